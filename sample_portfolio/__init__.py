@@ -1,0 +1,1 @@
+"""Sample portfolios and basis files, installed as `valuation.sample_portfolio`."""

@@ -1,0 +1,1 @@
+"""DuckDB joins, views and checks, installed as `valuation.sql`."""

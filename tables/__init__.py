@@ -1,0 +1,1 @@
+"""Built-in mortality tables, installed as `valuation.tables`."""

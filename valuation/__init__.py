@@ -1,0 +1,23 @@
+"""Life-insurance reserves, from policy records to Parquet ledgers.
+
+`run` values files into a run folder, `value` values a frame in memory, and `connect` opens a run in DuckDB.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+from valuation.errors import InputError, ValuationError
+
+if TYPE_CHECKING:
+    from valuation.api import RunResult, Valuation, connect, run, value
+
+__version__ = "1.0.0"
+__all__ = ["InputError", "RunResult", "Valuation", "ValuationError", "connect", "run", "value"]
+
+
+def __getattr__(name: str) -> Any:
+    # Polars and DuckDB load on first use, which keeps `valuation --help` quick.
+    if name in __all__:
+        from valuation import api
+
+        return getattr(api, name)
+    raise AttributeError(f"module 'valuation' has no attribute {name!r}")

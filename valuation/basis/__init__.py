@@ -1,0 +1,1 @@
+"""The basis file: its settings, and reading it."""

@@ -1,0 +1,52 @@
+"""Reading a basis file, with errors that name the key."""
+
+import codecs
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from valuation.basis.settings import Settings
+from valuation.errors import InputError
+
+
+def parse_settings(given: Mapping[str, Any], origin: str) -> Settings:
+    if isinstance(given.get("basis"), dict):
+        raise InputError(f"{origin}: write [[basis]] with double brackets, once for each basis.")
+    try:
+        return Settings.model_validate(dict(given))
+    except ValidationError as error:
+        first = error.errors()[0]
+        # Pydantic adds the name of each branch of a union to the location; those are not keys.
+        keys = [key for key in first["loc"] if isinstance(key, int) or not (key == "str" or "[" in key)]
+        place = "".join(f" no. {key + 1}" if isinstance(key, int) else f", {key}" for key in keys)
+        reason = "this key is required" if first["type"] == "missing" else first["msg"]
+        stop = "" if reason.endswith((".", "?")) else "."
+        raise InputError(f"{origin}{place}: {reason.removeprefix('Value error, ')}{stop}") from None
+
+
+def read_settings(path: Path) -> Settings:
+    """Read a basis file in any of the encodings that Notepad offers."""
+    try:
+        data = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"Cannot read the basis file {path}: {error.strerror}.") from None
+    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        text = data.decode("utf-16" if wide else "utf-8-sig")
+    except UnicodeDecodeError:
+        text = data.decode("cp1252", errors="replace")
+    try:
+        given = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+    except tomllib.TOMLDecodeError as error:
+        hint = "Text and percentages need straight quotes, and a Windows path needs 'single quotes'."
+        raise InputError(f"{path} is not valid TOML: {error}. {hint}") from None
+    return parse_settings(given, str(path))
+
+
+def quick_settings(table: str, interest: str | float) -> Settings:
+    """The settings that `--table` and `--interest` stand for."""
+    basis = {"name": Path(table).stem or table, "mortality": table, "interest": interest}
+    return parse_settings({"basis": [basis]}, "--table and --interest")

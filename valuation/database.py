@@ -1,0 +1,58 @@
+"""DuckDB connections, and running the files in sql/ over Polars frames."""
+
+from functools import cache
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import duckdb
+import polars as pl
+
+
+@cache
+def script(name: str) -> str:
+    return files("valuation.sql").joinpath(f"{name}.sql").read_text(encoding="utf-8")
+
+
+def open_database(spill: Path | None = None) -> duckdb.DuckDBPyConnection:
+    """An in-memory database that downloads nothing. Given a folder to spill to, it stays in bounded memory."""
+    config: dict[str, Any] = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
+    if spill:
+        config |= {
+            "temp_directory": str(spill),
+            "memory_limit": "768MiB",
+            "threads": min(pl.thread_pool_size(), 4),
+        }
+    connection = duckdb.connect(config=config)
+    connection.execute("SET enable_progress_bar = false")
+    return connection
+
+
+def literal_paths(paths: list[Path]) -> list[str]:
+    """Paths as DuckDB's file readers must be given them, so that `[`, `*` and `?` are not patterns."""
+    return ["".join(f"[{char}]" if char in "[*?" else char for char in str(path)) for path in paths]
+
+
+class _ArrowStream:
+    """Hands a frame to DuckDB as a bare Arrow stream, which spares the import of pyarrow.dataset."""
+
+    def __init__(self, frame: pl.DataFrame) -> None:
+        self.frame = frame.rechunk()
+
+    def __arrow_c_stream__(self, requested_schema: object = None) -> object:
+        return self.frame.__arrow_c_stream__(requested_schema)
+
+
+@cache
+def _shared() -> duckdb.DuckDBPyConnection:
+    return open_database()
+
+
+def query(*scripts: str, **frames: pl.DataFrame) -> pl.DataFrame:
+    """Run scripts in turn over the named frames, and return the rows of the last one."""
+    with _shared().cursor() as cursor:
+        for name, frame in frames.items():
+            cursor.register(name, _ArrowStream(frame))
+        for name in scripts[:-1]:
+            cursor.execute(script(name))
+        return pl.DataFrame(cursor.sql(script(scripts[-1])))

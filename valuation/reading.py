@@ -1,0 +1,33 @@
+"""The record of how a book was read. `valuation check` prints it, and a run keeps it in its manifest."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class ColumnReading:
+    heading: str
+    column: str
+    how: str
+
+
+@dataclass(frozen=True)
+class SourceReading:
+    """One file, or one sheet. `rows` counts the records in it, valid or not."""
+
+    source_file: str
+    format: str
+    header_row: int
+    rows: int
+    columns: list[ColumnReading]
+    ignored_columns: list[str]
+    skipped_rows: dict[str, int]
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class RejectCount:
+    code: str
+    column: str | None
+    rows: int
+    message: str
+    examples: list[str]
