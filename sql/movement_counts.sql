@@ -1,0 +1,22 @@
+-- The movement of policy counts and sums assured. One row is a currency and line; exits are negative.
+WITH entries AS (  -- one row per currency and way in
+    SELECT currency, came_from AS line, count(*) AS policies,
+           total(coalesce(opening_sum_assured, latest_sum_assured)) AS sum_assured
+    FROM policy_movement
+    GROUP BY ALL
+),
+alterations AS (  -- one row per currency in which a sum assured changed
+    SELECT currency, 'altered' AS line, 0 AS policies, total(latest_sum_assured) - total(opening_sum_assured)
+    FROM policy_movement
+    WHERE latest_sum_assured <> opening_sum_assured
+    GROUP BY currency
+),
+exits AS (  -- one row per currency and way out, the closing book included
+    SELECT currency, went_to AS line,
+           if(went_to = 'closing', 1, -1) * count(*), if(went_to = 'closing', 1, -1) * total(latest_sum_assured)
+    FROM policy_movement
+    GROUP BY currency, went_to
+)
+FROM (FROM entries UNION ALL FROM alterations UNION ALL FROM exits)
+ORDER BY currency, list_position(['opening', 'new_business', 'reinstated', 'altered', 'death', 'surrender', 'lapse',
+                                  'maturity', 'missing', 'rejected', 'not_yet_issued', 'closing'], line)

@@ -1,0 +1,4 @@
+-- An exact total: each amount rounded to the cent, then added as integers. valuation/money.py is the same rule.
+CREATE OR REPLACE MACRO total(amount) AS
+    (sum(trunc(amount)::BIGINT)::DECIMAL(36, 0)
+     + sum(round((amount - trunc(amount)) * 100)::BIGINT)::DECIMAL(30, 0) * 0.01)::DECIMAL(38, 2);

@@ -1,0 +1,68 @@
+"""The assumptions of a run, as the frames that the joins and formulas read."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import polars as pl
+
+from valuation.basis.settings import Basis, Settings
+from valuation.database import query
+from valuation.schema import DATE, REAL, TEXT, WHOLE
+
+
+def claims_factor(basis: Basis) -> float:
+    """What a death benefit of 1 is worth at the end of the year of death."""
+    if basis.claims == "end_of_year" or basis.interest == 0:
+        return 1.0
+    if basis.claims == "mid_year":
+        return math.sqrt(1 + basis.interest)
+    return basis.interest / math.log1p(basis.interest)
+
+
+@dataclass(frozen=True)
+class Model:
+    """The basis file, and the `mortality` dataset that it leads to (scaled, closed and cut at q = 1)."""
+
+    settings: Settings
+    mortality: pl.DataFrame
+
+    @cached_property
+    def parameters(self) -> pl.DataFrame:
+        """One row per basis: what the formulas need of it."""
+        return pl.DataFrame(
+            [
+                {
+                    "basis": basis.name,
+                    "interest": basis.interest,
+                    "v": 1 / (1 + basis.interest),
+                    "claims_factor": claims_factor(basis),
+                    **basis.model_dump(
+                        include={"age_basis", "new_jersey_fallback", "zillmer", "premium_sufficiency"}
+                    ),
+                }
+                for basis in self.settings.basis
+            ],
+            schema_overrides={"zillmer": pl.Struct({"rate": REAL, "years": WHOLE})},
+        )
+
+    @cached_property
+    def conditions(self) -> pl.DataFrame:
+        """One row per basis: its `where`, and its rank in the file."""
+        lists = dict.fromkeys(("products", "plans", "currencies"), pl.List(TEXT))
+        rows = [
+            (rank, basis.name, where.issued_from, where.issued_to, where.product, plans, where.currency)
+            for rank, basis in enumerate(self.settings.basis)
+            for where in [basis.where]
+            for plans in [where.plan and [plan.lower() for plan in where.plan]]
+        ]
+        schema = {"rank": WHOLE, "basis": TEXT, "issued_from": DATE, "issued_to": DATE, **lists}
+        return pl.DataFrame(rows, schema=schema, orient="row")
+
+    @cached_property
+    def commutation(self) -> pl.DataFrame:
+        return query("commutation", mortality=self.mortality, bases=self.parameters.select("basis", "interest"))
+
+    def join_lives(self, script: str, lives: pl.DataFrame) -> pl.DataFrame:
+        """Run a query over the lives' rates of mortality."""
+        return query("life_rates", script, lives=lives, mortality=self.mortality, commutation=self.commutation)
