@@ -1,0 +1,94 @@
+"""Settling how a column is written, from all of its rows: decimal mark, day or month first, and what P means."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import polars as pl
+from polars import col
+
+from valuation.errors import InputError
+
+SIDES = ("first", "second")
+
+
+@dataclass(frozen=True)
+class Question:
+    """Two ways to read a column, and the `[input]` line that asks for each. {} stands for the column."""
+
+    answers: tuple[str, str]
+    settings: tuple[str, str]
+    may_mix: bool = False  # whether cells that each fit only one way may share a column
+
+
+DECIMAL = Question(("a decimal point", "a decimal comma"), ('decimal = "."', 'decimal = ","'))
+DAY_ORDER = Question(("the day first", "the month first"), ("day_first = true", "day_first = false"))
+LETTER_P = Question(
+    ("P for Perempuan (female)", "P for Pria (male)"),
+    ('values = { {} = { P = "F" } }', 'values = { {} = { P = "M" } }'),
+    may_mix=True,
+)
+
+
+@dataclass
+class Convention:
+    """The evidence in one column of one file. Each example is a phrase that names the row."""
+
+    question: Question
+    column: str
+    given: int | None = None  # by `[input]`
+    hinted: int | None = None  # by the heading, as in "(dd/mm/yyyy)"
+    evidence: dict[int, str] = field(default_factory=dict)
+    ambiguous: str | None = None
+    used: set[int | None] = field(default_factory=set)  # the answers that ambiguous cells were read with
+
+    def observe(self, values: pl.DataFrame, cells: pl.Series, lines: pl.Series) -> bool:
+        """Take in a block's evidence. Returns whether any of its cells is ambiguous."""
+        first, second = col("first"), col("second")
+        kinds = (
+            first.is_not_null() & second.is_null(),
+            second.is_not_null() & first.is_null(),
+            first != second,
+        )
+        rows = values.select(kind.arg_true().first().alias(str(place)) for place, kind in enumerate(kinds)).row(
+            0
+        )
+        is_private = self.column.startswith("birth_date")
+        examples = [
+            None if row is None else f"row {lines[row]}" + ("" if is_private else f" ('{cells[row]}')")
+            for row in rows
+        ]
+        for side, example in enumerate(examples[:2]):
+            if example:
+                self.evidence.setdefault(side, example)
+        self.ambiguous = self.ambiguous or examples[2]
+        return examples[2] is not None
+
+    def answer(self, others: Sequence["Convention"]) -> int | None:
+        """The setting; else the column's own rows; else its heading; else the file's like columns, if they agree."""
+        if self.given is not None:
+            return self.given
+        hint = set() if self.hinted is None else {self.hinted}
+        alike = {side for other in others if other.question == self.question for side in other.evidence}
+        sides = set(self.evidence) or hint or alike
+        return sides.pop() if len(sides) == 1 else None
+
+    def value(self, answer: int | None) -> pl.Expr:
+        if self.given is not None:
+            return col(SIDES[self.given])
+        return pl.coalesce(SIDES[::-1] if answer else SIDES)
+
+    def settle(self, others: Sequence["Convention"], place: str) -> int | None:
+        """The final answer, or None if no cell needs one. Refuses a column that cannot be told."""
+        answer = self.answer(others)
+        one, two = self.question.answers
+        fix = " or ".join(setting.replace("{}", self.column) for setting in self.question.settings)
+        fix = f"Under [input] in the basis file, set {fix}."
+        if answer is None and len(self.evidence) == 2 and (self.ambiguous or not self.question.may_mix):
+            raise InputError(
+                f"{place}: {self.evidence[0]} needs {one}, but {self.evidence[1]} needs {two}. {fix}"
+            )
+        if answer is None and self.ambiguous:
+            raise InputError(
+                f"{place}: {self.ambiguous} could have {one} or {two}, and no row tells which. {fix}"
+            )
+        return answer if self.evidence or self.ambiguous else None

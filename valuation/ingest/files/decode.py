@@ -1,0 +1,120 @@
+"""From a text file's bytes, packed or not and in any encoding, to blocks of whole lines in UTF-8."""
+
+import codecs
+import gzip
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+
+from valuation.errors import InputError
+from valuation.ingest.files.grid import limit_unpacking
+
+BLOCK_BYTES = 8 << 20
+LONGEST_LINE = 1 << 20
+MOST_UNPACKED = 32 << 30
+GUESSED = "cp1252"
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+
+
+def _evident_encoding(start: bytes) -> str | None:
+    """The encoding that a byte-order mark declares, or that the zero bytes of UTF-16 give away."""
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    even, odd = start[:400:2], start[1:400:2]
+    for zeros, letters, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if zeros.count(0) > 0.8 * len(zeros) and letters.count(0) < 0.1 * len(letters):
+            return encoding
+    return None
+
+
+class Decoder:
+    """Plain ASCII fits every usual encoding, so the choice is made at the first block that is not."""
+
+    def __init__(self, path: Path, name: str, encoding: str | None) -> None:
+        self.path, self.name, self.encoding = path, name, encoding
+        self.guessed = False
+        with path.open("rb") as file:
+            self.packed = file.read(2) == b"\x1f\x8b"
+
+    def _raw(self, size: int) -> Iterator[bytes]:
+        unpacked = 0
+        try:
+            with gzip.open(self.path) if self.packed else self.path.open("rb") as stream:
+                while data := stream.read(size):
+                    unpacked += len(data)
+                    if self.packed:
+                        limit_unpacking(self.name, self.path.stat().st_size, unpacked, MOST_UNPACKED)
+                    yield data
+        except (EOFError, zlib.error, gzip.BadGzipFile):
+            raise InputError(
+                f"{self.name} is a truncated or damaged gzip file. Copy or export it again."
+            ) from None
+
+    def _narrow(self, size: int) -> Iterator[bytes]:
+        """The bytes, with UTF-16 and UTF-32 already turned into UTF-8 so that lines can be found."""
+        wide = None
+        for number, data in enumerate(self._raw(size)):
+            if number == 0:
+                self.encoding = _evident_encoding(data) or self.encoding
+                data = data.removeprefix(codecs.BOM_UTF8)
+                if self._is_wide():
+                    wide = codecs.getincrementaldecoder(str(self.encoding))()
+            yield wide.decode(data).encode() if wide else data
+        if wide:
+            wide.decode(b"", final=True)
+
+    def _is_wide(self) -> bool:
+        return str(self.encoding).startswith(("utf-16", "utf-32"))
+
+    def _as_utf8(self, block: bytes) -> bytes:
+        if b"\0" in block:
+            raise InputError(
+                f"{self.name} holds binary data, not text. Export it again as CSV, a workbook or Parquet."
+            )
+        if self._is_wide() or block.isascii():
+            return block
+        if self.encoding is None:
+            try:
+                block.decode()
+                self.encoding = "utf-8"
+            except UnicodeDecodeError:
+                self.encoding, self.guessed = GUESSED, True
+        text = block.decode(self.encoding, errors="replace" if self.guessed else "strict")
+        return block if self.encoding == "utf-8" else text.encode()
+
+    def _limit_lines(self, data: bytes) -> None:
+        for probe in range(0, len(data), LONGEST_LINE):
+            end = data.find(b"\n", probe)
+            if (len(data) if end < 0 else end) - data.rfind(b"\n", 0, probe) > LONGEST_LINE:
+                raise InputError(
+                    f"{self.name} has a line longer than the limit of 1 MiB. Is it a policy extract?"
+                )
+
+    def blocks(self, size: int | None = None) -> Iterator[bytes]:
+        """Whole lines, each ended by a line feed."""
+        rest = b""
+        try:
+            for data in self._narrow(size or BLOCK_BYTES):
+                data, half = rest + data, b""
+                if b"\r" in data:
+                    half = b"\r" if data.endswith(b"\r") else b""  # it may be the first half of CR LF
+                    data = data.removesuffix(half).replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+                self._limit_lines(data)
+                cut = data.rfind(b"\n") + 1
+                rest = data[cut:] + half
+                if cut:
+                    yield self._as_utf8(data[:cut])
+            if rest := rest.rstrip(b"\r\x1a"):  # DOS ends a file with Ctrl-Z
+                yield self._as_utf8(rest + b"\n")
+        except UnicodeError:
+            raise InputError(
+                f"{self.name} is truncated, or is not {self.encoding} throughout. If it is whole, name its "
+                'encoding in the basis file, as in [input] encoding = "cp1252".'
+            ) from None

@@ -1,0 +1,172 @@
+"""CSV and its relatives."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+import numpy.typing as npt
+import polars as pl
+import pyarrow as pa
+from pyarrow import csv as arrow_csv
+
+from valuation.errors import InputError
+from valuation.ingest.files.decode import LONGEST_LINE, Decoder
+from valuation.ingest.files.grid import HEAD_ROWS, Block, Fit, Row, limit_columns
+
+SEPARATORS = {
+    ",": "commas",
+    ";": "semicolons",
+    "\t": "tabs",
+    "|": "bars",
+    "~": "tildes",
+    "^": "carets",
+    ":": "colons",
+}
+# Put after each block. It comes back as a row of its own only if no quote was left open.
+_END = "\0"
+
+
+def _rows(text: str, separator: str) -> Iterator[Row]:
+    reader = csv.reader(io.StringIO(text), delimiter=separator)
+    start = 1
+    try:
+        for cells in reader:
+            yield Row(start, reader.line_num, cells)
+            start = reader.line_num + 1
+    except csv.Error:  # an overlong field; `Delimited.body` says where
+        return
+
+
+class Delimited:
+    sheet: str | None = None
+
+    def __init__(self, path: Path, name: str, encoding: str | None, fit: Fit) -> None:
+        self.name = name
+        self.decoder = Decoder(path, name, encoding)
+        text = b"".join(islice(self.decoder.blocks(256 << 10), 2)).decode()
+        if not text.strip():
+            raise InputError(f"{name} is empty. Export it again.")
+        if text.lstrip().lower().startswith(("<?xml", "<!doctype", "<html", "<table")):
+            raise InputError(f"{name} is a web page or XML. Open it in Excel and save it as .xlsx or CSV.")
+        declared = re.match(r'"?sep=([\t -~])"?[,;\t]*\n', text, re.IGNORECASE)
+        separators = [declared[1]] if declared else [mark for mark in SEPARATORS if mark in text] or [","]
+        heads = {mark: list(islice(_rows(text, mark), HEAD_ROWS)) for mark in separators}
+        limit_columns(name, max((len(row.cells) for head in heads.values() for row in head), default=0))
+        self.separator = max(heads, key=lambda mark: fit(heads[mark]))
+        self.head = heads[self.separator]
+        self.trailing = 0
+
+    def describe(self) -> str:
+        encoding = f"{self.decoder.encoding or 'ascii'}{' (assumed)' if self.decoder.guessed else ''}"
+        parts = [
+            "gzip" if self.decoder.packed else "",
+            encoding,
+            SEPARATORS.get(self.separator, repr(self.separator)),
+        ]
+        return ", ".join(
+            filter(None, ["text", *parts, "a separator ends each row" if self.trailing > 0 else ""])
+        )
+
+    def _width(self, header: Row) -> int:
+        """The header's field count, unless the header alone, or every row but the header, ends with a separator."""
+        width = len(header.cells)
+        rows = [row.cells for row in self.head if row.line > header.end and sum(map(bool, row.cells)) > 3]
+        rows = [cells for cells in rows if cells != header.cells]
+        if rows and all(len(cells) == width + 1 and not cells[-1].strip() for cells in rows):
+            self.trailing = 1
+        elif rows and not header.cells[-1].strip() and all(len(cells) == width - 1 for cells in rows):
+            self.trailing = -1
+        return width + self.trailing
+
+    def _split(self, data: bytes, width: int) -> tuple[pl.DataFrame, dict[int, str]]:
+        """The records that have `width` fields, and the text of the others by their place from 0."""
+        ragged: dict[int, str] = {}
+
+        def set_aside(row: arrow_csv.InvalidRow) -> str:
+            ragged[row.number - 1] = row.text
+            return "skip"
+
+        names = [str(position) for position in range(width)]
+        table = arrow_csv.read_csv(
+            pa.py_buffer(data),
+            arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=len(data) + 1),
+            arrow_csv.ParseOptions(
+                delimiter=self.separator,
+                newlines_in_values=True,
+                ignore_empty_lines=False,
+                invalid_row_handler=set_aside,
+            ),
+            arrow_csv.ConvertOptions(
+                check_utf8=False,
+                column_types=dict.fromkeys(names, pa.string()),
+                null_values=[""],
+                strings_can_be_null=True,
+            ),
+        )
+        return pl.DataFrame(table), ragged
+
+    def _open_quote(self, line: int) -> InputError:
+        return InputError(
+            f"{self.name}, line {line}: a quotation mark opens a field and is not closed in that row, so the file "
+            "is truncated or later rows would be lost. Close or remove the mark."
+        )
+
+    def _refuse_swallowed_rows(self, data: bytes, first: int, spans: npt.NDArray[np.int64], width: int) -> None:
+        """Two stray quotes can join whole rows into one that looks sound."""
+        lines = pl.Series([data.decode()]).str.split("\n").explode()
+        is_full = (
+            (lines.str.count_matches(self.separator, literal=True) >= width - 1).to_numpy().astype(np.int64)
+        )
+        starts = np.cumsum(spans) - spans
+        joined = starts[np.add.reduceat(is_full, starts) > 1]
+        if len(joined):
+            raise self._open_quote(first + int(joined[0]))
+
+    def _parse(self, data: bytes, first: int, width: int) -> tuple[Block, int]:
+        """The whole records of a block that starts on line `first`, and the first line not yet used."""
+        data += _END.encode()
+        cells, ragged = self._split(data, width)
+        is_regular = np.ones(cells.height + len(ragged), dtype=bool)
+        is_regular[list(ragged)] = False
+        spans = np.ones(len(is_regular), dtype=np.int64)
+        if b'"' in data and len(spans) <= data.count(b"\n"):
+            breaks = cells.select(pl.sum_horizontal(pl.all().str.count_matches("\n", literal=True)))
+            spans[is_regular] += breaks.to_series().to_numpy()
+            spans[~is_regular] = [text.count("\n") + 1 for text in ragged.values()]
+            self._refuse_swallowed_rows(data, first, spans, width)
+        lines = first + np.cumsum(spans) - spans
+        last = len(lines) - 1  # the end marker, or the unfinished record that took it in
+        cells = cells.with_columns(line=lines[is_regular])
+        ragged.pop(last, None)
+        rows = [
+            Row(
+                int(lines[at]),
+                int(lines[at + 1]) - 1,
+                next(_rows(text, self.separator), Row(0, 0, [text])).cells,
+            )
+            for at, text in ragged.items()
+        ]
+        return Block(cells.head(cells.height - int(is_regular[last])), rows), int(lines[last])
+
+    def body(self, header: Row, wanted: Sequence[int]) -> Iterator[Block]:
+        width = self._width(header)
+        skip, first, unfinished = header.end, header.end + 1, b""
+        for data in self.decoder.blocks():
+            start = 0
+            while skip and start < len(data):
+                start, skip = data.index(b"\n", start) + 1, skip - 1
+            if not (data := unfinished + data[start:]):
+                continue
+            block, following = self._parse(data, first, width)
+            left = data.count(b"\n") - (following - first) if b'"' in data else 0
+            unfinished = b"\n".join(data.rsplit(b"\n", left + 1)[-left - 1 :]) if left else b""
+            first = following
+            if len(unfinished) > LONGEST_LINE:
+                break
+            yield block
+        if unfinished:
+            raise self._open_quote(first)

@@ -1,0 +1,85 @@
+"""Finding the files of a book, and opening each by what it holds rather than by its extension."""
+
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+from valuation.errors import InputError
+from valuation.ingest.files.delimited import Delimited
+from valuation.ingest.files.grid import Fit, Grid
+from valuation.ingest.files.typed import read_parquet
+
+EXTRACTS = {
+    ".csv",
+    ".tsv",
+    ".tab",
+    ".psv",
+    ".txt",
+    ".dat",
+    ".gz",
+    ".xlsx",
+    ".xlsm",
+    ".xlsb",
+    ".xls",
+    ".ods",
+    ".parquet",
+    ".pq",
+}
+NOT_DATA = {".toml", ".md", ".pdf", ".doc", ".docx", ".png", ".jpg", ".ini", ".db", ".log", ".xml"}
+
+
+def _in_folder(folder: Path, tables: Sequence[Path]) -> tuple[list[Path], list[str]]:
+    found, warnings = [], []
+    for path in sorted(folder.iterdir(), key=lambda path: path.name):
+        suffix = path.suffix.lower()
+        if path.name.startswith((".", "~$", "_SUCCESS")) or suffix in NOT_DATA or path.resolve() in tables:
+            continue
+        if path.is_file() and suffix in EXTRACTS:
+            found.append(path)
+        else:
+            warnings.append(
+                f"'{path.name}' in the folder '{folder.name}' was not read. If it holds policies, name it."
+            )
+    if not found:
+        raise InputError(
+            f"The folder {folder} holds no CSV, workbook or Parquet file. Subfolders are not read."
+        )
+    return found, warnings
+
+
+def list_extracts(given: Sequence[Path], tables: Sequence[Path] = ()) -> tuple[dict[str, Path], list[str]]:
+    """The files by the name that outputs give them, and warnings of what a folder holds besides."""
+    paths, warnings = [], []
+    for path in given:
+        if not (path.is_dir() or path.is_file()):
+            raise InputError(f"Cannot find the portfolio {path}. Check the path.")
+        found, skipped = _in_folder(path, tables) if path.is_dir() else ([path], [])
+        paths += [file.absolute() for file in found]
+        warnings += skipped
+    if not paths:
+        raise InputError("No portfolio was given.")
+    for path, count in Counter(path.resolve() for path in paths).items():
+        if count > 1:
+            raise InputError(f"{path} is given more than once. Give each file once.")
+    depth = 1  # as few of the folders as it takes to tell the files apart
+    while len({path.parts[-depth:] for path in paths}) < len(paths):
+        depth += 1
+    return {Path(*path.parts[-depth:]).as_posix(): path for path in paths}, warnings
+
+
+def open_grids(path: Path, name: str, encoding: str | None, fit: Fit) -> Sequence[Grid]:
+    """One grid, or one for each sheet of a workbook."""
+    try:
+        with path.open("rb") as file:
+            start = file.read(4)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    if start in (b"PAR1", b"PARE"):
+        return [read_parquet(path, name)]
+    if start in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
+        from valuation.ingest.files.workbook import read_sheets  # a CSV run does not load the workbook reader
+
+        return read_sheets(path, name, zipped=start.startswith(b"PK"))
+    if start == b"%PDF":
+        raise InputError(f"{name} is a PDF. Export the data as CSV, a workbook or Parquet.")
+    return [Delimited(path, name, encoding, fit)]

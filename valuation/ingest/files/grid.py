@@ -1,0 +1,75 @@
+"""What every file format gives: a grid of text cells. Also the limits that all formats share."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import polars as pl
+
+from valuation.errors import InputError
+
+HEAD_ROWS = 200  # the header must be among these
+MOST_COLUMNS = 2_000
+MOST_UNPACKING = 200  # times its packed size, once a file has unpacked to 64 MiB
+
+# A number that the file stores as a number is written with this exponent. No reader then takes 1.234 for 1,234.
+TYPED = "e0"
+
+
+@dataclass(frozen=True)
+class Row:
+    """`line` is the number that the user's editor shows, and `end` the last line of a row with line breaks."""
+
+    line: int
+    end: int
+    cells: list[str]
+
+
+@dataclass(frozen=True)
+class Block:
+    """`cells` has a column `line`, and one text column per position: "0", "1"... An empty cell is null."""
+
+    cells: pl.DataFrame
+    ragged: list[Row] = field(default_factory=list)
+
+
+# How well the first rows fit what the caller looks for. It picks the separator of a text file.
+Fit = Callable[[list[Row]], int]
+
+
+class Grid(Protocol):
+    name: str
+    sheet: str | None
+    head: list[Row]
+
+    def describe(self) -> str: ...
+
+    def body(self, header: Row, wanted: Sequence[int]) -> Iterator[Block]:
+        """The rows below the header. Columns outside `wanted` may be left out."""
+
+
+def limit_columns(name: str, count: int) -> None:
+    if count > MOST_COLUMNS:
+        raise InputError(
+            f"{name} has {count:,} columns, and the limit is {MOST_COLUMNS:,}. Remove the unused ones."
+        )
+
+
+def limit_unpacking(name: str, packed: int, unpacked: int, most: int) -> None:
+    if unpacked > most or unpacked > max(64 << 20, MOST_UNPACKING * packed):
+        limits = f"{most >> 30} GiB, or {MOST_UNPACKING} times its packed size"
+        raise InputError(
+            f"{name} unpacks to more than the limit of {limits}. Give the policies as a plain CSV."
+        )
+
+
+def number_text(number: pl.Expr) -> pl.Expr:
+    """A stored fraction as a cell. A float holds no more than 15 sure digits, so longer ones keep an exponent."""
+    text = number.cast(pl.String)
+    return (
+        pl.when(text.str.contains(r"^-?\d{1,15}\.0+$"))
+        .then(text.str.replace(r"\.0+$", ""))
+        .when(text.str.contains(r"^-?\d+\.\d+$"))
+        .then(text + TYPED)
+        .otherwise(text)
+    )

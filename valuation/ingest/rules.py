@@ -1,0 +1,195 @@
+"""The contract's defaults for a record, and the checks that need neither its basis nor any other record."""
+
+from datetime import date
+
+import polars as pl
+from polars import col
+
+from valuation.basis.settings import Settings
+from valuation.checks import Check
+from valuation.ingest.header import AMOUNTS
+from valuation.ingest.spellings import key
+from valuation.ingest.values.words import MEANINGS
+from valuation.maths.dates import anniversary
+from valuation.schema import EXITS, PORTFOLIO, TEXT, WHOLE
+
+LARGEST_AMOUNT = 1e17
+RATINGS = (0.1, 20.0)
+ISSUE_YEARS = (1900, 2200)
+_DOLLARS = ["USD", "SGD", "AUD", "CAD", "HKD", "NZD"]
+_PLAN_DEFAULTS = ("product", "term", "premium_term", "premium_frequency", "lives", "currency", "basis")
+_SECOND_LIFE = pl.any_horizontal(col("sex_2", "issue_age_2", "birth_date_2").is_not_null())
+
+
+def unread(name: str) -> pl.Expr:
+    """The cell, where its reader could make nothing of it; otherwise null."""
+    return col(f"unread.{name}")
+
+
+def sign(name: str) -> pl.Expr:
+    """The currency that an amount's cell or heading names."""
+    return col(f"sign.{name}")
+
+
+def _is_absent(*names: str) -> pl.Expr:
+    return pl.all_horizontal(col(name).is_null() & unread(name).is_null() for name in names)
+
+
+def _from_plans(rows: pl.DataFrame, settings: Settings) -> pl.DataFrame:
+    """Fill blanks from `[plans]`. A plan's code may stand in the product column, and a product in the plan's."""
+    plans = {code.lower(): plan for code, plan in settings.plans.items()}
+    if plans:
+        is_plan = col("plan").is_null() & unread("product").str.strip_chars().str.to_lowercase().is_in(
+            list(plans)
+        )
+        rows = rows.with_columns(
+            pl.when(is_plan).then(unread("product").str.strip_chars()).otherwise("plan").alias("plan"),
+            pl.when(~is_plan).then(unread("product")),
+        )
+        code = pl.coalesce("plan", "product").str.to_lowercase()
+        for name in _PLAN_DEFAULTS:
+            given = {code: value for code, plan in plans.items() if (value := getattr(plan, name)) is not None}
+            if given:
+                default = code.replace_strict(given, default=None).cast(rows[name].dtype)
+                if name == "premium_term":
+                    default = pl.when(col("premium_frequency").ne_missing("single")).then(default)
+                rows = rows.with_columns(col(name).fill_null(default))
+    if rows["product"].has_nulls():
+        named = {plan: MEANINGS["product"].get(key(plan)) for plan in rows["plan"].drop_nulls().unique()}
+        rows = rows.with_columns(
+            col("product").fill_null(col("plan").replace_strict(named, default=None, return_dtype=TEXT))
+        )
+    return rows
+
+
+def with_defaults(rows: pl.DataFrame, settings: Settings) -> pl.DataFrame:
+    rows = _from_plans(rows, settings)
+    single, whole_life = col("premium_frequency") == "single", col("product") == "whole_life"
+    signed = (pl.when(sign(name) != "$").then(sign(name)) for name in AMOUNTS)
+    mid_year = pl.date(pl.when(col("issue_year").is_between(*ISSUE_YEARS)).then("issue_year"), 7, 1)
+    return rows.with_columns(
+        col("plan").fill_null(col("product")),
+        col("lives").fill_null(pl.when(_SECOND_LIFE).then(pl.lit("joint_life")).otherwise(pl.lit("single"))),
+        col("issue_date").fill_null(mid_year) if rows["issue_year"].count() else col("issue_date"),
+        col("status").fill_null("in_force"),
+        col("rating").fill_null(1.0),
+        term=pl.when(~(whole_life & (col("term") == 0)).fill_null(False)).then("term"),
+        premium_term=pl.when(single & (col("premium_term").fill_null(0) == 0))
+        .then(1)
+        .otherwise("premium_term")
+        .cast(WHOLE),
+        premium_frequency=col("premium_frequency").cast(WHOLE, strict=False).fill_null(1),
+        rating_2=pl.when(_SECOND_LIFE | (col("rating_2") != 1)).then(col("rating_2").fill_null(1.0)),
+        currency=pl.when(unread("currency").is_null()).then(
+            pl.coalesce("currency", *signed, pl.lit(settings.currency))
+        ),
+        paid_at_once=single,
+    )
+
+
+def _missing(on: date | None) -> list[Check]:
+    def required(name: str, condition: pl.Expr, message: str) -> Check:
+        return Check("missing", name, condition, message)
+
+    needs_term = (col("product") != "whole_life") & _is_absent("term")
+    two_lives = _SECOND_LIFE | (col("lives") != "single")
+    ages_from_birth = pl.any_horizontal(
+        _is_absent(f"issue_age{life}") & col(f"birth_date{life}").is_not_null() for life in ("", "_2")
+    )
+    undated = _is_absent("issue_date", "issue_year")
+    why = (
+        "A valuation at a date needs the issue date." if on else "The issue date is needed to work out the age."
+    )
+    return [
+        required("policy_id", _is_absent("policy_id"), "The policy number is missing."),
+        required("product", _is_absent("product"), "The product is missing, and no [plans] entry gives it."),
+        required("sex", _is_absent("sex"), "The sex is missing."),
+        required(
+            "issue_age", _is_absent("issue_age", "birth_date"), "There is no issue age and no birth date."
+        ),
+        required("sex_2", two_lives & _is_absent("sex_2"), "The second life has no sex."),
+        required(
+            "issue_age_2", two_lives & _is_absent("issue_age_2", "birth_date_2"), "The second life has no age."
+        ),
+        required("term", needs_term, "The term is missing; only whole life has none."),
+        required("sum_assured", _is_absent("sum_assured"), "The sum assured is missing."),
+        required("issue_date", undated if on else undated & ages_from_birth, why),
+    ]
+
+
+def _out_of_range() -> list[Check]:
+    low, high = RATINGS
+    rules = [
+        ("sum_assured", col("sum_assured") <= 0, "The sum assured must be above 0."),
+        *((name, col(name) < 0, "This amount cannot be negative.") for name in AMOUNTS[1:]),
+        *((name, col(name) > LARGEST_AMOUNT, "This amount is above the limit of 10^17.") for name in AMOUNTS),
+        *((name, col(name) < 1, "This must be at least 1 year.") for name in ("term", "premium_term")),
+        *(
+            (
+                name,
+                ~col(name).is_between(low, high),
+                f"A rating multiplies q, by {low:g} to {high:g}: write 1.5 or 150%.",
+            )
+            for name in ("rating", "rating_2")
+        ),
+        ("issue_year", ~col("issue_year").is_between(*ISSUE_YEARS), "This is not a year of issue."),
+        ("issue_date", ~col("issue_date").dt.year().is_between(*ISSUE_YEARS), "This is not a date of issue."),
+    ]
+    return [Check("out_of_range", *rule) for rule in rules]
+
+
+def _conflicts(on: date | None) -> list[Check]:
+    agrees = (
+        (name, (sign(name) == col("currency")) | ((sign(name) == "$") & col("currency").is_in(_DOLLARS)))
+        for name in AMOUNTS
+    )
+    rules = [
+        (
+            "lives",
+            _SECOND_LIFE & (col("lives") == "single"),
+            "The policy is on a single life, but has a second life.",
+        ),
+        (
+            "rating_2",
+            ~_SECOND_LIFE & col("rating_2").is_not_null(),
+            "There is a second rating, but no second life.",
+        ),
+        (
+            "premium_term",
+            col("paid_at_once") & (col("premium_term") > 1),
+            "A single premium has a premium term of 1.",
+        ),
+        ("exit_date", col("exit_date") < col("issue_date"), "The exit is before the issue date."),
+        (
+            "issue_year",
+            col("issue_year") != col("issue_date").dt.year(),
+            "The issue year is not that of the issue date.",
+        ),
+        *(
+            (name, col(name) > col("issue_date"), "The birth is after the issue date.")
+            for name in ("birth_date", "birth_date_2")
+        ),
+    ]
+    checks = [Check("conflict", *rule) for rule in rules]
+    for name, fits in agrees:
+        message = pl.format("The amount is marked {}, but the policy's currency is {}.", sign(name), "currency")
+        checks.append(Check("currency_conflict", name, ~fits, message))
+    if on:
+        early = (col("exit_date") < anniversary(col("term").clip(0, 200))).fill_null(True)
+        left = ~col("status").is_in(EXITS) & unread("status").is_null() & (col("exit_date") <= on) & early
+        checks.append(
+            Check("conflict", "status", left, "The policy has an exit date, but its status gives no exit.")
+        )
+    return checks
+
+
+def record_checks(on: date | None) -> list[Check]:
+    """Checks on the frame that `with_defaults` gives."""
+    return [*_missing(on), *_out_of_range(), *_conflicts(on)]
+
+
+def absent_columns(present: list[str]) -> list[pl.Expr]:
+    """Nulls for every column that the rules read and a file lacks."""
+    kinds = PORTFOLIO | {"premium_frequency": TEXT}
+    kinds |= {f"unread.{name}": TEXT for name in PORTFOLIO} | {f"sign.{name}": TEXT for name in AMOUNTS}
+    return [pl.lit(None, kind).alias(name) for name, kind in kinds.items() if name not in present]

@@ -1,0 +1,1 @@
+"""Mortality tables: built-in ones, the user's own, and XTbML."""

@@ -1,0 +1,1 @@
+"""Readers that turn one column of text cells into typed values."""

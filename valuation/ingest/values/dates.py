@@ -1,0 +1,73 @@
+"""Dates: numeric or with a named month, with or without a time, or as Excel serials."""
+
+from datetime import date
+
+import polars as pl
+from polars import col
+
+from valuation.ingest.spellings import SPELLINGS
+from valuation.ingest.values.cells import by_distinct
+
+EXCEL_EPOCH = date(1899, 12, 30)
+EARLIEST = date(1850, 1, 1)
+CENTURY_PIVOT = 50  # two-digit years are 1950 to 2049; a birth date is then moved to before the issue date
+_MONTHS = {name: number for number, names in SPELLINGS["months"].items() for name in names}
+_TIME = (
+    r"(?:(?:[\st:,]+\d{1,2}:\d{2}(?::\d{2}(?:[.,:]\d+)?)?)|(?:(\d{4})\s+\d{1,2}\.\d{2}(?:\.\d{2})?))"
+    r"\s*(?:[ap]\.?m\.?)?\s*(?:z|utc|gmt|wib|wita|wit)?\s*(?:[+-]\d{2}:?\d{0,2})?$"
+)
+# What admin systems and Excel write where there is no date.
+_NO_DATE = r"^(?:[0\s./-]+|1899-12-3[01]|1900-01-0[01]|0?[01]/0?[01]/1900|30/12/1899|12/30/1899|0001-01-01)$"
+
+
+def _date(year: pl.Expr, month: pl.Expr, day: pl.Expr) -> pl.Expr:
+    century = (
+        pl.when(year.cast(pl.Int32, strict=False) < CENTURY_PIVOT).then(pl.lit("20")).otherwise(pl.lit("19"))
+    )
+    year = pl.when(year.str.len_bytes() == 2).then(century + year).when(year.str.len_bytes() == 4).then(year)
+    return pl.concat_str(year, month, day, separator="-").str.to_date("%Y-%m-%d", strict=False)
+
+
+def _read(texts: pl.Series) -> pl.DataFrame:
+    text = col("text")
+    rows = texts.to_frame("text").select(
+        text.str.normalize("NFKC").str.to_lowercase().str.replace(_TIME, "${1}")
+    )
+    spaced = text.str.replace(r"^((?:19|20)\d\d)(0\d|1[0-2])(\d\d)(?:\d{6})?$", "$1 $2 $3").str.replace(
+        r"^(\d\d)(\d\d)(\d{4})$", "$1 $2 $3"
+    )
+    parts = spaced.str.extract_all(r"[0-9]+|[^0-9\s./,'\-]+")
+    rows = rows.with_columns(parts=parts.list.filter(~pl.element().is_in(SPELLINGS["dates"]["ignored"])))
+    three = pl.when(col("parts").list.len() == 3).then("parts")
+    rows = rows.with_columns(
+        three.list.get(place, null_on_oob=True).alias(name) for place, name in enumerate("xyz")
+    )
+    x, y, z = col("x"), col("y"), col("z")
+    serial = text.str.extract(r"^([1-7]\d{4})(?:[.,]\d+(?:e0)?)?$").cast(pl.Int32)
+    rows = rows.with_columns(
+        certain=pl.coalesce(
+            pl.lit(EXCEL_EPOCH) + pl.duration(days=serial),
+            pl.when(x.str.len_bytes() == 4).then(_date(x, y.replace(_MONTHS), z)),
+            _date(z, y.replace_strict(_MONTHS, default=None), x),
+            _date(z, x.replace_strict(_MONTHS, default=None), y),
+        )
+    )
+    blank = text.str.contains(_NO_DATE)
+    rows = rows.select(
+        first=pl.coalesce("certain", _date(z, y, x)),
+        second=pl.coalesce("certain", _date(z, x, y)),
+        short_year=(x.str.len_bytes() < 4) & (z.str.len_bytes() == 2),
+        blank=blank,
+    )
+    return rows.with_columns(
+        pl.when((col(name) >= EARLIEST) & ~col("blank")).then(name) for name in ("first", "second")
+    )
+
+
+def read_dates(cells: pl.Series) -> pl.DataFrame:
+    """`first` has the day first and `second` the month. `short_year` marks a year of two digits."""
+    if cells.head(50).str.contains(r"^\d{4}-\d\d-\d\d$").all():
+        dates = cells.str.to_date("%Y-%m-%d", strict=False)
+        if dates.null_count() == cells.null_count() and (dates > date(1900, 1, 1)).all():
+            return pl.DataFrame({"first": dates, "blank": dates.is_null()})
+    return by_distinct(cells, _read)

@@ -1,0 +1,99 @@
+"""Policy numbers, words from a list, and small numbers."""
+
+import re
+from collections.abc import Mapping
+from decimal import Decimal
+
+import polars as pl
+from polars import col
+
+from valuation.ingest.files.grid import TYPED
+from valuation.ingest.spellings import CURRENCIES, SEXES, SPELLINGS, UNITS, key, lookup, plain
+from valuation.ingest.values.cells import Reader, by_distinct, each, is_blank, tidy
+from valuation.schema import REAL, TEXT, WHOLE
+
+RUINED = r"^\d+(?:[.,]\d+)?[eE]\+\d+$|^\d+[.,]\d+[eE]\d+$"
+MEANINGS = {column: lookup(meanings) for column, meanings in SPELLINGS["values"].items()}
+_FOR_LIFE = {key(text) for text in SPELLINGS["terms"]["for_life"]}
+Spellings = Mapping[str, str | int]
+
+
+def _own(spellings: Spellings) -> dict[str, str]:
+    return {key(text) or text: str(meaning) for text, meaning in spellings.items()}
+
+
+def read_policy_ids(cells: pl.Series) -> pl.DataFrame:
+    """Text as it stands. One that Excel has turned into 1.23E+15 is unreadable."""
+    if cells.str.contains(r"^[A-Za-z0-9][A-Za-z0-9/_-]*[0-9][A-Za-z]*$").all():
+        return pl.DataFrame({"first": cells, "blank": cells.is_null()})
+    text = cells.to_frame("text").select(tidy(col("text"))).with_columns(blank=is_blank(col("text")))
+    return text.select("blank", first=pl.when(~col("blank") & ~col("text").str.contains(RUINED)).then("text"))
+
+
+def text_reader(spellings: Spellings) -> Reader:
+    """Free text, but for the user's own spellings."""
+    own = _own(spellings)
+    return each(lambda text: own.get(key(text) or text, re.sub(rf"^(\d+\.\d+){TYPED}$", r"\1", text)), TEXT)
+
+
+def choice_reader(column: str, spellings: Spellings) -> Reader:
+    meanings = MEANINGS[column] | _own(spellings)
+    return each(lambda text: meanings.get(key(text) or text), TEXT)
+
+
+def currency_reader(spellings: Spellings) -> Reader:
+    meanings = {text: code for text, code in CURRENCIES.items() if code != "$"} | _own(spellings)
+    return each(
+        lambda text: meanings.get(key(text), text.upper() if re.fullmatch("[A-Za-z]{3}", text) else None), TEXT
+    )
+
+
+def sex_reader(spellings: Spellings) -> Reader:
+    """`first` is the Laki-laki/Perempuan convention, in which P is female. `second` is Pria/Wanita."""
+    own = _own(spellings)
+
+    def both(text: str | None) -> tuple[str | None, str | None]:
+        word = key(text or "") or text or ""
+        if word in own:
+            return own[word], own[word]
+        if word == "p":
+            return "F", "M"
+        sex = SEXES.get(word)
+        return None if word in ("w", "wanita") else sex, None if word.startswith("l") else sex
+
+    schema = {"first": TEXT, "second": TEXT}
+    return lambda cells: by_distinct(cells, lambda texts: pl.DataFrame(map(both, texts), schema, orient="row"))
+
+
+def years_reader(column: str, in_months: bool) -> Reader:
+    """Whole years, with or without their unit. Months must come to whole years."""
+
+    def years(text: str | None) -> int | None:
+        if column == "premium_term" and not (text or "0")[0].isdigit():
+            return 1 if MEANINGS["premium_frequency"].get(key(text or "")) == "single" else None
+        found = re.fullmatch(r"\+?([0-9]{1,4})(?:[.,]0+)?\s*([a-z]*)\.?", plain(text or ""))
+        unit = found and (UNITS.get(found[2]) if found[2] else "months" if in_months else "years")
+        if not found or unit not in ("years", "months"):
+            return None
+        whole, left = divmod(int(found[1]), 12 if unit == "months" else 1)
+        return None if left else whole
+
+    def read(texts: pl.Series) -> pl.DataFrame:
+        for_life = [column.endswith("term") and key(text or "") in _FOR_LIFE for text in texts]
+        return pl.DataFrame(
+            {"first": list(map(years, texts)), "blank": for_life}, {"first": WHOLE, "blank": pl.Boolean}
+        )
+
+    return lambda cells: by_distinct(cells, read)
+
+
+def rating_reader(in_percent: bool) -> Reader:
+    """A multiplier such as 1.5, 1,5 or 150%."""
+
+    def rating(text: str) -> float | None:
+        found = re.fullmatch(rf"([0-9]*[.,]?[0-9]+)(?:{TYPED})?\s*(%|x|)", plain(text))
+        if not found:
+            return None
+        return float(Decimal(found[1].replace(",", ".")) / (100 if in_percent or found[2] == "%" else 1))
+
+    return each(rating, REAL)
