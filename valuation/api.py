@@ -1,0 +1,131 @@
+"""The Python entry points."""
+
+import datetime
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+import polars as pl
+from duckdb import DuckDBPyConnection
+
+from valuation.basis.load import parse_settings
+from valuation.errors import InputError
+from valuation.ingest.assumptions import load_assumptions
+from valuation.pipeline.job import Request, read_assumptions
+from valuation.pipeline.memory import value_frame
+from valuation.pipeline.run import Steps, execute
+from valuation.storage import views
+
+PathLike = str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class RunResult:
+    """A published run. Its totals are incomplete if `rejected` is above 0."""
+
+    path: Path
+    accepted: int
+    rejected: int
+    up_to_date: bool
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class Valuation:
+    """The datasets of a run, as frames. `reserves` is None without a date."""
+
+    policies: pl.DataFrame
+    premiums: pl.DataFrame
+    ledger: pl.DataFrame
+    rejects: pl.DataFrame
+    commutation: pl.DataFrame
+    warnings: list[str]
+    reserves: pl.DataFrame | None = None
+
+
+def _as_date(given: datetime.date | str | None) -> datetime.date | None:
+    if isinstance(given, datetime.datetime):
+        return given.date()
+    try:
+        return datetime.date.fromisoformat(given) if isinstance(given, str) else given
+    except ValueError:
+        raise InputError(f"'{given}' is not a date. Write it as YYYY-MM-DD.") from None
+
+
+def _warn_of_rejects(rows: int) -> None:
+    if rows:
+        warnings.warn(f"{rows:,} row(s) were rejected and are in no total. See `rejects`.", stacklevel=3)
+
+
+def run(
+    portfolio: PathLike | Sequence[PathLike],
+    basis: PathLike | None = None,
+    out: PathLike | None = None,
+    *,
+    table: str | None = None,
+    interest: str | float | None = None,
+    date: datetime.date | str | None = None,
+    previous: PathLike | None = None,
+    strict: bool = False,
+    replace: bool = False,
+    report: bool = True,
+    lang: Literal["en", "id"] = "en",
+    shard_size: int | None = None,
+) -> RunResult:
+    """Value files into the run folder `out`, as `valuation run --direct` does.
+
+    Raises InputError where that command exits with 2, and ValuationError where it exits with 1.
+    """
+    if out is None:
+        raise InputError("Give `out`, the folder for the run.")
+    if lang not in ("en", "id") or (shard_size is not None and shard_size < 1):
+        raise InputError("`lang` must be 'en' or 'id', and `shard_size` at least 1.")
+    request = Request(
+        portfolios=[Path(portfolio)]
+        if isinstance(portfolio, str | os.PathLike)
+        else list(map(Path, portfolio)),
+        out=Path(out),
+        basis=None if basis is None else Path(basis),
+        table=table,
+        interest=interest,
+        date=_as_date(date),
+        previous=None if previous is None else Path(previous),
+        strict=strict,
+        replace=replace,
+        report=report,
+        lang=lang,
+        shard_size=shard_size,
+    )
+    outcome = execute(request, Steps(), lambda _: None)
+    manifest = outcome.run.manifest
+    controls = manifest.control_totals
+    _warn_of_rejects(controls.rejected)
+    return RunResult(
+        outcome.run.folder, controls.accepted, controls.rejected, outcome.up_to_date, manifest.warnings
+    )
+
+
+def value(
+    frame: pl.DataFrame | pl.LazyFrame,
+    basis: PathLike | Mapping[str, Any],
+    *,
+    date: datetime.date | str | None = None,
+) -> Valuation:
+    """Value a frame of portfolio columns in memory. `basis` is a basis file, or its content as a dictionary."""
+    if not isinstance(frame, pl.DataFrame | pl.LazyFrame):
+        raise InputError("`frame` must be a Polars frame. From pandas, use polars.from_pandas.")
+    if isinstance(basis, Mapping):
+        assumptions = load_assumptions(parse_settings(basis, "basis"), Path(), "basis")
+    else:
+        assumptions = read_assumptions(Path(basis), None, None)
+    datasets, notes = value_frame(frame.lazy(), assumptions.model, _as_date(date))
+    _warn_of_rejects(datasets["rejects"]["source_row"].n_unique())
+    return Valuation(**datasets, warnings=notes)
+
+
+def connect(run: PathLike) -> DuckDBPyConnection:
+    """A DuckDB connection with the views of a run, or of a folder of runs."""
+    return views.connect(Path(run))

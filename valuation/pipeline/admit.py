@@ -1,0 +1,153 @@
+"""Which records can be valued: unique, with a basis, and within its tables."""
+
+import datetime
+from collections import Counter
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+import polars as pl
+from polars import col
+
+from valuation.checks import Check, screen, sift
+from valuation.database import query
+from valuation.errors import ValuationError
+from valuation.ingest.source import Chunk
+from valuation.maths.cover import WHOLE_LIFE, cover_checks, with_cover
+from valuation.maths.dates import age_at_issue, standing
+from valuation.maths.model import Model
+from valuation.schema import EXITS, RECORD, SOURCE
+
+
+def find_duplicates(policy_ids: Callable[[], Iterable[pl.Series]]) -> pl.Series:
+    """Policy numbers that occur more than once. Only hashes are held for all rows; suspects are compared as text."""
+    hashes = np.concatenate([ids.drop_nulls().hash().to_numpy() for ids in policy_ids()])
+    hashes.sort()
+    repeated = pl.Series(hashes[1:][hashes[1:] == hashes[:-1]]).implode()
+    if not repeated.list.len().item():
+        return pl.Series(dtype=pl.String)
+    suspects = pl.concat(ids.filter(ids.hash().is_in(repeated)) for ids in policy_ids()).drop_nulls()
+    return suspects.filter(suspects.is_duplicated()).unique()
+
+
+def _with_basis(rows: pl.DataFrame, model: Model) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """DuckDB is asked once for each distinct combination of what the bases' conditions look at."""
+    conditions = model.conditions
+    asked = {
+        "issue_date": ("issued_from", "issued_to"),
+        "product": ("products",),
+        "plan": ("plans",),
+        "currency": ("currencies",),
+    }
+    keys = [
+        "basis",
+        *(name for name, parts in asked.items() if any(conditions[part].count() for part in parts)),
+    ]
+    kinds = rows.select("basis", *asked).unique(keys).with_row_index("row")
+    chosen = query("assign_basis", policies=kinds.rename({"basis": "named"}), bases=conditions)
+    chosen = kinds.join(chosen, on="row", validate="1:1").select(*keys, "rank", "certain")
+    rows = rows.join(chosen, on=keys, how="left", nulls_equal=True, maintain_order="left")
+    unmatched, names = col("rank").is_null(), ", ".join(conditions["basis"])
+    rows, problems = sift(
+        rows,
+        [
+            Check(
+                "no_basis",
+                "basis",
+                unmatched & col("basis").is_not_null(),
+                f"No basis has this name. They are: {names}.",
+            ),
+            Check(
+                "no_basis",
+                "basis",
+                unmatched & col("basis").is_null(),
+                "No basis has a `where` that matches this policy.",
+            ),
+            Check(
+                "missing",
+                "issue_date",
+                ~unmatched & ~col("certain"),
+                "The issue date is needed to choose the basis.",
+            ),
+        ],
+    )
+    return rows.with_columns(basis=conditions["basis"].gather(rows["rank"])), problems
+
+
+@dataclass
+class Admission:
+    """Admits a book chunk by chunk, and counts what deserves a warning."""
+
+    model: Model
+    on: datetime.date | None
+    duplicates: pl.Series
+    standing: Counter[str] = field(default_factory=Counter)
+    _doubts: dict[str, tuple[int, str]] = field(default_factory=dict)
+
+    def _doubt(self, rows: pl.DataFrame, condition: pl.Expr, what: str) -> None:
+        found = rows.lazy().filter(condition).select(*SOURCE).collect()
+        if found.height:
+            self._count(what, found.height, "{}, row {}".format(*found.row(0)))
+
+    def _count(self, what: str, records: int, example: str) -> None:
+        count, first = self._doubts.get(what, (0, example))
+        self._doubts[what] = count + records, first
+
+    def take_in(self, later: "Admission") -> None:
+        """Add the counts of a later part of the book."""
+        self.standing.update(later.standing)
+        for what, (records, example) in later._doubts.items():
+            self._count(what, records, example)
+
+    @property
+    def warnings(self) -> list[str]:
+        return [
+            f"{count:,} record(s) {what} The first is {first}."
+            for what, (count, first) in sorted(self._doubts.items())
+        ]
+
+    def _with_ages(self, rows: pl.DataFrame) -> pl.DataFrame:
+        for life in ("", "_2"):
+            if rows[f"birth_date{life}"].count():
+                age = col(f"issue_age{life}")
+                rows = rows.with_columns(age_basis=self.model.parameters["age_basis"].gather(rows["rank"]))
+                rows = rows.with_columns(worked_out=age_at_issue(col(f"birth_date{life}")))
+                self._doubt(
+                    rows,
+                    age != col("worked_out"),
+                    "have an age that disagrees with the birth date. The given age is used.",
+                )
+                rows = rows.with_columns(age.fill_null(col("worked_out")))
+        return rows
+
+    def admit(self, chunk: Chunk) -> tuple[pl.DataFrame, pl.DataFrame]:
+        """The accepted records, resolved; and every problem of the others."""
+        rows, problems = chunk.rows, [chunk.problems]
+        twice = col("policy_id").is_in(self.duplicates.implode())
+        repeated, found = screen(
+            rows, [Check("duplicate", "policy_id", twice, "This policy number is on more than one row.")]
+        )
+        problems.append(found)
+        rows = rows.filter(~(rows["rejected"] | repeated))
+        kept = [name for name in rows.columns if name.startswith("kept.")]
+        if rows.height:
+            rows, found = _with_basis(rows, self.model)
+            problems.append(found)
+        if rows.height:
+            rows, found = sift(with_cover(self._with_ages(rows), self.model), cover_checks(self.model))
+            problems.append(found)
+            self._doubt(
+                rows,
+                WHOLE_LIFE & (col("given_term") != col("term")),
+                "are whole life with a term. Cover is taken to the table's end.",
+            )
+        if rows.height and self.on:
+            self.standing.update(dict(rows.group_by(standing(self.on).alias("why")).len().iter_rows()))
+            undated = col("status").is_in(EXITS) & col("exit_date").is_null()
+            self._doubt(rows, undated, "have an exit status but no exit date. They count as having left.")
+        every = pl.concat(problems).sort("source_row", maintain_order=True)
+        if rows.height + every["source_row"].n_unique() != chunk.rows.height:
+            raise ValuationError(
+                "A control total failed: the joins lost or doubled a record. Nothing was published."
+            )
+        return rows.select(*RECORD, *SOURCE, *kept), every

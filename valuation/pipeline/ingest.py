@@ -1,0 +1,66 @@
+"""Step 1: read the extracts into chunks of typed records on disk."""
+
+import datetime
+import itertools
+from collections.abc import Mapping
+from dataclasses import dataclass
+from decimal import Decimal
+from pathlib import Path
+
+import polars as pl
+
+from valuation.basis.settings import Settings
+from valuation.ingest.book import open_sources, read_book
+from valuation.ingest.source import Chunk
+from valuation.money import add_up, totals_by_currency
+from valuation.reading import SourceReading
+
+
+def load(path: Path, columns: list[str] | None = None) -> pl.DataFrame:
+    """A scratch file of this run."""
+    return pl.scan_ipc(path, glob=False, hive_partitioning=False).select(columns or pl.all()).collect()
+
+
+def sums_assured(rows: pl.DataFrame) -> dict[str, Decimal]:
+    return totals_by_currency(rows.select("currency", "sum_assured").drop_nulls(), "sum_assured")
+
+
+@dataclass(frozen=True)
+class StoredChunk:
+    rows: Path
+    problems: Path
+    sum_assured: dict[str, Decimal]
+
+
+@dataclass(frozen=True)
+class Ingested:
+    chunks: list[StoredChunk]
+    reading: list[SourceReading]
+    warnings: list[str]
+
+    @property
+    def rows_read(self) -> int:
+        return sum(source.rows for source in self.reading)
+
+    @property
+    def sum_assured(self) -> dict[str, Decimal]:
+        return add_up([chunk.sum_assured for chunk in self.chunks])
+
+
+def ingest_files(
+    files: Mapping[str, Path], settings: Settings, on: datetime.date | None, work: Path
+) -> Ingested:
+    numbers = itertools.count()
+
+    def store(chunk: Chunk) -> StoredChunk:
+        number = next(numbers)
+        stored = StoredChunk(
+            work / f"records-{number}.arrow", work / f"problems-{number}.arrow", sums_assured(chunk.rows)
+        )
+        chunk.rows.write_ipc(stored.rows)
+        chunk.problems.write_ipc(stored.problems)
+        return stored
+
+    warnings: list[str] = []
+    chunks, reading = read_book(open_sources(files, settings, on, warnings), settings.input, store)
+    return Ingested(chunks, reading, warnings + [warning for source in reading for warning in source.warnings])

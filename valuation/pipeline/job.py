@@ -1,0 +1,164 @@
+"""What a run is asked to do, and everything about it that is known before any policy is read."""
+
+import datetime
+import hashlib
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from valuation.basis.load import quick_settings, read_settings
+from valuation.errors import InputError, ValuationError
+from valuation.ingest.assumptions import Assumptions, load_assumptions
+from valuation.ingest.files.find import list_extracts
+from valuation.ingest.rules import ISSUE_YEARS
+from valuation.storage.disk import sha256
+from valuation.storage.manifest import MANIFEST, Previous
+from valuation.storage.run_folder import Run
+
+
+@dataclass(frozen=True)
+class Request:
+    portfolios: list[Path]
+    out: Path
+    basis: Path | None = None
+    table: str | None = None
+    interest: str | float | None = None
+    date: datetime.date | None = None
+    previous: Path | None = None
+    strict: bool = False
+    replace: bool = False
+    report: bool = True
+    lang: str = "en"
+    shard_size: int | None = None
+
+
+def read_assumptions(basis: Path | None, table: str | None, interest: str | float | None) -> Assumptions:
+    if basis is not None and table is None and interest is None:
+        return load_assumptions(read_settings(basis), basis.parent, str(basis))
+    if basis is None and table is not None and interest is not None:
+        return load_assumptions(quick_settings(table, interest), Path(), "--table")
+    raise InputError("Give either --basis FILE, or both --table NAME and --interest RATE.")
+
+
+def check_date(on: datetime.date | None) -> None:
+    if on and not ISSUE_YEARS[0] <= on.year <= ISSUE_YEARS[1]:
+        raise InputError(f"The valuation date {on} is not between {ISSUE_YEARS[0]} and {ISSUE_YEARS[1]}.")
+
+
+def _stamp(path: Path) -> tuple[int, int]:
+    status = path.stat()
+    return status.st_size, status.st_mtime_ns
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """A file as it was when the run began."""
+
+    path: Path
+    stamp: tuple[int, int]
+    sha256: str
+
+    @classmethod
+    def of(cls, path: Path) -> "Snapshot":
+        try:
+            return cls(path.absolute(), _stamp(path), sha256(path))
+        except OSError as error:
+            raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+
+    def is_current(self) -> bool:
+        return self.path.is_file() and _stamp(self.path) == self.stamp and sha256(self.path) == self.sha256
+
+
+def _previous(request: Request, methods: list[str]) -> Previous | None:
+    if request.previous is None:
+        return None
+    if request.date is None:
+        raise InputError("--previous needs --date, since a movement runs between two dates.")
+    if request.previous.resolve() == request.out.resolve():
+        raise InputError("--previous and --out are the same folder. Give the new run a folder of its own.")
+    run = Run.open(request.previous)
+    manifest, name = run.manifest, f"The previous run {request.previous}"
+    if manifest.valuation_date is None:
+        raise InputError(f"{name} has no valuation date. Make it again with --date.")
+    if manifest.valuation_date >= request.date:
+        raise InputError(f"{name} is at {manifest.valuation_date}, which is not earlier than {request.date}.")
+    if lacking := [method for method in methods if method not in manifest.methods]:
+        raise InputError(
+            f"{name} lacks the method {lacking[0]}. Make it again with that method, or drop the method."
+        )
+    if damage := run.damage([*manifest.parts("policies"), *manifest.parts("reserves")]):
+        raise InputError(f"{name} is not whole: {damage[0]}. Restore it from a copy.")
+    return Previous(
+        name=request.previous.resolve().name,
+        valuation_date=manifest.valuation_date,
+        manifest_sha256=sha256(run.folder / MANIFEST),
+        rejected=manifest.control_totals.rejected,
+        reserves=[
+            total for total in manifest.reserves if total.measure == "reserve" and total.method in methods
+        ],
+    )
+
+
+@dataclass(frozen=True)
+class Job:
+    """A request, resolved. It is small, and every step gets it."""
+
+    request: Request
+    settings: dict[str, Any]
+    extracts: dict[str, Snapshot]
+    basis_file: dict[str, str]
+    tables: dict[str, str]
+    table_files: list[Path]
+    others: list[Snapshot]  # the basis file, table files and the previous manifest
+    previous: Previous | None
+    warnings: list[str]
+
+    @property
+    def inputs(self) -> dict[str, str]:
+        return {name: extract.sha256 for name, extract in self.extracts.items()}
+
+    @property
+    def fingerprint(self) -> str:
+        """Equal for two jobs that give the same rows."""
+        previous = self.previous and self.previous.manifest_sha256
+        facts = [self.settings, self.inputs, self.tables, str(self.request.date), previous]
+        return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
+
+    def refuse_changed_inputs(self) -> None:
+        watched = [*self.extracts.values(), *self.others]
+        changed = [each.path for each in watched if not each.is_current()]
+        if not changed and list(list_extracts(self.request.portfolios, self.table_files)[0]) != list(
+            self.extracts
+        ):
+            changed = [path for path in self.request.portfolios if path.is_dir()]
+        if changed:
+            raise ValuationError(
+                f"{changed[0]} changed during the run, so nothing was published. Run again once it is final."
+            )
+
+
+def prepare(request: Request) -> tuple[Job, Assumptions]:
+    check_date(request.date)
+    basis = [Snapshot.of(request.basis)] if request.basis else []
+    assumptions = read_assumptions(request.basis, request.table, request.interest)
+    settings = assumptions.model.settings
+    files, warnings = list_extracts(request.portfolios, assumptions.files)
+    previous = _previous(request, settings.methods)
+    others = [*assumptions.files, *([request.previous / MANIFEST] if request.previous else [])]
+    if previous and previous.rejected:
+        warnings.append(
+            f"The previous run rejected {previous.rejected:,} row(s). Any now valued come in as reinstated."
+        )
+    job = Job(
+        request=request,
+        settings=settings.model_dump(mode="json", exclude_none=True),
+        extracts={name: Snapshot.of(path) for name, path in files.items()},
+        basis_file={each.path.name: each.sha256 for each in basis},
+        tables=assumptions.tables,
+        table_files=assumptions.files,
+        others=[*basis, *map(Snapshot.of, others)],
+        previous=previous,
+        warnings=warnings,
+    )
+    return job, assumptions

@@ -1,0 +1,173 @@
+"""Step 2: give each record its basis and cell, write the rejects, and deal the policies out to shards."""
+
+import datetime
+import math
+from collections import Counter
+from dataclasses import dataclass, field
+from decimal import Decimal
+from pathlib import Path
+
+import polars as pl
+from polars import col
+
+from valuation.errors import InputError, ValuationError
+from valuation.ingest.source import Chunk
+from valuation.maths.lives import STATUS
+from valuation.maths.model import Model
+from valuation.money import add_up
+from valuation.pipeline.admit import Admission, find_duplicates
+from valuation.pipeline.ingest import Ingested, StoredChunk, load, sums_assured
+from valuation.pipeline.workers import in_parallel
+from valuation.reading import RejectCount
+from valuation.schema import DATASETS
+from valuation.storage.manifest import ControlTotals, DataFile
+from valuation.storage.parquet import Parts, part_name
+from valuation.storage.run_folder import scan
+
+ROWS_PER_SHARD = 400_000  # policies times methods, which is what a shard's memory goes by
+
+
+@dataclass(frozen=True)
+class Piece:
+    """The policies of one chunk that fall in one bucket."""
+
+    number: int
+    bucket: int
+    path: Path
+    policies: int
+
+
+@dataclass
+class Shard:
+    number: int
+    pieces: list[Piece] = field(default_factory=list)
+    opening: list[Path] = field(default_factory=list)  # the same policies as the previous run had them
+
+    @property
+    def policies(self) -> int:
+        return sum(piece.policies for piece in self.pieces)
+
+
+@dataclass(frozen=True)
+class Joined:
+    shards: list[Shard]
+    controls: ControlTotals
+    id_checksum: int
+    rejects: list[RejectCount]
+    files: dict[str, DataFile]
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class _Dealt:
+    admission: Admission
+    pieces: list[Piece]
+    accepted: dict[str, Decimal]
+    rejected: dict[str, Decimal]
+    counts: Counter[str]
+
+
+def id_checksum(policies: pl.DataFrame) -> int:
+    """Changes if one policy takes another's place, which a count would miss."""
+    return int(policies["policy_id"].hash().cast(pl.Int128).sum())
+
+
+def count_rejects(rejects: pl.LazyFrame) -> list[RejectCount]:
+    example = pl.format("{} row {}{}", "source_file", "source_row", pl.format(" ('{}')", "value").fill_null(""))
+    counts = rejects.group_by("code", "column", maintain_order=True).agg(
+        rows=pl.len(), message=col("message").first(), examples=example.head(3)
+    )
+    return [
+        RejectCount(**row)
+        for row in counts.sort("rows", descending=True, maintain_order=True).collect().iter_rows(named=True)
+    ]
+
+
+def describe_rejects(rejects: list[RejectCount], most: int = 3) -> str:
+    return " ".join(
+        f"{each.examples[0]}, {each.column or 'the row'}: {each.message}" for each in rejects[:most]
+    )
+
+
+def _shards(pieces: list[Piece], size: int) -> list[Shard]:
+    """A shard for each bucket, so that a cell is valued once. A bucket that one huge cell fills is split."""
+    shards: list[Shard] = []
+    for piece in sorted(pieces, key=lambda piece: (piece.bucket, piece.number)):
+        if (
+            not shards
+            or shards[-1].pieces[-1].bucket != piece.bucket
+            or shards[-1].policies + piece.policies > 1.5 * size
+        ):
+            shards.append(Shard(len(shards)))
+        shards[-1].pieces.append(piece)
+    return shards
+
+
+def join_book(
+    book: Ingested, model: Model, on: datetime.date | None, parts: Parts, shard_size: int | None = None
+) -> Joined:
+    if not book.rows_read:
+        raise InputError(f"{book.reading[0].source_file} has a header but no policies. Export it again.")
+    size = shard_size or ROWS_PER_SHARD // max(len(model.settings.methods), 3)
+    buckets = math.ceil(book.rows_read / size)
+    duplicates = find_duplicates(lambda: (load(chunk.rows, ["policy_id"]).to_series() for chunk in book.chunks))
+
+    def deal(numbered: tuple[int, StoredChunk]) -> _Dealt:
+        number, stored = numbered
+        admission = Admission(model, on, duplicates)
+        policies, problems = admission.admit(Chunk(load(stored.rows), load(stored.problems)))
+        stored.rows.unlink()
+        if problems.height or number == 0:
+            parts.write(part_name("rejects", number), [problems], DATASETS["rejects"])
+        bucket = policies.select(*STATUS, "product", "term", "premium_term").hash_rows() % buckets
+        pieces = []
+        for (key,), piece in (
+            policies.with_columns(bucket=bucket).partition_by("bucket", as_dict=True, include_key=False).items()
+        ):
+            path = parts.scratch / f"policies-{number}-{key}.arrow"
+            piece.write_ipc(path)
+            pieces.append(Piece(number * buckets + key, key, path, piece.height))
+        refused = problems.unique("source_row")
+        counts = Counter(
+            rejected=refused.height,
+            rejected_without_amount=refused["sum_assured"].null_count(),
+            ledger_rows=int((policies["term"].cast(pl.Int64) + 1).sum()),
+            id_checksum=id_checksum(policies),
+        )
+        return _Dealt(admission, pieces, sums_assured(policies), sums_assured(refused), counts)
+
+    dealt = list(in_parallel(deal, list(enumerate(book.chunks))))
+    admission = Admission(model, on, duplicates)
+    counts: Counter[str] = Counter()
+    for each in dealt:
+        admission.take_in(each.admission)
+        counts.update(each.counts)
+    shards = _shards([piece for each in dealt for piece in each.pieces], size)
+    controls = ControlTotals(
+        rows_read=book.rows_read,
+        accepted=sum(shard.policies for shard in shards),
+        rejected=counts["rejected"],
+        rejected_without_amount=counts["rejected_without_amount"],
+        sum_assured_read=book.sum_assured,
+        sum_assured_accepted=add_up([each.accepted for each in dealt]),
+        sum_assured_rejected=add_up([each.rejected for each in dealt]),
+        ledger_rows=counts["ledger_rows"],
+        standing=dict(sorted(admission.standing.items())),
+    )
+    amounts = add_up([controls.sum_assured_accepted, controls.sum_assured_rejected])
+    if controls.accepted + controls.rejected != controls.rows_read or amounts != controls.sum_assured_read:
+        raise ValuationError("A control total failed: the rows read are not those accepted and rejected.")
+    rejects = count_rejects(
+        scan([parts.folder / name for name in sorted(parts.files) if name.startswith("rejects/")])
+    )
+    return Joined(shards, controls, counts["id_checksum"], rejects, parts.files, admission.warnings)
+
+
+def refuse_rejects(controls: ControlTotals, rejects: list[RejectCount], strict: bool) -> None:
+    if not controls.accepted or (strict and controls.rejected):
+        why = (
+            f"{controls.rejected:,} row(s) were rejected, and --strict allows none"
+            if controls.accepted
+            else "No row is valid"
+        )
+        raise InputError(f"{why}. {describe_rejects(rejects)} `valuation check` lists every reason.")

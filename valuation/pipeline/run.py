@@ -1,0 +1,159 @@
+"""The order of a run's steps. A direct run calls them as they are, and a flow hands in the same ones as tasks."""
+
+import dataclasses
+import errno
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import duckdb
+import polars as pl
+
+from valuation import __version__
+from valuation.basis.load import parse_settings
+from valuation.errors import InputError, ValuationError
+from valuation.ingest.assumptions import Assumptions
+from valuation.ingest.files.find import list_extracts
+from valuation.pipeline.ingest import Ingested, ingest_files
+from valuation.pipeline.job import Job, Request, prepare, read_assumptions
+from valuation.pipeline.join import Joined, Shard, join_book, refuse_rejects
+from valuation.pipeline.pairing import pair_with_previous
+from valuation.pipeline.publish import publish, write_reports
+from valuation.pipeline.shard import Receipt, staged_model, value_shard
+from valuation.pipeline.workers import in_parallel
+from valuation.schema import DATASETS
+from valuation.storage.manifest import REPORTS, DataFile, Manifest
+from valuation.storage.parquet import Parts, part_name
+from valuation.storage.run_folder import Run, existing_run, refuse_foreign_files
+from valuation.storage.staging import Staging
+
+Progress = Callable[[str], None]
+
+
+def ingest(job: Job) -> Ingested:
+    files = {name: extract.path for name, extract in job.extracts.items()}
+    return ingest_files(
+        files, parse_settings(job.settings, "basis"), job.request.date, Staging(job.request.out).work
+    )
+
+
+def join(job: Job, book: Ingested) -> Joined:
+    request, staging = job.request, Staging(job.request.out)
+    model = staged_model(job)
+    parts = Parts(staging.run, staging.work)
+    parts.write(part_name("commutation", 0), [model.commutation], DATASETS["commutation"])
+    joined = join_book(book, model, request.date, parts, request.shard_size)
+    refuse_rejects(joined.controls, joined.rejects, request.strict)
+    if request.previous:
+        rejects = [staging.run / name for name in joined.files if name.startswith("rejects/")]
+        pair_with_previous(
+            Run.open(request.previous), joined.shards, rejects, model.settings.methods, staging.work
+        )
+    return joined
+
+
+def value_shards(job: Job, shards: list[Shard]) -> Iterable[Receipt]:
+    return in_parallel(partial(value_shard, job), shards)
+
+
+@dataclass(frozen=True)
+class Steps:
+    ingest: Callable[[Job], Ingested] = ingest
+    join: Callable[[Job, Ingested], Joined] = join
+    value_shards: Callable[[Job, list[Shard]], Iterable[Receipt]] = value_shards
+    publish: Callable[[Job, Ingested, Joined, list[Receipt]], Manifest] = publish
+
+
+@dataclass(frozen=True)
+class Outcome:
+    run: Run
+    up_to_date: bool
+
+
+def _up_to_date(job: Job) -> Run | None:
+    """The run already in the folder, if it is this one. Refuses a folder that may not be replaced."""
+    request = job.request
+    run = existing_run(request.out)
+    if run is None:
+        return None
+    is_same = run.manifest.fingerprint == job.fingerprint
+    damage = run.damage() if is_same else []
+    is_older = run.manifest.versions["life-valuation"] != __version__
+    if is_same and not damage and not (request.replace and is_older):
+        refuse_rejects(run.manifest.control_totals, run.manifest.rejects, request.strict)
+        return run
+    if not request.replace:
+        what = f"this run, but {damage[0]}" if damage else "a run of other inputs"
+        raise InputError(f"{request.out} already holds {what}. Choose another --out, or add --replace.")
+    refuse_foreign_files(request.out)
+    return None
+
+
+def _stage_assumptions(assumptions: Assumptions, staging: Staging) -> dict[str, DataFile]:
+    parts = Parts(staging.run, staging.work)
+    for dataset, frame in (("mortality", assumptions.model.mortality), ("bases", assumptions.bases)):
+        parts.write(part_name(dataset, 0), [frame], DATASETS[dataset])
+    return parts.files
+
+
+@contextmanager
+def disk_faults(out: Path) -> Iterator[None]:
+    """Say in a sentence that the disk is full or the folder unwritable, whichever library met it."""
+    try:
+        yield
+    except (OSError, duckdb.IOException, pl.exceptions.ComputeError) as error:
+        if isinstance(error, pl.exceptions.ComputeError) and "os error" not in str(error):
+            raise
+        reason = getattr(error, "strerror", None) or str(error).splitlines()[0]
+        unusable = getattr(error, "errno", None) in (errno.EACCES, errno.EROFS, errno.ENOTDIR, errno.EEXIST)
+        raise (InputError if unusable else ValuationError)(
+            f"Cannot write {out}: {reason.rstrip('.')}. Check the folder and its free space, then try again."
+        ) from None
+
+
+def _build(job: Job, files: dict[str, DataFile], steps: Steps, progress: Progress) -> Manifest:
+    progress(f"Reading {', '.join(job.extracts) if len(job.extracts) < 4 else f'{len(job.extracts)} files'}")
+    try:
+        book = steps.ingest(job)
+        progress(f"Joining {book.rows_read:,} records to their bases and tables")
+        joined = steps.join(job, book)
+    except InputError:
+        job.refuse_changed_inputs()  # a file that is still being written only looks invalid
+        raise
+    receipts = []
+    for number, receipt in enumerate(steps.value_shards(job, joined.shards), start=1):
+        receipts.append(receipt)
+        progress(f"{'Resumed' if receipt.resumed else 'Valued'} shard {number} of {len(joined.shards)}")
+    progress(
+        "Checking totals, writing reports and publishing"
+        if job.request.report
+        else "Checking totals and publishing"
+    )
+    return steps.publish(job, book, dataclasses.replace(joined, files=joined.files | files), receipts)
+
+
+def preflight(request: Request) -> None:
+    """Find the quick mistakes, before the wait for a server."""
+    list_extracts(request.portfolios, read_assumptions(request.basis, request.table, request.interest).files)
+    existing_run(request.out)
+
+
+def execute(request: Request, steps: Steps, progress: Progress) -> Outcome:
+    request = dataclasses.replace(request, out=request.out.resolve())
+    if request.out in (Path.cwd(), *Path.cwd().parents):
+        raise InputError(
+            f"--out is {request.out}, which holds the current folder. Name a folder for the run alone."
+        )
+    job, assumptions = prepare(request)
+    staging = Staging(request.out)
+    with disk_faults(request.out), staging.locked():
+        if run := _up_to_date(job):
+            staging.discard()
+            if request.report and not all((run.folder / name).exists() for name in REPORTS):
+                write_reports(run, request.lang)
+            return Outcome(run, up_to_date=True)
+        with staging.building(f"{job.fingerprint} {request.shard_size} {__version__} {pl.__version__}"):
+            manifest = _build(job, _stage_assumptions(assumptions, staging), steps, progress)
+    return Outcome(Run(request.out, manifest), up_to_date=False)

@@ -1,0 +1,174 @@
+"""Steps 3 and 4: value one shard's cells, and write its part of each dataset."""
+
+import datetime
+from collections import defaultdict
+from contextlib import closing
+from decimal import Decimal
+from pathlib import Path
+
+import polars as pl
+from polars import col
+
+from valuation.basis.load import parse_settings
+from valuation.errors import ValuationError
+from valuation.ingest.source import kept
+from valuation.maths.batches import Batch, valued
+from valuation.maths.dates import standing
+from valuation.maths.interim import reserve_rows
+from valuation.maths.ledger import ledger_rows, policy_rows, premium_rows
+from valuation.maths.model import Model
+from valuation.maths.movement import Period, empty_opening, movement_rows
+from valuation.maths.runoff import runoff_rows
+from valuation.money import from_cents, total_cents
+from valuation.pipeline.ingest import load, sums_assured
+from valuation.pipeline.job import Job
+from valuation.pipeline.join import Shard, id_checksum
+from valuation.schema import columns_of
+from valuation.storage.disk import sha256, write_whole
+from valuation.storage.manifest import SAMPLED_YEARS, DataFile, Record, Total, merged
+from valuation.storage.parquet import LedgerWriter, Parts, part_name, refuse_non_finite
+from valuation.storage.run_folder import scan
+from valuation.storage.staging import Staging
+
+
+class Receipt(Record):
+    """What a finished shard wrote. It is saved last, so a rerun can trust the files that it lists."""
+
+    files: dict[str, DataFile]
+    id_checksum: int
+    sum_assured: dict[str, Decimal]
+    reserves: list[Total]
+    projection: list[tuple[str, str, str, int, int]]  # currency, plan, method, year, cents
+    resumed: bool = False
+
+
+def batch_rows(batch: Batch, model: Model, on: datetime.date | None) -> dict[str, pl.DataFrame]:
+    """A batch's rows of every dataset but the ledger, which is too large to hold."""
+    for method in batch.factors.methods.values():
+        refuse_non_finite(method.years)
+    settings = model.settings
+    policies = policy_rows(batch)
+    rows = {
+        "policies": policies.select(
+            *columns_of("policies"), *(col(kept(name)).alias(name) for name in settings.input.keep)
+        ),
+        "premiums": premium_rows(batch),
+    }
+    if on:
+        in_force = batch.where(standing(on) == "in_force")
+        rows["reserves"] = reserve_rows(in_force, on, settings.interim)
+        rows["projection"] = runoff_rows(in_force, on, settings.interim)
+    return rows
+
+
+def _totals(rows: pl.DataFrame, *measures: str) -> list[Total]:
+    sums = rows.group_by("currency", "method").agg(total_cents(col(measure)) for measure in measures)
+    return [
+        Total(measure=measure, currency=row["currency"], method=row["method"], amount=from_cents(row[measure]))
+        for row in sums.iter_rows(named=True)
+        for measure in measures
+    ]
+
+
+def _ledger_totals(batch: Batch) -> list[Total]:
+    reserves = {name: pl.lit(method.years["reserve"]) for name, method in batch.factors.methods.items()}
+    totals = []
+    for (currency,), policies in (
+        batch.policies.select("currency", "term", "start", "sum_assured")
+        .partition_by("currency", as_dict=True)
+        .items()
+    ):
+        for year in SAMPLED_YEARS:
+            reaching = policies.select("term", "start", "sum_assured").filter(col("term") >= year)
+            amounts = reaching.select(
+                (reserve.gather(col("start") + year) * col("sum_assured")).alias(name)
+                for name, reserve in reserves.items()
+            )
+            cents = (
+                amounts.select(total_cents(col(name)) for name in reserves).row(0, named=True)
+                if reaching.height
+                else {}
+            )
+            totals += [
+                Total(measure=f"year {year}", currency=currency, method=name, amount=from_cents(each))
+                for name, each in cents.items()
+            ]
+    return totals
+
+
+def _refuse_unexplained(movement: pl.DataFrame) -> None:
+    size = pl.sum_horizontal(col(pl.Float64).abs())
+    faulty = movement.filter(col("unexplained").abs() > 1e-9 * size + 0.005)
+    if faulty.height:
+        raise ValuationError(
+            f"A control total failed: the movement of policy {faulty['policy_id'][0]} does not add up."
+        )
+
+
+def staged_model(job: Job) -> Model:
+    """The model from the run's own copy of the rates, so that a worker needs none of the user's files."""
+    mortality = scan(Staging(job.request.out).run / part_name("mortality", 0)).collect()
+    return Model(parse_settings(job.settings, "basis"), mortality)
+
+
+def _value(job: Job, shard: Shard, staging: Staging) -> Receipt:
+    model = staged_model(job)
+    settings = model.settings
+    policies = pl.concat((load(piece.path) for piece in shard.pieces), rechunk=True)
+    parts, on = Parts(staging.run, staging.work), job.request.date
+    rows: dict[str, list[pl.DataFrame]] = defaultdict(list)
+    totals = []
+    draft = parts.draft()
+    with closing(LedgerWriter(draft, columns_of("ledger", settings.methods), settings.methods)) as ledger:
+        for batch in valued(policies, model):
+            for dataset, frame in batch_rows(batch, model, on).items():
+                rows[dataset].append(frame)
+            for policy_ids, years in ledger_rows(batch):
+                ledger.write(policy_ids, years)
+            totals += _ledger_totals(batch)
+    parts.commit(draft, part_name("ledger", shard.number), ledger.rows)
+
+    def write(dataset: str, frames: list[pl.DataFrame]) -> pl.DataFrame:
+        parts.write(part_name(dataset, shard.number), frames, columns_of(dataset, keep=settings.input.keep))
+        return pl.concat(frames)
+
+    write("premiums", rows.pop("premiums"))
+    written = write("policies", rows.pop("policies")).select("policy_id", "currency", "sum_assured")
+    if on:
+        reserves = write("reserves", rows.pop("reserves")).select(
+            "policy_id", "currency", "method", "reserve", "unfloored"
+        )
+        totals += _totals(reserves, "reserve")
+    if on and job.previous:
+        opening = pl.concat([empty_opening(settings.methods), *map(load, shard.opening)], how="diagonal")
+        moved = movement_rows(policies, reserves, opening, model, Period(job.previous.valuation_date, on))
+        _refuse_unexplained(moved["movement"])
+        write("policy_movement", [moved["policy_movement"]])
+        totals += _totals(write("movement", [moved["movement"]]), "opening", "closing")
+    return Receipt(
+        files=parts.files,
+        id_checksum=id_checksum(written),
+        sum_assured=sums_assured(written),
+        reserves=merged(totals),
+        projection=pl.concat(rows["projection"]).group_by(pl.exclude("cents")).sum().rows() if on else [],
+    )
+
+
+def _finished(path: Path, folder: Path) -> Receipt | None:
+    try:
+        receipt = Receipt.model_validate_json(path.read_bytes())
+        is_intact = all(sha256(folder / name) == file.sha256 for name, file in receipt.files.items())
+    except (OSError, ValueError):
+        return None
+    return receipt.model_copy(update={"resumed": True}) if is_intact else None
+
+
+def value_shard(job: Job, shard: Shard) -> Receipt:
+    """Safe to repeat: a shard that is already finished is not valued again."""
+    staging = Staging(job.request.out)
+    path = staging.done / f"{shard.number}.json"
+    if receipt := _finished(path, staging.run):
+        return receipt
+    receipt = _value(job, shard, staging)
+    write_whole(path, receipt.model_dump_json().encode())
+    return receipt

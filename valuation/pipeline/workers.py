@@ -1,0 +1,22 @@
+"""Threads for work on this machine. Polars, DuckDB and PyArrow all release the interpreter's lock."""
+
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+import polars as pl
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+# One more than the cores, since a thread waits while its files are flushed; and few, since each holds a shard.
+THREADS = min(pl.thread_pool_size() + 1, 3)
+
+
+def in_parallel(work: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
+    """Results in order. After an error or Ctrl-C, items under way finish and no more are begun."""
+    pool = ThreadPoolExecutor(THREADS)
+    try:
+        yield from pool.map(work, items)
+    finally:
+        pool.shutdown(cancel_futures=True)

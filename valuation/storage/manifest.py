@@ -1,0 +1,115 @@
+"""manifest.json: what a run was given, what it wrote, and its control totals."""
+
+import datetime
+import json
+from collections.abc import Iterable
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict
+
+from valuation.errors import InputError
+from valuation.reading import RejectCount, SourceReading
+
+FORMAT_VERSION = 1
+MANIFEST = "manifest.json"
+REPORTS = ("reports/reserves.xlsx", "reports/reserves.html")
+SAMPLED_YEARS = (1, 2, 5, 10, 20)
+
+
+class Record(BaseModel):
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+
+class DataFile(Record):
+    sha256: str
+    rows: int
+    bytes: int
+
+
+class Total(Record):
+    """`measure` is `reserve` at the date, the movement's `opening` or `closing`, or `year 5` of the ledger."""
+
+    measure: str
+    currency: str
+    method: str
+    amount: Decimal
+
+
+def merged(totals: Iterable[Total]) -> list[Total]:
+    sums: dict[tuple[str, str, str], Decimal] = {}
+    for total in totals:
+        key = total.measure, total.currency, total.method
+        sums[key] = sums.get(key, Decimal(0)) + total.amount
+    return [Total(measure=key[0], currency=key[1], method=key[2], amount=sums[key]) for key in sorted(sums)]
+
+
+class ControlTotals(Record):
+    """rows_read = accepted + rejected, and likewise the sums assured in each currency."""
+
+    rows_read: int
+    accepted: int
+    rejected: int
+    rejected_without_amount: int
+    sum_assured_read: dict[str, Decimal]
+    sum_assured_accepted: dict[str, Decimal]
+    sum_assured_rejected: dict[str, Decimal]
+    ledger_rows: int
+    standing: dict[str, int]  # with a date: the accepted records in force, and the others by reason
+
+
+class Previous(Record):
+    name: str
+    valuation_date: datetime.date
+    manifest_sha256: str
+    rejected: int
+    reserves: list[Total]
+
+
+class Manifest(Record):
+    format_version: int
+    fingerprint: str  # of everything that the results depend on, but for the version
+    created: datetime.datetime
+    valuation_date: datetime.date | None
+    previous: Previous | None
+    basis: dict[str, Any]
+    basis_file: dict[str, str]
+    inputs: dict[str, str]
+    tables: dict[str, str]
+    versions: dict[str, str]
+    reading: list[SourceReading]
+    rejects: list[RejectCount]
+    warnings: list[str]
+    control_totals: ControlTotals
+    reserves: list[Total]
+    outputs: dict[str, DataFile]
+
+    @property
+    def methods(self) -> list[str]:
+        return list(self.basis["methods"])
+
+    def parts(self, dataset: str) -> list[str]:
+        return [name for name in self.outputs if name.startswith(f"{dataset}/")]
+
+    def totals(self, measure: str) -> dict[tuple[str, str], Decimal]:
+        """Amounts by currency and method."""
+        return {(each.currency, each.method): each.amount for each in self.reserves if each.measure == measure}
+
+
+def read_manifest(folder: Path) -> Manifest:
+    path = folder / MANIFEST
+    if not path.is_file():
+        raise InputError(f"{folder} is not a run folder: it has no {MANIFEST}. Give the --out folder of a run.")
+    try:
+        content = json.loads(path.read_bytes())
+        if content["format_version"] > FORMAT_VERSION:
+            raise InputError(
+                f"{folder} has format {content['format_version']}, and this version reads up to format "
+                f"{FORMAT_VERSION}. Upgrade life-valuation to open it."
+            )
+        return Manifest.model_validate(content)
+    except (ValueError, KeyError, TypeError):
+        raise InputError(
+            f"{path} is damaged, or is not the manifest of a run. Restore it from a copy."
+        ) from None

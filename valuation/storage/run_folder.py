@@ -1,0 +1,83 @@
+"""A finished run, opened for reading."""
+
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+
+import polars as pl
+
+from valuation.errors import InputError
+from valuation.storage.disk import sha256
+from valuation.storage.manifest import MANIFEST, REPORTS, Manifest, read_manifest
+
+_LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}  # left by file managers
+
+
+def scan(paths: Path | list[Path]) -> pl.LazyFrame:
+    """Parquet files, whatever characters their paths hold."""
+    return pl.scan_parquet(paths, glob=False, hive_partitioning=False)
+
+
+@dataclass(frozen=True)
+class Run:
+    folder: Path
+    manifest: Manifest
+
+    @classmethod
+    def open(cls, folder: Path) -> "Run":
+        return cls(folder.absolute(), read_manifest(folder))
+
+    def files(self, dataset: str) -> list[Path]:
+        """The files that the manifest lists, so that a lost one is an error and never a smaller total."""
+        paths = [self.folder / name for name in self.manifest.parts(dataset)]
+        for name, path in zip(self.manifest.parts(dataset), paths, strict=True):
+            if not path.is_file() or path.stat().st_size != self.manifest.outputs[name].bytes:
+                raise InputError(
+                    f"{path} is missing or changed, so the run is not whole. See `valuation verify`."
+                )
+        return paths
+
+    def scan(self, dataset: str) -> pl.LazyFrame:
+        return scan(self.files(dataset))
+
+    def damage(self, names: Iterable[str] | None = None) -> list[str]:
+        """What is wrong with these data files, or with any."""
+
+        def inspect(name: str) -> str | None:
+            if not (self.folder / name).is_file():
+                return f"{name} is missing"
+            return (
+                f"{name} has changed"
+                if sha256(self.folder / name) != self.manifest.outputs[name].sha256
+                else None
+            )
+
+        with ThreadPoolExecutor(4) as pool:
+            return list(filter(None, pool.map(inspect, self.manifest.outputs if names is None else names)))
+
+    def strangers(self) -> list[str]:
+        """Files in the folder that are not the run's."""
+        own = {MANIFEST, *REPORTS, *self.manifest.outputs}
+        paths = (path for path in self.folder.rglob("*") if path.is_symlink() or not path.is_dir())
+        names = (path.relative_to(self.folder).as_posix() for path in paths if path.name not in _LITTER)
+        return sorted(name for name in names if name not in own)
+
+
+def existing_run(folder: Path) -> Run | None:
+    """The run in a folder, or None if the folder is absent or empty."""
+    if not folder.exists() or (folder.is_dir() and not any(folder.iterdir())):
+        return None
+    if not (folder / MANIFEST).is_file():
+        raise InputError(
+            f"{folder} exists and is not a run folder, so it is never replaced. Choose another --out."
+        )
+    return Run.open(folder)
+
+
+def refuse_foreign_files(folder: Path) -> None:
+    """A folder that holds anything but a run is never replaced."""
+    if (run := existing_run(folder)) and (strangers := run.strangers()):
+        raise InputError(
+            f"{folder} holds {strangers[0]}, which is not part of the run. Move it, or choose another --out."
+        )

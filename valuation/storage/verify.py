@@ -1,0 +1,69 @@
+"""Proving that a run folder is as it was published."""
+
+import tempfile
+from decimal import Decimal
+from pathlib import Path
+
+from duckdb import DuckDBPyConnection
+
+from valuation.database import literal_paths, script
+from valuation.money import add_up
+from valuation.storage.manifest import SAMPLED_YEARS, Total, merged
+from valuation.storage.run_folder import Run
+from valuation.storage.views import open_run
+
+
+def _reserves(connection: DuckDBPyConnection, run: Run) -> list[Total]:
+    queries = [("reserves_by_year", {"years": list(SAMPLED_YEARS)})]
+    queries += [("summary", {})] if run.manifest.valuation_date else []
+    queries += [("movement", {})] if run.manifest.previous else []
+    rows = [
+        row
+        for name, values in queries
+        for row in connection.execute(script(f"control_{name}"), values).fetchall()
+    ]
+    return merged(Total(**dict(zip(Total.model_fields, row, strict=True))) for row in rows)
+
+
+def _control_totals(connection: DuckDBPyConnection, run: Run) -> list[str]:
+    manifest, controls = run.manifest, run.manifest.control_totals
+    counts: dict[str, int] = {"accepted": 0, "rejected": 0}
+    amounts: dict[str, dict[str, Decimal]] = {"accepted": {}, "rejected": {}}
+    for outcome, currency, rows, amount in connection.execute(script("control_records")).fetchall():
+        counts[outcome] += rows
+        amounts[outcome] |= {} if amount is None else {currency: amount}
+    ((ledger_rows, premium_rows, distinct),) = connection.execute(script("control_rows")).fetchall()
+    paths = literal_paths([run.folder / name for name in manifest.outputs])
+    stored = connection.execute(
+        "SELECT sum(num_rows) FROM parquet_file_metadata($paths)", {"paths": paths}
+    ).fetchall()
+    comparisons = {
+        "rows in the data files": (stored[0][0], sum(file.rows for file in manifest.outputs.values())),
+        "accepted rows": (counts["accepted"], controls.accepted),
+        "distinct policy numbers": (distinct, controls.accepted),
+        "rejected rows": (counts["rejected"], controls.rejected),
+        "rows read": (sum(counts.values()), controls.rows_read),
+        "sums assured accepted": (amounts["accepted"], controls.sum_assured_accepted),
+        "sums assured rejected": (amounts["rejected"], controls.sum_assured_rejected),
+        "sums assured read": (add_up(list(amounts.values())), controls.sum_assured_read),
+        "ledger rows": (ledger_rows, controls.ledger_rows),
+        "premium rows": (premium_rows, controls.accepted * len(manifest.methods)),
+        "reserve totals": (_reserves(connection, run), manifest.reserves),
+    }
+    return [
+        f"the {what} differ from the manifest's control total"
+        for what, (found, stated) in comparisons.items()
+        if found != stated
+    ]
+
+
+def verify(run: Run) -> list[str]:
+    """Every fault found: a changed, missing or extra data file, or a control total that does not hold."""
+    folders = {name.split("/")[0] for name in run.manifest.outputs}
+    extra = [name for name in run.strangers() if name.split("/")[0] in folders or name.endswith(".parquet")]
+    damage = run.damage()
+    faults = damage + [f"{name} is not part of the run" for name in extra]
+    if damage:
+        return faults
+    with tempfile.TemporaryDirectory() as spill, open_run(run, Path(spill)) as connection:
+        return faults + _control_totals(connection, run)
