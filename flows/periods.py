@@ -1,0 +1,52 @@
+"""Period ends, and the paths that go with them."""
+
+from datetime import date, datetime, timedelta
+from pathlib import Path
+from typing import Literal
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from cronsim import CronSim, CronSimError
+
+from valuation.errors import InputError
+
+Period = Literal["year", "quarter", "month"]
+MONTHS: dict[Period, int] = {"year": 12, "quarter": 3, "month": 1}
+# 02:00 on the day after each period's end.
+CRON: dict[Period, str] = {"year": "0 2 1 1 *", "quarter": "0 2 1 1,4,7,10 *", "month": "0 2 1 * *"}
+
+
+def zone(name: str) -> ZoneInfo:
+    try:
+        return ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise InputError(f"'{name}' is not a time zone. Use a name such as Asia/Jakarta or UTC.") from None
+
+
+def period_end_before(day: date, period: Period) -> date:
+    """The last period end that is strictly before the day."""
+    return day.replace(month=day.month - (day.month - 1) % MONTHS[period], day=1) - timedelta(days=1)
+
+
+def valuation_date(scheduled: datetime, timezone: str, period: Period) -> date:
+    return period_end_before(scheduled.astimezone(zone(timezone)).date(), period)
+
+
+def coming_runs(cron: str, timezone: str, count: int) -> list[datetime]:
+    try:
+        times = CronSim(cron, datetime.now(zone(timezone)))
+        return [next(times) for _ in range(count)]
+    except (CronSimError, StopIteration):
+        raise InputError(
+            f"'{cron}' is not a cron schedule. For 02:00 on 1 January, write \"0 2 1 1 *\"."
+        ) from None
+
+
+def fill(template: str, on: date) -> Path:
+    return Path(template.replace("{date}", on.isoformat()).replace("{year}", str(on.year)))
+
+
+def check_out_template(out: str, period: Period) -> None:
+    if "{date}" not in out and not (period == "year" and "{year}" in out):
+        raise InputError(
+            "--out must hold {date}, or {year} for a yearly run, so that each period has its own folder."
+        )

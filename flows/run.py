@@ -1,0 +1,114 @@
+"""The valuation flow: the pipeline's steps as Prefect tasks."""
+
+from collections.abc import Iterator
+from contextvars import ContextVar
+from dataclasses import dataclass
+from typing import Any
+
+from prefect import flow, get_run_logger, task
+from prefect.artifacts import create_markdown_artifact
+from prefect.cache_policies import NO_CACHE
+from prefect.futures import wait
+from prefect.states import Completed, Failed, State
+from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
+
+from valuation.errors import InputError, ValuationError
+from valuation.pipeline import run as pipeline
+from valuation.pipeline.job import Job, Request
+from valuation.pipeline.join import Shard
+from valuation.pipeline.publish import publish
+from valuation.pipeline.run import Outcome, Progress, Steps, execute
+from valuation.pipeline.shard import Receipt, value_shard
+from valuation.pipeline.workers import THREADS
+from valuation.reports.summary import as_markdown
+
+from .server import prefect_server, quiet_console
+
+WITH_REJECTS = "PublishedWithRejects"
+
+# The run folder is the only record that counts, so Prefect neither caches nor stores a task's result.
+_PLAIN: dict[str, Any] = {"cache_policy": NO_CACHE, "persist_result": False, "retries": 0}
+ingest_task = task(pipeline.ingest, name="ingest", **_PLAIN)
+join_task = task(pipeline.join, name="join", **_PLAIN)
+shard_task = task(value_shard, name="shard", task_run_name="shard-{shard.number}", **_PLAIN)
+publish_task = task(publish, name="publish", **_PLAIN)
+
+
+@dataclass
+class _Caller:
+    """The command that waits on a flow in this process. Neither end of this can be a flow's parameter."""
+
+    progress: Progress
+    outcome: Outcome | None = None
+
+
+_caller: ContextVar[_Caller | None] = ContextVar("caller", default=None)
+
+
+def _map_shards(job: Job, shards: list[Shard]) -> Iterator[Receipt]:
+    futures = [shard_task.submit(job, shard) for shard in shards]
+    try:
+        for future in futures:
+            yield future.result()
+    except Exception:
+        wait(futures)  # none may still be writing when the run is cleared away
+        raise
+
+
+def run_steps(request: Request) -> State[Any]:
+    """The body of a flow. A run with rejected rows is published, but ends in a failed state with its own name."""
+    logger, caller = get_run_logger(), _caller.get() or _Caller(lambda _: None)
+
+    def progress(message: str) -> None:
+        logger.info(message)
+        caller.progress(message)
+
+    caller.outcome = outcome = execute(
+        request, Steps(ingest_task, join_task, _map_shards, publish_task), progress
+    )
+    create_markdown_artifact(
+        as_markdown(outcome.run), key="valuation-summary", description="Policies, rejects and reserves"
+    )
+    controls = outcome.run.manifest.control_totals
+    for warning in outcome.run.manifest.warnings:
+        logger.warning(warning)
+    if controls.rejected:
+        message = f"Published, but {controls.rejected:,} of {controls.rows_read:,} rows were rejected."
+        return Failed(name=WITH_REJECTS, message=message, data=ValuationError(message))
+    return Completed(
+        message="Already up to date." if outcome.up_to_date else f"Valued {controls.accepted:,} policies."
+    )
+
+
+def local_threads() -> TaskRunner[Any]:
+    return ThreadPoolTaskRunner(max_workers=THREADS)
+
+
+@flow(name="valuation", task_runner=local_threads(), validate_parameters=False, persist_result=False, retries=0)
+def valuation_flow(request: Request) -> State[Any]:
+    """Value a book of policies into a run folder."""
+    return run_steps(request)
+
+
+def cluster_runner(address: str, request: Request) -> TaskRunner[Any]:
+    try:
+        from .cluster import checked_runner
+    except ImportError:
+        raise InputError(
+            '--dask needs the dask extra. In the project\'s folder, run: pip install ".[dask]"'
+        ) from None
+    return checked_runner(address, request.out)
+
+
+def launch(request: Request, dask: str | None, progress: Progress) -> Outcome:
+    """Run the flow for the command line."""
+    quiet_console()
+    caller = _Caller(progress)
+    _caller.set(caller)
+    runner = cluster_runner(dask, request) if dask else local_threads()
+    with prefect_server(progress):
+        state = valuation_flow.with_options(task_runner=runner)(request, return_state=True)
+        if caller.outcome is None:
+            state.result()  # raises what the flow raised
+            raise ValuationError(f"The flow ended as {state.name}: {state.message}")
+    return caller.outcome

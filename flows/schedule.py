@@ -1,0 +1,137 @@
+"""The scheduled valuation, and its deployment."""
+
+import datetime
+import time
+from pathlib import Path
+from typing import Any, Literal
+
+from prefect import flow, get_run_logger, serve, task
+from prefect.cache_policies import NO_CACHE
+from prefect.deployments.runner import RunnerDeployment
+from prefect.runtime import flow_run
+from prefect.schedules import Cron
+from prefect.states import State
+from prefect.types.entrypoint import EntrypointType
+
+from valuation import __version__
+from valuation.errors import InputError, ValuationError
+from valuation.pipeline.job import Request, read_assumptions
+from valuation.pipeline.run import Progress
+from valuation.storage.manifest import MANIFEST
+
+from .periods import CRON, Period, check_out_template, coming_runs, fill, period_end_before, valuation_date
+from .run import local_threads, run_steps
+from .server import configured_url, require_server
+
+
+def _sizes(paths: list[Path]) -> dict[Path, tuple[int, int]]:
+    """The size and time of each file. Raises if an extract is not there."""
+    sizes = {}
+    for path in paths:
+        files = [file for file in path.iterdir() if file.is_file()] if path.is_dir() else [path]
+        if not files or not files[0].exists():
+            raise ValuationError(f"The extract {path} has not arrived. Put it there, then run this date again.")
+        sizes |= {file: (file.stat().st_size, file.stat().st_mtime_ns) for file in files}
+    return sizes
+
+
+@task(name="await extract", cache_policy=NO_CACHE, persist_result=False)
+def await_extract(paths: list[Path], settle_seconds: float) -> None:
+    """Succeeds once every extract is there, and has stayed unchanged for `settle_seconds`."""
+    before = _sizes(paths)
+    time.sleep(settle_seconds)
+    for path, (size, changed) in _sizes(paths).items():
+        if before.get(path) != (size, changed) or not (size or path.name.startswith((".", "_"))):
+            raise ValuationError(
+                f"The extract {path} is empty or still being written. Once it is whole, run this date again."
+            )
+
+
+@flow(name="scheduled-valuation", task_runner=local_threads(), persist_result=False)
+def scheduled_valuation(
+    portfolios: list[str],
+    out: str,
+    basis: str | None = None,
+    table: str | None = None,
+    interest: str | None = None,
+    period: Period = "year",
+    timezone: str = "Asia/Jakarta",
+    date: datetime.date | None = None,
+    strict: bool = False,
+    replace: bool = False,
+    report: bool = True,
+    lang: Literal["en", "id"] = "en",
+    retries: int = 24,
+    retry_delay: float = 1800,
+    settle: float = 30,
+) -> State[Any]:
+    """Value the book at `date`, or at the last period end before the run's scheduled time."""
+    check_out_template(out, period)
+    on = date or valuation_date(flow_run.scheduled_start_time, timezone, period)
+    extracts = [fill(template, on) for template in portfolios]
+    logger = get_run_logger()
+    logger.info(f"Valuation date: {on}")
+    await_extract.with_options(retries=retries, retry_delay_seconds=retry_delay)(extracts, settle)
+    previous = fill(out, period_end_before(on, period))
+    has_previous = (previous / MANIFEST).is_file()
+    logger.info(
+        f"Movement since {previous}" if has_previous else f"No run at {previous}, so there is no movement"
+    )
+    request = Request(
+        portfolios=extracts,
+        out=fill(out, on),
+        basis=fill(basis, on) if basis else None,
+        table=table,
+        interest=interest,
+        date=on,
+        previous=previous if has_previous else None,
+        strict=strict,
+        replace=replace,
+        report=report,
+        lang=lang,
+    )
+    return run_steps(request)
+
+
+def launch(
+    name: str, cron: str | None, work_pool: str | None, parameters: dict[str, Any], progress: Progress
+) -> None:
+    """Register the deployment. Then serve it until stopped, unless a work pool's workers are to run it."""
+    period, timezone, basis = parameters["period"], parameters["timezone"], parameters["basis"]
+    check_out_template(parameters["out"], period)
+    coming = coming_runs(cron or CRON[period], timezone, 3)
+    if not (basis and "{" in basis):
+        read_assumptions(Path(basis) if basis else None, parameters["table"], parameters["interest"])
+    if not configured_url():
+        raise InputError(
+            "A schedule needs a Prefect server that stays up. Start one with `prefect server start`, and set "
+            "PREFECT_API_URL=http://127.0.0.1:4200/api."
+        )
+    require_server()
+    deployment = RunnerDeployment.from_flow(
+        scheduled_valuation,
+        name=name,
+        schedule=Cron(cron or CRON[period], timezone=timezone),
+        parameters=parameters,
+        version=__version__,
+        work_pool_name=work_pool,
+        entrypoint_type=EntrypointType.MODULE_PATH,
+    )
+    dates = [valuation_date(moment, timezone, period) for moment in coming]
+    for moment, on in zip(coming, dates, strict=True):
+        progress(f"{moment:%Y-%m-%d %H:%M} {timezone}: values {on}")
+    if len(set(dates)) < len(dates):
+        progress(f"Warning: this schedule runs more than once a {period}. For other period ends, see --period.")
+    progress(
+        f"For a past date: prefect deployment run '{scheduled_valuation.name}/{name}' --param date=YYYY-MM-DD"
+    )
+    if work_pool:
+        try:
+            deployment.apply()
+        except ValueError as error:
+            raise InputError(str(error)) from None
+        progress(f"Registered on the work pool '{work_pool}'. Its workers will run it.")
+        return
+    progress("Serving. Leave this running; Ctrl-C stops it.")
+    # Not paused on shutdown: a run that falls due during a restart then starts late instead of never.
+    serve(deployment, pause_on_shutdown=False, print_starting_message=False, limit=1)

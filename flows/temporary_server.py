@@ -1,0 +1,30 @@
+"""Run as a program: Prefect's API on a free loopback port, until its standard input closes.
+
+The input closes however the parent ends, kill -9 included, so no server is left behind.
+"""
+
+import socket
+import sys
+import threading
+
+import uvicorn
+from prefect.server.api.server import create_app
+
+
+def main() -> None:
+    listener = socket.create_server(("127.0.0.1", 0))
+    server = uvicorn.Server(
+        uvicorn.Config(create_app(ephemeral=True, final=True), log_level="error", timeout_graceful_shutdown=2)
+    )
+
+    def stop_with_parent() -> None:
+        sys.stdin.read()
+        server.should_exit = True
+
+    threading.Thread(target=stop_with_parent, daemon=True).start()
+    print(listener.getsockname()[1], flush=True)
+    server.run([listener])
+
+
+if __name__ == "__main__":
+    main()

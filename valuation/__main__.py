@@ -1,0 +1,5 @@
+"""`python -m valuation`."""
+
+from valuation.cli.app import main
+
+main()

@@ -1,0 +1,97 @@
+"""What differs between two runs, and what that does to the reserve."""
+
+import tempfile
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from duckdb import DuckDBPyConnection
+
+from valuation.database import open_database, script
+from valuation.schema import RECORD
+from valuation.storage.manifest import Manifest
+from valuation.storage.run_folder import Run
+from valuation.storage.views import attach
+
+DEFAULT_YEAR = 5
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """`year` is the policy year whose terminal reserves are compared, or None for the reserves at the runs' dates."""
+
+    settings: list[tuple[str, str, str]]
+    policies: dict[str, int]
+    altered: dict[str, int]
+    year: int | None
+    methods: list[str]
+    effect: list[tuple[Any, ...]]
+    movers: list[tuple[Any, ...]]
+
+
+def _flat(value: object, path: str) -> Iterator[tuple[str, str]]:
+    if isinstance(value, dict):
+        for key, inner in value.items():
+            yield from _flat(inner, f"{path}.{key}" if path else key)
+    elif value not in (None, []):
+        yield path, ", ".join(map(str, value)) if isinstance(value, list) else str(value)
+
+
+def _facts(manifest: Manifest) -> dict[str, str]:
+    bases = manifest.basis["basis"]
+    # A lone basis is compared with a lone basis, whatever their names.
+    named = bases[0] if len(bases) == 1 else {each["name"]: each | {"name": None} for each in bases}
+    facts = manifest.basis | {"basis": named, "order of bases": list(named) if len(bases) > 1 else None}
+    facts |= {"valuation date": manifest.valuation_date, "rejected rows": manifest.control_totals.rejected}
+    hashes = {
+        f"{kind} {name}": digest[:16]
+        for kind, files in (("extract", manifest.inputs), ("table", manifest.tables))
+        for name, digest in files.items()
+    }
+    return dict(_flat(facts | hashes | {"version": manifest.versions["life-valuation"]}, ""))
+
+
+def _policies(connection: DuckDBPyConnection) -> tuple[dict[str, int], dict[str, int]]:
+    differs = {name: f"one.{name} IS DISTINCT FROM two.{name}" for name in list(RECORD)[1:]}
+    both = "one.policy_id = two.policy_id"
+    kinds = {
+        "in both, the same": f"{both} AND NOT ({' OR '.join(differs.values())})",
+        "in both, altered": f"{both} AND ({' OR '.join(differs.values())})",
+        "only in A": "two.policy_id IS NULL",
+        "only in B": "one.policy_id IS NULL",
+    }
+    conditions = [*kinds.values(), *(f"{both} AND {condition}" for condition in differs.values())]
+    counts = ", ".join(f"count(*) FILTER ({condition})" for condition in conditions)
+    (row,) = connection.execute(
+        f"SELECT {counts} FROM a.policies one FULL JOIN b.policies two ON {both}"
+    ).fetchall()
+    by_column = dict(zip(differs, row[len(kinds) :], strict=True))
+    return dict(zip(kinds, row, strict=False)), {name: count for name, count in by_column.items() if count}
+
+
+def compare(one: Run, two: Run, year: int | None) -> Comparison:
+    before, after = _facts(one.manifest), _facts(two.manifest)
+    settings = [
+        (key, before.get(key, ""), after.get(key, ""))
+        for key in before | after
+        if before.get(key) != after.get(key)
+    ]
+    methods = [method for method in one.manifest.methods if method in two.manifest.methods]
+    with tempfile.TemporaryDirectory() as spill, open_database(Path(spill)) as connection:
+        connection.execute(script("total"))
+        attach(connection, one, "a")
+        attach(connection, two, "b")
+        if year is None and not (one.manifest.valuation_date and two.manifest.valuation_date):
+            year = min(DEFAULT_YEAR, connection.execute("SELECT max(term) FROM a.policies").fetchall()[0][0])
+        connection.execute("SET VARIABLE policy_year = $year", {"year": year})
+        held = "SELECT policy_id, method, reserve FROM reserves" if year is None else script("ledger_year")
+        for side in "ab":
+            connection.execute(f"USE {side}; CREATE VIEW held AS {held}; USE main")
+        effect = (
+            connection.execute(script("compare_effect"), {"methods": methods}).fetchall() if methods else []
+        )
+        movers = (
+            connection.execute(script("compare_movers"), {"method": methods[0]}).fetchall() if methods else []
+        )
+        return Comparison(settings, *_policies(connection), year, methods, effect, movers)

@@ -1,0 +1,90 @@
+"""One policy's calculation, done again from the run's own copy of the basis and rates."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import polars as pl
+from polars import col
+
+from valuation.basis.load import parse_settings
+from valuation.errors import InputError
+from valuation.maths.batches import valued
+from valuation.maths.dates import anniversary, standing
+from valuation.maths.factors import Factors
+from valuation.maths.lives import FIRST, SECOND
+from valuation.maths.model import Model
+from valuation.storage.run_folder import Run, scan
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """`lives` has a frame for each life, and `stored` the policy's rows of the run's datasets."""
+
+    record: dict[str, Any]
+    model: Model
+    lives: list[pl.DataFrame]
+    factors: Factors
+    stored: dict[str, pl.DataFrame]
+    timing: dict[str, Any]
+
+    @property
+    def agrees_with_ledger(self) -> bool:
+        amount = self.record["sum_assured"]
+        return all(
+            bool(((self.stored["ledger"][name] / amount - method.years["reserve"]).abs() < 1e-9).all())
+            for name, method in self.factors.methods.items()
+        )
+
+
+def fackler_u() -> pl.Expr:
+    """u = (1 + i) / p: what 1 grows to with interest and survivorship."""
+    return (1 + col("interest")) / (1 - col("q"))
+
+
+def fackler_k() -> pl.Expr:
+    """k = q b / p: the year's claims, shared among the survivors."""
+    return col("q") * col("death_benefit") / (1 - col("q"))
+
+
+def _not_found(run: Run, policy_id: str) -> InputError:
+    rejects = run.scan("rejects").filter(col("policy_id") == policy_id).head(3).collect()
+    if rejects.height:
+        reasons = (
+            f"{row['source_file']} row {row['source_row']}: {row['message']}"
+            for row in rejects.iter_rows(named=True)
+        )
+        return InputError(f"Policy {policy_id} was rejected, so it has no calculation. {' '.join(reasons)}")
+    return InputError(f"The run has no policy '{policy_id}'. Case and leading zeros count.")
+
+
+def _locate(run: Run, policy_id: str) -> tuple[int, pl.DataFrame]:
+    """The policy's shard and record. Its rows of every dataset are in the files of that shard."""
+    for shard, path in enumerate(run.files("policies")):
+        rows = scan(path).select(pl.arg_where(col("policy_id") == policy_id)).collect()
+        if rows.height:
+            return shard, scan(path).slice(rows.item(), 1).collect()
+    raise _not_found(run, policy_id)
+
+
+def explain(run: Run, policy_id: str) -> Explanation:
+    shard, policy = _locate(run, policy_id)
+    model = Model(parse_settings(run.manifest.basis, "the run's basis"), run.scan("mortality").collect())
+    (batch,) = valued(policy, model)
+    record = policy.row(0, named=True)
+    keys = [FIRST, SECOND] if record["sex_2"] else [FIRST]
+    lives = pl.DataFrame(
+        [[record[name] for name in life] for life in keys], FIRST, orient="row"
+    ).with_row_index("life")
+    rates = model.join_lives("life_commutation", lives).filter(col("t") <= record["term"])
+    stored = {
+        name: scan(run.files(name)[shard]).filter(col("policy_id") == policy_id).collect()
+        for name in ("ledger", "reserves", "movement")
+        if run.manifest.parts(name)
+    }
+    timing = {}
+    if on := run.manifest.valuation_date:
+        t = pl.lit(stored["reserves"]["duration"].first() or 0)
+        timing = policy.select(on=on, standing=standing(on), last=anniversary(t), next=anniversary(t + 1)).row(
+            0, named=True
+        )
+    return Explanation(record, model, rates.partition_by("life"), batch.factors, stored, timing)

@@ -1,0 +1,291 @@
+"""The commands and their options. Each imports its work when called, so that `--help` is quick."""
+
+import sys
+from datetime import datetime
+from importlib import import_module
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+from typer import Argument, Option
+
+from valuation import __version__
+from valuation.errors import InputError, ValuationError
+
+EPILOG = "Exit codes: 0 done; 1 failed; 2 unusable command, basis or file; 3 published, but rows were rejected."
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    epilog=EPILOG,
+)
+
+Portfolios = Annotated[
+    list[Path], Argument(metavar="PORTFOLIO...", help="CSV, workbook or Parquet files, or a folder of them.")
+]
+RunFolder = Annotated[Path, Argument(metavar="RUN", help="A run folder.")]
+BasisFile = Annotated[Path | None, Option("--basis", metavar="FILE", help="The basis file.")]
+TableName = Annotated[
+    str | None, Option("--table", metavar="NAME", help="With --interest, in place of --basis.")
+]
+Interest = Annotated[str | None, Option("--interest", metavar="RATE", help="Such as 5.75% or 0.0575.")]
+Date = Annotated[
+    datetime | None, Option("--date", formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help="The valuation date.")
+]
+Strict = Annotated[bool, Option("--strict", help="Publish nothing if any row is rejected.")]
+NoReport = Annotated[bool, Option("--no-report", help="Skip the workbook and the page.")]
+Language = Annotated[
+    Literal["en", "id"], Option("--lang", help="The reports' language: English or Indonesian.")
+]
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"life-valuation {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def valuation(
+    version: Annotated[
+        bool, Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Net premium reserves for life insurance, from policy records to Parquet ledgers.
+
+    To begin: valuation init samples
+    """
+
+
+@app.command(epilog=EPILOG)
+def run(
+    portfolios: Portfolios,
+    out: Annotated[Path, Option(metavar="RUN", help="The run folder to write.")],
+    basis: BasisFile = None,
+    table: TableName = None,
+    interest: Interest = None,
+    date: Date = None,
+    previous: Annotated[
+        Path | None, Option(metavar="RUN", help="An earlier run, for the movement since.")
+    ] = None,
+    direct: Annotated[bool, Option("--direct", help="Run the same steps without Prefect.")] = False,
+    strict: Strict = False,
+    replace: Annotated[
+        bool, Option("--replace", help="Replace a run of other inputs, once the new one is whole.")
+    ] = False,
+    no_report: NoReport = False,
+    lang: Language = "en",
+    dask: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Value the shards on this Dask cluster.")
+    ] = None,
+    shard_size: Annotated[
+        int | None, Option(min=1, metavar="N", help="Policies in a shard; fewer need less memory.")
+    ] = None,
+) -> None:
+    """Value a book of policies into a run folder."""
+    from valuation.cli import console, outcomes
+    from valuation.pipeline.job import Request
+    from valuation.pipeline.run import Steps, execute, preflight
+
+    if direct and dask:
+        raise InputError("--dask maps the Prefect flow's tasks, so it cannot go with --direct. Drop one.")
+    on = date.date() if date else None
+    request = Request(
+        portfolios, out, basis, table, interest, on, previous, strict, replace, not no_report, lang, shard_size
+    )
+    if direct:
+        outcome = execute(request, Steps(), console.tell)
+    else:
+        preflight(request)
+        outcome = import_module("valuation.flows.run").launch(request, dask, console.tell)
+    outcomes.show_run(outcome, out)
+    raise typer.Exit(3 if outcome.run.manifest.control_totals.rejected else 0)
+
+
+@app.command()
+def check(
+    portfolios: Portfolios,
+    basis: BasisFile = None,
+    table: TableName = None,
+    interest: Interest = None,
+    date: Date = None,
+    strict: Annotated[bool, Option("--strict", help="Exit with 2 if any row is rejected.")] = False,
+) -> None:
+    """Show how files are read, and what would be rejected.
+
+    Writes nothing, and exits as the run would.
+    """
+    from valuation.cli import outcomes
+    from valuation.pipeline.check import check_book
+    from valuation.pipeline.job import read_assumptions
+
+    checked = check_book(portfolios, read_assumptions(basis, table, interest), date.date() if date else None)
+    outcomes.show_check(checked)
+    if checked.controls.rejected:
+        raise typer.Exit(2 if strict or not checked.controls.accepted else 3)
+
+
+@app.command()
+def sql(
+    run: Annotated[Path, Argument(metavar="RUN", help="A run folder, or a folder of runs.")],
+    query: Annotated[
+        str | None, Argument(metavar="QUERY", help="Without one, lists the views and their columns.")
+    ] = None,
+    form: Annotated[
+        Literal["table", "csv", "json"] | None, Option("--format", help="A table by default.")
+    ] = None,
+    output: Annotated[
+        Path | None, Option(metavar="FILE", help="Stream to a .csv, .parquet or .json file.")
+    ] = None,
+) -> None:
+    """Query a run with DuckDB."""
+    from valuation.cli import query as work
+
+    work.answer(run, query, form, output)
+
+
+@app.command()
+def explain(
+    run: RunFolder, policy_id: Annotated[str, Argument(metavar="POLICY_ID", help="The policy's number.")]
+) -> None:
+    """Show one policy's whole calculation."""
+    from valuation.cli import explanation
+
+    explanation.show(run, policy_id)
+
+
+@app.command()
+def report(run: RunFolder, lang: Language = "en") -> None:
+    """Write a run's workbook and page again."""
+    from valuation.cli import outcomes
+
+    outcomes.report_again(run, lang)
+
+
+@app.command()
+def compare(
+    run_a: Annotated[Path, Argument(metavar="RUN_A", help="The run to start from.")],
+    run_b: Annotated[Path, Argument(metavar="RUN_B", help="The run to compare with it.")],
+    year: Annotated[
+        int | None, Option(min=0, metavar="N", help="Compare terminal reserves of this policy year.")
+    ] = None,
+) -> None:
+    """Show how two runs differ, and the effect on the reserve."""
+    from valuation.cli import comparison
+
+    comparison.show(run_a, run_b, year)
+
+
+@app.command()
+def verify(run: RunFolder) -> None:
+    """Check a run's checksums, row counts and control totals."""
+    from valuation.cli import outcomes
+
+    outcomes.verify_run(run)
+
+
+@app.command()
+def schedule(
+    portfolios: Annotated[
+        list[str], Argument(metavar="PORTFOLIO...", help="Extracts, such as 'in/{date}.csv'.")
+    ],
+    out: Annotated[str, Option(metavar="RUN", help="Each run's folder, such as 'runs/{date}'.")],
+    basis: BasisFile = None,
+    table: TableName = None,
+    interest: Interest = None,
+    period: Annotated[
+        Literal["year", "quarter", "month"], Option(help="Which period ends are valued.")
+    ] = "year",
+    cron: Annotated[
+        str | None, Option(metavar="CRON", help="When to run; by default 02:00 after each period end.")
+    ] = None,
+    timezone: Annotated[
+        str, Option(metavar="ZONE", help="The zone of the schedule and the date.")
+    ] = "Asia/Jakarta",
+    name: Annotated[
+        str | None, Option("--name", metavar="NAME", help="The deployment's name; by default year-end.")
+    ] = None,
+    retries: Annotated[
+        int, Option(min=0, metavar="N", help="Further looks for a missing or growing extract.")
+    ] = 24,
+    retry_delay: Annotated[float, Option(min=0, metavar="SECONDS", help="The wait between looks.")] = 1800,
+    settle: Annotated[
+        float, Option(min=0, metavar="SECONDS", help="How long an extract must stay unchanged.")
+    ] = 30,
+    work_pool: Annotated[
+        str | None, Option(metavar="POOL", help="Register on this work pool, and do not serve.")
+    ] = None,
+    strict: Strict = False,
+    no_report: NoReport = False,
+    lang: Language = "en",
+) -> None:
+    """Serve a Prefect deployment that values each period end.
+
+    Paths take {date} and {year}. The previous period's run, if it is there, gives the movement.
+    """
+    from valuation.cli import console
+
+    parameters = {
+        "portfolios": [str(Path(each).absolute()) for each in portfolios],
+        "out": str(Path(out).absolute()),
+        "basis": basis and str(basis.absolute()),
+        "table": str(Path(table).absolute()) if table and Path(table).is_file() else table,
+        "interest": interest,
+        "period": period,
+        "timezone": timezone,
+        "strict": strict,
+        "report": not no_report,
+        "lang": lang,
+        "retries": retries,
+        "retry_delay": retry_delay,
+        "settle": settle,
+    }
+    import_module("valuation.flows.schedule").launch(
+        name or f"{period}-end", cron, work_pool, parameters, console.tell
+    )
+
+
+@app.command()
+def tables(
+    name: Annotated[
+        str | None, Argument(metavar="NAME", help="A built-in table, or a file of your own.")
+    ] = None,
+    interest: Interest = None,
+) -> None:
+    """List the mortality tables, or print commutation columns."""
+    from valuation.cli import starters
+
+    starters.show_tables(name, interest)
+
+
+@app.command()
+def init(folder: Annotated[Path, Argument(metavar="DIR", help="Where to put them.")]) -> None:
+    """Copy out the sample portfolios and basis files."""
+    from valuation.cli import starters
+
+    starters.copy_samples(folder)
+
+
+@app.command()
+def sample(
+    out: Annotated[Path, Option(metavar="FILE", help="A new .csv or .parquet file.")],
+    policies: Annotated[int, Option(min=1, metavar="N", help="How many.")] = 1000,
+    seed: Annotated[int, Option(min=0, metavar="S", help="The same seed gives the same book.")] = 1,
+) -> None:
+    """Make a synthetic book of any size."""
+    from valuation.cli import starters
+
+    starters.write_sample(out, policies, seed)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    try:
+        app(prog_name="valuation")
+    except (ValuationError, OSError) as error:
+        from valuation.cli.console import tell
+
+        tell(f"Error: {error}", "red")
+        sys.exit(2 if isinstance(error, InputError) else 1)

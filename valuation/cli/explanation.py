@@ -1,0 +1,193 @@
+"""`valuation explain`: enough figures and formulas to redo the calculation on a calculator."""
+
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+from polars import col
+
+from valuation.analysis.explain import Explanation, explain, fackler_k, fackler_u
+from valuation.cli import console
+from valuation.ingest.assumptions import describe_mortality
+from valuation.schema import MOVEMENT_LINES, RECORD
+from valuation.storage.run_folder import Run
+
+AMOUNT, RATE, FACTOR = "z,.2f", ".10f", ".9f"
+
+
+def _table(
+    title: str, formulas: list[str], rows: pl.DataFrame, columns: dict[str, tuple[pl.Expr | str, str]]
+) -> None:
+    """`columns` has each heading's values and their format."""
+    console.heading(title, formulas)
+    values = rows.select(**{heading: expression for heading, (expression, _) in columns.items()})
+    forms = [form for _, form in columns.values()]
+    cells = [
+        ["" if cell is None else format(cell, form) for cell, form in zip(row, forms, strict=True)]
+        for row in values.rows()
+    ]
+    console.table(list(columns), cells)
+
+
+def _shown(value: Any) -> str:
+    return format(value, ",.2f" if abs(value) >= 100 else "g") if isinstance(value, float) else str(value)
+
+
+def _record(found: Explanation) -> None:
+    record, settings = found.record, found.model.settings
+    console.say(
+        f"Policy {record['policy_id']}, from {record['source_file']} row {record['source_row']}", "bold"
+    )
+    names = [*list(RECORD)[1:], "new_jersey_eligible"]
+    console.facts([(name, _shown(record[name])) for name in names if record[name] is not None])
+    basis = next(each for each in settings.basis if each.name == record["basis"])
+    cell = found.factors.cells.row(0, named=True)
+    lines = [
+        ("mortality", describe_mortality(basis.mortality)),
+        ("interest", f"i = {basis.interest * 100:g}%, v = {cell['v']:.10f}"),
+        ("claims", f"{basis.claims}, which multiplies death benefits by {cell['claims_factor']:.10g}"),
+    ]
+    others = basis.model_dump(
+        exclude={"name", "mortality", "interest", "claims", "where"}, exclude_defaults=True
+    )
+    if cell["shape"]:
+        others |= settings.plans[cell["shape"]].model_dump(
+            include={"death_benefit", "survival_benefit", "loan_interest"}, exclude_defaults=True
+        )
+    console.heading(f"Basis {basis.name}")
+    console.facts([*lines, *((key, str(value)) for key, value in others.items())])
+
+
+def _mortality(found: Explanation) -> None:
+    commutation = {"l": "lx", "D": "comm_d", "N": "comm_n", "C": "comm_c", "M": "comm_m"}
+    for number, life in enumerate(found.lives, start=1):
+        _table(
+            f"Mortality and commutation values, life {number}",
+            ["q includes any rating and selection. l, D, N, C and M are those of the basis's ultimate table."],
+            life,
+            {
+                "t": ("t", "d"),
+                "age": ("age", "d"),
+                "q": ("q", RATE),
+                **{key: (name, ",.4f") for key, name in commutation.items()},
+            },
+        )
+
+
+def _values(found: Explanation) -> None:
+    amount, running = found.record["sum_assured"], col("t") < col("term")
+    survives = running & (col("q") < 1)
+    two_lives = {"joint_life": ["tp = tp(1) tp(2)"], "last_survivor": ["tp = tp(1) + tp(2) - tp(1) tp(2)"]}
+    _table(
+        "Benefits and annuities",
+        [
+            *two_lives.get(found.record["lives"], []),
+            "b is paid on death in year t+1, and s on survival to t.",
+            "B(t) = s + v (q b + p B(t+1)).   a(t) = 1 + v p a(t+1) while premiums are due.",
+        ],
+        found.factors.years,
+        {
+            "t": ("t", "d"),
+            "q": (pl.when(running).then("q"), RATE),
+            "tp": ("survival", RATE),
+            "b": (col("death_benefit") * amount, AMOUNT),
+            "s": (col("survival_benefit") * amount, AMOUNT),
+            "B(t)": (col("benefit_value") * amount, AMOUNT),
+            "a(t)": ("annuity", FACTOR),
+        },
+    )
+    _table(
+        "Fackler's factors",
+        ["u = (1 + i) / p.   k = q b / p.   V(t+1) = (V(t) - s + premium) u - k, before any floor."],
+        found.factors.years.filter(survives),
+        {"t": ("t", "d"), "u": (fackler_u(), FACTOR), "k": (fackler_k() * amount, AMOUNT)},
+    )
+
+
+def _methods(found: Explanation) -> None:
+    amount, cell, years = (
+        found.record["sum_assured"],
+        found.factors.cells.row(0, named=True),
+        found.factors.years,
+    )
+    yardsticks = {
+        "P = B(0) / a(0)": "level",
+        "c = v q b, year 1": "first_year_cost",
+        "Whole life premium": "whole_life_premium",
+        "20-pay life premium": "twenty_pay_premium",
+        "19-pay life premium at time 1": "nineteen_pay_premium",
+    }
+    console.heading("Premiums")
+    console.facts(
+        [
+            (label, format(cell[name] * amount, AMOUNT))
+            for label, name in yardsticks.items()
+            if cell[name] is not None
+        ]
+    )
+    for name, method in found.factors.methods.items():
+        rule = method.premiums.row(0, named=True)
+        alpha, beta, level = (format(rule[key] * amount, AMOUNT) for key in ("first_year", "renewal", "level"))
+        upkeep = (
+            f", plus the value of {rule['upkeep'] * amount:{AMOUNT}} a year after premiums end"
+            if rule["upkeep"]
+            else ""
+        )
+        columns: dict[str, tuple[pl.Expr | str, str]] = {
+            "t": ("t", "d"),
+            "premium": (col("net_premium") * amount, AMOUNT),
+            "modified a(t)": ("modified_annuity", FACTOR),
+            "V(t)": (col("reserve") * amount, AMOUNT),
+        }
+        if not method.years["reserve"].equals(method.years["unfloored"]):
+            columns["before its floor"] = (col("unfloored") * amount, AMOUNT)
+        _table(
+            f"Reserve: {name}"
+            + ("" if rule["method_applied"] == name else f" (applied: {rule['method_applied']})"),
+            [
+                f"alpha = {alpha}, beta = {beta}, modified years = {rule['modified_years']}, P = {level}",
+                f"V(t) = B(t) - P a(t) - (beta - P) modified a(t){upkeep}, from t = 1.",
+            ],
+            years.select("t").hstack(method.years),
+            columns,
+        )
+
+
+def _at_date(found: Explanation) -> None:
+    timing, reserves = found.timing, found.stored["reserves"]
+    title = f"At {timing['on']}"
+    if reserves.is_empty():
+        console.heading(
+            title, [f"Not in force ({timing['standing'].replace('_', ' ')}), so it holds no reserve."]
+        )
+        return
+    t, h = reserves.select("duration", "fraction").row(0)
+    days = f"{(timing['on'] - timing['last']).days} / {(timing['next'] - timing['last']).days} days"
+    paid = found.factors.years["survival_benefit"][t] * found.record["sum_assured"]
+    amounts = {"V(t)": "terminal_start", "premium": "net_premium", "V(t+1)": "terminal_end"}
+    amounts |= {name: name for name in ("calculated", "reserve", "deferred_premium", "deficiency")}
+    _table(
+        title,
+        [
+            f"t = {t}, in the policy year from {timing['last']} to {timing['next']}. s = {paid:{AMOUNT}}.",
+            f"h = {'1/2 (mean reserves)' if found.model.settings.interim == 'mean' else days} = {h:{RATE}}",
+            "calculated = (1 - h) (V(t) - s + premium) + h V(t+1).   reserve = max(calculated, 0, cash value).",
+        ],
+        reserves,
+        {"method": ("method", "s"), **{heading: (name, AMOUNT) for heading, name in amounts.items()}},
+    )
+
+
+def show(folder: Path, policy_id: str) -> None:
+    found = explain(Run.open(folder), policy_id)
+    for section in (_record, _mortality, _values, _methods):
+        section(found)
+    if found.timing:
+        _at_date(found)
+    if "movement" in found.stored and (movement := found.stored["movement"]).height:
+        rows = [[line, *(format(amount, AMOUNT) for amount in movement[line])] for line in MOVEMENT_LINES]
+        console.table(["line", *movement["method"]], rows, "Movement")
+    if not found.agrees_with_ledger:
+        console.warn(
+            ["this calculation differs from the run's ledger. The run was changed, or made by another version."]
+        )

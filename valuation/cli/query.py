@@ -1,0 +1,117 @@
+"""`valuation sql`."""
+
+import json
+import sys
+from collections.abc import Sequence
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+import duckdb
+import polars as pl
+
+from valuation.cli import console
+from valuation.errors import InputError
+from valuation.storage.disk import drafted
+from valuation.storage.manifest import MANIFEST, read_manifest
+from valuation.storage.views import connect
+
+TABLE_ROWS = 500
+ROWS_AT_A_TIME = 100_000
+_FILE_FORMATS = {".csv": "csv", ".json": "json", ".parquet": "parquet"}
+_COLUMNS = """SELECT table_name, string_agg(column_name, ', ' ORDER BY column_index) FROM duckdb_columns()
+              WHERE schema_name = 'main' AND NOT internal GROUP BY table_name ORDER BY table_name"""
+
+
+def _texts(values: Sequence[Any]) -> list[str]:
+    """One column for the eye: amounts to the cent, and small numbers such as rates to eight places."""
+    largest = max((abs(value) for value in values if isinstance(value, float)), default=0)
+    places = 2 if largest >= 100 or not largest else 8
+
+    def text(value: Any) -> str:
+        if isinstance(value, float):
+            return f"{value:z,.{places}f}"
+        return f"{value:,f}" if isinstance(value, Decimal) else "" if value is None else str(value)
+
+    return [text(value) for value in values]
+
+
+def _print_table(result: duckdb.DuckDBPyRelation) -> None:
+    rows = result.fetchmany(TABLE_ROWS + 1)
+    columns = [_texts(values) for values in zip(*rows[:TABLE_ROWS], strict=True)]
+    console.table(result.columns, list(zip(*columns, strict=True)))
+    if len(rows) > TABLE_ROWS:
+        console.say(
+            f"Only the first {TABLE_ROWS} rows are shown. For all of them, add --format csv or --output FILE.",
+            "yellow",
+        )
+
+
+def _json_value(value: Any) -> str:
+    """A decimal is written digit for digit, which `json` cannot do."""
+    return f"{value:f}" if isinstance(value, Decimal) else json.dumps(value, default=str)
+
+
+def _print_json(result: duckdb.DuckDBPyRelation) -> None:
+    keys, separator = [json.dumps(name) for name in result.columns], "\n"
+    sys.stdout.write("[")
+    while rows := result.fetchmany(ROWS_AT_A_TIME):
+        for row in rows:
+            pairs = ", ".join(f"{key}: {_json_value(value)}" for key, value in zip(keys, row, strict=True))
+            sys.stdout.write(f"{separator}{{{pairs}}}")
+            separator = ",\n"
+    sys.stdout.write("\n]\n")
+
+
+def _print_csv(result: duckdb.DuckDBPyRelation) -> None:
+    def write(text: str) -> None:
+        if sys.stdout.isatty():
+            text = "\n".join(map(console.inert, text.split("\n")))
+        sys.stdout.buffer.write(text.encode())
+
+    write(pl.DataFrame([result.columns], orient="row").write_csv(include_header=False))
+    for batch in result.project("COLUMNS(*)::VARCHAR").to_arrow_reader(ROWS_AT_A_TIME):
+        write(pl.DataFrame(batch).write_csv(include_header=False))
+
+
+def _save(
+    connection: duckdb.DuckDBPyConnection, result: duckdb.DuckDBPyRelation, form: str | None, output: Path
+) -> None:
+    form = (
+        _FILE_FORMATS.get(output.suffix.lower())
+        if form in (None, "table") or output.suffix == ".parquet"
+        else form
+    )
+    if form is None:
+        raise InputError(f"--output must end in {', '.join(_FILE_FORMATS)}, or come with --format csv or json.")
+    if any(
+        (folder / MANIFEST).is_file() and (folder / "ledger").is_dir() for folder in output.resolve().parents
+    ):
+        raise InputError(
+            f"{output} is inside a run folder, which must stay as it was published. Choose another place."
+        )
+    result.create_view("query_result")
+    with drafted(output) as draft:
+        options = "FORMAT json, ARRAY true" if form == "json" else f"FORMAT {form}"
+        ((rows,),) = connection.execute(
+            f"COPY query_result TO $path ({options})", {"path": str(draft)}
+        ).fetchall()
+    console.tell(f"Wrote {rows:,} row(s) to {output}")
+
+
+def answer(run: Path, query: str | None, form: str | None, output: Path | None) -> None:
+    with connect(run) as connection:
+        if (run / MANIFEST).exists() and (rejected := read_manifest(run).control_totals.rejected):
+            console.warn([f"this run rejected {rejected:,} row(s), which are in `rejects` and in no total."])
+        if query is None:
+            console.facts(connection.execute(_COLUMNS).fetchall())
+            return
+        try:
+            result = connection.sql(query)
+            if result is not None and output:
+                _save(connection, result, form, output)
+            elif result is not None:
+                {"csv": _print_csv, "json": _print_json}.get(form or "", _print_table)(result)
+        except duckdb.Error as error:
+            reason = " ".join(str(error).split("\n\nLINE")[0].split())
+            raise InputError(f"{reason} (`valuation sql {run}` lists the views and their columns.)") from None
