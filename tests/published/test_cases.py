@@ -1,0 +1,83 @@
+"""Published figures, through the whole pipeline. Each tolerance is in expected.csv, and follows the printed digits.
+
+docs/methods.md lists the papers' errata, which explain the few wider tolerances.
+"""
+
+import polars as pl
+import pytest
+
+from tests.helpers import DATA, dataset, run
+
+SOURCES = {
+    "sagari_bhinneka_fpt": (
+        22,
+        "Sagari, Yurniati and Muchlian, Penentuan Cadangan Premi Asuransi Jiwa Dwiguna Menggunakan Metode Full "
+        "Preliminary Term, tables 1 and 2",
+    ),
+    "faradilla_fpt_de_moivre": (
+        38,
+        "Faradilla, Hasriati and Nababan (2015), Cadangan Full Preliminary Term Asuransi Dwiguna dengan Hukum De "
+        "Moivre, tables 1 and 2",
+    ),
+    "novalinda_new_jersey_joint": (
+        51,
+        "Novalinda, Widana and Jayanegara (2022), Penerapan Hukum De Moivre pada Penentuan Nilai Cadangan Premi "
+        "Asuransi Jiwa Joint Life, table 1",
+    ),
+    "aprijon_whole_life_de_moivre": (
+        18,
+        "Aprijon, Rahmawati, Suryani and Lily, Premi Tahunan Asuransi Jiwa Seumur Hidup dengan Hukum De Moivre, table 1",
+    ),
+    "sult_fpt_whole_life": (7, "The actuarialmath user guide, on the SOA Standard Ultimate Life Table"),
+    "intihaniah_last_survivor": (
+        3,
+        "Intihaniah, Widana and Jayanegara (2023), Perhitungan Premi Tahunan Tidak Konstan dan Cadangan Benefit "
+        "Asuransi Last Survivor Berjangka",
+    ),
+}
+
+
+def figures(case, file, folder):
+    """Each expected row, with the run's own figure."""
+    source = DATA / "cases" / case
+    out = run(source / "portfolio.csv", folder / "run", source / "basis.toml")
+    for row in pl.read_csv(source / file, infer_schema_length=None).iter_rows(named=True):
+        if row["quantity"] == "reserve":
+            found = dataset(out, "ledger").filter(policy_id=row["policy_id"], policy_year=row["policy_year"])[
+                row["method"]
+            ]
+        elif row["method"]:
+            found = dataset(out, "premiums").filter(policy_id=row["policy_id"], method=row["method"])[
+                row["quantity"]
+            ]
+        else:
+            found = dataset(out, "policies").filter(policy_id=row["policy_id"])[row["quantity"]]
+        yield row, found.item()
+
+
+@pytest.mark.parametrize("case", SOURCES)
+def test_printed_figures(case, tmp_path):
+    count, citation = SOURCES[case]
+    checked = list(figures(case, "expected.csv", tmp_path))
+    assert len(checked) == count
+    for row, found in checked:
+        assert found == pytest.approx(row["value"], abs=row["tolerance"]), f"{citation}: {row}"
+
+
+def test_novalinda_figures_without_the_papers_slip(tmp_path):
+    """The paper's beta uses an 18-year annuity for a 19-year one. These values are computed, not published."""
+    checked = list(figures("novalinda_new_jersey_joint", "corrected.csv", tmp_path))
+    assert len(checked) == 19
+    for row, found in checked:
+        assert found == pytest.approx(row["value"], abs=row["tolerance"])
+        assert abs(found - row["printed"]) > 5000
+
+
+def test_sagari_commutation_columns(tmp_path):
+    source = DATA / "cases" / "sagari_bhinneka_fpt"
+    table = dataset(run(source / "portfolio.csv", tmp_path / "run", source / "basis.toml"), "commutation")
+    at_32, at_41 = (table.filter(sex="M", age=age).row(0, named=True) for age in (32, 41))
+    assert (at_32["comm_d"], at_41["comm_d"]) == pytest.approx((16416.70, 9817.47), abs=0.01)
+    assert (at_32["comm_n"], at_41["comm_n"]) == pytest.approx((273256.3, 154325.4), abs=0.1)
+    # The paper's M is off by a constant, so only differences compare.
+    assert at_32["comm_m"] - at_41["comm_m"] == pytest.approx(1560.638 - 1428.099, abs=0.002)
