@@ -14,7 +14,7 @@ import httpx
 from filelock import FileLock
 from prefect.client.orchestration import get_client
 from prefect.events.worker import EventsWorker
-from prefect.logging.handlers import APILogHandler, PrefectConsoleHandler
+from prefect.logging.handlers import APILogWorker, PrefectConsoleHandler
 from prefect.settings import get_current_settings, temporary_settings
 
 from valuation.errors import ValuationError
@@ -90,5 +90,5 @@ def prefect_server(progress: Callable[[str], None]) -> Iterator[None]:
         try:
             yield
         finally:  # send what is queued while the server is still there to take it
-            APILogHandler.flush()
+            APILogWorker.drain_all(timeout=20)
             EventsWorker.drain_all(timeout=20)

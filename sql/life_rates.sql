@@ -15,3 +15,11 @@ ultimate AS (  -- otherwise it enters the commutation table at its issue age, if
 )
 SELECT life, t, CASE WHEN qx = 1 THEN 1 ELSE least(qx * rating, 1) END AS q
 FROM (FROM selected UNION ALL FROM ultimate);
+
+-- One row is a life that its table covers: for how many years, and whether the last of them has q = 1.
+CREATE TEMP VIEW life_spans AS
+SELECT life,
+       coalesce(min(t) FILTER (q = 1), max(t)) + 1 AS span,
+       bool_or(q = 1) AS closed
+FROM life_rates
+GROUP BY life;

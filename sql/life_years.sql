@@ -1,2 +1,2 @@
--- One row is a life and a policy year, in no order. A rating can bring q to 1 before the last row.
-SELECT life, t, q FROM life_rates
+-- One row is a life and a policy year of its span, in no order.
+SELECT life, t, q, span, closed FROM life_rates JOIN life_spans USING (life) WHERE t < span

@@ -12,7 +12,7 @@ from unittest import mock
 import polars as pl
 
 import valuation
-from valuation.cli.app import main
+from valuation.cli.app import dispatch
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
@@ -44,7 +44,7 @@ def cli(*arguments):
     with mock.patch.object(sys, "argv", ["valuation", *map(str, arguments)]):
         try:
             with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
-                main()
+                dispatch()
         except SystemExit as stop:
             code = stop.code or 0
     return Result(code, out.buffer.getvalue().decode(), err.buffer.getvalue().decode())

@@ -5,6 +5,8 @@ So a total does not depend on the order of its rows, and subtotals foot. sql/tot
 
 from decimal import Decimal
 
+import numpy as np
+import numpy.typing as npt
 import polars as pl
 
 
@@ -15,13 +17,33 @@ def total_cents(amount: pl.Expr) -> pl.Expr:
     return units.cast(pl.Int128).sum() * 100 + cents.sum()
 
 
+def total(amounts: npt.NDArray[np.float64]) -> Decimal:
+    """The same rule for one array. Units are added in two halves, so that no sum of 64-bit integers overflows."""
+    units = amounts.astype(np.int64)
+    cents = (amounts - units) * 100
+    rounded = (cents + np.copysign(np.nextafter(0.5, 0), cents)).astype(np.int64)
+    return from_cents(
+        ((int((units >> 32).sum()) << 32) + int((units & 0xFFFFFFFF).sum())) * 100 + int(rounded.sum())
+    )
+
+
 def from_cents(cents: int) -> Decimal:
     return Decimal(f"{cents}e-2")
 
 
-def totals_by_currency(frame: pl.DataFrame, column: str) -> dict[str, Decimal]:
-    totals = frame.group_by("currency").agg(total_cents(pl.col(column))).sort("currency")
-    return {currency: from_cents(cents) for currency, cents in totals.iter_rows()}
+def by_currency(frame: pl.DataFrame) -> dict[str, pl.DataFrame]:
+    if frame.height and frame["currency"].eq_missing(frame["currency"][0]).all():
+        return {frame["currency"][0]: frame}
+    return {
+        str(currency): rows
+        for (currency,), rows in sorted(frame.partition_by("currency", as_dict=True).items())
+    }
+
+
+def sums_assured(rows: pl.DataFrame) -> dict[str, Decimal]:
+    """By currency, leaving out any row that has none."""
+    parts = by_currency(rows.select("currency", "sum_assured").drop_nulls())
+    return {currency: total(part["sum_assured"].to_numpy()) for currency, part in parts.items()}
 
 
 def add_up(parts: list[dict[str, Decimal]]) -> dict[str, Decimal]:

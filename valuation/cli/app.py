@@ -1,5 +1,7 @@
 """The commands and their options. Each imports its work when called, so that `--help` is quick."""
 
+import gc
+import os
 import sys
 from datetime import datetime
 from importlib import import_module
@@ -279,7 +281,8 @@ def sample(
     starters.write_sample(out, policies, seed)
 
 
-def main() -> None:
+def dispatch() -> None:
+    """Run the command in `sys.argv`. An expected error is a sentence and an exit code."""
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     try:
@@ -289,3 +292,13 @@ def main() -> None:
 
         tell(f"Error: {error}", "red")
         sys.exit(2 if isinstance(error, InputError) else 1)
+
+
+def main() -> None:
+    # Imports make many objects and no garbage. Not searching them, now or at exit, saves a sixth of a second.
+    gc.set_threshold(200_000)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # nothing here multiplies matrices
+    try:
+        dispatch()
+    finally:
+        gc.freeze()

@@ -37,7 +37,7 @@ def _texts(values: Sequence[Any]) -> list[str]:
 
 
 def _print_table(result: duckdb.DuckDBPyRelation) -> None:
-    rows = result.fetchmany(TABLE_ROWS + 1)
+    rows = result.limit(TABLE_ROWS + 1).fetchall()
     columns = [_texts(values) for values in zip(*rows[:TABLE_ROWS], strict=True)]
     console.table(result.columns, list(zip(*columns, strict=True)))
     if len(rows) > TABLE_ROWS:
@@ -55,8 +55,8 @@ def _json_value(value: Any) -> str:
 def _print_json(result: duckdb.DuckDBPyRelation) -> None:
     keys, separator = [json.dumps(name) for name in result.columns], "\n"
     sys.stdout.write("[")
-    while rows := result.fetchmany(ROWS_AT_A_TIME):
-        for row in rows:
+    for batch in result.to_arrow_reader(ROWS_AT_A_TIME):
+        for row in zip(*(column.to_pylist() for column in batch.columns), strict=True):
             pairs = ", ".join(f"{key}: {_json_value(value)}" for key, value in zip(keys, row, strict=True))
             sys.stdout.write(f"{separator}{{{pairs}}}")
             separator = ",\n"

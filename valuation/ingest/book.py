@@ -7,8 +7,6 @@ from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
-import polars as pl
-
 from valuation.basis.settings import Input, Settings
 from valuation.errors import InputError
 from valuation.ingest.files.find import open_grids
@@ -61,13 +59,17 @@ def open_sources(
         yield from sources
 
 
-def _ahead(chunks: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
-    """Split the next chunk into cells while the caller types this one."""
+def _ahead(items: Iterator[T]) -> Iterator[T]:
+    """Make the next item on another thread while the caller works on this one."""
     with ThreadPoolExecutor(1) as pool:
-        coming = pool.submit(next, chunks, None)
-        while (chunk := coming.result()) is not None:
-            coming = pool.submit(next, chunks, None)
-            yield chunk
+        coming = pool.submit(next, items, None)
+        while (item := coming.result()) is not None:
+            coming = pool.submit(next, items, None)
+            yield item
+
+
+def _chunks(source: Source) -> Iterator[Chunk]:
+    return map(source.records, _ahead(map(source.read, _ahead(source.cells()))))
 
 
 def _refuse_unused(settings: Input, sources: list[Source]) -> None:
@@ -92,9 +94,9 @@ def read_book(
     """Pass every chunk to `store`. Returns what it gave for the chunks that count, and how each source was read."""
     stored, read = [], []
     for source in sources:
-        chunks = [store(source.records(cells)) for cells in _ahead(source.cells())]
+        chunks = list(map(store, _chunks(source)))
         if source.must_read_again():
-            chunks = [store(source.records(cells)) for cells in _ahead(source.cells())]
+            chunks = list(map(store, _chunks(source)))
         stored += chunks
         read.append(source)
     _refuse_unused(settings, read)

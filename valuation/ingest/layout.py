@@ -107,7 +107,7 @@ class Layout:
     def policies(self, block: Block) -> Block:
         """The block without its layout rows. A row in any doubt stays, to be valued or rejected."""
         sex, amount = (col(str(self.columns[name].position)) for name in ("sex", "sum_assured"))
-        is_usual = (sex.str.contains(r"[\pL\d]") & amount.str.contains("[0-9]")).fill_null(False)
+        is_usual = (sex.str.contains("[A-Za-z0-9]") & amount.str.contains("[0-9]")).fill_null(False)
         odd = block.cells.filter(~is_usual)
         cells = block.cells
         if odd.height:

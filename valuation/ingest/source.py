@@ -21,7 +21,8 @@ from valuation.ingest.totals import TotalLines
 from valuation.reading import ColumnReading, SourceReading
 from valuation.schema import COUNT, PORTFOLIO, SOURCE, TEXT
 
-ROWS_AT_A_TIME = 200_000
+Read = tuple[pl.DataFrame, dict[str, pl.DataFrame]]
+ROWS_AT_A_TIME = 150_000
 STAGED = [*(name for name in PORTFOLIO if name != "issue_year"), *SOURCE, "rejected"]
 # Without these a policy is still valued, so a heading that only resembles one deserves a warning.
 _OPTIONAL = {
@@ -118,9 +119,14 @@ class Source:
                 f"{name} has amounts such as 1.23E+11, which Excel may have rounded. Export them in full."
             )
 
-    def _typed(self, cells: pl.DataFrame) -> pl.DataFrame:
+    def read(self, cells: pl.DataFrame) -> Read:
+        """Each column's cells under every convention. It changes no state, so it can run ahead of `records`."""
+        return cells, {
+            name: field.read(cells[str(self.columns[name].position)]) for name, field in self.fields.items()
+        }
+
+    def _typed(self, cells: pl.DataFrame, read: dict[str, pl.DataFrame]) -> pl.DataFrame:
         raw = {name: cells[str(column.position)] for name, column in self.columns.items()}
-        read = {name: field.read(raw[name]) for name, field in self.fields.items()}
         ambiguous = {
             convention.column
             for convention in self.conventions
@@ -189,8 +195,8 @@ class Source:
             ),
         ]
 
-    def records(self, cells: pl.DataFrame) -> Chunk:
-        rows = with_defaults(self._typed(cells), self.settings)
+    def records(self, read: Read) -> Chunk:
+        rows = with_defaults(self._typed(*read), self.settings)
         for name in ("birth_date", "birth_date_2"):
             if (
                 f"short.{name}" in rows

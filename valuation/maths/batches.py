@@ -10,6 +10,7 @@ from valuation.maths.benefits import shape
 from valuation.maths.factors import CELL, Factors, value_cells
 from valuation.maths.methods import premium_is_thin
 from valuation.maths.model import Model
+from valuation.maths.vectors import varying
 
 CELLS_AT_A_TIME = 6_000
 
@@ -34,10 +35,14 @@ def with_cell_keys(policies: pl.DataFrame, model: Model) -> pl.DataFrame:
 
 def _numbered(policies: pl.DataFrame) -> pl.DataFrame:
     """Sort by cell, and number the cells from 0 in the order in which they first appear."""
-    varying = [name for name in CELL if policies[name].ne_missing(policies[name][0]).any()]
+    keys = varying(policies.select(CELL)) or ["basis"]
     first_row = pl.row_index().cast(pl.Int32)
-    policies = policies.with_columns(cell=first_row).with_columns(col("cell").min().over(varying or "basis"))
-    return policies[policies["cell"].arg_sort()].with_columns(col("cell").rle_id().cast(pl.Int32))
+    policies = policies.with_columns(cell=first_row).with_columns(col("cell").min().over(keys))
+    # Like policies side by side give runs of equal reserves, which compress. One integer key sorts fastest.
+    order = (
+        col("cell").cast(pl.Int64) * 2**31 + col("sum_assured").cast(pl.Float32).reinterpret(dtype=pl.Int32)
+    ).arg_sort()
+    return policies[policies.select(order).to_series()].with_columns(col("cell").rle_id().cast(pl.Int32))
 
 
 def _value(policies: pl.DataFrame, model: Model) -> Batch:

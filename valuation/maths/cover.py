@@ -8,6 +8,7 @@ from valuation.maths.benefits import shape, shape_checks
 from valuation.maths.lives import STATUS, with_spans
 from valuation.maths.methods import method_checks
 from valuation.maths.model import Model
+from valuation.maths.vectors import varying
 
 WHOLE_LIFE = col("product") == "whole_life"
 OFF_TABLE = col("span_1").is_null() | (col("sex_2").is_not_null() & col("span_2").is_null())
@@ -15,7 +16,7 @@ OFF_TABLE = col("span_1").is_null() | (col("sex_2").is_not_null() & col("span_2"
 
 def with_cover(policies: pl.DataFrame, model: Model) -> pl.DataFrame:
     """Run whole life to the table's end, and fill the premium term. `given_term` keeps what the record said."""
-    keys = [name for name in STATUS if policies[name].ne_missing(policies[name].first()).any()] or ["basis"]
+    keys = varying(policies.select(STATUS)) or ["basis"]
     spans = with_spans(policies.filter(pl.struct(keys).is_first_distinct()).select(STATUS), model)
     spans = spans.select(*keys, "span", "closed", "span_1", "span_2")
     term = pl.when(WHOLE_LIFE).then("span").otherwise("term")

@@ -93,7 +93,6 @@ def _project(cells: pl.DataFrame, model: Model) -> tuple[pl.DataFrame, pl.DataFr
         .with_columns(
             benefit_value=benefit_value(),
             annuity=annuity_until(_M),
-            term_annuity=annuity_until(col("term")),
             renewals=so_far(col("comm_d") * (_T > 0)),
         )
         .with_columns(
@@ -119,7 +118,12 @@ def _apply(method: Method, cells: pl.DataFrame, years: pl.DataFrame) -> MethodFa
     level = pl.when("paid_up").then(0.0).otherwise("level")
     premiums = cells.select(rule=method.premiums(), level=level).unnest("rule")
     years = years.hstack(premiums.drop("method_applied")[years["vector"]])
-    years = years.with_columns(modified_annuity=annuity_until(_K))
+    years = (
+        years.with_columns(  # sums along vectors are the dear part, so those that come to nothing are skipped
+            modified_annuity=annuity_until(_K) if premiums["modified_years"].max() else pl.lit(0.0),
+            term_annuity=annuity_until(col("term")) if premiums["upkeep"].max() else pl.lit(0.0),
+        )
+    )
     years = years.select("modified_annuity", net_premium=net_premium(), unfloored=terminal_reserve())
     return MethodFactors(
         premiums, years.with_columns(reserve=col("unfloored").clip(0 if method.floored else None))

@@ -1,8 +1,11 @@
 """A batch's factors times its sums assured: the `policies`, `premiums` and `ledger` rows."""
 
 from collections.abc import Iterator
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
+import numpy.typing as npt
 import polars as pl
 from polars import col
 
@@ -13,6 +16,18 @@ from valuation.maths.vectors import unroll
 LEDGER_ROWS_AT_A_TIME = 250_000
 
 
+class Indexed(NamedTuple):
+    """Rows whose text columns hold indices into `texts`, so that a policy number is not copied for every year."""
+
+    rows: dict[str, pl.Series]
+    texts: dict[str, pl.Series]
+
+    def spelled_out(self) -> pl.DataFrame:
+        return pl.DataFrame(
+            self.rows | {name: text.gather(self.rows[name]) for name, text in self.texts.items()}
+        )
+
+
 def policy_rows(batch: Batch) -> pl.DataFrame:
     wanted = ("net_single_premium", "annuity_due", "level", "first_year_cost", "twenty_pay_premium")
     return batch.policies.hstack(batch.factors.cells.select(wanted)[batch.policies["cell"]]).with_columns(
@@ -20,36 +35,60 @@ def policy_rows(batch: Batch) -> pl.DataFrame:
     )
 
 
-def premium_rows(batch: Batch) -> pl.DataFrame:
-    policies = batch.policies
-    return pl.concat(
-        method.premiums[policies["cell"]].with_columns(
-            policies["policy_id"],
-            col("first_year", "renewal", "level") * policies["sum_assured"],
-            method=pl.lit(name),
-        )
-        for name, method in batch.factors.methods.items()
+def premium_rows(batch: Batch) -> Indexed:
+    policies, methods = batch.policies, batch.factors.methods
+    per_unit = pl.concat(method.premiums for method in methods.values())
+    applied = per_unit["method_applied"].unique().sort()
+    per_unit = (
+        per_unit.with_columns(col("method_applied").rank("dense").cast(pl.Int32) - 1).drop("upkeep").rechunk()
     )
+    owner, method = unroll(np.full(policies.height, len(methods)))
+    rows = per_unit[policies["cell"].to_numpy()[owner] + method * batch.factors.cells.height]
+    amounts = col("first_year", "renewal", "level") * pl.Series(policies["sum_assured"].to_numpy()[owner])
+    texts = {"policy_id": policies["policy_id"], "method": pl.Series(list(methods)), "method_applied": applied}
+    return Indexed(rows.with_columns(amounts, policy_id=owner, method=method).to_dict(), texts)
 
 
-def ledger_rows(batch: Batch) -> Iterator[tuple[pl.Series, pl.DataFrame]]:
-    """Slices of the ledger. Each comes as its policy numbers, and rows whose `policy_id` is an index into them."""
+def ledger_rows(batch: Batch) -> Iterator[Indexed]:
+    """The ledger in slices. Gathering and scaling are plain NumPy, which costs least for this many rows."""
     survival = batch.factors.years["survival"].to_numpy()
     reserves = {name: method.years["reserve"].to_numpy() for name, method in batch.factors.methods.items()}
-    policies = batch.policies.select(
-        "policy_id", "start", "sum_assured", rows=col("term") + 1, year=col("issue_date").dt.year()
+    policies = batch.policies
+    lengths, starts, amounts = (
+        policies["term"].to_numpy() + 1,
+        policies["start"].to_numpy(),
+        policies["sum_assured"].to_numpy(),
     )
-    for size in (policies["rows"].cast(pl.Int64).cum_sum() // LEDGER_ROWS_AT_A_TIME).rle().struct.field("len"):
-        part, policies = policies.head(size), policies.slice(size)
-        owner, t = unroll(part["rows"])
-        counts = part["rows"].to_numpy()
-        row = np.repeat(part["start"].to_numpy().astype(np.intp), counts) + t
-        sum_assured = np.repeat(part["sum_assured"].to_numpy(), counts)
+    years = policies["issue_date"].dt.year()
+    ends = np.cumsum(lengths)
+    cuts = np.searchsorted(ends, np.arange(0, ends[-1], LEDGER_ROWS_AT_A_TIME), side="right")
+    for first, last in pairwise([*np.unique(cuts), policies.height]):
+        counts, issued = lengths[first:last], years[first:last]
+        owner, t = unroll(counts)
+        row = np.repeat(starts[first:last].astype(np.intp), counts)
+        row += t
+        sum_assured = np.repeat(amounts[first:last], counts)
         columns = {
             "policy_id": owner,
             "policy_year": t,
-            "calendar_year": part["year"].gather(owner.view(np.uint32)) + pl.Series(t),
-            "survival": survival.take(row),
-            **{name: reserve.take(row) * sum_assured for name, reserve in reserves.items()},
+            "calendar_year": (
+                issued.gather(owner) if issued.has_nulls() else np.repeat(issued.to_numpy(), counts)
+            )
+            + t,
+            "survival": survival.take(row, mode="clip"),
         }
-        yield part["policy_id"], pl.DataFrame(columns)
+        for name, reserve in reserves.items():
+            columns[name] = reserve.take(row, mode="clip")
+            columns[name] *= sum_assured
+        rows = {name: pl.Series(values) for name, values in columns.items()}
+        yield Indexed(rows, {"policy_id": policies["policy_id"][first:last]})
+
+
+def terminal_reserves(batch: Batch, year: int) -> dict[str, npt.NDArray[np.float64]]:
+    """Each method's ledger column for one policy year."""
+    reaching = batch.policies["term"].to_numpy() >= year
+    row, sum_assured = (batch.policies[name].to_numpy()[reaching] for name in ("start", "sum_assured"))
+    return {
+        name: method.years["reserve"].to_numpy()[row + year] * sum_assured
+        for name, method in batch.factors.methods.items()
+    }

@@ -14,7 +14,7 @@ _LAST_SURVIVOR = col("lives") == "last_survivor"
 
 def _distinct_lives(rows: pl.DataFrame) -> pl.DataFrame:
     second = rows.select(SECOND).drop_nulls().rename(dict(zip(SECOND, FIRST, strict=True)))
-    return pl.concat([rows.select(FIRST), second]).unique().with_row_index("life")
+    return pl.concat([rows.select(FIRST), second]).unique().sort(FIRST).with_row_index("life")
 
 
 def _attach(rows: pl.DataFrame, lives: pl.DataFrame) -> pl.DataFrame:
@@ -67,8 +67,8 @@ def last_survivor(p_1: pl.Expr, q_1: pl.Expr, p_2: pl.Expr, q_2: pl.Expr) -> pl.
 
 def _life_years(lives: pl.DataFrame, model: Model) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Each life's span, and its q and survival for t = 0 to that span."""
-    spans = model.join_lives("life_spans", lives).sort("life")
     rates = model.join_lives("life_years", lives)
+    spans = rates.select("life", "span", "closed").unique("life").sort("life")
     years = by_year(spans, "span").join(rates, on=["life", "t"], how="left", maintain_order="left")
     years = years.select(
         q=col("q").fill_null(1.0), survival=(1 - col("q")).cum_prod().shift(fill_value=1.0).over("vector")

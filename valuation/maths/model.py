@@ -1,7 +1,8 @@
 """The assumptions of a run, as the frames that the joins and formulas read."""
 
 import math
-from dataclasses import dataclass
+import threading
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import polars as pl
@@ -26,6 +27,8 @@ class Model:
 
     settings: Settings
     mortality: pl.DataFrame
+    _answers: dict[str, tuple[pl.DataFrame, pl.DataFrame]] = field(default_factory=dict)
+    _lock: threading.Lock = field(default_factory=threading.Lock)
 
     @cached_property
     def parameters(self) -> pl.DataFrame:
@@ -64,5 +67,12 @@ class Model:
         return query("commutation", mortality=self.mortality, bases=self.parameters.select("basis", "interest"))
 
     def join_lives(self, script: str, lives: pl.DataFrame) -> pl.DataFrame:
-        """Run a query over the lives' rates of mortality."""
-        return query("life_rates", script, lives=lives, mortality=self.mortality, commutation=self.commutation)
+        """Run a query over the lives' rates. Most shards hold the same few lives, so the last answers are kept."""
+        with self._lock:
+            asked, answer = self._answers.get(script, (None, None))
+            if asked is None or answer is None or not asked.equals(lives):
+                answer = query(
+                    "life_rates", script, lives=lives, mortality=self.mortality, commutation=self.commutation
+                )
+                self._answers[script] = lives, answer
+            return answer

@@ -53,7 +53,7 @@ def runoff_rows(in_force: Batch, on: date, interim: str) -> pl.DataFrame:
     ends = {name: year_ends(factors, name, "reserve").drop("paid") for name in factors.methods}
     totals = [pl.DataFrame(schema={"group": pl.UInt32, "ahead": pl.Int32, **dict.fromkeys(ends, pl.Int128)})]
     for part in policies.iter_slices(POLICIES_AT_A_TIME):
-        owner, ahead = unroll(part["years"])
+        owner, ahead = unroll(part["years"].to_numpy())
         rows = part[owner].with_columns(ahead=ahead)
         row = (rows["row"] + rows["ahead"]).cast(pl.UInt32)
         rows = rows.hstack(mortality[row]).with_columns(

@@ -7,14 +7,19 @@ import polars as pl
 Indices = npt.NDArray[np.int32]
 
 
+def varying(frame: pl.DataFrame) -> list[str]:
+    """The columns that hold more than one value. The others need not be stored, compared or hashed."""
+    differs = frame.select(pl.all().ne_missing(pl.all().first()).any())
+    return [name for name, varies in differs.row(0, named=True).items() if varies]
+
+
 def starts(lengths: pl.Expr) -> pl.Expr:
     """The row at which each vector begins."""
     return lengths.cum_sum() - lengths
 
 
-def unroll(lengths: pl.Series) -> tuple[Indices, Indices]:
+def unroll(counts: npt.NDArray[np.integer]) -> tuple[Indices, Indices]:
     """For vectors of these lengths laid end to end: each row's vector, and its place in that vector."""
-    counts = lengths.to_numpy()
     owner = np.repeat(np.arange(len(counts), dtype=np.int32), counts)
     first = (np.cumsum(counts) - counts).astype(np.int32)
     return owner, np.arange(len(owner), dtype=np.int32) - np.repeat(first, counts)
@@ -22,7 +27,7 @@ def unroll(lengths: pl.Series) -> tuple[Indices, Indices]:
 
 def by_year(frame: pl.DataFrame, last: str) -> pl.DataFrame:
     """Each row once for every t from 0 to its `last` column, with its old row number as `vector`."""
-    owner, t = unroll(frame[last] + 1)
+    owner, t = unroll(frame[last].to_numpy() + 1)
     return frame[owner].with_columns(vector=owner, t=t)
 
 

@@ -7,28 +7,18 @@ from dataclasses import dataclass
 from decimal import Decimal
 from pathlib import Path
 
-import polars as pl
-
 from valuation.basis.settings import Settings
 from valuation.ingest.book import open_sources, read_book
 from valuation.ingest.source import Chunk
-from valuation.money import add_up, totals_by_currency
+from valuation.money import add_up, sums_assured
+from valuation.pipeline.scratch import Scratch
 from valuation.reading import SourceReading
-
-
-def load(path: Path, columns: list[str] | None = None) -> pl.DataFrame:
-    """A scratch file of this run."""
-    return pl.scan_ipc(path, glob=False, hive_partitioning=False).select(columns or pl.all()).collect()
-
-
-def sums_assured(rows: pl.DataFrame) -> dict[str, Decimal]:
-    return totals_by_currency(rows.select("currency", "sum_assured").drop_nulls(), "sum_assured")
 
 
 @dataclass(frozen=True)
 class StoredChunk:
-    rows: Path
-    problems: Path
+    rows: Scratch
+    problems: Scratch
     sum_assured: dict[str, Decimal]
 
 
@@ -54,12 +44,10 @@ def ingest_files(
 
     def store(chunk: Chunk) -> StoredChunk:
         number = next(numbers)
-        stored = StoredChunk(
-            work / f"records-{number}.arrow", work / f"problems-{number}.arrow", sums_assured(chunk.rows)
+        rows = Scratch.save(chunk.rows, work / f"records-{number}.arrow")
+        return StoredChunk(
+            rows, Scratch.save(chunk.problems, work / f"problems-{number}.arrow"), sums_assured(chunk.rows)
         )
-        chunk.rows.write_ipc(stored.rows)
-        chunk.problems.write_ipc(stored.problems)
-        return stored
 
     warnings: list[str] = []
     chunks, reading = read_book(open_sources(files, settings, on, warnings), settings.input, store)

@@ -5,7 +5,6 @@ import math
 from collections import Counter
 from dataclasses import dataclass, field
 from decimal import Decimal
-from pathlib import Path
 
 import polars as pl
 from polars import col
@@ -14,9 +13,10 @@ from valuation.errors import InputError, ValuationError
 from valuation.ingest.source import Chunk
 from valuation.maths.lives import STATUS
 from valuation.maths.model import Model
-from valuation.money import add_up
+from valuation.money import add_up, sums_assured
 from valuation.pipeline.admit import Admission, find_duplicates
-from valuation.pipeline.ingest import Ingested, StoredChunk, load, sums_assured
+from valuation.pipeline.ingest import Ingested, StoredChunk
+from valuation.pipeline.scratch import Scratch
 from valuation.pipeline.workers import in_parallel
 from valuation.reading import RejectCount
 from valuation.schema import DATASETS
@@ -31,21 +31,20 @@ ROWS_PER_SHARD = 400_000  # policies times methods, which is what a shard's memo
 class Piece:
     """The policies of one chunk that fall in one bucket."""
 
-    number: int
+    chunk: int
     bucket: int
-    path: Path
-    policies: int
+    policies: Scratch
 
 
 @dataclass
 class Shard:
     number: int
     pieces: list[Piece] = field(default_factory=list)
-    opening: list[Path] = field(default_factory=list)  # the same policies as the previous run had them
+    opening: list[Scratch] = field(default_factory=list)  # the same policies as the previous run had them
 
     @property
     def policies(self) -> int:
-        return sum(piece.policies for piece in self.pieces)
+        return sum(piece.policies.rows for piece in self.pieces)
 
 
 @dataclass(frozen=True)
@@ -92,11 +91,11 @@ def describe_rejects(rejects: list[RejectCount], most: int = 3) -> str:
 def _shards(pieces: list[Piece], size: int) -> list[Shard]:
     """A shard for each bucket, so that a cell is valued once. A bucket that one huge cell fills is split."""
     shards: list[Shard] = []
-    for piece in sorted(pieces, key=lambda piece: (piece.bucket, piece.number)):
+    for piece in sorted(pieces, key=lambda piece: (piece.bucket, piece.chunk)):
         if (
             not shards
             or shards[-1].pieces[-1].bucket != piece.bucket
-            or shards[-1].policies + piece.policies > 1.5 * size
+            or shards[-1].policies + piece.policies.rows > 1.5 * size
         ):
             shards.append(Shard(len(shards)))
         shards[-1].pieces.append(piece)
@@ -110,13 +109,13 @@ def join_book(
         raise InputError(f"{book.reading[0].source_file} has a header but no policies. Export it again.")
     size = shard_size or ROWS_PER_SHARD // max(len(model.settings.methods), 3)
     buckets = math.ceil(book.rows_read / size)
-    duplicates = find_duplicates(lambda: (load(chunk.rows, ["policy_id"]).to_series() for chunk in book.chunks))
+    duplicates = find_duplicates(lambda: (chunk.rows.load(["policy_id"]).to_series() for chunk in book.chunks))
 
     def deal(numbered: tuple[int, StoredChunk]) -> _Dealt:
         number, stored = numbered
         admission = Admission(model, on, duplicates)
-        policies, problems = admission.admit(Chunk(load(stored.rows), load(stored.problems)))
-        stored.rows.unlink()
+        policies, problems = admission.admit(Chunk(stored.rows.load(), stored.problems.load()))
+        stored.rows.path.unlink()
         if problems.height or number == 0:
             parts.write(part_name("rejects", number), [problems], DATASETS["rejects"])
         bucket = policies.select(*STATUS, "product", "term", "premium_term").hash_rows() % buckets
@@ -124,9 +123,8 @@ def join_book(
         for (key,), piece in (
             policies.with_columns(bucket=bucket).partition_by("bucket", as_dict=True, include_key=False).items()
         ):
-            path = parts.scratch / f"policies-{number}-{key}.arrow"
-            piece.write_ipc(path)
-            pieces.append(Piece(number * buckets + key, key, path, piece.height))
+            saved = Scratch.save(piece, parts.scratch / f"policies-{number}-{key}.arrow")
+            pieces.append(Piece(number, key, saved))
         refused = problems.unique("source_row")
         counts = Counter(
             rejected=refused.height,

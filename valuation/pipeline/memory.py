@@ -10,7 +10,7 @@ from valuation.ingest.book import read_book
 from valuation.ingest.files.typed import Typed
 from valuation.ingest.source import Source
 from valuation.maths.batches import valued
-from valuation.maths.ledger import ledger_rows
+from valuation.maths.ledger import ledger_rows, premium_rows
 from valuation.maths.model import Model
 from valuation.pipeline.admit import Admission, find_duplicates
 from valuation.pipeline.job import check_date
@@ -37,9 +37,8 @@ def value_frame(
     for batch in valued(pl.concat(policies), model):
         for dataset, part in batch_rows(batch, model, on).items():
             rows[dataset].append(part)
-        rows["ledger"] += [
-            years.with_columns(policy_id=ids.gather(years["policy_id"])) for ids, years in ledger_rows(batch)
-        ]
+        rows["premiums"].append(premium_rows(batch).spelled_out())
+        rows["ledger"] += [years.spelled_out() for years in ledger_rows(batch)]
     datasets = {}
     for name in ("policies", "premiums", "ledger", "rejects", "commutation", *(["reserves"] if on else [])):
         columns = columns_of(name, settings.methods, settings.input.keep)

@@ -7,15 +7,15 @@ from polars import col
 
 from valuation.database import literal_paths, open_database, script
 from valuation.maths.movement import OPENING_RECORD, held_columns
-from valuation.pipeline.ingest import load
 from valuation.pipeline.join import Shard
+from valuation.pipeline.scratch import Scratch
 from valuation.pipeline.workers import in_parallel
 from valuation.storage.run_folder import Run, scan
 
 
 def _routes(previous: Run, shards: list[Shard], rejects: list[Path], work: Path) -> Path:
     def write_ids(shard: Shard) -> Path:
-        ids = pl.concat(load(piece.path, ["policy_id"]) for piece in shard.pieces)
+        ids = pl.concat(piece.policies.load(["policy_id"]) for piece in shard.pieces)
         path = work / f"ids-{shard.number}.parquet"
         ids.with_columns(shard=shard.number).write_parquet(path, compression="snappy")
         return path
@@ -42,7 +42,7 @@ def pair_with_previous(
     routes = _routes(previous, shards, rejects, work)
     files = list(zip(previous.files("policies"), previous.files("reserves"), strict=True))
 
-    def deal(part: int) -> dict[int, Path]:
+    def deal(part: int) -> dict[int, Scratch]:
         route = scan(routes).filter(col("part") == part).sort("row").select("shard", "rejected").collect()
         records = scan(files[part][0]).select(OPENING_RECORD).collect().hstack(route)
         reserves = scan(files[part][1]).select("policy_id", "method", "reserve", "unfloored").collect()
@@ -51,12 +51,12 @@ def pair_with_previous(
                 held_columns(reserves, method, "opening"), on="policy_id", maintain_order="left"
             )
         records = records.with_columns(col("shard").fill_null(part % len(shards)))
-        paths = {}
-        for (shard,), piece in records.partition_by("shard", as_dict=True, include_key=False).items():
-            paths[shard] = work / f"opening-{part}-{shard}.arrow"
-            piece.write_ipc(paths[shard])
-        return paths
+        pieces = records.partition_by("shard", as_dict=True, include_key=False)
+        return {
+            shard: Scratch.save(piece, work / f"opening-{part}-{shard}.arrow")
+            for (shard,), piece in pieces.items()
+        }
 
-    for paths in in_parallel(deal, range(len(files))):
-        for shard, path in paths.items():
-            shards[shard].opening.append(path)
+    for pieces in in_parallel(deal, range(len(files))):
+        for shard, piece in pieces.items():
+            shards[shard].opening.append(piece)

@@ -24,6 +24,7 @@ from valuation.pipeline.publish import publish, write_reports
 from valuation.pipeline.shard import Receipt, staged_model, value_shard
 from valuation.pipeline.workers import in_parallel
 from valuation.schema import DATASETS
+from valuation.storage.disk import flush
 from valuation.storage.manifest import REPORTS, DataFile, Manifest
 from valuation.storage.parquet import Parts, part_name
 from valuation.storage.run_folder import Run, existing_run, refuse_foreign_files
@@ -125,6 +126,10 @@ def _build(job: Job, files: dict[str, DataFile], steps: Steps, progress: Progres
     receipts = []
     for number, receipt in enumerate(steps.value_shards(job, joined.shards), start=1):
         receipts.append(receipt)
+        for (
+            name
+        ) in receipt.files:  # now, while later shards are valued, so that publishing has little to wait for
+            flush(Staging(job.request.out).run / name)
         progress(f"{'Resumed' if receipt.resumed else 'Valued'} shard {number} of {len(joined.shards)}")
     progress(
         "Checking totals, writing reports and publishing"

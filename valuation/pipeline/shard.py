@@ -1,9 +1,10 @@
 """Steps 3 and 4: value one shard's cells, and write its part of each dataset."""
 
 import datetime
+import json
 from collections import defaultdict
-from contextlib import closing
 from decimal import Decimal
+from functools import lru_cache
 from pathlib import Path
 
 import polars as pl
@@ -15,24 +16,23 @@ from valuation.ingest.source import kept
 from valuation.maths.batches import Batch, valued
 from valuation.maths.dates import standing
 from valuation.maths.interim import reserve_rows
-from valuation.maths.ledger import ledger_rows, policy_rows, premium_rows
+from valuation.maths.ledger import ledger_rows, policy_rows, premium_rows, terminal_reserves
 from valuation.maths.model import Model
 from valuation.maths.movement import Period, empty_opening, movement_rows
 from valuation.maths.runoff import runoff_rows
-from valuation.money import from_cents, total_cents
-from valuation.pipeline.ingest import load, sums_assured
+from valuation.money import by_currency, from_cents, sums_assured, total, total_cents
 from valuation.pipeline.job import Job
 from valuation.pipeline.join import Shard, id_checksum
 from valuation.schema import columns_of
-from valuation.storage.disk import sha256, write_whole
+from valuation.storage.disk import sha256
 from valuation.storage.manifest import SAMPLED_YEARS, DataFile, Record, Total, merged
-from valuation.storage.parquet import LedgerWriter, Parts, part_name, refuse_non_finite
+from valuation.storage.parquet import Parts, part_name, refuse_non_finite
 from valuation.storage.run_folder import scan
 from valuation.storage.staging import Staging
 
 
 class Receipt(Record):
-    """What a finished shard wrote. It is saved last, so a rerun can trust the files that it lists."""
+    """What a finished shard wrote. A rerun keeps the shard if its files still match these checksums."""
 
     files: dict[str, DataFile]
     id_checksum: int
@@ -43,8 +43,9 @@ class Receipt(Record):
 
 
 def batch_rows(batch: Batch, model: Model, on: datetime.date | None) -> dict[str, pl.DataFrame]:
-    """A batch's rows of every dataset but the ledger, which is too large to hold."""
+    """A batch's rows of `policies`, and with a date of `reserves` and `projection`."""
     for method in batch.factors.methods.values():
+        refuse_non_finite(method.premiums)
         refuse_non_finite(method.years)
     settings = model.settings
     policies = policy_rows(batch)
@@ -52,7 +53,6 @@ def batch_rows(batch: Batch, model: Model, on: datetime.date | None) -> dict[str
         "policies": policies.select(
             *columns_of("policies"), *(col(kept(name)).alias(name) for name in settings.input.keep)
         ),
-        "premiums": premium_rows(batch),
     }
     if on:
         in_force = batch.where(standing(on) == "in_force")
@@ -71,29 +71,15 @@ def _totals(rows: pl.DataFrame, *measures: str) -> list[Total]:
 
 
 def _ledger_totals(batch: Batch) -> list[Total]:
-    reserves = {name: pl.lit(method.years["reserve"]) for name, method in batch.factors.methods.items()}
-    totals = []
-    for (currency,), policies in (
-        batch.policies.select("currency", "term", "start", "sum_assured")
-        .partition_by("currency", as_dict=True)
-        .items()
-    ):
-        for year in SAMPLED_YEARS:
-            reaching = policies.select("term", "start", "sum_assured").filter(col("term") >= year)
-            amounts = reaching.select(
-                (reserve.gather(col("start") + year) * col("sum_assured")).alias(name)
-                for name, reserve in reserves.items()
-            )
-            cents = (
-                amounts.select(total_cents(col(name)) for name in reserves).row(0, named=True)
-                if reaching.height
-                else {}
-            )
-            totals += [
-                Total(measure=f"year {year}", currency=currency, method=name, amount=from_cents(each))
-                for name, each in cents.items()
-            ]
-    return totals
+    return [
+        Total(measure=f"year {year}", currency=currency, method=method, amount=total(amounts))
+        for currency, policies in by_currency(
+            batch.policies.select("currency", "term", "start", "sum_assured")
+        ).items()
+        for year in SAMPLED_YEARS
+        for method, amounts in terminal_reserves(Batch(policies, batch.factors), year).items()
+        if len(amounts)
+    ]
 
 
 def _refuse_unexplained(movement: pl.DataFrame) -> None:
@@ -105,34 +91,41 @@ def _refuse_unexplained(movement: pl.DataFrame) -> None:
         )
 
 
+@lru_cache(maxsize=1)
+def _model(settings: str, mortality: Path, fingerprint: str) -> Model:
+    return Model(parse_settings(json.loads(settings), "basis"), scan(mortality).collect())
+
+
 def staged_model(job: Job) -> Model:
     """The model from the run's own copy of the rates, so that a worker needs none of the user's files."""
-    mortality = scan(Staging(job.request.out).run / part_name("mortality", 0)).collect()
-    return Model(parse_settings(job.settings, "basis"), mortality)
+    return _model(
+        json.dumps(job.settings), Staging(job.request.out).run / part_name("mortality", 0), job.fingerprint
+    )
 
 
 def _value(job: Job, shard: Shard, staging: Staging) -> Receipt:
     model = staged_model(job)
     settings = model.settings
-    policies = pl.concat((load(piece.path) for piece in shard.pieces), rechunk=True)
+    policies = pl.concat((piece.policies.load() for piece in shard.pieces), rechunk=True)
     parts, on = Parts(staging.run, staging.work), job.request.date
     rows: dict[str, list[pl.DataFrame]] = defaultdict(list)
     totals = []
-    draft = parts.draft()
-    with closing(LedgerWriter(draft, columns_of("ledger", settings.methods), settings.methods)) as ledger:
+    with (
+        parts.stream(part_name("premiums", shard.number), columns_of("premiums")) as premiums,
+        parts.stream(part_name("ledger", shard.number), columns_of("ledger", settings.methods)) as ledger,
+    ):
         for batch in valued(policies, model):
             for dataset, frame in batch_rows(batch, model, on).items():
                 rows[dataset].append(frame)
-            for policy_ids, years in ledger_rows(batch):
-                ledger.write(policy_ids, years)
+            premiums.write(*premium_rows(batch))
+            for years in ledger_rows(batch):
+                ledger.write(*years)
             totals += _ledger_totals(batch)
-    parts.commit(draft, part_name("ledger", shard.number), ledger.rows)
 
     def write(dataset: str, frames: list[pl.DataFrame]) -> pl.DataFrame:
         parts.write(part_name(dataset, shard.number), frames, columns_of(dataset, keep=settings.input.keep))
         return pl.concat(frames)
 
-    write("premiums", rows.pop("premiums"))
     written = write("policies", rows.pop("policies")).select("policy_id", "currency", "sum_assured")
     if on:
         reserves = write("reserves", rows.pop("reserves")).select(
@@ -140,7 +133,9 @@ def _value(job: Job, shard: Shard, staging: Staging) -> Receipt:
         )
         totals += _totals(reserves, "reserve")
     if on and job.previous:
-        opening = pl.concat([empty_opening(settings.methods), *map(load, shard.opening)], how="diagonal")
+        opening = pl.concat(
+            [empty_opening(settings.methods), *(piece.load() for piece in shard.opening)], how="diagonal"
+        )
         moved = movement_rows(policies, reserves, opening, model, Period(job.previous.valuation_date, on))
         _refuse_unexplained(moved["movement"])
         write("policy_movement", [moved["policy_movement"]])
@@ -170,5 +165,7 @@ def value_shard(job: Job, shard: Shard) -> Receipt:
     if receipt := _finished(path, staging.run):
         return receipt
     receipt = _value(job, shard, staging)
-    write_whole(path, receipt.model_dump_json().encode())
+    path.write_text(receipt.model_dump_json(), encoding="utf-8")  # not flushed: `_finished` trusts nothing
+    for piece in shard.pieces:
+        piece.policies.path.unlink(missing_ok=True)
     return receipt

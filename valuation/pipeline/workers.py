@@ -9,7 +9,7 @@ import polars as pl
 T = TypeVar("T")
 R = TypeVar("R")
 
-# One more than the cores, since a thread waits while its files are flushed; and few, since each holds a shard.
+# One more than the cores, since a thread sometimes waits for the interpreter; and few, since each holds a shard.
 THREADS = min(pl.thread_pool_size() + 1, 3)
 
 

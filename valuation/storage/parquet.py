@@ -1,7 +1,9 @@
-"""Writing a dataset's files: the declared schema, finite numbers only, flushed to disk and checksummed."""
+"""Writing a dataset's files: the declared schema, finite numbers only, and a checksum."""
 
 import math
 import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import polars as pl
@@ -9,8 +11,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from valuation.errors import ValuationError
-from valuation.schema import REAL, Columns
-from valuation.storage.disk import flush, sha256
+from valuation.schema import REAL, TEXT, Columns
+from valuation.storage.disk import sha256
 from valuation.storage.manifest import DataFile
 
 
@@ -33,6 +35,44 @@ def conform(frame: pl.DataFrame, columns: Columns) -> pl.DataFrame:
     return frame
 
 
+class Stream:
+    """A dataset with many rows to a policy, written a row group at a time.
+
+    Text goes in as ready-made dictionaries, so none is copied or hashed for each row.
+    """
+
+    def __init__(self, file: pa.OSFile, columns: Columns) -> None:
+        self.rows = 0
+        texts = [name for name, kind in columns.items() if kind == TEXT]
+        self.schema = pa.schema(
+            pa.field(
+                field.name,
+                pa.dictionary(pa.int32(), pa.large_string()) if field.name in texts else field.type,
+                nullable=field.name == "calendar_year",
+            )
+            for field in pl.DataFrame(schema=columns).to_arrow().schema
+        )
+        self.writer = pq.ParquetWriter(
+            file,
+            self.schema,
+            compression="snappy",
+            use_dictionary=texts,
+            write_statistics=False,
+            write_batch_size=65_536,
+            store_schema=False,
+        )
+
+    def write(self, rows: dict[str, pl.Series], texts: dict[str, pl.Series]) -> None:
+        """Each text column of `rows` holds indices into its series in `texts`."""
+        arrays = {name: rows[name].to_arrow() for name in self.schema.names}
+        arrays |= {
+            name: pa.DictionaryArray.from_arrays(arrays[name], texts[name].to_arrow(), safe=False)
+            for name in texts
+        }
+        self.writer.write_batch(pa.RecordBatch.from_arrays(list(arrays.values()), schema=self.schema))
+        self.rows += len(rows["policy_id"])
+
+
 class Parts:
     """Files of one run, each drafted in `scratch` and then moved into `folder`."""
 
@@ -40,51 +80,24 @@ class Parts:
         self.folder, self.scratch = folder, scratch
         self.files: dict[str, DataFile] = {}
 
-    def draft(self) -> Path:
+    def _draft(self) -> Path:
         return self.scratch / f"{uuid.uuid4().hex}.draft"
 
-    def commit(self, draft: Path, name: str, rows: int) -> None:
+    def _commit(self, draft: Path, name: str, rows: int) -> None:
         self.files[name] = DataFile(sha256=sha256(draft), rows=rows, bytes=draft.stat().st_size)
-        flush(draft)
         (self.folder / name).parent.mkdir(exist_ok=True)
         draft.replace(self.folder / name)
 
     def write(self, name: str, frames: list[pl.DataFrame], columns: Columns) -> None:
-        frame = conform(pl.concat(frames) if frames else pl.DataFrame(schema=columns), columns)
-        draft = self.draft()
+        frame, draft = conform(pl.concat(frames), columns), self._draft()
         frame.write_parquet(draft, compression="snappy", statistics=False)
-        self.commit(draft, name, frame.height)
+        self._commit(draft, name, frame.height)
 
-
-class LedgerWriter:
-    """Streams ledger slices to one file, a row group each.
-
-    Policy numbers go in as a ready-made dictionary, so no text is copied or hashed for each year. Reserves are
-    not compressed, since their digits are as good as random; the other columns repeat, and Snappy shrinks them.
-    """
-
-    def __init__(self, path: Path, columns: Columns, methods: list[str]) -> None:
-        self.columns, self.rows = columns, 0
-        schema = pl.DataFrame(schema=columns).to_arrow().schema
-        self.schema = schema.set(0, pa.field("policy_id", pa.dictionary(pa.int32(), pa.large_string())))
-        self.writer = pq.ParquetWriter(
-            pa.OSFile(str(path), "wb"),
-            self.schema,
-            compression={name: "none" if name in methods else "snappy" for name in columns},
-            use_dictionary=["policy_id"],
-            write_statistics=False,
-            write_batch_size=65_536,
-            store_schema=False,
-        )
-
-    def write(self, policy_ids: pl.Series, rows: pl.DataFrame) -> None:
-        owner, *arrays = (rows[name].to_arrow() for name in self.columns)
-        ids = pa.DictionaryArray.from_arrays(owner, policy_ids.to_arrow(), safe=False)
-        self.writer.write_batch(pa.RecordBatch.from_arrays([ids, *arrays], schema=self.schema))
-        self.rows += rows.height
-
-    def close(self) -> None:
-        try:
-            self.writer.close()
-        finally:
-            self.writer.where.close()
+    @contextmanager
+    def stream(self, name: str, columns: Columns) -> Iterator[Stream]:
+        draft = self._draft()
+        with pa.OSFile(str(draft), "wb") as file:
+            stream = Stream(file, columns)
+            with stream.writer:
+                yield stream
+        self._commit(draft, name, stream.rows)

@@ -107,8 +107,8 @@ class Staging:
         _remove(self.root)
 
     def publish(self) -> None:
-        for folder in (*filter(Path.is_dir, self.run.iterdir()), self.run):
-            flush(folder)
+        for path in (*self.run.rglob("*"), self.run):
+            flush(path)
         (self.root / "key").unlink()  # after the swap, `run` holds the earlier run
         if not self.out.exists():
             self.run.rename(self.out)

@@ -9,7 +9,7 @@ from pathlib import Path
 from valuation.errors import InputError
 from valuation.ingest.files.grid import limit_unpacking
 
-BLOCK_BYTES = 8 << 20
+BLOCK_BYTES = 12 << 20
 LONGEST_LINE = 1 << 20
 MOST_UNPACKED = 32 << 30
 GUESSED = "cp1252"

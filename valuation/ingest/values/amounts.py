@@ -6,6 +6,7 @@ import polars as pl
 from polars import col
 
 from valuation.ingest.spellings import BLANK, CURRENCIES, key, plain
+from valuation.ingest.values.cells import as_integers
 from valuation.schema import REAL, TEXT, WHOLE
 
 _SPACERS = [" ", "\u00a0", "\u202f", "\u2009", "'", "\u2019"]
@@ -72,10 +73,8 @@ def _value(mark: str, group: str, power: int, rows: pl.DataFrame) -> pl.Series:
 
 def read_amounts(cells: pl.Series, power: int = 0) -> pl.DataFrame:
     """`first` has a decimal point and `second` a decimal comma. `sign` is the currency that the cell names."""
-    if not power and cells.head(50).cast(pl.Int64, strict=False).null_count() == cells.head(50).null_count():
-        whole = cells.cast(pl.Int64, strict=False)
-        if whole.null_count() == cells.null_count():
-            return pl.DataFrame({"first": whole.cast(REAL), "blank": whole.is_null()})
+    if not power and (whole := as_integers(cells, pl.Int64())) is not None:
+        return whole.cast({"first": REAL})
     cell = col("cell")
     rows = cells.to_frame("cell")
     rows = rows.select(cell=pl.when(cell.str.contains(r"^[.,][0-9]")).then("0" + cell).otherwise(cell))

@@ -25,22 +25,27 @@ def is_blank(text: pl.Expr) -> pl.Expr:
     return text.str.to_lowercase().is_in(list(BLANK)).fill_null(True)
 
 
+def as_integers(cells: pl.Series, kind: pl.DataType) -> pl.DataFrame | None:
+    """The quick way, for a column of nothing but plain integers. Its first cells rule most others out."""
+    for sample in (cells.head(50), cells):
+        whole = sample.cast(kind, strict=False)
+        if whole.null_count() > sample.null_count():
+            return None
+    return pl.DataFrame({"first": whole, "blank": whole.is_null()})
+
+
 def by_distinct(cells: pl.Series, read: Reader) -> pl.DataFrame:
     """Read each distinct cell once, tidied, with blanks as null."""
-    distinct = cells.unique().to_frame("cell")
-    text = (
-        distinct.select(tidy(pl.col("cell")))
-        .select(pl.when(~is_blank(pl.col("cell"))).then("cell"))
-        .to_series()
+    coded = cells.cast(pl.Categorical(pl.Categories.random()))
+    distinct = coded.unique().drop_nulls().extend_constant(None, 1)
+    text = pl.select(text=tidy(pl.lit(distinct.cast(pl.String))))
+    text = text.select(pl.when(~is_blank(pl.col("text"))).then("text"))
+    values = read(text.to_series())
+    values = values.with_columns(
+        blank=text["text"].is_null() | values.get_column("blank", default=pl.Series([False]))
     )
-    values = read(text)
-    blank = text.is_null() | values.get_column("blank", default=pl.Series([False]))
-    values = values.with_columns(distinct["cell"], blank=blank)
-    return (
-        cells.to_frame("cell")
-        .join(values, on="cell", how="left", nulls_equal=True, maintain_order="left")
-        .drop("cell")
-    )
+    codes = distinct.to_physical().fill_null(len(distinct) - 1)  # codes run from 0, and null takes the next one
+    return values[codes.arg_sort()][coded.to_physical().fill_null(len(distinct) - 1)]
 
 
 def each(read: Callable[[str], Any], kind: pl.DataType) -> Reader:

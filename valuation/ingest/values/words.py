@@ -9,7 +9,7 @@ from polars import col
 
 from valuation.ingest.files.grid import TYPED
 from valuation.ingest.spellings import CURRENCIES, SEXES, SPELLINGS, UNITS, key, lookup, plain
-from valuation.ingest.values.cells import Reader, by_distinct, each, is_blank, tidy
+from valuation.ingest.values.cells import Reader, as_integers, by_distinct, each, is_blank, tidy
 from valuation.schema import REAL, TEXT, WHOLE
 
 RUINED = r"^\d+(?:[.,]\d+)?[eE]\+\d+$|^\d+[.,]\d+[eE]\d+$"
@@ -84,7 +84,11 @@ def years_reader(column: str, in_months: bool) -> Reader:
             {"first": list(map(years, texts)), "blank": for_life}, {"first": WHOLE, "blank": pl.Boolean}
         )
 
-    return lambda cells: by_distinct(cells, read)
+    def read_column(cells: pl.Series) -> pl.DataFrame:
+        whole = None if in_months else as_integers(cells, pl.UInt8())
+        return by_distinct(cells, read) if whole is None else whole.cast({"first": WHOLE})
+
+    return read_column
 
 
 def rating_reader(in_percent: bool) -> Reader:

@@ -1,0 +1,42 @@
+"""Frames handed from one step to the next through the disk."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+import pyarrow as pa
+
+from valuation.maths.vectors import varying
+from valuation.schema import Columns
+
+
+@dataclass(frozen=True)
+class Scratch:
+    """A column with one value throughout stays out of the file. Polars then carries it as that one value."""
+
+    path: Path
+    rows: int
+    schema: Columns
+    constants: dict[str, Any]
+
+    @classmethod
+    def save(cls, frame: pl.DataFrame, path: Path) -> "Scratch":
+        stored = varying(frame)
+        frame.select(stored).write_ipc(path)
+        constants = frame.select(pl.exclude(stored).first()).to_dicts()[0] if len(stored) < frame.width else {}
+        return cls(path, frame.height, dict(frame.schema), constants)
+
+    def load(self, columns: list[str] | None = None) -> pl.DataFrame:
+        wanted = columns or list(self.schema)
+        stored = [name for name in self.schema if name not in self.constants]
+        frame = pl.DataFrame(height=self.rows)
+        if fields := [place for place, name in enumerate(stored) if name in wanted]:
+            with pa.OSFile(str(self.path)) as file:  # PyArrow reads this several times faster than Polars does
+                frame = pl.DataFrame(
+                    pa.ipc.open_file(file, options=pa.ipc.IpcReadOptions(included_fields=fields)).read_all()
+                )
+        constants = {
+            name: pl.lit(value, self.schema[name]) for name, value in self.constants.items() if name in wanted
+        }
+        return frame.with_columns(**constants).select(wanted)
