@@ -69,7 +69,9 @@ def main(kind: str, policies: str, target: str) -> None:
     separator, line_end = (";", "\r\n") if kind == "indonesian" else (",", "\n")
     with Path(target).open("wb") as file:
         for number, book in enumerate(synthetic_book(int(policies), SEED)):
-            text = KINDS[kind](book, number).write_csv(separator=separator, line_terminator=line_end, include_header=number == 0)
+            text = KINDS[kind](book, number).write_csv(
+                separator=separator, line_terminator=line_end, include_header=number == 0
+            )
             file.write(text.encode("cp1252"))
 
 

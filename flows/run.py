@@ -19,8 +19,8 @@ from valuation.pipeline.join import Shard
 from valuation.pipeline.publish import publish
 from valuation.pipeline.run import Outcome, Progress, Steps, execute
 from valuation.pipeline.shard import Receipt, value_shard
-from valuation.pipeline.workers import THREADS
 from valuation.reports.summary import as_markdown
+from valuation.threads import THREADS
 
 from .server import prefect_server, quiet_console
 

@@ -1,7 +1,6 @@
 """A whole book: choosing each workbook's sheets, and reading every source in turn."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from datetime import date
 from functools import partial
 from pathlib import Path
@@ -16,6 +15,7 @@ from valuation.ingest.layout import looks_like_policy
 from valuation.ingest.source import Chunk, Source
 from valuation.ingest.spellings import key
 from valuation.reading import SourceReading
+from valuation.threads import ahead
 
 T = TypeVar("T")
 
@@ -59,17 +59,8 @@ def open_sources(
         yield from sources
 
 
-def _ahead(items: Iterator[T]) -> Iterator[T]:
-    """Make the next item on another thread while the caller works on this one."""
-    with ThreadPoolExecutor(1) as pool:
-        coming = pool.submit(next, items, None)
-        while (item := coming.result()) is not None:
-            coming = pool.submit(next, items, None)
-            yield item
-
-
 def _chunks(source: Source) -> Iterator[Chunk]:
-    return map(source.records, _ahead(map(source.read, _ahead(source.cells()))))
+    return map(source.records, ahead(map(source.read, ahead(source.cells()))))
 
 
 def _refuse_unused(settings: Input, sources: list[Source]) -> None:

@@ -52,7 +52,7 @@ def read_units(text: str) -> Units:
 @lru_cache(maxsize=4096)
 def read_heading(heading: str) -> tuple[str | None, Units]:
     """The column that a heading names, if any. Units may follow it, in brackets or not."""
-    if len(heading) > 200:
+    if len(heading) > 200 or re.search(r"[1-9]\d\d[1-9]", heading):  # a data cell, and no heading
         return None, Units()
     if column := HEADINGS.get(key(heading)):
         return column, Units()

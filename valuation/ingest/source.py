@@ -20,6 +20,7 @@ from valuation.ingest.spellings import key
 from valuation.ingest.totals import TotalLines
 from valuation.reading import ColumnReading, SourceReading
 from valuation.schema import COUNT, PORTFOLIO, SOURCE, TEXT
+from valuation.threads import in_parallel
 
 Read = tuple[pl.DataFrame, dict[str, pl.DataFrame]]
 ROWS_AT_A_TIME = 150_000
@@ -109,21 +110,23 @@ class Source:
         if (
             name in ("policy_id", "plan")
             and "assumed" in self.grid.describe()
-            and cells.str.contains(r"[^\x00-\x7f]").any()
+            and (cells.str.len_bytes() > cells.str.len_chars()).any()
         ):
             self.oddities.add(
                 f"{name} has letters beyond ASCII, read as Windows-1252. If they look wrong, set [input] encoding."
             )
-        if "sign" in values and cells.str.contains(r"\d{2}E\+\d").any():
+        if "rounded" in values and values["rounded"].any():
             self.oddities.add(
                 f"{name} has amounts such as 1.23E+11, which Excel may have rounded. Export them in full."
             )
 
     def read(self, cells: pl.DataFrame) -> Read:
         """Each column's cells under every convention. It changes no state, so it can run ahead of `records`."""
-        return cells, {
-            name: field.read(cells[str(self.columns[name].position)]) for name, field in self.fields.items()
-        }
+
+        def read_column(name: str) -> pl.DataFrame:
+            return self.fields[name].read(cells[str(self.columns[name].position)])
+
+        return cells, dict(zip(self.fields, in_parallel(read_column, list(self.fields)), strict=True))
 
     def _typed(self, cells: pl.DataFrame, read: dict[str, pl.DataFrame]) -> pl.DataFrame:
         raw = {name: cells[str(column.position)] for name, column in self.columns.items()}
@@ -161,7 +164,9 @@ class Source:
         rows = pl.DataFrame(columns).with_columns(
             *(
                 (
-                    cells[str(self.keep[name])].str.strip_chars() if name in self.keep else pl.lit(None, TEXT)
+                    cells[str(self.keep[name])].str.strip_chars().str.strip_suffix(TYPED)
+                    if name in self.keep
+                    else pl.lit(None, TEXT)
                 ).alias(kept(name))
                 for name in self.settings.input.keep
             ),

@@ -12,6 +12,8 @@ BLANK = frozenset(["", *SPELLINGS["blank"]])
 
 def plain(text: str) -> str:
     """Lower case, without accents, invisible characters or outer space."""
+    if text.isascii():
+        return text.lower().strip()
     letters = unicodedata.normalize("NFKD", text)
     return (
         "".join(char for char in letters if unicodedata.category(char) not in ("Mn", "Cf")).casefold().strip()

@@ -17,12 +17,12 @@ from valuation.money import add_up, sums_assured
 from valuation.pipeline.admit import Admission, find_duplicates
 from valuation.pipeline.ingest import Ingested, StoredChunk
 from valuation.pipeline.scratch import Scratch
-from valuation.pipeline.workers import in_parallel
 from valuation.reading import RejectCount
 from valuation.schema import DATASETS
 from valuation.storage.manifest import ControlTotals, DataFile
 from valuation.storage.parquet import Parts, part_name
 from valuation.storage.run_folder import scan
+from valuation.threads import in_parallel
 
 ROWS_PER_SHARD = 400_000  # policies times methods, which is what a shard's memory goes by
 

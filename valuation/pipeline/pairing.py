@@ -9,8 +9,8 @@ from valuation.database import literal_paths, open_database, script
 from valuation.maths.movement import OPENING_RECORD, held_columns
 from valuation.pipeline.join import Shard
 from valuation.pipeline.scratch import Scratch
-from valuation.pipeline.workers import in_parallel
 from valuation.storage.run_folder import Run, scan
+from valuation.threads import in_parallel
 
 
 def _routes(previous: Run, shards: list[Shard], rejects: list[Path], work: Path) -> Path:

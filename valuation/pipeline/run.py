@@ -22,13 +22,13 @@ from valuation.pipeline.join import Joined, Shard, join_book, refuse_rejects
 from valuation.pipeline.pairing import pair_with_previous
 from valuation.pipeline.publish import publish, write_reports
 from valuation.pipeline.shard import Receipt, staged_model, value_shard
-from valuation.pipeline.workers import in_parallel
 from valuation.schema import DATASETS
 from valuation.storage.disk import flush
 from valuation.storage.manifest import REPORTS, DataFile, Manifest
 from valuation.storage.parquet import Parts, part_name
 from valuation.storage.run_folder import Run, existing_run, refuse_foreign_files
 from valuation.storage.staging import Staging
+from valuation.threads import in_parallel
 
 Progress = Callable[[str], None]
 

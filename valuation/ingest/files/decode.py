@@ -6,6 +6,8 @@ import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
+
 from valuation.errors import InputError
 from valuation.ingest.files.grid import limit_unpacking
 
@@ -32,6 +34,27 @@ def _evident_encoding(start: bytes) -> str | None:
         if zeros.count(0) > 0.8 * len(zeros) and letters.count(0) < 0.1 * len(letters):
             return encoding
     return None
+
+
+def _without_lone_returns(data: bytes) -> bytes:
+    """Turn old Mac line ends into line feeds. CR LF stays, since replacing it would cost more than parsing it."""
+    if b"\r" in data:
+        codes = np.frombuffer(data, np.uint8)
+        if (codes.take(np.flatnonzero(codes == ord("\r")) + 1, mode="clip") != ord("\n")).any():
+            return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return data
+
+
+def _latin_as_utf8(block: bytes) -> bytes | None:
+    """Windows-1252 is Latin-1 but for bytes 128 to 159. Without those, each high byte just becomes two."""
+    codes = np.frombuffer(block, np.uint8)
+    high = np.flatnonzero(codes > 127)
+    letters = codes[high]
+    if (letters < 160).any():
+        return None
+    recoded = np.insert(codes, high, 0xC0 | letters >> 6)
+    recoded[high + np.arange(1, len(high) + 1)] &= 0xBF
+    return recoded.tobytes()
 
 
 class Decoder:
@@ -86,6 +109,8 @@ class Decoder:
                 self.encoding = "utf-8"
             except UnicodeDecodeError:
                 self.encoding, self.guessed = GUESSED, True
+        if self.encoding == GUESSED and (recoded := _latin_as_utf8(block)):
+            return recoded
         text = block.decode(self.encoding, errors="replace" if self.guessed else "strict")
         return block if self.encoding == "utf-8" else text.encode()
 
@@ -102,10 +127,9 @@ class Decoder:
         rest = b""
         try:
             for data in self._narrow(size or BLOCK_BYTES):
-                data, half = rest + data, b""
-                if b"\r" in data:
-                    half = b"\r" if data.endswith(b"\r") else b""  # it may be the first half of CR LF
-                    data = data.removesuffix(half).replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+                data = rest + data
+                half = b"\r" if data.endswith(b"\r") else b""  # it may be the first half of CR LF
+                data = _without_lone_returns(data.removesuffix(half))
                 self._limit_lines(data)
                 cut = data.rfind(b"\n") + 1
                 rest = data[cut:] + half

@@ -16,6 +16,7 @@ from pyarrow import csv as arrow_csv
 from valuation.errors import InputError
 from valuation.ingest.files.decode import LONGEST_LINE, Decoder
 from valuation.ingest.files.grid import HEAD_ROWS, Block, Fit, Row, limit_columns
+from valuation.threads import ahead
 
 SEPARATORS = {
     ",": "commas",
@@ -41,13 +42,17 @@ def _rows(text: str, separator: str) -> Iterator[Row]:
         return
 
 
+def _lines(data: bytes) -> int:
+    return int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
+
+
 class Delimited:
     sheet: str | None = None
 
     def __init__(self, path: Path, name: str, encoding: str | None, fit: Fit) -> None:
         self.name = name
         self.decoder = Decoder(path, name, encoding)
-        text = b"".join(islice(self.decoder.blocks(256 << 10), 2)).decode()
+        text = b"".join(islice(self.decoder.blocks(256 << 10), 2)).decode().replace("\r\n", "\n")
         if not text.strip():
             raise InputError(f"{name} is empty. Export it again.")
         if text.lstrip().lower().startswith(("<?xml", "<!doctype", "<html", "<table")):
@@ -126,14 +131,15 @@ class Delimited:
         if len(joined):
             raise self._open_quote(first + int(joined[0]))
 
-    def _parse(self, data: bytes, first: int, width: int) -> tuple[Block, int]:
-        """The whole records of a block that starts on line `first`, and the first line not yet used."""
+    def _parse(self, data: bytes, first: int, width: int) -> tuple[Block, int, bytes]:
+        """The whole records of a block that starts on line `first`; the next line; and any unfinished record."""
         data += _END.encode()
+        line_count = _lines(data) if b'"' in data else 0  # without quotes, every line is a record
         cells, ragged = self._split(data, width)
         is_regular = np.ones(cells.height + len(ragged), dtype=bool)
         is_regular[list(ragged)] = False
         spans = np.ones(len(is_regular), dtype=np.int64)
-        if b'"' in data and len(spans) <= data.count(b"\n"):
+        if len(spans) <= line_count:
             breaks = cells.select(pl.sum_horizontal(pl.all().str.count_matches("\n", literal=True)))
             spans[is_regular] += breaks.to_series().to_numpy()
             spans[~is_regular] = [text.count("\n") + 1 for text in ragged.values()]
@@ -150,21 +156,22 @@ class Delimited:
             )
             for at, text in ragged.items()
         ]
-        return Block(cells.head(cells.height - int(is_regular[last])), rows), int(lines[last])
+        left = int(spans[last]) - 1
+        unfinished = (
+            b"\n".join(data.rsplit(b"\n", left + 1)[-left - 1 :]).removesuffix(_END.encode()) if left else b""
+        )
+        return Block(cells.head(cells.height - int(is_regular[last])), rows), int(lines[last]), unfinished
 
     def body(self, header: Row, wanted: Sequence[int]) -> Iterator[Block]:
         width = self._width(header)
         skip, first, unfinished = header.end, header.end + 1, b""
-        for data in self.decoder.blocks():
+        for data in ahead(self.decoder.blocks()):
             start = 0
             while skip and start < len(data):
                 start, skip = data.index(b"\n", start) + 1, skip - 1
             if not (data := unfinished + data[start:]):
                 continue
-            block, following = self._parse(data, first, width)
-            left = data.count(b"\n") - (following - first) if b'"' in data else 0
-            unfinished = b"\n".join(data.rsplit(b"\n", left + 1)[-left - 1 :]) if left else b""
-            first = following
+            block, first, unfinished = self._parse(data, first, width)
             if len(unfinished) > LONGEST_LINE:
                 break
             yield block

@@ -12,8 +12,8 @@ HEAD_ROWS = 200  # the header must be among these
 MOST_COLUMNS = 2_000
 MOST_UNPACKING = 200  # times its packed size, once a file has unpacked to 64 MiB
 
-# A number that the file stores as a number is written with this exponent. No reader then takes 1.234 for 1,234.
-TYPED = "e0"
+# An invisible mark after a number that the file stores as a number, so that no reader takes 1.234 for 1,234.
+TYPED = "\u2064"
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ def limit_unpacking(name: str, packed: int, unpacked: int, most: int) -> None:
 
 
 def number_text(number: pl.Expr) -> pl.Expr:
-    """A stored fraction as a cell. A float holds no more than 15 sure digits, so longer ones keep an exponent."""
+    """A stored fraction as a cell. A float holds no more than 15 sure digits, so longer ones keep the mark."""
     text = number.cast(pl.String)
     return (
         pl.when(text.str.contains(r"^-?\d{1,15}\.0+$"))

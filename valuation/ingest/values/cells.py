@@ -34,18 +34,27 @@ def as_integers(cells: pl.Series, kind: pl.DataType) -> pl.DataFrame | None:
     return pl.DataFrame({"first": whole, "blank": whole.is_null()})
 
 
+def encode(cells: pl.Series) -> tuple[pl.Series, pl.Series]:
+    """The distinct cells with a null after them, and each cell's place among those."""
+    coded = cells.cast(pl.Categorical(pl.Categories.random()))  # its own categories, so the codes run from 0
+    distinct = coded.unique().drop_nulls()
+    assert distinct.to_physical().max() in (None, len(distinct) - 1)
+    distinct = distinct.gather(distinct.to_physical().arg_sort()).cast(pl.String)
+    return distinct.extend_constant(None, 1), coded.to_physical().fill_null(len(distinct))
+
+
 def by_distinct(cells: pl.Series, read: Reader) -> pl.DataFrame:
     """Read each distinct cell once, tidied, with blanks as null."""
-    coded = cells.cast(pl.Categorical(pl.Categories.random()))
-    distinct = coded.unique().drop_nulls().extend_constant(None, 1)
-    text = pl.select(text=tidy(pl.lit(distinct.cast(pl.String))))
-    text = text.select(pl.when(~is_blank(pl.col("text"))).then("text"))
-    values = read(text.to_series())
-    values = values.with_columns(
-        blank=text["text"].is_null() | values.get_column("blank", default=pl.Series([False]))
+    distinct, codes = encode(cells)
+    texts = (
+        pl.select(text=tidy(pl.lit(distinct)))
+        .select(pl.when(~is_blank(pl.col("text"))).then("text"))
+        .to_series()
     )
-    codes = distinct.to_physical().fill_null(len(distinct) - 1)  # codes run from 0, and null takes the next one
-    return values[codes.arg_sort()][coded.to_physical().fill_null(len(distinct) - 1)]
+    values = read(texts)
+    return values.with_columns(blank=texts.is_null() | values.get_column("blank", default=pl.Series([False])))[
+        codes
+    ]
 
 
 def each(read: Callable[[str], Any], kind: pl.DataType) -> Reader:

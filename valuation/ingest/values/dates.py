@@ -43,7 +43,7 @@ def _read(texts: pl.Series) -> pl.DataFrame:
         three.list.get(place, null_on_oob=True).alias(name) for place, name in enumerate("xyz")
     )
     x, y, z = col("x"), col("y"), col("z")
-    serial = text.str.extract(r"^([1-7]\d{4})(?:[.,]\d+(?:e0)?)?$").cast(pl.Int32)
+    serial = text.str.extract(r"^([1-7]\d{4})(?:[.,]\d+)?$").cast(pl.Int32)
     rows = rows.with_columns(
         certain=pl.coalesce(
             pl.lit(EXCEL_EPOCH) + pl.duration(days=serial),

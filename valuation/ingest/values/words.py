@@ -27,13 +27,14 @@ def read_policy_ids(cells: pl.Series) -> pl.DataFrame:
     if cells.str.contains(r"^[A-Za-z0-9][A-Za-z0-9/_-]*[0-9][A-Za-z]*$").all():
         return pl.DataFrame({"first": cells, "blank": cells.is_null()})
     text = cells.to_frame("text").select(tidy(col("text"))).with_columns(blank=is_blank(col("text")))
-    return text.select("blank", first=pl.when(~col("blank") & ~col("text").str.contains(RUINED)).then("text"))
+    is_ruined = col("text").str.contains(RUINED) | cells.str.ends_with(TYPED)
+    return text.select("blank", first=pl.when(~col("blank") & ~is_ruined).then("text"))
 
 
 def text_reader(spellings: Spellings) -> Reader:
     """Free text, but for the user's own spellings."""
     own = _own(spellings)
-    return each(lambda text: own.get(key(text) or text, re.sub(rf"^(\d+\.\d+){TYPED}$", r"\1", text)), TEXT)
+    return each(lambda text: own.get(key(text) or text, text), TEXT)
 
 
 def choice_reader(column: str, spellings: Spellings) -> Reader:
@@ -95,7 +96,7 @@ def rating_reader(in_percent: bool) -> Reader:
     """A multiplier such as 1.5, 1,5 or 150%."""
 
     def rating(text: str) -> float | None:
-        found = re.fullmatch(rf"([0-9]*[.,]?[0-9]+)(?:{TYPED})?\s*(%|x|)", plain(text))
+        found = re.fullmatch(r"([0-9]*[.,]?[0-9]+)\s*(%|x|)", plain(text))
         if not found:
             return None
         return float(Decimal(found[1].replace(",", ".")) / (100 if in_percent or found[2] == "%" else 1))
