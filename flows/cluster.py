@@ -6,7 +6,7 @@ from typing import Any
 
 from distributed import Client
 from prefect.task_runners import TaskRunner
-from prefect_dask import DaskTaskRunner
+from prefect_dask.task_runners import DaskTaskRunner
 
 from valuation import __version__
 from valuation.errors import InputError

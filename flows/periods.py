@@ -36,9 +36,7 @@ def coming_runs(cron: str, timezone: str, count: int) -> list[datetime]:
         times = CronSim(cron, datetime.now(zone(timezone)))
         return [next(times) for _ in range(count)]
     except (CronSimError, StopIteration):
-        raise InputError(
-            f"'{cron}' is not a cron schedule. For 02:00 on 1 January, write \"0 2 1 1 *\"."
-        ) from None
+        raise InputError(f"'{cron}' is not a cron schedule. For 02:00 on 1 January, write \"0 2 1 1 *\".") from None
 
 
 def fill(template: str, on: date) -> Path:
@@ -47,6 +45,4 @@ def fill(template: str, on: date) -> Path:
 
 def check_out_template(out: str, period: Period) -> None:
     if "{date}" not in out and not (period == "year" and "{year}" in out):
-        raise InputError(
-            "--out must hold {date}, or {year} for a yearly run, so that each period has its own folder."
-        )
+        raise InputError("--out must hold {date}, or {year} for a yearly run, so that each period has its own folder.")

@@ -8,8 +8,9 @@ from typing import Any
 from prefect import flow, get_run_logger, task
 from prefect.artifacts import create_markdown_artifact
 from prefect.cache_policies import NO_CACHE
+from prefect.client.schemas.objects import State
 from prefect.futures import wait
-from prefect.states import Completed, Failed, State
+from prefect.states import Completed, Failed
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
 from valuation.errors import InputError, ValuationError
@@ -28,10 +29,10 @@ WITH_REJECTS = "PublishedWithRejects"
 
 # The run folder is the only record that counts, so Prefect neither caches nor stores a task's result.
 _PLAIN: dict[str, Any] = {"cache_policy": NO_CACHE, "persist_result": False, "retries": 0}
-ingest_task = task(pipeline.ingest, name="ingest", **_PLAIN)
-join_task = task(pipeline.join, name="join", **_PLAIN)
-shard_task = task(value_shard, name="shard", task_run_name="shard-{shard.number}", **_PLAIN)
-publish_task = task(publish, name="publish", **_PLAIN)
+ingest_task = task(name="ingest", **_PLAIN)(pipeline.ingest)
+join_task = task(name="join", **_PLAIN)(pipeline.join)
+shard_task = task(name="shard", task_run_name="shard-{shard.number}", **_PLAIN)(value_shard)
+publish_task = task(name="publish", **_PLAIN)(publish)
 
 
 @dataclass
@@ -63,9 +64,7 @@ def run_steps(request: Request) -> State[Any]:
         logger.info(message)
         caller.progress(message)
 
-    caller.outcome = outcome = execute(
-        request, Steps(ingest_task, join_task, _map_shards, publish_task), progress
-    )
+    caller.outcome = outcome = execute(request, Steps(ingest_task, join_task, _map_shards, publish_task), progress)
     create_markdown_artifact(
         as_markdown(outcome.run), key="valuation-summary", description="Policies, rejects and reserves"
     )
@@ -75,9 +74,7 @@ def run_steps(request: Request) -> State[Any]:
     if controls.rejected:
         message = f"Published, but {controls.rejected:,} of {controls.rows_read:,} rows were rejected."
         return Failed(name=WITH_REJECTS, message=message, data=ValuationError(message))
-    return Completed(
-        message="Already up to date." if outcome.up_to_date else f"Valued {controls.accepted:,} policies."
-    )
+    return Completed(message="Already up to date." if outcome.up_to_date else f"Valued {controls.accepted:,} policies.")
 
 
 def local_threads() -> TaskRunner[Any]:
@@ -94,9 +91,7 @@ def cluster_runner(address: str, request: Request) -> TaskRunner[Any]:
     try:
         from .cluster import checked_runner
     except ImportError:
-        raise InputError(
-            '--dask needs the dask extra. In the project\'s folder, run: pip install ".[dask]"'
-        ) from None
+        raise InputError('--dask needs the dask extra. In the project\'s folder, run: pip install ".[dask]"') from None
     return checked_runner(address, request.out)
 
 

@@ -1,16 +1,16 @@
 """The scheduled valuation, and its deployment."""
 
 import datetime
-import time
 from pathlib import Path
+from time import sleep
 from typing import Any, Literal
 
 from prefect import flow, get_run_logger, serve, task
 from prefect.cache_policies import NO_CACHE
+from prefect.client.schemas.objects import State
 from prefect.deployments.runner import RunnerDeployment
 from prefect.runtime import flow_run
 from prefect.schedules import Cron
-from prefect.states import State
 from prefect.types.entrypoint import EntrypointType
 
 from valuation import __version__
@@ -26,7 +26,7 @@ from .server import configured_url, require_server
 
 def _sizes(paths: list[Path]) -> dict[Path, tuple[int, int]]:
     """The size and time of each file. Raises if an extract is not there."""
-    sizes = {}
+    sizes: dict[Path, tuple[int, int]] = {}
     for path in paths:
         files = [file for file in path.iterdir() if file.is_file()] if path.is_dir() else [path]
         if not files or not files[0].exists():
@@ -39,7 +39,7 @@ def _sizes(paths: list[Path]) -> dict[Path, tuple[int, int]]:
 def await_extract(paths: list[Path], settle_seconds: float) -> None:
     """Succeeds once every extract is there, and has stayed unchanged for `settle_seconds`."""
     before = _sizes(paths)
-    time.sleep(settle_seconds)
+    sleep(settle_seconds)
     for path, (size, changed) in _sizes(paths).items():
         if before.get(path) != (size, changed) or not (size or path.name.startswith((".", "_"))):
             raise ValuationError(
@@ -74,9 +74,7 @@ def scheduled_valuation(
     await_extract.with_options(retries=retries, retry_delay_seconds=retry_delay)(extracts, settle)
     previous = fill(out, period_end_before(on, period))
     has_previous = (previous / MANIFEST).is_file()
-    logger.info(
-        f"Movement since {previous}" if has_previous else f"No run at {previous}, so there is no movement"
-    )
+    logger.info(f"Movement since {previous}" if has_previous else f"No run at {previous}, so there is no movement")
     request = Request(
         portfolios=extracts,
         out=fill(out, on),
@@ -93,9 +91,7 @@ def scheduled_valuation(
     return run_steps(request)
 
 
-def launch(
-    name: str, cron: str | None, work_pool: str | None, parameters: dict[str, Any], progress: Progress
-) -> None:
+def launch(name: str, cron: str | None, work_pool: str | None, parameters: dict[str, Any], progress: Progress) -> None:
     """Register the deployment. Then serve it until stopped, unless a work pool's workers are to run it."""
     period, timezone, basis = parameters["period"], parameters["timezone"], parameters["basis"]
     check_out_template(parameters["out"], period)
@@ -122,9 +118,7 @@ def launch(
         progress(f"{moment:%Y-%m-%d %H:%M} {timezone}: values {on}")
     if len(set(dates)) < len(dates):
         progress(f"Warning: this schedule runs more than once a {period}. For other period ends, see --period.")
-    progress(
-        f"For a past date: prefect deployment run '{scheduled_valuation.name}/{name}' --param date=YYYY-MM-DD"
-    )
+    progress(f"For a past date: prefect deployment run '{scheduled_valuation.name}/{name}' --param date=YYYY-MM-DD")
     if work_pool:
         try:
             deployment.apply()

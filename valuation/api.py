@@ -84,9 +84,7 @@ def run(
     if lang not in ("en", "id") or (shard_size is not None and shard_size < 1):
         raise InputError("`lang` must be 'en' or 'id', and `shard_size` at least 1.")
     request = Request(
-        portfolios=[Path(portfolio)]
-        if isinstance(portfolio, str | os.PathLike)
-        else list(map(Path, portfolio)),
+        portfolios=[Path(portfolio)] if isinstance(portfolio, str | os.PathLike) else list(map(Path, portfolio)),
         out=Path(out),
         basis=None if basis is None else Path(basis),
         table=table,
@@ -103,9 +101,7 @@ def run(
     manifest = outcome.run.manifest
     controls = manifest.control_totals
     _warn_of_rejects(controls.rejected)
-    return RunResult(
-        outcome.run.folder, controls.accepted, controls.rejected, outcome.up_to_date, manifest.warnings
-    )
+    return RunResult(outcome.run.folder, controls.accepted, controls.rejected, outcome.up_to_date, manifest.warnings)
 
 
 def value(

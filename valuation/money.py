@@ -22,9 +22,7 @@ def total(amounts: npt.NDArray[np.float64]) -> Decimal:
     units = amounts.astype(np.int64)
     cents = (amounts - units) * 100
     rounded = (cents + np.copysign(np.nextafter(0.5, 0), cents)).astype(np.int64)
-    return from_cents(
-        ((int((units >> 32).sum()) << 32) + int((units & 0xFFFFFFFF).sum())) * 100 + int(rounded.sum())
-    )
+    return from_cents(((int((units >> 32).sum()) << 32) + int((units & 0xFFFFFFFF).sum())) * 100 + int(rounded.sum()))
 
 
 def from_cents(cents: int) -> Decimal:
@@ -34,10 +32,7 @@ def from_cents(cents: int) -> Decimal:
 def by_currency(frame: pl.DataFrame) -> dict[str, pl.DataFrame]:
     if frame.height and frame["currency"].eq_missing(frame["currency"][0]).all():
         return {frame["currency"][0]: frame}
-    return {
-        str(currency): rows
-        for (currency,), rows in sorted(frame.partition_by("currency", as_dict=True).items())
-    }
+    return {str(currency): rows for (currency,), rows in sorted(frame.partition_by("currency", as_dict=True).items())}
 
 
 def sums_assured(rows: pl.DataFrame) -> dict[str, Decimal]:
@@ -54,5 +49,5 @@ def add_up(parts: list[dict[str, Decimal]]) -> dict[str, Decimal]:
 
 def show(amount: Decimal | float, currency: str) -> str:
     """Rp1,234.50 or USD 1,234.50."""
-    sign = "-" if round(amount, 2) < 0 else ""
+    sign = "-" if amount <= -0.005 else ""
     return f"{sign}{'Rp' if currency == 'IDR' else currency + ' '}{abs(amount):,.2f}"

@@ -75,10 +75,7 @@ def _reals(*names: str) -> Columns:
 
 _KEY: Columns = {"policy_id": TEXT, "method": TEXT}
 DATASETS: dict[str, Columns] = {
-    "policies": RECORD
-    | _reals("net_single_premium", "annuity_due")
-    | {"new_jersey_eligible": pl.Boolean()}
-    | SOURCE,
+    "policies": RECORD | _reals("net_single_premium", "annuity_due") | {"new_jersey_eligible": pl.Boolean()} | SOURCE,
     "premiums": _KEY
     | {"method_applied": TEXT, "first_year": REAL, "renewal": REAL, "modified_years": WHOLE, "level": REAL},
     "ledger": {"policy_id": TEXT, "policy_year": WHOLE, "calendar_year": WHOLE, "survival": REAL},
@@ -103,5 +100,5 @@ DATASETS: dict[str, Columns] = {
 
 def columns_of(dataset: str, methods: Sequence[str] = (), keep: Sequence[str] = ()) -> Columns:
     """A dataset's columns in one run: the ledger gains its methods, and `policies` the kept columns."""
-    extra = {"ledger": _reals(*methods), "policies": dict.fromkeys(keep, TEXT)}
+    extra: dict[str, Columns] = {"ledger": _reals(*methods), "policies": dict.fromkeys(keep, TEXT)}
     return DATASETS[dataset] | extra.get(dataset, {})

@@ -83,10 +83,8 @@ def year_ends(book: pl.DataFrame, seed: int, rate: float = 0.015) -> tuple[pl.Da
     events = ["death", "surrender", "lapse", "paid_up", "altered", "reinstated", "none"]
     maturity, event = anniversary(col("term")), col("event")
     book = book.with_columns(
-        event=pl.Series(events).gather(
-            random.choice(7, book.height, p=[rate / 2, *[rate] * 5, 1 - 5.5 * rate])
-        ),
-        on=pl.lit(opening) + pl.duration(days=pl.Series(random.integers(1, 366, book.height))),
+        event=pl.Series(events).gather(random.choice(7, book.height, p=[rate / 2, *[rate] * 5, 1 - 5.5 * rate])),
+        on=pl.lit(opening) + pl.duration(days=pl.lit(pl.Series(random.integers(1, 366, book.height)))),
     ).filter((maturity > opening).fill_null(True))
     matures = (maturity <= LAST_ISSUE).fill_null(False)
     book = book.with_columns(

@@ -63,9 +63,7 @@ def _policies(connection: DuckDBPyConnection) -> tuple[dict[str, int], dict[str,
     }
     conditions = [*kinds.values(), *(f"{both} AND {condition}" for condition in differs.values())]
     counts = ", ".join(f"count(*) FILTER ({condition})" for condition in conditions)
-    (row,) = connection.execute(
-        f"SELECT {counts} FROM a.policies one FULL JOIN b.policies two ON {both}"
-    ).fetchall()
+    (row,) = connection.execute(f"SELECT {counts} FROM a.policies one FULL JOIN b.policies two ON {both}").fetchall()
     by_column = dict(zip(differs, row[len(kinds) :], strict=True))
     return dict(zip(kinds, row, strict=False)), {name: count for name, count in by_column.items() if count}
 
@@ -73,9 +71,7 @@ def _policies(connection: DuckDBPyConnection) -> tuple[dict[str, int], dict[str,
 def compare(one: Run, two: Run, year: int | None) -> Comparison:
     before, after = _facts(one.manifest), _facts(two.manifest)
     settings = [
-        (key, before.get(key, ""), after.get(key, ""))
-        for key in before | after
-        if before.get(key) != after.get(key)
+        (key, before.get(key, ""), after.get(key, "")) for key in before | after if before.get(key) != after.get(key)
     ]
     methods = [method for method in one.manifest.methods if method in two.manifest.methods]
     with tempfile.TemporaryDirectory() as spill, open_database(Path(spill)) as connection:
@@ -88,10 +84,6 @@ def compare(one: Run, two: Run, year: int | None) -> Comparison:
         held = "SELECT policy_id, method, reserve FROM reserves" if year is None else script("ledger_year")
         for side in "ab":
             connection.execute(f"USE {side}; CREATE VIEW held AS {held}; USE main")
-        effect = (
-            connection.execute(script("compare_effect"), {"methods": methods}).fetchall() if methods else []
-        )
-        movers = (
-            connection.execute(script("compare_movers"), {"method": methods[0]}).fetchall() if methods else []
-        )
+        effect = connection.execute(script("compare_effect"), {"methods": methods}).fetchall() if methods else []
+        movers = connection.execute(script("compare_movers"), {"method": methods[0]}).fetchall() if methods else []
         return Comparison(settings, *_policies(connection), year, methods, effect, movers)

@@ -50,8 +50,7 @@ def _not_found(run: Run, policy_id: str) -> InputError:
     rejects = run.scan("rejects").filter(col("policy_id") == policy_id).head(3).collect()
     if rejects.height:
         reasons = (
-            f"{row['source_file']} row {row['source_row']}: {row['message']}"
-            for row in rejects.iter_rows(named=True)
+            f"{row['source_file']} row {row['source_row']}: {row['message']}" for row in rejects.iter_rows(named=True)
         )
         return InputError(f"Policy {policy_id} was rejected, so it has no calculation. {' '.join(reasons)}")
     return InputError(f"The run has no policy '{policy_id}'. Case and leading zeros count.")
@@ -72,9 +71,7 @@ def explain(run: Run, policy_id: str) -> Explanation:
     (batch,) = valued(policy, model)
     record = policy.row(0, named=True)
     keys = [FIRST, SECOND] if record["sex_2"] else [FIRST]
-    lives = pl.DataFrame(
-        [[record[name] for name in life] for life in keys], FIRST, orient="row"
-    ).with_row_index("life")
+    lives = pl.DataFrame([[record[name] for name in life] for life in keys], FIRST, orient="row").with_row_index("life")
     rates = model.join_lives("life_commutation", lives).filter(col("t") <= record["term"])
     stored = {
         name: scan(run.files(name)[shard]).filter(col("policy_id") == policy_id).collect()

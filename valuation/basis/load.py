@@ -37,12 +37,14 @@ def read_settings(path: Path) -> Settings:
     try:
         text = data.decode("utf-16" if wide else "utf-8-sig")
     except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")
+        text = data.decode(errors="replace")  # harmless in a comment, and refused below anywhere else
     try:
         given = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
     except tomllib.TOMLDecodeError as error:
         hint = "Text and percentages need straight quotes, and a Windows path needs 'single quotes'."
         raise InputError(f"{path} is not valid TOML: {error}. {hint}") from None
+    if "\ufffd" in str(given):
+        raise InputError(f"{path} has letters in an unknown encoding. Save it as UTF-8.")
     return parse_settings(given, str(path))
 
 

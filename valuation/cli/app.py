@@ -28,18 +28,14 @@ Portfolios = Annotated[
 ]
 RunFolder = Annotated[Path, Argument(metavar="RUN", help="A run folder.")]
 BasisFile = Annotated[Path | None, Option("--basis", metavar="FILE", help="The basis file.")]
-TableName = Annotated[
-    str | None, Option("--table", metavar="NAME", help="With --interest, in place of --basis.")
-]
+TableName = Annotated[str | None, Option("--table", metavar="NAME", help="With --interest, in place of --basis.")]
 Interest = Annotated[str | None, Option("--interest", metavar="RATE", help="Such as 5.75% or 0.0575.")]
 Date = Annotated[
     datetime | None, Option("--date", formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help="The valuation date.")
 ]
 Strict = Annotated[bool, Option("--strict", help="Publish nothing if any row is rejected.")]
 NoReport = Annotated[bool, Option("--no-report", help="Skip the workbook and the page.")]
-Language = Annotated[
-    Literal["en", "id"], Option("--lang", help="The reports' language: English or Indonesian.")
-]
+Language = Annotated[Literal["en", "id"], Option("--lang", help="The reports' language: English or Indonesian.")]
 
 
 def _print_version(wanted: bool) -> None:
@@ -68,9 +64,7 @@ def run(
     table: TableName = None,
     interest: Interest = None,
     date: Date = None,
-    previous: Annotated[
-        Path | None, Option(metavar="RUN", help="An earlier run, for the movement since.")
-    ] = None,
+    previous: Annotated[Path | None, Option(metavar="RUN", help="An earlier run, for the movement since.")] = None,
     direct: Annotated[bool, Option("--direct", help="Run the same steps without Prefect.")] = False,
     strict: Strict = False,
     replace: Annotated[
@@ -78,9 +72,7 @@ def run(
     ] = False,
     no_report: NoReport = False,
     lang: Language = "en",
-    dask: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Value the shards on this Dask cluster.")
-    ] = None,
+    dask: Annotated[str | None, Option(metavar="ADDRESS", help="Value the shards on this Dask cluster.")] = None,
     shard_size: Annotated[
         int | None, Option(min=1, metavar="N", help="Policies in a shard; fewer need less memory.")
     ] = None,
@@ -134,12 +126,8 @@ def sql(
     query: Annotated[
         str | None, Argument(metavar="QUERY", help="Without one, lists the views and their columns.")
     ] = None,
-    form: Annotated[
-        Literal["table", "csv", "json"] | None, Option("--format", help="A table by default.")
-    ] = None,
-    output: Annotated[
-        Path | None, Option(metavar="FILE", help="Stream to a .csv, .parquet or .json file.")
-    ] = None,
+    form: Annotated[Literal["table", "csv", "json"] | None, Option("--format", help="A table by default.")] = None,
+    output: Annotated[Path | None, Option(metavar="FILE", help="Stream to a .csv, .parquet or .json file.")] = None,
 ) -> None:
     """Query a run with DuckDB."""
     from valuation.cli import query as work
@@ -189,32 +177,22 @@ def verify(run: RunFolder) -> None:
 
 @app.command()
 def schedule(
-    portfolios: Annotated[
-        list[str], Argument(metavar="PORTFOLIO...", help="Extracts, such as 'in/{date}.csv'.")
-    ],
+    portfolios: Annotated[list[str], Argument(metavar="PORTFOLIO...", help="Extracts, such as 'in/{date}.csv'.")],
     out: Annotated[str, Option(metavar="RUN", help="Each run's folder, such as 'runs/{date}'.")],
     basis: BasisFile = None,
     table: TableName = None,
     interest: Interest = None,
-    period: Annotated[
-        Literal["year", "quarter", "month"], Option(help="Which period ends are valued.")
-    ] = "year",
+    period: Annotated[Literal["year", "quarter", "month"], Option(help="Which period ends are valued.")] = "year",
     cron: Annotated[
         str | None, Option(metavar="CRON", help="When to run; by default 02:00 after each period end.")
     ] = None,
-    timezone: Annotated[
-        str, Option(metavar="ZONE", help="The zone of the schedule and the date.")
-    ] = "Asia/Jakarta",
+    timezone: Annotated[str, Option(metavar="ZONE", help="The zone of the schedule and the date.")] = "Asia/Jakarta",
     name: Annotated[
         str | None, Option("--name", metavar="NAME", help="The deployment's name; by default year-end.")
     ] = None,
-    retries: Annotated[
-        int, Option(min=0, metavar="N", help="Further looks for a missing or growing extract.")
-    ] = 24,
+    retries: Annotated[int, Option(min=0, metavar="N", help="Further looks for a missing or growing extract.")] = 24,
     retry_delay: Annotated[float, Option(min=0, metavar="SECONDS", help="The wait between looks.")] = 1800,
-    settle: Annotated[
-        float, Option(min=0, metavar="SECONDS", help="How long an extract must stay unchanged.")
-    ] = 30,
+    settle: Annotated[float, Option(min=0, metavar="SECONDS", help="How long an extract must stay unchanged.")] = 30,
     work_pool: Annotated[
         str | None, Option(metavar="POOL", help="Register on this work pool, and do not serve.")
     ] = None,
@@ -243,16 +221,12 @@ def schedule(
         "retry_delay": retry_delay,
         "settle": settle,
     }
-    import_module("valuation.flows.schedule").launch(
-        name or f"{period}-end", cron, work_pool, parameters, console.tell
-    )
+    import_module("valuation.flows.schedule").launch(name or f"{period}-end", cron, work_pool, parameters, console.tell)
 
 
 @app.command()
 def tables(
-    name: Annotated[
-        str | None, Argument(metavar="NAME", help="A built-in table, or a file of your own.")
-    ] = None,
+    name: Annotated[str | None, Argument(metavar="NAME", help="A built-in table, or a file of your own.")] = None,
     interest: Interest = None,
 ) -> None:
     """List the mortality tables, or print commutation columns."""

@@ -46,9 +46,7 @@ def show(folder_a: Path, folder_b: Path, year: int | None) -> None:
     console.table(["Currency", "Method", "Plan", *_SIDES], rows)
     console.heading(f"Largest movers, {found.methods[0]}", [] if found.movers else ["None."])
     if found.movers:
-        console.table(
-            ["Currency", "Policy", "Plan", *_SIDES], [[*row[:3], *_change(*row[3:])] for row in found.movers]
-        )
+        console.table(["Currency", "Policy", "Plan", *_SIDES], [[*row[:3], *_change(*row[3:])] for row in found.movers])
     rejected = (run.manifest.control_totals.rejected for run in runs)
     console.warn(
         f"run {side} rejected {count:,} row(s), which are in no total."

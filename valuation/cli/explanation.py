@@ -15,9 +15,7 @@ from valuation.storage.run_folder import Run
 AMOUNT, RATE, FACTOR = "z,.2f", ".10f", ".9f"
 
 
-def _table(
-    title: str, formulas: list[str], rows: pl.DataFrame, columns: dict[str, tuple[pl.Expr | str, str]]
-) -> None:
+def _table(title: str, formulas: list[str], rows: pl.DataFrame, columns: dict[str, tuple[pl.Expr | str, str]]) -> None:
     """`columns` has each heading's values and their format."""
     console.heading(title, formulas)
     values = rows.select(**{heading: expression for heading, (expression, _) in columns.items()})
@@ -35,9 +33,7 @@ def _shown(value: Any) -> str:
 
 def _record(found: Explanation) -> None:
     record, settings = found.record, found.model.settings
-    console.say(
-        f"Policy {record['policy_id']}, from {record['source_file']} row {record['source_row']}", "bold"
-    )
+    console.say(f"Policy {record['policy_id']}, from {record['source_file']} row {record['source_row']}", "bold")
     names = [*list(RECORD)[1:], "new_jersey_eligible"]
     console.facts([(name, _shown(record[name])) for name in names if record[name] is not None])
     basis = next(each for each in settings.basis if each.name == record["basis"])
@@ -47,9 +43,7 @@ def _record(found: Explanation) -> None:
         ("interest", f"i = {basis.interest * 100:g}%, v = {cell['v']:.10f}"),
         ("claims", f"{basis.claims}, which multiplies death benefits by {cell['claims_factor']:.10g}"),
     ]
-    others = basis.model_dump(
-        exclude={"name", "mortality", "interest", "claims", "where"}, exclude_defaults=True
-    )
+    others = basis.model_dump(exclude={"name", "mortality", "interest", "claims", "where"}, exclude_defaults=True)
     if cell["shape"]:
         others |= settings.plans[cell["shape"]].model_dump(
             include={"death_benefit", "survival_benefit", "loan_interest"}, exclude_defaults=True
@@ -119,11 +113,7 @@ def _methods(found: Explanation) -> None:
     }
     console.heading("Premiums")
     console.facts(
-        [
-            (label, format(cell[name] * amount, AMOUNT))
-            for label, name in yardsticks.items()
-            if cell[name] is not None
-        ]
+        [(label, format(cell[name] * amount, AMOUNT)) for label, name in yardsticks.items() if cell[name] is not None]
     )
     for name, method in found.factors.methods.items():
         rule = method.premiums.row(0, named=True)
@@ -142,8 +132,7 @@ def _methods(found: Explanation) -> None:
         if not method.years["reserve"].equals(method.years["unfloored"]):
             columns["before its floor"] = (col("unfloored") * amount, AMOUNT)
         _table(
-            f"Reserve: {name}"
-            + ("" if rule["method_applied"] == name else f" (applied: {rule['method_applied']})"),
+            f"Reserve: {name}" + ("" if rule["method_applied"] == name else f" (applied: {rule['method_applied']})"),
             [
                 f"alpha = {alpha}, beta = {beta}, modified years = {rule['modified_years']}, P = {level}",
                 f"V(t) = B(t) - P a(t) - (beta - P) modified a(t){upkeep}, from t = 1.",
@@ -157,9 +146,7 @@ def _at_date(found: Explanation) -> None:
     timing, reserves = found.timing, found.stored["reserves"]
     title = f"At {timing['on']}"
     if reserves.is_empty():
-        console.heading(
-            title, [f"Not in force ({timing['standing'].replace('_', ' ')}), so it holds no reserve."]
-        )
+        console.heading(title, [f"Not in force ({timing['standing'].replace('_', ' ')}), so it holds no reserve."])
         return
     t, h = reserves.select("duration", "fraction").row(0)
     days = f"{(timing['on'] - timing['last']).days} / {(timing['next'] - timing['last']).days} days"

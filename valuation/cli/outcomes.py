@@ -101,6 +101,6 @@ def verify_run(folder: Path) -> None:
             f"{folder} is not as it was published. Restore it from a copy, or run it again with --replace."
         )
     console.say(
-        f"{folder} is intact: {len(run.manifest.outputs)} data files match their checksums, and the control totals hold."
+        f"{folder} is intact: {len(run.manifest.outputs)} files match their checksums, and the control totals hold."
     )
     console.facts(count_lines(run.manifest.control_totals))

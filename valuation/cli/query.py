@@ -77,25 +77,15 @@ def _print_csv(result: duckdb.DuckDBPyRelation) -> None:
 def _save(
     connection: duckdb.DuckDBPyConnection, result: duckdb.DuckDBPyRelation, form: str | None, output: Path
 ) -> None:
-    form = (
-        _FILE_FORMATS.get(output.suffix.lower())
-        if form in (None, "table") or output.suffix == ".parquet"
-        else form
-    )
+    form = _FILE_FORMATS.get(output.suffix.lower()) if form in (None, "table") or output.suffix == ".parquet" else form
     if form is None:
         raise InputError(f"--output must end in {', '.join(_FILE_FORMATS)}, or come with --format csv or json.")
-    if any(
-        (folder / MANIFEST).is_file() and (folder / "ledger").is_dir() for folder in output.resolve().parents
-    ):
-        raise InputError(
-            f"{output} is inside a run folder, which must stay as it was published. Choose another place."
-        )
+    if any((folder / MANIFEST).is_file() and (folder / "ledger").is_dir() for folder in output.resolve().parents):
+        raise InputError(f"{output} is inside a run folder, which must stay as it was published. Choose another place.")
     result.create_view("query_result")
     with drafted(output) as draft:
         options = "FORMAT json, ARRAY true" if form == "json" else f"FORMAT {form}"
-        ((rows,),) = connection.execute(
-            f"COPY query_result TO $path ({options})", {"path": str(draft)}
-        ).fetchall()
+        ((rows,),) = connection.execute(f"COPY query_result TO $path ({options})", {"path": str(draft)}).fetchall()
     console.tell(f"Wrote {rows:,} row(s) to {output}")
 
 

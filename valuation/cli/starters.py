@@ -33,9 +33,7 @@ def show_tables(name: str | None, interest: str | None) -> None:
         for each in SOURCES:
             _credit(each)
         console.say(f"Laws, for a basis file: {', '.join(LAWS)}.")
-        console.say(
-            "No table came from its publisher's own file. Compare it with your official copy before you file."
-        )
+        console.say("No table came from its publisher's own file. Compare it with your official copy before you file.")
         return
     commutation = read_assumptions(None, name, interest or 0).model.commutation
     if name in SOURCES:
@@ -52,9 +50,7 @@ def show_tables(name: str | None, interest: str | None) -> None:
 
 def copy_samples(folder: Path) -> None:
     source = files("valuation.sample_portfolio")
-    samples = {
-        folder / each.name: each.read_bytes() for each in source.iterdir() if not each.name.startswith("_")
-    }
+    samples = {folder / each.name: each.read_bytes() for each in source.iterdir() if not each.name.startswith("_")}
     for path, content in samples.items():
         if path.exists() and path.read_bytes() != content:
             raise InputError(

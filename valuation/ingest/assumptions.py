@@ -42,9 +42,7 @@ def _law(given: dict[str, Any], place: str) -> Rates:
     for key, value in parameters.items():
         if key not in wanted:
             raise InputError(f"{place}: unknown key '{key}' for {name}. {suggest(key, wanted)}")
-        if type(value) not in (int, float) or (
-            key == "omega" and (type(value) is not int or not 1 <= value <= OLDEST)
-        ):
+        if type(value) not in (int, float) or (key == "omega" and (type(value) is not int or not 1 <= value <= OLDEST)):
             kind = f"a whole age from 1 to {OLDEST}" if key == "omega" else "a number"
             raise InputError(f"{place}: {key} must be {kind}.")
     if missing := [key for key, each in wanted.items() if each.default is each.empty and key not in parameters]:
@@ -114,9 +112,7 @@ def describe_mortality(given: object) -> str:
     if not isinstance(given, dict):
         return Path(str(given)).name
     if "law" in given:
-        return (
-            f"{given['law']}({', '.join(f'{key}={value:g}' for key, value in given.items() if key != 'law')})"
-        )
+        return f"{given['law']}({', '.join(f'{key}={value:g}' for key, value in given.items() if key != 'law')})"
     return "; ".join(f"{sex}: {describe_mortality(table)}" for sex, table in given.items())
 
 
@@ -134,9 +130,7 @@ def _check_methods(settings: Settings, origin: str) -> None:
         setting = METHODS[name].setting
         for basis in settings.basis:
             if setting and getattr(basis, setting) is None:
-                raise InputError(
-                    f"{origin}: the method {name} needs {setting} = {{ ... }} in basis '{basis.name}'."
-                )
+                raise InputError(f"{origin}: the method {name} needs {setting} = {{ ... }} in basis '{basis.name}'.")
 
 
 def load_assumptions(settings: Settings, folder: Path, origin: str) -> Assumptions:

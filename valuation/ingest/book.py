@@ -8,6 +8,7 @@ from typing import TypeVar
 
 from valuation.basis.settings import Input, Settings
 from valuation.errors import InputError
+from valuation.ingest.account import account_of
 from valuation.ingest.files.find import open_grids
 from valuation.ingest.files.grid import Grid
 from valuation.ingest.header import LOOKS_LIKE_A_HEADER, header_fit
@@ -45,9 +46,7 @@ def open_sources(
     for name, path in files.items():
         grids = open_grids(path, name, settings.input.encoding, partial(header_fit, settings=settings.input))
         chosen = _choose_sheets(name, grids, settings.input) if grids[0].sheet else grids
-        sources = [
-            Source(name if len(chosen) == 1 else f"{name}[{grid.sheet}]", grid, settings, on) for grid in chosen
-        ]
+        sources = [Source(name if len(chosen) == 1 else f"{name}[{grid.sheet}]", grid, settings, on) for grid in chosen]
         for grid in grids:
             if grid not in chosen and (
                 header_fit(grid.head, settings.input) >= LOOKS_LIKE_A_HEADER
@@ -91,4 +90,4 @@ def read_book(
         stored += chunks
         read.append(source)
     _refuse_unused(settings, read)
-    return stored, [source.reading() for source in read]
+    return stored, list(map(account_of, read))

@@ -49,13 +49,10 @@ class Convention:
             second.is_not_null() & first.is_null(),
             first != second,
         )
-        rows = values.select(kind.arg_true().first().alias(str(place)) for place, kind in enumerate(kinds)).row(
-            0
-        )
+        rows = values.select(kind.arg_true().first().alias(str(place)) for place, kind in enumerate(kinds)).row(0)
         is_private = self.column.startswith("birth_date")
         examples = [
-            None if row is None else f"row {lines[row]}" + ("" if is_private else f" ('{cells[row]}')")
-            for row in rows
+            None if row is None else f"row {lines[row]}" + ("" if is_private else f" ('{cells[row]}')") for row in rows
         ]
         for side, example in enumerate(examples[:2]):
             if example:
@@ -84,11 +81,7 @@ class Convention:
         fix = " or ".join(setting.replace("{}", self.column) for setting in self.question.settings)
         fix = f"Under [input] in the basis file, set {fix}."
         if answer is None and len(self.evidence) == 2 and (self.ambiguous or not self.question.may_mix):
-            raise InputError(
-                f"{place}: {self.evidence[0]} needs {one}, but {self.evidence[1]} needs {two}. {fix}"
-            )
+            raise InputError(f"{place}: {self.evidence[0]} needs {one}, but {self.evidence[1]} needs {two}. {fix}")
         if answer is None and self.ambiguous:
-            raise InputError(
-                f"{place}: {self.ambiguous} could have {one} or {two}, and no row tells which. {fix}"
-            )
+            raise InputError(f"{place}: {self.ambiguous} could have {one} or {two}, and no row tells which. {fix}")
         return answer if self.evidence or self.ambiguous else None

@@ -40,15 +40,16 @@ def _amount(name: str, column: Column, settings: Input) -> Field:
         partial(read_amounts, power=units.power or 0),
         ", ".join(str(part) for part in how if part),
         "not_a_number",
-        "This is not an amount"
-        + (f" with the decimal mark '{settings.decimal}'." if settings.decimal else "."),
+        "This is not an amount" + (f" with the decimal mark '{settings.decimal}'." if settings.decimal else "."),
         Convention(DECIMAL, name, {".": 0, ",": 1, None: None}[settings.decimal]),
     )
 
 
 def field_for(name: str, column: Column, settings: Input) -> Field:
     own = settings.values.get(name, settings.values.get(name.removesuffix("_2"), {}))
-    choices = f"Use one of {', '.join(CHOICES.get(name.removesuffix('_2'), ()))}, or give its meaning under [input] values."
+    choices = (
+        f"Use one of {', '.join(CHOICES.get(name.removesuffix('_2'), ()))}, or give its meaning under [input] values."
+    )
     if name == "policy_id":
         ruined = "Excel has turned this policy number into a rounded number. Export the column as text."
         return Field(words.read_policy_ids, "text", "ruined_policy_id", ruined)
@@ -76,7 +77,5 @@ def field_for(name: str, column: Column, settings: Input) -> Field:
     if name in CHOICES:
         return Field(words.choice_reader(name, own), "word", complaint=f"Unknown {name}. {choices}")
     if name == "currency":
-        return Field(
-            words.currency_reader(own), "currency", complaint="This is not an ISO currency code such as IDR."
-        )
+        return Field(words.currency_reader(own), "currency", complaint="This is not an ISO currency code such as IDR.")
     return Field(words.text_reader(own), "text")

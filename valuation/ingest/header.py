@@ -48,12 +48,20 @@ def _is_complete(cells: list[str], settings: Input) -> bool:
     return all(set(names) & set(claims) for names in REQUIRED)
 
 
+def _is_all_labels(cells: list[str]) -> bool:
+    """Nothing in the row is like a policy's number, amount or sex."""
+    numbers = (cell for cell in cells if re.fullmatch(r"[^a-z]*\d[^a-z]*", plain(cell)) and read_units(cell).unknown)
+    return not any(numbers) and not any(key(cell) in SEXES for cell in cells)
+
+
 def _merged(top: Row, bottom: Row, settings: Input) -> Row | None:
-    """Two rows as one header, if the lower holds headings or units and nothing like a policy."""
-    filled = [cell for cell in bottom.cells if cell.strip()]
-    if not filled or any(re.search(r"\d", cell) and read_units(cell).unknown for cell in filled):
+    """Two rows as one header, if both hold only headings or units."""
+    if bottom.cells == top.cells or not (_is_all_labels(top.cells) and _is_all_labels(bottom.cells)):
         return None
-    if bottom.cells == top.cells or any(key(cell) in SEXES for cell in filled):
+    if any(
+        re.search(r"\d", cell) and read_units(cell).unknown and not known_headings([cell], settings)
+        for cell in bottom.cells
+    ):
         return None
     cells, says_more = [], False
     for upper, lower in zip_longest(top.cells, bottom.cells, fillvalue=""):
@@ -64,9 +72,7 @@ def _merged(top: Row, bottom: Row, settings: Input) -> Row | None:
             cells.append(f"{lower} ({upper})" if read_units(upper).power else lower)
         says_more |= bool(lower.strip()) and known_headings(cells[-1:], settings) > 0
     merged = Row(top.line, bottom.end, cells)
-    return (
-        merged if says_more and known_headings(cells, settings) >= known_headings(top.cells, settings) else None
-    )
+    return merged if says_more and known_headings(cells, settings) >= known_headings(top.cells, settings) else None
 
 
 def find_header(rows: list[Row], settings: Input) -> Row | None:
@@ -138,9 +144,7 @@ def map_columns(header: Row | None, rows: list[Row], settings: Input, place: str
     missing = [" or ".join(names) for names in REQUIRED if not set(names) & set(claims)]
     if missing or not header:
         found = (
-            f"the header on row {header.line} has"
-            if header and len(claims) > 1
-            else "no header was found: there is"
+            f"the header on row {header.line} has" if header and len(claims) > 1 else "no header was found: there is"
         )
         raise InputError(
             f"{place}: {found} no column for {', '.join(missing)}. If it has another heading, name it in the basis "

@@ -54,7 +54,7 @@ def read_heading(heading: str) -> tuple[str | None, Units]:
     """The column that a heading names, if any. Units may follow it, in brackets or not."""
     if len(heading) > 200 or re.search(r"[1-9]\d\d[1-9]", heading):  # a data cell, and no heading
         return None, Units()
-    if column := HEADINGS.get(key(heading)):
+    if "%" not in heading and (column := HEADINGS.get(key(heading))):
         return column, Units()
     text = plain(heading)
     bracketed = " ".join(re.findall(_BRACKETS, text))
@@ -69,7 +69,5 @@ def read_heading(heading: str) -> tuple[str | None, Units]:
 def resembles(heading: str) -> set[str]:
     """The columns whose spellings appear within an unknown heading."""
     found = words(heading)
-    runs = (
-        "".join(found[start:end]) for start in range(len(found)) for end in range(start + 1, len(found) + 1)
-    )
+    runs = ("".join(found[start:end]) for start in range(len(found)) for end in range(start + 1, len(found) + 1))
     return {HEADINGS[run] for run in runs if run in HEADINGS}

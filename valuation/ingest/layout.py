@@ -74,18 +74,14 @@ class Layout:
         if known_headings(cells, self.settings) >= LOOKS_LIKE_A_HEADER and not any(map(str.isdigit, filled)):
             if _filled([key(cell) for cell in cells]) == _filled(self._keys):
                 return "repeated header or title"
-            raise InputError(
-                f"{self.place}: row {line} starts a table with other headings. Save it as its own file."
-            )
+            raise InputError(f"{self.place}: row {line} starts a table with other headings. Save it as its own file.")
         describes_a_life = any(
             plain(text := _cell(cells, self.columns[name])) not in BLANK and not _TOTAL.match(plain(text))
             for name in ("sex", "birth_date")
             if name in self.columns
         )
         policy_id = plain(_cell(cells, self.columns["policy_id"]))
-        is_numbered = (
-            re.search(r"\d", policy_id) and " " not in policy_id and not _TOTAL.match(plain(filled[0]))
-        )
+        is_numbered = re.search(r"\d", policy_id) and " " not in policy_id and not _TOTAL.match(plain(filled[0]))
         if not describes_a_life and not is_numbered and any(_TOTAL.match(plain(cell)) for cell in filled):
             self.totals.append((line, _cell(cells, self.columns["sum_assured"])))
             return "total"

@@ -39,9 +39,7 @@ def _from_plans(rows: pl.DataFrame, settings: Settings) -> pl.DataFrame:
     """Fill blanks from `[plans]`. A plan's code may stand in the product column, and a product in the plan's."""
     plans = {code.lower(): plan for code, plan in settings.plans.items()}
     if plans:
-        is_plan = col("plan").is_null() & unread("product").str.strip_chars().str.to_lowercase().is_in(
-            list(plans)
-        )
+        is_plan = col("plan").is_null() & unread("product").str.strip_chars().str.to_lowercase().is_in(list(plans))
         rows = rows.with_columns(
             pl.when(is_plan).then(unread("product").str.strip_chars()).otherwise("plan").alias("plan"),
             pl.when(~is_plan).then(unread("product")),
@@ -97,20 +95,14 @@ def _missing(on: date | None) -> list[Check]:
         _is_absent(f"issue_age{life}") & col(f"birth_date{life}").is_not_null() for life in ("", "_2")
     )
     undated = _is_absent("issue_date", "issue_year")
-    why = (
-        "A valuation at a date needs the issue date." if on else "The issue date is needed to work out the age."
-    )
+    why = "A valuation at a date needs the issue date." if on else "The issue date is needed to work out the age."
     return [
         required("policy_id", _is_absent("policy_id"), "The policy number is missing."),
         required("product", _is_absent("product"), "The product is missing, and no [plans] entry gives it."),
         required("sex", _is_absent("sex"), "The sex is missing."),
-        required(
-            "issue_age", _is_absent("issue_age", "birth_date"), "There is no issue age and no birth date."
-        ),
+        required("issue_age", _is_absent("issue_age", "birth_date"), "There is no issue age and no birth date."),
         required("sex_2", two_lives & _is_absent("sex_2"), "The second life has no sex."),
-        required(
-            "issue_age_2", two_lives & _is_absent("issue_age_2", "birth_date_2"), "The second life has no age."
-        ),
+        required("issue_age_2", two_lives & _is_absent("issue_age_2", "birth_date_2"), "The second life has no age."),
         required("term", needs_term, "The term is missing; only whole life has none."),
         required("sum_assured", _is_absent("sum_assured"), "The sum assured is missing."),
         required("issue_date", undated if on else undated & ages_from_birth, why),
@@ -177,9 +169,7 @@ def _conflicts(on: date | None) -> list[Check]:
     if on:
         early = (col("exit_date") < anniversary(col("term").clip(0, 200))).fill_null(True)
         left = ~col("status").is_in(EXITS) & unread("status").is_null() & (col("exit_date") <= on) & early
-        checks.append(
-            Check("conflict", "status", left, "The policy has an exit date, but its status gives no exit.")
-        )
+        checks.append(Check("conflict", "status", left, "The policy has an exit date, but its status gives no exit."))
     return checks
 
 

@@ -13,30 +13,16 @@ from valuation.checks import Check, screen
 from valuation.ingest.fields import field_for
 from valuation.ingest.files.grid import TYPED, Block, Grid, Row
 from valuation.ingest.header import AMOUNTS, find_header, map_columns
-from valuation.ingest.headings import resembles
 from valuation.ingest.layout import Layout
 from valuation.ingest.rules import LARGEST_AMOUNT, absent_columns, record_checks, unread, with_defaults
 from valuation.ingest.spellings import key
 from valuation.ingest.totals import TotalLines
-from valuation.reading import ColumnReading, SourceReading
 from valuation.schema import COUNT, PORTFOLIO, SOURCE, TEXT
 from valuation.threads import in_parallel
 
 Read = tuple[pl.DataFrame, dict[str, pl.DataFrame]]
 ROWS_AT_A_TIME = 150_000
 STAGED = [*(name for name in PORTFOLIO if name != "issue_year"), *SOURCE, "rejected"]
-# Without these a policy is still valued, so a heading that only resembles one deserves a warning.
-_OPTIONAL = {
-    "status",
-    "premium_term",
-    "gross_premium",
-    "cash_value",
-    "currency",
-    "rating",
-    "exit_date",
-    "sex_2",
-    "issue_age_2",
-}
 
 
 @dataclass(frozen=True)
@@ -53,7 +39,7 @@ def kept(name: str) -> str:
 
 
 class Source:
-    """Reads on the evidence so far. If later rows overturn that, `settle` asks for one more pass."""
+    """Reads on the evidence so far. If later rows overturn that, `must_read_again` asks for one more pass."""
 
     def __init__(self, name: str, grid: Grid, settings: Settings, on: date | None) -> None:
         self.name, self.grid, self.settings, self.on = name, grid, settings, on
@@ -153,9 +139,7 @@ class Source:
             if name in AMOUNTS:
                 own = col("sign") if "sign" in values else pl.lit(None, TEXT)
                 wanted.append(
-                    pl.when(value.is_not_null())
-                    .then(own.fill_null(pl.lit(units.currency, TEXT)))
-                    .alias(f"sign.{name}")
+                    pl.when(value.is_not_null()).then(own.fill_null(pl.lit(units.currency, TEXT))).alias(f"sign.{name}")
                 )
             if name.startswith("birth_date") and "short_year" in values:
                 wanted.append(col("short_year").alias(f"short.{name}"))
@@ -189,7 +173,7 @@ class Source:
         ]
         whole = col("fields").is_null()
         message = pl.format(
-            f"The row has {{}} fields and the header {len(self.header.cells)}. Look for a missing or unquoted separator.",
+            f"The row has {{}} fields and the header {len(self.header.cells)}. Look for a stray or lost separator.",
             "fields",
         )
         return [
@@ -203,13 +187,9 @@ class Source:
     def records(self, read: Read) -> Chunk:
         rows = with_defaults(self._typed(*read), self.settings)
         for name in ("birth_date", "birth_date_2"):
-            if (
-                f"short.{name}" in rows
-            ):  # a two-digit year of birth belongs to the century before the issue date
+            if f"short.{name}" in rows:  # a two-digit year of birth belongs to the century before the issue date
                 too_late = col(f"short.{name}") & (col(name) > col("issue_date"))
-                rows = rows.with_columns(
-                    pl.when(too_late).then(col(name).dt.offset_by("-100y")).otherwise(name)
-                )
+                rows = rows.with_columns(pl.when(too_late).then(col(name).dt.offset_by("-100y")).otherwise(name))
         rejected, problems = screen(rows, self._checks())
         self.total_lines.add(
             rows.select("source_row", "sum_assured").filter(col("sum_assured").abs() <= LARGEST_AMOUNT),
@@ -219,11 +199,10 @@ class Source:
         is_countable = col("sum_assured").is_between(0, LARGEST_AMOUNT) & col("currency").is_not_null()
         countable = pl.when(is_countable).then("sum_assured")
         rows = rows.with_columns(countable, rejected=rejected)
-        return Chunk(
-            rows.select(*STAGED, *map(kept, self.settings.input.keep)), problems.with_columns(countable)
-        )
+        return Chunk(rows.select(*STAGED, *map(kept, self.settings.input.keep)), problems.with_columns(countable))
 
-    def _settled(self) -> dict[str, int | None]:
+    def settled(self) -> dict[str, int | None]:
+        """Each convention's final answer. Refuses a column that cannot be told."""
         return {
             each.column: each.settle(
                 self.conventions, f"{self.name}, {each.column} column '{self.columns[each.column].heading}'"
@@ -232,55 +211,5 @@ class Source:
         }
 
     def must_read_again(self) -> bool:
-        answers = self._settled()
+        answers = self.settled()
         return any(convention.used - {answers[convention.column]} for convention in self.conventions)
-
-    def reading(self) -> SourceReading:
-        answers = self._settled()
-        columns = []
-        for name, field in self.fields.items():
-            answer = answers.get(name)
-            shown = (
-                field.convention
-                and answer is not None
-                and (field.convention.ambiguous or name in AMOUNTS or "date" in name)
-            )
-            how = (
-                f"{field.how}, with {field.convention.question.answers[answer]}"
-                if shown and field.convention and answer is not None
-                else field.how
-            )
-            columns.append(ColumnReading(self.columns[name].heading, name, how))
-        columns += [
-            ColumnReading(self.header.cells[at], name, "kept as text") for name, at in self.keep.items()
-        ]
-        used = {column.position for column in self.columns.values()} | set(self.keep.values())
-        ignored = [
-            " ".join(text.split())
-            for at, text in enumerate(self.header.cells)
-            if at not in used and text.strip()
-        ]
-        warnings = sorted(self.oddities)
-        for heading in ignored:
-            for name in sorted(resembles(heading) & _OPTIONAL - set(self.columns)):
-                warnings.append(
-                    f"'{heading}' was not read. If it is the {name}, set [input] columns = {{ {name} = \"{heading}\" }}."
-                )
-        amount = self.fields["sum_assured"]
-        warnings += self.total_lines.differences(self.layout.totals, amount.read, answers.get("sum_assured"))
-        if notes := self.layout.notes:
-            warnings.append(
-                f"{len(notes):,} row(s) hold only a note and were passed over; the first is row {min(notes)}."
-            )
-        if not self.rows:
-            warnings.append("there are no policies below the header.")
-        return SourceReading(
-            self.name,
-            self.grid.describe(),
-            self.header.line,
-            self.rows,
-            columns,
-            ignored,
-            dict(sorted(self.layout.skipped.items())),
-            [f"{self.name}: {warning}" for warning in warnings],
-        )

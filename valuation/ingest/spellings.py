@@ -15,9 +15,7 @@ def plain(text: str) -> str:
     if text.isascii():
         return text.lower().strip()
     letters = unicodedata.normalize("NFKD", text)
-    return (
-        "".join(char for char in letters if unicodedata.category(char) not in ("Mn", "Cf")).casefold().strip()
-    )
+    return "".join(char for char in letters if unicodedata.category(char) not in ("Mn", "Cf")).casefold().strip()
 
 
 def words(text: str) -> list[str]:

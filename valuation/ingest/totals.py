@@ -29,9 +29,7 @@ class TotalLines:
             return []
         lines = sorted(lines)
         values = read(pl.Series([cell for _, cell in lines]))
-        sides = [
-            values[side] for side in (("second", "first") if answer else ("first", "second")) if side in values
-        ]
+        sides = [values[side] for side in (("second", "first") if answer else ("first", "second")) if side in values]
         warnings, running, marks = [], 0, [0]
         for section, ((line, _), stated) in enumerate(
             zip(lines, pl.select(pl.coalesce(sides)).to_series(), strict=True)

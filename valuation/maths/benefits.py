@@ -67,9 +67,7 @@ def shape_checks(plans: Mapping[str, Plan]) -> list[Check]:
         mine = col("shape") == code
         if plan.death_benefit:
             message = f"Plan {code} has a death benefit, but a pure endowment pays nothing on death."
-            checks.append(
-                Check("unsound_benefit", "product", mine & (col("product") == "pure_endowment"), message)
-            )
+            checks.append(Check("unsound_benefit", "product", mine & (col("product") == "pure_endowment"), message))
         if plan.death_benefit == "decreasing":
             message = f"Plan {code} follows a loan, which needs a fixed term; whole life has none."
             checks.append(Check("unsound_benefit", "product", mine & (col("product") == "whole_life"), message))

@@ -54,8 +54,6 @@ def cover_checks(model: Model) -> list[Check]:
     ]
     return [
         Check("age_outside_table", "issue_age", col("span_1").is_null(), outside),
-        Check(
-            "age_outside_table", "issue_age_2", col("sex_2").is_not_null() & col("span_2").is_null(), outside
-        ),
+        Check("age_outside_table", "issue_age_2", col("sex_2").is_not_null() & col("span_2").is_null(), outside),
         *(Check(c.code, c.column, c.fails & ~OFF_TABLE, c.message, c.value) for c in on_table),
     ]

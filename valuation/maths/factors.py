@@ -109,25 +109,19 @@ def _project(cells: pl.DataFrame, model: Model) -> tuple[pl.DataFrame, pl.DataFr
     )
     renewals = years.group_by("vector", maintain_order=True).agg("renewals").drop("vector")
     cells = cells.hstack(at_issue).hstack(renewals).with_columns(start=starts(col("term") + 1))
-    return cells, years.drop(
-        "status_start", "product", "shape", "claims_factor", "renewals", "level", "later_benefits"
-    )
+    return cells, years.drop("status_start", "product", "shape", "claims_factor", "renewals", "level", "later_benefits")
 
 
 def _apply(method: Method, cells: pl.DataFrame, years: pl.DataFrame) -> MethodFactors:
     level = pl.when("paid_up").then(0.0).otherwise("level")
     premiums = cells.select(rule=method.premiums(), level=level).unnest("rule")
     years = years.hstack(premiums.drop("method_applied")[years["vector"]])
-    years = (
-        years.with_columns(  # sums along vectors are the dear part, so those that come to nothing are skipped
-            modified_annuity=annuity_until(_K) if premiums["modified_years"].max() else pl.lit(0.0),
-            term_annuity=annuity_until(col("term")) if premiums["upkeep"].max() else pl.lit(0.0),
-        )
+    years = years.with_columns(  # sums along vectors are the dear part, so those that come to nothing are skipped
+        modified_annuity=annuity_until(_K) if premiums["modified_years"].max() else pl.lit(0.0),
+        term_annuity=annuity_until(col("term")) if premiums["upkeep"].max() else pl.lit(0.0),
     )
     years = years.select("modified_annuity", net_premium=net_premium(), unfloored=terminal_reserve())
-    return MethodFactors(
-        premiums, years.with_columns(reserve=col("unfloored").clip(0 if method.floored else None))
-    )
+    return MethodFactors(premiums, years.with_columns(reserve=col("unfloored").clip(0 if method.floored else None)))
 
 
 def value_cells(cells: pl.DataFrame, model: Model) -> Factors:

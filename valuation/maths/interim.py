@@ -65,9 +65,7 @@ def reserve_rows(in_force: Batch, on: date, interim: str) -> pl.DataFrame:
         "cash_value",
         unpaid=unpaid_share(on),
     )
-    policies = policies.hstack(factors.years.select("v", "q")[now]).hstack(
-        factors.years.select("annuity")[now + 1]
-    )
+    policies = policies.hstack(factors.years.select("v", "q")[now]).hstack(factors.years.select("annuity")[now + 1])
     frames = []
     for name, method in factors.methods.items():
         parts = [

@@ -33,6 +33,4 @@ def weibull(k: float, n: float, omega: int = 130) -> list[float]:
     return _from_hazard(lambda age: k * ((age + 1) ** (n + 1) - age ** (n + 1)) / (n + 1), omega)
 
 
-LAWS: dict[str, Callable[..., list[float]]] = {
-    law.__name__: law for law in (de_moivre, gompertz, makeham, weibull)
-}
+LAWS: dict[str, Callable[..., list[float]]] = {law.__name__: law for law in (de_moivre, gompertz, makeham, weibull)}

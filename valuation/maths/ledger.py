@@ -23,9 +23,7 @@ class Indexed(NamedTuple):
     texts: dict[str, pl.Series]
 
     def spelled_out(self) -> pl.DataFrame:
-        return pl.DataFrame(
-            self.rows | {name: text.gather(self.rows[name]) for name, text in self.texts.items()}
-        )
+        return pl.DataFrame(self.rows | {name: text.gather(self.rows[name]) for name, text in self.texts.items()})
 
 
 def policy_rows(batch: Batch) -> pl.DataFrame:
@@ -39,9 +37,7 @@ def premium_rows(batch: Batch) -> Indexed:
     policies, methods = batch.policies, batch.factors.methods
     per_unit = pl.concat(method.premiums for method in methods.values())
     applied = per_unit["method_applied"].unique().sort()
-    per_unit = (
-        per_unit.with_columns(col("method_applied").rank("dense").cast(pl.Int32) - 1).drop("upkeep").rechunk()
-    )
+    per_unit = per_unit.with_columns(col("method_applied").rank("dense").cast(pl.Int32) - 1).drop("upkeep").rechunk()
     owner, method = unroll(np.full(policies.height, len(methods)))
     rows = per_unit[policies["cell"].to_numpy()[owner] + method * batch.factors.cells.height]
     amounts = col("first_year", "renewal", "level") * pl.Series(policies["sum_assured"].to_numpy()[owner])
@@ -71,10 +67,7 @@ def ledger_rows(batch: Batch) -> Iterator[Indexed]:
         columns = {
             "policy_id": owner,
             "policy_year": t,
-            "calendar_year": (
-                issued.gather(owner) if issued.has_nulls() else np.repeat(issued.to_numpy(), counts)
-            )
-            + t,
+            "calendar_year": (issued.gather(owner) if issued.has_nulls() else np.repeat(issued.to_numpy(), counts)) + t,
             "survival": survival.take(row, mode="clip"),
         }
         for name, reserve in reserves.items():

@@ -80,19 +80,15 @@ def status_years(statuses: pl.DataFrame, model: Model) -> tuple[pl.DataFrame, pl
     """The statuses with their life premiums and `status_start`; and q, survival and D for t = 0 to their spans."""
     lives, life_years = _life_years(_distinct_lives(statuses), model)
     statuses = _attach(statuses, lives).with_columns(_status_span())
-    statuses = statuses.join(
-        model.parameters.select("basis", "v", "claims_factor"), on="basis", maintain_order="left"
-    )
-    years = by_year(
-        statuses.select("start_1", "span_1", "start_2", "span_2", "span", "v", last=_LAST_SURVIVOR), "span"
-    )
+    statuses = statuses.join(model.parameters.select("basis", "v", "claims_factor"), on="basis", maintain_order="left")
+    years = by_year(statuses.select("start_1", "span_1", "start_2", "span_2", "span", "v", last=_LAST_SURVIVOR), "span")
 
     def life(number: int) -> tuple[pl.Expr, pl.Expr]:
         row = col(f"start_{number}") + pl.min_horizontal("t", f"span_{number}")
         # One life is a joint life whose partner never dies.
-        return pl.lit(life_years["survival"]).gather(row).fill_null(1.0), pl.lit(life_years["q"]).gather(
-            row
-        ).fill_null(0.0)
+        return pl.lit(life_years["survival"]).gather(row).fill_null(1.0), pl.lit(life_years["q"]).gather(row).fill_null(
+            0.0
+        )
 
     (p_1, q_1), (p_2, q_2) = life(1), life(2)
     years = years.select("vector", "t", "v", "last", p_1=p_1, q_1=q_1, p_2=p_2, q_2=q_2)
@@ -101,9 +97,7 @@ def status_years(statuses: pl.DataFrame, model: Model) -> tuple[pl.DataFrame, pl
     years = years.select("vector", "t", "v", status=status).unnest("status")
     years = years.with_columns(comm_d=col("v").pow(col("t").cast(pl.Float64)) * col("survival"))
     statuses = statuses.with_columns(status_start=starts(col("span") + 1))
-    return statuses.select(*STATUS, "status_start", *_life_premiums(years)), years.select(
-        "q", "survival", "comm_d"
-    )
+    return statuses.select(*STATUS, "status_start", *_life_premiums(years)), years.select("q", "survival", "comm_d")
 
 
 def _life_premiums(years: pl.DataFrame) -> list[pl.Expr]:

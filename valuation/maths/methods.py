@@ -14,9 +14,7 @@ P = col("level")  # the net level premium
 C = col("first_year_cost")  # v q_0 times the first year's death benefit
 M = col("premium_term")
 TWENTY = pl.min_horizontal(M, 20)
-WHOLE_LIFE, TWENTY_PAY, NINETEEN_PAY = (
-    col(f"{name}_premium") for name in ("whole_life", "twenty_pay", "nineteen_pay")
-)
+WHOLE_LIFE, TWENTY_PAY, NINETEEN_PAY = (col(f"{name}_premium") for name in ("whole_life", "twenty_pay", "nineteen_pay"))
 
 
 def renewals(years: pl.Expr) -> pl.Expr:
@@ -72,11 +70,7 @@ def fpt() -> pl.Expr:
 
 def illinois() -> pl.Expr:
     """FPT, but a policy dearer than 20-pay life gets only that policy's allowance, over 20 years at most."""
-    return (
-        pl.when(exceeds(P, TWENTY_PAY))
-        .then(with_allowance("illinois", TWENTY, NINETEEN_PAY - C))
-        .otherwise(fpt())
-    )
+    return pl.when(exceeds(P, TWENTY_PAY)).then(with_allowance("illinois", TWENTY, NINETEEN_PAY - C)).otherwise(fpt())
 
 
 def new_jersey() -> pl.Expr:
@@ -171,9 +165,7 @@ def method_checks(settings: Settings) -> list[Check]:
             checks.append(Check("open_table", "basis", on_open_table, f"{name} {why}"))
         if METHODS[name].needs_level_benefit:
             message = f"{name} is defined for a level death benefit, and this plan's is not level."
-            checks.append(
-                Check("unsound_method", "plan", modified & death_benefit_varies(settings.plans), message)
-            )
+            checks.append(Check("unsound_method", "plan", modified & death_benefit_varies(settings.plans), message))
     if "new_jersey" in settings.methods:
         falls_back = col("basis").is_in([basis.name for basis in settings.basis if basis.new_jersey_fallback])
         checks.append(Check("open_table", "basis", on_open_table & falls_back, f"new_jersey_fallback {why}"))

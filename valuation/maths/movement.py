@@ -83,9 +83,7 @@ def _rebased(paths: pl.DataFrame, opening: pl.DataFrame, model: Model, period: P
     """Flag altered records, and value their old data on the new basis at the opening date, where it can be."""
     both = opening.select(OPENING_RECORD).join(paths.select(*OPENING_RECORD, "basis"), on=_KEY, suffix="_new")
     differs = [col(name).ne_missing(col(f"{name}_new")) for name in TERMS]
-    altered = both.filter(
-        pl.any_horizontal(*differs, (col("status") == "paid_up") != (col("status_new") == "paid_up"))
-    )
+    altered = both.filter(pl.any_horizontal(*differs, (col("status") == "paid_up") != (col("status_new") == "paid_up")))
     old = altered.select(*OPENING_RECORD, "basis", source_file=pl.lit(""), source_row=0).with_columns(
         term=pl.when(~WHOLE_LIFE).then("term"),
         premium_term=pl.when(~WHOLE_LIFE | (col("premium_term") < col("term"))).then("premium_term"),
@@ -125,7 +123,8 @@ def _lines(method: str) -> dict[str, pl.Expr]:
 def _rows(policies: pl.DataFrame, method: str, lines: dict[str, pl.Expr]) -> pl.DataFrame:
     amounts = (lines.get(name, pl.lit(0.0)).fill_null(0.0).alias(name) for name in MOVEMENT_LINES)
     rows = policies.select("policy_id", pl.lit(method).alias("method"), *amounts, "currency")
-    return rows.with_columns(unexplained=col("closing") - pl.sum_horizontal(MOVEMENT_LINES[:-2]))
+    # Added in one fixed order: `sum_horizontal` groups its terms by the number of threads.
+    return rows.with_columns(unexplained=col("closing") - sum(map(col, MOVEMENT_LINES[:-2])))
 
 
 def _rolled(batch: Batch, period: Period, interim: str) -> list[pl.DataFrame]:
@@ -155,13 +154,9 @@ def movement_rows(
     their row is now `rejected`.
     """
     methods = model.settings.methods
-    before = opening.select(
-        *_KEY, col("^opening\\..*$"), opening_status="status", opening_sum_assured="sum_assured"
-    )
+    before = opening.select(*_KEY, col("^opening\\..*$"), opening_status="status", opening_sum_assured="sum_assured")
     paths = _paths(
-        policies.select(*OPENING_RECORD, "basis", "exit_date").join(
-            before, on=_KEY, how="left", maintain_order="left"
-        ),
+        policies.select(*OPENING_RECORD, "basis", "exit_date").join(before, on=_KEY, how="left", maintain_order="left"),
         period,
     )
     for extra in (

@@ -27,9 +27,7 @@ def _fractions(first_year: int, years: int, interim: str) -> pl.Series:
         pl.DataFrame({"year": range(first_year, first_year + years)}), how="cross", maintain_order="left_right"
     )
     issued = pl.date(1600, col("day").dt.month(), col("day").dt.day())  # any early leap year gives the same h
-    return position(grid.with_columns(issue_date=issued, term=9999), pl.date("year", 12, 31), interim)[
-        "fraction"
-    ]
+    return position(grid.with_columns(issue_date=issued, term=9999), pl.date("year", 12, 31), interim)["fraction"]
 
 
 def runoff_rows(in_force: Batch, on: date, interim: str) -> pl.DataFrame:

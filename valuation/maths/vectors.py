@@ -43,8 +43,4 @@ def present_value(payment: pl.Expr) -> pl.Expr:
     the table's end, where only the payment then due is left.
     """
     comm_d = pl.col("comm_d")
-    return (
-        pl.when(comm_d > 0)
-        .then((comm_d * payment).cum_sum(reverse=True).over("vector") / comm_d)
-        .otherwise(payment)
-    )
+    return pl.when(comm_d > 0).then((comm_d * payment).cum_sum(reverse=True).over("vector") / comm_d).otherwise(payment)

@@ -102,8 +102,7 @@ class Admission:
     @property
     def warnings(self) -> list[str]:
         return [
-            f"{count:,} record(s) {what} The first is {first}."
-            for what, (count, first) in sorted(self._doubts.items())
+            f"{count:,} record(s) {what} The first is {first}." for what, (count, first) in sorted(self._doubts.items())
         ]
 
     def _with_ages(self, rows: pl.DataFrame) -> pl.DataFrame:
@@ -147,7 +146,5 @@ class Admission:
             self._doubt(rows, undated, "have an exit status but no exit date. They count as having left.")
         every = pl.concat(problems).sort("source_row", maintain_order=True)
         if rows.height + every["source_row"].n_unique() != chunk.rows.height:
-            raise ValuationError(
-                "A control total failed: the joins lost or doubled a record. Nothing was published."
-            )
+            raise ValuationError("A control total failed: the joins lost or doubled a record. Nothing was published.")
         return rows.select(*RECORD, *SOURCE, *kept), every

@@ -37,9 +37,7 @@ class Ingested:
         return add_up([chunk.sum_assured for chunk in self.chunks])
 
 
-def ingest_files(
-    files: Mapping[str, Path], settings: Settings, on: datetime.date | None, work: Path
-) -> Ingested:
+def ingest_files(files: Mapping[str, Path], settings: Settings, on: datetime.date | None, work: Path) -> Ingested:
     numbers = itertools.count()
 
     def store(chunk: Chunk) -> StoredChunk:

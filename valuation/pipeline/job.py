@@ -84,9 +84,7 @@ def _previous(request: Request, methods: list[str]) -> Previous | None:
     if manifest.valuation_date >= request.date:
         raise InputError(f"{name} is at {manifest.valuation_date}, which is not earlier than {request.date}.")
     if lacking := [method for method in methods if method not in manifest.methods]:
-        raise InputError(
-            f"{name} lacks the method {lacking[0]}. Make it again with that method, or drop the method."
-        )
+        raise InputError(f"{name} lacks the method {lacking[0]}. Make it again with that method, or drop the method.")
     if damage := run.damage([*manifest.parts("policies"), *manifest.parts("reserves")]):
         raise InputError(f"{name} is not whole: {damage[0]}. Restore it from a copy.")
     return Previous(
@@ -94,9 +92,7 @@ def _previous(request: Request, methods: list[str]) -> Previous | None:
         valuation_date=manifest.valuation_date,
         manifest_sha256=sha256(run.folder / MANIFEST),
         rejected=manifest.control_totals.rejected,
-        reserves=[
-            total for total in manifest.reserves if total.measure == "reserve" and total.method in methods
-        ],
+        reserves=[total for total in manifest.reserves if total.measure == "reserve" and total.method in methods],
     )
 
 
@@ -128,9 +124,7 @@ class Job:
     def refuse_changed_inputs(self) -> None:
         watched = [*self.extracts.values(), *self.others]
         changed = [each.path for each in watched if not each.is_current()]
-        if not changed and list(list_extracts(self.request.portfolios, self.table_files)[0]) != list(
-            self.extracts
-        ):
+        if not changed and list(list_extracts(self.request.portfolios, self.table_files)[0]) != list(self.extracts):
             changed = [path for path in self.request.portfolios if path.is_dir()]
         if changed:
             raise ValuationError(

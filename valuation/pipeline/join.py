@@ -83,9 +83,7 @@ def count_rejects(rejects: pl.LazyFrame) -> list[RejectCount]:
 
 
 def describe_rejects(rejects: list[RejectCount], most: int = 3) -> str:
-    return " ".join(
-        f"{each.examples[0]}, {each.column or 'the row'}: {each.message}" for each in rejects[:most]
-    )
+    return " ".join(f"{each.examples[0]}, {each.column or 'the row'}: {each.message}" for each in rejects[:most])
 
 
 def _shards(pieces: list[Piece], size: int) -> list[Shard]:
@@ -155,9 +153,7 @@ def join_book(
     amounts = add_up([controls.sum_assured_accepted, controls.sum_assured_rejected])
     if controls.accepted + controls.rejected != controls.rows_read or amounts != controls.sum_assured_read:
         raise ValuationError("A control total failed: the rows read are not those accepted and rejected.")
-    rejects = count_rejects(
-        scan([parts.folder / name for name in sorted(parts.files) if name.startswith("rejects/")])
-    )
+    rejects = count_rejects(scan([parts.folder / name for name in sorted(parts.files) if name.startswith("rejects/")]))
     return Joined(shards, controls, counts["id_checksum"], rejects, parts.files, admission.warnings)
 
 

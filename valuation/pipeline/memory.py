@@ -31,9 +31,7 @@ def value_frame(
         raise InputError("The frame has no policies.")
     admission = Admission(model, on, find_duplicates(lambda: (chunk.rows["policy_id"] for chunk in chunks)))
     policies, rejects = zip(*map(admission.admit, chunks), strict=True)
-    rows: dict[str, list[pl.DataFrame]] = defaultdict(
-        list, rejects=list(rejects), commutation=[model.commutation]
-    )
+    rows: dict[str, list[pl.DataFrame]] = defaultdict(list, rejects=list(rejects), commutation=[model.commutation])
     for batch in valued(pl.concat(policies), model):
         for dataset, part in batch_rows(batch, model, on).items():
             rows[dataset].append(part)

@@ -35,9 +35,7 @@ def _routes(previous: Run, shards: list[Shard], rejects: list[Path], work: Path)
     return routes
 
 
-def pair_with_previous(
-    previous: Run, shards: list[Shard], rejects: list[Path], methods: list[str], work: Path
-) -> None:
+def pair_with_previous(previous: Run, shards: list[Shard], rejects: list[Path], methods: list[str], work: Path) -> None:
     """Fill each shard's `opening`. Policies that are no longer accepted are spread over all shards."""
     routes = _routes(previous, shards, rejects, work)
     files = list(zip(previous.files("policies"), previous.files("reserves"), strict=True))
@@ -47,14 +45,11 @@ def pair_with_previous(
         records = scan(files[part][0]).select(OPENING_RECORD).collect().hstack(route)
         reserves = scan(files[part][1]).select("policy_id", "method", "reserve", "unfloored").collect()
         for method in methods:
-            records = records.join(
-                held_columns(reserves, method, "opening"), on="policy_id", maintain_order="left"
-            )
+            records = records.join(held_columns(reserves, method, "opening"), on="policy_id", maintain_order="left")
         records = records.with_columns(col("shard").fill_null(part % len(shards)))
         pieces = records.partition_by("shard", as_dict=True, include_key=False)
         return {
-            shard: Scratch.save(piece, work / f"opening-{part}-{shard}.arrow")
-            for (shard,), piece in pieces.items()
+            shard: Scratch.save(piece, work / f"opening-{part}-{shard}.arrow") for (shard,), piece in pieces.items()
         }
 
     for pieces in in_parallel(deal, range(len(files))):

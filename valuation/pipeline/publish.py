@@ -23,9 +23,7 @@ from valuation.storage.staging import Staging
 
 
 def versions() -> dict[str, str]:
-    libraries = {
-        name: version(name) for name in ("polars", "duckdb", "pyarrow", "numpy", "fastexcel", "prefect")
-    }
+    libraries = {name: version(name) for name in ("polars", "duckdb", "pyarrow", "numpy", "fastexcel", "prefect")}
     return {"life-valuation": __version__, "python": platform.python_version(), **libraries}
 
 
@@ -39,9 +37,7 @@ def _projection(receipts: list[Receipt]) -> pl.DataFrame:
     cents: Counter[tuple[str, str, str, int]] = Counter()
     for receipt in receipts:
         cents.update({row[:4]: row[4] for row in receipt.projection})
-    rows = [
-        (*key[:3], datetime.date(key[3], 12, 31), from_cents(amount)) for key, amount in sorted(cents.items())
-    ]
+    rows = [(*key[:3], datetime.date(key[3], 12, 31), from_cents(amount)) for key, amount in sorted(cents.items())]
     return pl.DataFrame(rows, DATASETS["projection"], orient="row")
 
 
@@ -51,9 +47,7 @@ def _check_controls(run: Run, joined: Joined, receipts: list[Receipt]) -> None:
     methods = len(manifest.methods)
 
     def rows(dataset: str) -> int:
-        return sum(
-            manifest.outputs[path.relative_to(run.folder).as_posix()].rows for path in run.files(dataset)
-        )
+        return sum(manifest.outputs[path.relative_to(run.folder).as_posix()].rows for path in run.files(dataset))
 
     def amounts(measure: str) -> dict[tuple[str, str], object]:
         return {key: amount for key, amount in manifest.totals(measure).items() if amount}
@@ -85,9 +79,12 @@ def publish(job: Job, book: Ingested, joined: Joined, receipts: list[Receipt]) -
     parts = Parts(staging.run, staging.work)
     if request.date:
         parts.write(part_name("projection", 0), [_projection(receipts)], DATASETS["projection"])
-    outputs = (
-        joined.files | parts.files | {name: file for each in receipts for name, file in each.files.items()}
-    )
+    outputs = joined.files | parts.files | {name: file for each in receipts for name, file in each.files.items()}
+    warnings = [*job.warnings, *book.warnings, *joined.warnings]
+    if missing := sum(each.missing for each in receipts):
+        warnings.append(
+            f"{missing:,} policies in force at the previous date are missing from the extract. See `policy_movement`."
+        )
     manifest = Manifest(
         format_version=FORMAT_VERSION,
         fingerprint=job.fingerprint,
@@ -101,7 +98,7 @@ def publish(job: Job, book: Ingested, joined: Joined, receipts: list[Receipt]) -
         versions=versions(),
         reading=book.reading,
         rejects=joined.rejects,
-        warnings=[*job.warnings, *book.warnings, *joined.warnings],
+        warnings=warnings,
         control_totals=joined.controls,
         reserves=merged(total for each in receipts for total in each.reserves),
         outputs=dict(sorted(outputs.items())),

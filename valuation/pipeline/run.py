@@ -35,9 +35,7 @@ Progress = Callable[[str], None]
 
 def ingest(job: Job) -> Ingested:
     files = {name: extract.path for name, extract in job.extracts.items()}
-    return ingest_files(
-        files, parse_settings(job.settings, "basis"), job.request.date, Staging(job.request.out).work
-    )
+    return ingest_files(files, parse_settings(job.settings, "basis"), job.request.date, Staging(job.request.out).work)
 
 
 def join(job: Job, book: Ingested) -> Joined:
@@ -49,9 +47,7 @@ def join(job: Job, book: Ingested) -> Joined:
     refuse_rejects(joined.controls, joined.rejects, request.strict)
     if request.previous:
         rejects = [staging.run / name for name in joined.files if name.startswith("rejects/")]
-        pair_with_previous(
-            Run.open(request.previous), joined.shards, rejects, model.settings.methods, staging.work
-        )
+        pair_with_previous(Run.open(request.previous), joined.shards, rejects, model.settings.methods, staging.work)
     return joined
 
 
@@ -123,18 +119,15 @@ def _build(job: Job, files: dict[str, DataFile], steps: Steps, progress: Progres
     except InputError:
         job.refuse_changed_inputs()  # a file that is still being written only looks invalid
         raise
+    progress(f"Valuing {joined.controls.accepted:,} policies")
     receipts = []
     for number, receipt in enumerate(steps.value_shards(job, joined.shards), start=1):
         receipts.append(receipt)
-        for (
-            name
-        ) in receipt.files:  # now, while later shards are valued, so that publishing has little to wait for
+        for name in receipt.files:  # now, while later shards are valued, so that publishing has little to wait for
             flush(Staging(job.request.out).run / name)
         progress(f"{'Resumed' if receipt.resumed else 'Valued'} shard {number} of {len(joined.shards)}")
     progress(
-        "Checking totals, writing reports and publishing"
-        if job.request.report
-        else "Checking totals and publishing"
+        "Checking totals, writing reports and publishing" if job.request.report else "Checking totals and publishing"
     )
     return steps.publish(job, book, dataclasses.replace(joined, files=joined.files | files), receipts)
 
@@ -148,9 +141,7 @@ def preflight(request: Request) -> None:
 def execute(request: Request, steps: Steps, progress: Progress) -> Outcome:
     request = dataclasses.replace(request, out=request.out.resolve())
     if request.out in (Path.cwd(), *Path.cwd().parents):
-        raise InputError(
-            f"--out is {request.out}, which holds the current folder. Name a folder for the run alone."
-        )
+        raise InputError(f"--out is {request.out}, which holds the current folder. Name a folder for the run alone.")
     job, assumptions = prepare(request)
     staging = Staging(request.out)
     with disk_faults(request.out), staging.locked():

@@ -36,7 +36,5 @@ class Scratch:
                 frame = pl.DataFrame(
                     pa.ipc.open_file(file, options=pa.ipc.IpcReadOptions(included_fields=fields)).read_all()
                 )
-        constants = {
-            name: pl.lit(value, self.schema[name]) for name, value in self.constants.items() if name in wanted
-        }
+        constants = {name: pl.lit(value, self.schema[name]) for name, value in self.constants.items() if name in wanted}
         return frame.with_columns(**constants).select(wanted)

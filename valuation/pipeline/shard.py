@@ -39,6 +39,7 @@ class Receipt(Record):
     sum_assured: dict[str, Decimal]
     reserves: list[Total]
     projection: list[tuple[str, str, str, int, int]]  # currency, plan, method, year, cents
+    missing: int  # in force at the previous date, and not in the extract
     resumed: bool = False
 
 
@@ -73,9 +74,7 @@ def _totals(rows: pl.DataFrame, *measures: str) -> list[Total]:
 def _ledger_totals(batch: Batch) -> list[Total]:
     return [
         Total(measure=f"year {year}", currency=currency, method=method, amount=total(amounts))
-        for currency, policies in by_currency(
-            batch.policies.select("currency", "term", "start", "sum_assured")
-        ).items()
+        for currency, policies in by_currency(batch.policies.select("currency", "term", "start", "sum_assured")).items()
         for year in SAMPLED_YEARS
         for method, amounts in terminal_reserves(Batch(policies, batch.factors), year).items()
         if len(amounts)
@@ -98,9 +97,7 @@ def _model(settings: str, mortality: Path, fingerprint: str) -> Model:
 
 def staged_model(job: Job) -> Model:
     """The model from the run's own copy of the rates, so that a worker needs none of the user's files."""
-    return _model(
-        json.dumps(job.settings), Staging(job.request.out).run / part_name("mortality", 0), job.fingerprint
-    )
+    return _model(json.dumps(job.settings), Staging(job.request.out).run / part_name("mortality", 0), job.fingerprint)
 
 
 def _value(job: Job, shard: Shard, staging: Staging) -> Receipt:
@@ -109,7 +106,7 @@ def _value(job: Job, shard: Shard, staging: Staging) -> Receipt:
     policies = pl.concat((piece.policies.load() for piece in shard.pieces), rechunk=True)
     parts, on = Parts(staging.run, staging.work), job.request.date
     rows: dict[str, list[pl.DataFrame]] = defaultdict(list)
-    totals = []
+    totals, missing = [], 0
     with (
         parts.stream(part_name("premiums", shard.number), columns_of("premiums")) as premiums,
         parts.stream(part_name("ledger", shard.number), columns_of("ledger", settings.methods)) as ledger,
@@ -138,13 +135,14 @@ def _value(job: Job, shard: Shard, staging: Staging) -> Receipt:
         )
         moved = movement_rows(policies, reserves, opening, model, Period(job.previous.valuation_date, on))
         _refuse_unexplained(moved["movement"])
-        write("policy_movement", [moved["policy_movement"]])
+        missing = write("policy_movement", [moved["policy_movement"]]).filter(went_to="missing").height
         totals += _totals(write("movement", [moved["movement"]]), "opening", "closing")
     return Receipt(
         files=parts.files,
         id_checksum=id_checksum(written),
         sum_assured=sums_assured(written),
         reserves=merged(totals),
+        missing=missing,
         projection=pl.concat(rows["projection"]).group_by(pl.exclude("cents")).sum().rows() if on else [],
     )
 

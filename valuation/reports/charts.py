@@ -27,10 +27,8 @@ def _waterfall(axes: Axes, chart: Chart, values: list[float], say: Words) -> Non
     axes.barh(chart.labels, values, left=starts, height=0.66, color=colours)
     for place, (start, value) in enumerate(zip(starts, values, strict=True)):
         is_end = place in (0, len(values) - 1)
-        label = say.number(value, ",.2f" if is_end else "+,.2f")
-        axes.annotate(
-            label, (max(start, start + value), place), xytext=(4, 0), textcoords="offset points", va="center"
-        )
+        label = say.number(value, ",.2f" if is_end else "+z,.2f")
+        axes.annotate(label, (max(start, start + value), place), xytext=(4, 0), textcoords="offset points", va="center")
         if place < len(values) - 1:
             axes.plot([start + value] * 2, [place, place + 1], color=GREY, linewidth=0.6, zorder=0.9)
 
@@ -38,10 +36,9 @@ def _waterfall(axes: Axes, chart: Chart, values: list[float], say: Words) -> Non
 def _lines(axes: Axes, chart: Chart, unit: float) -> None:
     years = list(map(int, chart.labels))
     for place, (name, values) in enumerate(chart.series.items()):
-        style = {"color": _COLOURS[place % len(_COLOURS)], "linestyle": _DASHES[place % len(_DASHES)]}
-        axes.plot(
-            years, [value / unit for value in values], label=name, marker="o" if len(years) < 3 else "", **style
-        )  # type: ignore[arg-type]
+        colour, dashes = _COLOURS[place % len(_COLOURS)], _DASHES[place % len(_DASHES)]
+        marker = "o" if len(years) < 3 else ""
+        axes.plot(years, [value / unit for value in values], label=name, color=colour, linestyle=dashes, marker=marker)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
     axes.set_xlabel(chart.axis)
     axes.set_ylim(bottom=min(0, *(value / unit for values in chart.series.values() for value in values)))
@@ -58,9 +55,7 @@ def svg(chart: Chart, say: Words, salt: str) -> str:
     )
     is_lines = chart.kind == "lines"
     with rc_context({"svg.fonttype": "none", "svg.hashsalt": salt, "font.size": 9, "axes.edgecolor": GREY}):
-        figure = Figure(
-            figsize=(8.6, 3.1 if is_lines else 0.85 + 0.27 * len(chart.labels)), layout="constrained"
-        )
+        figure = Figure(figsize=(8.6, 3.1 if is_lines else 0.85 + 0.27 * len(chart.labels)), layout="constrained")
         axes = figure.subplots()
         if is_lines:
             _lines(axes, chart, unit)

@@ -15,6 +15,7 @@ class Table:
     rows: list[list[Cell]]
     strong: tuple[int, ...] = ()  # the rows that are totals
     by_year: bool = False  # long, and the page may thin it out
+    sheet: str = ""  # in the workbook, if not that of its section
 
 
 @dataclass(frozen=True)

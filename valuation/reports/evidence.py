@@ -12,12 +12,8 @@ MOST_LISTED = 100
 def alerts(manifest: Manifest, missing: int, say: Words) -> list[str]:
     controls, found = manifest.control_totals, []
     if controls.rejected:
-        amounts = "; ".join(
-            say.money(amount, currency) for currency, amount in controls.sum_assured_rejected.items()
-        )
-        found.append(
-            say("alert_rejected", rows=say.number(controls.rejected), amount=amounts or say("unknown"))
-        )
+        amounts = "; ".join(say.money(amount, currency) for currency, amount in controls.sum_assured_rejected.items())
+        found.append(say("alert_rejected", rows=say.number(controls.rejected), amount=amounts or say("unknown")))
     counts = {
         "alert_unreadable": controls.rejected_without_amount,
         "alert_missing": missing,

@@ -9,11 +9,7 @@ from valuation.storage.run_folder import Run
 
 def rejected_amounts(controls: ControlTotals) -> str:
     amounts = [show(amount, currency) for currency, amount in controls.sum_assured_rejected.items()]
-    unread = (
-        [f"no usable amount on {controls.rejected_without_amount:,}"]
-        if controls.rejected_without_amount
-        else []
-    )
+    unread = [f"no usable amount on {controls.rejected_without_amount:,}"] if controls.rejected_without_amount else []
     return "; ".join(amounts + unread)
 
 
@@ -23,22 +19,16 @@ def count_lines(controls: ControlTotals) -> list[tuple[str, str]]:
     lines = [
         (
             "Policies",
-            f"{controls.accepted:,} of {controls.rows_read:,} rows"
-            + (f" (sum assured {amounts})" if amounts else ""),
+            f"{controls.accepted:,} of {controls.rows_read:,} rows" + (f" (sum assured {amounts})" if amounts else ""),
         ),
         ("Rejected", f"{controls.rejected:,}{rejected}"),
     ]
     if controls.standing:
-        others = [
-            f"{count:,} {why.replace('_', ' ')}"
-            for why, count in controls.standing.items()
-            if why != "in_force"
-        ]
+        others = [f"{count:,} {why.replace('_', ' ')}" for why, count in controls.standing.items() if why != "in_force"]
         lines.append(
             (
                 "In force",
-                f"{controls.standing.get('in_force', 0):,}"
-                + (f" (besides {', '.join(others)})" if others else ""),
+                f"{controls.standing.get('in_force', 0):,}" + (f" (besides {', '.join(others)})" if others else ""),
             )
         )
     return lines

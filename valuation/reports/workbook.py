@@ -16,6 +16,7 @@ from valuation.reports.words import Words
 
 EXCEL_DIGITS = 15
 WIDEST = 70
+PORTRAIT_WIDTH = 105
 NAVY = "#1F3A5F"
 _NUMBER_FORMATS = {"money": "#,##0.00", "count": "#,##0", "percent": "0.00#%", "year": "0"}
 _STYLES: dict[str, dict[str, Any]] = {
@@ -32,6 +33,10 @@ _STYLES: dict[str, dict[str, Any]] = {
 def _width(cell: Cell, kind: Kind) -> int:
     shown = cell if isinstance(cell, str) else f"{cell or 0:,.2f}"
     return min(math.ceil(len(shown) * (1.2 if kind == "code" else 1.1)) + 2, 80 if kind == "code" else WIDEST)
+
+
+def _headings(table: Table) -> list[Cell]:
+    return [label for label, _ in table.columns]
 
 
 class _Book:
@@ -61,10 +66,10 @@ class _Book:
         else:
             sheet.write_number(row, column, float(cell), look)
             if not _fits(cell):
-                self.inexact.append([sheet.name, xl_rowcol_to_cell(row, column), f"{cell:.2f}"])
+                self.inexact.append([sheet.name, xl_rowcol_to_cell(row, column), self.say.number(cell, ",.2f")])
 
     def _table(self, sheet: Any, row: int, table: Table, widths: dict[int, int]) -> int:
-        lines: list[tuple[str, list[Cell]]] = [("heading", [label for label, _ in table.columns])]
+        lines: list[tuple[str, list[Cell]]] = [("heading", _headings(table))]
         lines += [("strong" if at in table.strong else "plain", cells) for at, cells in enumerate(table.rows)]
         for style, cells in lines:
             for column, (cell, (_, kind)) in enumerate(zip(cells, table.columns, strict=True)):
@@ -77,13 +82,12 @@ class _Book:
             row += 1
         return row + 1
 
-    def sheet(self, section: Section, title: str, lines: list[tuple[str, str]], first: list[Table]) -> None:
-        """`lines` are styles and texts that go between the title and the tables."""
-        tables = [*first, *(item for item in section.items if isinstance(item, Table))]
-        sheet = self.book.add_worksheet(section.title)
+    def sheet(self, name: str, title: str, lines: list[tuple[str, str]], tables: list[Table], notes: list[str]) -> None:
+        """`lines` are styles and texts that go between the title and the tables, and `notes` go below."""
+        sheet = self.book.add_worksheet(name)
         widths: dict[int, int] = defaultdict(int, {0: 22, 1: 20, 2: 20})
         for table in tables:
-            for cells in ([label for label, _ in table.columns], *table.rows):
+            for cells in (_headings(table), *table.rows):
                 for column, (cell, (_, kind)) in enumerate(zip(cells, table.columns, strict=True)):
                     widths[column] = max(widths[column], _width(cell, kind))
         for column, width in widths.items():
@@ -94,28 +98,27 @@ class _Book:
             self._cell(sheet, row, 0, text, style, "text")
             sheet.set_row(
                 row,
-                {"title": 24, "caption": 19}.get(
-                    style, 15.5 * math.ceil(len(text) * 1.08 / sum(widths.values()))
-                ),
+                {"title": 24, "caption": 19}.get(style, 15.5 * math.ceil(len(text) * 1.08 / sum(widths.values()))),
             )
             return row + 1
 
         row = 0
         for style, text in [("title", title), ("note", self.document.subtitle), *lines]:
             row = line(row, style, text)
-        # One table keeps its headings in view; with several, no one row of headings would suit them all.
-        frozen = row + 3 if len(tables) == 1 else 2
+        # Headings stay in view, unless the sheet's tables differ, when no one row of them would suit all.
+        frozen = row + 3 if len({str(table.columns) for table in tables}) == 1 else 2
         row += 1
         for table in tables:
             row = self._table(sheet, line(row, "caption", table.title), table, widths)
-        for note in section.notes:
+        for note in notes:
             row = line(row, "note", note)
         sheet.freeze_panes(frozen, 0)
         sheet.repeat_rows(0, frozen - 1)
         sheet.hide_gridlines(2)
-        sheet.set_landscape()
+        if sum(widths.values()) > PORTRAIT_WIDTH:
+            sheet.set_landscape()
         sheet.set_paper(9)  # A4
-        sheet.fit_to_pages(1, 0 if row > 45 else 1)
+        sheet.fit_to_pages(1, 0)
         sheet.set_footer(f"&L{self.document.title}&R{self.say('page')}")
 
 
@@ -123,28 +126,35 @@ def _fits(cell: Cell) -> bool:
     return not isinstance(cell, Decimal) or len(f"{abs(cell):.2f}".replace(".", "").strip("0")) <= EXCEL_DIGITS
 
 
+def _tables(section: Section) -> list[Table]:
+    return [item for item in section.items if isinstance(item, Table)]
+
+
 def workbook(document: Document, say: Words, created: datetime) -> bytes:
     output = io.BytesIO()
     book = _Book(output, document, say)
     book.book.set_properties({"title": document.subtitle, "created": created})
-    summary, *sections = document.sections
-    headlines = [[f"{each.label} ({each.currency})", each.amount] for each in document.headlines]
-    columns: list[tuple[str, Kind]] = [(say("line"), "text"), (say("amount"), "money")]
-    headline = Table(summary.title, columns, list(map(list, headlines)), tuple(range(len(headlines))))  # type: ignore[arg-type]
-    tables = [item for section in document.sections for item in section.items if isinstance(item, Table)]
+    summary = document.sections[0]
+    amounts: list[list[Cell]] = [[f"{each.label} ({each.currency})", each.amount] for each in document.headlines]
+    headline = Table(
+        summary.title, [(say("line"), "text"), (say("amount"), "money")], amounts, tuple(range(len(amounts)))
+    )
     lines = [("alert", alert) for alert in document.alerts]
-    if not all(_fits(cell) for table in (headline, *tables) for row in table.rows for cell in row):
+    every = [headline, *(table for section in document.sections for table in _tables(section))]
+    if not all(_fits(cell) for table in every for row in table.rows for cell in row):
         lines.append(("alert", say("exact_note", sheet=say("exact"))))
     notes = [*(each.detail for each in document.headlines), *summary.notes, say("scope")]
-    book.sheet(
-        Section(summary.title, notes, summary.items), document.title, lines, [headline] if headlines else []
-    )
-    for section in sections:
-        book.sheet(section, section.title, [], [])
+    on_summary = [table for table in (headline, *_tables(summary)) if table.rows and not table.sheet]
+    book.sheet(summary.title, document.title, lines, on_summary, notes)
+    for section in document.sections:
+        sheets: dict[str, list[Table]] = defaultdict(list)
+        for table in _tables(section):
+            sheets[table.sheet or section.title].append(table)
+        sheets.pop(summary.title, None)
+        for name, tables in sheets.items():
+            book.sheet(name, name, [], tables, section.notes if name == section.title else [])
     if book.inexact:
-        exact = Table(
-            say("exact"), [(say(key), "text") for key in ("sheet", "cell", "amount")], list(book.inexact)
-        )
-        book.sheet(Section(say("exact"), [], [exact]), say("exact"), [], [])
+        exact = Table(say("exact"), [(say(key), "text") for key in ("sheet", "cell", "amount")], list(book.inexact))
+        book.sheet(say("exact"), say("exact"), [], [exact], [])
     book.book.close()
     return output.getvalue()

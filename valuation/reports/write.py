@@ -52,7 +52,5 @@ def document(run: Run, say: Words) -> Document:
 def write_reports(run: Run, lang: str) -> None:
     say = Words(lang)
     content = document(run, say)
-    for name, data in zip(
-        REPORTS, (workbook(content, say, run.manifest.created), page(content, say)), strict=True
-    ):
+    for name, data in zip(REPORTS, (workbook(content, say, run.manifest.created), page(content, say)), strict=True):
         write_whole(run.folder / name, data)

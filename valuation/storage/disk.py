@@ -26,7 +26,7 @@ def flush(path: Path) -> None:
 
 @contextmanager
 def drafted(path: Path) -> Iterator[Path]:
-    """A path to write to, which then takes the file's place: a reader finds the old content or the new, never a part."""
+    """A draft that then takes the file's place: a reader finds the old content or the new, never a part."""
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.absolute().with_name(f".{path.name}.{uuid.uuid4().hex}")
     try:

@@ -110,6 +110,4 @@ def read_manifest(folder: Path) -> Manifest:
             )
         return Manifest.model_validate(content)
     except (ValueError, KeyError, TypeError):
-        raise InputError(
-            f"{path} is damaged, or is not the manifest of a run. Restore it from a copy."
-        ) from None
+        raise InputError(f"{path} is damaged, or is not the manifest of a run. Restore it from a copy.") from None

@@ -66,8 +66,7 @@ class Stream:
         """Each text column of `rows` holds indices into its series in `texts`."""
         arrays = {name: rows[name].to_arrow() for name in self.schema.names}
         arrays |= {
-            name: pa.DictionaryArray.from_arrays(arrays[name], texts[name].to_arrow(), safe=False)
-            for name in texts
+            name: pa.DictionaryArray.from_arrays(arrays[name], texts[name].to_arrow(), safe=False) for name in texts
         }
         self.writer.write_batch(pa.RecordBatch.from_arrays(list(arrays.values()), schema=self.schema))
         self.rows += len(rows["policy_id"])

@@ -33,9 +33,7 @@ class Run:
         paths = [self.folder / name for name in self.manifest.parts(dataset)]
         for name, path in zip(self.manifest.parts(dataset), paths, strict=True):
             if not path.is_file() or path.stat().st_size != self.manifest.outputs[name].bytes:
-                raise InputError(
-                    f"{path} is missing or changed, so the run is not whole. See `valuation verify`."
-                )
+                raise InputError(f"{path} is missing or changed, so the run is not whole. See `valuation verify`.")
         return paths
 
     def scan(self, dataset: str) -> pl.LazyFrame:
@@ -47,11 +45,7 @@ class Run:
         def inspect(name: str) -> str | None:
             if not (self.folder / name).is_file():
                 return f"{name} is missing"
-            return (
-                f"{name} has changed"
-                if sha256(self.folder / name) != self.manifest.outputs[name].sha256
-                else None
-            )
+            return f"{name} has changed" if sha256(self.folder / name) != self.manifest.outputs[name].sha256 else None
 
         with ThreadPoolExecutor(4) as pool:
             return list(filter(None, pool.map(inspect, self.manifest.outputs if names is None else names)))
@@ -69,9 +63,7 @@ def existing_run(folder: Path) -> Run | None:
     if not folder.exists() or (folder.is_dir() and not any(folder.iterdir())):
         return None
     if not (folder / MANIFEST).is_file():
-        raise InputError(
-            f"{folder} exists and is not a run folder, so it is never replaced. Choose another --out."
-        )
+        raise InputError(f"{folder} exists and is not a run folder, so it is never replaced. Choose another --out.")
     return Run.open(folder)
 
 

@@ -31,7 +31,7 @@ def _remove(folder: Path) -> None:
 
 @dataclass(frozen=True)
 class Staging:
-    """A hidden folder beside `out`: `run` becomes `out`, `done` has the finished shards' receipts, `work` is scratch."""
+    """A hidden folder beside `out`: `run` becomes `out`, `done` has shards' receipts, and `work` is scratch."""
 
     out: Path
 
@@ -68,9 +68,7 @@ class Staging:
         try:
             lock.acquire()
         except Timeout:
-            raise InputError(
-                f"Another run is writing to {self.out}. Wait for it, or choose another --out."
-            ) from None
+            raise InputError(f"Another run is writing to {self.out}. Wait for it, or choose another --out.") from None
         try:
             self._restore_earlier()
             yield

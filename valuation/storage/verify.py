@@ -17,11 +17,7 @@ def _reserves(connection: DuckDBPyConnection, run: Run) -> list[Total]:
     queries = [("reserves_by_year", {"years": list(SAMPLED_YEARS)})]
     queries += [("summary", {})] if run.manifest.valuation_date else []
     queries += [("movement", {})] if run.manifest.previous else []
-    rows = [
-        row
-        for name, values in queries
-        for row in connection.execute(script(f"control_{name}"), values).fetchall()
-    ]
+    rows = [row for name, values in queries for row in connection.execute(script(f"control_{name}"), values).fetchall()]
     return merged(Total(**dict(zip(Total.model_fields, row, strict=True))) for row in rows)
 
 
@@ -34,9 +30,7 @@ def _control_totals(connection: DuckDBPyConnection, run: Run) -> list[str]:
         amounts[outcome] |= {} if amount is None else {currency: amount}
     ((ledger_rows, premium_rows, distinct),) = connection.execute(script("control_rows")).fetchall()
     paths = literal_paths([run.folder / name for name in manifest.outputs])
-    stored = connection.execute(
-        "SELECT sum(num_rows) FROM parquet_file_metadata($paths)", {"paths": paths}
-    ).fetchall()
+    stored = connection.execute("SELECT sum(num_rows) FROM parquet_file_metadata($paths)", {"paths": paths}).fetchall()
     comparisons = {
         "rows in the data files": (stored[0][0], sum(file.rows for file in manifest.outputs.values())),
         "accepted rows": (counts["accepted"], controls.accepted),

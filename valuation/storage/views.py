@@ -48,9 +48,7 @@ def connect(folder: Path) -> DuckDBPyConnection:
     inner = [] if (folder / MANIFEST).exists() else sorted(folder.glob(f"[!.]*/{MANIFEST}"))
     if not inner:
         if not folder.is_dir():
-            raise InputError(
-                f"There is no folder {folder}. Give the --out folder of a run, or a folder of runs."
-            )
+            raise InputError(f"There is no folder {folder}. Give the --out folder of a run, or a folder of runs.")
         return open_run(Run.open(folder))
     connection = open_database()
     connection.execute(script("total"))
@@ -59,9 +57,7 @@ def connect(folder: Path) -> DuckDBPyConnection:
         schema = f"run_{number}"
         connection.execute(f"SET VARIABLE {schema}_name = $name", {"name": manifest.parent.name})
         for view in attach(connection, Run.open(manifest.parent), schema):
-            members.setdefault(view, []).append(
-                f"SELECT getvariable('{schema}_name') AS run, * FROM {schema}.{view}"
-            )
+            members.setdefault(view, []).append(f"SELECT getvariable('{schema}_name') AS run, * FROM {schema}.{view}")
     for view, selects in members.items():
         connection.execute(f"CREATE VIEW {view} AS {' UNION ALL BY NAME '.join(selects)}")
     return connection

@@ -76,9 +76,7 @@ class Decoder:
                         limit_unpacking(self.name, self.path.stat().st_size, unpacked, MOST_UNPACKED)
                     yield data
         except (EOFError, zlib.error, gzip.BadGzipFile):
-            raise InputError(
-                f"{self.name} is a truncated or damaged gzip file. Copy or export it again."
-            ) from None
+            raise InputError(f"{self.name} is a truncated or damaged gzip file. Copy or export it again.") from None
 
     def _narrow(self, size: int) -> Iterator[bytes]:
         """The bytes, with UTF-16 and UTF-32 already turned into UTF-8 so that lines can be found."""
@@ -98,9 +96,7 @@ class Decoder:
 
     def _as_utf8(self, block: bytes) -> bytes:
         if b"\0" in block:
-            raise InputError(
-                f"{self.name} holds binary data, not text. Export it again as CSV, a workbook or Parquet."
-            )
+            raise InputError(f"{self.name} holds binary data, not text. Export it again as CSV, a workbook or Parquet.")
         if self._is_wide() or block.isascii():
             return block
         if self.encoding is None:
@@ -118,9 +114,7 @@ class Decoder:
         for probe in range(0, len(data), LONGEST_LINE):
             end = data.find(b"\n", probe)
             if (len(data) if end < 0 else end) - data.rfind(b"\n", 0, probe) > LONGEST_LINE:
-                raise InputError(
-                    f"{self.name} has a line longer than the limit of 1 MiB. Is it a policy extract?"
-                )
+                raise InputError(f"{self.name} has a line longer than the limit of 1 MiB. Is it a policy extract?")
 
     def blocks(self, size: int | None = None) -> Iterator[bytes]:
         """Whole lines, each ended by a line feed."""

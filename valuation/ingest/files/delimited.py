@@ -72,9 +72,7 @@ class Delimited:
             encoding,
             SEPARATORS.get(self.separator, repr(self.separator)),
         ]
-        return ", ".join(
-            filter(None, ["text", *parts, "a separator ends each row" if self.trailing > 0 else ""])
-        )
+        return ", ".join(filter(None, ["text", *parts, "a separator ends each row" if self.trailing > 0 else ""]))
 
     def _width(self, header: Row) -> int:
         """The header's field count, unless the header alone, or every row but the header, ends with a separator."""
@@ -123,9 +121,7 @@ class Delimited:
     def _refuse_swallowed_rows(self, data: bytes, first: int, spans: npt.NDArray[np.int64], width: int) -> None:
         """Two stray quotes can join whole rows into one that looks sound."""
         lines = pl.Series([data.decode()]).str.split("\n").explode()
-        is_full = (
-            (lines.str.count_matches(self.separator, literal=True) >= width - 1).to_numpy().astype(np.int64)
-        )
+        is_full = (lines.str.count_matches(self.separator, literal=True) >= width - 1).to_numpy().astype(np.int64)
         starts = np.cumsum(spans) - spans
         joined = starts[np.add.reduceat(is_full, starts) > 1]
         if len(joined):
@@ -157,9 +153,7 @@ class Delimited:
             for at, text in ragged.items()
         ]
         left = int(spans[last]) - 1
-        unfinished = (
-            b"\n".join(data.rsplit(b"\n", left + 1)[-left - 1 :]).removesuffix(_END.encode()) if left else b""
-        )
+        unfinished = b"\n".join(data.rsplit(b"\n", left + 1)[-left - 1 :]).removesuffix(_END.encode()) if left else b""
         return Block(cells.head(cells.height - int(is_regular[last])), rows), int(lines[last]), unfinished
 
     def body(self, header: Row, wanted: Sequence[int]) -> Iterator[Block]:

@@ -37,13 +37,9 @@ def _in_folder(folder: Path, tables: Sequence[Path]) -> tuple[list[Path], list[s
         if path.is_file() and suffix in EXTRACTS:
             found.append(path)
         else:
-            warnings.append(
-                f"'{path.name}' in the folder '{folder.name}' was not read. If it holds policies, name it."
-            )
+            warnings.append(f"'{path.name}' in the folder '{folder.name}' was not read. If it holds policies, name it.")
     if not found:
-        raise InputError(
-            f"The folder {folder} holds no CSV, workbook or Parquet file. Subfolders are not read."
-        )
+        raise InputError(f"The folder {folder} holds no CSV, workbook or Parquet file. Subfolders are not read.")
     return found, warnings
 
 

@@ -50,17 +50,13 @@ class Grid(Protocol):
 
 def limit_columns(name: str, count: int) -> None:
     if count > MOST_COLUMNS:
-        raise InputError(
-            f"{name} has {count:,} columns, and the limit is {MOST_COLUMNS:,}. Remove the unused ones."
-        )
+        raise InputError(f"{name} has {count:,} columns, and the limit is {MOST_COLUMNS:,}. Remove the unused ones.")
 
 
 def limit_unpacking(name: str, packed: int, unpacked: int, most: int) -> None:
     if unpacked > most or unpacked > max(64 << 20, MOST_UNPACKING * packed):
         limits = f"{most >> 30} GiB, or {MOST_UNPACKING} times its packed size"
-        raise InputError(
-            f"{name} unpacks to more than the limit of {limits}. Give the policies as a plain CSV."
-        )
+        raise InputError(f"{name} unpacks to more than the limit of {limits}. Give the policies as a plain CSV.")
 
 
 def number_text(number: pl.Expr) -> pl.Expr:

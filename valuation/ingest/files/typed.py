@@ -32,9 +32,7 @@ class Typed:
         column, kind = pl.nth(position), self.schema.dtypes()[position]
         if kind.is_nested() or kind in (pl.Duration, pl.Object):
             heading = self.schema.names()[position]
-            raise InputError(
-                f"{self.name}: column '{heading}' holds {kind}. Store it as text, a number or a date."
-            )
+            raise InputError(f"{self.name}: column '{heading}' holds {kind}. Store it as text, a number or a date.")
         if kind.is_float() or (isinstance(kind, pl.Decimal) and kind.scale):
             return number_text(column)
         return (column.dt.date() if kind == pl.Datetime else column).cast(pl.String).replace("", None)

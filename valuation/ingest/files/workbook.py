@@ -36,12 +36,8 @@ def _inspect_package(path: Path, name: str) -> None:
                 name, path.stat().st_size, sum(part.file_size for part in package.infolist()), MOST_UNPACKED
             )
             if not {"[Content_Types].xml", "content.xml"} & set(members):
-                raise InputError(
-                    f"{name} is a zip archive, not a workbook. Unpack it, and give the files in it."
-                )
-            if "META-INF/manifest.xml" in members and b"encryption-data" in package.read(
-                "META-INF/manifest.xml"
-            ):
+                raise InputError(f"{name} is a zip archive, not a workbook. Unpack it, and give the files in it.")
+            if "META-INF/manifest.xml" in members and b"encryption-data" in package.read("META-INF/manifest.xml"):
                 raise _protected(name)
             for member in filter(re.compile(r"xl/worksheets/[^/]+\.xml").fullmatch, members):
                 with package.open(member) as sheet:
@@ -50,9 +46,7 @@ def _inspect_package(path: Path, name: str) -> None:
                     columns = sum((letter - 64) * 26**place for place, letter in enumerate(corner[1][::-1]))
                     if columns * int(corner[2]) > MOST_CELLS:
                         reach = f"reaches cell {corner[1].decode()}{int(corner[2])}"
-                        raise InputError(
-                            f"{name} {reach}, past the limit of {MOST_CELLS:,} cells. Delete stray cells."
-                        )
+                        raise InputError(f"{name} {reach}, past the limit of {MOST_CELLS:,} cells. Delete stray cells.")
     except (zipfile.BadZipFile, zlib.error, EOFError):
         raise _damaged(name) from None
 
@@ -72,9 +66,7 @@ def _cells(book: fastexcel.ExcelReader, sheet: str) -> pl.DataFrame:
     careful = [column.name for column in cells if column.str.contains(_NEEDS_CARE).any()]
     if careful:
         stored = pl.DataFrame(_load(book, sheet, "boolean").to_arrow())  # null where the cell holds text
-        is_cut = any(
-            cells[name].str.contains(r"^-?\d+\.\d{9}$").any() for name in careful
-        )  # text keeps nine places
+        is_cut = any(cells[name].str.contains(r"^-?\d+\.\d{9}$").any() for name in careful)  # text keeps nine places
         numbers = pl.DataFrame(_load(book, sheet, "float").to_arrow()) if is_cut else cells
         cells = cells.with_columns(
             pl.when(col(name).str.contains(_NEEDS_CARE) & stored[name].is_not_null())
@@ -83,9 +75,7 @@ def _cells(book: fastexcel.ExcelReader, sheet: str) -> pl.DataFrame:
             .alias(name)
             for name in careful
         )
-    return cells.select(
-        col(name).replace("", None).alias(str(place)) for place, name in enumerate(cells.columns)
-    )
+    return cells.select(col(name).replace("", None).alias(str(place)) for place, name in enumerate(cells.columns))
 
 
 class Sheet:

@@ -51,7 +51,5 @@ def q_from_survivors(survivors: Sequence[tuple[int, float]], place: str) -> ByAg
     pairs = list(pairwise(survivors))
     for (_, alive), (age, left) in pairs:
         if not 0 <= left <= alive:
-            raise InputError(
-                f"{place}: l {'is negative' if left < 0 else 'rises'} at age {age}. Correct the table."
-            )
+            raise InputError(f"{place}: l {'is negative' if left < 0 else 'rises'} at age {age}. Correct the table.")
     return checked_q([(age, (alive - left) / alive) for (age, alive), (_, left) in pairs if alive > 0], place)

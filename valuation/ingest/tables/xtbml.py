@@ -19,9 +19,7 @@ def _parse(path: Path) -> Element:
     try:
         root: Element = ElementTree.fromstring(path.read_bytes().lstrip(b" \t\r\n"), forbid_dtd=True)
     except DefusedXmlException:
-        raise InputError(
-            f"{path.name} declares a DTD or entities, which an XTbML table must not have."
-        ) from None
+        raise InputError(f"{path.name} declares a DTD or entities, which an XTbML table must not have.") from None
     except (ParseError, ValueError, LookupError) as error:
         raise InputError(f"{path.name} is not well-formed XML ({error}). Download it again.") from None
     for element in root.iter():
@@ -34,9 +32,7 @@ def _parse(path: Path) -> Element:
 def _axes(table: Element) -> list[str]:
     """The names of the axes along which the rates vary. Some ultimate parts declare a duration of one value."""
     axes = table.findall("MetaData/AxisDef")
-    names = [
-        (axis.get("id") or axis.findtext("AxisName") or "").strip().lower().split(" ")[-1] for axis in axes
-    ]
+    names = [(axis.get("id") or axis.findtext("AxisName") or "").strip().lower().split(" ")[-1] for axis in axes]
     return names[:1] if len(axes) == 2 and table.find("Values/Axis/Axis") is None else names
 
 
@@ -90,12 +86,8 @@ def read_xtbml(path: Path) -> Rates:
         )
     try:
         if any(float(table.findtext("MetaData/ScalingFactor") or 0) for table in tables):
-            raise InputError(
-                f"{place} has a scaling factor, a layout that is not known. Give the rates as CSV."
-            )
+            raise InputError(f"{place} has a scaling factor, a layout that is not known. Give the rates as CSV.")
         ultimate = checked_q(_values(tables[0]), place)
         return Rates(ultimate, _select_rows(tables[1], ultimate, place) if tables[1:] else {})
     except (KeyError, ValueError):
-        raise InputError(
-            f"{place} has an age, duration or rate that is not a number. Download it again."
-        ) from None
+        raise InputError(f"{place} has an age, duration or rate that is not a number. Download it again.") from None

@@ -67,9 +67,7 @@ def _read_shape(shape: str | None) -> _Shape:
     text = plain(shape or "")
     found = _NUMBER.search(shape or "")
     if not shape or not found or len(shape) > 80:
-        only_sign = (
-            text.endswith("-") and key(text) in CURRENCIES
-        )  # Excel's accounting format for nothing: "Rp -"
+        only_sign = text.endswith("-") and key(text) in CURRENCIES  # Excel's accounting format for nothing: "Rp -"
         return _Shape(blank=text.strip("\"'") in BLANK or only_sign)
     before = re.sub(r"""^=?["']|(?<=rp)\.""", "", plain(shape[: found.start()]))
     after = re.sub(r"""^[.,]-{0,2}|["']$""", "", plain(shape[found.end() :]))  # "5.000,-" has no cents
@@ -87,18 +85,14 @@ def _read_shape(shape: str | None) -> _Shape:
 
 def _as_text(data: bytes | Bytes, offsets: npt.NDArray[np.int64]) -> pl.Series:
     return pl.Series(
-        pa.Array.from_buffers(
-            pa.large_string(), len(offsets) - 1, [None, pa.py_buffer(offsets), pa.py_buffer(data)]
-        )
+        pa.Array.from_buffers(pa.large_string(), len(offsets) - 1, [None, pa.py_buffer(offsets), pa.py_buffer(data)])
     )
 
 
 def _numbers(data: Bytes, starts: npt.NDArray[np.int64], form: _Form, power: int) -> npt.NDArray[np.float64]:
     """Respell the cells plainly, and parse that. The scale joins the text as an exponent, so it adds no rounding."""
     scale = b"" if form.exponent or not power else b"e%d" % power
-    text = np.empty(
-        (len(starts), len(form.whole) + 1 + len(form.fraction) + len(form.exponent) + len(scale)), np.uint8
-    )
+    text = np.empty((len(starts), len(form.whole) + 1 + len(form.fraction) + len(form.exponent) + len(scale)), np.uint8)
     for column, place in enumerate([*form.whole, None, *form.fraction, *form.exponent]):
         text[:, column] = ord(".") if place is None else data.take(starts + place)
     text[:, text.shape[1] - len(scale) :] = list(scale)

@@ -46,15 +46,9 @@ def encode(cells: pl.Series) -> tuple[pl.Series, pl.Series]:
 def by_distinct(cells: pl.Series, read: Reader) -> pl.DataFrame:
     """Read each distinct cell once, tidied, with blanks as null."""
     distinct, codes = encode(cells)
-    texts = (
-        pl.select(text=tidy(pl.lit(distinct)))
-        .select(pl.when(~is_blank(pl.col("text"))).then("text"))
-        .to_series()
-    )
+    texts = pl.select(text=tidy(pl.lit(distinct))).select(pl.when(~is_blank(pl.col("text"))).then("text")).to_series()
     values = read(texts)
-    return values.with_columns(blank=texts.is_null() | values.get_column("blank", default=pl.Series([False])))[
-        codes
-    ]
+    return values.with_columns(blank=texts.is_null() | values.get_column("blank", default=pl.Series([False])))[codes]
 
 
 def each(read: Callable[[str], Any], kind: pl.DataType) -> Reader:

@@ -21,27 +21,21 @@ _NO_DATE = r"^(?:[0\s./-]+|1899-12-3[01]|1900-01-0[01]|0?[01]/0?[01]/1900|30/12/
 
 
 def _date(year: pl.Expr, month: pl.Expr, day: pl.Expr) -> pl.Expr:
-    century = (
-        pl.when(year.cast(pl.Int32, strict=False) < CENTURY_PIVOT).then(pl.lit("20")).otherwise(pl.lit("19"))
-    )
+    century = pl.when(year.cast(pl.Int32, strict=False) < CENTURY_PIVOT).then(pl.lit("20")).otherwise(pl.lit("19"))
     year = pl.when(year.str.len_bytes() == 2).then(century + year).when(year.str.len_bytes() == 4).then(year)
     return pl.concat_str(year, month, day, separator="-").str.to_date("%Y-%m-%d", strict=False)
 
 
 def _read(texts: pl.Series) -> pl.DataFrame:
     text = col("text")
-    rows = texts.to_frame("text").select(
-        text.str.normalize("NFKC").str.to_lowercase().str.replace(_TIME, "${1}")
-    )
+    rows = texts.to_frame("text").select(text.str.normalize("NFKC").str.to_lowercase().str.replace(_TIME, "${1}"))
     spaced = text.str.replace(r"^((?:19|20)\d\d)(0\d|1[0-2])(\d\d)(?:\d{6})?$", "$1 $2 $3").str.replace(
         r"^(\d\d)(\d\d)(\d{4})$", "$1 $2 $3"
     )
     parts = spaced.str.extract_all(r"[0-9]+|[^0-9\s./,'\-]+")
     rows = rows.with_columns(parts=parts.list.filter(~pl.element().is_in(SPELLINGS["dates"]["ignored"])))
     three = pl.when(col("parts").list.len() == 3).then("parts")
-    rows = rows.with_columns(
-        three.list.get(place, null_on_oob=True).alias(name) for place, name in enumerate("xyz")
-    )
+    rows = rows.with_columns(three.list.get(place, null_on_oob=True).alias(name) for place, name in enumerate("xyz"))
     x, y, z = col("x"), col("y"), col("z")
     serial = text.str.extract(r"^([1-7]\d{4})(?:[.,]\d+)?$").cast(pl.Int32)
     rows = rows.with_columns(

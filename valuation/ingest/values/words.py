@@ -44,9 +44,7 @@ def choice_reader(column: str, spellings: Spellings) -> Reader:
 
 def currency_reader(spellings: Spellings) -> Reader:
     meanings = {text: code for text, code in CURRENCIES.items() if code != "$"} | _own(spellings)
-    return each(
-        lambda text: meanings.get(key(text), text.upper() if re.fullmatch("[A-Za-z]{3}", text) else None), TEXT
-    )
+    return each(lambda text: meanings.get(key(text), text.upper() if re.fullmatch("[A-Za-z]{3}", text) else None), TEXT)
 
 
 def sex_reader(spellings: Spellings) -> Reader:
@@ -72,12 +70,12 @@ def years_reader(column: str, in_months: bool) -> Reader:
     def years(text: str | None) -> int | None:
         if column == "premium_term" and not (text or "0")[0].isdigit():
             return 1 if MEANINGS["premium_frequency"].get(key(text or "")) == "single" else None
-        found = re.fullmatch(r"\+?([0-9]{1,4})(?:[.,]0+)?\s*([a-z]*)\.?", plain(text or ""))
+        found = re.fullmatch(r"\+?([0-9]{1,4}(?:[.,][0-9]{1,20})?(?:e[+-]?0?[0-2])?)\s*([a-z]*)\.?", plain(text or ""))
         unit = found and (UNITS.get(found[2]) if found[2] else "months" if in_months else "years")
         if not found or unit not in ("years", "months"):
             return None
-        whole, left = divmod(int(found[1]), 12 if unit == "months" else 1)
-        return None if left else whole
+        whole, left = divmod(Decimal(found[1].replace(",", ".")), 12 if unit == "months" else 1)
+        return None if left else int(whole)
 
     def read(texts: pl.Series) -> pl.DataFrame:
         for_life = [column.endswith("term") and key(text or "") in _FOR_LIFE for text in texts]

@@ -1,0 +1,53 @@
+"""The account of how one source was read, and the warnings that go with it."""
+
+from collections.abc import Iterator
+
+from valuation.ingest.conventions import LETTER_P
+from valuation.ingest.headings import resembles
+from valuation.ingest.source import Source
+from valuation.reading import ColumnReading, SourceReading
+
+# Without these a policy is still valued, so an unread heading that resembles one deserves a warning.
+_OPTIONAL = {
+    *("status", "exit_date", "premium_term", "gross_premium", "cash_value", "currency"),
+    *("rating", "sex_2", "issue_age_2", "lives", "basis"),
+}
+
+
+def _columns(source: Source, answers: dict[str, int | None]) -> Iterator[ColumnReading]:
+    for name, field in source.fields.items():
+        how, answer, convention = field.how, answers.get(name), field.convention
+        if convention and answer is not None and (convention.ambiguous or convention.question != LETTER_P):
+            how += f", with {convention.question.answers[answer]}"
+        yield ColumnReading(source.columns[name].heading, name, how)
+    for name, position in source.keep.items():
+        yield ColumnReading(source.header.cells[position], name, "kept as text")
+
+
+def _warnings(source: Source, ignored: list[str], decimal: int | None) -> Iterator[str]:
+    yield from sorted(source.oddities)
+    for heading in ignored:
+        for name in sorted(resembles(heading) & _OPTIONAL - set(source.columns)):
+            setting = f'[input] columns = {{ {name} = "{heading}" }}'
+            yield f"'{heading}' was not read. If it is the {name}, set {setting}."
+    yield from source.total_lines.differences(source.layout.totals, source.fields["sum_assured"].read, decimal)
+    if notes := source.layout.notes:
+        yield f"{len(notes):,} row(s) hold only a note and were passed over; the first is row {min(notes)}."
+    if not source.rows:
+        yield "there are no policies below the header."
+
+
+def account_of(source: Source) -> SourceReading:
+    answers = source.settled()
+    used = {column.position for column in source.columns.values()} | set(source.keep.values())
+    ignored = [" ".join(text.split()) for at, text in enumerate(source.header.cells) if at not in used and text.strip()]
+    return SourceReading(
+        source_file=source.name,
+        format=source.grid.describe(),
+        header_row=source.header.line,
+        rows=source.rows,
+        columns=list(_columns(source, answers)),
+        ignored_columns=ignored,
+        skipped_rows=dict(sorted(source.layout.skipped.items())),
+        warnings=[f"{source.name}: {each}" for each in _warnings(source, ignored, answers["sum_assured"])],
+    )
