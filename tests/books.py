@@ -61,9 +61,7 @@ def random_policy(rng, number, basis, shapes=True):
         policy["lives"] = rng.choice(["joint_life", "last_survivor"])
     horizon = len(status_survival(policy, basis)) - 1
     product = rng.choice(["endowment", "term", "whole_life", "pure_endowment"])
-    term = (
-        horizon if product == "whole_life" else min(horizon, rng.choice([1, 2, 5, 10, 19, 20, 21, 30, 45, 200]))
-    )
+    term = horizon if product == "whole_life" else min(horizon, rng.choice([1, 2, 5, 10, 19, 20, 21, 30, 45, 200]))
     plans = [None, None] + ["STAGED"] * (term >= 5)
     if shapes and product != "pure_endowment":
         plans += ["GRADED"] + ["LOAN", "LINE"] * (product != "whole_life")

@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import json
 import subprocess
 import sys
 import warnings
@@ -52,9 +53,7 @@ def cli(*arguments):
 
 def process(*arguments, **options):
     """The command line, in a process of its own."""
-    done = subprocess.run(
-        [*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=240, **options
-    )
+    done = subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=240, **options)
     return Result(done.returncode, done.stdout, done.stderr)
 
 
@@ -86,9 +85,16 @@ def write(path, content):
 
 
 def basis_file(path, more="", top="", mortality='"tmi_2019"', interest=0.0575):
-    return write(
-        path, f'{top}\n[[basis]]\nname = "main"\nmortality = {mortality}\ninterest = {interest}\n{more}\n'
-    )
+    return write(path, f'{top}\n[[basis]]\nname = "main"\nmortality = {mortality}\ninterest = {interest}\n{more}\n')
+
+
+def toml(path, settings):
+    def inline(value):
+        if isinstance(value, dict):
+            return "{" + ", ".join(f"{json.dumps(str(key))} = {inline(each)}" for key, each in value.items()) + "}"
+        return f"[{', '.join(map(inline, value))}]" if isinstance(value, list) else json.dumps(value)
+
+    return write(path, "\n".join(f"{key} = {inline(value)}" for key, value in settings.items()))
 
 
 def dataset(folder, name):

@@ -169,9 +169,7 @@ class Policy:
 
     def reserves(self, method, floor=True):
         pi = self.net_premiums(method)
-        reserves = [
-            self.B[t] - sum(self.discount(t, u) * pi[u] for u in range(t, self.n)) for t in range(self.n + 1)
-        ]
+        reserves = [self.B[t] - sum(self.discount(t, u) * pi[u] for u in range(t, self.n)) for t in range(self.n + 1)]
         return [max(each, 0) for each in reserves] if floor and method == "crvm" else reserves
 
     def at(self, on, method, mean=False):
@@ -185,9 +183,7 @@ class Policy:
         reserves, pi = self.reserves(method), self.net_premiums(method)
         calculated = amount * ((1 - h) * (reserves[t] - self.s[t] + pi[t]) + h * reserves[t + 1])
         frequency = self.policy.get("premium_frequency") or 1
-        unpaid = (
-            sum(add_months(issued, 12 * t + 12 * j // frequency) > on for j in range(frequency)) / frequency
-        )
+        unpaid = sum(add_months(issued, 12 * t + 12 * j // frequency) > on for j in range(frequency)) / frequency
         gross = self.policy.get("gross_premium")
 
         def shortfall(start):

@@ -47,9 +47,7 @@ def test_ledger_matches_the_scalar_implementation(valued):
     for scalar in scalars:
         ledger = rows_of(result.ledger, scalar)
         assert ledger["policy_year"].to_list() == list(range(scalar.n + 1))
-        assert ledger["calendar_year"].to_list() == [
-            scalar.policy["issue_date"].year + t for t in range(scalar.n + 1)
-        ]
+        assert ledger["calendar_year"].to_list() == [scalar.policy["issue_date"].year + t for t in range(scalar.n + 1)]
         assert ledger["survival"].to_list() == close(scalar.alive[: scalar.n + 1])
         for method in methods:
             assert per_unit(ledger[method], scalar) == close(scalar.reserves(method)), (method, scalar.policy)
@@ -85,9 +83,7 @@ def test_reserves_at_a_date_match_the_scalar_implementation(valued):
 def charged(result, scalar, method):
     """pi_t as the `premiums` dataset gives it."""
     row = rows_of(result.premiums, scalar).filter(method=method).row(0, named=True)
-    upkeep = (
-        scalar.basis[method]["upkeep_after_premiums"] if row["method_applied"] == "premium_sufficiency" else 0
-    )
+    upkeep = scalar.basis[method]["upkeep_after_premiums"] if row["method_applied"] == "premium_sufficiency" else 0
     amounts = [
         row["first_year"],
         *(row["renewal" if t < row["modified_years"] else "level"] for t in range(1, scalar.m)),
@@ -98,9 +94,7 @@ def charged(result, scalar, method):
 def test_modified_premiums_are_worth_the_benefits(valued):
     result, scalars, methods, _ = valued
     for scalar, method in product(scalars, methods):
-        worth = sum(
-            scalar.discount(0, t) * premium for t, premium in enumerate(charged(result, scalar, method))
-        )
+        worth = sum(scalar.discount(0, t) * premium for t, premium in enumerate(charged(result, scalar, method)))
         assert worth == close(0 if scalar.paid_up else scalar.B[0])
 
 
@@ -110,8 +104,7 @@ def test_facklers_recursion(valued):
         reserves = per_unit(rows_of(result.ledger, scalar)[method], scalar)
         if method == "crvm":  # the recursion holds before the floor
             reserves = [
-                min(raw, 0) + floored
-                for raw, floored in zip(scalar.reserves(method, False), reserves, strict=True)
+                min(raw, 0) + floored for raw, floored in zip(scalar.reserves(method, False), reserves, strict=True)
             ]
         for t, premium in enumerate(charged(result, scalar, method)):
             q = scalar.q[t]

@@ -26,7 +26,8 @@ SOURCES = {
     ),
     "aprijon_whole_life_de_moivre": (
         18,
-        "Aprijon, Rahmawati, Suryani and Lily, Premi Tahunan Asuransi Jiwa Seumur Hidup dengan Hukum De Moivre, table 1",
+        "Aprijon, Rahmawati, Suryani and Lily, Premi Tahunan Asuransi Jiwa Seumur Hidup dengan Hukum De "
+        "Moivre, table 1",
     ),
     "sult_fpt_whole_life": (7, "The actuarialmath user guide, on the SOA Standard Ultimate Life Table"),
     "intihaniah_last_survivor": (
@@ -47,9 +48,7 @@ def figures(case, file, folder):
                 row["method"]
             ]
         elif row["method"]:
-            found = dataset(out, "premiums").filter(policy_id=row["policy_id"], method=row["method"])[
-                row["quantity"]
-            ]
+            found = dataset(out, "premiums").filter(policy_id=row["policy_id"], method=row["method"])[row["quantity"]]
         else:
             found = dataset(out, "policies").filter(policy_id=row["policy_id"])[row["quantity"]]
         yield row, found.item()

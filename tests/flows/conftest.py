@@ -1,0 +1,84 @@
+"""Real servers on loopback, each ended by its own process id."""
+
+import contextlib
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+
+import httpx
+import pytest
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]
+
+
+def eventually(question, seconds=120):
+    """The first true answer."""
+    deadline = time.monotonic() + seconds
+    while time.monotonic() < deadline:
+        with contextlib.suppress(httpx.TransportError):
+            if answer := question():
+                return answer
+        time.sleep(0.2)
+    pytest.fail(f"Nothing came of {question} in {seconds} s")
+
+
+@contextlib.contextmanager
+def background(command, log, **options):
+    with log.open("w") as output:
+        started = subprocess.Popen(
+            list(map(str, command)), stdout=output, stderr=output, start_new_session=True, **options
+        )
+    try:
+        yield started
+    finally:
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(started.pid, signal.SIGKILL)
+        started.wait()
+
+
+class Server:
+    def __init__(self, url):
+        self.url = url
+        self.env = os.environ | {"PREFECT_API_URL": url, "PREFECT_RUNNER_POLL_FREQUENCY": "1"}
+
+    def get(self, path):
+        return httpx.get(f"{self.url}/{path}", trust_env=False, timeout=30)
+
+    def post(self, path, **body):
+        return httpx.post(f"{self.url}/{path}", json=body, trust_env=False, timeout=30).raise_for_status().json()
+
+    def of_run(self, kind, run):
+        return self.post(f"{kind}/filter", flow_runs={"id": {"any_": [run["id"]]}})
+
+    def latest_run(self):
+        return self.post("flow_runs/filter", sort="START_TIME_DESC", flow_runs={"start_time": {"is_null_": False}})[0]
+
+
+@pytest.fixture(scope="session")
+def server(scratch_prefect, tmp_path_factory):
+    """`prefect server start`."""
+    folder, port = tmp_path_factory.mktemp("server"), free_port()
+    command = [
+        sys.executable,
+        "-P",
+        "-m",
+        "prefect",
+        "server",
+        "start",
+        "--host",
+        "127.0.0.1",
+        "--port",
+        port,
+        "--no-ui",
+        "--analytics-off",
+    ]
+    with background(command, folder / "log", env=os.environ | {"PREFECT_HOME": str(folder)}):
+        server = Server(f"http://127.0.0.1:{port}/api")
+        eventually(lambda: server.get("health").is_success)
+        yield server

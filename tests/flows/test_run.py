@@ -1,0 +1,74 @@
+import os
+import subprocess
+import sys
+
+import pytest
+
+from tests.flows.conftest import eventually, free_port
+from tests.helpers import DATA, QUICK, SAMPLES, dataset, process, run
+
+pytestmark = pytest.mark.xdist_group("prefect")
+
+
+def test_the_flow_on_a_temporary_server_is_quiet(tmp_path):
+    result = process("run", SAMPLES / "bhinneka.csv", "--basis", SAMPLES / "bhinneka.toml", "--out", tmp_path / "run")
+    assert result.code == 0 and "Rp526,073.71" in result.out
+    assert [line.split()[0] for line in result.err.splitlines()] == [
+        "Starting",
+        "Reading",
+        "Joining",
+        "Valuing",
+        "Valued",
+        "Checking",
+    ]
+
+
+def test_the_flow_on_the_users_server_has_named_tasks_and_a_summary(server, tmp_path):
+    result = process(
+        "run",
+        SAMPLES / "synthetic.csv",
+        *QUICK,
+        "--out",
+        tmp_path / "run",
+        "--shard-size",
+        100,
+        "--no-report",
+        env=server.env,
+    )
+    assert result.code == 0 and "temporary" not in result.err
+    assert dataset(tmp_path / "run", "ledger").equals(
+        dataset(run(SAMPLES / "synthetic.csv", tmp_path / "direct"), "ledger")
+    )
+    flow_run = server.latest_run()
+    assert flow_run["state_name"] == "Completed"
+    tasks = eventually(lambda: (found := server.of_run("task_runs", flow_run))[4:] and found)
+    names = sorted(task["name"] if task["name"].startswith("shard") else task["name"].split("-")[0] for task in tasks)
+    assert names == ["ingest", "join", "publish", "shard-0", "shard-1"]
+    assert "200 of 200 rows" in server.of_run("artifacts", flow_run)[0]["data"]
+
+
+@pytest.mark.parametrize(
+    ("name", "code", "state"), [("bad_rows.csv", 3, "PublishedWithRejects"), ("ambiguous_sex.csv", 2, "Failed")]
+)
+def test_rejects_and_bad_input_show_in_prefect(name, code, state, server, tmp_path):
+    result = process("run", DATA / "inputs" / name, *QUICK, "--out", tmp_path / "run", "--no-report", env=server.env)
+    assert (result.code, server.latest_run()["state_name"]) == (code, state)
+    assert "Traceback" not in result.err
+
+
+def test_a_configured_server_that_is_down(tmp_path):
+    env = os.environ | {"PREFECT_API_URL": f"http://127.0.0.1:{free_port()}/api"}
+    result = process("run", SAMPLES / "bhinneka.csv", *QUICK, "--out", tmp_path / "run", env=env)
+    assert result.code == 1 and result.err.startswith("Error: The Prefect server at 127.0.0.1")
+
+
+def test_analytics_are_off_whatever_the_environment_says():
+    program = (
+        "import os, valuation.flows.run; from prefect.settings import get_current_settings as settings;"
+        "print(settings().server.analytics_enabled, os.environ['DO_NOT_TRACK'])"
+    )
+    env = os.environ | {"PREFECT_SERVER_ANALYTICS_ENABLED": "true", "DO_NOT_TRACK": "yes"}
+    assert subprocess.check_output([sys.executable, "-P", "-c", program], env=env, text=True).split() == [
+        "False",
+        "1",
+    ]
