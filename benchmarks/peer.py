@@ -57,9 +57,7 @@ class Reserves(Model):  # type: ignore[misc]
     def extra(self, twenty: bool) -> Any:
         """beta - P."""
         renewals = (self.annuity_20(0) if twenty else self.annuity(0)) - 1
-        return np.divide(
-            self.level() - V * self.q(0), renewals, out=np.zeros(len(renewals)), where=self.paying > 1
-        )
+        return np.divide(self.level() - V * self.q(0), renewals, out=np.zeros(len(renewals)), where=self.paying > 1)
 
     def net_level(self, t: int) -> Any:
         return self.benefits(t) - self.level() * self.annuity(t) if t else np.zeros(len(self.term))
@@ -74,10 +72,7 @@ class Reserves(Model):  # type: ignore[misc]
 def batches(book: pl.DataFrame) -> Iterator[pl.DataFrame]:
     table = pl.read_csv(TABLE)
     rates = np.concatenate(
-        [
-            np.pad(table[sex].to_numpy(), (0, 200 - table.height), constant_values=1)
-            for sex in ("male", "female")
-        ]
+        [np.pad(table[sex].to_numpy(), (0, 200 - table.height), constant_values=1) for sex in ("male", "female")]
     )
     book = book.with_columns(pl.col("term").fill_null(table.height - pl.col("issue_age"))).sort("term")
     for batch in book.iter_slices(BATCH):
