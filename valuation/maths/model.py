@@ -40,7 +40,7 @@ class Model:
                     "interest": basis.interest,
                     "v": 1 / (1 + basis.interest),
                     "claims_factor": claims_factor(basis),
-                    **basis.model_dump(include={"age_basis", "new_jersey_fallback", "zillmer", "premium_sufficiency"}),
+                    **basis.model_dump(exclude={"name", "interest", "mortality", "where"}),
                 }
                 for basis in self.settings.basis
             ],

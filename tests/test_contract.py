@@ -1,0 +1,128 @@
+"""What users script against. A release may add to these lists, and never take from them."""
+
+import ast
+import dataclasses
+import inspect
+
+import pytest
+import typer.main
+
+import valuation
+from tests.helpers import DATA, ROOT
+from valuation.cli.app import app
+from valuation.schema import DATASETS
+
+QUICK = "--basis --table --interest"
+FLAGS = {
+    "run": f"{QUICK} --out --date --previous --direct --strict --replace --no-report --lang --dask --shard-size",
+    "check": f"{QUICK} --date --strict",
+    "sql": "--format --output",
+    "explain": "",
+    "report": "--lang",
+    "compare": "--year",
+    "verify": "",
+    "schedule": f"""
+        {QUICK} --out --period --cron --timezone --name --retries --retry-delay --settle --work-pool --strict
+        --no-report --lang
+    """,
+    "tables": "--interest",
+    "init": "",
+    "sample": "--out --policies --seed",
+}
+COLUMNS = {
+    "policies": """
+        policy_id product plan sex issue_age sex_2 issue_age_2 lives term premium_term sum_assured issue_date
+        gross_premium premium_frequency status exit_date cash_value rating rating_2 currency basis
+        net_single_premium annuity_due new_jersey_eligible source_file source_row
+    """,
+    "premiums": "policy_id method method_applied first_year renewal modified_years level",
+    "ledger": "policy_id policy_year calendar_year survival",
+    "reserves": """
+        policy_id method duration fraction terminal_start terminal_end net_premium calculated reserve
+        deferred_premium deficiency unfloored
+    """,
+    "projection": "currency plan method date reserve",
+    "movement": """
+        policy_id method opening basis_change policy_change reinstated net_premiums tabular_interest
+        tabular_cost survival_benefits released_death released_surrender released_lapse released_maturity
+        missing rejected floor_change unexplained closing currency
+    """,
+    "policy_movement": "policy_id currency came_from went_to opening_sum_assured latest_sum_assured",
+    "rejects": "source_file source_row policy_id column value code message currency sum_assured",
+    "commutation": "basis sex age qx lx dx comm_d comm_n comm_c comm_m",
+    "mortality": "basis sex issue_age age qx",
+    "bases": "basis mortality mortality_scale interest claims age_basis",
+}
+VIEWS = {
+    "summary": """
+        currency plan method policies sum_assured gross_premium net_premium reserve deferred_premium deficiency
+        without_gross_premium
+    """,
+    "reserves_by_year": "currency policy_year method policies reserve",
+    "reserves_by_basis": """
+        currency basis mortality mortality_scale interest method first_issue_year last_issue_year policies
+        sum_assured reserve
+    """,
+    "runoff": "currency method date reserve",
+    "movement_totals": "currency rounding " + COLUMNS["movement"].replace("policy_id", ""),
+    "movement_counts": "currency line policies sum_assured",
+}
+LAYERS = [
+    "cli flows api __main__ __init__",
+    "pipeline analysis",
+    "reports",
+    "ingest storage synthetic",
+    "maths",
+    "basis schema checks money database reading threads errors __version__",
+]
+
+
+def test_python_names_and_arguments():
+    assert valuation.__all__ == ["InputError", "RunResult", "Valuation", "ValuationError", "connect", "run", "value"]
+    arguments = {
+        name: " ".join(inspect.signature(getattr(valuation, name)).parameters) for name in valuation.__all__[4:]
+    }
+    assert arguments == {
+        "connect": "run",
+        "run": "portfolio basis out table interest date previous strict replace report lang shard_size",
+        "value": "frame basis date",
+    }
+    fields = [
+        " ".join(field.name for field in dataclasses.fields(each))
+        for each in (valuation.RunResult, valuation.Valuation)
+    ]
+    assert fields == [
+        "path accepted rejected up_to_date warnings",
+        "policies premiums ledger rejects commutation warnings reserves",
+    ]
+
+
+def test_commands_and_flags():
+    commands = typer.main.get_command(app).commands
+    found = {
+        name: {flag for each in command.params for flag in each.opts if flag[0] == "-"}
+        for name, command in commands.items()
+    }
+    assert found == {name: set(flags.split()) for name, flags in FLAGS.items()}
+
+
+def test_datasets_and_views():
+    assert {name: list(columns) for name, columns in DATASETS.items()} == {
+        name: each.split() for name, each in COLUMNS.items()
+    }
+    with valuation.connect(DATA / "format_1" / "run") as connection:
+        for name, columns in (COLUMNS | VIEWS).items():
+            assert set(columns.split()) <= set(connection.sql(f"FROM {name}").columns)
+
+
+@pytest.mark.parametrize("package", ["valuation", "flows"])
+def test_imports_run_one_way(package):
+    depth = {name: number for number, names in enumerate(LAYERS) for name in names.split()}
+    for path in (ROOT / package).rglob("*.py"):
+        own = "flows" if package == "flows" else path.relative_to(ROOT / package).parts[0].removesuffix(".py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                for name in node.names:
+                    top, *rest = ".".join(filter(None, [getattr(node, "module", ""), name.name])).split(".")
+                    assert not top.startswith("prefect") or own == "flows", path
+                    assert top != "valuation" or depth[rest[0]] >= depth[own], (path, rest[0])

@@ -1,0 +1,87 @@
+"""The manual's commands run, and its references match the code."""
+
+import re
+import shlex
+import subprocess
+import sys
+import tomllib
+
+import pytest
+
+import valuation
+from tests.helpers import POLICY, ROOT, SAMPLES, TMI_2019, cli, frame, value, write
+from valuation.basis.load import parse_settings
+from valuation.maths.methods import METHODS
+from valuation.schema import DATASETS, PORTFOLIO
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def text(name):
+    return (ROOT / "docs" / name).read_text(encoding="utf-8")
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "sh")], ids=lambda page: page.name)
+def test_commands_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    if page.name == "year-end.md":
+        write(tmp_path / "heavier.toml", blocks(page, "toml")[0])
+    for line in "".join(blocks(page, "sh")).splitlines():
+        result = cli(*shlex.split(line)[1:])
+        assert result.code == 0 and "Warning" not in result.err, f"{line}\n{result.err}"
+    for program in blocks(page, "python"):
+        subprocess.run([sys.executable, "-P", "-X", "utf8", "-c", program], check=True, capture_output=True)
+
+
+@pytest.mark.xdist_group("prefect")
+def test_schedule_commands_are_sound_up_to_needing_a_server(tmp_path, monkeypatch):
+    """tests/flows runs the same commands against a server."""
+    monkeypatch.chdir(tmp_path)
+    write(tmp_path / "basis.toml", (SAMPLES / "synthetic.toml").read_text())
+    commands = re.findall(r"valuation (schedule \S+ --.*)", text("scheduling.md"))
+    assert len(commands) == 3
+    for command in commands:
+        assert "needs a Prefect server" in cli(*shlex.split(command)).err
+
+
+def test_basis_examples_are_valid():
+    (whole,), (settings,) = (blocks(ROOT / "docs" / name, "toml") for name in ("basis.md", "inputs.md"))
+    assert parse_settings(tomllib.loads(whole + settings), "docs").input.decimal == ","
+    policies = frame({"plan": "EDU18", "term": None, "issue_date": "2021-01-01"})
+    assert valuation.value(policies, tomllib.loads(whole)).ledger.height == 19
+
+
+def test_a_method_can_be_added_as_shown(monkeypatch):
+    monkeypatch.setitem(METHODS, "half_fpt", None)  # and so removed again afterwards
+    exec(blocks(ROOT / "docs" / "architecture.md", "python")[0], {})
+    ledger = value(frame(POLICY), basis=TMI_2019, methods=["net_level", "fpt", "half_fpt"]).ledger
+    assert ledger["half_fpt"].to_list() == pytest.approx(((ledger["net_level"] + ledger["fpt"]) / 2).to_list())
+
+
+def test_the_column_references_match_the_schema():
+    for name, columns in DATASETS.items():
+        row = re.search(rf"^\| `{name}` \|[^|]*\|(.*)", text("outputs.md"), re.MULTILINE)[1]
+        assert re.findall(r"`(\w+)`", row) == list(columns)
+    assert set(PORTFOLIO) <= set(re.findall(r"`(\w+)`", text("inputs.md")))
+    assert re.findall(r"^\| `(\w+)` \|.*\| (?:a )?(?:published|identities)", text("methods.md"), re.MULTILINE) == list(
+        METHODS
+    )
+
+
+def test_every_reject_code_is_documented():
+    source = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "valuation").rglob("*.py"))
+    codes = set(re.findall(r'Check\(\s*"(\w+)"', source))
+    assert len(codes) > 10 and codes <= set(re.findall(r"`(\w+)`", text("inputs.md")))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        assert (page.parent / target).exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", (page.parent / target).read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
