@@ -19,7 +19,8 @@ def total_cents(amount: pl.Expr) -> pl.Expr:
 
 def total(amounts: npt.NDArray[np.float64]) -> Decimal:
     """The same rule for one array. Units are added in two halves, so that no sum of 64-bit integers overflows."""
-    units = amounts.astype(np.int64)
+    with np.errstate(invalid="raise"):  # an amount past 64 bits must not wrap round
+        units = amounts.astype(np.int64)
     cents = (amounts - units) * 100
     rounded = (cents + np.copysign(np.nextafter(0.5, 0), cents)).astype(np.int64)
     return from_cents(((int((units >> 32).sum()) << 32) + int((units & 0xFFFFFFFF).sum())) * 100 + int(rounded.sum()))

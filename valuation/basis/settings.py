@@ -53,7 +53,7 @@ def _refuse_repeats(names: list[str], what: str) -> None:
             raise ValueError(f"the {what} '{name}' is given twice.")
 
 
-Interest = Annotated[float, BeforeValidator(_rate), Field(gt=-0.5, le=1)]
+Interest = Annotated[float, BeforeValidator(_rate), Field(ge=-0.1, le=1)]
 Loading = Annotated[float, BeforeValidator(_rate), Field(ge=0, le=1)]
 Years = Annotated[int, Field(ge=1, le=200, strict=True)]
 Positive = Annotated[float, Field(gt=0, strict=True)]

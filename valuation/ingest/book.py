@@ -62,10 +62,8 @@ def _chunks(source: Source) -> Iterator[Chunk]:
     return map(source.records, ahead(map(source.read, ahead(source.cells()))))
 
 
-def _refuse_unused(settings: Input, sources: list[Source]) -> None:
+def _refuse_unused(settings: Input, headings: set[str], sheets: set[str]) -> None:
     """A mistyped name under `[input]` would otherwise lose a column or a sheet without a word."""
-    headings = {key(heading) for source in sources for heading in source.header.cells}
-    sheets = {key(source.grid.sheet) for source in sources if source.grid.sheet}
     for setting, names, found in (
         ("columns", settings.columns.values(), headings),
         ("keep", settings.keep, headings),
@@ -82,12 +80,16 @@ def read_book(
     sources: Iterator[Source], settings: Input, store: Callable[[Chunk], T]
 ) -> tuple[list[T], list[SourceReading]]:
     """Pass every chunk to `store`. Returns what it gave for the chunks that count, and how each source was read."""
-    stored, read = [], []
+    stored, readings = [], []
+    headings: set[str] = set()
+    sheets: set[str] = set()
     for source in sources:
         chunks = list(map(store, _chunks(source)))
         if source.must_read_again():
             chunks = list(map(store, _chunks(source)))
         stored += chunks
-        read.append(source)
-    _refuse_unused(settings, read)
-    return stored, list(map(account_of, read))
+        readings.append(account_of(source))
+        headings.update(map(key, source.header.cells))
+        sheets.update([key(source.grid.sheet)] if source.grid.sheet else [])
+    _refuse_unused(settings, headings, sheets)
+    return stored, readings

@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 
 import polars as pl
-from polars import col
 
 from valuation.errors import InputError, ValuationError
 from valuation.ingest.source import Chunk
@@ -15,7 +14,9 @@ from valuation.maths.lives import STATUS
 from valuation.maths.model import Model
 from valuation.money import add_up, sums_assured
 from valuation.pipeline.admit import Admission, find_duplicates
+from valuation.pipeline.controls import id_checksum
 from valuation.pipeline.ingest import Ingested, StoredChunk
+from valuation.pipeline.rejects import count_rejects
 from valuation.pipeline.scratch import Scratch
 from valuation.reading import RejectCount
 from valuation.schema import DATASETS
@@ -64,26 +65,6 @@ class _Dealt:
     accepted: dict[str, Decimal]
     rejected: dict[str, Decimal]
     counts: Counter[str]
-
-
-def id_checksum(policies: pl.DataFrame) -> int:
-    """Changes if one policy takes another's place, which a count would miss."""
-    return int(policies["policy_id"].hash().cast(pl.Int128).sum())
-
-
-def count_rejects(rejects: pl.LazyFrame) -> list[RejectCount]:
-    example = pl.format("{} row {}{}", "source_file", "source_row", pl.format(" ('{}')", "value").fill_null(""))
-    counts = rejects.group_by("code", "column", maintain_order=True).agg(
-        rows=pl.len(), message=col("message").first(), examples=example.head(3)
-    )
-    return [
-        RejectCount(**row)
-        for row in counts.sort("rows", descending=True, maintain_order=True).collect().iter_rows(named=True)
-    ]
-
-
-def describe_rejects(rejects: list[RejectCount], most: int = 3) -> str:
-    return " ".join(f"{each.examples[0]}, {each.column or 'the row'}: {each.message}" for each in rejects[:most])
 
 
 def _shards(pieces: list[Piece], size: int) -> list[Shard]:
@@ -155,13 +136,3 @@ def join_book(
         raise ValuationError("A control total failed: the rows read are not those accepted and rejected.")
     rejects = count_rejects(scan([parts.folder / name for name in sorted(parts.files) if name.startswith("rejects/")]))
     return Joined(shards, controls, counts["id_checksum"], rejects, parts.files, admission.warnings)
-
-
-def refuse_rejects(controls: ControlTotals, rejects: list[RejectCount], strict: bool) -> None:
-    if not controls.accepted or (strict and controls.rejected):
-        why = (
-            f"{controls.rejected:,} row(s) were rejected, and --strict allows none"
-            if controls.accepted
-            else "No row is valid"
-        )
-        raise InputError(f"{why}. {describe_rejects(rejects)} `valuation check` lists every reason.")

@@ -18,9 +18,10 @@ from valuation.ingest.assumptions import Assumptions
 from valuation.ingest.files.find import list_extracts
 from valuation.pipeline.ingest import Ingested, ingest_files
 from valuation.pipeline.job import Job, Request, prepare, read_assumptions
-from valuation.pipeline.join import Joined, Shard, join_book, refuse_rejects
+from valuation.pipeline.join import Joined, Shard, join_book
 from valuation.pipeline.pairing import pair_with_previous
 from valuation.pipeline.publish import publish, write_reports
+from valuation.pipeline.rejects import refuse_rejects
 from valuation.pipeline.shard import Receipt, staged_model, value_shard
 from valuation.schema import DATASETS
 from valuation.storage.disk import flush
@@ -147,7 +148,8 @@ def execute(request: Request, steps: Steps, progress: Progress) -> Outcome:
     with disk_faults(request.out), staging.locked():
         if run := _up_to_date(job):
             staging.discard()
-            if request.report and not all((run.folder / name).exists() for name in REPORTS):
+            has_reports = all((run.folder / name).exists() for name in REPORTS)
+            if request.report and (request.lang != "en" or not has_reports):
                 write_reports(run, request.lang)
             return Outcome(run, up_to_date=True)
         with staging.building(f"{job.fingerprint} {request.shard_size} {__version__} {pl.__version__}"):

@@ -11,21 +11,21 @@ import polars as pl
 from polars import col
 
 from valuation.basis.load import parse_settings
-from valuation.errors import ValuationError
 from valuation.ingest.source import kept
 from valuation.maths.batches import Batch, valued
 from valuation.maths.dates import standing
 from valuation.maths.interim import reserve_rows
-from valuation.maths.ledger import ledger_rows, policy_rows, premium_rows, terminal_reserves
+from valuation.maths.ledger import ledger_rows, policy_rows, premium_rows
 from valuation.maths.model import Model
 from valuation.maths.movement import Period, empty_opening, movement_rows
 from valuation.maths.runoff import runoff_rows
-from valuation.money import by_currency, from_cents, sums_assured, total, total_cents
+from valuation.money import sums_assured
+from valuation.pipeline.controls import dated_totals, id_checksum, ledger_totals, refuse_unexplained
 from valuation.pipeline.job import Job
-from valuation.pipeline.join import Shard, id_checksum
+from valuation.pipeline.join import Shard
 from valuation.schema import columns_of
 from valuation.storage.disk import sha256
-from valuation.storage.manifest import SAMPLED_YEARS, DataFile, Record, Total, merged
+from valuation.storage.manifest import DataFile, Record, Total, merged
 from valuation.storage.parquet import Parts, part_name, refuse_non_finite
 from valuation.storage.run_folder import scan
 from valuation.storage.staging import Staging
@@ -62,34 +62,6 @@ def batch_rows(batch: Batch, model: Model, on: datetime.date | None) -> dict[str
     return rows
 
 
-def _totals(rows: pl.DataFrame, *measures: str) -> list[Total]:
-    sums = rows.group_by("currency", "method").agg(total_cents(col(measure)) for measure in measures)
-    return [
-        Total(measure=measure, currency=row["currency"], method=row["method"], amount=from_cents(row[measure]))
-        for row in sums.iter_rows(named=True)
-        for measure in measures
-    ]
-
-
-def _ledger_totals(batch: Batch) -> list[Total]:
-    return [
-        Total(measure=f"year {year}", currency=currency, method=method, amount=total(amounts))
-        for currency, policies in by_currency(batch.policies.select("currency", "term", "start", "sum_assured")).items()
-        for year in SAMPLED_YEARS
-        for method, amounts in terminal_reserves(Batch(policies, batch.factors), year).items()
-        if len(amounts)
-    ]
-
-
-def _refuse_unexplained(movement: pl.DataFrame) -> None:
-    size = pl.sum_horizontal(col(pl.Float64).abs())
-    faulty = movement.filter(col("unexplained").abs() > 1e-9 * size + 0.005)
-    if faulty.height:
-        raise ValuationError(
-            f"A control total failed: the movement of policy {faulty['policy_id'][0]} does not add up."
-        )
-
-
 @lru_cache(maxsize=1)
 def _model(settings: str, mortality: Path, fingerprint: str) -> Model:
     return Model(parse_settings(json.loads(settings), "basis"), scan(mortality).collect())
@@ -117,7 +89,7 @@ def _value(job: Job, shard: Shard, staging: Staging) -> Receipt:
             premiums.write(*premium_rows(batch))
             for years in ledger_rows(batch):
                 ledger.write(*years)
-            totals += _ledger_totals(batch)
+            totals += ledger_totals(batch)
 
     def write(dataset: str, frames: list[pl.DataFrame]) -> pl.DataFrame:
         parts.write(part_name(dataset, shard.number), frames, columns_of(dataset, keep=settings.input.keep))
@@ -128,15 +100,15 @@ def _value(job: Job, shard: Shard, staging: Staging) -> Receipt:
         reserves = write("reserves", rows.pop("reserves")).select(
             "policy_id", "currency", "method", "reserve", "unfloored"
         )
-        totals += _totals(reserves, "reserve")
+        totals += dated_totals(reserves, "reserve")
     if on and job.previous:
         opening = pl.concat(
             [empty_opening(settings.methods), *(piece.load() for piece in shard.opening)], how="diagonal"
         )
         moved = movement_rows(policies, reserves, opening, model, Period(job.previous.valuation_date, on))
-        _refuse_unexplained(moved["movement"])
+        refuse_unexplained(moved["movement"])
         missing = write("policy_movement", [moved["policy_movement"]]).filter(went_to="missing").height
-        totals += _totals(write("movement", [moved["movement"]]), "opening", "closing")
+        totals += dated_totals(write("movement", [moved["movement"]]), "opening", "closing")
     return Receipt(
         files=parts.files,
         id_checksum=id_checksum(written),

@@ -1,0 +1,33 @@
+"""Rejected rows counted by reason, and the runs that they stop."""
+
+import polars as pl
+from polars import col
+
+from valuation.errors import InputError
+from valuation.reading import RejectCount
+from valuation.storage.manifest import ControlTotals
+
+
+def count_rejects(rejects: pl.LazyFrame) -> list[RejectCount]:
+    example = pl.format("{} row {}{}", "source_file", "source_row", pl.format(" ('{}')", "value").fill_null(""))
+    counts = rejects.group_by("code", "column", maintain_order=True).agg(
+        rows=pl.len(), message=col("message").first(), examples=example.head(3)
+    )
+    return [
+        RejectCount(**row)
+        for row in counts.sort("rows", descending=True, maintain_order=True).collect().iter_rows(named=True)
+    ]
+
+
+def describe_rejects(rejects: list[RejectCount], most: int = 3) -> str:
+    return " ".join(f"{each.examples[0]}, {each.column or 'the row'}: {each.message}" for each in rejects[:most])
+
+
+def refuse_rejects(controls: ControlTotals, rejects: list[RejectCount], strict: bool) -> None:
+    if not controls.accepted or (strict and controls.rejected):
+        why = (
+            f"{controls.rejected:,} row(s) were rejected, and --strict allows none"
+            if controls.accepted
+            else "No row is valid"
+        )
+        raise InputError(f"{why}. {describe_rejects(rejects)} `valuation check` lists every reason.")
