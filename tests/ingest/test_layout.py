@@ -232,3 +232,73 @@ def test_late_evidence_makes_the_earlier_rows_be_read_again(read):
     )
     text = book.with_columns(name=pl.lit("x" * 40)).write_csv()
     assert read(text).policies["sum_assured"].sum() == 1500 * (rows - 1) + 2e6
+
+
+@pytest.mark.parametrize(
+    "title", ["(dalam Rp. 000)", "(Rp.000,-)", "Amounts in IDR 000s", "Rp mio", "Angka dalam Rp rb"]
+)
+def test_every_spelling_of_a_scale_in_a_title_stops_the_run(read, title):
+    with pytest.raises(InputError, match="scale"):
+        read(f"{title}\n{HEADER}{line('A')}")
+
+
+@pytest.mark.parametrize(
+    "text", [HEADER.replace("name", "(dalam juta)") + line("A"), HEADER + line("A") + "Total (juta),,,,,100,"]
+)
+def test_a_scale_in_a_spare_heading_or_a_total_line_stops_the_run(read, text):
+    with pytest.raises(InputError, match="scale"):
+        read(text)
+
+
+def test_a_clear_heading_outranks_the_scale_setting(read):
+    result = read(HEADER.replace("sum_assured", "UP (juta)") + line("A"), "[input]\nscale = { sum_assured = 1000 }")
+    assert result.policies["sum_assured"].to_list() == [1e8]
+
+
+def test_the_currency_in_a_title(read):
+    assert read("Mata Uang: USD\n" + HEADER + line("A")).policies["currency"].to_list() == ["USD"]
+    with pytest.raises(InputError, match="names IDR and USD"):
+        read("(dalam Rupiah; kurs USD 16.250)\n" + HEADER + line("A"))
+
+
+def test_a_label_spans_its_group_of_columns(read):
+    text = (
+        ";;Tertanggung 1;;Tertanggung 2;;Masa;;Dalam USD juta;\n"
+        "No Polis;Produk;JK;Usia;JK;Usia;Asuransi;Premi;Premi;UP\n"
+        "A1;Dwiguna;L;30;P;28;20;5;4;100\n"
+    )
+    names = (
+        "sex",
+        "issue_age",
+        "sex_2",
+        "issue_age_2",
+        "term",
+        "premium_term",
+        "gross_premium",
+        "sum_assured",
+        "currency",
+    )
+    assert read(text).policies.select(names).row(0) == ("M", 30, "F", 28, 20, 5, 4e6, 1e8, "USD")
+
+
+def test_ruled_and_numbered_rows_under_the_header(read):
+    result = read(HEADER + "---,---,---,---,---,---,---\n,,,,,(Rp juta),\n(1),(2),(3),(4),(5),(6),(7)\n" + line("A"))
+    assert (result.policies["sum_assured"].to_list(), result.rejects.height) == ([1e8], 0)
+
+
+def test_cells_merged_down_a_column_all_have_its_value(read, tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "book.xlsx") as book:
+        sheet = book.add_worksheet()
+        for number, row in enumerate(
+            (HEADER.replace("name", "status") + line("A") + line("B") + line("C")).splitlines()
+        ):
+            sheet.write_row(number + 1, 2, row.removesuffix(",x").split(","))
+        sheet.merge_range("I3:I4", "Batal")
+    assert read(tmp_path / "book.xlsx").policies["status"].to_list() == ["lapse", "lapse", "in_force"]
+
+
+def test_files_of_one_book_that_differ_in_their_columns_get_a_warning(read, tmp_path):
+    one = write(tmp_path / "a.csv", HEADER.replace("name", "STS") + line("A", name="Batal"))
+    other = write(tmp_path / "b.csv", HEADER.replace("name", "Extra Mortalita") + line("B"))
+    warnings = read([one, other]).warnings
+    assert "b.csv lacks status" in warnings and "If it is the rating" in warnings

@@ -28,6 +28,9 @@ def rates(mortality, **basis):
         "age,male,female\n(1),(2),(3)\n20,0.1,0.05\n21,0.25,0.5\n22,1,1\n",
         "age,male,female\nyears,per mille,per 100000\n20,100,5000\n21,250,50000\n22,1000,100000\n",
         ",Pria,,,Wanita\nTabel,,,,\nx,qx,,x,qx\n20,0.1,,20,0.05\n21,0.25,,21,0.5\n22,1,,22,1\n",
+        "80% TMI dengan bunga 5%\nAge Nearest Birthday,Pria,Wanita\n20,0.1,0.05\n21,0.25,0.5\n22,1,1\n",
+        "x,qx,y,qy\n20,0.1,20,0.05\n21,0.25,21,0.5\n22,1,22,1\n",
+        "x,male,female\n20,100,50\n21,250,500\n22,1000,1000\nRates per 1000\n",
         "sex,age,qx\nF,20,0.05\nF,21,0.5\nF,22,1\nM,20,0.1\nM,21,0.25\nM,22,1\n",
         ",Male,,Female,\nage,lx,qx,lx,qx\n20,1000,0.1,1000,0.05\n21,900,0.25,950,0.5\n22,675,1,475,1\n",
         "age,Male,,Female,\n,qx,px,qx,px\n20,0.1,0.9,0.05,0.95\n21,0.25,0.75,0.5,0.5\n22,1,0,1,0\n",
@@ -172,3 +175,9 @@ def test_an_ultimate_xtbml_table(tmp_path):
 def test_xtbml_that_is_refused(changes, says, tmp_path):
     with pytest.raises(InputError, match=says):
         rates(xtbml(tmp_path, **{"ultimate": ULTIMATE} | changes))
+
+
+@pytest.mark.parametrize("header", ["x,l,d,p,q", "x,l(x),d(x),p(x),q(x)", "x,l_x,d_x,p_x,q_x"])
+def test_l_and_p_beside_q_are_not_sexes(header, tmp_path):
+    text = f"{header}\n20,1000,100,0.9,0.1\n21,900,225,0.75,0.25\n22,675,675,0,1\n"
+    assert rates(str(write(tmp_path / "table.csv", text))) == [MALE, MALE]

@@ -73,12 +73,19 @@ def test_a_heading_scales_its_amounts(heading, factor):
     assert column("sum_assured", ["16.1", "2"], heading) == [round(16.1 * factor), 2 * factor]
 
 
-@pytest.mark.parametrize("heading", ["UP (Rp m)", "UP (ratusan ribu)", "UP (x100)", "UP (%)", "UP (ribu juta)"])
+@pytest.mark.parametrize("heading", ["UP (Rp m)", "UP (ratusan ribu)", "UP (x100)", "UP (ribu juta)"])
 def test_an_unclear_scale_is_refused_until_it_is_set(heading):
     with pytest.raises(InputError, match=f"{re.escape(heading)}.*scale"):
         column("sum_assured", ["2"], heading)
-    if "%" not in heading:
-        assert column("sum_assured", ["2"], heading, scale={"sum_assured": 1000}) == [2000]
+    assert column("sum_assured", ["2"], heading, scale={"sum_assured": 1000}) == [2000]
+    with pytest.raises(InputError, match="scale"):
+        column("sum_assured", ["2"], heading, columns={"sum_assured": heading})
+
+
+@pytest.mark.parametrize("heading", ["Premi (%)", "Premi per 1000", "Premi (\u2030)"])
+def test_a_rate_is_no_amount(heading):
+    with pytest.raises(InputError, match="holds rates"):
+        column("gross_premium", ["35"], heading)
 
 
 def test_units_of_time():
@@ -204,3 +211,31 @@ def test_a_given_age_that_disagrees_is_used_with_a_warning_and_no_birth_date_get
     assert result.policies["issue_age"].to_list() == [30]
     assert "1 record(s) have an age that disagrees" in result.warnings[0]
     assert "1980" not in result.policies.write_csv() + result.rejects.write_csv() + result.warnings[0]
+
+
+def test_a_heading_can_give_the_form_of_six_digit_dates():
+    assert column("issue_date", ["15/03/01", "50620"], "Tgl Mulai (yy/mm/dd)") == [date(2015, 3, 1), date(2005, 6, 20)]
+    assert column("issue_date", ["10315"], "Tgl Mulai (ddmmyy)") == [date(2015, 3, 1)]
+    assert "Check the dates" in value(frame({"issue_date": "15060"}), "2025-12-31").warnings[0]
+
+
+def test_a_placeholder_can_be_declared_blank():
+    assert column("rating", ["0", "2"], values={"rating": {"0": ""}}) == [1, 2]
+
+
+def test_a_plan_is_found_under_a_products_name_and_a_near_miss_is_pointed_out():
+    whole_life = {"product": "WL", "term": None}
+    policies = frame(
+        whole_life,
+        whole_life | {"premium_term": "Seumur Hidup"},
+        {"product": "EDU1", "plan": "Beasiswa"},
+        {"plan": "EDU-01"},
+    )
+    result = value(policies, plans={"WL": {"premium_term": 10}, "EDU1": {"product": "term", "premium_term": 3}})
+    assert result.policies.sort("policy_id")["premium_term"].to_list() == [10, 82, 3, 10]
+    assert "plan 'EDU-01' is not the basis file's 'edu1'" in result.warnings[0]
+
+
+def test_whole_life_with_99_for_both_terms_pays_for_life():
+    result = value(frame({"product": "whole_life", "term": 99, "premium_term": 99}))
+    assert result.policies.select("term", "premium_term").row(0) == (82, 82) and "table's end" in result.warnings[0]

@@ -1,5 +1,6 @@
 """The movement between two dates, and the run-off. The hand-worked policy is that of test_dates.py."""
 
+import json
 import random
 from datetime import date, timedelta
 
@@ -226,3 +227,11 @@ def test_run_off_matches_the_scalar_implementation(on, tmp_path):
             row["reserve"] * alive(scalar, row) / alive(scalar, scalar.at(on, "fpt")) for scalar, row in rows if row
         )
         assert found[year] == approx(expected, abs=0.005 * len(book))
+
+
+def test_policies_that_vanish_or_hide_that_they_are_paid_up_get_a_warning(tmp_path):
+    settings = {"basis": [BASIS | {"name": "moivre"}]}
+    after = frame(POLICY | {"status": "death", "exit_date": "2023-01-10"})
+    out = two_runs(tmp_path, frame(POLICY | {"status": "paid_up"}, POLICY), after, settings, settings)
+    missing, paid_up = json.loads((out / "manifest.json").read_text())["warnings"]
+    assert missing.endswith("missing from the extract: 1.") and paid_up.endswith("a later exit: 1.")

@@ -147,7 +147,7 @@ class Input(Section):
     def _known_names(self) -> Self:
         for key, names, known in (
             ("columns", self.columns, list(PORTFOLIO)),
-            ("values", self.values, [*CHOICES, "sex_2", "currency", "plan", "basis"]),
+            ("values", self.values, list(PORTFOLIO)),
             ("scale", self.scale, ["sum_assured", "gross_premium", "cash_value"]),
         ):
             for name in names:
@@ -155,7 +155,9 @@ class Input(Section):
                     raise ValueError(f"unknown key '{name}' under {key}. {suggest(name, known)}")
         for column, spellings in self.values.items():
             choices = CHOICES.get(column.removesuffix("_2"), ())
-            for meaning in map(str, spellings.values()):
+            for meaning in filter(None, map(str, spellings.values())):
+                if not choices and column not in ("currency", "plan", "basis"):
+                    raise ValueError(f'a value of {column} can only be mapped to "", which makes it blank.')
                 if choices and meaning not in choices:
                     raise ValueError(f"'{meaning}' is not a value of {column}. {suggest(meaning, choices)}")
         _refuse_repeats(self.keep, "kept column")

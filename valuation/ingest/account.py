@@ -51,3 +51,11 @@ def account_of(source: Source) -> SourceReading:
         skipped_rows=dict(sorted(source.layout.skipped.items())),
         warnings=[f"{source.name}: {each}" for each in _warnings(source, ignored, answers["sum_assured"])],
     )
+
+
+def uneven_columns(readings: list[SourceReading]) -> Iterator[str]:
+    """Warnings for a file that lacks a column which another file of the book has."""
+    found = [{each.column for each in reading.columns} & _OPTIONAL for reading in readings]
+    for reading, columns in zip(readings, found, strict=True):
+        if lacking := sorted(set().union(*found) - columns):
+            yield f"{reading.source_file} lacks {', '.join(lacking)}, which other files have. The defaults are used."

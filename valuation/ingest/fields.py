@@ -67,7 +67,7 @@ def field_for(name: str, column: Column, settings: Input) -> Field:
         given = None if settings.day_first is None else int(not settings.day_first)
         order = Convention(DAY_ORDER, name, given, _hint(column.heading, r"dd\W?mm\W?[yt]", r"mm\W?dd\W?[yt]"))
         complaint = "This is not a date" + ("." if given is None else f" with {DAY_ORDER.answers[given]}.")
-        return Field(read_dates, "date", "not_a_date", complaint, order)
+        return Field(partial(read_dates, heading=column.heading), "date", "not_a_date", complaint, order)
     if name.startswith("sex"):
         letter = Convention(LETTER_P, name, None, _hint(column.heading, r"\b(l/p|p/l)\b", r"\b(p/w|w/p)\b"))
         return Field(words.sex_reader(own), "sex", complaint=f"Unknown sex. {choices}", convention=letter)

@@ -7,7 +7,10 @@ from functools import lru_cache
 from valuation.ingest.spellings import CURRENCIES, SCALES, SPELLINGS, UNITS, key, lookup, plain, words
 
 _BRACKETS = r"[(\[{]([^)\]}]*)[)\]}]"
-_ZEROS = r"(?<![\d.,])(?:1[.,' ]?)?000(?:[.,' ]?000)*s?(?!\d)"
+_ZEROS = r"(?<!\d)(?<!\d[.,])(?:1[.,' ]?)?000(?:[.,' ]?000)*s?(?!\d)"
+
+
+_RATE = r"%|\u2030|\bper\s*(?:1[.,]?000|mille|mil|seribu)\b"
 
 
 def _known_headings() -> dict[str, str]:
@@ -21,6 +24,7 @@ def _known_headings() -> dict[str, str]:
 
 
 HEADINGS = _known_headings()
+_CLUES = {word: column for column, clues in SPELLINGS["clues"].items() for word in clues}
 
 
 @dataclass(frozen=True)
@@ -33,7 +37,7 @@ class Units:
 
 
 def read_units(text: str) -> Units:
-    text = plain(text).replace("%", " percent ")
+    text = re.sub(_RATE, " percent ", plain(text))
     powers = [zeros.count("0") for zeros in re.findall(_ZEROS, text)]
     found = words(re.sub(_ZEROS, " ", text))
     powers += [SCALES[word] for word in found if word in SCALES]
@@ -49,20 +53,33 @@ def read_units(text: str) -> Units:
     )
 
 
+def bracketed(heading: str) -> str:
+    return " ".join(re.findall(_BRACKETS, heading))
+
+
+def speaks_of_scale(text: str) -> bool:
+    """Whether a title or note may scale the amounts. A lone k, or a word for cents, is too common to count."""
+    return bool(re.search(_ZEROS, plain(text))) or any(SCALES.get(word, 0) > 0 and word != "k" for word in words(text))
+
+
+def currencies_in(text: str) -> set[str]:
+    found = {CURRENCIES[word] for word in words(text) if word in CURRENCIES}
+    return found - {"$"} or found
+
+
 @lru_cache(maxsize=4096)
 def read_heading(heading: str) -> tuple[str | None, Units]:
     """The column that a heading names, if any. Units may follow it, in brackets or not."""
     if len(heading) > 200 or re.search(r"[1-9]\d\d[1-9]", heading):  # a data cell, and no heading
         return None, Units()
-    if "%" not in heading and (column := HEADINGS.get(key(heading))):
+    if not re.search(_RATE, heading) and (column := HEADINGS.get(key(heading))):
         return column, Units()
     text = plain(heading)
-    bracketed = " ".join(re.findall(_BRACKETS, text))
     outside = re.sub(_BRACKETS, " ", text)
     for boundary in reversed(list(re.finditer(r"[^\W\d_]+|\d+", outside))):
         name, rest = outside[: boundary.end()], outside[boundary.end() :]
         if (column := HEADINGS.get(key(name))) and not read_units(rest).unknown:
-            return column, read_units(f"{rest} {bracketed}")
+            return column, read_units(f"{rest} {bracketed(text)}")
     return None, read_units(text)
 
 
@@ -70,4 +87,4 @@ def resembles(heading: str) -> set[str]:
     """The columns whose spellings appear within an unknown heading."""
     found = words(heading)
     runs = ("".join(found[start:end]) for start in range(len(found)) for end in range(start + 1, len(found) + 1))
-    return {HEADINGS[run] for run in runs if run in HEADINGS}
+    return {meaning for run in runs if (meaning := HEADINGS.get(run) or _CLUES.get(run))}

@@ -10,11 +10,11 @@ from polars import col
 from valuation.basis.settings import Input
 from valuation.errors import InputError
 from valuation.ingest.files.grid import Block, Row
-from valuation.ingest.header import LOOKS_LIKE_A_HEADER, Column, known_headings, scale_in_note
+from valuation.ingest.header import LOOKS_LIKE_A_HEADER, Column, is_ruled, known_headings
+from valuation.ingest.headings import speaks_of_scale
 from valuation.ingest.spellings import BLANK, SEXES, SPELLINGS, key, plain
 
 _TOTAL = re.compile(rf"\W*({'|'.join(SPELLINGS['total'])})\b|.*\btotal\W*$")
-_RULED = r"^[\s\-=_+*\x1a\x00]*$"
 
 
 def _cell(cells: list[str], column: Column) -> str:
@@ -53,6 +53,7 @@ class Layout:
         if above:
             self.skipped["above the header"] = len(above)
         self._repeats = [_filled(row.cells) for row in self.head if row.line <= self.header.end]
+        self._ruled = [row.line for row in self.head if is_ruled(row.cells)]
         self._keys = [key(cell) for cell in self.header.cells]
 
     def _is_note(self, filled: list[str], cells: list[str]) -> bool:
@@ -64,10 +65,17 @@ class Layout:
         is_record = len(re.findall(r"[;,|\t]", text)) >= 3
         return len(filled) == 1 and len(in_read_columns) <= 1 and is_phrase and not is_record
 
+    def _refuse_late_scale(self, line: int, text: str) -> None:
+        if speaks_of_scale(text) and self.columns["sum_assured"].units.power is None:
+            raise InputError(
+                f"{self.place}: row {line} speaks of thousands or millions. Under [input], set "
+                "scale = { sum_assured = 1000 }, or 1000000, or 1, and the same for any other amounts."
+            )
+
     def _kind(self, line: int, cells: list[str]) -> str | None:
         """What a row is, if it is not a policy."""
         filled = _filled(cells)
-        if all(re.match(_RULED, cell) for cell in filled):
+        if is_ruled(cells):
             return "blank"
         if filled in self._repeats:
             return "repeated header or title"
@@ -83,14 +91,11 @@ class Layout:
         policy_id = plain(_cell(cells, self.columns["policy_id"]))
         is_numbered = re.search(r"\d", policy_id) and " " not in policy_id and not _TOTAL.match(plain(filled[0]))
         if not describes_a_life and not is_numbered and any(_TOTAL.match(plain(cell)) for cell in filled):
+            self._refuse_late_scale(line, " ".join(cell for cell in filled if _TOTAL.match(plain(cell))))
             self.totals.append((line, _cell(cells, self.columns["sum_assured"])))
             return "total"
         if self._is_note(filled, cells):
-            if scale_in_note(filled[0]) and self.columns["sum_assured"].units.power is None:
-                raise InputError(
-                    f"{self.place}: the note on row {line} speaks of thousands or millions. Under [input], set "
-                    "scale = { sum_assured = 1000 }, or 1000000, or 1, and the same for any other amounts."
-                )
+            self._refuse_late_scale(line, filled[0])
             self.notes.append(line)
             return "note"
         return None
@@ -104,7 +109,7 @@ class Layout:
         """The block without its layout rows. A row in any doubt stays, to be valued or rejected."""
         sex, amount = (col(str(self.columns[name].position)) for name in ("sex", "sum_assured"))
         is_usual = (sex.str.contains("[A-Za-z0-9]") & amount.str.contains("[0-9]")).fill_null(False)
-        odd = block.cells.filter(~is_usual)
+        odd = block.cells.filter(~is_usual | col("line").is_in(self._ruled))
         cells = block.cells
         if odd.height:
             is_blank = pl.all_horizontal(pl.exclude("line").is_null())

@@ -8,8 +8,8 @@ from polars import col
 from valuation.basis.settings import Settings
 from valuation.checks import Check
 from valuation.ingest.header import AMOUNTS
-from valuation.ingest.spellings import key
-from valuation.ingest.values.words import MEANINGS
+from valuation.ingest.plans import from_plans
+from valuation.ingest.values.words import FOR_LIFE
 from valuation.maths.dates import anniversary
 from valuation.schema import EXITS, PORTFOLIO, TEXT, WHOLE
 
@@ -17,7 +17,6 @@ LARGEST_AMOUNT = 1e17
 RATINGS = (0.1, 20.0)
 ISSUE_YEARS = (1900, 2200)
 _DOLLARS = ["USD", "SGD", "AUD", "CAD", "HKD", "NZD"]
-_PLAN_DEFAULTS = ("product", "term", "premium_term", "premium_frequency", "lives", "currency", "basis")
 _SECOND_LIFE = pl.any_horizontal(col("sex_2", "issue_age_2", "birth_date_2").is_not_null())
 
 
@@ -35,33 +34,8 @@ def _is_absent(*names: str) -> pl.Expr:
     return pl.all_horizontal(col(name).is_null() & unread(name).is_null() for name in names)
 
 
-def _from_plans(rows: pl.DataFrame, settings: Settings) -> pl.DataFrame:
-    """Fill blanks from `[plans]`. A plan's code may stand in the product column, and a product in the plan's."""
-    plans = {code.lower(): plan for code, plan in settings.plans.items()}
-    if plans:
-        is_plan = col("plan").is_null() & unread("product").str.strip_chars().str.to_lowercase().is_in(list(plans))
-        rows = rows.with_columns(
-            pl.when(is_plan).then(unread("product").str.strip_chars()).otherwise("plan").alias("plan"),
-            pl.when(~is_plan).then(unread("product")),
-        )
-        code = pl.coalesce("plan", "product").str.to_lowercase()
-        for name in _PLAN_DEFAULTS:
-            given = {code: value for code, plan in plans.items() if (value := getattr(plan, name)) is not None}
-            if given:
-                default = code.replace_strict(given, default=None).cast(rows[name].dtype)
-                if name == "premium_term":
-                    default = pl.when(col("premium_frequency").ne_missing("single")).then(default)
-                rows = rows.with_columns(col(name).fill_null(default))
-    if rows["product"].has_nulls():
-        named = {plan: MEANINGS["product"].get(key(plan)) for plan in rows["plan"].drop_nulls().unique()}
-        rows = rows.with_columns(
-            col("product").fill_null(col("plan").replace_strict(named, default=None, return_dtype=TEXT))
-        )
-    return rows
-
-
 def with_defaults(rows: pl.DataFrame, settings: Settings) -> pl.DataFrame:
-    rows = _from_plans(rows, settings)
+    rows = from_plans(rows, settings).with_columns(col("term", "premium_term").replace(FOR_LIFE, None))
     single, whole_life = col("premium_frequency") == "single", col("product") == "whole_life"
     signed = (pl.when(sign(name) != "$").then(sign(name)) for name in AMOUNTS)
     mid_year = pl.date(pl.when(col("issue_year").is_between(*ISSUE_YEARS)).then("issue_year"), 7, 1)
@@ -180,6 +154,6 @@ def record_checks(on: date | None) -> list[Check]:
 
 def absent_columns(present: list[str]) -> list[pl.Expr]:
     """Nulls for every column that the rules read and a file lacks."""
-    kinds = PORTFOLIO | {"premium_frequency": TEXT}
+    kinds = PORTFOLIO | {"premium_frequency": TEXT, "product_cell": TEXT}
     kinds |= {f"unread.{name}": TEXT for name in PORTFOLIO} | {f"sign.{name}": TEXT for name in AMOUNTS}
     return [pl.lit(None, kind).alias(name) for name, kind in kinds.items() if name not in present]

@@ -10,13 +10,16 @@ from polars import col
 
 from valuation.basis.settings import Settings
 from valuation.checks import Check, screen
+from valuation.ingest.columns import map_columns
 from valuation.ingest.fields import field_for
 from valuation.ingest.files.grid import TYPED, Block, Grid, Row
-from valuation.ingest.header import AMOUNTS, find_header, map_columns
+from valuation.ingest.header import AMOUNTS, find_header
 from valuation.ingest.layout import Layout
+from valuation.ingest.plans import near_misses, plan_codes
 from valuation.ingest.rules import LARGEST_AMOUNT, absent_columns, record_checks, unread, with_defaults
 from valuation.ingest.spellings import key
 from valuation.ingest.totals import TotalLines
+from valuation.ingest.values.cells import by_distinct
 from valuation.schema import COUNT, PORTFOLIO, SOURCE, TEXT
 from valuation.threads import in_parallel
 
@@ -101,6 +104,10 @@ class Source:
             self.oddities.add(
                 f"{name} has letters beyond ASCII, read as Windows-1252. If they look wrong, set [input] encoding."
             )
+        if name.startswith("rating") and self.columns[name].units.percent and (values["first"] < 1).any():
+            self.oddities.add(f"{name} has values under 100%, which lower mortality. For 50% extra, write 150.")
+        for plan, code in near_misses(values["first"], self.settings) if name == "plan" else ():
+            self.oddities.add(f"plan '{plan}' is not the basis file's '{code}'. If it should be, see [input] values.")
         if "rounded" in values and values["rounded"].any():
             self.oddities.add(
                 f"{name} has amounts such as 1.23E+11, which Excel may have rounded. Export them in full."
@@ -110,7 +117,10 @@ class Source:
         """Each column's cells under every convention. It changes no state, so it can run ahead of `records`."""
 
         def read_column(name: str) -> pl.DataFrame:
-            return self.fields[name].read(cells[str(self.columns[name].position)])
+            column = cells[str(self.columns[name].position)]
+            if blanks := [text for text, meaning in self.settings.input.values.get(name, {}).items() if meaning == ""]:
+                column = pl.select(pl.when(~column.str.strip_chars().is_in(blanks)).then(column)).to_series()
+            return self.fields[name].read(column)
 
         return cells, dict(zip(self.fields, in_parallel(read_column, list(self.fields)), strict=True))
 
@@ -145,6 +155,8 @@ class Source:
                 wanted.append(col("short_year").alias(f"short.{name}"))
             columns += values.select(wanted).get_columns()
             self._notice(name, raw[name], values)
+        if "product" in raw and plan_codes(self.settings):
+            columns.append(by_distinct(raw["product"], lambda texts: texts.to_frame("product_cell"))["product_cell"])
         rows = pl.DataFrame(columns).with_columns(
             *(
                 (

@@ -20,11 +20,12 @@ def with_cover(policies: pl.DataFrame, model: Model) -> pl.DataFrame:
     spans = with_spans(policies.filter(pl.struct(keys).is_first_distinct()).select(STATUS), model)
     spans = spans.select(*keys, "span", "closed", "span_1", "span_2")
     term = pl.when(WHOLE_LIFE).then("span").otherwise("term")
+    to_the_end = WHOLE_LIFE & (col("premium_term") == col("term")) & (col("term") > col("span"))  # as in 99 and 99
     return policies.join(spans, on=keys, how="left", nulls_equal=True, maintain_order="left").with_columns(
         given_term="term",
         pays_for_term=col("premium_term").is_null(),
         term=term,
-        premium_term=col("premium_term").fill_null(term),
+        premium_term=pl.when(to_the_end).then(term).otherwise(col("premium_term").fill_null(term)),
         shape=shape(model.settings.plans),
     )
 

@@ -142,6 +142,11 @@ class Admission:
             )
         if rows.height and self.on:
             self.standing.update(dict(rows.group_by(standing(self.on).alias("why")).len().iter_rows()))
+            year = col("issue_date").dt.year()
+            unlikely = (year < self.on.year - 65) | (year > self.on.year + 2)
+            self._doubt(
+                rows, unlikely, "were issued over 65 years before the date, or years after it. Check the dates."
+            )
             undated = col("status").is_in(EXITS) & col("exit_date").is_null()
             self._doubt(rows, undated, "have an exit status but no exit date. They count as having left.")
         every = pl.concat(problems).sort("source_row", maintain_order=True)

@@ -1,5 +1,7 @@
 """The control totals that a shard takes of its own rows."""
 
+from datetime import date
+
 import polars as pl
 from polars import col
 
@@ -7,6 +9,7 @@ from valuation.errors import ValuationError
 from valuation.maths.batches import Batch
 from valuation.maths.ledger import terminal_reserves
 from valuation.money import by_currency, from_cents, total, total_cents
+from valuation.schema import EXITS
 from valuation.storage.manifest import SAMPLED_YEARS, Total
 
 
@@ -41,3 +44,13 @@ def refuse_unexplained(movement: pl.DataFrame) -> None:
         raise ValuationError(
             f"A control total failed: the movement of policy {faulty['policy_id'][0]} does not add up."
         )
+
+
+def movement_doubts(policies: pl.DataFrame, opening: pl.DataFrame, paths: pl.DataFrame, on: date) -> dict[str, int]:
+    leaving_later = policies.filter(col("status").is_in(EXITS), col("exit_date") > on).select("policy_id")
+    return {
+        "in force at the previous date, and missing from the extract": paths.filter(went_to="missing").height,
+        "paid up at the previous date, and valued as paying premiums since their status is now a later exit": (
+            leaving_later.join(opening.filter(status="paid_up"), on="policy_id", how="semi").height
+        ),
+    }

@@ -8,6 +8,7 @@ from decimal import Decimal
 from pathlib import Path
 
 from valuation.basis.settings import Settings
+from valuation.ingest.account import uneven_columns
 from valuation.ingest.book import open_sources, read_book
 from valuation.ingest.source import Chunk
 from valuation.money import add_up, sums_assured
@@ -49,4 +50,5 @@ def ingest_files(files: Mapping[str, Path], settings: Settings, on: datetime.dat
 
     warnings: list[str] = []
     chunks, reading = read_book(open_sources(files, settings, on, warnings), settings.input, store)
-    return Ingested(chunks, reading, warnings + [warning for source in reading for warning in source.warnings])
+    warnings += [warning for source in reading for warning in source.warnings]
+    return Ingested(chunks, reading, [*warnings, *uneven_columns(reading)])

@@ -81,10 +81,8 @@ def publish(job: Job, book: Ingested, joined: Joined, receipts: list[Receipt]) -
         parts.write(part_name("projection", 0), [_projection(receipts)], DATASETS["projection"])
     outputs = joined.files | parts.files | {name: file for each in receipts for name, file in each.files.items()}
     warnings = [*job.warnings, *book.warnings, *joined.warnings]
-    if missing := sum(each.missing for each in receipts):
-        warnings.append(
-            f"{missing:,} policies in force at the previous date are missing from the extract. See `policy_movement`."
-        )
+    doubts = sum((Counter(each.doubts) for each in receipts), Counter[str]())
+    warnings += [f"Policies {what}: {count:,}." for what, count in sorted(doubts.items())]
     manifest = Manifest(
         format_version=FORMAT_VERSION,
         fingerprint=job.fingerprint,

@@ -20,7 +20,7 @@ from valuation.maths.model import Model
 from valuation.maths.movement import Period, empty_opening, movement_rows
 from valuation.maths.runoff import runoff_rows
 from valuation.money import sums_assured
-from valuation.pipeline.controls import dated_totals, id_checksum, ledger_totals, refuse_unexplained
+from valuation.pipeline.controls import dated_totals, id_checksum, ledger_totals, movement_doubts, refuse_unexplained
 from valuation.pipeline.job import Job
 from valuation.pipeline.join import Shard
 from valuation.schema import columns_of
@@ -39,7 +39,7 @@ class Receipt(Record):
     sum_assured: dict[str, Decimal]
     reserves: list[Total]
     projection: list[tuple[str, str, str, int, int]]  # currency, plan, method, year, cents
-    missing: int  # in force at the previous date, and not in the extract
+    doubts: dict[str, int]  # the number of policies that each warning is about
     resumed: bool = False
 
 
@@ -78,7 +78,7 @@ def _value(job: Job, shard: Shard, staging: Staging) -> Receipt:
     policies = pl.concat((piece.policies.load() for piece in shard.pieces), rechunk=True)
     parts, on = Parts(staging.run, staging.work), job.request.date
     rows: dict[str, list[pl.DataFrame]] = defaultdict(list)
-    totals, missing = [], 0
+    totals, doubts = [], {}
     with (
         parts.stream(part_name("premiums", shard.number), columns_of("premiums")) as premiums,
         parts.stream(part_name("ledger", shard.number), columns_of("ledger", settings.methods)) as ledger,
@@ -107,14 +107,14 @@ def _value(job: Job, shard: Shard, staging: Staging) -> Receipt:
         )
         moved = movement_rows(policies, reserves, opening, model, Period(job.previous.valuation_date, on))
         refuse_unexplained(moved["movement"])
-        missing = write("policy_movement", [moved["policy_movement"]]).filter(went_to="missing").height
+        doubts = movement_doubts(policies, opening, write("policy_movement", [moved["policy_movement"]]), on)
         totals += dated_totals(write("movement", [moved["movement"]]), "opening", "closing")
     return Receipt(
         files=parts.files,
         id_checksum=id_checksum(written),
         sum_assured=sums_assured(written),
         reserves=merged(totals),
-        missing=missing,
+        doubts=doubts,
         projection=pl.concat(rows["projection"]).group_by(pl.exclude("cents")).sum().rows() if on else [],
     )
 

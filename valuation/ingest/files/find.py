@@ -25,7 +25,7 @@ EXTRACTS = {
     ".parquet",
     ".pq",
 }
-NOT_DATA = {".toml", ".md", ".pdf", ".doc", ".docx", ".png", ".jpg", ".ini", ".db", ".log", ".xml"}
+NOT_DATA = {".toml", ".md", ".pdf", ".doc", ".docx", ".png", ".jpg", ".ini", ".db", ".log"}
 
 
 def _in_folder(folder: Path, tables: Sequence[Path]) -> tuple[list[Path], list[str]]:

@@ -7,11 +7,13 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import fastexcel
+import numpy as np
 import polars as pl
 from polars import col
 
 from valuation.errors import InputError
 from valuation.ingest.files.grid import HEAD_ROWS, Block, Row, limit_columns, limit_unpacking, number_text
+from valuation.ingest.files.merges import Merges, column_number, merges_by_sheet
 
 MOST_UNPACKED = 2 << 30
 MOST_CELLS = 100_000_000
@@ -43,7 +45,7 @@ def _inspect_package(path: Path, name: str) -> None:
                 with package.open(member) as sheet:
                     corner = re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', sheet.read(4096))
                 if corner:
-                    columns = sum((letter - 64) * 26**place for place, letter in enumerate(corner[1][::-1]))
+                    columns = column_number(corner[1])
                     if columns * int(corner[2]) > MOST_CELLS:
                         reach = f"reaches cell {corner[1].decode()}{int(corner[2])}"
                         raise InputError(f"{name} {reach}, past the limit of {MOST_CELLS:,} cells. Delete stray cells.")
@@ -57,7 +59,8 @@ def _load(book: fastexcel.ExcelReader, sheet: str, kind: fastexcel.DType) -> fas
 
 def _cells(book: fastexcel.ExcelReader, sheet: str) -> pl.DataFrame:
     """Every cell as text. An error such as #N/A stays an error, and a stored number is marked as one."""
-    batch, errors = _load(book, sheet, "string").to_arrow_with_errors()
+    loaded = _load(book, sheet, "string")
+    batch, errors = loaded.to_arrow_with_errors()
     cells = pl.DataFrame(batch)
     faults: dict[int, list[int]] = {}
     for error in errors.errors if errors else ():
@@ -75,12 +78,15 @@ def _cells(book: fastexcel.ExcelReader, sheet: str) -> pl.DataFrame:
             .alias(name)
             for name in careful
         )
-    return cells.select(col(name).replace("", None).alias(str(place)) for place, name in enumerate(cells.columns))
+    margin = loaded.selected_columns[0].absolute_index if cells.width else 0  # empty columns, which the reader skips
+    columns = [pl.lit(None, pl.String)] * margin + [col(name).replace("", None) for name in cells.columns]
+    return cells.select(column.alias(str(place)) for place, column in enumerate(columns))
 
 
 class Sheet:
-    def __init__(self, name: str, sheet: str, cells: pl.DataFrame) -> None:
+    def __init__(self, name: str, sheet: str, cells: pl.DataFrame, merges: Merges) -> None:
         limit_columns(name, cells.width)
+        self.merges = merges
         self.name = name
         self.sheet: str | None = sheet
         self.cells = cells
@@ -91,7 +97,15 @@ class Sheet:
         return f"workbook, sheet '{self.sheet}'"
 
     def body(self, header: Row, wanted: Sequence[int]) -> Iterator[Block]:
-        numbered = self.cells.with_columns(line=pl.row_index().cast(pl.Int64) + 1).slice(header.end)
+        cells = self.cells
+        for position, merges in self.merges.items():
+            source = np.arange(cells.height)
+            for first, last in merges:
+                if first > header.end:
+                    source[first:last] = first - 1
+            if str(position) in cells:
+                cells = cells.with_columns(col(str(position)).gather(source))
+        numbered = cells.with_columns(line=pl.row_index().cast(pl.Int64) + 1).slice(header.end)
         return map(Block, numbered.iter_slices(ROWS_AT_A_TIME))
 
 
@@ -103,7 +117,8 @@ def read_sheets(path: Path, name: str, zipped: bool) -> list[Sheet]:
         raise _protected(name)
     try:
         book = fastexcel.read_excel(data)
-        return [Sheet(name, sheet, _cells(book, sheet)) for sheet in book.sheet_names]
+        merges = merges_by_sheet(path) if zipped else {}
+        return [Sheet(name, sheet, _cells(book, sheet), merges.get(sheet, {})) for sheet in book.sheet_names]
     except (InputError, KeyboardInterrupt, MemoryError):
         raise
     except BaseException as error:  # a damaged file can panic the Rust reader, and a panic is no Exception

@@ -26,7 +26,7 @@ class Series:
 
 
 def _is_age(heading: str) -> bool:
-    return _WORDS.get("".join(word for word in words(heading) if UNITS.get(word) != "years")) == "age"
+    return _WORDS.get("".join(word for word in words(heading) if _WORDS.get(word) != "age_unit")) == "age"
 
 
 def _header(rows: list[Row]) -> Row | None:
@@ -39,18 +39,26 @@ def table_fit(rows: list[Row]) -> int:
 
 
 def _letters(texts: list[str]) -> dict[str, str]:
-    """L, P and W as sexes, where two of them stand together. Alone, l and p are life-table columns."""
-    return _PAIRS.get("".join(sorted({word for text in texts for word in words(text)} & set("lpw"))), {})
+    """L, P and W as sexes, where two of them stand together. Alone, or beside a plain q, l and p are functions."""
+    found = [set(words(text)) for text in texts]
+    if any(each & {"qy", "ly"} or each in ({"q", "y"}, {"l", "y"}) for each in found):
+        return {"x": "M", "qx": "M", "lx": "M", "y": "F", "qy": "F", "ly": "F"}  # x is a man's age, and y a woman's
+    if any(each & {"q", "qx"} and not each & set("lpw") for each in found):
+        return {}
+    return _PAIRS.get("".join(sorted(set().union(*found) & set("lpw"))), {})
 
 
 def _sex(text: str, letters: dict[str, str]) -> str:
-    sexes = {letters.get(word) if word in set("lpw") else SEXES.get(word) for word in words(text)} - {None}
+    sexes = {letters.get(word, None if word in set("lpw") else SEXES.get(word)) for word in words(text)} - {None}
     return str(sexes.pop()) if len(sexes) == 1 else UNISEX
 
 
 def power_of(text: str) -> int:
     """The power of ten that turns the rates into q, as in "per mille", "%", "per 100,000" or "1000 qx"."""
-    if base := re.search(r"(?:(?:per|x)\s*1(0+(?:[., ]000)*|(?:[., ]000)+)|\b1([.,]?000)\s*q)(?!\d)", plain(text)):
+    text = re.sub(r"\d\s*(%|persen|percent|per cent)", "", plain(text))  # a rate of interest in a title is no unit
+    if base := re.search(
+        r"(?:(?:per|x)\s*1(0+(?:[., ]000)*|(?:[., ]000)+)|\b1([.,]?000)\s*[*x.]?\s*q)(?!\d)", plain(text)
+    ):
         return -(base[1] or base[2]).count("0")
     if "\u2030" in text or any(_WORDS.get(word) == "per_mille" for word in words(text)):
         return -3
@@ -58,7 +66,7 @@ def power_of(text: str) -> int:
 
 
 def _kind(heading: str, letters: dict[str, str]) -> str | None:
-    found = [_WORDS.get(word) for word in words(heading) if word not in letters]
+    found = [_WORDS.get(word) for word in words(heading) if word not in letters.keys() & set("lpw")]
     return next((kind for kind in ("other", "l", "q") if kind in found), None)
 
 
@@ -119,7 +127,8 @@ def find_series(grid: Grid) -> Iterator[Series]:
         above.insert(0, headings)
         headings = [f"{top} {low}".strip() for top, low in zip(headings, rows.pop(0).cells, strict=True)]
     letters = _letters(headings) or _letters([cell for cells in above for cell in cells if len(key(cell)) == 1])
-    titles = " ".join(cell for cells in above for cell in cells)
+    footnotes = [row.cells for row in rows if not any(re.fullmatch(r"[\d.,%]+", plain(cell)) for cell in row.cells)]
+    titles, notes = (" ".join(cell for cells in part for cell in cells) for part in (above, footnotes))
     ages = [at for at, heading in enumerate(header.cells) if _is_age(heading)]
     sex_at = next((at for at, heading in enumerate(header.cells) if read_heading(heading)[0] == "sex"), None)
     for position, heading in enumerate(headings):
@@ -135,7 +144,7 @@ def find_series(grid: Grid) -> Iterator[Series]:
             sexes = [next(filter(None, named), UNISEX)] * len(aged)
         else:
             sexes = _sexes_in_rows([row for _, row in aged], sex_at, place)
-        power = next(filter(None, map(power_of, (*labels, titles))), 0)
+        power = next(filter(None, map(power_of, (*labels, titles, notes))), 0)
         for sex in dict.fromkeys(sexes):
             cells = [(age, row.cells[position]) for (age, row), each in zip(aged, sexes, strict=True) if each == sex]
             yield Series(sex, kind or _kind(" ".join(labels[1:2]), letters), power, place, sorted(cells))

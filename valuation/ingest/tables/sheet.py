@@ -19,6 +19,8 @@ def _as_q(series: Series, numbers: list[float]) -> ByAge:
         raise InputError(
             f"{series.place}: the heading scales the rates, but the last is exactly 1. Remove the unit from it."
         )
+    if len(numbers) > 20 and 0.5 < numbers[0] < 1 and numbers[0] > numbers[-1]:
+        raise InputError(f"{series.place} looks like chances of survival, not of death. Head the rates qx.")
     return checked_q(values, series.place)
 
 

@@ -1,6 +1,8 @@
 """Dates: numeric or with a named month, with or without a time, or as Excel serials."""
 
+import re
 from datetime import date
+from functools import partial
 
 import polars as pl
 from polars import col
@@ -58,8 +60,18 @@ def _read(texts: pl.Series) -> pl.DataFrame:
     )
 
 
-def read_dates(cells: pl.Series) -> pl.DataFrame:
+def _six_digits(texts: pl.Series, year_first: bool) -> pl.DataFrame:
+    """Where the heading says ddmmyy or yy/mm/dd. Excel drops a leading zero, which would leave a serial."""
+    padded = pl.when(texts.str.contains(r"^\d{3,5}$")).then(texts.str.zfill(6)).otherwise(texts)
+    pattern, parts = r"^(\d\d)\W?(\d\d)\W?(\d\d)$", "$3/$2/$1" if year_first else "$1/$2/$3"
+    dates = _read(pl.select(padded.str.replace(pattern, parts)).to_series())
+    return dates.drop("second") if year_first else dates
+
+
+def read_dates(cells: pl.Series, heading: str = "") -> pl.DataFrame:
     """`first` has the day first and `second` the month. `short_year` marks a year of two digits."""
+    if form := re.search(r"\b(?:(yy\W?mm\W?dd)|ddmmyy|mmddyy)\b", heading.lower()):
+        return by_distinct(cells, partial(_six_digits, year_first=bool(form[1])))
     if cells.head(50).str.contains(r"^\d{4}-\d\d-\d\d$").all():
         dates = cells.str.to_date("%Y-%m-%d", strict=False)
         if dates.null_count() == cells.null_count() and (dates > date(1900, 1, 1)).all():

@@ -15,6 +15,7 @@ from valuation.schema import REAL, TEXT, WHOLE
 RUINED = r"^\d+(?:[.,]\d+)?[eE]\+\d+$|^\d+[.,]\d+[eE]\d+$"
 MEANINGS = {column: lookup(meanings) for column, meanings in SPELLINGS["values"].items()}
 _FOR_LIFE = {key(text) for text in SPELLINGS["terms"]["for_life"]}
+FOR_LIFE = -1  # a term that is no blank, so no plan fills it, but is no number of years either
 Spellings = Mapping[str, str | int]
 
 
@@ -67,27 +68,23 @@ def sex_reader(spellings: Spellings) -> Reader:
 def years_reader(column: str, in_months: bool) -> Reader:
     """Whole years, with or without their unit. Months must come to whole years."""
 
-    def years(text: str | None) -> int | None:
-        if column == "premium_term" and not (text or "0")[0].isdigit():
-            return 1 if MEANINGS["premium_frequency"].get(key(text or "")) == "single" else None
-        found = re.fullmatch(r"\+?([0-9]{1,4}(?:[.,][0-9]{1,20})?(?:e[+-]?0?[0-2])?)\s*([a-z]*)\.?", plain(text or ""))
+    def years(text: str) -> int | None:
+        if column.endswith("term") and key(text) in _FOR_LIFE:
+            return FOR_LIFE
+        if column == "premium_term" and MEANINGS["premium_frequency"].get(key(text)) == "single":
+            return 1
+        found = re.fullmatch(r"\+?([0-9]{1,4}(?:[.,][0-9]{1,20})?(?:e[+-]?0?[0-2])?)\s*([a-z]*)\.?", plain(text))
         unit = found and (UNITS.get(found[2]) if found[2] else "months" if in_months else "years")
         if not found or unit not in ("years", "months"):
             return None
         whole, left = divmod(Decimal(found[1].replace(",", ".")), 12 if unit == "months" else 1)
         return None if left else int(whole)
 
-    def read(texts: pl.Series) -> pl.DataFrame:
-        for_life = [column.endswith("term") and key(text or "") in _FOR_LIFE for text in texts]
-        return pl.DataFrame(
-            {"first": list(map(years, texts)), "blank": for_life}, {"first": WHOLE, "blank": pl.Boolean}
-        )
-
-    def read_column(cells: pl.Series) -> pl.DataFrame:
+    def read(cells: pl.Series) -> pl.DataFrame:
         whole = None if in_months else as_integers(cells, pl.UInt8())
-        return by_distinct(cells, read) if whole is None else whole.cast({"first": WHOLE})
+        return each(years, WHOLE)(cells) if whole is None else whole.cast({"first": WHOLE})
 
-    return read_column
+    return read
 
 
 def rating_reader(in_percent: bool) -> Reader:
