@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextvars import ContextVar
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar, cast
 
 from prefect import flow, get_run_logger, task
 from prefect.artifacts import create_markdown_artifact
@@ -12,12 +12,14 @@ from prefect.client.schemas.objects import State
 from prefect.futures import wait
 from prefect.states import Completed, Failed
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
+from prefect.utilities.annotations import quote
 
 from valuation.errors import InputError, ValuationError
 from valuation.pipeline import run as pipeline
 from valuation.pipeline.job import Job, Request
 from valuation.pipeline.join import Shard
 from valuation.pipeline.publish import publish
+from valuation.pipeline.rejects import describe_rejects
 from valuation.pipeline.run import Outcome, Progress, Steps, execute
 from valuation.pipeline.shard import Receipt, value_shard
 from valuation.reports.summary import as_markdown
@@ -25,6 +27,7 @@ from valuation.threads import THREADS
 
 from .server import prefect_server, quiet_console
 
+T = TypeVar("T")
 WITH_REJECTS = "PublishedWithRejects"
 
 # The run folder is the only record that counts, so Prefect neither caches nor stores a task's result.
@@ -46,8 +49,13 @@ class _Caller:
 _caller: ContextVar[_Caller | None] = ContextVar("caller", default=None)
 
 
+def _whole(record: T) -> T:
+    """Keep Prefect from searching a record for futures, which is slow for a run of many shards."""
+    return cast(T, quote(record))
+
+
 def _map_shards(job: Job, shards: list[Shard]) -> Iterator[Receipt]:
-    futures = [shard_task.submit(job, shard) for shard in shards]
+    futures = [shard_task.submit(job, shard) for shard in shards]  # not `_whole`, which Dask would unpack
     try:
         for future in futures:
             yield future.result()
@@ -64,7 +72,15 @@ def run_steps(request: Request) -> State[Any]:
         logger.info(message)
         caller.progress(message)
 
-    caller.outcome = outcome = execute(request, Steps(ingest_task, join_task, _map_shards, publish_task), progress)
+    steps = Steps(
+        ingest=lambda job: ingest_task(_whole(job)),
+        join=lambda job, book: join_task(_whole(job), _whole(book)),
+        value_shards=_map_shards,
+        publish=lambda job, book, joined, receipts: publish_task(
+            _whole(job), _whole(book), _whole(joined), _whole(receipts)
+        ),
+    )
+    caller.outcome = outcome = execute(request, steps, progress)
     create_markdown_artifact(
         as_markdown(outcome.run), key="valuation-summary", description="Policies, rejects and reserves"
     )
@@ -73,6 +89,7 @@ def run_steps(request: Request) -> State[Any]:
         logger.warning(warning)
     if controls.rejected:
         message = f"Published, but {controls.rejected:,} of {controls.rows_read:,} rows were rejected."
+        logger.warning(describe_rejects(outcome.run.manifest.rejects))
         return Failed(name=WITH_REJECTS, message=message, data=ValuationError(message))
     return Completed(message="Already up to date." if outcome.up_to_date else f"Valued {controls.accepted:,} policies.")
 
@@ -104,6 +121,9 @@ def launch(request: Request, dask: str | None, progress: Progress) -> Outcome:
     with prefect_server(progress):
         state = valuation_flow.with_options(task_runner=runner)(request, return_state=True)
         if caller.outcome is None:
-            state.result()  # raises what the flow raised
+            error = state.result(raise_on_failure=False)
+            if isinstance(error, BaseException):
+                # Prefect can trip over a Ctrl-C that lands in its own code, and raise something else.
+                raise error.__context__ if isinstance(error.__context__, KeyboardInterrupt) else error
             raise ValuationError(f"The flow ended as {state.name}: {state.message}")
     return caller.outcome

@@ -5,12 +5,14 @@ from pathlib import Path
 from time import sleep
 from typing import Any, Literal
 
-from prefect import flow, get_run_logger, serve, task
+from prefect import flow, get_client, get_run_logger, serve, task
 from prefect.cache_policies import NO_CACHE
+from prefect.client.schemas.filters import DeploymentFilter, FlowFilter, FlowRunFilter
 from prefect.client.schemas.objects import State
-from prefect.deployments.runner import RunnerDeployment
+from prefect.deployments.runner import DeploymentApplyError, RunnerDeployment
 from prefect.runtime import flow_run
 from prefect.schedules import Cron
+from prefect.states import Crashed
 from prefect.types.entrypoint import EntrypointType
 
 from valuation import __version__
@@ -30,7 +32,7 @@ def _sizes(paths: list[Path]) -> dict[Path, tuple[int, int]]:
     for path in paths:
         files = [file for file in path.iterdir() if file.is_file()] if path.is_dir() else [path]
         if not files or not files[0].exists():
-            raise ValuationError(f"The extract {path} has not arrived. Put it there, then run this date again.")
+            raise ValuationError(f"The extract {path} has not arrived.")
         sizes |= {file: (file.stat().st_size, file.stat().st_mtime_ns) for file in files}
     return sizes
 
@@ -42,9 +44,7 @@ def await_extract(paths: list[Path], settle_seconds: float) -> None:
     sleep(settle_seconds)
     for path, (size, changed) in _sizes(paths).items():
         if before.get(path) != (size, changed) or not (size or path.name.startswith((".", "_"))):
-            raise ValuationError(
-                f"The extract {path} is empty or still being written. Once it is whole, run this date again."
-            )
+            raise ValuationError(f"The extract {path} is empty or still being written.")
 
 
 @flow(name="scheduled-valuation", task_runner=local_threads(), persist_result=False)
@@ -68,13 +68,16 @@ def scheduled_valuation(
     """Value the book at `date`, or at the last period end before the run's scheduled time."""
     check_out_template(out, period)
     on = date or valuation_date(flow_run.scheduled_start_time, timezone, period)
+    if period_end_before(on + datetime.timedelta(days=1), period) != on:
+        raise InputError(f"{on} is not a {period} end. For another date, use `valuation run --date`.")
     extracts = [fill(template, on) for template in portfolios]
     logger = get_run_logger()
     logger.info(f"Valuation date: {on}")
     await_extract.with_options(retries=retries, retry_delay_seconds=retry_delay)(extracts, settle)
     previous = fill(out, period_end_before(on, period))
     has_previous = (previous / MANIFEST).is_file()
-    logger.info(f"Movement since {previous}" if has_previous else f"No run at {previous}, so there is no movement")
+    if not has_previous:
+        logger.warning(f"There is no run at {previous}, so this one has no movement.")
     request = Request(
         portfolios=extracts,
         out=fill(out, on),
@@ -89,6 +92,18 @@ def scheduled_valuation(
         lang=lang,
     )
     return run_steps(request)
+
+
+def _mark_cut_short(name: str) -> None:
+    """A run that was stopped along with its server would stay Running for ever, and raise no alert."""
+    with get_client(sync_client=True) as client:
+        for run in client.read_flow_runs(
+            flow_filter=FlowFilter.model_validate({"name": {"any_": [scheduled_valuation.name]}}),
+            deployment_filter=DeploymentFilter.model_validate({"name": {"any_": [name]}}),
+            flow_run_filter=FlowRunFilter.model_validate({"state": {"type": {"any_": ["RUNNING", "PENDING"]}}}),
+        ):
+            crashed: State[Any] = Crashed(message="The schedule was stopped during this run. Run its date again.")
+            client.set_flow_run_state(run.id, crashed, force=True)
 
 
 def launch(name: str, cron: str | None, work_pool: str | None, parameters: dict[str, Any], progress: Progress) -> None:
@@ -111,6 +126,7 @@ def launch(name: str, cron: str | None, work_pool: str | None, parameters: dict[
         parameters=parameters,
         version=__version__,
         work_pool_name=work_pool,
+        concurrency_limit=1 if work_pool else None,  # a period must finish before the next looks for it
         entrypoint_type=EntrypointType.MODULE_PATH,
     )
     dates = [valuation_date(moment, timezone, period) for moment in coming]
@@ -122,10 +138,14 @@ def launch(name: str, cron: str | None, work_pool: str | None, parameters: dict[
     if work_pool:
         try:
             deployment.apply()
-        except ValueError as error:
+        except (ValueError, DeploymentApplyError) as error:
             raise InputError(str(error)) from None
         progress(f"Registered on the work pool '{work_pool}'. Its workers will run it.")
         return
     progress("Serving. Leave this running; Ctrl-C stops it.")
-    # Not paused on shutdown: a run that falls due during a restart then starts late instead of never.
-    serve(deployment, pause_on_shutdown=False, print_starting_message=False, limit=1)
+    _mark_cut_short(name)
+    try:
+        # Not paused on shutdown: a run that falls due during a restart then starts late instead of never.
+        serve(deployment, pause_on_shutdown=False, print_starting_message=False, limit=1)
+    finally:
+        _mark_cut_short(name)

@@ -57,7 +57,7 @@ def _as_date(given: datetime.date | str | None) -> datetime.date | None:
 
 def _warn_of_rejects(rows: int) -> None:
     if rows:
-        warnings.warn(f"{rows:,} row(s) were rejected and are in no total. See `rejects`.", stacklevel=3)
+        warnings.warn(f"{rows:,} row(s) were rejected and are left out of every total. See `rejects`.", stacklevel=3)
 
 
 def run(

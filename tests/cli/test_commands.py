@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 import valuation
-from tests.helpers import DATA, QUICK, SAMPLES, cli, run, write
+from tests.helpers import DATA, QUICK, SAMPLES, cli, frame, run, write
 
 
 @pytest.fixture(scope="module")
@@ -135,3 +135,21 @@ def test_sample_is_seeded_and_valid(tmp_path):
         == (tmp_path / "a.csv").read_text()
         != (tmp_path / "c.csv").read_text()
     )
+
+
+def test_sql_warns_of_rejects_and_never_overwrites_an_input(tmp_path):
+    extract = shutil.copy(DATA / "inputs" / "bad_rows.csv", tmp_path / "book.csv")
+    run(extract, tmp_path / "runs" / "one")
+    assert "one rejected 15 row(s)" in cli("sql", tmp_path / "runs", "SELECT 1").err
+    assert cli("sql", tmp_path / "runs" / "one", "FROM rejects", "--output", extract).code == 2
+    assert extract.read_bytes() == (DATA / "inputs" / "bad_rows.csv").read_bytes()
+
+
+def test_a_run_points_out_unread_columns_and_premiums_that_are_instalments(tmp_path):
+    extra = {"Masa Setor Premi": 5, "Keterangan": "Batal", "gross_premium": 8, "premium_frequency": 12}
+    result = cli(
+        "run", write(tmp_path / "book.csv", frame(extra)), *QUICK, "--direct", "--no-report", "--out", tmp_path / "run"
+    )
+    assert "Masa Setor Premi, Keterangan" in result.out
+    for warning in ("If it is the premium_term", "If it is the status", "not one instalment"):
+        assert warning in result.err

@@ -1,4 +1,6 @@
 import json
+import os
+import signal
 from datetime import date, datetime
 
 import pytest
@@ -119,3 +121,31 @@ def test_registering_on_a_work_pool(server):
         "actuarial",
         "0 2 1 1,4,7,10 *",
     )
+
+
+def test_an_unknown_work_pool(server):
+    result = process(
+        "schedule",
+        "/in/{date}.csv",
+        *QUICK,
+        "--out",
+        "/{date}",
+        "--name",
+        "other",
+        "--work-pool",
+        "none",
+        env=server.env,
+    )
+    assert result.code == 2 and "Traceback" not in result.err
+
+
+def test_stopping_the_schedule_marks_its_run_as_crashed(server, tmp_path):
+    command = [*COMMAND, "schedule", "in.csv", *QUICK, "--out", "{date}", "--name", "stopped"]
+    with background(command, tmp_path / "log", env=server.env, cwd=tmp_path) as serving:
+        path = "deployments/name/scheduled-valuation/stopped"
+        deployment = eventually(lambda: (answer := server.get(path)).is_success and answer.json())
+        flow_run = server.post(f"deployments/{deployment['id']}/create_flow_run")
+        eventually(lambda: "has not arrived" in (tmp_path / "log").read_text())
+        os.killpg(serving.pid, signal.SIGINT)
+        serving.wait(60)
+    assert server.get(f"flow_runs/{flow_run['id']}").json()["state_name"] == "Crashed"

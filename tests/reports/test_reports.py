@@ -109,7 +109,7 @@ def test_reports_are_the_same_on_a_rerun_and_come_in_indonesian(year_end):
 
 def test_rejected_rows_are_announced_beside_the_headline(tmp_path):
     out = run(DATA / "inputs" / "bad_rows.csv", tmp_path / "run", report=True)
-    warning = "Rows rejected and in no total: 15, with a sum assured of Rp12,000,000.00"
+    warning = "Rows rejected and left out of every total: 15, with a sum assured of Rp12,000,000.00"
     assert warning in page(out).split("</header>")[0]
     assert warning in sheets(out)["Summary"]["A3"].value
 

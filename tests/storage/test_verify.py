@@ -52,6 +52,7 @@ def flip_a_bit(folder):
 @pytest.mark.parametrize(
     ("harm", "says"),
     [
+        (lambda folder: edit_manifest(folder, lambda it: it["basis"]["basis"][0].update(interest=0.04)), "basis"),
         (flip_a_bit, f"{LEDGER} has changed"),
         (lambda folder: (folder / LEDGER).unlink(), f"{LEDGER} is missing"),
         (

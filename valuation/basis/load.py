@@ -15,6 +15,9 @@ from valuation.errors import InputError
 def parse_settings(given: Mapping[str, Any], origin: str) -> Settings:
     if isinstance(given.get("basis"), dict):
         raise InputError(f"{origin}: write [[basis]] with double brackets, once for each basis.")
+    if "basis" not in given:
+        example = 'name = "main", mortality = "tmi_2019" and interest = "5.75%"'
+        raise InputError(f"{origin} has no basis. Add a line [[basis]], then a line each for {example}.")
     try:
         return Settings.model_validate(dict(given))
     except ValidationError as error:

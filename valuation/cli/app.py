@@ -24,7 +24,7 @@ app = typer.Typer(
 )
 
 Portfolios = Annotated[
-    list[Path], Argument(metavar="PORTFOLIO...", help="CSV, workbook or Parquet files, or a folder of them.")
+    list[Path], Argument(metavar="PORTFOLIO", help="CSV, workbook or Parquet files, or a folder of them.")
 ]
 RunFolder = Annotated[Path, Argument(metavar="RUN", help="A run folder.")]
 BasisFile = Annotated[Path | None, Option("--basis", metavar="FILE", help="The basis file.")]
@@ -177,7 +177,7 @@ def verify(run: RunFolder) -> None:
 
 @app.command()
 def schedule(
-    portfolios: Annotated[list[str], Argument(metavar="PORTFOLIO...", help="Extracts, such as 'in/{date}.csv'.")],
+    portfolios: Annotated[list[str], Argument(metavar="PORTFOLIO", help="Extracts, such as 'in/{date}.csv'.")],
     out: Annotated[str, Option(metavar="RUN", help="Each run's folder, such as 'runs/{date}'.")],
     basis: BasisFile = None,
     table: TableName = None,
@@ -188,7 +188,7 @@ def schedule(
     ] = None,
     timezone: Annotated[str, Option(metavar="ZONE", help="The zone of the schedule and the date.")] = "Asia/Jakarta",
     name: Annotated[
-        str | None, Option("--name", metavar="NAME", help="The deployment's name; by default year-end.")
+        str | None, Option("--name", metavar="NAME", help="The deployment's name; by default PERIOD-end.")
     ] = None,
     retries: Annotated[int, Option(min=0, metavar="N", help="Further looks for a missing or growing extract.")] = 24,
     retry_delay: Annotated[float, Option(min=0, metavar="SECONDS", help="The wait between looks.")] = 1800,

@@ -49,7 +49,7 @@ def show(folder_a: Path, folder_b: Path, year: int | None) -> None:
         console.table(["Currency", "Policy", "Plan", *_SIDES], [[*row[:3], *_change(*row[3:])] for row in found.movers])
     rejected = (run.manifest.control_totals.rejected for run in runs)
     console.warn(
-        f"run {side} rejected {count:,} row(s), which are in no total."
+        f"run {side} rejected {count:,} row(s), which are left out of every total."
         for side, count in zip("AB", rejected, strict=True)
         if count
     )

@@ -44,7 +44,8 @@ def show_run(outcome: Outcome, out: Path) -> None:
     if outcome.up_to_date:
         console.say(f"{out} is up to date: it already holds the run of these inputs.")
     console.say()
-    files = [("Run folder", str(out))]
+    files = [("Not read", ", ".join(manifest.ignored_columns))] if manifest.ignored_columns else []
+    files += [("Run folder", str(out))]
     files += [("Report", str(out / name)) for name in REPORTS if (outcome.run.folder / name).exists()]
     console.facts([*count_lines(manifest.control_totals), *files])
     if manifest.control_totals.ledger_rows <= SHORT_LEDGER and not manifest.valuation_date:

@@ -12,9 +12,10 @@ import polars as pl
 
 from valuation.cli import console
 from valuation.errors import InputError
-from valuation.storage.disk import drafted
-from valuation.storage.manifest import MANIFEST, read_manifest
-from valuation.storage.views import connect
+from valuation.storage.disk import drafted, sha256
+from valuation.storage.manifest import MANIFEST
+from valuation.storage.run_folder import Run
+from valuation.storage.views import connect, runs_in
 
 TABLE_ROWS = 500
 ROWS_AT_A_TIME = 100_000
@@ -80,8 +81,6 @@ def _save(
     form = _FILE_FORMATS.get(output.suffix.lower()) if form in (None, "table") or output.suffix == ".parquet" else form
     if form is None:
         raise InputError(f"--output must end in {', '.join(_FILE_FORMATS)}, or come with --format csv or json.")
-    if any((folder / MANIFEST).is_file() and (folder / "ledger").is_dir() for folder in output.resolve().parents):
-        raise InputError(f"{output} is inside a run folder, which must stay as it was published. Choose another place.")
     result.create_view("query_result")
     with drafted(output) as draft:
         options = "FORMAT json, ARRAY true" if form == "json" else f"FORMAT {form}"
@@ -89,10 +88,22 @@ def _save(
     console.tell(f"Wrote {rows:,} row(s) to {output}")
 
 
+def _refuse_output(output: Path, runs: list[Run]) -> None:
+    if any((folder / MANIFEST).is_file() and (folder / "ledger").is_dir() for folder in output.resolve().parents):
+        raise InputError(f"{output} is inside a run folder, which must stay as it was published. Choose another place.")
+    inputs = {digest for run in runs for digest in (run.manifest.inputs | run.manifest.tables).values()}
+    if output.is_file() and sha256(output) in inputs:
+        raise InputError(f"{output} is an input of the run, and would be lost. Choose another --output.")
+
+
 def answer(run: Path, query: str | None, form: str | None, output: Path | None) -> None:
+    runs = runs_in(run)
+    if output:
+        _refuse_output(output, runs)
+    for each in runs:
+        if rejected := each.manifest.control_totals.rejected:
+            console.warn([f"{each.folder.name} rejected {rejected:,} row(s), which are left out of every total."])
     with connect(run) as connection:
-        if (run / MANIFEST).exists() and (rejected := read_manifest(run).control_totals.rejected):
-            console.warn([f"this run rejected {rejected:,} row(s), which are in `rejects` and in no total."])
         if query is None:
             console.facts(connection.execute(_COLUMNS).fetchall())
             return
@@ -104,4 +115,5 @@ def answer(run: Path, query: str | None, form: str | None, output: Path | None) 
                 {"csv": _print_csv, "json": _print_json}.get(form or "", _print_table)(result)
         except duckdb.Error as error:
             reason = " ".join(str(error).split("\n\nLINE")[0].split())
-            raise InputError(f"{reason} (`valuation sql {run}` lists the views and their columns.)") from None
+            needs = " Some need a run with --date or --previous." if isinstance(error, duckdb.CatalogException) else ""
+            raise InputError(f"{reason} (`valuation sql {run}` lists the views and their columns.{needs})") from None

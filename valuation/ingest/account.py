@@ -5,7 +5,10 @@ from collections.abc import Iterator
 from valuation.ingest.conventions import LETTER_P
 from valuation.ingest.headings import resembles
 from valuation.ingest.source import Source
+from valuation.ingest.spellings import key
+from valuation.ingest.values.words import MEANINGS
 from valuation.reading import ColumnReading, SourceReading
+from valuation.schema import EXITS
 
 # Without these a policy is still valued, so an unread heading that resembles one deserves a warning.
 _OPTIONAL = {
@@ -24,12 +27,21 @@ def _columns(source: Source, answers: dict[str, int | None]) -> Iterator[ColumnR
         yield ColumnReading(source.header.cells[position], name, "kept as text")
 
 
-def _warnings(source: Source, ignored: list[str], decimal: int | None) -> Iterator[str]:
+def _resemblances(source: Source, position: int) -> set[str]:
+    """The optional columns that an unread one is like, by its heading or, for a status, by its first cells."""
+    found = resembles(source.header.cells[position])
+    below = (row.cells for row in source.grid.head if row.line > source.header.end)
+    if any(MEANINGS["status"].get(key(cells[position])) in EXITS for cells in below if position < len(cells)):
+        found.add("status")
+    return (found - {"gross_premium"} if "premium_term" in found else found) & _OPTIONAL - set(source.columns)
+
+
+def _warnings(source: Source, ignored: dict[int, str], decimal: int | None) -> Iterator[str]:
     yield from sorted(source.oddities)
-    for heading in ignored:
-        for name in sorted(resembles(heading) & _OPTIONAL - set(source.columns)):
+    for position, heading in ignored.items():
+        for name in sorted(_resemblances(source, position)):
             setting = f'[input] columns = {{ {name} = "{heading}" }}'
-            yield f"'{heading}' was not read. If it is the {name}, set {setting}."
+            yield f"'{heading}' was not read. If it is the {name}, set {setting} in a basis file."
     yield from source.total_lines.differences(source.layout.totals, source.fields["sum_assured"].read, decimal)
     if notes := source.layout.notes:
         yield f"{len(notes):,} row(s) hold only a note and were passed over; the first is row {min(notes)}."
@@ -40,14 +52,15 @@ def _warnings(source: Source, ignored: list[str], decimal: int | None) -> Iterat
 def account_of(source: Source) -> SourceReading:
     answers = source.settled()
     used = {column.position for column in source.columns.values()} | set(source.keep.values())
-    ignored = [" ".join(text.split()) for at, text in enumerate(source.header.cells) if at not in used and text.strip()]
+    headings = enumerate(source.header.cells)
+    ignored = {at: " ".join(text.split()) for at, text in headings if at not in used and text.strip()}
     return SourceReading(
         source_file=source.name,
         format=source.grid.describe(),
         header_row=source.header.line,
         rows=source.rows,
         columns=list(_columns(source, answers)),
-        ignored_columns=ignored,
+        ignored_columns=list(ignored.values()),
         skipped_rows=dict(sorted(source.layout.skipped.items())),
         warnings=[f"{source.name}: {each}" for each in _warnings(source, ignored, answers["sum_assured"])],
     )

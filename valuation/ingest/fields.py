@@ -31,7 +31,7 @@ def _hint(heading: str, first: str, second: str) -> int | None:
 def _amount(name: str, column: Column, settings: Input) -> Field:
     units = column.units
     how = [
-        "amount",
+        "amount per year" if name == "gross_premium" else "amount",
         units.power and f"times {10**units.power:,}",
         units.months and "times 12 months",
         units.currency,

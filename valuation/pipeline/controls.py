@@ -1,4 +1,4 @@
-"""The control totals that a shard takes of its own rows."""
+"""What a shard checks of its own rows: control totals, and counts for warnings."""
 
 from datetime import date
 
@@ -54,3 +54,13 @@ def movement_doubts(policies: pl.DataFrame, opening: pl.DataFrame, paths: pl.Dat
             leaving_later.join(opening.filter(status="paid_up"), on="policy_id", how="semi").height
         ),
     }
+
+
+def instalment_evidence(policies: pl.DataFrame) -> tuple[int, int]:
+    """Of the policies that pay by instalments: how many have a gross premium that looks like just one, and how many."""
+    frequency, gross = col("premium_frequency"), col("gross_premium")
+    net = col("net_single_premium") / col("annuity_due")
+    counts = (frequency > 1) & (gross > 0)
+    like_one = counts & (gross < 0.75 * net) & (gross * frequency >= net)
+    found, among = policies.select(found=like_one.sum(), among=counts.sum()).row(0)
+    return found, among

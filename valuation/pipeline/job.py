@@ -1,8 +1,6 @@
 """What a run is asked to do, and everything about it that is known before any policy is read."""
 
 import datetime
-import hashlib
-import json
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,7 +11,7 @@ from valuation.ingest.assumptions import Assumptions, load_assumptions
 from valuation.ingest.files.find import list_extracts
 from valuation.ingest.rules import ISSUE_YEARS
 from valuation.storage.disk import sha256
-from valuation.storage.manifest import MANIFEST, Previous
+from valuation.storage.manifest import MANIFEST, Previous, fingerprint
 from valuation.storage.run_folder import Run
 
 
@@ -116,10 +114,7 @@ class Job:
 
     @property
     def fingerprint(self) -> str:
-        """Equal for two jobs that give the same rows."""
-        previous = self.previous and self.previous.manifest_sha256
-        facts = [self.settings, self.inputs, self.tables, str(self.request.date), previous]
-        return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
+        return fingerprint(self.settings, self.inputs, self.tables, self.request.date, self.previous)
 
     def refuse_changed_inputs(self) -> None:
         watched = [*self.extracts.values(), *self.others]

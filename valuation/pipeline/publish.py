@@ -41,6 +41,18 @@ def _projection(receipts: list[Receipt]) -> pl.DataFrame:
     return pl.DataFrame(rows, DATASETS["projection"], orient="row")
 
 
+def _warnings(receipts: list[Receipt]) -> list[str]:
+    doubts = sum((Counter(each.doubts) for each in receipts), Counter[str]())
+    warnings = [f"Policies {what}: {count:,}." for what, count in sorted(doubts.items())]
+    found, among = map(sum, zip(*(each.instalments for each in receipts), strict=True))
+    if found > among / 2:
+        warnings.append(
+            f"{found:,} of {among:,} policies that pay by instalments have a gross premium far below the net. It must "
+            "be the premium for a year, not one instalment, or the deficiency reserve is too high."
+        )
+    return warnings
+
+
 def _check_controls(run: Run, joined: Joined, receipts: list[Receipt]) -> None:
     """What the shards wrote against what the join sent them, and the movement against both runs."""
     manifest, controls = run.manifest, joined.controls
@@ -80,9 +92,6 @@ def publish(job: Job, book: Ingested, joined: Joined, receipts: list[Receipt]) -
     if request.date:
         parts.write(part_name("projection", 0), [_projection(receipts)], DATASETS["projection"])
     outputs = joined.files | parts.files | {name: file for each in receipts for name, file in each.files.items()}
-    warnings = [*job.warnings, *book.warnings, *joined.warnings]
-    doubts = sum((Counter(each.doubts) for each in receipts), Counter[str]())
-    warnings += [f"Policies {what}: {count:,}." for what, count in sorted(doubts.items())]
     manifest = Manifest(
         format_version=FORMAT_VERSION,
         fingerprint=job.fingerprint,
@@ -96,7 +105,7 @@ def publish(job: Job, book: Ingested, joined: Joined, receipts: list[Receipt]) -
         versions=versions(),
         reading=book.reading,
         rejects=joined.rejects,
-        warnings=warnings,
+        warnings=[*job.warnings, *book.warnings, *joined.warnings, *_warnings(receipts)],
         control_totals=joined.controls,
         reserves=merged(total for each in receipts for total in each.reserves),
         outputs=dict(sorted(outputs.items())),

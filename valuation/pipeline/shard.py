@@ -20,7 +20,14 @@ from valuation.maths.model import Model
 from valuation.maths.movement import Period, empty_opening, movement_rows
 from valuation.maths.runoff import runoff_rows
 from valuation.money import sums_assured
-from valuation.pipeline.controls import dated_totals, id_checksum, ledger_totals, movement_doubts, refuse_unexplained
+from valuation.pipeline.controls import (
+    dated_totals,
+    id_checksum,
+    instalment_evidence,
+    ledger_totals,
+    movement_doubts,
+    refuse_unexplained,
+)
 from valuation.pipeline.job import Job
 from valuation.pipeline.join import Shard
 from valuation.schema import columns_of
@@ -40,6 +47,7 @@ class Receipt(Record):
     reserves: list[Total]
     projection: list[tuple[str, str, str, int, int]]  # currency, plan, method, year, cents
     doubts: dict[str, int]  # the number of policies that each warning is about
+    instalments: tuple[int, int]
     resumed: bool = False
 
 
@@ -95,7 +103,8 @@ def _value(job: Job, shard: Shard, staging: Staging) -> Receipt:
         parts.write(part_name(dataset, shard.number), frames, columns_of(dataset, keep=settings.input.keep))
         return pl.concat(frames)
 
-    written = write("policies", rows.pop("policies")).select("policy_id", "currency", "sum_assured")
+    written = write("policies", rows.pop("policies"))
+    instalments, written = instalment_evidence(written), written.select("policy_id", "currency", "sum_assured")
     if on:
         reserves = write("reserves", rows.pop("reserves")).select(
             "policy_id", "currency", "method", "reserve", "unfloored"
@@ -115,6 +124,7 @@ def _value(job: Job, shard: Shard, staging: Staging) -> Receipt:
         sum_assured=sums_assured(written),
         reserves=merged(totals),
         doubts=doubts,
+        instalments=instalments,
         projection=pl.concat(rows["projection"]).group_by(pl.exclude("cents")).sum().rows() if on else [],
     )
 

@@ -50,7 +50,8 @@ def quality(manifest: Manifest, say: Words) -> Section:
             [[warning] for warning in manifest.warnings[:MOST_LISTED]],
         ),
     ]
-    return Section(say("quality"), [], [table for table in tables if table.rows])
+    notes = [say("not_read", columns=", ".join(manifest.ignored_columns))] if manifest.ignored_columns else []
+    return Section(say("quality"), notes, [table for table in tables if table.rows])
 
 
 def controls(manifest: Manifest, say: Words) -> Section:

@@ -15,7 +15,7 @@ def rejected_amounts(controls: ControlTotals) -> str:
 
 def count_lines(controls: ControlTotals) -> list[tuple[str, str]]:
     amounts = "; ".join(show(amount, currency) for currency, amount in controls.sum_assured_accepted.items())
-    rejected = f", in no total (sum assured {rejected_amounts(controls)})" if controls.rejected else ""
+    rejected = f", left out of every total (sum assured {rejected_amounts(controls)})" if controls.rejected else ""
     lines = [
         (
             "Policies",

@@ -1,6 +1,7 @@
 """manifest.json: what a run was given, what it wrote, and its control totals."""
 
 import datetime
+import hashlib
 import json
 from collections.abc import Iterable
 from decimal import Decimal
@@ -67,9 +68,21 @@ class Previous(Record):
     reserves: list[Total]
 
 
+def fingerprint(
+    basis: dict[str, Any],
+    inputs: dict[str, str],
+    tables: dict[str, str],
+    on: datetime.date | None,
+    previous: Previous | None,
+) -> str:
+    """Equal for two runs that give the same rows."""
+    facts = [basis, inputs, tables, str(on), previous and previous.manifest_sha256]
+    return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
+
+
 class Manifest(Record):
     format_version: int
-    fingerprint: str  # of everything that the results depend on, but for the version
+    fingerprint: str
     created: datetime.datetime
     valuation_date: datetime.date | None
     previous: Previous | None
@@ -88,6 +101,10 @@ class Manifest(Record):
     @property
     def methods(self) -> list[str]:
         return list(self.basis["methods"])
+
+    @property
+    def ignored_columns(self) -> list[str]:
+        return list(dict.fromkeys(heading for source in self.reading for heading in source.ignored_columns))
 
     def parts(self, dataset: str) -> list[str]:
         return [name for name in self.outputs if name.startswith(f"{dataset}/")]

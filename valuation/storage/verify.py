@@ -8,7 +8,7 @@ from duckdb import DuckDBPyConnection
 
 from valuation.database import literal_paths, script
 from valuation.money import add_up
-from valuation.storage.manifest import SAMPLED_YEARS, Total, merged
+from valuation.storage.manifest import SAMPLED_YEARS, Total, fingerprint, merged
 from valuation.storage.run_folder import Run
 from valuation.storage.views import open_run
 
@@ -31,7 +31,9 @@ def _control_totals(connection: DuckDBPyConnection, run: Run) -> list[str]:
     ((ledger_rows, premium_rows, distinct),) = connection.execute(script("control_rows")).fetchall()
     paths = literal_paths([run.folder / name for name in manifest.outputs])
     stored = connection.execute("SELECT sum(num_rows) FROM parquet_file_metadata($paths)", {"paths": paths}).fetchall()
+    facts = manifest.basis, manifest.inputs, manifest.tables, manifest.valuation_date, manifest.previous
     comparisons = {
+        "basis, inputs or date": (fingerprint(*facts), manifest.fingerprint),
         "rows in the data files": (stored[0][0], sum(file.rows for file in manifest.outputs.values())),
         "accepted rows": (counts["accepted"], controls.accepted),
         "distinct policy numbers": (distinct, controls.accepted),

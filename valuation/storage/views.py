@@ -43,20 +43,26 @@ def open_run(run: Run, spill: Path | None = None) -> DuckDBPyConnection:
     return connection
 
 
+def runs_in(folder: Path) -> list[Run]:
+    """The folder itself if it is a run, and otherwise the runs directly inside it."""
+    if not folder.is_dir():
+        raise InputError(f"There is no folder {folder}. Give the --out folder of a run, or a folder of runs.")
+    inner = [] if (folder / MANIFEST).exists() else sorted(folder.glob(f"[!.]*/{MANIFEST}"))
+    return [Run.open(manifest.parent) for manifest in inner] or [Run.open(folder)]
+
+
 def connect(folder: Path) -> DuckDBPyConnection:
     """A run's views. For a folder of runs, each view holds the rows of all, with a `run` column."""
-    inner = [] if (folder / MANIFEST).exists() else sorted(folder.glob(f"[!.]*/{MANIFEST}"))
-    if not inner:
-        if not folder.is_dir():
-            raise InputError(f"There is no folder {folder}. Give the --out folder of a run, or a folder of runs.")
-        return open_run(Run.open(folder))
+    runs = runs_in(folder)
+    if runs[0].folder == folder.absolute():
+        return open_run(runs[0])
     connection = open_database()
     connection.execute(script("total"))
     members: dict[str, list[str]] = {}
-    for number, manifest in enumerate(inner):
+    for number, run in enumerate(runs):
         schema = f"run_{number}"
-        connection.execute(f"SET VARIABLE {schema}_name = $name", {"name": manifest.parent.name})
-        for view in attach(connection, Run.open(manifest.parent), schema):
+        connection.execute(f"SET VARIABLE {schema}_name = $name", {"name": run.folder.name})
+        for view in attach(connection, run, schema):
             members.setdefault(view, []).append(f"SELECT getvariable('{schema}_name') AS run, * FROM {schema}.{view}")
     for view, selects in members.items():
         connection.execute(f"CREATE VIEW {view} AS {' UNION ALL BY NAME '.join(selects)}")
