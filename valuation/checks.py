@@ -1,7 +1,7 @@
 """Rules that reject a row, and the rows of `rejects` that they give."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import polars as pl
 
@@ -17,6 +17,9 @@ class Check:
     fails: pl.Expr
     message: str | pl.Expr
     value: pl.Expr | None = None
+
+    def only_where(self, condition: pl.Expr) -> "Check":
+        return replace(self, fails=self.fails & condition)
 
 
 def _problems(failed: pl.DataFrame, check: Check) -> pl.DataFrame:

@@ -1,5 +1,8 @@
 """DuckDB connections, and running the files in sql/ over Polars frames."""
 
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
@@ -26,6 +29,13 @@ def open_database(spill: Path | None = None) -> duckdb.DuckDBPyConnection:
     connection = duckdb.connect(config=config)
     connection.execute("SET enable_progress_bar = false")
     return connection
+
+
+@contextmanager
+def bounded_database() -> Iterator[duckdb.DuckDBPyConnection]:
+    """A database that spills to a temporary folder of its own."""
+    with tempfile.TemporaryDirectory() as spill, open_database(Path(spill)) as connection:
+        yield connection
 
 
 def literal_paths(paths: list[Path]) -> list[str]:

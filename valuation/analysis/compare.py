@@ -1,14 +1,12 @@
 """What differs between two runs, and what that does to the reserve."""
 
-import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from duckdb import DuckDBPyConnection
 
-from valuation.database import open_database, script
+from valuation.database import bounded_database, script
 from valuation.schema import RECORD
 from valuation.storage.manifest import Manifest
 from valuation.storage.run_folder import Run
@@ -74,7 +72,7 @@ def compare(one: Run, two: Run, year: int | None) -> Comparison:
         (key, before.get(key, ""), after.get(key, "")) for key in before | after if before.get(key) != after.get(key)
     ]
     methods = [method for method in one.manifest.methods if method in two.manifest.methods]
-    with tempfile.TemporaryDirectory() as spill, open_database(Path(spill)) as connection:
+    with bounded_database() as connection:
         connection.execute(script("total"))
         attach(connection, one, "a")
         attach(connection, two, "b")

@@ -190,10 +190,7 @@ class Source:
         )
         return [
             Check("field_count", None, ~whole, message),
-            *(
-                Check(c.code, c.column, c.fails & whole, c.message, c.value)
-                for c in (*unreadable, *record_checks(self.on))
-            ),
+            *(check.only_where(whole) for check in (*unreadable, *record_checks(self.on))),
         ]
 
     def records(self, read: Read) -> Chunk:

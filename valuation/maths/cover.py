@@ -11,7 +11,8 @@ from valuation.maths.model import Model
 from valuation.maths.vectors import varying
 
 WHOLE_LIFE = col("product") == "whole_life"
-OFF_TABLE = col("span_1").is_null() | (col("sex_2").is_not_null() & col("span_2").is_null())
+_FIRST_OFF_TABLE = col("span_1").is_null()
+_SECOND_OFF_TABLE = col("sex_2").is_not_null() & col("span_2").is_null()
 
 
 def with_cover(policies: pl.DataFrame, model: Model) -> pl.DataFrame:
@@ -54,7 +55,7 @@ def cover_checks(model: Model) -> list[Check]:
         *method_checks(model.settings),
     ]
     return [
-        Check("age_outside_table", "issue_age", col("span_1").is_null(), outside),
-        Check("age_outside_table", "issue_age_2", col("sex_2").is_not_null() & col("span_2").is_null(), outside),
-        *(Check(c.code, c.column, c.fails & ~OFF_TABLE, c.message, c.value) for c in on_table),
+        Check("age_outside_table", "issue_age", _FIRST_OFF_TABLE, outside),
+        Check("age_outside_table", "issue_age_2", _SECOND_OFF_TABLE, outside),
+        *(check.only_where(~(_FIRST_OFF_TABLE | _SECOND_OFF_TABLE)) for check in on_table),
     ]

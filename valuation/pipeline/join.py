@@ -134,5 +134,5 @@ def join_book(
     amounts = add_up([controls.sum_assured_accepted, controls.sum_assured_rejected])
     if controls.accepted + controls.rejected != controls.rows_read or amounts != controls.sum_assured_read:
         raise ValuationError("A control total failed: the rows read are not those accepted and rejected.")
-    rejects = count_rejects(scan([parts.folder / name for name in sorted(parts.files) if name.startswith("rejects/")]))
+    rejects = count_rejects(scan(parts.paths("rejects")))
     return Joined(shards, controls, counts["id_checksum"], rejects, parts.files, admission.warnings)

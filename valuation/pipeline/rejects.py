@@ -19,8 +19,8 @@ def count_rejects(rejects: pl.LazyFrame) -> list[RejectCount]:
     ]
 
 
-def describe_rejects(rejects: list[RejectCount], most: int = 3) -> str:
-    return " ".join(f"{each.examples[0]}, {each.column or 'the row'}: {each.message}" for each in rejects[:most])
+def describe_rejects(rejects: list[RejectCount]) -> str:
+    return " ".join(f"{each.examples[0]}, {each.column or 'the row'}: {each.message}" for each in rejects[:3])
 
 
 def refuse_rejects(controls: ControlTotals, rejects: list[RejectCount], strict: bool) -> None:

@@ -47,7 +47,7 @@ def join(job: Job, book: Ingested) -> Joined:
     joined = join_book(book, model, request.date, parts, request.shard_size)
     refuse_rejects(joined.controls, joined.rejects, request.strict)
     if request.previous:
-        rejects = [staging.run / name for name in joined.files if name.startswith("rejects/")]
+        rejects = parts.paths("rejects")
         pair_with_previous(Run.open(request.previous), joined.shards, rejects, model.settings.methods, staging.work)
     return joined
 

@@ -1,11 +1,8 @@
 """Querying a run, and writing both of its reports."""
 
-import tempfile
-from pathlib import Path
-
 import polars as pl
 
-from valuation.database import script
+from valuation.database import bounded_database, script
 from valuation.reports import evidence
 from valuation.reports.document import Document
 from valuation.reports.figures import Figures
@@ -15,7 +12,7 @@ from valuation.reports.workbook import workbook
 from valuation.storage.disk import write_whole
 from valuation.storage.manifest import REPORTS
 from valuation.storage.run_folder import Run
-from valuation.storage.views import open_run
+from valuation.storage.views import attach
 
 
 def _query(run: Run) -> dict[str, pl.DataFrame]:
@@ -26,7 +23,8 @@ def _query(run: Run) -> dict[str, pl.DataFrame]:
     ]
     names += ["movement_totals", "movement_counts"] if run.manifest.previous else []
     queries = {name: f"FROM {name}" for name in names} | {"fallbacks": script("fallbacks")}
-    with tempfile.TemporaryDirectory() as spill, open_run(run, Path(spill)) as connection:
+    with bounded_database() as connection:
+        attach(connection, run)
         return {name: pl.DataFrame(connection.sql(query)) for name, query in queries.items()}
 
 

@@ -79,6 +79,10 @@ class Parts:
         self.folder, self.scratch = folder, scratch
         self.files: dict[str, DataFile] = {}
 
+    def paths(self, dataset: str) -> list[Path]:
+        """The dataset's files so far, in order."""
+        return [self.folder / name for name in sorted(self.files) if name.startswith(f"{dataset}/")]
+
     def _draft(self) -> Path:
         return self.scratch / f"{uuid.uuid4().hex}.draft"
 

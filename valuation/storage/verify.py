@@ -1,16 +1,14 @@
 """Proving that a run folder is as it was published."""
 
-import tempfile
 from decimal import Decimal
-from pathlib import Path
 
 from duckdb import DuckDBPyConnection
 
-from valuation.database import literal_paths, script
+from valuation.database import bounded_database, literal_paths, script
 from valuation.money import add_up
 from valuation.storage.manifest import SAMPLED_YEARS, Total, fingerprint, merged
 from valuation.storage.run_folder import Run
-from valuation.storage.views import open_run
+from valuation.storage.views import attach
 
 
 def _reserves(connection: DuckDBPyConnection, run: Run) -> list[Total]:
@@ -61,5 +59,6 @@ def verify(run: Run) -> list[str]:
     faults = damage + [f"{name} is not part of the run" for name in extra]
     if damage:
         return faults
-    with tempfile.TemporaryDirectory() as spill, open_run(run, Path(spill)) as connection:
+    with bounded_database() as connection:
+        attach(connection, run)
         return faults + _control_totals(connection, run)

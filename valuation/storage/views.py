@@ -37,12 +37,6 @@ def attach(connection: DuckDBPyConnection, run: Run, schema: str = "main") -> li
     return [*datasets, *_views(run)]
 
 
-def open_run(run: Run, spill: Path | None = None) -> DuckDBPyConnection:
-    connection = open_database(spill)
-    attach(connection, run)
-    return connection
-
-
 def runs_in(folder: Path) -> list[Run]:
     """The folder itself if it is a run, and otherwise the runs directly inside it."""
     if not folder.is_dir():
@@ -54,9 +48,10 @@ def runs_in(folder: Path) -> list[Run]:
 def connect(folder: Path) -> DuckDBPyConnection:
     """A run's views. For a folder of runs, each view holds the rows of all, with a `run` column."""
     runs = runs_in(folder)
-    if runs[0].folder == folder.absolute():
-        return open_run(runs[0])
     connection = open_database()
+    if runs[0].folder == folder.absolute():
+        attach(connection, runs[0])
+        return connection
     connection.execute(script("total"))
     members: dict[str, list[str]] = {}
     for number, run in enumerate(runs):
