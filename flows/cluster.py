@@ -8,9 +8,9 @@ from distributed import Client
 from prefect.task_runners import TaskRunner
 from prefect_dask.task_runners import DaskTaskRunner
 
-from valuation import __version__
 from valuation.errors import InputError
 from valuation.pipeline.run import disk_faults
+from valuation.version import __version__
 
 from .server import configured_url, quiet_console
 

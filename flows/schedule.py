@@ -15,11 +15,11 @@ from prefect.schedules import Cron
 from prefect.states import Crashed
 from prefect.types.entrypoint import EntrypointType
 
-from valuation import __version__
 from valuation.errors import InputError, ValuationError
 from valuation.pipeline.job import Request, read_assumptions
 from valuation.pipeline.run import Progress
 from valuation.storage.manifest import MANIFEST
+from valuation.version import __version__
 
 from .periods import CRON, Period, check_out_template, coming_runs, fill, period_end_before, valuation_date
 from .run import local_threads, run_steps

@@ -73,7 +73,7 @@ LAYERS = [
     "reports",
     "ingest storage synthetic",
     "maths",
-    "basis schema checks money database reading threads errors __version__",
+    "basis schema findings money database threads errors version",
 ]
 
 

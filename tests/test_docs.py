@@ -11,7 +11,7 @@ import pytest
 import valuation
 from tests.helpers import POLICY, ROOT, SAMPLES, TMI_2019, cli, frame, value, write
 from valuation.basis.load import parse_settings
-from valuation.maths.methods import METHODS
+from valuation.maths.net.methods import METHODS
 from valuation.schema import DATASETS, PORTFOLIO
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

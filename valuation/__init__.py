@@ -6,11 +6,11 @@
 from typing import TYPE_CHECKING, Any
 
 from valuation.errors import InputError, ValuationError
+from valuation.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from valuation.api import RunResult, Valuation, connect, run, value
 
-__version__ = "1.0.0"
 __all__ = ["InputError", "RunResult", "Valuation", "ValuationError", "connect", "run", "value"]
 
 

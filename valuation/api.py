@@ -13,7 +13,7 @@ from duckdb import DuckDBPyConnection
 
 from valuation.basis.load import parse_settings
 from valuation.errors import InputError
-from valuation.ingest.assumptions import load_assumptions
+from valuation.ingest.assumptions.load import load_assumptions
 from valuation.pipeline.job import Request, read_assumptions
 from valuation.pipeline.memory import value_frame
 from valuation.pipeline.run import Steps, execute

@@ -14,6 +14,7 @@ import polars as pl
 
 @cache
 def script(name: str) -> str:
+    """A file of sql/, such as "views/summary"."""
     return files("valuation.sql").joinpath(f"{name}.sql").read_text(encoding="utf-8")
 
 

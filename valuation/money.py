@@ -1,6 +1,6 @@
 """Exact totals. Each amount is rounded to the cent, then the cents are added as integers.
 
-So a total does not depend on the order of its rows, and subtotals foot. sql/total.sql is the same rule in SQL.
+So a total does not depend on the order of its rows, and subtotals foot. sql/views/total.sql is the same rule in SQL.
 """
 
 from decimal import Decimal

@@ -12,6 +12,7 @@ Columns = dict[str, pl.DataType]
 TEXT, WHOLE, COUNT, REAL, DATE = pl.String(), pl.Int32(), pl.Int64(), pl.Float64(), pl.Date()
 CENTS = pl.Decimal(38, 2)
 
+ISSUE_YEARS = (1900, 2200)
 EXITS = ("death", "surrender", "lapse", "matured", "expired")
 CHOICES: dict[str, tuple[str, ...]] = {
     "product": get_args(Product),

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 from polars import col
 
-from valuation.maths.dates import anniversary
+from valuation.maths.contract.dates import anniversary
 
 POLICIES_AT_A_TIME = 250_000
 FIRST_ISSUE, LAST_ISSUE = date(2006, 1, 1), date(2025, 12, 31)

@@ -1,5 +1,5 @@
 from tests.helpers import cli, frame, run, toml, write
-from tests.maths.test_dates import BASIS, POLICY
+from tests.maths.contract.test_dates import BASIS, POLICY
 
 
 def rows(result):

@@ -13,7 +13,7 @@ import valuation
 from tests.books import BASES, METHODS, PLANS, random_book
 from tests.helpers import DATA, QUICK, SAMPLES, cli, dataset, frame, process, run, sql, toml, write
 from valuation import ValuationError
-from valuation.maths import batches
+from valuation.maths.net import batches
 from valuation.money import total, total_cents
 from valuation.pipeline import admit, shard
 from valuation.schema import DATASETS, columns_of

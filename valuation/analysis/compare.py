@@ -73,15 +73,15 @@ def compare(one: Run, two: Run, year: int | None) -> Comparison:
     ]
     methods = [method for method in one.manifest.methods if method in two.manifest.methods]
     with bounded_database() as connection:
-        connection.execute(script("total"))
+        connection.execute(script("views/total"))
         attach(connection, one, "a")
         attach(connection, two, "b")
         if year is None and not (one.manifest.valuation_date and two.manifest.valuation_date):
             year = min(DEFAULT_YEAR, connection.execute("SELECT max(term) FROM a.policies").fetchall()[0][0])
         connection.execute("SET VARIABLE policy_year = $year", {"year": year})
-        held = "SELECT policy_id, method, reserve FROM reserves" if year is None else script("ledger_year")
+        held = "SELECT policy_id, method, reserve FROM reserves" if year is None else script("compare/ledger_year")
         for side in "ab":
             connection.execute(f"USE {side}; CREATE VIEW held AS {held}; USE main")
-        effect = connection.execute(script("compare_effect"), {"methods": methods}).fetchall() if methods else []
-        movers = connection.execute(script("compare_movers"), {"method": methods[0]}).fetchall() if methods else []
+        effect = connection.execute(script("compare/effect"), {"methods": methods}).fetchall() if methods else []
+        movers = connection.execute(script("compare/movers"), {"method": methods[0]}).fetchall() if methods else []
         return Comparison(settings, *_policies(connection), year, methods, effect, movers)

@@ -8,11 +8,11 @@ from polars import col
 
 from valuation.basis.load import parse_settings
 from valuation.errors import InputError
-from valuation.maths.batches import valued
-from valuation.maths.dates import anniversary, standing
-from valuation.maths.factors import Factors
-from valuation.maths.lives import FIRST, SECOND
+from valuation.maths.contract.dates import anniversary, standing
+from valuation.maths.contract.lives import FIRST, SECOND
 from valuation.maths.model import Model
+from valuation.maths.net.batches import valued
+from valuation.maths.net.factors import Factors
 from valuation.storage.run_folder import Run, scan
 
 
@@ -72,7 +72,7 @@ def explain(run: Run, policy_id: str) -> Explanation:
     record = policy.row(0, named=True)
     keys = [FIRST, SECOND] if record["sex_2"] else [FIRST]
     lives = pl.DataFrame([[record[name] for name in life] for life in keys], FIRST, orient="row").with_row_index("life")
-    rates = model.join_lives("life_commutation", lives).filter(col("t") <= record["term"])
+    rates = model.join_lives("joins/life_commutation", lives).filter(col("t") <= record["term"])
     stored = {
         name: scan(run.files(name)[shard]).filter(col("policy_id") == policy_id).collect()
         for name in ("ledger", "reserves", "movement")

@@ -11,8 +11,8 @@ from typing import Annotated, Literal
 import typer
 from typer import Argument, Option
 
-from valuation import __version__
 from valuation.errors import InputError, ValuationError
+from valuation.version import __version__
 
 EPILOG = "Exit codes: 0 done; 1 failed; 2 unusable command, basis or file; 3 published, but rows were rejected."
 app = typer.Typer(

@@ -8,7 +8,7 @@ from polars import col
 
 from valuation.analysis.explain import Explanation, explain, fackler_k, fackler_u
 from valuation.cli import console
-from valuation.ingest.assumptions import describe_mortality
+from valuation.ingest.assumptions.load import describe_mortality
 from valuation.schema import MOVEMENT_LINES, RECORD
 from valuation.storage.run_folder import Run
 

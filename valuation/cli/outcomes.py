@@ -4,11 +4,11 @@ from pathlib import Path
 
 from valuation.cli import console
 from valuation.errors import ValuationError
+from valuation.findings.reading import RejectCount
 from valuation.money import show
 from valuation.pipeline.check import Checked
 from valuation.pipeline.publish import write_reports
 from valuation.pipeline.run import Outcome, disk_faults
-from valuation.reading import RejectCount
 from valuation.reports.summary import count_lines, reserve_table
 from valuation.storage.manifest import REPORTS
 from valuation.storage.run_folder import Run

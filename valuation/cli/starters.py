@@ -8,8 +8,8 @@ import pyarrow.parquet as pq
 
 from valuation.cli import console
 from valuation.errors import InputError
-from valuation.ingest.tables.builtin import SOURCES
-from valuation.maths.laws import LAWS
+from valuation.ingest.assumptions.mortality.builtin import SOURCES
+from valuation.maths.contract.laws import LAWS
 from valuation.pipeline.job import read_assumptions
 from valuation.storage.disk import drafted
 from valuation.synthetic import synthetic_book

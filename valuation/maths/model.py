@@ -62,7 +62,7 @@ class Model:
 
     @cached_property
     def commutation(self) -> pl.DataFrame:
-        return query("commutation", mortality=self.mortality, bases=self.parameters.select("basis", "interest"))
+        return query("joins/commutation", mortality=self.mortality, bases=self.parameters.select("basis", "interest"))
 
     def join_lives(self, script: str, lives: pl.DataFrame) -> pl.DataFrame:
         """Run a query over the lives' rates. Most shards hold the same few lives, so the last answers are kept."""
@@ -70,7 +70,7 @@ class Model:
             asked, answer = self._answers.get(script, (None, None))
             if asked is None or answer is None or not asked.equals(lives):
                 answer = query(
-                    "life_rates", script, lives=lives, mortality=self.mortality, commutation=self.commutation
+                    "joins/life_rates", script, lives=lives, mortality=self.mortality, commutation=self.commutation
                 )
                 self._answers[script] = lives, answer
             return answer

@@ -9,13 +9,14 @@ import numpy as np
 import polars as pl
 from polars import col
 
-from valuation.checks import Check, screen, sift
 from valuation.database import query
 from valuation.errors import ValuationError
-from valuation.ingest.source import Chunk
-from valuation.maths.cover import WHOLE_LIFE, cover_checks, with_cover
-from valuation.maths.dates import age_at_issue, standing
+from valuation.findings.rejects import Check, screen, sift
+from valuation.ingest.portfolio.source import Chunk
+from valuation.maths.contract.cover import WHOLE_LIFE, cover_checks, with_cover
+from valuation.maths.contract.dates import age_at_issue, standing
 from valuation.maths.model import Model
+from valuation.maths.net.methods import method_checks
 from valuation.schema import EXITS, RECORD, SOURCE
 
 
@@ -44,7 +45,7 @@ def _with_basis(rows: pl.DataFrame, model: Model) -> tuple[pl.DataFrame, pl.Data
         *(name for name, parts in asked.items() if any(conditions[part].count() for part in parts)),
     ]
     kinds = rows.select("basis", *asked).unique(keys).with_row_index("row")
-    chosen = query("assign_basis", policies=kinds.rename({"basis": "named"}), bases=conditions)
+    chosen = query("joins/assign_basis", policies=kinds.rename({"basis": "named"}), bases=conditions)
     chosen = kinds.join(chosen, on="row", validate="1:1").select(*keys, "rank", "certain")
     rows = rows.join(chosen, on=keys, how="left", nulls_equal=True, maintain_order="left")
     unmatched, names = col("rank").is_null(), ", ".join(conditions["basis"])
@@ -133,7 +134,10 @@ class Admission:
             rows, found = _with_basis(rows, self.model)
             problems.append(found)
         if rows.height:
-            rows, found = sift(with_cover(self._with_ages(rows), self.model), cover_checks(self.model))
+            rows, found = sift(
+                with_cover(self._with_ages(rows), self.model),
+                cover_checks(self.model, method_checks(self.model.settings)),
+            )
             problems.append(found)
             self._doubt(
                 rows,

@@ -5,12 +5,12 @@ import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
-from valuation.ingest.assumptions import Assumptions
+from valuation.findings.reading import RejectCount, SourceReading
+from valuation.ingest.assumptions.load import Assumptions
 from valuation.ingest.files.find import list_extracts
 from valuation.pipeline.ingest import ingest_files
 from valuation.pipeline.job import check_date
 from valuation.pipeline.join import join_book
-from valuation.reading import RejectCount, SourceReading
 from valuation.storage.manifest import ControlTotals
 from valuation.storage.parquet import Parts
 

@@ -6,8 +6,8 @@ import polars as pl
 from polars import col
 
 from valuation.errors import ValuationError
-from valuation.maths.batches import Batch
-from valuation.maths.ledger import terminal_reserves
+from valuation.maths.net.batches import Batch
+from valuation.maths.net.ledger import terminal_reserves
 from valuation.money import by_currency, from_cents, total, total_cents
 from valuation.schema import EXITS
 from valuation.storage.manifest import SAMPLED_YEARS, Total

@@ -8,12 +8,12 @@ from decimal import Decimal
 from pathlib import Path
 
 from valuation.basis.settings import Settings
-from valuation.ingest.account import uneven_columns
-from valuation.ingest.book import open_sources, read_book
-from valuation.ingest.source import Chunk
+from valuation.findings.reading import SourceReading
+from valuation.ingest.portfolio.book import open_sources, read_book
+from valuation.ingest.portfolio.source import Chunk
+from valuation.ingest.portfolio.step5_account.account import uneven_columns
 from valuation.money import add_up, sums_assured
 from valuation.pipeline.scratch import Scratch
-from valuation.reading import SourceReading
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ from typing import Any
 
 from valuation.basis.load import quick_settings, read_settings
 from valuation.errors import InputError, ValuationError
-from valuation.ingest.assumptions import Assumptions, load_assumptions
+from valuation.ingest.assumptions.load import Assumptions, load_assumptions
 from valuation.ingest.files.find import list_extracts
-from valuation.ingest.rules import ISSUE_YEARS
+from valuation.schema import ISSUE_YEARS
 from valuation.storage.disk import sha256
 from valuation.storage.manifest import MANIFEST, Previous, fingerprint
 from valuation.storage.run_folder import Run

@@ -9,8 +9,9 @@ from decimal import Decimal
 import polars as pl
 
 from valuation.errors import InputError, ValuationError
-from valuation.ingest.source import Chunk
-from valuation.maths.lives import STATUS
+from valuation.findings.reading import RejectCount
+from valuation.ingest.portfolio.source import Chunk
+from valuation.maths.contract.lives import STATUS
 from valuation.maths.model import Model
 from valuation.money import add_up, sums_assured
 from valuation.pipeline.admit import Admission, find_duplicates
@@ -18,7 +19,6 @@ from valuation.pipeline.controls import id_checksum
 from valuation.pipeline.ingest import Ingested, StoredChunk
 from valuation.pipeline.rejects import count_rejects
 from valuation.pipeline.scratch import Scratch
-from valuation.reading import RejectCount
 from valuation.schema import DATASETS
 from valuation.storage.manifest import ControlTotals, DataFile
 from valuation.storage.parquet import Parts, part_name

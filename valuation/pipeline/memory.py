@@ -6,12 +6,12 @@ from collections import defaultdict
 import polars as pl
 
 from valuation.errors import InputError
-from valuation.ingest.book import read_book
 from valuation.ingest.files.typed import Typed
-from valuation.ingest.source import Source
-from valuation.maths.batches import valued
-from valuation.maths.ledger import ledger_rows, premium_rows
+from valuation.ingest.portfolio.book import read_book
+from valuation.ingest.portfolio.source import Source
 from valuation.maths.model import Model
+from valuation.maths.net.batches import valued
+from valuation.maths.net.ledger import ledger_rows, premium_rows
 from valuation.pipeline.admit import Admission, find_duplicates
 from valuation.pipeline.job import check_date
 from valuation.pipeline.shard import batch_rows

@@ -6,7 +6,7 @@ import polars as pl
 from polars import col
 
 from valuation.database import literal_paths, open_database, script
-from valuation.maths.movement import OPENING_RECORD, held_columns
+from valuation.maths.net.movement import OPENING_RECORD, held_columns
 from valuation.pipeline.join import Shard
 from valuation.pipeline.scratch import Scratch
 from valuation.storage.run_folder import Run, scan
@@ -29,7 +29,7 @@ def _routes(previous: Run, shards: list[Shard], rejects: list[Path], work: Path)
     with open_database(work / "spill") as connection:
         values = {name: literal_paths(paths) for name, paths in files.items()}
         connection.execute(
-            f"COPY ({script('route_previous')}\n) TO $routes (FORMAT parquet)",
+            f"COPY ({script('joins/route_previous')}\n) TO $routes (FORMAT parquet)",
             {**values, "routes": str(routes)},
         )
     return routes

@@ -7,7 +7,6 @@ from importlib.metadata import version
 
 import polars as pl
 
-from valuation import __version__
 from valuation.errors import ValuationError
 from valuation.money import add_up, from_cents
 from valuation.pipeline.ingest import Ingested
@@ -20,6 +19,7 @@ from valuation.storage.manifest import FORMAT_VERSION, MANIFEST, Manifest, merge
 from valuation.storage.parquet import Parts, part_name
 from valuation.storage.run_folder import Run, refuse_foreign_files
 from valuation.storage.staging import Staging
+from valuation.version import __version__
 
 
 def versions() -> dict[str, str]:

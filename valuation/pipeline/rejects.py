@@ -4,7 +4,7 @@ import polars as pl
 from polars import col
 
 from valuation.errors import InputError
-from valuation.reading import RejectCount
+from valuation.findings.reading import RejectCount
 from valuation.storage.manifest import ControlTotals
 
 

@@ -11,10 +11,9 @@ from pathlib import Path
 import duckdb
 import polars as pl
 
-from valuation import __version__
 from valuation.basis.load import parse_settings
 from valuation.errors import InputError, ValuationError
-from valuation.ingest.assumptions import Assumptions
+from valuation.ingest.assumptions.load import Assumptions
 from valuation.ingest.files.find import list_extracts
 from valuation.pipeline.ingest import Ingested, ingest_files
 from valuation.pipeline.job import Job, Request, prepare, read_assumptions
@@ -30,6 +29,7 @@ from valuation.storage.parquet import Parts, part_name
 from valuation.storage.run_folder import Run, existing_run, refuse_foreign_files
 from valuation.storage.staging import Staging
 from valuation.threads import in_parallel
+from valuation.version import __version__
 
 Progress = Callable[[str], None]
 

@@ -11,14 +11,14 @@ import polars as pl
 from polars import col
 
 from valuation.basis.load import parse_settings
-from valuation.ingest.source import kept
-from valuation.maths.batches import Batch, valued
-from valuation.maths.dates import standing
-from valuation.maths.interim import reserve_rows
-from valuation.maths.ledger import ledger_rows, policy_rows, premium_rows
+from valuation.ingest.portfolio.source import kept
+from valuation.maths.contract.dates import standing
 from valuation.maths.model import Model
-from valuation.maths.movement import Period, empty_opening, movement_rows
-from valuation.maths.runoff import runoff_rows
+from valuation.maths.net.batches import Batch, valued
+from valuation.maths.net.interim import reserve_rows
+from valuation.maths.net.ledger import ledger_rows, policy_rows, premium_rows
+from valuation.maths.net.movement import Period, empty_opening, movement_rows
+from valuation.maths.net.runoff import runoff_rows
 from valuation.money import sums_assured
 from valuation.pipeline.controls import (
     dated_totals,

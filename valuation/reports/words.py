@@ -6,7 +6,7 @@ from datetime import date
 from decimal import Decimal
 from importlib.resources import files
 
-from valuation.maths.methods import METHODS
+from valuation.maths.net.methods import METHODS
 from valuation.money import show
 
 _LABELS = tomllib.loads(files("valuation.reports").joinpath("labels.toml").read_text(encoding="utf-8"))

@@ -22,7 +22,7 @@ def _query(run: Run) -> dict[str, pl.DataFrame]:
         *(["reserves_by_basis", "runoff"] if run.manifest.valuation_date else ["reserves_by_year"]),
     ]
     names += ["movement_totals", "movement_counts"] if run.manifest.previous else []
-    queries = {name: f"FROM {name}" for name in names} | {"fallbacks": script("fallbacks")}
+    queries = {name: f"FROM {name}" for name in names} | {"fallbacks": script("reports/fallbacks")}
     with bounded_database() as connection:
         attach(connection, run)
         return {name: pl.DataFrame(connection.sql(query)) for name, query in queries.items()}

@@ -11,7 +11,7 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict
 
 from valuation.errors import InputError
-from valuation.reading import RejectCount, SourceReading
+from valuation.findings.reading import RejectCount, SourceReading
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"

@@ -15,7 +15,9 @@ def _reserves(connection: DuckDBPyConnection, run: Run) -> list[Total]:
     queries = [("reserves_by_year", {"years": list(SAMPLED_YEARS)})]
     queries += [("summary", {})] if run.manifest.valuation_date else []
     queries += [("movement", {})] if run.manifest.previous else []
-    rows = [row for name, values in queries for row in connection.execute(script(f"control_{name}"), values).fetchall()]
+    rows = [
+        row for name, values in queries for row in connection.execute(script(f"controls/{name}"), values).fetchall()
+    ]
     return merged(Total(**dict(zip(Total.model_fields, row, strict=True))) for row in rows)
 
 
@@ -23,10 +25,10 @@ def _control_totals(connection: DuckDBPyConnection, run: Run) -> list[str]:
     manifest, controls = run.manifest, run.manifest.control_totals
     counts: dict[str, int] = {"accepted": 0, "rejected": 0}
     amounts: dict[str, dict[str, Decimal]] = {"accepted": {}, "rejected": {}}
-    for outcome, currency, rows, amount in connection.execute(script("control_records")).fetchall():
+    for outcome, currency, rows, amount in connection.execute(script("controls/records")).fetchall():
         counts[outcome] += rows
         amounts[outcome] |= {} if amount is None else {currency: amount}
-    ((ledger_rows, premium_rows, distinct),) = connection.execute(script("control_rows")).fetchall()
+    ((ledger_rows, premium_rows, distinct),) = connection.execute(script("controls/rows")).fetchall()
     paths = literal_paths([run.folder / name for name in manifest.outputs])
     stored = connection.execute("SELECT sum(num_rows) FROM parquet_file_metadata($paths)", {"paths": paths}).fetchall()
     facts = manifest.basis, manifest.inputs, manifest.tables, manifest.valuation_date, manifest.previous

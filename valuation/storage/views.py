@@ -12,7 +12,7 @@ from valuation.storage.run_folder import Run
 
 
 def _views(run: Run) -> dict[str, str]:
-    """Each view that the run's datasets can feed, and its file in sql/."""
+    """Each view that the run's datasets can feed, and its file in sql/views."""
     names = ["reserves_by_year"]
     if run.manifest.valuation_date:
         names += ["summary", "reserves_by_basis", "runoff"]
@@ -23,7 +23,7 @@ def _views(run: Run) -> dict[str, str]:
 
 def attach(connection: DuckDBPyConnection, run: Run, schema: str = "main") -> list[str]:
     """Create the run's datasets and views in a schema, and return their names."""
-    connection.execute(f"CREATE SCHEMA IF NOT EXISTS {schema}; USE {schema}; {script('total')}")
+    connection.execute(f"CREATE SCHEMA IF NOT EXISTS {schema}; USE {schema}; {script('views/total')}")
     datasets = [name for name in DATASETS if run.manifest.parts(name)]
     for name in datasets:
         variable = f"{schema}_{name}_files"
@@ -32,7 +32,7 @@ def attach(connection: DuckDBPyConnection, run: Run, schema: str = "main") -> li
             f"CREATE VIEW {name} AS FROM read_parquet(getvariable('{variable}'), hive_partitioning = false)"
         )
     for name, file in _views(run).items():
-        connection.execute(f"CREATE VIEW {name} AS {script(file)}")
+        connection.execute(f"CREATE VIEW {name} AS {script(f'views/{file}')}")
     connection.execute("USE main")
     return [*datasets, *_views(run)]
 
@@ -52,7 +52,7 @@ def connect(folder: Path) -> DuckDBPyConnection:
     if runs[0].folder == folder.absolute():
         attach(connection, runs[0])
         return connection
-    connection.execute(script("total"))
+    connection.execute(script("views/total"))
     members: dict[str, list[str]] = {}
     for number, run in enumerate(runs):
         schema = f"run_{number}"

@@ -13,8 +13,8 @@ import polars as pl
 import pyarrow as pa
 
 from valuation.ingest.files.grid import TYPED
-from valuation.ingest.spellings import BLANK, CURRENCIES, key, plain
 from valuation.ingest.values.cells import as_integers, encode
+from valuation.ingest.vocabulary.spellings import BLANK, CURRENCIES, key, plain
 from valuation.schema import REAL, TEXT
 
 Bytes = npt.NDArray[np.uint8]

@@ -10,7 +10,7 @@ from typing import Any
 
 import polars as pl
 
-from valuation.ingest.spellings import BLANK
+from valuation.ingest.vocabulary.spellings import BLANK
 
 Reader = Callable[[pl.Series], pl.DataFrame]
 

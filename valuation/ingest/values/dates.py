@@ -7,8 +7,8 @@ from functools import partial
 import polars as pl
 from polars import col
 
-from valuation.ingest.spellings import SPELLINGS
 from valuation.ingest.values.cells import by_distinct
+from valuation.ingest.vocabulary.spellings import SPELLINGS
 
 EXCEL_EPOCH = date(1899, 12, 30)
 EARLIEST = date(1850, 1, 1)

@@ -8,8 +8,8 @@ import polars as pl
 from polars import col
 
 from valuation.ingest.files.grid import TYPED
-from valuation.ingest.spellings import CURRENCIES, SEXES, SPELLINGS, UNITS, key, lookup, plain
 from valuation.ingest.values.cells import Reader, as_integers, by_distinct, each, is_blank, tidy
+from valuation.ingest.vocabulary.spellings import CURRENCIES, SEXES, SPELLINGS, UNITS, key, lookup, plain
 from valuation.schema import REAL, TEXT, WHOLE
 
 RUINED = r"^\d+(?:[.,]\d+)?[eE]\+\d+$|^\d+[.,]\d+[eE]\d+$"

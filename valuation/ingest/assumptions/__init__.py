@@ -1,0 +1,1 @@
+"""Reading the tables that a basis file names."""

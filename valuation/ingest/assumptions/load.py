@@ -1,0 +1,163 @@
+"""From a basis file's settings to the model: checking its methods, and reading each basis's mortality."""
+
+import hashlib
+import inspect
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from valuation.basis.settings import Basis, Settings
+from valuation.errors import InputError, suggest
+from valuation.ingest.assumptions.mortality.builtin import SOURCES, builtin_bytes, read_builtin
+from valuation.ingest.assumptions.mortality.rates import OLDEST, ByAge, Rates, checked_q
+from valuation.maths.contract.laws import LAWS
+from valuation.maths.model import Model
+from valuation.maths.net.methods import METHODS
+from valuation.schema import DATASETS
+
+_SEXES = {"M": "male", "F": "female"}
+
+
+@dataclass(frozen=True)
+class Assumptions:
+    """The model, the `bases` dataset, each table's SHA-256 by name, and the user's own table files."""
+
+    model: Model
+    bases: pl.DataFrame
+    tables: dict[str, str]
+    files: list[Path]
+
+
+def _law(given: dict[str, Any], place: str) -> Rates:
+    parameters = dict(given)
+    name = str(parameters.pop("law", ""))
+    if name not in LAWS:
+        keys = [key for key in given if key != "law"]
+        if "law" not in given and keys:
+            raise InputError(f"{place}: unknown key '{keys[0]}'. {suggest(keys[0], ['law', *_SEXES.values()])}")
+        raise InputError(f"{place}: unknown law '{name}'. {suggest(name, LAWS)}")
+    wanted = inspect.signature(LAWS[name]).parameters
+    for key, value in parameters.items():
+        if key not in wanted:
+            raise InputError(f"{place}: unknown key '{key}' for {name}. {suggest(key, wanted)}")
+        if type(value) not in (int, float) or (key == "omega" and (type(value) is not int or not 1 <= value <= OLDEST)):
+            kind = f"a whole age from 1 to {OLDEST}" if key == "omega" else "a number"
+            raise InputError(f"{place}: {key} must be {kind}.")
+    if missing := [key for key, each in wanted.items() if each.default is each.empty and key not in parameters]:
+        raise InputError(f"{place}: {name} needs {' and '.join(missing)}.")
+    try:
+        return Rates(checked_q(list(enumerate(LAWS[name](**parameters))), place))
+    except (ValueError, OverflowError) as error:
+        raise InputError(f"{place}: these parameters do not suit {name}: {error}.") from None
+
+
+def _read_file(path: Path, data: bytes) -> dict[str, Rates]:
+    # Imported here so that a run on built-in tables loads neither reader.
+    if path.suffix.lower() in (".xml", ".xtbml") or b"<XTbML" in data[:1000]:
+        from valuation.ingest.assumptions.mortality.xtbml import read_xtbml
+
+        return dict.fromkeys(_SEXES, read_xtbml(path))
+    from valuation.ingest.assumptions.mortality.sheet import read_table
+
+    return read_table(path)
+
+
+class _Tables:
+    """Reads each table once, and remembers what it read."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.hashes: dict[str, str] = {}
+        self.files: list[Path] = []
+        self.read: dict[str, dict[str, Rates]] = {}
+
+    def _named(self, name: str, place: str) -> dict[str, Rates]:
+        if name not in self.read:
+            path = self.folder / name
+            if name.lower() in SOURCES:
+                data, self.read[name] = builtin_bytes(name.lower()), read_builtin(name.lower())
+            elif path.is_file():
+                data = path.read_bytes()
+                self.read[name] = _read_file(path, data)
+                self.files.append(path.resolve())
+            else:
+                raise InputError(
+                    f"{place}: '{name}' is no built-in table, and there is no file {path}. {suggest(name, SOURCES)}"
+                )
+            self.hashes[name] = hashlib.sha256(data).hexdigest()
+        return self.read[name]
+
+    def rates(self, given: object, place: str) -> dict[str, Rates]:
+        if isinstance(given, str):
+            return self._named(given, place)
+        if not isinstance(given, dict):
+            raise InputError(f"{place}: give a table's name, a path or a law.")
+        if not given.keys() & set(_SEXES.values()):
+            return dict.fromkeys(_SEXES, _law(given, place))
+        for key in given.keys() - set(_SEXES.values()):
+            raise InputError(f"{place}: unknown key '{key}'. {suggest(key, _SEXES.values())}")
+        tables = {}
+        for sex, word in _SEXES.items():
+            if word in given:
+                both = self.rates(given[word], f"{place}, {word}")
+                if sex not in both:
+                    raise InputError(f"{place}: '{given[word]}' has no {word} rates.")
+                tables[sex] = both[sex]
+        return tables
+
+
+def describe_mortality(given: object) -> str:
+    if not isinstance(given, dict):
+        return Path(str(given)).name
+    if "law" in given:
+        return f"{given['law']}({', '.join(f'{key}={value:g}' for key, value in given.items() if key != 'law')})"
+    return "; ".join(f"{sex}: {describe_mortality(table)}" for sex, table in given.items())
+
+
+def _adjusted(rates: ByAge, basis: Basis) -> ByAge:
+    """Scaled, closed if asked, and cut at the first q = 1."""
+    scaled = [(age, 1.0 if q == 1 else min(q * basis.mortality_scale, 1.0)) for age, q in rates.items()]
+    closing = [(scaled[-1][0] + 1, 1.0)] if basis.close_table and scaled[-1][1] < 1 else []
+    return checked_q(scaled + closing, basis.name)
+
+
+def _check_methods(settings: Settings, origin: str) -> None:
+    for name in settings.methods:
+        if name not in METHODS:
+            raise InputError(f"{origin}, methods: unknown method '{name}'. {suggest(name, METHODS)}")
+        setting = METHODS[name].setting
+        for basis in settings.basis:
+            if setting and getattr(basis, setting) is None:
+                raise InputError(f"{origin}: the method {name} needs {setting} = {{ ... }} in basis '{basis.name}'.")
+
+
+def load_assumptions(settings: Settings, folder: Path, origin: str) -> Assumptions:
+    """`folder` is where the paths of tables start from, and `origin` names the settings in errors."""
+    _check_methods(settings, origin)
+    tables = _Tables(folder)
+    rows = [
+        (basis.name, sex, issue_age, age, q)
+        for basis in settings.basis
+        for sex, rates in tables.rates(basis.mortality, f"{origin}, basis '{basis.name}', mortality").items()
+        for issue_age, row in [(None, rates.ultimate), *rates.select.items()]
+        for age, q in _adjusted(row, basis).items()
+    ]
+    bases = [
+        (
+            each.name,
+            describe_mortality(each.mortality),
+            each.mortality_scale,
+            each.interest,
+            each.claims,
+            each.age_basis,
+        )
+        for each in settings.basis
+    ]
+    return Assumptions(
+        Model(settings, pl.DataFrame(rows, DATASETS["mortality"], orient="row")),
+        pl.DataFrame(bases, DATASETS["bases"], orient="row"),
+        tables.hashes,
+        tables.files,
+    )

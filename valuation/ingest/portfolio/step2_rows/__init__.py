@@ -1,0 +1,1 @@
+"""Which rows are policies, and which are titles, notes and totals."""

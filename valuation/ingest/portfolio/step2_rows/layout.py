@@ -1,0 +1,122 @@
+"""Telling policies from the rest of a report's layout: blank rows, repeated headers, totals and notes."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+
+import polars as pl
+from polars import col
+
+from valuation.basis.settings import Input
+from valuation.errors import InputError
+from valuation.ingest.files.grid import Block, Row
+from valuation.ingest.portfolio.step1_header.find import LOOKS_LIKE_A_HEADER, Column, is_ruled, known_headings
+from valuation.ingest.vocabulary.headings import speaks_of_scale
+from valuation.ingest.vocabulary.spellings import BLANK, SEXES, SPELLINGS, key, plain
+
+_TOTAL = re.compile(rf"\W*({'|'.join(SPELLINGS['total'])})\b|.*\btotal\W*$")
+
+
+def _cell(cells: list[str], column: Column) -> str:
+    return cells[column.position].strip() if column.position < len(cells) else ""
+
+
+def looks_like_policy(cells: list[str], columns: dict[str, Column]) -> bool:
+    sex = key(_cell(cells, columns["sex"]))
+    return (sex in SEXES or sex == "p") and bool(re.search(r"\d", _cell(cells, columns["sum_assured"])))
+
+
+def _filled(cells: list[str]) -> list[str]:
+    return [cell.strip() for cell in cells if cell.strip()]
+
+
+@dataclass
+class Layout:
+    """Only rows that lack a sex or an amount are looked at one by one, so a clean file pays next to nothing."""
+
+    place: str
+    head: list[Row]
+    header: Row
+    columns: dict[str, Column]
+    settings: Input
+    skipped: Counter[str] = field(default_factory=Counter)
+    totals: list[tuple[int, str]] = field(default_factory=list)  # each total line, and its sum assured
+    notes: list[int] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        above = [row for row in self.head if row.line < self.header.line]
+        for row in above:
+            if looks_like_policy(row.cells, self.columns):
+                raise InputError(
+                    f"{self.place}: row {row.line} looks like a policy but is above the header. Move it below."
+                )
+        if above:
+            self.skipped["above the header"] = len(above)
+        self._repeats = [_filled(row.cells) for row in self.head if row.line <= self.header.end]
+        self._ruled = [row.line for row in self.head if is_ruled(row.cells)]
+        self._keys = [key(cell) for cell in self.header.cells]
+
+    def _is_note(self, filled: list[str], cells: list[str]) -> bool:
+        """A phrase alone on its row, such as a footnote or "Page 2 of 9"."""
+        text = " ".join(filled)
+        in_read_columns = [name for name, column in self.columns.items() if _cell(cells, column)]
+        is_phrase = len(re.findall(r"[^\W\d_]{2,}", text)) >= 2 and " " in text
+        is_phrase = is_phrase or bool(re.match(r"#|(page|hal\w*)\b|[^\W\d_]+\s*:(\s|$)", text, re.IGNORECASE))
+        is_record = len(re.findall(r"[;,|\t]", text)) >= 3
+        return len(filled) == 1 and len(in_read_columns) <= 1 and is_phrase and not is_record
+
+    def _refuse_late_scale(self, line: int, text: str) -> None:
+        if speaks_of_scale(text) and self.columns["sum_assured"].units.power is None:
+            raise InputError(
+                f"{self.place}: row {line} speaks of thousands or millions. Under [input], set "
+                "scale = { sum_assured = 1000 }, or 1000000, or 1, and the same for any other amounts."
+            )
+
+    def _kind(self, line: int, cells: list[str]) -> str | None:
+        """What a row is, if it is not a policy."""
+        filled = _filled(cells)
+        if is_ruled(cells):
+            return "blank"
+        if filled in self._repeats:
+            return "repeated header or title"
+        if known_headings(cells, self.settings) >= LOOKS_LIKE_A_HEADER and not any(map(str.isdigit, filled)):
+            if _filled([key(cell) for cell in cells]) == _filled(self._keys):
+                return "repeated header or title"
+            raise InputError(f"{self.place}: row {line} starts a table with other headings. Save it as its own file.")
+        describes_a_life = any(
+            plain(text := _cell(cells, self.columns[name])) not in BLANK and not _TOTAL.match(plain(text))
+            for name in ("sex", "birth_date")
+            if name in self.columns
+        )
+        policy_id = plain(_cell(cells, self.columns["policy_id"]))
+        is_numbered = re.search(r"\d", policy_id) and " " not in policy_id and not _TOTAL.match(plain(filled[0]))
+        if not describes_a_life and not is_numbered and any(_TOTAL.match(plain(cell)) for cell in filled):
+            self._refuse_late_scale(line, " ".join(cell for cell in filled if _TOTAL.match(plain(cell))))
+            self.totals.append((line, _cell(cells, self.columns["sum_assured"])))
+            return "total"
+        if self._is_note(filled, cells):
+            self._refuse_late_scale(line, filled[0])
+            self.notes.append(line)
+            return "note"
+        return None
+
+    def _is_policy(self, line: int, cells: list[str]) -> bool:
+        if kind := self._kind(line, cells):
+            self.skipped[kind] += 1
+        return kind is None
+
+    def policies(self, block: Block) -> Block:
+        """The block without its layout rows. A row in any doubt stays, to be valued or rejected."""
+        sex, amount = (col(str(self.columns[name].position)) for name in ("sex", "sum_assured"))
+        is_usual = (sex.str.contains("[A-Za-z0-9]") & amount.str.contains("[0-9]")).fill_null(False)
+        odd = block.cells.filter(~is_usual | col("line").is_in(self._ruled))
+        cells = block.cells
+        if odd.height:
+            is_blank = pl.all_horizontal(pl.exclude("line").is_null())
+            dropped = odd.filter(is_blank)["line"].to_list()
+            self.skipped.update(["blank"] * len(dropped))
+            for row in odd.filter(~is_blank).iter_rows(named=True):
+                if not self._is_policy(row["line"], [row.get(str(at)) or "" for at in range(len(self._keys))]):
+                    dropped.append(row["line"])
+            cells = cells.filter(~col("line").is_in(dropped))
+        return Block(cells, [row for row in block.ragged if self._is_policy(row.line, row.cells)])

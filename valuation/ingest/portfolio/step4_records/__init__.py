@@ -1,0 +1,1 @@
+"""From typed cells to whole records: plans, defaults and checks."""

@@ -1,0 +1,1 @@
+"""The account of how a source was read."""

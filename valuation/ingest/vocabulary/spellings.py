@@ -1,0 +1,39 @@
+"""Look-ups over spellings.toml."""
+
+import re
+import tomllib
+import unicodedata
+from collections.abc import Iterable, Mapping
+from importlib.resources import files
+
+SPELLINGS = tomllib.loads(files("valuation.ingest.vocabulary").joinpath("spellings.toml").read_text(encoding="utf-8"))
+BLANK = frozenset(["", *SPELLINGS["blank"]])
+
+
+def plain(text: str) -> str:
+    """Lower case, without accents, invisible characters or outer space."""
+    if text.isascii():
+        return text.lower().strip()
+    letters = unicodedata.normalize("NFKD", text)
+    return "".join(char for char in letters if unicodedata.category(char) not in ("Mn", "Cf")).casefold().strip()
+
+
+def words(text: str) -> list[str]:
+    """The words and numbers of a text. A currency sign counts as a letter."""
+    return re.findall(r"(?:[^\W\d_]|[$€£₹])+|\d+", plain(text))
+
+
+def key(text: str) -> str:
+    """What is left of a text when case, spacing and punctuation do not count. A mark between digits does count."""
+    return "".join(words(re.sub(r"(?<=\d)[.,](?=\d)", "dot", text)))
+
+
+def lookup(meanings: Mapping[str, Iterable[str]]) -> dict[str, str]:
+    """From each spelling's key to its meaning."""
+    return {key(text): meaning for meaning, texts in meanings.items() for text in (meaning, *texts)}
+
+
+CURRENCIES = lookup(SPELLINGS["currencies"])
+UNITS = {word: unit for unit, texts in SPELLINGS["units"].items() for word in texts}
+SCALES = {word: int(power) for power, texts in SPELLINGS["scales"].items() for word in texts}
+SEXES = lookup(SPELLINGS["values"]["sex"])

@@ -1,0 +1,1 @@
+"""What a policy is, whatever values it: its lives, benefits, cover and dates."""

@@ -1,0 +1,60 @@
+"""Fitting each policy to its basis: whole life's term, and the policies that the basis cannot value."""
+
+import polars as pl
+from polars import col
+
+from valuation.findings.rejects import Check
+from valuation.maths.contract.benefits import shape, shape_checks
+from valuation.maths.contract.lives import STATUS, with_spans
+from valuation.maths.model import Model
+from valuation.maths.vectors import varying
+
+WHOLE_LIFE = col("product") == "whole_life"
+_FIRST_OFF_TABLE = col("span_1").is_null()
+_SECOND_OFF_TABLE = col("sex_2").is_not_null() & col("span_2").is_null()
+
+
+def with_cover(policies: pl.DataFrame, model: Model) -> pl.DataFrame:
+    """Run whole life to the table's end, and fill the premium term. `given_term` keeps what the record said."""
+    keys = varying(policies.select(STATUS)) or ["basis"]
+    spans = with_spans(policies.filter(pl.struct(keys).is_first_distinct()).select(STATUS), model)
+    spans = spans.select(*keys, "span", "closed", "span_1", "span_2")
+    term = pl.when(WHOLE_LIFE).then("span").otherwise("term")
+    to_the_end = WHOLE_LIFE & (col("premium_term") == col("term")) & (col("term") > col("span"))  # as in 99 and 99
+    return policies.join(spans, on=keys, how="left", nulls_equal=True, maintain_order="left").with_columns(
+        given_term="term",
+        pays_for_term=col("premium_term").is_null(),
+        term=term,
+        premium_term=pl.when(to_the_end).then(term).otherwise(col("premium_term").fill_null(term)),
+        shape=shape(model.settings.plans),
+    )
+
+
+def cover_checks(model: Model, of_methods: list[Check]) -> list[Check]:
+    """Checks on the frame that `with_cover` gives. Those of the methods apply only to lives within their tables."""
+    outside = pl.format("The mortality table of basis '{}' has no rates for a life of this issue age.", "basis")
+    too_long = pl.format(
+        "The table of basis '{}' covers this policy for {} years, and the term is {}.", "basis", "span", "term"
+    )
+    pays_longer = pl.format("Premiums run for {} years, but the cover for only {}.", "premium_term", "term")
+    is_open = "Whole life needs a table that ends with q = 1. Set close_table = true to add it at the next age."
+    short = "A whole life policy has no term. If this is its premium term, put it in premium_term."
+    on_table = [
+        Check("term_past_table", "term", col("term") > col("span"), too_long),
+        Check("open_table", "product", WHOLE_LIFE & ~col("closed"), is_open),
+        Check("premium_term_too_long", "premium_term", col("premium_term") > col("term"), pays_longer),
+        Check(
+            "conflict",
+            "term",
+            WHOLE_LIFE & col("pays_for_term") & (col("given_term") < col("span")),
+            short,
+            col("given_term"),
+        ),
+        *shape_checks(model.settings.plans),
+        *of_methods,
+    ]
+    return [
+        Check("age_outside_table", "issue_age", _FIRST_OFF_TABLE, outside),
+        Check("age_outside_table", "issue_age_2", _SECOND_OFF_TABLE, outside),
+        *(check.only_where(~(_FIRST_OFF_TABLE | _SECOND_OFF_TABLE)) for check in on_table),
+    ]

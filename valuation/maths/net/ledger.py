@@ -1,0 +1,87 @@
+"""A batch's factors times its sums assured: the `policies`, `premiums` and `ledger` rows."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+import numpy.typing as npt
+import polars as pl
+from polars import col
+
+from valuation.maths.net.batches import Batch
+from valuation.maths.net.methods import new_jersey_eligible
+from valuation.maths.vectors import unroll
+
+LEDGER_ROWS_AT_A_TIME = 250_000
+
+
+class Indexed(NamedTuple):
+    """Rows whose text columns hold indices into `texts`, so that a policy number is not copied for every year."""
+
+    rows: dict[str, pl.Series]
+    texts: dict[str, pl.Series]
+
+    def spelled_out(self) -> pl.DataFrame:
+        return pl.DataFrame(self.rows | {name: text.gather(self.rows[name]) for name, text in self.texts.items()})
+
+
+def policy_rows(batch: Batch) -> pl.DataFrame:
+    wanted = ("net_single_premium", "annuity_due", "level", "first_year_cost", "twenty_pay_premium")
+    return batch.policies.hstack(batch.factors.cells.select(wanted)[batch.policies["cell"]]).with_columns(
+        col("net_single_premium") * col("sum_assured"), new_jersey_eligible=new_jersey_eligible()
+    )
+
+
+def premium_rows(batch: Batch) -> Indexed:
+    policies, methods = batch.policies, batch.factors.methods
+    per_unit = pl.concat(method.premiums for method in methods.values())
+    applied = per_unit["method_applied"].unique().sort()
+    per_unit = per_unit.with_columns(col("method_applied").rank("dense").cast(pl.Int32) - 1).drop("upkeep").rechunk()
+    owner, method = unroll(np.full(policies.height, len(methods)))
+    rows = per_unit[policies["cell"].to_numpy()[owner] + method * batch.factors.cells.height]
+    amounts = col("first_year", "renewal", "level") * pl.Series(policies["sum_assured"].to_numpy()[owner])
+    texts = {"policy_id": policies["policy_id"], "method": pl.Series(list(methods)), "method_applied": applied}
+    return Indexed(rows.with_columns(amounts, policy_id=owner, method=method).to_dict(), texts)
+
+
+def ledger_rows(batch: Batch) -> Iterator[Indexed]:
+    """The ledger in slices. Gathering and scaling are plain NumPy, which costs least for this many rows."""
+    survival = batch.factors.years["survival"].to_numpy()
+    reserves = {name: method.years["reserve"].to_numpy() for name, method in batch.factors.methods.items()}
+    policies = batch.policies
+    lengths, starts, amounts = (
+        policies["term"].to_numpy() + 1,
+        policies["start"].to_numpy(),
+        policies["sum_assured"].to_numpy(),
+    )
+    years = policies["issue_date"].dt.year()
+    ends = np.cumsum(lengths)
+    cuts = np.searchsorted(ends, np.arange(0, ends[-1], LEDGER_ROWS_AT_A_TIME), side="right")
+    for first, last in pairwise([*np.unique(cuts), policies.height]):
+        counts, issued = lengths[first:last], years[first:last]
+        owner, t = unroll(counts)
+        row = np.repeat(starts[first:last].astype(np.intp), counts)
+        row += t
+        sum_assured = np.repeat(amounts[first:last], counts)
+        columns = {
+            "policy_id": owner,
+            "policy_year": t,
+            "calendar_year": (issued.gather(owner) if issued.has_nulls() else np.repeat(issued.to_numpy(), counts)) + t,
+            "survival": survival.take(row, mode="clip"),
+        }
+        for name, reserve in reserves.items():
+            columns[name] = reserve.take(row, mode="clip")
+            columns[name] *= sum_assured
+        rows = {name: pl.Series(values) for name, values in columns.items()}
+        yield Indexed(rows, {"policy_id": policies["policy_id"][first:last]})
+
+
+def terminal_reserves(batch: Batch, year: int) -> dict[str, npt.NDArray[np.float64]]:
+    """Each method's ledger column for one policy year."""
+    reaching = batch.policies["term"].to_numpy() >= year
+    row, sum_assured = (batch.policies[name].to_numpy()[reaching] for name in ("start", "sum_assured"))
+    return {
+        name: method.years["reserve"].to_numpy()[row + year] * sum_assured
+        for name, method in batch.factors.methods.items()
+    }

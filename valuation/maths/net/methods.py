@@ -1,0 +1,172 @@
+"""The reserve methods. Each is a rule that gives k, alpha and beta for the one formula in `factors`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import polars as pl
+from polars import col
+
+from valuation.basis.settings import Settings
+from valuation.findings.rejects import Check
+from valuation.maths.contract.benefits import death_benefit_varies
+
+P = col("level")  # the net level premium
+C = col("first_year_cost")  # v q_0 times the first year's death benefit
+M = col("premium_term")
+TWENTY = pl.min_horizontal(M, 20)
+WHOLE_LIFE, TWENTY_PAY, NINETEEN_PAY = (col(f"{name}_premium") for name in ("whole_life", "twenty_pay", "nineteen_pay"))
+
+
+def renewals(years: pl.Expr) -> pl.Expr:
+    """ä_0(k) - 1, for k of at least 1."""
+    return col("renewals").list.get(years - 1)
+
+
+def annuity(years: pl.Expr) -> pl.Expr:
+    """ä_0(k)."""
+    return 1 + renewals(years)
+
+
+def exceeds(premium: pl.Expr, yardstick: pl.Expr) -> pl.Expr:
+    """Strictly greater, by more than rounding could make it."""
+    return premium > yardstick * (1 + 1e-11)
+
+
+def rule(name: str, years: pl.Expr, alpha: pl.Expr, beta: pl.Expr, upkeep: pl.Expr | None = None) -> pl.Expr:
+    """alpha in year 1, beta in years 2 to k, P to the end of the premium term, and minus `upkeep` after it."""
+    return pl.struct(
+        method_applied=pl.lit(name),
+        modified_years=years.cast(pl.Int32),
+        first_year=alpha,
+        renewal=beta,
+        upkeep=pl.lit(0.0) if upkeep is None else upkeep,
+    )
+
+
+def with_first_year(name: str, years: pl.Expr, above_cost: pl.Expr | float = 0.0) -> pl.Expr:
+    """alpha = c + `above_cost`, and beta pays for the rest: alpha + beta (ä_0(k) - 1) = P ä_0(k).
+
+    B_0 - c and ä_0(k) - 1 come as sums from year 2. As differences, they would lose their digits where q is near 1.
+    """
+    left = col("later_benefits") - above_cost - P * (renewals(M) - renewals(years))
+    return rule(name, years, C + above_cost, left / renewals(years))
+
+
+def with_allowance(name: str, years: pl.Expr, allowance: pl.Expr) -> pl.Expr:
+    """beta = P + E / ä_0(k), and alpha = beta - E."""
+    beta = P + allowance / annuity(years)
+    return rule(name, years, beta - allowance, beta)
+
+
+def net_level() -> pl.Expr:
+    """alpha = beta = P."""
+    return rule("net_level", pl.lit(0), P, P)
+
+
+def fpt() -> pl.Expr:
+    """Full Preliminary Term: alpha = c, so that V_1 = 0."""
+    return with_first_year("fpt", M)
+
+
+def illinois() -> pl.Expr:
+    """FPT, but a policy dearer than 20-pay life gets only that policy's allowance, over 20 years at most."""
+    return pl.when(exceeds(P, TWENTY_PAY)).then(with_allowance("illinois", TWENTY, NINETEEN_PAY - C)).otherwise(fpt())
+
+
+def new_jersey() -> pl.Expr:
+    """alpha = c, made good within 20 years. With the fallback, an ineligible policy gets Illinois or FPT."""
+    return (
+        pl.when(col("new_jersey_fallback") & ~exceeds(TWENTY_PAY, P))
+        .then(illinois())
+        .when(col("new_jersey_fallback") & col("thin_premium"))
+        .then(fpt())
+        .otherwise(with_first_year("new_jersey", TWENTY))
+    )
+
+
+def canadian() -> pl.Expr:
+    """FPT, but a policy dearer than whole life has alpha = P - (P_x - c)."""
+    return pl.when(exceeds(P, WHOLE_LIFE)).then(with_first_year("canadian", M, P - WHOLE_LIFE)).otherwise(fpt())
+
+
+def crvm() -> pl.Expr:
+    """E = max(0, min(FPT's beta, 19-pay life premium at time 1) - c)."""
+    return with_allowance("crvm", M, (pl.min_horizontal(fpt().struct["renewal"], NINETEEN_PAY) - C).clip(0))
+
+
+def zillmer() -> pl.Expr:
+    """E is the Zillmer rate, recovered over the given years or the whole premium term."""
+    setting = col("zillmer").struct
+    return with_allowance("zillmer", pl.min_horizontal(setting["years"], M), setting["rate"])
+
+
+def premium_sufficiency() -> pl.Expr:
+    """beta = P + (Z + g (ä_0(n) - ä_0(m))) / ä_0(m), and alpha = beta - Z."""
+    setting = col("premium_sufficiency").struct
+    acquisition, upkeep = setting["acquisition"], setting["upkeep_after_premiums"]
+    beta = P + (acquisition + upkeep * (annuity(col("term")) - annuity(M))) / annuity(M)
+    return rule("premium_sufficiency", M, beta - acquisition, beta, upkeep)
+
+
+@dataclass(frozen=True)
+class Method:
+    title: str
+    rule: Callable[[], pl.Expr]
+    setting: str | None = None  # the key that every basis must then have
+    needs_life_premiums: bool = False
+    needs_level_benefit: bool = False
+    floored: bool = False  # terminal reserves are never below 0
+    modifies_single_premium: bool = False
+
+    def premiums(self) -> pl.Expr:
+        """The rule, after the cases that every method treats alike."""
+        nothing = pl.lit(0.0)
+        return (
+            pl.when("paid_up")
+            .then(rule("paid_up", pl.lit(0), nothing, nothing))
+            .when((M == 1) & (not self.modifies_single_premium))
+            .then(net_level())
+            .otherwise(self.rule())
+        )
+
+
+METHODS = {
+    "net_level": Method("Net level", net_level),
+    "fpt": Method("Full Preliminary Term", fpt),
+    "new_jersey": Method("New Jersey", new_jersey),
+    "illinois": Method("Illinois", illinois, needs_life_premiums=True),
+    "canadian": Method("Canadian", canadian, needs_life_premiums=True),
+    "crvm": Method("CRVM", crvm, needs_life_premiums=True, needs_level_benefit=True, floored=True),
+    "zillmer": Method("Zillmer", zillmer, setting="zillmer"),
+    "premium_sufficiency": Method(
+        "Premium sufficiency", premium_sufficiency, setting="premium_sufficiency", modifies_single_premium=True
+    ),
+}
+
+
+def premium_is_thin() -> pl.Expr:
+    """New Jersey's second test fails: the gross premium is no more than 1.5 c. Null without a gross premium."""
+    return ~exceeds(col("gross_premium"), 1.5 * C * col("sum_assured"))
+
+
+def new_jersey_eligible() -> pl.Expr:
+    """P is below the 20-pay life premium, and the gross premium exceeds 1.5 c."""
+    return exceeds(TWENTY_PAY, P) & ~premium_is_thin()
+
+
+def method_checks(settings: Settings) -> list[Check]:
+    """Policies on which a chosen method has no sound meaning."""
+    modified = (M > 1) & (col("status") != "paid_up")
+    on_open_table = modified & ~col("closed")
+    why = "compares the premium with a whole life premium, and this table is open. Set close_table = true."
+    checks = []
+    for name in settings.methods:
+        if METHODS[name].needs_life_premiums:
+            checks.append(Check("open_table", "basis", on_open_table, f"{name} {why}"))
+        if METHODS[name].needs_level_benefit:
+            message = f"{name} is defined for a level death benefit, and this plan's is not level."
+            checks.append(Check("unsound_method", "plan", modified & death_benefit_varies(settings.plans), message))
+    if "new_jersey" in settings.methods:
+        falls_back = col("basis").is_in([basis.name for basis in settings.basis if basis.new_jersey_fallback])
+        checks.append(Check("open_table", "basis", on_open_table & falls_back, f"new_jersey_fallback {why}"))
+    return checks

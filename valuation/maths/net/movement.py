@@ -1,0 +1,181 @@
+"""The movement of each policy's reserve between two dates. No line is worked out from the others."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import polars as pl
+from polars import col
+
+from valuation.findings.rejects import sift
+from valuation.maths.contract.cover import WHOLE_LIFE, cover_checks, with_cover
+from valuation.maths.contract.dates import anniversary, has_left, standing
+from valuation.maths.contract.lives import STATUS
+from valuation.maths.model import Model
+from valuation.maths.net.batches import Batch, valued
+from valuation.maths.net.methods import method_checks
+from valuation.maths.net.rollforward import FLOWS, accounts_at
+from valuation.schema import DATASETS, MOVEMENT_LINES, RECORD
+
+# What fixes a record's reserve before floors, apart from the basis.
+TERMS = [
+    *(name for name in STATUS if name != "basis"),
+    *("product", "plan", "term", "premium_term", "sum_assured", "issue_date", "gross_premium"),
+]
+OPENING_RECORD = ["policy_id", "currency", "status", *TERMS]
+_KEY = ["policy_id", "currency"]  # a change of currency ends one policy and brings in another
+_WAS = col("opening_sum_assured").is_not_null()
+
+
+@dataclass(frozen=True)
+class Period:
+    opening: date
+    closing: date
+
+
+def held_columns(reserves: pl.DataFrame, method: str, prefix: str) -> pl.DataFrame:
+    """One method's reserve by policy, as `<prefix>.<method>`, and its value before floors, as `...unfloored`."""
+    return reserves.filter(col("method") == method).select(
+        "policy_id",
+        col("reserve").alias(f"{prefix}.{method}"),
+        col("unfloored").alias(f"{prefix}.{method}.unfloored"),
+    )
+
+
+def empty_opening(methods: list[str]) -> pl.DataFrame:
+    """The `opening` of `movement_rows` with no policy in it."""
+    opening = pl.DataFrame(schema={name: RECORD[name] for name in OPENING_RECORD} | {"rejected": pl.Boolean()})
+    reserves = pl.DataFrame(schema=DATASETS["reserves"])
+    return pl.concat([opening, *(held_columns(reserves, name, "opening") for name in methods)], how="diagonal")
+
+
+def _paths(policies: pl.DataFrame, period: Period) -> pl.DataFrame:
+    """The policies that the period touches: where each came from, where it went, and when."""
+    maturity = anniversary(col("term"))
+    # An exit with no date is released at the opening date, so that no premium is invented for it.
+    ran_out = col("status").is_in(["matured", "expired"]) & (maturity <= period.closing)
+    undated = pl.when(ran_out).then(maturity).otherwise(period.opening)
+    left_on = pl.when(has_left(period.closing)).then(col("exit_date").fill_null(undated))
+    is_new = col("issue_date") > period.opening
+    reason = col("standing")
+    return (
+        policies.with_columns(
+            until=pl.min_horizontal(left_on, maturity, period.closing), standing=standing(period.closing)
+        )
+        .filter(_WAS | ((col("issue_date") <= period.closing) & (is_new | (col("until") > period.opening))))
+        .with_columns(
+            until=pl.max_horizontal("until", period.opening),
+            came_from=pl.when(_WAS)
+            .then(pl.lit("opening"))
+            .when(is_new)
+            .then(pl.lit("new_business"))
+            .otherwise(pl.lit("reinstated")),
+            went_to=pl.when(reason == "exited")
+            .then("status")
+            .otherwise(reason.replace({"in_force": "closing", "matured": "maturity"})),
+            # An exit status hides that the policy was paid up; the opening record remembers.
+            status=pl.when(has_left(period.closing) & (col("opening_status") == "paid_up"))
+            .then("opening_status")
+            .otherwise("status"),
+        )
+    )
+
+
+def _rebased(paths: pl.DataFrame, opening: pl.DataFrame, model: Model, period: Period) -> pl.DataFrame:
+    """Flag altered records, and value their old data on the new basis at the opening date, where it can be."""
+    both = opening.select(OPENING_RECORD).join(paths.select(*OPENING_RECORD, "basis"), on=_KEY, suffix="_new")
+    differs = [col(name).ne_missing(col(f"{name}_new")) for name in TERMS]
+    altered = both.filter(pl.any_horizontal(*differs, (col("status") == "paid_up") != (col("status_new") == "paid_up")))
+    old = altered.select(*OPENING_RECORD, "basis", source_file=pl.lit(""), source_row=0).with_columns(
+        term=pl.when(~WHOLE_LIFE).then("term"),
+        premium_term=pl.when(~WHOLE_LIFE | (col("premium_term") < col("term"))).then("premium_term"),
+    )
+    names = [f"rebased.{method}" for method in model.settings.methods]
+    values = [pl.DataFrame(schema={"policy_id": pl.String, **dict.fromkeys(names, pl.Float64)})]
+    if old.height:
+        for batch in valued(sift(with_cover(old, model), cover_checks(model, method_checks(model.settings)))[0], model):
+            accounts = accounts_at(batch, [pl.lit(period.opening)], model.settings.interim)
+            held = [at["held"].alias(name) for name, (at,) in zip(names, accounts.values(), strict=True)]
+            values.append(batch.policies.select("policy_id", *held))
+    return altered.select("policy_id", altered=pl.lit(True)).join(pl.concat(values), on="policy_id", how="left")
+
+
+def _lines(method: str) -> dict[str, pl.Expr]:
+    """The lines of a policy that is in the extract. `held` is at the opening date, and `held_end` at its last."""
+    opening, opening_raw = col(f"opening.{method}"), col(f"opening.{method}.unfloored")
+    closing, closing_raw = col(f"closing.{method}"), col(f"closing.{method}.unfloored")
+    held = pl.when(col("went_to") == "not_yet_issued").then(0.0).otherwise("held")
+    rebased = pl.when("altered").then(pl.coalesce(f"rebased.{method}", opening_raw)).otherwise(held)
+    return {
+        "opening": opening,
+        "basis_change": rebased - opening_raw,
+        # New business holds nothing before issue, unless it is already paid up.
+        "policy_change": pl.when(_WAS).then(held - rebased).when(col("came_from") == "new_business").then(held),
+        "reinstated": pl.when(col("came_from") == "reinstated").then(held),
+        **{flow: col(f"{flow}_end") - col(flow) for flow in FLOWS},
+        **{
+            f"released_{exit}": pl.when(col("went_to") == exit).then(0.0 - col("held_end"))
+            for exit in ("death", "surrender", "lapse", "maturity")
+        },
+        "floor_change": (closing - closing_raw).fill_null(0.0) - (opening - opening_raw).fill_null(0.0),
+        "closing": closing,
+    }
+
+
+def _rows(policies: pl.DataFrame, method: str, lines: dict[str, pl.Expr]) -> pl.DataFrame:
+    amounts = (lines.get(name, pl.lit(0.0)).fill_null(0.0).alias(name) for name in MOVEMENT_LINES)
+    rows = policies.select("policy_id", pl.lit(method).alias("method"), *amounts, "currency")
+    # Added in one fixed order: `sum_horizontal` groups its terms by the number of threads.
+    return rows.with_columns(unexplained=col("closing") - sum(map(col, MOVEMENT_LINES[:-2])))
+
+
+def _rolled(batch: Batch, period: Period, interim: str) -> list[pl.DataFrame]:
+    accounts = accounts_at(batch, [pl.lit(period.opening), col("until")], interim)
+    return [
+        _rows(
+            batch.policies.hstack(start).hstack(end.select(pl.all().name.suffix("_end"))),
+            method,
+            _lines(method),
+        )
+        for method, (start, end) in accounts.items()
+    ]
+
+
+def _gone(policies: pl.DataFrame, method: str) -> pl.DataFrame:
+    opening = col(f"opening.{method}")
+    lines = {name: pl.when(col("went_to") == name).then(0.0 - opening) for name in ("missing", "rejected")}
+    return _rows(policies, method, {"opening": opening, **lines})
+
+
+def movement_rows(
+    policies: pl.DataFrame, reserves: pl.DataFrame, opening: pl.DataFrame, model: Model, period: Period
+) -> dict[str, pl.DataFrame]:
+    """The `movement` and `policy_movement` rows.
+
+    `opening` has the policies in force at the opening date: `OPENING_RECORD`, their `held_columns`, and whether
+    their row is now `rejected`.
+    """
+    methods = model.settings.methods
+    before = opening.select(*_KEY, col("^opening\\..*$"), opening_status="status", opening_sum_assured="sum_assured")
+    paths = _paths(
+        policies.select(*OPENING_RECORD, "basis", "exit_date").join(before, on=_KEY, how="left", maintain_order="left"),
+        period,
+    )
+    for extra in (
+        _rebased(paths, opening, model, period),
+        *(held_columns(reserves, name, "closing") for name in methods),
+    ):
+        paths = paths.join(extra, on="policy_id", how="left", maintain_order="left")
+    gone = opening.join(policies, on=_KEY, how="anti", maintain_order="left").with_columns(
+        came_from=pl.lit("opening"),
+        went_to=pl.when("rejected").then(pl.lit("rejected")).otherwise(pl.lit("missing")),
+        opening_sum_assured="sum_assured",
+    )
+    rows = [frame for batch in valued(paths, model) for frame in _rolled(batch, period, model.settings.interim)]
+    counts = (
+        frame.with_columns(latest_sum_assured="sum_assured").select(list(DATASETS["policy_movement"]))
+        for frame in (paths, gone)
+    )
+    return {
+        "movement": pl.concat([*rows, *(_gone(gone, method) for method in methods)]),
+        "policy_movement": pl.concat(counts),
+    }
