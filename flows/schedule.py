@@ -16,7 +16,8 @@ from prefect.states import Crashed
 from prefect.types.entrypoint import EntrypointType
 
 from valuation.errors import InputError, ValuationError
-from valuation.pipeline.job import Request, read_assumptions
+from valuation.pipeline.job import read_assumptions
+from valuation.pipeline.request import Request
 from valuation.pipeline.run import Progress
 from valuation.storage.manifest import MANIFEST
 from valuation.version import __version__
@@ -78,18 +79,13 @@ def scheduled_valuation(
     has_previous = (previous / MANIFEST).is_file()
     if not has_previous:
         logger.warning(f"There is no run at {previous}, so this one has no movement.")
-    request = Request(
+    request = Request.of(
+        locals(),
         portfolios=extracts,
         out=fill(out, on),
         basis=fill(basis, on) if basis else None,
-        table=table,
-        interest=interest,
         date=on,
         previous=previous if has_previous else None,
-        strict=strict,
-        replace=replace,
-        report=report,
-        lang=lang,
     )
     return run_steps(request)
 
@@ -106,8 +102,12 @@ def _mark_cut_short(name: str) -> None:
             client.set_flow_run_state(run.id, crashed, force=True)
 
 
-def launch(name: str, cron: str | None, work_pool: str | None, parameters: dict[str, Any], progress: Progress) -> None:
-    """Register the deployment. Then serve it until stopped, unless a work pool's workers are to run it."""
+def launch(name: str, cron: str | None, work_pool: str | None, options: dict[str, Any], progress: Progress) -> None:
+    """Register the deployment. Then serve it until stopped, unless a work pool's workers are to run it.
+
+    Those of the command's `options` that the flow takes are stored with the deployment.
+    """
+    parameters = {key: options[key] for key in scheduled_valuation.parameters.properties if key in options}
     period, timezone, basis = parameters["period"], parameters["timezone"], parameters["basis"]
     check_out_template(parameters["out"], period)
     coming = coming_runs(cron or CRON[period], timezone, 3)

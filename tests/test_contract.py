@@ -3,6 +3,8 @@
 import ast
 import dataclasses
 import inspect
+import re
+import tomllib
 
 import pytest
 import typer.main
@@ -126,3 +128,14 @@ def test_imports_run_one_way(package):
                     top, *rest = ".".join(filter(None, [getattr(node, "module", ""), name.name])).split(".")
                     assert not top.startswith("prefect") or own == "flows", path
                     assert top != "valuation" or depth[rest[0]] >= depth[own], (path, rest[0])
+
+
+def test_a_contract_knows_no_method():
+    for path in (ROOT / "valuation" / "maths" / "contract").glob("*.py"):
+        assert not re.search(r"valuation\.maths\.(?!contract|model|vectors)", path.read_text(encoding="utf-8")), path
+
+
+def test_the_wheel_lists_every_package():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
+    found = {".".join(path.parent.relative_to(ROOT).parts) for path in (ROOT / "valuation").rglob("__init__.py")}
+    assert found <= set(listed)

@@ -14,8 +14,9 @@ from duckdb import DuckDBPyConnection
 from valuation.basis.load import parse_settings
 from valuation.errors import InputError
 from valuation.ingest.assumptions.load import load_assumptions
-from valuation.pipeline.job import Request, read_assumptions
+from valuation.pipeline.job import read_assumptions
 from valuation.pipeline.memory import value_frame
+from valuation.pipeline.request import Request, as_date
 from valuation.pipeline.run import Steps, execute
 from valuation.storage import views
 
@@ -46,15 +47,6 @@ class Valuation:
     reserves: pl.DataFrame | None = None
 
 
-def _as_date(given: datetime.date | str | None) -> datetime.date | None:
-    if isinstance(given, datetime.datetime):
-        return given.date()
-    try:
-        return datetime.date.fromisoformat(given) if isinstance(given, str) else given
-    except ValueError:
-        raise InputError(f"'{given}' is not a date. Write it as YYYY-MM-DD.") from None
-
-
 def _warn_of_rejects(rows: int) -> None:
     if rows:
         warnings.warn(f"{rows:,} row(s) were rejected and are left out of every total. See `rejects`.", stacklevel=3)
@@ -83,21 +75,7 @@ def run(
         raise InputError("Give `out`, the folder for the run.")
     if lang not in ("en", "id") or (shard_size is not None and shard_size < 1):
         raise InputError("`lang` must be 'en' or 'id', and `shard_size` at least 1.")
-    request = Request(
-        portfolios=[Path(portfolio)] if isinstance(portfolio, str | os.PathLike) else list(map(Path, portfolio)),
-        out=Path(out),
-        basis=None if basis is None else Path(basis),
-        table=table,
-        interest=interest,
-        date=_as_date(date),
-        previous=None if previous is None else Path(previous),
-        strict=strict,
-        replace=replace,
-        report=report,
-        lang=lang,
-        shard_size=shard_size,
-    )
-    outcome = execute(request, Steps(), lambda _: None)
+    outcome = execute(Request.of(locals(), portfolios=portfolio), Steps(), lambda _: None)
     manifest = outcome.run.manifest
     controls = manifest.control_totals
     _warn_of_rejects(controls.rejected)
@@ -117,7 +95,7 @@ def value(
         assumptions = load_assumptions(parse_settings(basis, "basis"), Path(), "basis")
     else:
         assumptions = read_assumptions(Path(basis), None, None)
-    datasets, notes = value_frame(frame.lazy(), assumptions.model, _as_date(date))
+    datasets, notes = value_frame(frame.lazy(), assumptions.model, as_date(date))
     _warn_of_rejects(datasets["rejects"]["source_row"].n_unique())
     return Valuation(**datasets, warnings=notes)
 

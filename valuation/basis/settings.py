@@ -3,7 +3,7 @@
 import codecs
 from datetime import date
 from decimal import Decimal, InvalidOperation
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
@@ -66,6 +66,17 @@ class Section(BaseModel):
     """A table of the basis file. An unknown key is an error that suggests the nearest one."""
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
+    # Format 1 stored these even at their defaults. Add none: it would change the fingerprint of every earlier run.
+    always_stored: ClassVar[str] = ""
+
+    def stored(self) -> dict[str, Any]:
+        """As a manifest holds it. A setting at its default is left out, so a new one changes no fingerprint."""
+        return {
+            name: _stored(value)
+            for name, field in type(self).model_fields.items()
+            for value in [getattr(self, name)]
+            if name in self.always_stored.split() or value != field.get_default(call_default_factory=True)
+        }
 
     @model_validator(mode="before")
     @classmethod
@@ -74,6 +85,16 @@ class Section(BaseModel):
             if key not in cls.model_fields:
                 raise ValueError(f"unknown key '{key}'. {suggest(key, cls.model_fields)}")
         return given
+
+
+def _stored(value: Any) -> Any:
+    if isinstance(value, Section):
+        return value.stored()
+    if isinstance(value, dict):
+        return {str(key): _stored(each) for key, each in value.items()}
+    if isinstance(value, list):
+        return list(map(_stored, value))
+    return value.isoformat() if isinstance(value, date) else value
 
 
 class Where(Section):
@@ -96,11 +117,15 @@ class Zillmer(Section):
 
 
 class PremiumSufficiency(Section):
+    always_stored = "acquisition upkeep_after_premiums"
+
     acquisition: Loading = 0.0
     upkeep_after_premiums: Loading = 0.0
 
 
 class Basis(Section):
+    always_stored = "where mortality_scale claims age_basis close_table new_jersey_fallback"
+
     name: Annotated[str, Field(min_length=1)]
     mortality: str | dict[str, Any]
     interest: Interest
@@ -115,6 +140,8 @@ class Basis(Section):
 
 
 class Plan(Section):
+    always_stored = "survival_benefit loan_interest"
+
     product: Product | None = None
     term: Years | None = None
     premium_term: Years | None = None
@@ -134,6 +161,8 @@ class Plan(Section):
 
 
 class Input(Section):
+    always_stored = "columns values scale keep sheet"
+
     columns: dict[str, str] = Field(default_factory=dict)
     values: dict[str, dict[str, str | int]] = Field(default_factory=dict)
     scale: dict[str, Literal[1, 1_000, 1_000_000, 1_000_000_000]] = Field(default_factory=dict)
@@ -170,6 +199,8 @@ class Input(Section):
 
 class Settings(Section):
     """A whole basis file."""
+
+    always_stored = "methods currency interim plans input"
 
     methods: Annotated[list[str], AsList, Field(min_length=1)] = ["net_level", "fpt", "new_jersey"]
     currency: Currency = "IDR"

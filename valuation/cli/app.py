@@ -79,15 +79,12 @@ def run(
 ) -> None:
     """Value a book of policies into a run folder."""
     from valuation.cli import console, outcomes
-    from valuation.pipeline.job import Request
+    from valuation.pipeline.request import Request
     from valuation.pipeline.run import Steps, execute, preflight
 
     if direct and dask:
         raise InputError("--dask maps the Prefect flow's tasks, so it cannot go with --direct. Drop one.")
-    on = date.date() if date else None
-    request = Request(
-        portfolios, out, basis, table, interest, on, previous, strict, replace, not no_report, lang, shard_size
-    )
+    request = Request.of(locals(), report=not no_report)
     if direct:
         outcome = execute(request, Steps(), console.tell)
     else:
@@ -206,22 +203,14 @@ def schedule(
     """
     from valuation.cli import console
 
-    parameters = {
+    options = locals() | {
         "portfolios": [str(Path(each).absolute()) for each in portfolios],
         "out": str(Path(out).absolute()),
         "basis": basis and str(basis.absolute()),
         "table": str(Path(table).absolute()) if table and Path(table).is_file() else table,
-        "interest": interest,
-        "period": period,
-        "timezone": timezone,
-        "strict": strict,
         "report": not no_report,
-        "lang": lang,
-        "retries": retries,
-        "retry_delay": retry_delay,
-        "settle": settle,
     }
-    import_module("valuation.flows.schedule").launch(name or f"{period}-end", cron, work_pool, parameters, console.tell)
+    import_module("valuation.flows.schedule").launch(name or f"{period}-end", cron, work_pool, options, console.tell)
 
 
 @app.command()

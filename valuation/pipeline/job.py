@@ -1,4 +1,4 @@
-"""What a run is asked to do, and everything about it that is known before any policy is read."""
+"""Everything about a run that is known before any policy is read."""
 
 import datetime
 from dataclasses import dataclass
@@ -9,26 +9,11 @@ from valuation.basis.load import quick_settings, read_settings
 from valuation.errors import InputError, ValuationError
 from valuation.ingest.assumptions.load import Assumptions, load_assumptions
 from valuation.ingest.files.find import list_extracts
+from valuation.pipeline.request import Request
 from valuation.schema import ISSUE_YEARS
 from valuation.storage.disk import sha256
 from valuation.storage.manifest import MANIFEST, Previous, fingerprint
 from valuation.storage.run_folder import Run
-
-
-@dataclass(frozen=True)
-class Request:
-    portfolios: list[Path]
-    out: Path
-    basis: Path | None = None
-    table: str | None = None
-    interest: str | float | None = None
-    date: datetime.date | None = None
-    previous: Path | None = None
-    strict: bool = False
-    replace: bool = False
-    report: bool = True
-    lang: str = "en"
-    shard_size: int | None = None
 
 
 def read_assumptions(basis: Path | None, table: str | None, interest: str | float | None) -> Assumptions:
@@ -141,7 +126,7 @@ def prepare(request: Request) -> tuple[Job, Assumptions]:
         )
     job = Job(
         request=request,
-        settings=settings.model_dump(mode="json", exclude_none=True),
+        settings=settings.stored(),
         extracts={name: Snapshot.of(path) for name, path in files.items()},
         basis_file={each.path.name: each.sha256 for each in basis},
         tables=assumptions.tables,

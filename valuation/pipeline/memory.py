@@ -1,7 +1,6 @@
 """The same steps over a frame, touching no disk."""
 
 import datetime
-from collections import defaultdict
 
 import polars as pl
 
@@ -10,12 +9,12 @@ from valuation.ingest.files.typed import Typed
 from valuation.ingest.portfolio.book import read_book
 from valuation.ingest.portfolio.source import Source
 from valuation.maths.model import Model
-from valuation.maths.net.batches import valued
-from valuation.maths.net.ledger import ledger_rows, premium_rows
+from valuation.maths.net.ledger import Indexed
 from valuation.pipeline.admit import Admission, find_duplicates
+from valuation.pipeline.datasets import written
+from valuation.pipeline.datasets.dataset import Scope
 from valuation.pipeline.job import check_date
-from valuation.pipeline.shard import batch_rows
-from valuation.schema import columns_of
+from valuation.pipeline.shard import parts_of
 from valuation.storage.parquet import conform
 
 
@@ -31,14 +30,16 @@ def value_frame(
         raise InputError("The frame has no policies.")
     admission = Admission(model, on, find_duplicates(lambda: (chunk.rows["policy_id"] for chunk in chunks)))
     policies, rejects = zip(*map(admission.admit, chunks), strict=True)
-    rows: dict[str, list[pl.DataFrame]] = defaultdict(list, rejects=list(rejects), commutation=[model.commutation])
-    for batch in valued(pl.concat(policies), model):
-        for dataset, part in batch_rows(batch, model, on).items():
-            rows[dataset].append(part)
-        rows["premiums"].append(premium_rows(batch).spelled_out())
-        rows["ledger"] += [years.spelled_out() for years in ledger_rows(batch)]
-    datasets = {}
-    for name in ("policies", "premiums", "ledger", "rejects", "commutation", *(["reserves"] if on else [])):
-        columns = columns_of(name, settings.methods, settings.input.keep)
-        datasets[name] = conform(pl.concat(rows[name] or [pl.DataFrame(schema=columns)]), columns)
+    scope = Scope(model, on)
+    wanted = [dataset for dataset in written(scope) if dataset.name != "projection"]
+    rows = {"rejects": list(rejects), "commutation": [model.commutation]} | {dataset.name: [] for dataset in wanted}
+    for part in parts_of(pl.concat(policies), scope):
+        for dataset in wanted:
+            rows[dataset.name] += [
+                each.spelled_out() if isinstance(each, Indexed) else each for each in dataset.rows(part)
+            ]
+    datasets = {
+        name: conform(pl.concat(frames or [pl.DataFrame(schema=scope.columns(name))]), scope.columns(name))
+        for name, frames in rows.items()
+    }
     return datasets, [*reading.warnings, *admission.warnings]

@@ -8,16 +8,17 @@ from importlib.metadata import version
 import polars as pl
 
 from valuation.errors import ValuationError
-from valuation.money import add_up, from_cents
+from valuation.money import add_up
+from valuation.pipeline.datasets import written
+from valuation.pipeline.datasets.dataset import Controls, Scope
 from valuation.pipeline.ingest import Ingested
 from valuation.pipeline.job import Job
 from valuation.pipeline.join import Joined
-from valuation.pipeline.shard import Receipt
-from valuation.schema import DATASETS
+from valuation.pipeline.shard import Receipt, scope_of
 from valuation.storage.disk import write_whole
-from valuation.storage.manifest import FORMAT_VERSION, MANIFEST, Manifest, merged
+from valuation.storage.manifest import FORMAT_VERSION, MANIFEST, DataFile, Manifest, merged
 from valuation.storage.parquet import Parts, part_name
-from valuation.storage.run_folder import Run, refuse_foreign_files
+from valuation.storage.run_folder import Run, refuse_foreign_files, scan
 from valuation.storage.staging import Staging
 from valuation.version import __version__
 
@@ -33,12 +34,15 @@ def write_reports(run: Run, lang: str) -> None:
     write(run, lang)
 
 
-def _projection(receipts: list[Receipt]) -> pl.DataFrame:
-    cents: Counter[tuple[str, str, str, int]] = Counter()
-    for receipt in receipts:
-        cents.update({row[:4]: row[4] for row in receipt.projection})
-    rows = [(*key[:3], datetime.date(key[3], 12, 31), from_cents(amount)) for key, amount in sorted(cents.items())]
-    return pl.DataFrame(rows, DATASETS["projection"], orient="row")
+def _write_sums(scope: Scope, receipts: list[Receipt], staging: Staging) -> dict[str, DataFile]:
+    """Add up the shards' shares of each summed dataset."""
+    parts = Parts(staging.run, staging.work)
+    for dataset in written(scope):
+        if keys := dataset.summed_by:
+            names = (name for each in receipts for name in each.partial if name.startswith(f"{dataset.name}/"))
+            sums = scan([staging.done / name for name in names]).group_by(keys).agg(pl.all().sum()).sort(keys)
+            parts.write(part_name(dataset.name, 0), [sums.collect()], scope.columns(dataset.name))
+    return parts.files
 
 
 def _warnings(receipts: list[Receipt]) -> list[str]:
@@ -53,32 +57,14 @@ def _warnings(receipts: list[Receipt]) -> list[str]:
     return warnings
 
 
-def _check_controls(run: Run, joined: Joined, receipts: list[Receipt]) -> None:
-    """What the shards wrote against what the join sent them, and the movement against both runs."""
-    manifest, controls = run.manifest, joined.controls
-    methods = len(manifest.methods)
-
-    def rows(dataset: str) -> int:
-        return sum(manifest.outputs[path.relative_to(run.folder).as_posix()].rows for path in run.files(dataset))
-
-    def amounts(measure: str) -> dict[tuple[str, str], object]:
-        return {key: amount for key, amount in manifest.totals(measure).items() if amount}
-
-    comparisons: dict[str, tuple[object, object]] = {
-        "policies": (rows("policies"), controls.accepted),
+def _check_controls(manifest: Manifest, scope: Scope, joined: Joined, receipts: list[Receipt]) -> None:
+    """What the shards valued against what the join sent them, and then each dataset's own controls."""
+    comparisons: Controls = {
         "policy numbers": (sum(each.id_checksum for each in receipts), joined.id_checksum),
-        "sums assured": (add_up([each.sum_assured for each in receipts]), controls.sum_assured_accepted),
-        "ledger rows": (rows("ledger"), controls.ledger_rows),
-        "premium rows": (rows("premiums"), controls.accepted * methods),
-        "reserve rows": (rows("reserves"), controls.standing.get("in_force", 0) * methods),
+        "sums assured": (add_up([each.sum_assured for each in receipts]), joined.controls.sum_assured_accepted),
     }
-    if manifest.previous:
-        brought_forward = {
-            (each.currency, each.method): each.amount for each in manifest.previous.reserves if each.amount
-        }
-        comparisons["opening reserves"] = amounts("opening"), brought_forward
-        comparisons["closing reserves"] = amounts("closing"), amounts("reserve")
-        comparisons["movement rows"] = rows("movement"), rows("policy_movement") * methods
+    for dataset in written(scope):
+        comparisons |= dataset.controls(manifest)
     for what, (found, expected) in comparisons.items():
         if found != expected:
             raise ValuationError(
@@ -87,11 +73,9 @@ def _check_controls(run: Run, joined: Joined, receipts: list[Receipt]) -> None:
 
 
 def publish(job: Job, book: Ingested, joined: Joined, receipts: list[Receipt]) -> Manifest:
-    request, staging = job.request, Staging(job.request.out)
-    parts = Parts(staging.run, staging.work)
-    if request.date:
-        parts.write(part_name("projection", 0), [_projection(receipts)], DATASETS["projection"])
-    outputs = joined.files | parts.files | {name: file for each in receipts for name, file in each.files.items()}
+    request, staging, scope = job.request, Staging(job.request.out), scope_of(job)
+    outputs = joined.files | _write_sums(scope, receipts, staging)
+    outputs |= {name: file for each in receipts for name, file in each.files.items()}
     manifest = Manifest(
         format_version=FORMAT_VERSION,
         fingerprint=job.fingerprint,
@@ -111,7 +95,7 @@ def publish(job: Job, book: Ingested, joined: Joined, receipts: list[Receipt]) -
         outputs=dict(sorted(outputs.items())),
     )
     run = Run(staging.run, manifest)
-    _check_controls(run, joined, receipts)
+    _check_controls(manifest, scope, joined, receipts)
     write_whole(staging.run / MANIFEST, manifest.model_dump_json(indent=1).encode())
     if request.report:
         write_reports(run, request.lang)

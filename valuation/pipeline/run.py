@@ -16,11 +16,12 @@ from valuation.errors import InputError, ValuationError
 from valuation.ingest.assumptions.load import Assumptions
 from valuation.ingest.files.find import list_extracts
 from valuation.pipeline.ingest import Ingested, ingest_files
-from valuation.pipeline.job import Job, Request, prepare, read_assumptions
+from valuation.pipeline.job import Job, prepare, read_assumptions
 from valuation.pipeline.join import Joined, Shard, join_book
 from valuation.pipeline.pairing import pair_with_previous
 from valuation.pipeline.publish import publish, write_reports
 from valuation.pipeline.rejects import refuse_rejects
+from valuation.pipeline.request import Request
 from valuation.pipeline.shard import Receipt, staged_model, value_shard
 from valuation.schema import DATASETS
 from valuation.storage.disk import flush

@@ -1,36 +1,29 @@
 """Steps 3 and 4: value one shard's cells, and write its part of each dataset."""
 
-import datetime
 import json
-from collections import defaultdict
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import ExitStack
 from decimal import Decimal
 from functools import lru_cache
 from pathlib import Path
 
 import polars as pl
-from polars import col
 
 from valuation.basis.load import parse_settings
-from valuation.ingest.portfolio.source import kept
-from valuation.maths.contract.dates import standing
 from valuation.maths.model import Model
-from valuation.maths.net.batches import Batch, valued
-from valuation.maths.net.interim import reserve_rows
-from valuation.maths.net.ledger import ledger_rows, policy_rows, premium_rows
-from valuation.maths.net.movement import Period, empty_opening, movement_rows
-from valuation.maths.net.runoff import runoff_rows
-from valuation.money import sums_assured
+from valuation.maths.net.batches import valued
+from valuation.maths.net.movement import empty_opening
+from valuation.money import add_up, sums_assured
 from valuation.pipeline.controls import (
-    dated_totals,
     id_checksum,
     instalment_evidence,
-    ledger_totals,
     movement_doubts,
-    refuse_unexplained,
 )
+from valuation.pipeline.datasets import written
+from valuation.pipeline.datasets.dataset import Part, Scope
 from valuation.pipeline.job import Job
 from valuation.pipeline.join import Shard
-from valuation.schema import columns_of
 from valuation.storage.disk import sha256
 from valuation.storage.manifest import DataFile, Record, Total, merged
 from valuation.storage.parquet import Parts, part_name, refuse_non_finite
@@ -42,32 +35,13 @@ class Receipt(Record):
     """What a finished shard wrote. A rerun keeps the shard if its files still match these checksums."""
 
     files: dict[str, DataFile]
+    partial: dict[str, DataFile]  # its share of each summed dataset, kept beside the receipts
     id_checksum: int
     sum_assured: dict[str, Decimal]
     reserves: list[Total]
-    projection: list[tuple[str, str, str, int, int]]  # currency, plan, method, year, cents
     doubts: dict[str, int]  # the number of policies that each warning is about
     instalments: tuple[int, int]
     resumed: bool = False
-
-
-def batch_rows(batch: Batch, model: Model, on: datetime.date | None) -> dict[str, pl.DataFrame]:
-    """A batch's rows of `policies`, and with a date of `reserves` and `projection`."""
-    for method in batch.factors.methods.values():
-        refuse_non_finite(method.premiums)
-        refuse_non_finite(method.years)
-    settings = model.settings
-    policies = policy_rows(batch)
-    rows = {
-        "policies": policies.select(
-            *columns_of("policies"), *(col(kept(name)).alias(name) for name in settings.input.keep)
-        ),
-    }
-    if on:
-        in_force = batch.where(standing(on) == "in_force")
-        rows["reserves"] = reserve_rows(in_force, on, settings.interim)
-        rows["projection"] = runoff_rows(in_force, on, settings.interim)
-    return rows
 
 
 @lru_cache(maxsize=1)
@@ -80,59 +54,73 @@ def staged_model(job: Job) -> Model:
     return _model(json.dumps(job.settings), Staging(job.request.out).run / part_name("mortality", 0), job.fingerprint)
 
 
-def _value(job: Job, shard: Shard, staging: Staging) -> Receipt:
-    model = staged_model(job)
-    settings = model.settings
+def scope_of(job: Job) -> Scope:
+    return Scope(staged_model(job), job.request.date, job.previous.valuation_date if job.previous else None)
+
+
+def parts_of(policies: pl.DataFrame, scope: Scope, opening: pl.DataFrame | None = None) -> Iterator[Part]:
+    """The policies, valued a batch at a time. Opening records that have no policy now go with the first batch."""
+    left = policies["policy_id"]
+    for batch in valued(policies, scope.model):
+        for method in batch.factors.methods.values():
+            refuse_non_finite(method.premiums)
+            refuse_non_finite(method.years)
+        own = opening
+        if opening is not None and batch.policies.height < len(left):
+            left = left.filter(~left.is_in(batch.policies["policy_id"].implode()))
+            is_later = opening["policy_id"].is_in(left.implode())
+            own, opening = opening.filter(~is_later), opening.filter(is_later)
+        yield Part(scope, batch, own)
+
+
+def shard_parts(shard: Shard, scope: Scope) -> Iterator[Part]:
     policies = pl.concat((piece.policies.load() for piece in shard.pieces), rechunk=True)
-    parts, on = Parts(staging.run, staging.work), job.request.date
-    rows: dict[str, list[pl.DataFrame]] = defaultdict(list)
-    totals, doubts = [], {}
-    with (
-        parts.stream(part_name("premiums", shard.number), columns_of("premiums")) as premiums,
-        parts.stream(part_name("ledger", shard.number), columns_of("ledger", settings.methods)) as ledger,
-    ):
-        for batch in valued(policies, model):
-            for dataset, frame in batch_rows(batch, model, on).items():
-                rows[dataset].append(frame)
-            premiums.write(*premium_rows(batch))
-            for years in ledger_rows(batch):
-                ledger.write(*years)
-            totals += ledger_totals(batch)
+    if scope.since is None:
+        return parts_of(policies, scope)
+    opening = [empty_opening(scope.settings.methods), *(piece.load() for piece in shard.opening)]
+    return parts_of(policies, scope, pl.concat(opening, how="diagonal"))
 
-    def write(dataset: str, frames: list[pl.DataFrame]) -> pl.DataFrame:
-        parts.write(part_name(dataset, shard.number), frames, columns_of(dataset, keep=settings.input.keep))
-        return pl.concat(frames)
 
-    written = write("policies", rows.pop("policies"))
-    instalments, written = instalment_evidence(written), written.select("policy_id", "currency", "sum_assured")
-    if on:
-        reserves = write("reserves", rows.pop("reserves")).select(
-            "policy_id", "currency", "method", "reserve", "unfloored"
-        )
-        totals += dated_totals(reserves, "reserve")
-    if on and job.previous:
-        opening = pl.concat(
-            [empty_opening(settings.methods), *(piece.load() for piece in shard.opening)], how="diagonal"
-        )
-        moved = movement_rows(policies, reserves, opening, model, Period(job.previous.valuation_date, on))
-        refuse_unexplained(moved["movement"])
-        doubts = movement_doubts(policies, opening, write("policy_movement", [moved["policy_movement"]]), on)
-        totals += dated_totals(write("movement", [moved["movement"]]), "opening", "closing")
+def _value(job: Job, shard: Shard, staging: Staging) -> Receipt:
+    scope = scope_of(job)
+    final, partial = Parts(staging.run, staging.work), Parts(staging.done, staging.work)
+    totals, checksum, amounts, doubts, instalments = [], 0, [], Counter[str](), (0, 0)
+    with ExitStack() as files:
+        writers = {
+            dataset: files.enter_context(
+                (partial if dataset.summed_by else final).writing(
+                    part_name(dataset.name, shard.number), scope.columns(dataset.name)
+                )
+            )
+            for dataset in written(scope)
+        }
+        for part in shard_parts(shard, scope):
+            for dataset, write in writers.items():
+                for rows in dataset.rows(part):
+                    write(rows)
+                totals += dataset.totals(part)
+            checksum += id_checksum(part.policies)
+            amounts.append(sums_assured(part.policies))
+            found, among = instalment_evidence(part.policies)
+            instalments = instalments[0] + found, instalments[1] + among
+            if part.opening is not None:
+                doubts.update(movement_doubts(part.policies, part.opening, part.moved["policy_movement"], part.on))
     return Receipt(
-        files=parts.files,
-        id_checksum=id_checksum(written),
-        sum_assured=sums_assured(written),
+        files=final.files,
+        partial=partial.files,
+        id_checksum=checksum,
+        sum_assured=add_up(amounts),
         reserves=merged(totals),
         doubts=doubts,
         instalments=instalments,
-        projection=pl.concat(rows["projection"]).group_by(pl.exclude("cents")).sum().rows() if on else [],
     )
 
 
-def _finished(path: Path, folder: Path) -> Receipt | None:
+def _finished(path: Path, staging: Staging) -> Receipt | None:
     try:
         receipt = Receipt.model_validate_json(path.read_bytes())
-        is_intact = all(sha256(folder / name) == file.sha256 for name, file in receipt.files.items())
+        places = (staging.run, receipt.files), (staging.done, receipt.partial)
+        is_intact = all(sha256(at / name) == file.sha256 for at, files in places for name, file in files.items())
     except (OSError, ValueError):
         return None
     return receipt.model_copy(update={"resumed": True}) if is_intact else None
@@ -142,7 +130,7 @@ def value_shard(job: Job, shard: Shard) -> Receipt:
     """Safe to repeat: a shard that is already finished is not valued again."""
     staging = Staging(job.request.out)
     path = staging.done / f"{shard.number}.json"
-    if receipt := _finished(path, staging.run):
+    if receipt := _finished(path, staging):
         return receipt
     receipt = _value(job, shard, staging)
     path.write_text(receipt.model_dump_json(), encoding="utf-8")  # not flushed: `_finished` trusts nothing

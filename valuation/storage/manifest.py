@@ -109,6 +109,9 @@ class Manifest(Record):
     def parts(self, dataset: str) -> list[str]:
         return [name for name in self.outputs if name.startswith(f"{dataset}/")]
 
+    def rows(self, dataset: str) -> int:
+        return sum(self.outputs[name].rows for name in self.parts(dataset))
+
     def totals(self, measure: str) -> dict[tuple[str, str], Decimal]:
         """Amounts by currency and method."""
         return {(each.currency, each.method): each.amount for each in self.reserves if each.measure == measure}

@@ -2,8 +2,8 @@
 
 import math
 import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import polars as pl
@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from valuation.errors import ValuationError
+from valuation.maths.net.ledger import Indexed
 from valuation.schema import REAL, TEXT, Columns
 from valuation.storage.disk import sha256
 from valuation.storage.manifest import DataFile
@@ -97,10 +98,23 @@ class Parts:
         self._commit(draft, name, frame.height)
 
     @contextmanager
-    def stream(self, name: str, columns: Columns) -> Iterator[Stream]:
-        draft = self._draft()
-        with pa.OSFile(str(draft), "wb") as file:
-            stream = Stream(file, columns)
-            with stream.writer:
-                yield stream
-        self._commit(draft, name, stream.rows)
+    def writing(self, name: str, columns: Columns) -> Iterator[Callable[[pl.DataFrame | Indexed], None]]:
+        """Gives a function that takes the file's rows. Indexed rows are streamed, and frames written at the end."""
+        draft, frames, stream = self._draft(), [], None
+        with ExitStack() as files:
+
+            def write(rows: pl.DataFrame | Indexed) -> None:
+                nonlocal stream
+                if isinstance(rows, pl.DataFrame):
+                    frames.append(rows)
+                    return
+                if stream is None:
+                    stream = Stream(files.enter_context(pa.OSFile(str(draft), "wb")), columns)
+                    files.enter_context(stream.writer)
+                stream.write(*rows)
+
+            yield write
+        if stream:
+            self._commit(draft, name, stream.rows)
+        else:
+            self.write(name, frames, columns)

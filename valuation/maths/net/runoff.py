@@ -10,6 +10,7 @@ from valuation.maths.net.batches import Batch
 from valuation.maths.net.interim import interpolate, year_ends
 from valuation.maths.vectors import unroll
 from valuation.money import total_cents
+from valuation.schema import CENTS
 
 POLICIES_AT_A_TIME = 10_000
 _LEAP_YEAR = 2000
@@ -31,7 +32,7 @@ def _fractions(first_year: int, years: int, interim: str) -> pl.Series:
 
 
 def runoff_rows(in_force: Batch, on: date, interim: str) -> pl.DataFrame:
-    """Cents by currency, plan, method and year. A reserve is floored at 0; future cash values are unknown."""
+    """The `projection` rows. A reserve is floored at 0; future cash values are unknown."""
     factors, policies = in_force.factors, in_force.policies
     first_year = on.year + ((on.month, on.day) == (12, 31))
     mortality = factors.years.select("survival", "q")
@@ -67,6 +68,6 @@ def runoff_rows(in_force: Batch, on: date, interim: str) -> pl.DataFrame:
         pl.concat(totals)
         .unpivot(index=["group", "ahead"], variable_name="method", value_name="cents")
         .join(plans, on="group")
-        .group_by("currency", "plan", "method", year=col("ahead") + first_year)
-        .agg(col("cents").sum())
+        .group_by("currency", "plan", "method", date=pl.date(col("ahead") + first_year, 12, 31))
+        .agg(reserve=col("cents").sum().cast(CENTS) / 100)
     )

@@ -1,0 +1,18 @@
+"""The datasets that are made from valued policies. Each is one `Dataset`, listed here."""
+
+from valuation.pipeline.datasets import dated, movement, undated
+from valuation.pipeline.datasets.dataset import Dataset, Scope
+
+VALUED = (
+    undated.POLICIES,
+    undated.PREMIUMS,
+    undated.LEDGER,
+    dated.RESERVES,
+    dated.PROJECTION,
+    movement.MOVEMENT,
+    movement.POLICY_MOVEMENT,
+)
+
+
+def written(scope: Scope) -> list[Dataset]:
+    return [dataset for dataset in VALUED if dataset.when(scope)]

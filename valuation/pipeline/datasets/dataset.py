@@ -1,0 +1,93 @@
+"""What a dataset must say of itself, and the valued policies that it is given."""
+
+import datetime
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import polars as pl
+from polars import col
+
+from valuation.basis.settings import Settings
+from valuation.maths.contract.dates import standing
+from valuation.maths.model import Model
+from valuation.maths.net.batches import Batch
+from valuation.maths.net.interim import reserve_rows
+from valuation.maths.net.ledger import Indexed, policy_rows
+from valuation.maths.net.movement import Period, movement_rows
+from valuation.money import from_cents, total_cents
+from valuation.schema import Columns, columns_of
+from valuation.storage.manifest import Manifest, Total
+
+
+@dataclass(frozen=True)
+class Scope:
+    """What is valued: on which assumptions, at which date if any, and since which."""
+
+    model: Model
+    on: datetime.date | None = None
+    since: datetime.date | None = None
+
+    @property
+    def settings(self) -> Settings:
+        return self.model.settings
+
+    def columns(self, dataset: str) -> Columns:
+        return columns_of(dataset, self.settings.methods, self.settings.input.keep)
+
+
+@dataclass(frozen=True)
+class Part:
+    """A batch of valued policies, and their records at the previous date. What datasets share is worked out once."""
+
+    scope: Scope
+    batch: Batch
+    opening: pl.DataFrame | None = None
+
+    @property
+    def on(self) -> datetime.date:
+        assert self.scope.on
+        return self.scope.on
+
+    @cached_property
+    def policies(self) -> pl.DataFrame:
+        return policy_rows(self.batch)
+
+    @cached_property
+    def in_force(self) -> Batch:
+        return self.batch.where(standing(self.on) == "in_force")
+
+    @cached_property
+    def reserves(self) -> pl.DataFrame:
+        return reserve_rows(self.in_force, self.on, self.scope.settings.interim)
+
+    @cached_property
+    def moved(self) -> dict[str, pl.DataFrame]:
+        assert self.scope.since and self.opening is not None
+        period = Period(self.scope.since, self.on)
+        return movement_rows(self.batch.policies, self.reserves, self.opening, self.scope.model, period)
+
+
+Controls = dict[str, tuple[object, object]]  # each control total by name: what was found, and what it must be
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """Its columns are declared in `schema.DATASETS`, under the same name."""
+
+    name: str
+    rows: Callable[[Part], Iterable[pl.DataFrame | Indexed]]
+    when: Callable[[Scope], bool] = lambda scope: True
+    totals: Callable[[Part], list[Total]] = lambda part: []  # for the manifest, and so for `verify`
+    controls: Callable[[Manifest], Controls] = lambda manifest: {}  # these must hold before the run is published
+    summed_by: tuple[str, ...] = ()  # with these keys, the shards' rows are added up into one file
+
+
+def totals_of(rows: pl.DataFrame, *measures: str) -> list[Total]:
+    """Columns of amounts, each added up by currency and method."""
+    sums = rows.group_by("currency", "method").agg(total_cents(col(measure)) for measure in measures)
+    return [
+        Total(measure=measure, currency=row["currency"], method=row["method"], amount=from_cents(row[measure]))
+        for row in sums.iter_rows(named=True)
+        for measure in measures
+    ]
