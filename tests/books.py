@@ -11,6 +11,9 @@ PLANS = {
     "GRADED": {"death_benefit": [0.25, 0.5, 1.0]},
     "LOAN": {"death_benefit": "decreasing", "loan_interest": 0.12},
     "LINE": {"death_benefit": "decreasing"},
+    "CREDIT": {"death_benefit": "decreasing", "loan_interest": 0.18, "loan_repayments": "monthly"},
+    "REFUND": {"premium_refund": {"at_end": 1.1}},
+    "RETURN": {"premium_refund": {"at_end": 0.5, "on_death": [0, 1.0, 1.25]}},
 }
 _COSTS = {
     "zillmer": {"rate": 0.03},
@@ -62,23 +65,27 @@ def random_policy(rng, number, basis, shapes=True):
     horizon = len(status_survival(policy, basis)) - 1
     product = rng.choice(["endowment", "term", "whole_life", "pure_endowment"])
     term = horizon if product == "whole_life" else min(horizon, rng.choice([1, 2, 5, 10, 19, 20, 21, 30, 45, 200]))
-    plans = [None, None] + ["STAGED"] * (term >= 5)
+    months = 12 * term - (rng.randrange(1, 12) if product != "whole_life" and rng.random() < 0.4 else 0)
+    plans = [None, None, "REFUND"] + ["STAGED"] * (term >= 5) + ["RETURN"] * shapes
     if shapes and product != "pure_endowment":
-        plans += ["GRADED"] + ["LOAN", "LINE"] * (product != "whole_life")
-    amount = rng.choice([1.0, 6e6, 1234567.89, 5e9])
+        plans += ["GRADED"] + ["CREDIT", "CREDIT", *["LOAN", "LINE"] * (months % 12 == 0)] * (product != "whole_life")
+    amount, plan = rng.choice([1.0, 6e6, 1234567.89, 5e9]), rng.choice(plans)
+    refunds = plan in ("REFUND", "RETURN")
     return policy | {
         "product": product,
-        "plan": rng.choice(plans),
+        "plan": plan,
         "term": None if product == "whole_life" else term,
-        "premium_term": min(term, rng.choice([1, 2, 19, 20, 21, 200, 200, 200])),
+        "term_months": None if product == "whole_life" else months,
+        "loan_interest": rng.choice([None, 0.0, 0.0001, 0.09, 0.36]),
+        "premium_term": min(max(months // 12, 1), rng.choice([1, 2, 19, 20, 21, 200, 200, 200])),
         "sum_assured": amount,
-        "gross_premium": rng.choice([None, 0.0007 * amount, 0.02 * amount, 0.3 * amount]),
+        "gross_premium": rng.choice([None] * (not refunds) + [0.0007 * amount, 0.02 * amount, 0.3 * amount]),
         "premium_frequency": rng.choice([1, 2, 4, 12]),
         "cash_value": rng.choice([None, None, 0.1 * amount]),
-        "status": "paid_up" if rng.random() < 0.1 else "in_force",
+        "status": "paid_up" if rng.random() < 0.12 and not refunds else "in_force",
         "issue_date": rng.choice(
             [date(2024, 2, 29), date(2023, 12, 31), date(2022, 1, 31), date(2025, 12, 31)]
-            + [date(2025, 12, 31) - timedelta(rng.randrange(365 * min(term, 25) + 100)) for _ in range(12)]
+            + [date(2025, 12, 31) - timedelta(rng.randrange(30 * min(months, 300) + 100)) for _ in range(12)]
         ),
     }
 

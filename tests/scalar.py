@@ -8,6 +8,8 @@ import csv
 import math
 from datetime import date
 from functools import cache
+from itertools import pairwise
+from statistics import fmean
 
 from tests.helpers import ROOT
 
@@ -67,6 +69,14 @@ def add_months(day, months):
     return date(year, month + 1, min(day.day, calendar.monthrange(year, month + 1)[1]))
 
 
+def balances(payments, rate):
+    """A loan of 1 just before each level payment's period. They are built from the last back, which loses no digits."""
+    owed = [0.0]
+    for _ in range(payments):
+        owed.append((owed[-1] + 1) / (1 + rate))
+    return [each / owed[-1] for each in reversed(owed[1:])]
+
+
 class Policy:
     """Everything per unit of sum assured, but for `at`."""
 
@@ -76,45 +86,68 @@ class Policy:
         self.i = i = basis["interest"]
         self.v = 1 / (1 + i)
         self.horizon = len(self.alive) - 1
-        self.n = n = self.horizon if policy["product"] == "whole_life" else policy["term"]
+        whole_life = policy["product"] == "whole_life"
+        self.months = 12 * self.horizon if whole_life else policy.get("term_months") or 12 * policy["term"]
+        self.n = n = math.ceil(self.months / 12)
         self.m = policy.get("premium_term") or n
         self.q = [1 - self.alive[t + 1] / self.alive[t] for t in range(self.horizon)]
-        timing = {"mid_year": (1 + i) ** 0.5, "immediate": i / math.log(1 + i) if i else 1}
-        self.claims = timing.get(basis.get("claims"), 1)
-        self.b = [self.claims * each for each in self._death_benefits(plan)]
+        self.table_alive, self.table_q = list(self.alive), list(self.q)  # with no year broken
+        self.times = [min(t, self.months / 12) for t in range(n + 1)]
+        lengths = [end - start for start, end in pairwise(self.times)]
+        self.rates = [(1 + i) ** length - 1 for length in lengths]
+        self.q[n - 1] *= lengths[-1]
+        self.alive[n] = self.alive[n - 1] * (1 - self.q[n - 1]) if lengths[-1] < 1 else self.alive[n]
+        self.claims = self._claims(i)
+        refund = plan.get("premium_refund", {})
+        paid = [min(t + 1, self.m) * (policy.get("gross_premium") or 0) / policy["sum_assured"] for t in range(n)]
+        shares = refund.get("on_death", 0)
+        shares = (shares if isinstance(shares, list) else [shares]) + [
+            shares[-1] if isinstance(shares, list) else shares
+        ] * n
+        self.b = [
+            self._claims(self.rates[t]) * (cover + shares[t] * paid[t])
+            for t, cover in enumerate(self._death_benefits(plan))
+        ]
         self.s = [0.0] * n + [0.0 if policy["product"] == "term" else 1.0]
         for year, amount in plan.get("survival_benefit", {}).items():
             self.s[year] = amount
+        self.s[n] += refund.get("at_end", 0) * paid[-1]
         self.paid_up = policy.get("status") == "paid_up"
         self.B = [self._benefits(t) for t in range(n + 1)]
         self.P = self.B[0] / self.annuity(0, self.m)
-        self.c = self.v * self.q[0] * self.b[0]
+        self.c = self.q[0] * self.b[0] / (1 + self.rates[0])
+
+    def _claims(self, i):
+        return {"mid_year": (1 + i) ** 0.5, "immediate": i / math.log(1 + i) if i else 1}.get(
+            self.basis.get("claims"), 1
+        )
 
     def _death_benefits(self, plan):
         shape = plan.get("death_benefit")
         if shape == "decreasing":
-            j = plan.get("loan_interest", 0)
-            payment = 1 / sum((1 + j) ** -year for year in range(1, self.n + 1))
-            owed = [1.0]
-            for _ in range(self.n - 1):
-                owed.append(owed[-1] * (1 + j) - payment)
-            return owed
+            own = self.policy.get("loan_interest")
+            j = plan.get("loan_interest", 0) if own is None else own
+            if plan.get("loan_repayments") != "monthly":
+                return balances(self.n, j)
+            owed = balances(self.months, j / 12)
+            return [fmean(owed[12 * t : 12 * t + 12]) for t in range(self.n)]
         shape = shape or [0 if self.policy["product"] == "pure_endowment" else 1]
         return [shape[min(t, len(shape) - 1)] for t in range(self.n)]
 
     def discount(self, t, u):
-        return 1 if u == t else self.v ** (u - t) * self.alive[u] / self.alive[t]
+        return 1 if u == t else self.v ** (self.times[u] - self.times[t]) * self.alive[u] / self.alive[t]
 
     def annuity(self, t, k):
-        return sum(self.discount(t, u) for u in range(t, min(k, self.horizon)))
+        return sum(self.discount(t, u) for u in range(t, k))
 
     def _benefits(self, t):
-        deaths = sum(self.discount(t, u) * self.v * self.q[u] * self.b[u] for u in range(t, self.n))
+        deaths = sum(self.discount(t, u) * self.q[u] * self.b[u] / (1 + self.rates[u]) for u in range(t, self.n))
         return deaths + sum(self.discount(t, u) * self.s[u] for u in range(t, self.n + 1))
 
     def life_premium(self, t, until):
-        insurance = sum(self.discount(t, u) * self.v * self.q[u] for u in range(t, self.horizon))
-        return self.claims * insurance / self.annuity(t, until)
+        worth = {u: self.v**u * self.table_alive[u] for u in range(t, self.horizon)}
+        insurance = sum(each * self.v * self.table_q[u] for u, each in worth.items())
+        return self.claims * insurance / sum(each for u, each in worth.items() if u < until)
 
     def tests(self):
         gross = self.policy.get("gross_premium")
@@ -161,10 +194,10 @@ class Policy:
 
     def net_premiums(self, method):
         """pi_t for t = 0 to n - 1."""
-        if self.paid_up:
-            return [0] * self.n
         _, alpha, beta, k = self.premiums(method)
         after = -self.basis[method]["upkeep_after_premiums"] if method == "premium_sufficiency" else 0
+        if self.paid_up:
+            return [after] * self.n
         return [alpha] + [beta if t < k else self.P if t < self.m else after for t in range(1, self.n)]
 
     def reserves(self, method, floor=True):
@@ -172,18 +205,23 @@ class Policy:
         reserves = [self.B[t] - sum(self.discount(t, u) * pi[u] for u in range(t, self.n)) for t in range(self.n + 1)]
         return [max(each, 0) for each in reserves] if floor and method == "crvm" else reserves
 
+    def dates(self):
+        return [add_months(self.policy["issue_date"], min(12 * t, self.months)) for t in range(self.n + 1)]
+
     def at(self, on, method, mean=False):
         """The policy's row of `reserves`, or None once its term is complete or before it begins."""
         issued, amount = self.policy["issue_date"], self.policy["sum_assured"]
-        t = max((year for year in range(self.n + 1) if add_months(issued, 12 * year) <= on), default=self.n)
+        dates = self.dates()
+        t = max((year for year, day in enumerate(dates) if day <= on), default=self.n)
         if t == self.n:
             return None
-        last, following = add_months(issued, 12 * t), add_months(issued, 12 * t + 12)
+        last, following = dates[t : t + 2]
         h = 0.5 if mean else (on - last).days / (following - last).days
         reserves, pi = self.reserves(method), self.net_premiums(method)
         calculated = amount * ((1 - h) * (reserves[t] - self.s[t] + pi[t]) + h * reserves[t + 1])
         frequency = self.policy.get("premium_frequency") or 1
-        unpaid = sum(add_months(issued, 12 * t + 12 * j // frequency) > on for j in range(frequency)) / frequency
+        due = [add_months(issued, 12 * t + 12 * j // frequency) for j in range(frequency)]
+        unpaid = fmean(day > on for day in due if day < following)
         gross = self.policy.get("gross_premium")
 
         def shortfall(start):
@@ -197,6 +235,6 @@ class Policy:
             "net_premium": amount * pi[t],
             "calculated": calculated,
             "reserve": max(calculated, 0, self.policy.get("cash_value") or 0),
-            "deferred_premium": amount * pi[t] * unpaid if t < self.m else 0,
+            "deferred_premium": amount * pi[t] * unpaid if t < self.m and not self.paid_up else 0,
             "deficiency": None if gross is None else (1 - h) * shortfall(t) + h * shortfall(t + 1),
         }

@@ -17,7 +17,7 @@ from valuation.schema import DATASETS
 QUICK = "--basis --table --interest"
 FLAGS = {
     "run": f"{QUICK} --out --date --previous --direct --strict --replace --no-report --lang --dask --shard-size",
-    "check": f"{QUICK} --date --strict",
+    "check": f"{QUICK} --date --strict --draft",
     "sql": "--format --output",
     "explain": "",
     "report": "--lang",
@@ -36,6 +36,7 @@ COLUMNS = {
         policy_id product plan sex issue_age sex_2 issue_age_2 lives term premium_term sum_assured issue_date
         gross_premium premium_frequency status exit_date cash_value rating rating_2 currency basis
         net_single_premium annuity_due new_jersey_eligible source_file source_row
+        term_months policy_count loan_interest
     """,
     "premiums": "policy_id method method_applied first_year renewal modified_years level",
     "ledger": "policy_id policy_year calendar_year survival",
@@ -49,8 +50,12 @@ COLUMNS = {
         tabular_cost survival_benefits released_death released_surrender released_lapse released_maturity
         missing rejected floor_change unexplained closing currency
     """,
-    "policy_movement": "policy_id currency came_from went_to opening_sum_assured latest_sum_assured",
+    "policy_movement": """
+        policy_id currency came_from went_to opening_sum_assured latest_sum_assured
+        opening_policy_count latest_policy_count
+    """,
     "rejects": "source_file source_row policy_id column value code message currency sum_assured",
+    "excluded": "source_file source_row policy_id plan reason currency sum_assured policy_count",
     "commutation": "basis sex age qx lx dx comm_d comm_n comm_c comm_m",
     "mortality": "basis sex issue_age age qx",
     "bases": "basis mortality mortality_scale interest claims age_basis",
@@ -71,6 +76,7 @@ VIEWS = {
 }
 LAYERS = [
     "cli flows api __main__ __init__",
+    "draft",
     "pipeline analysis",
     "reports",
     "ingest storage synthetic",
@@ -94,8 +100,8 @@ def test_python_names_and_arguments():
         for each in (valuation.RunResult, valuation.Valuation)
     ]
     assert fields == [
-        "path accepted rejected up_to_date warnings",
-        "policies premiums ledger rejects commutation warnings reserves",
+        "path accepted rejected up_to_date warnings excluded",
+        "policies premiums ledger rejects commutation warnings reserves excluded",
     ]
 
 

@@ -4,7 +4,7 @@ import datetime
 import os
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
@@ -32,6 +32,7 @@ class RunResult:
     rejected: int
     up_to_date: bool
     warnings: list[str]
+    excluded: int = 0
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,7 @@ class Valuation:
     commutation: pl.DataFrame
     warnings: list[str]
     reserves: pl.DataFrame | None = None
+    excluded: pl.DataFrame = field(default_factory=pl.DataFrame)
 
 
 def _warn_of_rejects(rows: int) -> None:
@@ -79,7 +81,14 @@ def run(
     manifest = outcome.run.manifest
     controls = manifest.control_totals
     _warn_of_rejects(controls.rejected)
-    return RunResult(outcome.run.folder, controls.accepted, controls.rejected, outcome.up_to_date, manifest.warnings)
+    return RunResult(
+        outcome.run.folder,
+        controls.accepted,
+        controls.rejected,
+        outcome.up_to_date,
+        manifest.warnings,
+        controls.excluded,
+    )
 
 
 def value(

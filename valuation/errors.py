@@ -1,7 +1,8 @@
 """Errors that a user is meant to read. Each message names the file, row or key, and the fix."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from difflib import get_close_matches
+from typing import Any
 
 
 class ValuationError(Exception):
@@ -10,6 +11,15 @@ class ValuationError(Exception):
 
 class InputError(ValuationError):
     """A command, basis or file is unusable. The same input would fail again."""
+
+
+class OpenQuestion(InputError):
+    """A file cannot be read until the user chooses. Each of `answers` is a part of `[input]` that would settle it."""
+
+    def __init__(self, message: str, answers: Sequence[Mapping[str, Any]] = ()) -> None:
+        super().__init__(message)
+        self.answers = answers
+        self.source = ""  # the file or sheet that it is about
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

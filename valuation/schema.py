@@ -13,6 +13,7 @@ TEXT, WHOLE, COUNT, REAL, DATE = pl.String(), pl.Int32(), pl.Int64(), pl.Float64
 CENTS = pl.Decimal(38, 2)
 
 ISSUE_YEARS = (1900, 2200)
+LARGEST_AMOUNT = 1e17
 EXITS = ("death", "surrender", "lapse", "matured", "expired")
 CHOICES: dict[str, tuple[str, ...]] = {
     "product": get_args(Product),
@@ -20,9 +21,11 @@ CHOICES: dict[str, tuple[str, ...]] = {
     "sex": ("M", "F"),
     "status": ("in_force", "paid_up", *EXITS),
     "premium_frequency": ("1", "2", "4", "12", "single"),
+    "paid_up": ("yes", "no"),
 }
+AMOUNTS = ("sum_assured", "gross_premium", "single_premium", "cash_value")
 
-RECORD: Columns = {
+_FIRST_RECORD: Columns = {
     "policy_id": TEXT,
     "product": TEXT,
     "plan": TEXT,
@@ -45,8 +48,21 @@ RECORD: Columns = {
     "currency": TEXT,
     "basis": TEXT,
 }
-# Read to work out ages and the issue date, and written to no output.
-PORTFOLIO: Columns = RECORD | {"birth_date": DATE, "birth_date_2": DATE, "issue_year": WHOLE}
+ADDED_RECORD: Columns = {"term_months": WHOLE, "policy_count": REAL, "loan_interest": REAL}
+RECORD = _FIRST_RECORD | ADDED_RECORD
+# Columns that a file was valued without until 1.1. An unreadable cell of theirs rejects only a row that needs it.
+OPTIONAL: Columns = ADDED_RECORD | {
+    "end_date": DATE,
+    "status_date": DATE,
+    "death_date": DATE,
+    "issue_month": WHOLE,
+    "duration_months": WHOLE,
+    "single_premium": REAL,
+    "extra_mortality": REAL,
+    "paid_up": TEXT,
+}
+# Those outside RECORD are read to work out the others, and written to no output.
+PORTFOLIO: Columns = RECORD | OPTIONAL | {"birth_date": DATE, "birth_date_2": DATE, "issue_year": WHOLE}
 SOURCE: Columns = {"source_file": TEXT, "source_row": COUNT}
 
 MOVEMENT_LINES = (
@@ -75,8 +91,11 @@ def _reals(*names: str) -> Columns:
 
 
 _KEY: Columns = {"policy_id": TEXT, "method": TEXT}
+FIRST_POLICY_COLUMNS: Columns = (
+    _FIRST_RECORD | _reals("net_single_premium", "annuity_due") | {"new_jersey_eligible": pl.Boolean()} | SOURCE
+)
 DATASETS: dict[str, Columns] = {
-    "policies": RECORD | _reals("net_single_premium", "annuity_due") | {"new_jersey_eligible": pl.Boolean()} | SOURCE,
+    "policies": FIRST_POLICY_COLUMNS | ADDED_RECORD,
     "premiums": _KEY
     | {"method_applied": TEXT, "first_year": REAL, "renewal": REAL, "modified_years": WHOLE, "level": REAL},
     "ledger": {"policy_id": TEXT, "policy_year": WHOLE, "calendar_year": WHOLE, "survival": REAL},
@@ -87,10 +106,13 @@ DATASETS: dict[str, Columns] = {
     "projection": {"currency": TEXT, "plan": TEXT, "method": TEXT, "date": DATE, "reserve": CENTS},
     "movement": _KEY | _reals(*MOVEMENT_LINES) | {"currency": TEXT},
     "policy_movement": {"policy_id": TEXT, "currency": TEXT, "came_from": TEXT, "went_to": TEXT}
-    | _reals("opening_sum_assured", "latest_sum_assured"),
+    | _reals("opening_sum_assured", "latest_sum_assured", "opening_policy_count", "latest_policy_count"),
     "rejects": SOURCE
     | dict.fromkeys(("policy_id", "column", "value", "code", "message", "currency"), TEXT)
     | _reals("sum_assured"),
+    "excluded": SOURCE
+    | dict.fromkeys(("policy_id", "plan", "reason", "currency"), TEXT)
+    | _reals("sum_assured", "policy_count"),
     "commutation": {"basis": TEXT, "sex": TEXT, "age": WHOLE}
     | _reals("qx", "lx", "dx", "comm_d", "comm_n", "comm_c", "comm_m"),
     "mortality": {"basis": TEXT, "sex": TEXT, "issue_age": WHOLE, "age": WHOLE, "qx": REAL},
@@ -99,7 +121,19 @@ DATASETS: dict[str, Columns] = {
 }
 
 
-def columns_of(dataset: str, methods: Sequence[str] = (), keep: Sequence[str] = ()) -> Columns:
+def stored_name(column: str, keep: Sequence[str]) -> str:
+    """A column of `policies` gives way to a kept one of its name, since basis files of 1.0 could keep those."""
+    return f"resolved_{column}" if column in map(str.lower, keep) else column
+
+
+def own_columns(contracts: bool) -> Columns:
+    """Those of `policies` that are not kept ones. It has `contract_id` where the key is of several columns."""
+    return DATASETS["policies"] | ({"contract_id": TEXT} if contracts else {})
+
+
+def columns_of(dataset: str, methods: Sequence[str] = (), keep: Sequence[str] = (), contracts: bool = False) -> Columns:
     """A dataset's columns in one run: the ledger gains its methods, and `policies` the kept columns."""
-    extra: dict[str, Columns] = {"ledger": _reals(*methods), "policies": dict.fromkeys(keep, TEXT)}
-    return DATASETS[dataset] | extra.get(dataset, {})
+    if dataset == "policies":
+        own = {stored_name(name, keep): kind for name, kind in own_columns(contracts).items()}
+        return own | dict.fromkeys(keep, TEXT)
+    return DATASETS[dataset] | (_reals(*methods) if dataset == "ledger" else {})

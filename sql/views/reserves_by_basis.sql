@@ -3,10 +3,10 @@ WITH totals AS (
     SELECT currency, basis, method,
            year(min(issue_date)) AS first_issue_year,
            year(max(issue_date)) AS last_issue_year,
-           count(*) AS policies,
+           counted(policy_count) AS policies,
            total(sum_assured) AS sum_assured,
            total(reserve) AS reserve
-    FROM reserves JOIN (SELECT policy_id, currency, basis, issue_date, sum_assured FROM policies) USING (policy_id)
+    FROM reserves JOIN records() USING (policy_id)
     GROUP BY currency, basis, method
 )
 SELECT currency, basis, mortality, mortality_scale, interest, totals.* EXCLUDE (currency, basis)

@@ -6,7 +6,7 @@ docs/methods.md lists the papers' errata, which explain the few wider tolerances
 import polars as pl
 import pytest
 
-from tests.helpers import DATA, dataset, run
+from tests.helpers import DATA, dataset, run, write
 
 SOURCES = {
     "sagari_bhinneka_fpt": (
@@ -35,6 +35,19 @@ SOURCES = {
         "Intihaniah, Widana and Jayanegara (2023), Perhitungan Premi Tahunan Tidak Konstan dan Cadangan Benefit "
         "Asuransi Last Survivor Berjangka",
     ),
+    "permatasari_joint": (
+        55,
+        "Permatasari, Widana and Sari (2016), Penentuan Cadangan Premi dengan Metode Premium Sufficiency pada Asuransi "
+        "Jiwa Seumur Hidup Joint Life, table 4.1",
+    ),
+    "chandra_illinois_joint": (
+        2,
+        "Chandra, Widana and Wijayakusuma (2023), Penerapan Metode Zillmer dan Illinois pada Perhitungan Cadangan "
+        "Premi Asuransi Joint Life, abstract",
+    ),
+    "lifeinsurer_sufficiency_term": (13, "Kainhofer, Using the LifeInsureR Package, section 2.3"),
+    "lifeinsurer_zillmer_pure_endowment": (20, "Kainhofer, Using the LifeInsureR Package, section 4.5"),
+    "kanada_1941_cso": (6, "Asuransi Kanada, an anonymous course note"),
 }
 
 
@@ -80,3 +93,21 @@ def test_sagari_commutation_columns(tmp_path):
     assert (at_32["comm_n"], at_41["comm_n"]) == pytest.approx((273256.3, 154325.4), abs=0.1)
     # The paper's M is off by a constant, so only differences compare.
     assert at_32["comm_m"] - at_41["comm_m"] == pytest.approx(1560.638 - 1428.099, abs=0.002)
+
+
+def test_kanada_figures_without_the_notes_slip(tmp_path):
+    """The note forgets to multiply c by the sum assured. These values are computed, not published."""
+    checked = list(figures("kanada_1941_cso", "corrected.csv", tmp_path))
+    assert len(checked) == 3
+    for row, found in checked:
+        assert found == pytest.approx(row["value"], abs=row["tolerance"])
+
+
+def test_a_paid_up_policy_keeps_its_upkeep_reserve(tmp_path):
+    """Kainhofer's term policy, made paid up at year 3, holds 16.22 and then 8.16."""
+    source = DATA / "cases" / "lifeinsurer_sufficiency_term"
+    book = pl.read_csv(source / "portfolio.csv").filter(policy_id="WAIVED")
+    book = book.with_columns(status=pl.lit("paid_up"), premium_term=5)
+    ledger = dataset(run(write(tmp_path / "book.csv", book), tmp_path / "run", source / "basis.toml"), "ledger")
+    assert ledger["premium_sufficiency"][3:].to_list() == pytest.approx([16.22, 8.16, 0], abs=0.005)
+    assert ledger["net_level"][3:].to_list() == pytest.approx([1.34, 0.7, 0], abs=0.005)

@@ -32,6 +32,9 @@ def _flat(value: object, path: str) -> Iterator[tuple[str, str]]:
     if isinstance(value, dict):
         for key, inner in value.items():
             yield from _flat(inner, f"{path}.{key}" if path else key)
+    elif isinstance(value, list) and any(isinstance(each, dict) for each in value):
+        for number, inner in enumerate(value, start=1):
+            yield from _flat(inner, f"{path}.{number}")
     elif value not in (None, []):
         yield path, ", ".join(map(str, value)) if isinstance(value, list) else str(value)
 
@@ -42,6 +45,7 @@ def _facts(manifest: Manifest) -> dict[str, str]:
     named = bases[0] if len(bases) == 1 else {each["name"]: each | {"name": None} for each in bases}
     facts = manifest.basis | {"basis": named, "order of bases": list(named) if len(bases) > 1 else None}
     facts |= {"valuation date": manifest.valuation_date, "rejected rows": manifest.control_totals.rejected}
+    facts |= {"excluded rows": manifest.control_totals.excluded}
     hashes = {
         f"{kind} {name}": digest[:16]
         for kind, files in (("extract", manifest.inputs), ("table", manifest.tables))
@@ -61,7 +65,7 @@ def _policies(connection: DuckDBPyConnection) -> tuple[dict[str, int], dict[str,
     }
     conditions = [*kinds.values(), *(f"{both} AND {condition}" for condition in differs.values())]
     counts = ", ".join(f"count(*) FILTER ({condition})" for condition in conditions)
-    (row,) = connection.execute(f"SELECT {counts} FROM a.policies one FULL JOIN b.policies two ON {both}").fetchall()
+    (row,) = connection.execute(f"SELECT {counts} FROM a.book one FULL JOIN b.book two ON {both}").fetchall()
     by_column = dict(zip(differs, row[len(kinds) :], strict=True))
     return dict(zip(kinds, row, strict=False)), {name: count for name, count in by_column.items() if count}
 
@@ -81,7 +85,7 @@ def compare(one: Run, two: Run, year: int | None) -> Comparison:
         connection.execute("SET VARIABLE policy_year = $year", {"year": year})
         held = "SELECT policy_id, method, reserve FROM reserves" if year is None else script("compare/ledger_year")
         for side in "ab":
-            connection.execute(f"USE {side}; CREATE VIEW held AS {held}; USE main")
+            connection.execute(f"USE {side}; CREATE VIEW held AS {held}; CREATE VIEW book AS FROM records(); USE main")
         effect = connection.execute(script("compare/effect"), {"methods": methods}).fetchall() if methods else []
         movers = connection.execute(script("compare/movers"), {"method": methods[0]}).fetchall() if methods else []
         return Comparison(settings, *_policies(connection), year, methods, effect, movers)

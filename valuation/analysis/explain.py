@@ -8,7 +8,7 @@ from polars import col
 
 from valuation.basis.load import parse_settings
 from valuation.errors import InputError
-from valuation.maths.contract.dates import anniversary, standing
+from valuation.maths.contract.dates import policy_date, standing
 from valuation.maths.contract.lives import FIRST, SECOND
 from valuation.maths.model import Model
 from valuation.maths.net.batches import valued
@@ -53,6 +53,13 @@ def _not_found(run: Run, policy_id: str) -> InputError:
             f"{row['source_file']} row {row['source_row']}: {row['message']}" for row in rejects.iter_rows(named=True)
         )
         return InputError(f"Policy {policy_id} was rejected, so it has no calculation. {' '.join(reasons)}")
+    if run.manifest.parts("excluded"):
+        for reason in run.scan("excluded").filter(col("policy_id") == policy_id).head(1).collect()["reason"]:
+            return InputError(f"Policy {policy_id} was excluded, so it has no calculation: {reason}.")
+    if "contract_id" in run.scan("policies").collect_schema():
+        members = run.scan("policies").filter(col("contract_id") == policy_id).head(5).collect()["policy_id"]
+        if len(members):
+            return InputError(f"{policy_id} is a contract. Name one of its rows, such as {', '.join(members)}.")
     return InputError(f"The run has no policy '{policy_id}'. Case and leading zeros count.")
 
 
@@ -61,7 +68,7 @@ def _locate(run: Run, policy_id: str) -> tuple[int, pl.DataFrame]:
     for shard, path in enumerate(run.files("policies")):
         rows = scan(path).select(pl.arg_where(col("policy_id") == policy_id)).collect()
         if rows.height:
-            return shard, scan(path).slice(rows.item(), 1).collect()
+            return shard, run.records(path).slice(rows.item(), 1).collect()
     raise _not_found(run, policy_id)
 
 
@@ -81,7 +88,7 @@ def explain(run: Run, policy_id: str) -> Explanation:
     timing = {}
     if on := run.manifest.valuation_date:
         t = pl.lit(stored["reserves"]["duration"].first() or 0)
-        timing = policy.select(on=on, standing=standing(on), last=anniversary(t), next=anniversary(t + 1)).row(
+        timing = policy.select(on=on, standing=standing(on), last=policy_date(t), next=policy_date(t + 1)).row(
             0, named=True
         )
     return Explanation(record, model, rates.partition_by("life"), batch.factors, stored, timing)

@@ -17,20 +17,23 @@ def parse_settings(given: Mapping[str, Any], origin: str) -> Settings:
         raise InputError(f"{origin}: write [[basis]] with double brackets, once for each basis.")
     if "basis" not in given:
         example = 'name = "main", mortality = "tmi_2019" and interest = "5.75%"'
-        raise InputError(f"{origin} has no basis. Add a line [[basis]], then a line each for {example}.")
+        raise InputError(
+            f"{origin} has no basis. Add a line [[basis]], then a line each for {example}. Or add --table and "
+            "--interest."
+        )
     try:
         return Settings.model_validate(dict(given))
     except ValidationError as error:
         first = error.errors()[0]
         # Pydantic adds the name of each branch of a union to the location; those are not keys.
-        keys = [key for key in first["loc"] if isinstance(key, int) or not (key == "str" or "[" in key)]
+        keys = [key for key in first["loc"] if isinstance(key, int) or not (key in ("str", "int") or "[" in key)]
         place = "".join(f" no. {key + 1}" if isinstance(key, int) else f", {key}" for key in keys)
         reason = "this key is required" if first["type"] == "missing" else first["msg"]
         stop = "" if reason.endswith((".", "?")) else "."
         raise InputError(f"{origin}{place}: {reason.removeprefix('Value error, ')}{stop}") from None
 
 
-def read_settings(path: Path) -> Settings:
+def read_toml(path: Path) -> dict[str, Any]:
     """Read a basis file in any of the encodings that Notepad offers."""
     try:
         data = path.read_bytes()
@@ -48,10 +51,11 @@ def read_settings(path: Path) -> Settings:
         raise InputError(f"{path} is not valid TOML: {error}. {hint}") from None
     if "\ufffd" in str(given):
         raise InputError(f"{path} has letters in an unknown encoding. Save it as UTF-8.")
-    return parse_settings(given, str(path))
+    return given
 
 
-def quick_settings(table: str, interest: str | float) -> Settings:
-    """The settings that `--table` and `--interest` stand for."""
-    basis = {"name": Path(table).stem or table, "mortality": table, "interest": interest}
-    return parse_settings({"basis": [basis]}, "--table and --interest")
+def quick_basis(table: str, interest: str | float) -> dict[str, Any]:
+    """The part of a basis file that `--table` and `--interest` stand for."""
+    given = {"basis": [{"name": Path(table).stem or table, "mortality": table, "interest": interest}]}
+    parse_settings(given, "--table and --interest")
+    return given

@@ -28,7 +28,7 @@ Portfolios = Annotated[
 ]
 RunFolder = Annotated[Path, Argument(metavar="RUN", help="A run folder.")]
 BasisFile = Annotated[Path | None, Option("--basis", metavar="FILE", help="The basis file.")]
-TableName = Annotated[str | None, Option("--table", metavar="NAME", help="With --interest, in place of --basis.")]
+TableName = Annotated[str | None, Option("--table", metavar="NAME", help="With --interest, in place of a [[basis]].")]
 Interest = Annotated[str | None, Option("--interest", metavar="RATE", help="Such as 5.75% or 0.0575.")]
 Date = Annotated[
     datetime | None, Option("--date", formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help="The valuation date.")
@@ -102,18 +102,24 @@ def check(
     interest: Interest = None,
     date: Date = None,
     strict: Annotated[bool, Option("--strict", help="Exit with 2 if any row is rejected.")] = False,
+    draft: Annotated[
+        Path | None, Option(metavar="FILE", help="Write a starter basis file, with the extract's open questions.")
+    ] = None,
 ) -> None:
     """Show how files are read, and what would be rejected.
 
-    Writes nothing, and exits as the run would.
+    Writes nothing but a draft, and exits as the run would.
     """
-    from valuation.cli import outcomes
+    from valuation.cli import drafting, outcomes
     from valuation.pipeline.check import check_book
     from valuation.pipeline.job import read_assumptions
 
-    checked = check_book(portfolios, read_assumptions(basis, table, interest), date.date() if date else None)
+    on = date.date() if date else None
+    if draft and not drafting.write_draft(draft, portfolios, basis, table, interest, on):
+        return
+    checked = check_book(portfolios, read_assumptions(basis, table, interest), on)
     outcomes.show_check(checked)
-    if checked.controls.rejected:
+    if checked.controls.rejected or not checked.controls.accepted:
         raise typer.Exit(2 if strict or not checked.controls.accepted else 3)
 
 

@@ -1,5 +1,6 @@
 """`valuation explain`: enough figures and formulas to redo the calculation on a calculator."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -34,8 +35,8 @@ def _shown(value: Any) -> str:
 def _record(found: Explanation) -> None:
     record, settings = found.record, found.model.settings
     console.say(f"Policy {record['policy_id']}, from {record['source_file']} row {record['source_row']}", "bold")
-    names = [*list(RECORD)[1:], "new_jersey_eligible"]
-    console.facts([(name, _shown(record[name])) for name in names if record[name] is not None])
+    names = [*list(RECORD)[1:], "contract_id", "new_jersey_eligible"]
+    console.facts([(name, _shown(record[name])) for name in names if record.get(name) is not None])
     basis = next(each for each in settings.basis if each.name == record["basis"])
     cell = found.factors.cells.row(0, named=True)
     lines = [
@@ -46,7 +47,8 @@ def _record(found: Explanation) -> None:
     others = basis.model_dump(exclude={"name", "mortality", "interest", "claims", "where"}, exclude_defaults=True)
     if cell["shape"]:
         others |= settings.plans[cell["shape"]].model_dump(
-            include={"death_benefit", "survival_benefit", "loan_interest"}, exclude_defaults=True
+            include={"death_benefit", "survival_benefit", "loan_interest", "loan_repayments", "premium_refund"},
+            exclude_defaults=True,
         )
     console.heading(f"Basis {basis.name}")
     console.facts([*lines, *((key, str(value)) for key, value in others.items())])
@@ -68,6 +70,30 @@ def _mortality(found: Explanation) -> None:
         )
 
 
+def _benefit_notes(found: Explanation) -> Iterator[str]:
+    """What a broken year, a loan or a refund does to q, v, b and s."""
+    record, cell = found.record, found.factors.cells.row(0, named=True)
+    if months := record["term_months"] % 12:
+        last = found.factors.years.row(record["term"] - 1, named=True)
+        yield (
+            f"The last year has {months} month(s), f = {months}/12. In it q is f times the table's, "
+            f"i is (1 + i)^f - 1 = {last['interest']:{RATE}} and v = {last['v']:{RATE}}."
+        )
+    if (rate := cell["loan_rate"]) is not None:
+        if found.model.settings.plans[cell["shape"]].loan_repayments == "monthly":
+            yield (
+                f"b is the year's mean of the balances a(M - j) / a(M), for M = {record['term_months']} months at "
+                f"{rate * 100:g}% / 12."
+            )
+        else:
+            yield f"b is the balance a(n - t) / a(n) of a loan repaid yearly at {rate * 100:g}%."
+    if cell["refunded_premium"] is not None:
+        yield (
+            "The refund adds on_death G min(t + 1, m) to b, and at_end G m to the last s. G = "
+            f"{record['gross_premium']:{AMOUNT}}."
+        )
+
+
 def _values(found: Explanation) -> None:
     amount, running = found.record["sum_assured"], col("t") < col("term")
     survives = running & (col("q") < 1)
@@ -77,6 +103,7 @@ def _values(found: Explanation) -> None:
         [
             *two_lives.get(found.record["lives"], []),
             "b is paid on death in year t+1, and s on survival to t.",
+            *_benefit_notes(found),
             "B(t) = s + v (q b + p B(t+1)).   a(t) = 1 + v p a(t+1) while premiums are due.",
         ],
         found.factors.years,
@@ -123,6 +150,9 @@ def _methods(found: Explanation) -> None:
             if rule["upkeep"]
             else ""
         )
+        formula = f"V(t) = B(t) - P a(t) - (beta - P) modified a(t){upkeep}, from t = 1."
+        if cell["paid_up"]:
+            formula = f"V(t) = B(t){upkeep.replace('after premiums end', 'to the end of the term')}."
         columns: dict[str, tuple[pl.Expr | str, str]] = {
             "t": ("t", "d"),
             "premium": (col("net_premium") * amount, AMOUNT),
@@ -135,7 +165,7 @@ def _methods(found: Explanation) -> None:
             f"Reserve: {name}" + ("" if rule["method_applied"] == name else f" (applied: {rule['method_applied']})"),
             [
                 f"alpha = {alpha}, beta = {beta}, modified years = {rule['modified_years']}, P = {level}",
-                f"V(t) = B(t) - P a(t) - (beta - P) modified a(t){upkeep}, from t = 1.",
+                formula,
             ],
             years.select("t").hstack(method.years),
             columns,

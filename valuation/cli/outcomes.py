@@ -47,7 +47,7 @@ def show_run(outcome: Outcome, out: Path) -> None:
     files = [("Not read", ", ".join(manifest.ignored_columns))] if manifest.ignored_columns else []
     files += [("Run folder", str(out))]
     files += [("Report", str(out / name)) for name in REPORTS if (outcome.run.folder / name).exists()]
-    console.facts([*count_lines(manifest.control_totals), *files])
+    console.facts([*count_lines(manifest.control_totals, manifest.exclusions), *files])
     if manifest.control_totals.ledger_rows <= SHORT_LEDGER and not manifest.valuation_date:
         _show_ledger(outcome.run)
     elif (table := reserve_table(manifest))[1]:
@@ -79,7 +79,7 @@ def show_check(checked: Checked) -> None:
             "",
         )
         console.say()
-    console.facts(count_lines(checked.controls))
+    console.facts(count_lines(checked.controls, checked.exclusions))
     _show_rejects(checked.rejects, examples=3)
     console.warn(checked.warnings)
 
@@ -104,4 +104,4 @@ def verify_run(folder: Path) -> None:
     console.say(
         f"{folder} is intact: {len(run.manifest.outputs)} files match their checksums, and the control totals hold."
     )
-    console.facts(count_lines(run.manifest.control_totals))
+    console.facts(count_lines(run.manifest.control_totals, run.manifest.exclusions))

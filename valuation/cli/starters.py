@@ -1,6 +1,8 @@
 """`valuation tables`, `init` and `sample`."""
 
+from collections.abc import Iterator
 from importlib.resources import files
+from importlib.resources.abc import Traversable
 from itertools import chain
 from pathlib import Path
 
@@ -48,16 +50,23 @@ def show_tables(name: str | None, interest: str | None) -> None:
         console.tell("Add --interest for the commutation columns.")
 
 
+def _samples(source: Traversable, folder: Path) -> Iterator[tuple[Path, bytes]]:
+    for each in source.iterdir():
+        if not each.name.startswith("_"):
+            yield from (
+                _samples(each, folder / each.name) if each.is_dir() else [(folder / each.name, each.read_bytes())]
+            )
+
+
 def copy_samples(folder: Path) -> None:
-    source = files("valuation.sample_portfolio")
-    samples = {folder / each.name: each.read_bytes() for each in source.iterdir() if not each.name.startswith("_")}
+    samples = dict(_samples(files("valuation.sample_portfolio"), folder))
     for path, content in samples.items():
         if path.exists() and path.read_bytes() != content:
             raise InputError(
                 f"{path} already exists and differs from the sample, so nothing was copied. Choose another folder."
             )
-    folder.mkdir(parents=True, exist_ok=True)
     for path, content in samples.items():
+        path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(content)
     console.say(f"Copied {len(samples)} files to {folder}; its README.md describes them. Try:")
     console.say(

@@ -1,6 +1,7 @@
 """The record of how a book was read. `valuation check` prints it, and a run keeps it in its manifest."""
 
 from dataclasses import dataclass
+from decimal import Decimal
 
 
 @dataclass(frozen=True)
@@ -31,3 +32,14 @@ class RejectCount:
     rows: int
     message: str
     examples: list[str]
+
+
+@dataclass(frozen=True)
+class Exclusion:
+    """The rows that were left out on purpose for one reason."""
+
+    reason: str
+    plans: list[str]
+    rows: int
+    policies: int
+    sum_assured: dict[str, Decimal]

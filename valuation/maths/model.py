@@ -9,6 +9,7 @@ import polars as pl
 
 from valuation.basis.settings import Basis, Settings
 from valuation.database import query
+from valuation.maths.contract.plans import Shapes
 from valuation.schema import DATE, REAL, TEXT, WHOLE
 
 
@@ -46,6 +47,23 @@ class Model:
             ],
             schema_overrides={"zillmer": pl.Struct({"rate": REAL, "years": WHOLE})},
         )
+
+    @cached_property
+    def broken_years(self) -> pl.DataFrame:
+        """One row per basis and b = 1 to 11 months: a last year of length f = b / 12 earns (1 + i)^f - 1."""
+        rows = [
+            (basis.name, months, interest, claims_factor(basis.model_copy(update={"interest": interest})))
+            for basis in self.settings.basis
+            for months in range(1, 12)
+            for interest in [math.expm1(math.log1p(basis.interest) * months / 12)]
+        ]
+        return pl.DataFrame(
+            rows, {"basis": TEXT, "months": WHOLE, "interest": REAL, "claims_factor": REAL}, orient="row"
+        )
+
+    @cached_property
+    def shapes(self) -> Shapes:
+        return Shapes.of(self.settings.plans)
 
     @cached_property
     def conditions(self) -> pl.DataFrame:

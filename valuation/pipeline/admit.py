@@ -2,33 +2,19 @@
 
 import datetime
 from collections import Counter
-from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
-import numpy as np
 import polars as pl
 from polars import col
 
 from valuation.database import query
 from valuation.errors import ValuationError
 from valuation.findings.rejects import Check, screen, sift
-from valuation.ingest.portfolio.source import Chunk
 from valuation.maths.contract.cover import WHOLE_LIFE, cover_checks, with_cover
 from valuation.maths.contract.dates import age_at_issue, standing
 from valuation.maths.model import Model
 from valuation.maths.net.methods import method_checks
-from valuation.schema import EXITS, RECORD, SOURCE
-
-
-def find_duplicates(policy_ids: Callable[[], Iterable[pl.Series]]) -> pl.Series:
-    """Policy numbers that occur more than once. Only hashes are held for all rows; suspects are compared as text."""
-    hashes = np.concatenate([ids.drop_nulls().hash().to_numpy() for ids in policy_ids()])
-    hashes.sort()
-    repeated = pl.Series(hashes[1:][hashes[1:] == hashes[:-1]]).implode()
-    if not repeated.list.len().item():
-        return pl.Series(dtype=pl.String)
-    suspects = pl.concat(ids.filter(ids.hash().is_in(repeated)) for ids in policy_ids()).drop_nulls()
-    return suspects.filter(suspects.is_duplicated()).unique()
+from valuation.schema import DATASETS, EXITS, RECORD, SOURCE
 
 
 def _with_basis(rows: pl.DataFrame, model: Model) -> tuple[pl.DataFrame, pl.DataFrame]:
@@ -75,14 +61,35 @@ def _with_basis(rows: pl.DataFrame, model: Model) -> tuple[pl.DataFrame, pl.Data
     return rows.with_columns(basis=conditions["basis"].gather(rows["rank"])), problems
 
 
+def _with_terms_to_ages(rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Turn "to age 60" into years, by the first life's issue age."""
+    if not (rows["term_to_age"].count() or rows["premium_to_age"].count()):
+        return rows.with_columns(pays_to_age=False), pl.DataFrame(schema=DATASETS["rejects"])
+    years = {
+        name: col(age) - col("issue_age") for name, age in (("term", "term_to_age"), ("premium_term", "premium_to_age"))
+    }
+    rows = rows.with_columns(
+        *(col(name).fill_null(each) for name, each in years.items()),
+        col("term_months").fill_null(12 * years["term"]),
+        pays_to_age=col("premium_to_age").is_not_null(),
+    )
+    message = "It runs to an age that the life had reached at issue."
+    return sift(
+        rows, [Check("out_of_range", name, each < 1, message, each + col("issue_age")) for name, each in years.items()]
+    )
+
+
 @dataclass
 class Admission:
     """Admits a book chunk by chunk, and counts what deserves a warning."""
 
     model: Model
     on: datetime.date | None
-    duplicates: pl.Series
-    standing: Counter[str] = field(default_factory=Counter)
+    duplicates: Check
+    standing: Counter[str] = field(default_factory=Counter)  # rows
+    policies: dict[str, float] = field(
+        default_factory=dict
+    )  # those that the rows stand for: `accepted`, and by standing
     _doubts: dict[str, tuple[int, str]] = field(default_factory=dict)
 
     def _doubt(self, rows: pl.DataFrame, condition: pl.Expr, what: str) -> None:
@@ -94,9 +101,14 @@ class Admission:
         count, first = self._doubts.get(what, (0, example))
         self._doubts[what] = count + records, first
 
+    def _add_policies(self, counts: dict[str, float]) -> None:
+        for which, count in counts.items():
+            self.policies[which] = self.policies.get(which, 0.0) + count
+
     def take_in(self, later: "Admission") -> None:
         """Add the counts of a later part of the book."""
         self.standing.update(later.standing)
+        self._add_policies(later.policies)
         for what, (records, example) in later._doubts.items():
             self._count(what, records, example)
 
@@ -120,13 +132,10 @@ class Admission:
                 rows = rows.with_columns(age.fill_null(col("worked_out")))
         return rows
 
-    def admit(self, chunk: Chunk) -> tuple[pl.DataFrame, pl.DataFrame]:
-        """The accepted records, resolved; and every problem of the others."""
-        rows, problems = chunk.rows, [chunk.problems]
-        twice = col("policy_id").is_in(self.duplicates.implode())
-        repeated, found = screen(
-            rows, [Check("duplicate", "policy_id", twice, "This policy number is on more than one row.")]
-        )
+    def admit(self, records: pl.DataFrame, earlier: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+        """The accepted records, resolved; and every problem of the others, the `earlier` ones included."""
+        rows, problems = records, [earlier]
+        repeated, found = screen(rows, [self.duplicates])
         problems.append(found)
         rows = rows.filter(~(rows["rejected"] | repeated))
         kept = [name for name in rows.columns if name.startswith("kept.")]
@@ -134,10 +143,10 @@ class Admission:
             rows, found = _with_basis(rows, self.model)
             problems.append(found)
         if rows.height:
-            rows, found = sift(
-                with_cover(self._with_ages(rows), self.model),
-                cover_checks(self.model, method_checks(self.model.settings)),
-            )
+            rows, found = _with_terms_to_ages(self._with_ages(rows))
+            problems.append(found)
+        if rows.height:
+            rows, found = sift(with_cover(rows, self.model), cover_checks(method_checks(self.model.settings)))
             problems.append(found)
             self._doubt(
                 rows,
@@ -145,7 +154,9 @@ class Admission:
                 "are whole life with a term. Cover is taken to the table's end.",
             )
         if rows.height and self.on:
-            self.standing.update(dict(rows.group_by(standing(self.on).alias("why")).len().iter_rows()))
+            counts = rows.group_by(why=standing(self.on)).agg(pl.len(), col("policy_count").sum())
+            self.standing.update(dict(counts.select("why", "len").iter_rows()))
+            self._add_policies(dict(counts.select("why", "policy_count").iter_rows()))
             year = col("issue_date").dt.year()
             unlikely = (year < self.on.year - 65) | (year > self.on.year + 2)
             self._doubt(
@@ -153,7 +164,8 @@ class Admission:
             )
             undated = col("status").is_in(EXITS) & col("exit_date").is_null()
             self._doubt(rows, undated, "have an exit status but no exit date. They count as having left.")
+        self._add_policies({"accepted": float(rows["policy_count"].sum())})
         every = pl.concat(problems).sort("source_row", maintain_order=True)
-        if rows.height + every["source_row"].n_unique() != chunk.rows.height:
+        if rows.height + every["source_row"].n_unique() != records.height:
             raise ValuationError("A control total failed: the joins lost or doubled a record. Nothing was published.")
-        return rows.select(*RECORD, *SOURCE, *kept), every
+        return rows.select(*RECORD, *SOURCE, "contract_id", *kept), every

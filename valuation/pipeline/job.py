@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from valuation.basis.load import quick_settings, read_settings
+from valuation.basis.load import parse_settings, quick_basis, read_toml
 from valuation.errors import InputError, ValuationError
 from valuation.ingest.assumptions.load import Assumptions, load_assumptions
 from valuation.ingest.files.find import list_extracts
@@ -15,13 +15,31 @@ from valuation.storage.disk import sha256
 from valuation.storage.manifest import MANIFEST, Previous, fingerprint
 from valuation.storage.run_folder import Run
 
+_EITHER = "Give either --basis FILE, or both --table NAME and --interest RATE."
+
+
+def given_settings(basis: Path | None, table: str | None, interest: str | float | None) -> dict[str, Any]:
+    """The basis file's content, with the basis that `--table` and `--interest` stand for."""
+    given = read_toml(basis) if basis else {}
+    if table is None and interest is None:
+        return given
+    if table is None or interest is None:
+        raise InputError(_EITHER)
+    if "basis" in given:
+        raise InputError(f"{basis} has its own [[basis]], so it cannot go with --table and --interest. Drop those.")
+    return given | quick_basis(table, interest)
+
+
+def assumptions_of(given: dict[str, Any], basis: Path | None, table: str | None) -> Assumptions:
+    """Paths of tables start from the basis file, or from the current folder if `--table` gives one."""
+    origin = str(basis or "--table")
+    return load_assumptions(parse_settings(given, origin), basis.parent if basis and not table else Path(), origin)
+
 
 def read_assumptions(basis: Path | None, table: str | None, interest: str | float | None) -> Assumptions:
-    if basis is not None and table is None and interest is None:
-        return load_assumptions(read_settings(basis), basis.parent, str(basis))
-    if basis is None and table is not None and interest is not None:
-        return load_assumptions(quick_settings(table, interest), Path(), "--table")
-    raise InputError("Give either --basis FILE, or both --table NAME and --interest RATE.")
+    if basis is None and table is None:
+        raise InputError(_EITHER)
+    return assumptions_of(given_settings(basis, table, interest), basis, table)
 
 
 def check_date(on: datetime.date | None) -> None:

@@ -8,18 +8,20 @@ from decimal import Decimal
 
 import polars as pl
 
+from valuation.basis.write import Setting
 from valuation.errors import InputError, ValuationError
-from valuation.findings.reading import RejectCount
-from valuation.ingest.portfolio.source import Chunk
+from valuation.findings.reading import Exclusion, RejectCount
 from valuation.maths.contract.lives import STATUS
 from valuation.maths.model import Model
 from valuation.money import add_up, sums_assured
-from valuation.pipeline.admit import Admission, find_duplicates
+from valuation.pipeline.admit import Admission
 from valuation.pipeline.controls import id_checksum
+from valuation.pipeline.duplicates import Duplicates
+from valuation.pipeline.exclusions import count_exclusions
 from valuation.pipeline.ingest import Ingested, StoredChunk
 from valuation.pipeline.rejects import count_rejects
 from valuation.pipeline.scratch import Scratch
-from valuation.schema import DATASETS
+from valuation.schema import DATASETS, SOURCE
 from valuation.storage.manifest import ControlTotals, DataFile
 from valuation.storage.parquet import Parts, part_name
 from valuation.storage.run_folder import scan
@@ -54,6 +56,8 @@ class Joined:
     controls: ControlTotals
     id_checksum: int
     rejects: list[RejectCount]
+    longer_keys: dict[str, Setting]
+    exclusions: list[Exclusion]
     files: dict[str, DataFile]
     warnings: list[str]
 
@@ -88,13 +92,18 @@ def join_book(
         raise InputError(f"{book.reading[0].source_file} has a header but no policies. Export it again.")
     size = shard_size or ROWS_PER_SHARD // max(len(model.settings.methods), 3)
     buckets = math.ceil(book.rows_read / size)
-    duplicates = find_duplicates(lambda: (chunk.rows.load(["policy_id"]).to_series() for chunk in book.chunks))
+    duplicates = Duplicates.among(
+        lambda: (chunk.rows.load(["policy_id"]).to_series() for chunk in book.chunks),
+        (chunk.rows.load() for chunk in book.chunks),
+    )
 
     def deal(numbered: tuple[int, StoredChunk]) -> _Dealt:
         number, stored = numbered
-        admission = Admission(model, on, duplicates)
-        policies, problems = admission.admit(Chunk(stored.rows.load(), stored.problems.load()))
-        stored.rows.path.unlink()
+        admission = Admission(model, on, duplicates.check)
+        policies, problems = admission.admit(stored.rows.load(), stored.problems.load())
+        stored.rows.path.unlink(missing_ok=True)
+        if stored.excluded.rows or number == 0:
+            parts.write(part_name("excluded", number), [stored.excluded.load()], DATASETS["excluded"])
         if problems.height or number == 0:
             parts.write(part_name("rejects", number), [problems], DATASETS["rejects"])
         bucket = policies.select(*STATUS, "product", "term", "premium_term").hash_rows() % buckets
@@ -110,16 +119,18 @@ def join_book(
             rejected_without_amount=refused["sum_assured"].null_count(),
             ledger_rows=int((policies["term"].cast(pl.Int64) + 1).sum()),
             id_checksum=id_checksum(policies),
+            grouped=int((policies["policy_count"] != 1).sum()),
         )
         return _Dealt(admission, pieces, sums_assured(policies), sums_assured(refused), counts)
 
     dealt = list(in_parallel(deal, list(enumerate(book.chunks))))
-    admission = Admission(model, on, duplicates)
+    admission = Admission(model, on, duplicates.check)
     counts: Counter[str] = Counter()
     for each in dealt:
         admission.take_in(each.admission)
         counts.update(each.counts)
     shards = _shards([piece for each in dealt for piece in each.pieces], size)
+    exclusions = count_exclusions(scan(parts.paths("excluded")).drop(*SOURCE, "policy_id").collect())
     controls = ControlTotals(
         rows_read=book.rows_read,
         accepted=sum(shard.policies for shard in shards),
@@ -130,9 +141,24 @@ def join_book(
         sum_assured_rejected=add_up([each.rejected for each in dealt]),
         ledger_rows=counts["ledger_rows"],
         standing=dict(sorted(admission.standing.items())),
+        excluded=sum(each.rows for each in exclusions),
+        sum_assured_excluded=add_up([each.sum_assured for each in exclusions]),
+        policies={which: round(count) for which, count in sorted(admission.policies.items()) if counts["grouped"]},
     )
-    amounts = add_up([controls.sum_assured_accepted, controls.sum_assured_rejected])
-    if controls.accepted + controls.rejected != controls.rows_read or amounts != controls.sum_assured_read:
-        raise ValuationError("A control total failed: the rows read are not those accepted and rejected.")
+    amounts = add_up([controls.sum_assured_accepted, controls.sum_assured_rejected, controls.sum_assured_excluded])
+    if (
+        controls.accepted + controls.rejected + controls.excluded != controls.rows_read
+        or amounts != controls.sum_assured_read
+    ):
+        raise ValuationError("A control total failed: the rows read are not those accepted, rejected and excluded.")
     rejects = count_rejects(scan(parts.paths("rejects")))
-    return Joined(shards, controls, counts["id_checksum"], rejects, parts.files, admission.warnings)
+    return Joined(
+        shards,
+        controls,
+        counts["id_checksum"],
+        rejects,
+        duplicates.settings,
+        exclusions,
+        parts.files,
+        admission.warnings,
+    )

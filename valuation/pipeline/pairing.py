@@ -42,7 +42,7 @@ def pair_with_previous(previous: Run, shards: list[Shard], rejects: list[Path], 
 
     def deal(part: int) -> dict[int, Scratch]:
         route = scan(routes).filter(col("part") == part).sort("row").select("shard", "rejected").collect()
-        records = scan(files[part][0]).select(OPENING_RECORD).collect().hstack(route)
+        records = previous.records(files[part][0]).select(OPENING_RECORD).collect().hstack(route)
         reserves = scan(files[part][1]).select("policy_id", "method", "reserve", "unfloored").collect()
         for method in methods:
             records = records.join(held_columns(reserves, method, "opening"), on="policy_id", maintain_order="left")

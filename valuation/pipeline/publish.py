@@ -89,6 +89,7 @@ def publish(job: Job, book: Ingested, joined: Joined, receipts: list[Receipt]) -
         versions=versions(),
         reading=book.reading,
         rejects=joined.rejects,
+        exclusions=joined.exclusions,
         warnings=[*job.warnings, *book.warnings, *joined.warnings, *_warnings(receipts)],
         control_totals=joined.controls,
         reserves=merged(total for each in receipts for total in each.reserves),

@@ -10,12 +10,16 @@ from valuation.storage.manifest import ControlTotals
 
 def count_rejects(rejects: pl.LazyFrame) -> list[RejectCount]:
     example = pl.format("{} row {}{}", "source_file", "source_row", pl.format(" ('{}')", "value").fill_null(""))
-    counts = rejects.group_by("code", "column", maintain_order=True).agg(
+    advice = pl.when(col("code") == "duplicate").then("message")  # each file may need its own key
+    counts = rejects.group_by("code", "column", advice=advice, maintain_order=True).agg(
         rows=pl.len(), message=col("message").first(), examples=example.head(3)
     )
     return [
         RejectCount(**row)
-        for row in counts.sort("rows", descending=True, maintain_order=True).collect().iter_rows(named=True)
+        for row in counts.drop("advice")
+        .sort("rows", descending=True, maintain_order=True)
+        .collect()
+        .iter_rows(named=True)
     ]
 
 
@@ -24,6 +28,8 @@ def describe_rejects(rejects: list[RejectCount]) -> str:
 
 
 def refuse_rejects(controls: ControlTotals, rejects: list[RejectCount], strict: bool) -> None:
+    if not controls.accepted and not controls.rejected:
+        raise InputError(f"All {controls.excluded:,} row(s) are excluded, so there is nothing to value.")
     if not controls.accepted or (strict and controls.rejected):
         why = (
             f"{controls.rejected:,} row(s) were rejected, and --strict allows none"

@@ -23,7 +23,8 @@ class Scratch:
     @classmethod
     def save(cls, frame: pl.DataFrame, path: Path) -> "Scratch":
         stored = varying(frame)
-        frame.select(stored).write_ipc(path)
+        if stored:
+            frame.select(stored).write_ipc(path)
         constants = frame.select(pl.exclude(stored).first()).to_dicts()[0] if len(stored) < frame.width else {}
         return cls(path, frame.height, dict(frame.schema), constants)
 

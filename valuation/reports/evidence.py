@@ -14,6 +14,14 @@ def alerts(manifest: Manifest, missing: int, say: Words) -> list[str]:
     if controls.rejected:
         amounts = "; ".join(say.money(amount, currency) for currency, amount in controls.sum_assured_rejected.items())
         found.append(say("alert_rejected", rows=say.number(controls.rejected), amount=amounts or say("unknown")))
+    for each in manifest.exclusions:
+        amounts = "; ".join(say.money(amount, currency) for currency, amount in each.sum_assured.items())
+        facts = {
+            "rows": say.number(each.rows),
+            "policies": say.number(each.policies),
+            "amount": amounts or say("unknown"),
+        }
+        found.append(say("alert_excluded", reason=each.reason, **facts))
     counts = {
         "alert_unreadable": controls.rejected_without_amount,
         "alert_missing": missing,
@@ -30,6 +38,7 @@ def quality(manifest: Manifest, say: Words) -> Section:
         if controls.standing
         else {"accepted": controls.accepted}
     )
+    counts |= {"excluded": controls.excluded} if controls.excluded else {}
     counts |= {"rejected": controls.rejected, "read": controls.rows_read}
     rows: list[list[Cell]] = [[say(outcome), count] for outcome, count in counts.items()]
     tables = [
@@ -56,9 +65,15 @@ def quality(manifest: Manifest, say: Words) -> Section:
 
 def controls(manifest: Manifest, say: Words) -> Section:
     totals = manifest.control_totals
-    parts = (totals.sum_assured_accepted, totals.sum_assured_rejected, totals.sum_assured_read)
+    excluded = {"excluded": totals.sum_assured_excluded} if totals.excluded else {}
+    parts = {
+        "accepted": totals.sum_assured_accepted,
+        **excluded,
+        "rejected": totals.sum_assured_rejected,
+        "read": totals.sum_assured_read,
+    }
     amounts: list[list[Cell]] = [
-        [currency, *(part.get(currency, Decimal("0.00")) for part in parts)] for currency in parts[-1]
+        [currency, *(part.get(currency, Decimal("0.00")) for part in parts.values())] for currency in parts["read"]
     ]
     hashes = [*manifest.inputs.items(), *manifest.basis_file.items(), *manifest.tables.items()]
     if manifest.previous:
@@ -70,7 +85,7 @@ def controls(manifest: Manifest, say: Words) -> Section:
         [
             Table(
                 say("control_totals"),
-                [(say("currency"), "text"), *((say(key), "money") for key in ("accepted", "rejected", "read"))],
+                [(say("currency"), "text"), *((say(key), "money") for key in parts)],
                 amounts,
             ),
             Table(say("hashes"), [(say("input"), "text"), (say("checksum"), "code")], list(map(list, hashes))),

@@ -1,7 +1,10 @@
 """A run in a few lines, from its manifest alone: for the console and for Prefect's artifact."""
 
 import re
+from collections.abc import Mapping, Sequence
+from decimal import Decimal
 
+from valuation.findings.reading import Exclusion
 from valuation.money import show
 from valuation.storage.manifest import SAMPLED_YEARS, ControlTotals, Manifest
 from valuation.storage.run_folder import Run
@@ -13,24 +16,33 @@ def rejected_amounts(controls: ControlTotals) -> str:
     return "; ".join(amounts + unread)
 
 
-def count_lines(controls: ControlTotals) -> list[tuple[str, str]]:
-    amounts = "; ".join(show(amount, currency) for currency, amount in controls.sum_assured_accepted.items())
+def amounts_of(sums: Mapping[str, Decimal]) -> str:
+    return "; ".join(show(amount, currency) for currency, amount in sums.items())
+
+
+def count_lines(controls: ControlTotals, exclusions: Sequence[Exclusion] = ()) -> list[tuple[str, str]]:
+    amounts = amounts_of(controls.sum_assured_accepted)
     rejected = f", left out of every total (sum assured {rejected_amounts(controls)})" if controls.rejected else ""
+    rows = f"{controls.accepted:,} of {controls.rows_read:,} rows"
+    rows = f"{controls.counted('accepted'):,} in {rows}" if controls.policies else rows
     lines = [
-        (
-            "Policies",
-            f"{controls.accepted:,} of {controls.rows_read:,} rows" + (f" (sum assured {amounts})" if amounts else ""),
-        ),
+        ("Policies", rows + (f" (sum assured {amounts})" if amounts else "")),
         ("Rejected", f"{controls.rejected:,}{rejected}"),
     ]
-    if controls.standing:
-        others = [f"{count:,} {why.replace('_', ' ')}" for why, count in controls.standing.items() if why != "in_force"]
-        lines.append(
-            (
-                "In force",
-                f"{controls.standing.get('in_force', 0):,}" + (f" (besides {', '.join(others)})" if others else ""),
-            )
+    for each in exclusions:
+        plans = f" of {', '.join(each.plans)}" if each.plans else ""
+        count = f"{each.rows:,} row(s)" + (
+            f" ({each.policies:,} policies)" if each.policies not in (0, each.rows) else ""
         )
+        lines.append(
+            ("Excluded", f"{count}{plans}, sum assured {amounts_of(each.sum_assured) or 'unknown'}: {each.reason}")
+        )
+    if controls.standing:
+        others = [
+            f"{controls.counted(why):,} {why.replace('_', ' ')}" for why in controls.standing if why != "in_force"
+        ]
+        besides = f" (besides {', '.join(others)})" if others else ""
+        lines.append(("In force", f"{controls.counted('in_force'):,}{besides}"))
     return lines
 
 
@@ -58,7 +70,7 @@ def _escaped(text: str) -> str:
 def as_markdown(run: Run) -> str:
     manifest = run.manifest
     headings, rows = reserve_table(manifest)
-    facts = [*count_lines(manifest.control_totals), ("Folder", str(run.folder))]
+    facts = [*count_lines(manifest.control_totals, manifest.exclusions), ("Folder", str(run.folder))]
     facts += [
         ("Reason for rejects", f"{each.rows:,} row(s), {each.column or 'whole row'}: {each.message}")
         for each in manifest.rejects

@@ -10,10 +10,11 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict
 
+from valuation.basis.input import Input
 from valuation.errors import InputError
-from valuation.findings.reading import RejectCount, SourceReading
+from valuation.findings.reading import Exclusion, RejectCount, SourceReading
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST = "manifest.json"
 REPORTS = ("reports/reserves.xlsx", "reports/reserves.html")
 SAMPLED_YEARS = (1, 2, 5, 10, 20)
@@ -47,7 +48,7 @@ def merged(totals: Iterable[Total]) -> list[Total]:
 
 
 class ControlTotals(Record):
-    """rows_read = accepted + rejected, and likewise the sums assured in each currency."""
+    """rows_read = accepted + rejected + excluded, and likewise the sums assured in each currency."""
 
     rows_read: int
     accepted: int
@@ -58,6 +59,14 @@ class ControlTotals(Record):
     sum_assured_rejected: dict[str, Decimal]
     ledger_rows: int
     standing: dict[str, int]  # with a date: the accepted records in force, and the others by reason
+    excluded: int = 0
+    sum_assured_excluded: dict[str, Decimal] = {}
+    policies: dict[str, int] = {}  # where rows have policy counts: the policies `accepted`, and those of each standing
+
+    def counted(self, which: str) -> int:
+        """The policies that were `accepted`, or that have a standing."""
+        rows = self.accepted if which == "accepted" else self.standing.get(which, 0)
+        return self.policies.get(which, rows)
 
 
 class Previous(Record):
@@ -93,6 +102,7 @@ class Manifest(Record):
     versions: dict[str, str]
     reading: list[SourceReading]
     rejects: list[RejectCount]
+    exclusions: list[Exclusion] = []
     warnings: list[str]
     control_totals: ControlTotals
     reserves: list[Total]
@@ -101,6 +111,10 @@ class Manifest(Record):
     @property
     def methods(self) -> list[str]:
         return list(self.basis["methods"])
+
+    @property
+    def kept(self) -> list[str]:
+        return Input.model_validate(self.basis["input"]).kept
 
     @property
     def ignored_columns(self) -> list[str]:

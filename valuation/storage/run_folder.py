@@ -8,6 +8,7 @@ from pathlib import Path
 import polars as pl
 
 from valuation.errors import InputError
+from valuation.storage.added_columns import added_columns
 from valuation.storage.disk import sha256
 from valuation.storage.manifest import MANIFEST, REPORTS, Manifest, read_manifest
 
@@ -38,6 +39,12 @@ class Run:
 
     def scan(self, dataset: str) -> pl.LazyFrame:
         return scan(self.files(dataset))
+
+    def records(self, path: Path) -> pl.LazyFrame:
+        """One file of `policies`, with every column of a record under its own name, whichever release wrote it."""
+        rows = scan(path)
+        added = added_columns("policies", rows.collect_schema(), self.manifest.kept)
+        return rows.with_columns(pl.sql_expr(sql).alias(name) for name, sql in added.items())
 
     def damage(self, names: Iterable[str] | None = None) -> list[str]:
         """What is wrong with these data files, or with any."""

@@ -23,8 +23,8 @@ def _reserves(connection: DuckDBPyConnection, run: Run) -> list[Total]:
 
 def _control_totals(connection: DuckDBPyConnection, run: Run) -> list[str]:
     manifest, controls = run.manifest, run.manifest.control_totals
-    counts: dict[str, int] = {"accepted": 0, "rejected": 0}
-    amounts: dict[str, dict[str, Decimal]] = {"accepted": {}, "rejected": {}}
+    counts: dict[str, int] = {"accepted": 0, "rejected": 0, "excluded": 0}
+    amounts: dict[str, dict[str, Decimal]] = {outcome: {} for outcome in counts}
     for outcome, currency, rows, amount in connection.execute(script("controls/records")).fetchall():
         counts[outcome] += rows
         amounts[outcome] |= {} if amount is None else {currency: amount}
@@ -38,9 +38,11 @@ def _control_totals(connection: DuckDBPyConnection, run: Run) -> list[str]:
         "accepted rows": (counts["accepted"], controls.accepted),
         "distinct policy numbers": (distinct, controls.accepted),
         "rejected rows": (counts["rejected"], controls.rejected),
+        "excluded rows": (counts["excluded"], controls.excluded),
         "rows read": (sum(counts.values()), controls.rows_read),
         "sums assured accepted": (amounts["accepted"], controls.sum_assured_accepted),
         "sums assured rejected": (amounts["rejected"], controls.sum_assured_rejected),
+        "sums assured excluded": (amounts["excluded"], controls.sum_assured_excluded),
         "sums assured read": (add_up(list(amounts.values())), controls.sum_assured_read),
         "ledger rows": (ledger_rows, controls.ledger_rows),
         "premium rows": (premium_rows, controls.accepted * len(manifest.methods)),

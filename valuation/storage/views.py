@@ -6,9 +6,12 @@ from duckdb import DuckDBPyConnection
 
 from valuation.database import literal_paths, open_database, script
 from valuation.errors import InputError
-from valuation.schema import DATASETS
+from valuation.schema import COUNT, DATASETS, FIRST_POLICY_COLUMNS, REAL, TEXT, stored_name
+from valuation.storage.added_columns import added_columns
 from valuation.storage.manifest import MANIFEST
-from valuation.storage.run_folder import Run
+from valuation.storage.run_folder import Run, scan
+
+_SQL_TYPES = {TEXT: "VARCHAR", COUNT: "BIGINT", REAL: "DOUBLE"}
 
 
 def _views(run: Run) -> dict[str, str]:
@@ -21,16 +24,35 @@ def _views(run: Run) -> dict[str, str]:
     return {"summary": "summary_undated"} | {name: name for name in names}
 
 
+def _attach_dataset(connection: DuckDBPyConnection, run: Run, name: str, variable: str) -> None:
+    """The view has every column of today's schema. `records()` is `policies` for the views in sql/views."""
+    files, keep = run.files(name), run.manifest.kept
+    connection.execute(f"SET VARIABLE {variable} = $files", {"files": literal_paths(files)})
+    source = f"read_parquet(getvariable('{variable}'), hive_partitioning = false)"
+    stored = scan(files[0]).collect_schema()
+    added = added_columns(name, stored, keep)
+    lacking = "".join(f", {sql} AS {stored_name(column, keep)}" for column, sql in added.items() if sql not in stored)
+    connection.execute(f"CREATE VIEW {name} AS SELECT *{lacking} FROM {source}")
+    if name == "policies":
+        columns = ", ".join([*FIRST_POLICY_COLUMNS, *(f"{stored_name(each, keep)} AS {each}" for each in added)])
+        connection.execute(f"CREATE MACRO records() AS TABLE SELECT {columns} FROM policies")
+
+
+def _empty(connection: DuckDBPyConnection, name: str) -> str:
+    """A dataset that a run of format 1 lacks."""
+    columns = ", ".join(f"NULL::{_SQL_TYPES[kind]} AS {column}" for column, kind in DATASETS[name].items())
+    connection.execute(f"CREATE VIEW {name} AS SELECT {columns} LIMIT 0")
+    return name
+
+
 def attach(connection: DuckDBPyConnection, run: Run, schema: str = "main") -> list[str]:
     """Create the run's datasets and views in a schema, and return their names."""
     connection.execute(f"CREATE SCHEMA IF NOT EXISTS {schema}; USE {schema}; {script('views/total')}")
     datasets = [name for name in DATASETS if run.manifest.parts(name)]
     for name in datasets:
-        variable = f"{schema}_{name}_files"
-        connection.execute(f"SET VARIABLE {variable} = $files", {"files": literal_paths(run.files(name))})
-        connection.execute(
-            f"CREATE VIEW {name} AS FROM read_parquet(getvariable('{variable}'), hive_partitioning = false)"
-        )
+        _attach_dataset(connection, run, name, f"{schema}_{name}_files")
+    if "excluded" not in datasets:
+        datasets.append(_empty(connection, "excluded"))
     for name, file in _views(run).items():
         connection.execute(f"CREATE VIEW {name} AS {script(f'views/{file}')}")
     connection.execute("USE main")

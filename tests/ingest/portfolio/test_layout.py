@@ -299,6 +299,6 @@ def test_cells_merged_down_a_column_all_have_its_value(read, tmp_path):
 
 def test_files_of_one_book_that_differ_in_their_columns_get_a_warning(read, tmp_path):
     one = write(tmp_path / "a.csv", HEADER.replace("name", "STS") + line("A", name="Batal"))
-    other = write(tmp_path / "b.csv", HEADER.replace("name", "Extra Mortalita") + line("B"))
+    other = write(tmp_path / "b.csv", HEADER.replace("name", "Mortality Loading") + line("B"))
     warnings = read([one, other]).warnings
     assert "b.csv lacks status" in warnings and "If it is the rating" in warnings

@@ -90,7 +90,7 @@ def test_a_rate_is_no_amount(heading):
 
 def test_units_of_time():
     assert column("issue_age", ["4.6E+01"]) == [46]
-    assert column("term", ["120", "18"], "Term (months)") == [10, "not_whole_years"]
+    assert column("term", ["120", "18"], "Term (months)") == [10, "missing"]
     assert column("term", ["10 thn", "24 bulan", "10,0", "10 days", "-3", "0"]) == [
         10,
         2,

@@ -113,3 +113,56 @@ def test_combinations_with_no_sound_meaning_are_rejected():
         ("P8", "rating_2", "conflict"),
         ("P9", "term", "conflict"),
     ]
+
+
+MOIVRE = {"mortality": {"law": "de_moivre", "omega": 100}}
+CREDIT = {"product": "term", "plan": "X", "issue_age": 90, "term": "18 months", "premium_term": 1, "sum_assured": 1}
+
+
+def test_a_broken_year_by_hand():
+    """q is 1/10 and then half of 1/9. At 21%, the half year earns 10%."""
+    result = value(frame(CREDIT | {"issue_date": "2024-03-01"}), "2025-06-01", MOIVRE | {"interest": 0.21})
+    last = 1 / 18 / 1.1
+    assert result.ledger["net_level"].to_list() == approx([0, last, 0])
+    assert result.ledger["calendar_year"].to_list() == [2024, 2025, 2025]
+    assert result.ledger["survival"].to_list() == approx([1, 0.9, 0.85])
+    assert result.policies["net_single_premium"].item() == approx((0.1 + 0.9 * last) / 1.21)
+    assert result.reserves["reserve"][0] == approx(last * (1 - 92 / 184))
+
+
+def test_a_loan_repaid_monthly_by_hand():
+    """With no interest the balances are 18/18 down to 1/18, so the years' means are 12.5/18 and 3.5/18."""
+    plans = {"X": {"death_benefit": "decreasing", "loan_repayments": "monthly", "loan_interest": "12%"}}
+    result = value(frame(CREDIT | {"loan_interest": "0%"}), basis=MOIVRE | {"interest": 0}, plans=plans)
+    assert result.policies["net_single_premium"].item() == approx(0.1 * 12.5 / 18 + 0.05 * 3.5 / 18)
+
+
+def test_a_return_of_premium_by_hand():
+    """Two premiums of 10. Deaths of 0.1 a year get 5 and 10 back, and the 0.7 who are left get 24."""
+    policy = CREDIT | {
+        "product": "pure_endowment",
+        "term": 3,
+        "premium_term": 2,
+        "sum_assured": 100,
+        "gross_premium": 10,
+    }
+    plans = {"X": {"premium_refund": {"at_end": "120%", "on_death": 0.5}}}
+    result = value(frame(policy), basis=MOIVRE | {"interest": 0}, plans=plans)
+    assert result.policies["net_single_premium"].item() == approx(0.1 * (5 + 10 + 10) + 0.7 * 124)
+
+
+def test_loans_and_refunds_with_no_sound_meaning_are_rejected():
+    plans = {"X": {"death_benefit": "decreasing"}, "R": {"premium_refund": {"at_end": 1, "on_death": 1}}}
+    refunding = {"plan": "R", "gross_premium": 90}
+    book = frame(
+        CREDIT, *(each | {"term": "10"} for each in ({"plan": "R"}, refunding | {"status": "paid_up"}, refunding))
+    )
+    rejects = value(book, plans=plans, methods=["net_level", "crvm"]).rejects
+    assert problems(rejects) == [
+        ("P1", "term_months", "unsound_benefit"),
+        ("P2", "gross_premium", "missing"),
+        ("P2", "plan", "unsound_method"),
+        ("P3", "status", "unsound_benefit"),
+        ("P4", "plan", "unsound_method"),
+    ]
+    assert "loan_repayments" in rejects["message"][0]

@@ -204,8 +204,10 @@ def test_previous_runs_that_are_refused(tmp_path):
 
 @pytest.mark.parametrize("on", [date(2025, 12, 31), date(2025, 6, 30)])
 def test_run_off_matches_the_scalar_implementation(on, tmp_path):
-    book = [policy | {"cash_value": None, "gross_premium": None} for policy in random_book(9, 25, BASES[0])]
-    basis = toml(tmp_path / "basis.toml", {"methods": ["fpt"], "basis": BASES[:1], "plans": PLANS})
+    book = [policy | {"cash_value": None} for policy in random_book(9, 60, BASES[0])]
+    basis = toml(
+        tmp_path / "basis.toml", {"methods": ["fpt"], "basis": BASES[:1], "plans": PLANS, "input": {"decimal": "."}}
+    )
     out = run(
         write(tmp_path / "book.csv", pl.from_dicts(book, infer_schema_length=None)),
         tmp_path / "run",
@@ -221,7 +223,7 @@ def test_run_off_matches_the_scalar_implementation(on, tmp_path):
         return scalar.alive[row["duration"]] * (1 - row["fraction"] * scalar.q[row["duration"]])
 
     assert min(found) == (on + timedelta(1)).year
-    for year in (2026, 2027, 2028, 2040):
+    for year in (2026, 2027, 2028, 2029, 2030, 2033, 2040):
         rows = [(scalar, scalar.at(date(year, 12, 31), "fpt")) for scalar in scalars]
         expected = sum(
             row["reserve"] * alive(scalar, row) / alive(scalar, scalar.at(on, "fpt")) for scalar, row in rows if row

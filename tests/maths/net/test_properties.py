@@ -47,7 +47,7 @@ def test_ledger_matches_the_scalar_implementation(valued):
     for scalar in scalars:
         ledger = rows_of(result.ledger, scalar)
         assert ledger["policy_year"].to_list() == list(range(scalar.n + 1))
-        assert ledger["calendar_year"].to_list() == [scalar.policy["issue_date"].year + t for t in range(scalar.n + 1)]
+        assert ledger["calendar_year"].to_list() == [day.year for day in scalar.dates()]
         assert ledger["survival"].to_list() == close(scalar.alive[: scalar.n + 1])
         for method in methods:
             assert per_unit(ledger[method], scalar) == close(scalar.reserves(method)), (method, scalar.policy)
@@ -83,7 +83,9 @@ def test_reserves_at_a_date_match_the_scalar_implementation(valued):
 def charged(result, scalar, method):
     """pi_t as the `premiums` dataset gives it."""
     row = rows_of(result.premiums, scalar).filter(method=method).row(0, named=True)
-    upkeep = scalar.basis[method]["upkeep_after_premiums"] if row["method_applied"] == "premium_sufficiency" else 0
+    upkeep = scalar.basis[method]["upkeep_after_premiums"] if method == "premium_sufficiency" else 0
+    if scalar.paid_up:
+        return [-upkeep] * scalar.n
     amounts = [
         row["first_year"],
         *(row["renewal" if t < row["modified_years"] else "level"] for t in range(1, scalar.m)),
@@ -93,9 +95,9 @@ def charged(result, scalar, method):
 
 def test_modified_premiums_are_worth_the_benefits(valued):
     result, scalars, methods, _ = valued
-    for scalar, method in product(scalars, methods):
+    for scalar, method in product([each for each in scalars if not each.paid_up], methods):
         worth = sum(scalar.discount(0, t) * premium for t, premium in enumerate(charged(result, scalar, method)))
-        assert worth == close(0 if scalar.paid_up else scalar.B[0])
+        assert worth == close(scalar.B[0])
 
 
 def test_facklers_recursion(valued):
@@ -108,7 +110,7 @@ def test_facklers_recursion(valued):
             ]
         for t, premium in enumerate(charged(result, scalar, method)):
             q = scalar.q[t]
-            grown = (reserves[t] - scalar.s[t] + premium) * (1 + scalar.i)
+            grown = (reserves[t] - scalar.s[t] + premium) * (1 + scalar.rates[t])
             assert grown == close(q * scalar.b[t] + (1 - q) * reserves[t + 1]), (method, t, scalar.policy)
 
 

@@ -156,7 +156,7 @@ class Delimited:
         unfinished = b"\n".join(data.rsplit(b"\n", left + 1)[-left - 1 :]).removesuffix(_END.encode()) if left else b""
         return Block(cells.head(cells.height - int(is_regular[last])), rows), int(lines[last]), unfinished
 
-    def body(self, header: Row, wanted: Sequence[int]) -> Iterator[Block]:
+    def body(self, header: Row, wanted: Sequence[int], others: Sequence[int] = ()) -> Iterator[Block]:
         width = self._width(header)
         skip, first, unfinished = header.end, header.end + 1, b""
         for data in ahead(self.decoder.blocks()):

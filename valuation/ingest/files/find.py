@@ -16,6 +16,7 @@ EXTRACTS = {
     ".psv",
     ".txt",
     ".dat",
+    ".rpt",
     ".gz",
     ".xlsx",
     ".xlsm",

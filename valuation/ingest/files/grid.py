@@ -44,8 +44,8 @@ class Grid(Protocol):
 
     def describe(self) -> str: ...
 
-    def body(self, header: Row, wanted: Sequence[int]) -> Iterator[Block]:
-        """The rows below the header. Columns outside `wanted` may be left out."""
+    def body(self, header: Row, wanted: Sequence[int], others: Sequence[int] = ()) -> Iterator[Block]:
+        """The rows below the header. Only `wanted` columns must be readable, and any but `others` may be left out."""
 
 
 def limit_columns(name: str, count: int) -> None:

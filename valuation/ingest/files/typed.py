@@ -37,8 +37,16 @@ class Typed:
             return number_text(column)
         return (column.dt.date() if kind == pl.Datetime else column).cast(pl.String).replace("", None)
 
-    def body(self, header: Row, wanted: Sequence[int]) -> Iterator[Block]:
+    def _glanced_at(self, position: int) -> pl.Expr:
+        """A column that is not read can be of any kind."""
+        kind = self.schema.dtypes()[position]
+        if kind.is_nested() or kind in (pl.Duration, pl.Object, pl.Binary):
+            return pl.when(pl.nth(position).is_not_null()).then(pl.lit(f"({kind.base_type()})"))
+        return self._as_text(position)
+
+    def body(self, header: Row, wanted: Sequence[int], others: Sequence[int] = ()) -> Iterator[Block]:
         cells = [self._as_text(position).alias(str(position)) for position in wanted]
+        cells += [self._glanced_at(position).alias(str(position)) for position in others]
         try:
             for first in range(0, self.frame.select(pl.len()).collect().item(), ROWS_AT_A_TIME):
                 block = self.frame.slice(first, ROWS_AT_A_TIME).select(cells).collect()

@@ -96,7 +96,7 @@ class Sheet:
     def describe(self) -> str:
         return f"workbook, sheet '{self.sheet}'"
 
-    def body(self, header: Row, wanted: Sequence[int]) -> Iterator[Block]:
+    def body(self, header: Row, wanted: Sequence[int], others: Sequence[int] = ()) -> Iterator[Block]:
         cells = self.cells
         for position, merges in self.merges.items():
             source = np.arange(cells.height)

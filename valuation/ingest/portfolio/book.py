@@ -1,13 +1,16 @@
 """A whole book: choosing each workbook's sheets, and reading every source in turn."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from datetime import date
 from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
-from valuation.basis.settings import Input, Settings
-from valuation.errors import InputError
+from valuation.basis.input import Input, Reading
+from valuation.basis.settings import Settings
+from valuation.errors import InputError, OpenQuestion
 from valuation.findings.reading import SourceReading
 from valuation.ingest.files.find import open_grids
 from valuation.ingest.files.grid import Grid
@@ -23,33 +26,50 @@ T = TypeVar("T")
 
 def _choose_sheets(name: str, sheets: Sequence[Grid], settings: Input) -> list[Grid]:
     """Sheets can be the parts of one book, or two year ends, or the lapsed policies: only the user can tell."""
-    if settings.sheet:
-        chosen = [sheet for sheet in sheets if key(sheet.sheet or "") in map(key, settings.sheet)]
+    if named := settings.for_file(name).sheet:
+        chosen = [sheet for sheet in sheets if key(sheet.sheet or "") in map(key, named)]
         if not chosen:
             names = ", ".join(f"'{sheet.sheet}'" for sheet in sheets)
             raise InputError(f"{name} has no sheet that [input] sheet names. Its sheets are {names}.")
         return chosen
-    fits = [header_fit(sheet.head, settings) for sheet in sheets]
+    fits = [header_fit(sheet.head, settings.for_file(name, sheet.sheet)) for sheet in sheets]
     complete = [sheet for sheet, fit in zip(sheets, fits, strict=True) if fit > 100]
     if len(complete) > 1:
         names = ", ".join(f'"{sheet.sheet}"' for sheet in complete)
-        raise InputError(
+        raise OpenQuestion(
             f"{name} has policies on several sheets. In the basis file, list those that make the book: "
-            f"[input] sheet = [{names}]."
+            f"[input] sheet = [{names}].",
+            [{"sheet": [sheet.sheet for sheet in each]} for each in (complete, *([one] for one in complete))],
         )
     return [sheets[fits.index(max(fits))]]
+
+
+@contextmanager
+def _about(source: str) -> Iterator[None]:
+    try:
+        yield
+    except OpenQuestion as question:
+        question.source = source
+        raise
+
+
+def _open(name: str, grid: Grid, settings: Settings, on: date | None) -> Source:
+    with _about(name):
+        return Source(name, grid, settings, settings.input.for_file(grid.name, grid.sheet), on)
 
 
 def open_sources(
     files: Mapping[str, Path], settings: Settings, on: date | None, warnings: list[str]
 ) -> Iterator[Source]:
     for name, path in files.items():
-        grids = open_grids(path, name, settings.input.encoding, partial(header_fit, settings=settings.input))
-        chosen = _choose_sheets(name, grids, settings.input) if grids[0].sheet else grids
-        sources = [Source(name if len(chosen) == 1 else f"{name}[{grid.sheet}]", grid, settings, on) for grid in chosen]
+        own = settings.input.for_file(name)
+        grids = open_grids(path, name, own.encoding, partial(header_fit, settings=own))
+        with _about(name):
+            chosen = _choose_sheets(name, grids, settings.input) if grids[0].sheet else grids
+        sources = [_open(name if len(chosen) == 1 else f"{name}[{grid.sheet}]", grid, settings, on) for grid in chosen]
         for grid in grids:
             if grid not in chosen and (
-                header_fit(grid.head, settings.input) >= LOOKS_LIKE_A_HEADER
+                header_fit(grid.head, own) >= LOOKS_LIKE_A_HEADER
                 or any(looks_like_policy(row.cells, sources[0].columns) for row in grid.head)
             ):
                 warnings.append(
@@ -62,10 +82,10 @@ def _chunks(source: Source) -> Iterator[Chunk]:
     return map(source.records, ahead(map(source.read, ahead(source.cells()))))
 
 
-def _refuse_unused(settings: Input, headings: set[str], sheets: set[str]) -> None:
+def _refuse_unused(settings: Reading, headings: set[str], sheets: set[str]) -> None:
     """A mistyped name under `[input]` would otherwise lose a column or a sheet without a word."""
     for setting, names, found in (
-        ("columns", settings.columns.values(), headings),
+        ("columns", [*settings.headings.values(), *settings.key], headings),
         ("keep", settings.keep, headings),
         ("sheet", settings.sheet if sheets else [], sheets),
     ):
@@ -81,15 +101,19 @@ def read_book(
 ) -> tuple[list[T], list[SourceReading]]:
     """Pass every chunk to `store`. Returns what it gave for the chunks that count, and how each source was read."""
     stored, readings = [], []
-    headings: set[str] = set()
-    sheets: set[str] = set()
+    # For `[input]` and then each of its `files` that matches any: the headings and the sheets that it applies to.
+    found: dict[int, tuple[set[str], set[str]]] = defaultdict(lambda: (set(), set()))
     for source in sources:
-        chunks = list(map(store, _chunks(source)))
-        if source.must_read_again():
+        with _about(source.name):
             chunks = list(map(store, _chunks(source)))
+            if source.typed.must_read_again():
+                chunks = list(map(store, _chunks(source)))
         stored += chunks
         readings.append(account_of(source))
-        headings.update(map(key, source.header.cells))
-        sheets.update([key(source.grid.sheet)] if source.grid.sheet else [])
-    _refuse_unused(settings, headings, sheets)
+        grid = source.grid
+        for place in (0, *(at for at, each in enumerate(settings.files, 1) if each.matches(grid.name, grid.sheet))):
+            found[place][0].update(map(key, source.header.cells))
+            found[place][1].update([key(grid.sheet)] if grid.sheet else [])
+    for place, (headings, sheets) in found.items():
+        _refuse_unused([settings, *settings.files][place], headings, sheets)
     return stored, readings

@@ -1,4 +1,4 @@
-"""One file or sheet, from its grid to chunks of typed and checked records."""
+"""One file or sheet, taken through the numbered steps to chunks of typed and checked records."""
 
 import re
 from collections.abc import Iterator
@@ -8,62 +8,65 @@ from datetime import date
 import polars as pl
 from polars import col
 
+from valuation.basis.input import Reading
 from valuation.basis.settings import Settings
+from valuation.findings.doubts import Count, observe
 from valuation.findings.rejects import Check, screen
 from valuation.ingest.files.grid import TYPED, Block, Grid, Row
-from valuation.ingest.portfolio.step1_header.find import AMOUNTS, find_header
+from valuation.ingest.portfolio.step1_header.find import find_header, positions_of
+from valuation.ingest.portfolio.step1_header.keys import key_positions, longer_keys
 from valuation.ingest.portfolio.step1_header.positions import map_columns
 from valuation.ingest.portfolio.step2_rows.layout import Layout
 from valuation.ingest.portfolio.step2_rows.totals import TotalLines
-from valuation.ingest.portfolio.step3_cells.readers import field_for
-from valuation.ingest.portfolio.step4_records.checks import LARGEST_AMOUNT, record_checks
-from valuation.ingest.portfolio.step4_records.defaults import absent_columns, unread, with_defaults
+from valuation.ingest.portfolio.step3_cells.typed_cells import TypedCells, Values
+from valuation.ingest.portfolio.step4_records import resolve
+from valuation.ingest.portfolio.step4_records.context import Context
 from valuation.ingest.portfolio.step4_records.plans import near_misses, plan_codes
-from valuation.ingest.values.cells import by_distinct
-from valuation.ingest.vocabulary.spellings import key
-from valuation.schema import COUNT, PORTFOLIO, SOURCE, TEXT
-from valuation.threads import in_parallel
+from valuation.schema import COUNT, DATASETS, LARGEST_AMOUNT, RECORD, SOURCE, TEXT
 
-Read = tuple[pl.DataFrame, dict[str, pl.DataFrame]]
+Read = tuple[pl.DataFrame, Values]
 ROWS_AT_A_TIME = 150_000
-STAGED = [*(name for name in PORTFOLIO if name != "issue_year"), *SOURCE, "rejected"]
+# What the join needs of a record, besides its kept columns.
+STAGED = [*RECORD, *SOURCE, "contract_id", "birth_date", "birth_date_2", "term_to_age", "premium_to_age"]
+STAGED += ["says_in_force", "rejected"]
 
 
 @dataclass(frozen=True)
 class Chunk:
-    """Every record, with `rejected` set on those that have `problems`."""
+    """`rows` has every record that is not `excluded`, with `rejected` set on those that have `problems`."""
 
     rows: pl.DataFrame
     problems: pl.DataFrame
+    excluded: pl.DataFrame
+    counts: list[Count]
 
 
 def kept(name: str) -> str:
     """A kept column's name until it is written, so that it can clash with no working column."""
-    return f"kept.{name.encode().hex()}"
+    return f"kept.{name.lower().encode().hex()}"
 
 
 class Source:
-    """Reads on the evidence so far. If later rows overturn that, `must_read_again` asks for one more pass."""
-
-    def __init__(self, name: str, grid: Grid, settings: Settings, on: date | None) -> None:
-        self.name, self.grid, self.settings, self.on = name, grid, settings, on
-        header = find_header(grid.head, settings.input)
-        self.columns = map_columns(header, grid.head, settings.input, name)
+    def __init__(self, name: str, grid: Grid, settings: Settings, own: Reading, on: date | None) -> None:
+        self.name, self.grid, self.settings = name, grid, settings
+        header = find_header(grid.head, own)
+        self.columns = map_columns(header, grid.head, own, name)
         assert header
         self.header = header
-        self.fields = {name: field_for(name, column, settings.input) for name, column in self.columns.items()}
-        self.conventions = [field.convention for field in self.fields.values() if field.convention]
-        keys = [key(heading) for heading in header.cells]
-        self.keep = {name: keys.index(key(name)) for name in settings.input.keep if key(name) in keys}
+        self.context = Context(settings, own, self.columns, on)
+        self.key = key_positions(header.cells, self.columns, own)
+        self.typed = TypedCells(name, self.columns, self.key, own)
+        self.keep = {name: found[0] for name in own.keep if (found := positions_of(name, header.cells))}
+        self.used = {column.position for column in self.columns.values()} | {*self.keep.values(), *self.key}
+        self.longer_keys = longer_keys(header.cells, self.columns, self.key)
         self._start_pass()
 
     def _start_pass(self) -> None:
-        self.layout = Layout(self.name, self.grid.head, self.header, self.columns, self.settings.input)
+        self.layout = Layout(self.name, self.grid.head, self.header, self.columns, self.context.input)
         self.total_lines = TotalLines()
         self.rows = 0
         self.oddities: set[str] = set()
-        for convention in self.conventions:
-            convention.used.clear()
+        self.typed.start_pass()
 
     def _ragged(self, rows: list[Row]) -> pl.DataFrame:
         """A shifted field could be anything, a name included. Only a leading policy number is trusted."""
@@ -79,13 +82,13 @@ class Source:
         )
 
     def cells(self) -> Iterator[pl.DataFrame]:
-        """The records' wanted cells, in chunks. `fields` is set on a row that has too many or too few."""
+        """The records' cells, in chunks. `fields` is set on a row that has too many or too few."""
         self._start_pass()
-        wanted = sorted({column.position for column in self.columns.values()} | set(self.keep.values()))
+        others = sorted(set(self.longer_keys.values()) - self.used)
         pending: list[pl.DataFrame] = []
-        for raw in self.grid.body(self.header, wanted):
+        for raw in self.grid.body(self.header, sorted(self.used), others):
             block: Block = self.layout.policies(raw)
-            cells = block.cells.select("line", *map(str, wanted), fields=pl.lit(None, COUNT))
+            cells = block.cells.select("line", *map(str, (*self.used, *others)), fields=pl.lit(None, COUNT))
             if block.ragged:
                 cells = pl.concat([cells, self._ragged(block.ragged)], how="diagonal").sort("line")
             self.rows += cells.height
@@ -115,111 +118,54 @@ class Source:
             )
 
     def read(self, cells: pl.DataFrame) -> Read:
-        """Each column's cells under every convention. It changes no state, so it can run ahead of `records`."""
+        return cells, self.typed.read(cells)
 
-        def read_column(name: str) -> pl.DataFrame:
-            column = cells[str(self.columns[name].position)]
-            if blanks := [text for text, meaning in self.settings.input.values.get(name, {}).items() if meaning == ""]:
-                column = pl.select(pl.when(~column.str.strip_chars().is_in(blanks)).then(column)).to_series()
-            return self.fields[name].read(column)
-
-        return cells, dict(zip(self.fields, in_parallel(read_column, list(self.fields)), strict=True))
-
-    def _typed(self, cells: pl.DataFrame, read: dict[str, pl.DataFrame]) -> pl.DataFrame:
-        raw = {name: cells[str(column.position)] for name, column in self.columns.items()}
-        ambiguous = {
-            convention.column
-            for convention in self.conventions
-            if "second" in read[convention.column]
-            and convention.observe(read[convention.column], raw[convention.column], cells["line"])
-        }
-        columns: list[pl.Series] = []
-        for name, values in read.items():
-            value, convention, units = col("first"), self.fields[name].convention, self.columns[name].units
-            if convention and "second" in values:
-                answer = convention.answer(self.conventions)
-                value = convention.value(answer)
-                if name in ambiguous:
-                    convention.used.add(answer)
-            if name == "gross_premium" and units.months:
-                value *= 12
-            wanted = [
-                value.alias(name),
-                pl.when(value.is_null() & ~col("blank")).then(raw[name]).alias(f"unread.{name}"),
-            ]
-            if name in AMOUNTS:
-                own = col("sign") if "sign" in values else pl.lit(None, TEXT)
-                wanted.append(
-                    pl.when(value.is_not_null()).then(own.fill_null(pl.lit(units.currency, TEXT))).alias(f"sign.{name}")
-                )
-            if name.startswith("birth_date") and "short_year" in values:
-                wanted.append(col("short_year").alias(f"short.{name}"))
-            columns += values.select(wanted).get_columns()
-            self._notice(name, raw[name], values)
-        if "product" in raw and plan_codes(self.settings):
-            columns.append(by_distinct(raw["product"], lambda texts: texts.to_frame("product_cell"))["product_cell"])
-        rows = pl.DataFrame(columns).with_columns(
+    def _carried(self, cells: pl.DataFrame) -> list[pl.Series | pl.Expr]:
+        """The columns that go with a record as they are: those that are kept, and those that could lengthen its key."""
+        texts = {kept(name): cells[str(at)].str.strip_chars().str.strip_suffix(TYPED) for name, at in self.keep.items()}
+        return [
+            *(texts.get(name, pl.lit(None, TEXT)).alias(name) for name in map(kept, self.settings.input.kept)),
             *(
-                (
-                    cells[str(self.keep[name])].str.strip_chars().str.strip_suffix(TYPED)
-                    if name in self.keep
-                    else pl.lit(None, TEXT)
-                ).alias(kept(name))
-                for name in self.settings.input.keep
+                cells[str(at)].hash().cast(pl.UInt32, wrap_numerical=True).alias(name)
+                for name, at in self.longer_keys.items()
             ),
-            source_file=pl.lit(self.name),
-            source_row=cells["line"],
-            fields=cells["fields"],
-        )
-        return rows.with_columns(absent_columns(rows.columns))
+        ]
 
     def _checks(self) -> list[Check]:
-        unreadable = [
-            Check(
-                field.code,
-                name,
-                unread(name).is_not_null(),
-                field.complaint,
-                unread(name).str.strip_suffix(TYPED).str.head(100),
-            )
-            for name, field in self.fields.items()
-        ]
         whole = col("fields").is_null()
         message = pl.format(
             f"The row has {{}} fields and the header {len(self.header.cells)}. Look for a stray or lost separator.",
             "fields",
         )
-        return [
-            Check("field_count", None, ~whole, message),
-            *(check.only_where(whole) for check in (*unreadable, *record_checks(self.on))),
-        ]
+        own = resolve.checks(self.typed.fields, self.context)
+        return [Check("field_count", None, ~whole, message), *(check.only_where(whole) for check in own)]
 
     def records(self, read: Read) -> Chunk:
-        rows = with_defaults(self._typed(*read), self.settings)
-        for name in ("birth_date", "birth_date_2"):
-            if f"short.{name}" in rows:  # a two-digit year of birth belongs to the century before the issue date
-                too_late = col(f"short.{name}") & (col(name) > col("issue_date"))
-                rows = rows.with_columns(pl.when(too_late).then(col(name).dt.offset_by("-100y")).otherwise(name))
-        rejected, problems = screen(rows, self._checks())
-        self.total_lines.add(
-            rows.select("source_row", "sum_assured").filter(col("sum_assured").abs() <= LARGEST_AMOUNT),
-            list(self.layout.totals),
+        cells, values = read
+        rows = self.typed.typed(cells, values, with_product_cell=bool(plan_codes(self.settings)))
+        rows = rows.with_columns(source_file=pl.lit(self.name), source_row=cells["line"], fields=cells["fields"])
+        for name, column in self.columns.items():
+            self._notice(name, cells[str(column.position)], values[name])
+        amounts = rows.select("source_row", "sum_assured").filter(col("sum_assured").abs() <= LARGEST_AMOUNT)
+        self.total_lines.add(amounts, list(self.layout.totals))
+        carried = cells.select("line", *self._carried(cells)).drop("line")
+        rows = resolve.resolved(rows, self.context).with_columns(
+            *carried,
+            contract_id=col("contract.policy_id")
+            if self.key
+            else col("policy_id")
+            if self.settings.input.has_contracts
+            else pl.lit(None, TEXT),
         )
-        # A negative amount must not net off the sum assured of other rejected rows.
+        # A negative amount must not net off the sum assured of other rows that are left out.
         is_countable = col("sum_assured").is_between(0, LARGEST_AMOUNT) & col("currency").is_not_null()
         countable = pl.when(is_countable).then("sum_assured")
+        excluded = pl.DataFrame(schema=DATASETS["excluded"])
+        if rows["excluded"].count():
+            is_excluded = col("excluded").is_not_null() & col("fields").is_null()
+            excluded = rows.filter(is_excluded).with_columns(countable, reason="excluded").select(excluded.columns)
+            rows = rows.filter(~is_excluded)
+        rejected, problems = screen(rows, self._checks())
         rows = rows.with_columns(countable, rejected=rejected)
-        return Chunk(rows.select(*STAGED, *map(kept, self.settings.input.keep)), problems.with_columns(countable))
-
-    def settled(self) -> dict[str, int | None]:
-        """Each convention's final answer. Refuses a column that cannot be told."""
-        return {
-            each.column: each.settle(
-                self.conventions, f"{self.name}, {each.column} column '{self.columns[each.column].heading}'"
-            )
-            for each in self.conventions
-        }
-
-    def must_read_again(self) -> bool:
-        answers = self.settled()
-        return any(convention.used - {answers[convention.column]} for convention in self.conventions)
+        counts = observe(rows, resolve.signs(rows, self.typed.fields, self.context))
+        return Chunk(rows.select(*STAGED, *carried.columns), problems.with_columns(countable), excluded, counts)

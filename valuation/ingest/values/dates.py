@@ -8,18 +8,19 @@ import polars as pl
 from polars import col
 
 from valuation.ingest.values.cells import by_distinct
-from valuation.ingest.vocabulary.spellings import SPELLINGS
+from valuation.ingest.vocabulary.spellings import MONTHS, SPELLINGS
 
 EXCEL_EPOCH = date(1899, 12, 30)
 EARLIEST = date(1850, 1, 1)
+NEVER = date(2999, 1, 1)  # admin systems write 2999 or 9999 for a date that has not come
 CENTURY_PIVOT = 50  # two-digit years are 1950 to 2049; a birth date is then moved to before the issue date
-_MONTHS = {name: number for number, names in SPELLINGS["months"].items() for name in names}
 _TIME = (
     r"(?:(?:[\st:,]+\d{1,2}:\d{2}(?::\d{2}(?:[.,:]\d+)?)?)|(?:(\d{4})\s+\d{1,2}\.\d{2}(?:\.\d{2})?))"
     r"\s*(?:[ap]\.?m\.?)?\s*(?:z|utc|gmt|wib|wita|wit)?\s*(?:[+-]\d{2}:?\d{0,2})?$"
 )
 # What admin systems and Excel write where there is no date.
 _NO_DATE = r"^(?:[0\s./-]+|1899-12-3[01]|1900-01-0[01]|0?[01]/0?[01]/1900|30/12/1899|12/30/1899|0001-01-01)$"
+_NEVER = r"^(?:99[./-]?99[./-]?9999|9999[./-]?99[./-]?99|2958465|401768)$"  # the last two are serials of 9999 and 2999
 
 
 def _date(year: pl.Expr, month: pl.Expr, day: pl.Expr) -> pl.Expr:
@@ -43,15 +44,19 @@ def _read(texts: pl.Series) -> pl.DataFrame:
     rows = rows.with_columns(
         certain=pl.coalesce(
             pl.lit(EXCEL_EPOCH) + pl.duration(days=serial),
-            pl.when(x.str.len_bytes() == 4).then(_date(x, y.replace(_MONTHS), z)),
-            _date(z, y.replace_strict(_MONTHS, default=None), x),
-            _date(z, x.replace_strict(_MONTHS, default=None), y),
+            pl.when(x.str.len_bytes() == 4).then(_date(x, y.replace(MONTHS), z)),
+            _date(z, y.replace_strict(MONTHS, default=None), x),
+            _date(z, x.replace_strict(MONTHS, default=None), y),
         )
     )
-    blank = text.str.contains(_NO_DATE)
+    rows = rows.with_columns(
+        first=pl.coalesce("certain", _date(z, y, x)), second=pl.coalesce("certain", _date(z, x, y))
+    )
+    never = (pl.coalesce("first", "second") >= NEVER) | text.str.contains(_NEVER)
+    blank = text.str.contains(_NO_DATE) | never.fill_null(False)
     rows = rows.select(
-        first=pl.coalesce("certain", _date(z, y, x)),
-        second=pl.coalesce("certain", _date(z, x, y)),
+        "first",
+        "second",
         short_year=(x.str.len_bytes() < 4) & (z.str.len_bytes() == 2),
         blank=blank,
     )
@@ -74,6 +79,6 @@ def read_dates(cells: pl.Series, heading: str = "") -> pl.DataFrame:
         return by_distinct(cells, partial(_six_digits, year_first=bool(form[1])))
     if cells.head(50).str.contains(r"^\d{4}-\d\d-\d\d$").all():
         dates = cells.str.to_date("%Y-%m-%d", strict=False)
-        if dates.null_count() == cells.null_count() and (dates > date(1900, 1, 1)).all():
+        if dates.null_count() == cells.null_count() and dates.is_between(date(1900, 1, 1), NEVER, closed="none").all():
             return pl.DataFrame({"first": dates, "blank": dates.is_null()})
     return by_distinct(cells, _read)

@@ -1,10 +1,21 @@
 """What one heading means: its portfolio column, and the units that it gives."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import NamedTuple
 
-from valuation.ingest.vocabulary.spellings import CURRENCIES, SCALES, SPELLINGS, UNITS, key, lookup, plain, words
+from valuation.ingest.vocabulary.spellings import (
+    CURRENCIES,
+    MONTHS,
+    SCALES,
+    SPELLINGS,
+    UNITS,
+    key,
+    lookup,
+    plain,
+    words,
+)
 
 _BRACKETS = r"[(\[{]([^)\]}]*)[)\]}]"
 _ZEROS = r"(?<!\d)(?<!\d[.,])(?:1[.,' ]?)?000(?:[.,' ]?000)*s?(?!\d)"
@@ -13,17 +24,23 @@ _ZEROS = r"(?<!\d)(?<!\d[.,])(?:1[.,' ]?)?000(?:[.,' ]?000)*s?(?!\d)"
 _RATE = r"%|\u2030|\bper\s*(?:1[.,]?000|mille|mil|seribu)\b"
 
 
-def _known_headings() -> dict[str, str]:
-    known = lookup(SPELLINGS["headings"])
+def _known_headings(group: str) -> dict[str, str]:
+    known = lookup(SPELLINGS[group])
     for text, column in list(known.items()):
         if column in ("sex", "issue_age", "birth_date", "rating"):
-            for group, meaning in (("first_life", column), ("second_life", f"{column}_2")):
-                for mark in map(key, SPELLINGS[group]):
+            for marks, meaning in (("first_life", column), ("second_life", f"{column}_2")):
+                for mark in map(key, SPELLINGS[marks]):
                     known |= {text + mark: meaning, mark + text: meaning}
     return known
 
 
-HEADINGS = _known_headings()
+_CHIEF = _known_headings("headings")
+HEADINGS = _known_headings("further_headings") | _CHIEF
+_BARE_AGE = {
+    *SPELLINGS["senses"]["bare_age"],
+    *(word for marks in ("first_life", "second_life") for mark in SPELLINGS[marks] for word in words(mark)),
+    *UNITS,
+}
 _CLUES = {word: column for column, clues in SPELLINGS["clues"].items() for word in clues}
 
 
@@ -32,6 +49,7 @@ class Units:
     power: int | None = None  # amounts are in units of ten to this power
     currency: str | None = None
     months: bool = False
+    years: bool = False
     percent: bool = False
     unknown: tuple[str, ...] = ()
 
@@ -48,6 +66,7 @@ def read_units(text: str) -> Units:
         power=powers[0] if powers else None,
         currency=max(currencies, default=None),  # a code, in preference to "$"
         months="months" in kinds,
+        years="years" in kinds and "months" not in kinds,
         percent="percent" in kinds,
         unknown=tuple(found if len(powers) > 1 else unknown),
     )
@@ -67,24 +86,68 @@ def currencies_in(text: str) -> set[str]:
     return found - {"$"} or found
 
 
+class Meaning(NamedTuple):
+    column: str | None
+    units: Units
+    gives_way: bool = False  # to a chief spelling of the same column
+
+
+def _meaning(name: str, units: Units) -> Meaning:
+    """A spelling can itself say that it is in years, as "annual premium" does."""
+    yearly = any(UNITS.get(word) == "years" or word in SPELLINGS["senses"]["yearly"] for word in words(name))
+    units = replace(units, years=not units.months and (units.years or yearly))
+    return Meaning(HEADINGS[key(name)], units, key(name) not in _CHIEF)
+
+
 @lru_cache(maxsize=4096)
-def read_heading(heading: str) -> tuple[str | None, Units]:
+def read_heading(heading: str) -> Meaning:
     """The column that a heading names, if any. Units may follow it, in brackets or not."""
     if len(heading) > 200 or re.search(r"[1-9]\d\d[1-9]", heading):  # a data cell, and no heading
-        return None, Units()
-    if not re.search(_RATE, heading) and (column := HEADINGS.get(key(heading))):
-        return column, Units()
+        return Meaning(None, Units())
+    if not re.search(_RATE, heading) and key(heading) in HEADINGS:
+        return _meaning(heading, Units())
     text = plain(heading)
     outside = re.sub(_BRACKETS, " ", text)
     for boundary in reversed(list(re.finditer(r"[^\W\d_]+|\d+", outside))):
         name, rest = outside[: boundary.end()], outside[boundary.end() :]
-        if (column := HEADINGS.get(key(name))) and not read_units(rest).unknown:
-            return column, read_units(f"{rest} {bracketed(text)}")
-    return None, read_units(text)
+        if key(name) in HEADINGS and not read_units(rest).unknown:
+            return _meaning(name, read_units(f"{rest} {bracketed(text)}"))
+    return Meaning(None, read_units(text))
+
+
+def has_sense(heading: str, sense: str) -> bool:
+    """Whether the heading, or one of its words, is in a list of `[senses]`."""
+    return any(key(text) in (key(heading), *words(heading)) for text in SPELLINGS["senses"][sense])
+
+
+def is_bare_age(heading: str) -> bool:
+    """It does not say whether the age is that at issue."""
+    return set(words(heading)) <= _BARE_AGE
+
+
+def harmless_kind(heading: str) -> str | None:
+    """`personal` or `other`, for a heading that plainly has no bearing on a reserve."""
+    lists, found = SPELLINGS["harmless"], set(words(heading))
+    if key(heading) in lists["whole"]:
+        return "other" if heading.strip() else None
+    if found <= {*lists["personal"], *lists["other"], *lists["filler"]}:
+        return next((kind for kind in ("personal", "other") if found & set(lists[kind])), None)
+    return None
+
+
+def in_months_by_title(title: str) -> set[str]:
+    """The columns of which a title says "in months" or "per month". "Per bulan Desember" is a date, and no unit."""
+    found, text = set(), plain(title)
+    for unit in re.finditer(r"(?:\b(?:dalam|dlm|in|per)\s+|\(\s*)([a-z]+)\b\s*([a-z0-9]*)", text):
+        if UNITS.get(unit[1]) == "months" and unit[2] not in MONTHS and not unit[2].isdigit():
+            before = [word for word in words(text[: unit.start()]) if word not in ("is", "are", "dinyatakan")]
+            endings = (HEADINGS.get("".join(before[start:])) for start in range(len(before)))
+            found.add(next(filter(None, endings), "" if before else "term"))
+    return found - {""}
 
 
 def resembles(heading: str) -> set[str]:
     """The columns whose spellings appear within an unknown heading."""
     found = words(heading)
     runs = ("".join(found[start:end]) for start in range(len(found)) for end in range(start + 1, len(found) + 1))
-    return {meaning for run in runs if (meaning := HEADINGS.get(run) or _CLUES.get(run))}
+    return {meaning for run in runs if (meaning := _CHIEF.get(run) or _CLUES.get(run))}

@@ -37,3 +37,4 @@ CURRENCIES = lookup(SPELLINGS["currencies"])
 UNITS = {word: unit for unit, texts in SPELLINGS["units"].items() for word in texts}
 SCALES = {word: int(power) for power, texts in SPELLINGS["scales"].items() for word in texts}
 SEXES = lookup(SPELLINGS["values"]["sex"])
+MONTHS: dict[str, str] = {name: number for number, names in SPELLINGS["months"].items() for name in names}

@@ -1,77 +1,118 @@
 """Products and plans as two vectors: what is paid on death in year t + 1, and on survival to time t."""
 
-from collections.abc import Mapping
-
 import polars as pl
 from polars import col
 
-from valuation.basis.settings import Plan
 from valuation.findings.rejects import Check
+from valuation.maths.contract.plans import Shapes
 
-_T, _TERM = col("t"), col("term")
-
-
-def shape(plans: Mapping[str, Plan]) -> pl.Expr:
-    """The row's plan, if that plan shapes its benefits. Other plans of one product can share cells."""
-    shaped = {code.lower(): code for code, plan in plans.items() if plan.survival_benefit or plan.death_benefit}
-    if not shaped:
-        return pl.lit(None, pl.String)
-    return col("plan").str.to_lowercase().replace_strict(shaped, default=None, return_dtype=pl.String)
+# What fixes a policy's benefits per unit of sum assured.
+BENEFITS = ["product", "shape", "term", "term_months", "premium_term", "loan_rate", "refunded_premium"]
+_T, _TERM, _MONTHS, _M = col("t"), col("term"), col("term_months"), col("premium_term")
+_IS_LOAN = col("loan_repayments").is_not_null()
 
 
-def loan_balance(interest: float) -> pl.Expr:
-    """What is owed at t of a loan of 1 repaid by n level yearly payments: a_(n-t) / a_n."""
-    if interest == 0:
-        return (_TERM - _T) / _TERM
-    v = pl.lit(1 / (1 + interest))
-    return (1 - v.pow(_TERM - _T)) / (1 - v.pow(_TERM))
+def with_benefit_keys(policies: pl.DataFrame, shapes: Shapes) -> pl.DataFrame:
+    """Add the parts of `BENEFITS` that are not portfolio columns. Each is null where it does not matter."""
+    return shapes.with_plan(policies).with_columns(
+        loan_rate=pl.when(_IS_LOAN).then(pl.coalesce("loan_interest", "plan_loan_interest")),
+        refunded_premium=pl.when("refunds").then(col("gross_premium") / col("sum_assured")),
+    )
 
 
-def death_benefit(plans: Mapping[str, Plan]) -> pl.Expr:
-    benefit = (col("product") != "pure_endowment").cast(pl.Float64)
-    for code, plan in plans.items():
-        if plan.death_benefit == "decreasing":
-            shaped = loan_balance(plan.loan_interest)
-        elif plan.death_benefit:
-            shaped = pl.lit(pl.Series(plan.death_benefit)).gather(_T.clip(0, len(plan.death_benefit) - 1))
-        else:
-            continue
-        benefit = pl.when(col("shape") == code).then(shaped).otherwise(benefit)
-    return pl.when(_T < _TERM).then(benefit).otherwise(0.0)
+def loan_balance(paid: pl.Expr, payments: pl.Expr, rate: pl.Expr) -> pl.Expr:
+    """What is owed of a loan of 1 after j of its M level payments: a_(M-j) / a_M, at a rate for each payment."""
+    v = 1 / (1 + rate)
+    left = (payments - paid).clip(0)
+    return pl.when(rate == 0).then(left / payments).otherwise((1 - v.pow(left)) / (1 - v.pow(payments)))
 
 
-def survival_benefit(plans: Mapping[str, Plan]) -> pl.Expr:
-    benefit = ((_T == _TERM) & (col("product") != "term")).cast(pl.Float64)
-    for code, plan in plans.items():
-        if plan.survival_benefit:
-            staged = _T.replace_strict(plan.survival_benefit, default=None, return_dtype=pl.Float64)
-            benefit = pl.coalesce(pl.when(col("shape") == code).then(staged), benefit)
-    return benefit
+def mean_monthly_balance() -> pl.Expr:
+    """The mean of the balances in the months of year t + 1, at a twelfth of the loan's rate."""
+    balances = (loan_balance(12 * _T + month, _MONTHS, col("loan_rate") / 12) for month in range(12))
+    return sum(balances, pl.lit(0.0)) / (_MONTHS - 12 * _T).clip(1, 12)
 
 
-def death_benefit_varies(plans: Mapping[str, Plan]) -> pl.Expr:
+def refund(share: str, years_paid: pl.Expr) -> pl.Expr:
+    """A share of the gross premiums paid, G times their number."""
+    return (col(share) * col("refunded_premium") * years_paid).fill_null(0.0)
+
+
+def death_benefit() -> pl.Expr:
+    covered = pl.coalesce("owed", "graded", (col("product") != "pure_endowment").cast(pl.Float64))
+    return pl.when(_T < _TERM).then(covered + refund("refund_on_death", pl.min_horizontal(_T + 1, _M))).otherwise(0.0)
+
+
+def survival_benefit() -> pl.Expr:
+    maturity = ((_T == _TERM) & (col("product") != "term")).cast(pl.Float64)
+    return col("staged").fill_null(maturity) + refund("refund_at_end", _M * (_T == _TERM))
+
+
+def _owed(years: pl.DataFrame) -> pl.Series:
+    """Null but for loans, whose rows alone pay for the powers."""
+    owed = pl.repeat(None, years.height, dtype=pl.Float64, eager=True)
+    for repayments, balance in (
+        ("yearly", loan_balance(_T, _TERM, col("loan_rate"))),
+        ("monthly", mean_monthly_balance()),
+    ):
+        if len(rows := (years["loan_repayments"] == repayments).arg_true()):
+            owed.scatter(rows, years.select(_T, _TERM, _MONTHS, "loan_rate")[rows].select(balance).to_series())
+    return owed
+
+
+def benefits(years: pl.DataFrame, cells: pl.DataFrame, shapes: Shapes) -> pl.DataFrame:
+    """`death_benefit` and `survival_benefit` for each row of `years`, whose `vector` is its row of `cells`."""
+    facts = shapes.with_plan(cells.select(BENEFITS), "shape")
+    facts = facts.select(*BENEFITS, "shape_years", "loan_repayments", "refund_at_end")
+    rows = shapes.with_years(facts[years["vector"]].with_columns(years["t"]))
+    return rows.with_columns(owed=_owed(rows)).select(
+        death_benefit=death_benefit(), survival_benefit=survival_benefit()
+    )
+
+
+def death_benefit_varies() -> pl.Expr:
     """Whether the death benefit changes within the policy's term."""
-    varies = pl.lit(False)
-    for code, plan in plans.items():
-        steps = [1.0, 0.0] if plan.death_benefit == "decreasing" else plan.death_benefit or []
-        changes = [year for year, step in enumerate(steps) if step != steps[0]]
-        if changes:
-            varies |= (col("shape") == code) & (changes[0] < _TERM)
-    return varies
+    return col("level_years") < _TERM
 
 
-def shape_checks(plans: Mapping[str, Plan]) -> list[Check]:
+def shape_checks() -> list[Check]:
     """Benefit shapes that have no sound meaning on a policy."""
-    checks = []
-    for code, plan in plans.items():
-        mine = col("shape") == code
-        if plan.death_benefit:
-            message = f"Plan {code} has a death benefit, but a pure endowment pays nothing on death."
-            checks.append(Check("unsound_benefit", "product", mine & (col("product") == "pure_endowment"), message))
-        if plan.death_benefit == "decreasing":
-            message = f"Plan {code} follows a loan, which needs a fixed term; whole life has none."
-            checks.append(Check("unsound_benefit", "product", mine & (col("product") == "whole_life"), message))
-        if last := max(plan.survival_benefit, default=0):
-            message = f"Plan {code} pays a survival benefit in year {last}, after this policy's term."
-            checks.append(Check("unsound_benefit", "term", mine & (last > _TERM), message))
-    return checks
+
+    def unsound(column: str, fails: pl.Expr, what: str, *values: str) -> Check:
+        return Check("unsound_benefit", column, fails, pl.format(f"Plan {{}} {what}", "shape", *values))
+
+    product, refunds = col("product"), col("refunds")
+    return [
+        unsound(
+            "product",
+            col("shapes_death") & (product == "pure_endowment"),
+            "has a death benefit, but a pure endowment pays nothing on death.",
+        ),
+        unsound(
+            "product",
+            _IS_LOAN & (product == "whole_life"),
+            "follows a loan, which needs a fixed term; whole life has none.",
+        ),
+        unsound(
+            "term",
+            col("last_stage") > _TERM,
+            "pays a survival benefit in year {}, after this policy's term.",
+            "last_stage",
+        ),
+        unsound(
+            "term_months",
+            (col("loan_repayments") == "yearly") & (_MONTHS % 12 > 0),
+            'is repaid yearly, and this term is not whole years. Set loan_repayments = "monthly" for the plan.',
+        ),
+        unsound(
+            "status",
+            refunds & (col("status") == "paid_up"),
+            "returns the premiums paid, and the record of a paid-up policy does not say what it paid.",
+        ),
+        Check(
+            "missing",
+            "gross_premium",
+            refunds & (col("gross_premium").fill_null(0) == 0),
+            pl.format("Plan {} returns the premiums paid, so it needs the gross premium.", "shape"),
+        ),
+    ]

@@ -4,7 +4,7 @@ import polars as pl
 from polars import col
 
 from valuation.findings.rejects import Check
-from valuation.maths.contract.benefits import shape, shape_checks
+from valuation.maths.contract.benefits import shape_checks
 from valuation.maths.contract.lives import STATUS, with_spans
 from valuation.maths.model import Model
 from valuation.maths.vectors import varying
@@ -20,17 +20,19 @@ def with_cover(policies: pl.DataFrame, model: Model) -> pl.DataFrame:
     spans = with_spans(policies.filter(pl.struct(keys).is_first_distinct()).select(STATUS), model)
     spans = spans.select(*keys, "span", "closed", "span_1", "span_2")
     term = pl.when(WHOLE_LIFE).then("span").otherwise("term")
-    to_the_end = WHOLE_LIFE & (col("premium_term") == col("term")) & (col("term") > col("span"))  # as in 99 and 99
-    return policies.join(spans, on=keys, how="left", nulls_equal=True, maintain_order="left").with_columns(
+    as_long = (col("premium_term") == col("term")) | col("pays_to_age")  # as in 99 and 99, or "to age 120"
+    to_the_end = WHOLE_LIFE & as_long & (col("premium_term") > col("span"))
+    policies = policies.join(spans, on=keys, how="left", nulls_equal=True, maintain_order="left")
+    return model.shapes.with_plan(policies).with_columns(
         given_term="term",
         pays_for_term=col("premium_term").is_null(),
         term=term,
+        term_months=pl.when(WHOLE_LIFE).then(12 * col("span")).otherwise("term_months"),
         premium_term=pl.when(to_the_end).then(term).otherwise(col("premium_term").fill_null(term)),
-        shape=shape(model.settings.plans),
     )
 
 
-def cover_checks(model: Model, of_methods: list[Check]) -> list[Check]:
+def cover_checks(of_methods: list[Check]) -> list[Check]:
     """Checks on the frame that `with_cover` gives. Those of the methods apply only to lives within their tables."""
     outside = pl.format("The mortality table of basis '{}' has no rates for a life of this issue age.", "basis")
     too_long = pl.format(
@@ -39,7 +41,16 @@ def cover_checks(model: Model, of_methods: list[Check]) -> list[Check]:
     pays_longer = pl.format("Premiums run for {} years, but the cover for only {}.", "premium_term", "term")
     is_open = "Whole life needs a table that ends with q = 1. Set close_table = true to add it at the next age."
     short = "A whole life policy has no term. If this is its premium term, put it in premium_term."
+    months, paying = col("term_months"), col("premium_term")
+    pays_in_broken_year = (months % 12 > 0) & (paying == col("term")) & (paying > 1)
+    yearly = pl.format(
+        "Premiums are yearly, so a term of {} months needs a premium term of at most {}; 1 is a single premium.",
+        months,
+        months // 12,
+    )
     on_table = [
+        Check("missing", "premium_term", pays_in_broken_year & col("pays_for_term"), yearly, pl.lit(None)),
+        Check("premium_term_too_long", "premium_term", pays_in_broken_year & ~col("pays_for_term"), yearly),
         Check("term_past_table", "term", col("term") > col("span"), too_long),
         Check("open_table", "product", WHOLE_LIFE & ~col("closed"), is_open),
         Check("premium_term_too_long", "premium_term", col("premium_term") > col("term"), pays_longer),
@@ -50,7 +61,7 @@ def cover_checks(model: Model, of_methods: list[Check]) -> list[Check]:
             short,
             col("given_term"),
         ),
-        *shape_checks(model.settings.plans),
+        *shape_checks(),
         *of_methods,
     ]
     return [

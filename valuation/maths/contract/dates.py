@@ -7,7 +7,7 @@ from polars import col
 
 from valuation.schema import EXITS
 
-_ISSUED = col("issue_date")
+_ISSUED, _MONTHS = col("issue_date"), col("term_months")
 
 
 def whole_months(start: pl.Expr, end: pl.Expr) -> pl.Expr:
@@ -16,28 +16,53 @@ def whole_months(start: pl.Expr, end: pl.Expr) -> pl.Expr:
     return months - (end.dt.day() < pl.min_horizontal(start.dt.day(), end.dt.days_in_month())).cast(pl.Int32)
 
 
+def months_to_reach(start: pl.Expr, end: pl.Expr) -> pl.Expr:
+    """The fewest whole months from `start` that reach `end`."""
+    return whole_months(start, end - pl.duration(days=1)) + 1
+
+
+def policy_years(months: pl.Expr) -> pl.Expr:
+    """A broken last year counts as one."""
+    return (months + 11) // 12
+
+
 def age_at_issue(birth_date: pl.Expr) -> pl.Expr:
     """The age last birthday, nearest birthday or next birthday, by the row's `age_basis`."""
     added = col("age_basis").replace_strict({"last": 0, "nearest": 6, "next": 12}, return_dtype=pl.Int32)
     return (whole_months(birth_date, _ISSUED) + added) // 12
 
 
+def months_after(start: pl.Expr, months: pl.Expr) -> pl.Expr:
+    """The same day of the month, or the last day of a month that lacks it."""
+    count = start.dt.year() * 12 + start.dt.month().cast(pl.Int32) - 1 + months
+    first = pl.date(count // 12, count % 12 + 1, 1)
+    return first + pl.duration(days=pl.min_horizontal(start.dt.day(), first.dt.days_in_month()) - 1)
+
+
 def anniversary(years: pl.Expr) -> pl.Expr:
     """A 29 February policy has its anniversary on 28 February in other years."""
-    year, month, day = _ISSUED.dt.year() + years, _ISSUED.dt.month(), _ISSUED.dt.day()
-    leap = (year % 4 == 0) & ((year % 100 != 0) | (year % 400 == 0))
-    return pl.date(year, month, pl.when((month == 2) & (day == 29) & ~leap).then(28).otherwise(day))
+    return months_after(_ISSUED, 12 * years)
+
+
+def end_of_cover() -> pl.Expr:
+    return months_after(_ISSUED, _MONTHS)
+
+
+def policy_date(t: pl.Expr) -> pl.Expr:
+    """Time t: the anniversary, or the end of cover where that cuts the last year short."""
+    return months_after(_ISSUED, pl.min_horizontal(12 * t, _MONTHS))
 
 
 def position(policies: pl.DataFrame, on: pl.Expr, interim: str) -> pl.DataFrame:
     """`duration` t and `fraction` h. Before issue they are -1 and 0; once the term is complete, n and 0."""
-    t = col("duration")
+    t, months = col("duration"), col("months")
     days = (col("on") - col("last")).dt.total_days() / (col("next") - col("last")).dt.total_days()
     fraction = pl.lit(0.5) if interim == "mean" else days
     return (
-        policies.select("issue_date", "term", on=on)
-        .with_columns(duration=(whole_months(_ISSUED, col("on")) // 12).clip(-1, col("term")))
-        .with_columns(last=anniversary(t), next=anniversary(t + 1))
+        policies.select("issue_date", "term", _MONTHS, on=on)
+        .with_columns(months=whole_months(_ISSUED, col("on")))
+        .with_columns(duration=pl.when(months >= _MONTHS).then("term").otherwise((months // 12).clip(-1)))
+        .with_columns(last=policy_date(t), next=policy_date(t + 1))
         .select(t, fraction=pl.when((t >= 0) & (t < col("term"))).then(fraction).otherwise(0.0))
     )
 
@@ -49,7 +74,7 @@ def has_left(on: date) -> pl.Expr:
 
 def standing(on: date) -> pl.Expr:
     """`in_force`, or the reason why not."""
-    maturity = anniversary(col("term"))
+    maturity = end_of_cover()
     early = ~col("status").is_in(["matured", "expired"]) & (col("exit_date") <= maturity).fill_null(True)
     return (
         pl.when(on < _ISSUED)

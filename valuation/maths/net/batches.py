@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import polars as pl
 from polars import col
 
-from valuation.maths.contract.benefits import shape
+from valuation.maths.contract.benefits import with_benefit_keys
 from valuation.maths.model import Model
 from valuation.maths.net.factors import CELL, Factors, value_cells
 from valuation.maths.net.methods import premium_is_thin
@@ -28,8 +28,8 @@ class Batch:
 
 def with_cell_keys(policies: pl.DataFrame, model: Model) -> pl.DataFrame:
     """Add the parts of the cell that are not portfolio columns."""
-    return policies.with_columns(
-        shape=shape(model.settings.plans), paid_up=col("status") == "paid_up", thin_premium=pl.lit(False)
+    return with_benefit_keys(policies, model.shapes).with_columns(
+        paid_up=col("status") == "paid_up", thin_premium=pl.lit(False)
     )
 
 

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import polars as pl
 from polars import col
 
-from valuation.maths.contract.benefits import death_benefit, survival_benefit
+from valuation.maths.contract.benefits import BENEFITS, benefits
+from valuation.maths.contract.broken_year import with_broken_year
 from valuation.maths.contract.lives import STATUS, status_years
 from valuation.maths.model import Model
 from valuation.maths.net.methods import METHODS, Method
 from valuation.maths.vectors import by_year, present_value, so_far, starts
 
-CELL = [*STATUS, "product", "shape", "term", "premium_term", "paid_up", "thin_premium"]
+CELL = [*STATUS, *BENEFITS, "paid_up", "thin_premium"]
 _T, _M, _K = col("t"), col("premium_term"), col("modified_years")
 
 
@@ -45,7 +46,9 @@ def benefit_value() -> pl.Expr:
 def net_premium() -> pl.Expr:
     """pi_t, due at time t."""
     return (
-        pl.when(_T == 0)
+        pl.when(col("paid_up") & (col("term") > _T))
+        .then(0.0 - col("upkeep"))
+        .when(_T == 0)
         .then("first_year")
         .when(_T < _K)
         .then("renewal")
@@ -58,11 +61,14 @@ def net_premium() -> pl.Expr:
 
 
 def terminal_reserve() -> pl.Expr:
-    """V_t = B_t - P ä_t(m) - (beta - P) ä_t(k) + g (ä_t(n) - ä_t(m)). V_0 = 0, unless the policy is paid up."""
-    benefits, level, annuity = col("benefit_value"), col("level"), col("annuity")
-    reserve = benefits - level * annuity - (col("renewal") - level) * col("modified_annuity")
-    reserve += col("upkeep") * (col("term_annuity") - annuity)
-    is_zero = ((_T == 0) & ~col("paid_up")) | (reserve.abs() < 1e-13 * benefits)  # all that is left is rounding
+    """V_t = B_t - P ä_t(m) - (beta - P) ä_t(k) + g (ä_t(n) - ä_t(m)). V_0 = 0.
+
+    A paid-up policy holds B_t + g ä_t(n), from t = 0.
+    """
+    worth, level, annuity = col("benefit_value"), col("level"), col("annuity")
+    reserve = worth - level * annuity - (col("renewal") - level) * col("modified_annuity")
+    reserve += col("upkeep") * (col("term_annuity") - annuity * ~col("paid_up"))
+    is_zero = ((_T == 0) & ~col("paid_up")) | (reserve.abs() < 1e-13 * worth)  # all that is left is rounding
     return pl.when(is_zero).then(0.0).otherwise(reserve)
 
 
@@ -71,24 +77,12 @@ def _project(cells: pl.DataFrame, model: Model) -> tuple[pl.DataFrame, pl.DataFr
     statuses, mortality = status_years(cells.select(STATUS).unique(maintain_order=True), model)
     cells = cells.join(statuses, on=STATUS, nulls_equal=True, maintain_order="left", validate="m:1")
     cells = cells.join(model.parameters, on="basis", maintain_order="left")
-    needed = (
-        "status_start",
-        "product",
-        "shape",
-        "term",
-        "premium_term",
-        "paid_up",
-        "interest",
-        "v",
-        "claims_factor",
-    )
+    needed = ("status_start", "term", "premium_term", "paid_up", "interest", "v", "claims_factor")
     years = by_year(cells.select(needed), "term")
     years = years.hstack(mortality[years["status_start"] + years["t"]])
-    plans = model.settings.plans
+    years = with_broken_year(years, cells, model).hstack(benefits(years, cells, model.shapes))
     years = (
-        years.with_columns(
-            death_benefit=death_benefit(plans) * col("claims_factor"), survival_benefit=survival_benefit(plans)
-        )
+        years.with_columns(col("death_benefit") * col("claims_factor"))
         .with_columns(cost=col("v") * col("q") * col("death_benefit"))
         .with_columns(
             benefit_value=benefit_value(),
@@ -109,7 +103,7 @@ def _project(cells: pl.DataFrame, model: Model) -> tuple[pl.DataFrame, pl.DataFr
     )
     renewals = years.group_by("vector", maintain_order=True).agg("renewals").drop("vector")
     cells = cells.hstack(at_issue).hstack(renewals).with_columns(start=starts(col("term") + 1))
-    return cells, years.drop("status_start", "product", "shape", "claims_factor", "renewals", "level", "later_benefits")
+    return cells, years.drop("status_start", "claims_factor", "renewals", "level", "later_benefits")
 
 
 def _apply(method: Method, cells: pl.DataFrame, years: pl.DataFrame) -> MethodFactors:

@@ -33,9 +33,10 @@ def year_ends(factors: Factors, method: str, column: str) -> pl.DataFrame:
 
 def unpaid_share(on: date) -> pl.Expr:
     """The share of this policy year's instalments that fall due after the date."""
-    frequency = col("premium_frequency")
-    due = whole_months(col("issue_date"), pl.lit(on)) % 12 // (12 // frequency) + 1
-    return pl.when(col("duration") < col("premium_term")).then((frequency - due) / frequency).otherwise(0.0)
+    apart, t = 12 // col("premium_frequency"), col("duration")
+    instalments = ((col("term_months") - 12 * t).clip(None, 12) + apart - 1) // apart  # fewer in a broken year
+    due = whole_months(col("issue_date"), pl.lit(on)) % 12 // apart + 1
+    return pl.when((t < col("premium_term")) & ~col("paid_up")).then((instalments - due) / instalments).otherwise(0.0)
 
 
 def deficiency() -> pl.Expr:

@@ -56,6 +56,9 @@ def ledger_rows(batch: Batch) -> Iterator[Indexed]:
         policies["sum_assured"].to_numpy(),
     )
     years = policies["issue_date"].dt.year()
+    # A broken last year can end in the calendar year in which it began.
+    months = col("issue_date").dt.month().cast(pl.Int32) + (col("term_months") - 1) % 12
+    ends_early = policies.select((months < 12).fill_null(False)).to_series().to_numpy()
     ends = np.cumsum(lengths)
     cuts = np.searchsorted(ends, np.arange(0, ends[-1], LEDGER_ROWS_AT_A_TIME), side="right")
     for first, last in pairwise([*np.unique(cuts), policies.height]):
@@ -64,10 +67,13 @@ def ledger_rows(batch: Batch) -> Iterator[Indexed]:
         row = np.repeat(starts[first:last].astype(np.intp), counts)
         row += t
         sum_assured = np.repeat(amounts[first:last], counts)
+        elapsed = t.copy()
+        elapsed[np.cumsum(counts) - 1] -= ends_early[first:last]
         columns = {
             "policy_id": owner,
             "policy_year": t,
-            "calendar_year": (issued.gather(owner) if issued.has_nulls() else np.repeat(issued.to_numpy(), counts)) + t,
+            "calendar_year": (issued.gather(owner) if issued.has_nulls() else np.repeat(issued.to_numpy(), counts))
+            + elapsed,
             "survival": survival.take(row, mode="clip"),
         }
         for name, reserve in reserves.items():

@@ -13,6 +13,7 @@ from valuation.maths.contract.benefits import death_benefit_varies
 P = col("level")  # the net level premium
 C = col("first_year_cost")  # v q_0 times the first year's death benefit
 M = col("premium_term")
+UPKEEP = col("premium_sufficiency").struct["upkeep_after_premiums"]  # g
 TWENTY = pl.min_horizontal(M, 20)
 WHOLE_LIFE, TWENTY_PAY, NINETEEN_PAY = (col(f"{name}_premium") for name in ("whole_life", "twenty_pay", "nineteen_pay"))
 
@@ -102,10 +103,9 @@ def zillmer() -> pl.Expr:
 
 def premium_sufficiency() -> pl.Expr:
     """beta = P + (Z + g (ä_0(n) - ä_0(m))) / ä_0(m), and alpha = beta - Z."""
-    setting = col("premium_sufficiency").struct
-    acquisition, upkeep = setting["acquisition"], setting["upkeep_after_premiums"]
-    beta = P + (acquisition + upkeep * (annuity(col("term")) - annuity(M))) / annuity(M)
-    return rule("premium_sufficiency", M, beta - acquisition, beta, upkeep)
+    acquisition = col("premium_sufficiency").struct["acquisition"]
+    beta = P + (acquisition + UPKEEP * (annuity(col("term")) - annuity(M))) / annuity(M)
+    return rule("premium_sufficiency", M, beta - acquisition, beta, UPKEEP)
 
 
 @dataclass(frozen=True)
@@ -117,13 +117,14 @@ class Method:
     needs_level_benefit: bool = False
     floored: bool = False  # terminal reserves are never below 0
     modifies_single_premium: bool = False
+    upkeep: pl.Expr | None = None  # a yearly cost that goes on when premiums stop, on a paid-up policy too
 
     def premiums(self) -> pl.Expr:
         """The rule, after the cases that every method treats alike."""
         nothing = pl.lit(0.0)
         return (
             pl.when("paid_up")
-            .then(rule("paid_up", pl.lit(0), nothing, nothing))
+            .then(rule("paid_up", pl.lit(0), nothing, nothing, self.upkeep))
             .when((M == 1) & (not self.modifies_single_premium))
             .then(net_level())
             .otherwise(self.rule())
@@ -139,7 +140,11 @@ METHODS = {
     "crvm": Method("CRVM", crvm, needs_life_premiums=True, needs_level_benefit=True, floored=True),
     "zillmer": Method("Zillmer", zillmer, setting="zillmer"),
     "premium_sufficiency": Method(
-        "Premium sufficiency", premium_sufficiency, setting="premium_sufficiency", modifies_single_premium=True
+        "Premium sufficiency",
+        premium_sufficiency,
+        setting="premium_sufficiency",
+        modifies_single_premium=True,
+        upkeep=UPKEEP,
     ),
 }
 
@@ -165,7 +170,7 @@ def method_checks(settings: Settings) -> list[Check]:
             checks.append(Check("open_table", "basis", on_open_table, f"{name} {why}"))
         if METHODS[name].needs_level_benefit:
             message = f"{name} is defined for a level death benefit, and this plan's is not level."
-            checks.append(Check("unsound_method", "plan", modified & death_benefit_varies(settings.plans), message))
+            checks.append(Check("unsound_method", "plan", modified & death_benefit_varies(), message))
     if "new_jersey" in settings.methods:
         falls_back = col("basis").is_in([basis.name for basis in settings.basis if basis.new_jersey_fallback])
         checks.append(Check("open_table", "basis", on_open_table & falls_back, f"new_jersey_fallback {why}"))

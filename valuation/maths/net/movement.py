@@ -8,7 +8,7 @@ from polars import col
 
 from valuation.findings.rejects import sift
 from valuation.maths.contract.cover import WHOLE_LIFE, cover_checks, with_cover
-from valuation.maths.contract.dates import anniversary, has_left, standing
+from valuation.maths.contract.dates import end_of_cover, has_left, standing
 from valuation.maths.contract.lives import STATUS
 from valuation.maths.model import Model
 from valuation.maths.net.batches import Batch, valued
@@ -19,9 +19,19 @@ from valuation.schema import DATASETS, MOVEMENT_LINES, RECORD
 # What fixes a record's reserve before floors, apart from the basis.
 TERMS = [
     *(name for name in STATUS if name != "basis"),
-    *("product", "plan", "term", "premium_term", "sum_assured", "issue_date", "gross_premium"),
+    *(
+        "product",
+        "plan",
+        "term",
+        "term_months",
+        "premium_term",
+        "sum_assured",
+        "issue_date",
+        "gross_premium",
+        "loan_interest",
+    ),
 ]
-OPENING_RECORD = ["policy_id", "currency", "status", *TERMS]
+OPENING_RECORD = ["policy_id", "currency", "status", "policy_count", *TERMS]
 _KEY = ["policy_id", "currency"]  # a change of currency ends one policy and brings in another
 _WAS = col("opening_sum_assured").is_not_null()
 
@@ -50,7 +60,7 @@ def empty_opening(methods: list[str]) -> pl.DataFrame:
 
 def _paths(policies: pl.DataFrame, period: Period) -> pl.DataFrame:
     """The policies that the period touches: where each came from, where it went, and when."""
-    maturity = anniversary(col("term"))
+    maturity = end_of_cover()
     # An exit with no date is released at the opening date, so that no premium is invented for it.
     ran_out = col("status").is_in(["matured", "expired"]) & (maturity <= period.closing)
     undated = pl.when(ran_out).then(maturity).otherwise(period.opening)
@@ -87,12 +97,13 @@ def _rebased(paths: pl.DataFrame, opening: pl.DataFrame, model: Model, period: P
     altered = both.filter(pl.any_horizontal(*differs, (col("status") == "paid_up") != (col("status_new") == "paid_up")))
     old = altered.select(*OPENING_RECORD, "basis", source_file=pl.lit(""), source_row=0).with_columns(
         term=pl.when(~WHOLE_LIFE).then("term"),
+        pays_to_age=False,
         premium_term=pl.when(~WHOLE_LIFE | (col("premium_term") < col("term"))).then("premium_term"),
     )
     names = [f"rebased.{method}" for method in model.settings.methods]
     values = [pl.DataFrame(schema={"policy_id": pl.String, **dict.fromkeys(names, pl.Float64)})]
     if old.height:
-        for batch in valued(sift(with_cover(old, model), cover_checks(model, method_checks(model.settings)))[0], model):
+        for batch in valued(sift(with_cover(old, model), cover_checks(method_checks(model.settings)))[0], model):
             accounts = accounts_at(batch, [pl.lit(period.opening)], model.settings.interim)
             held = [at["held"].alias(name) for name, (at,) in zip(names, accounts.values(), strict=True)]
             values.append(batch.policies.select("policy_id", *held))
@@ -155,7 +166,13 @@ def movement_rows(
     their row is now `rejected`.
     """
     methods = model.settings.methods
-    before = opening.select(*_KEY, col("^opening\\..*$"), opening_status="status", opening_sum_assured="sum_assured")
+    before = opening.select(
+        *_KEY,
+        col("^opening\\..*$"),
+        opening_status="status",
+        opening_sum_assured="sum_assured",
+        opening_policy_count="policy_count",
+    )
     paths = _paths(
         policies.select(*OPENING_RECORD, "basis", "exit_date").join(before, on=_KEY, how="left", maintain_order="left"),
         period,
@@ -169,10 +186,13 @@ def movement_rows(
         came_from=pl.lit("opening"),
         went_to=pl.when("rejected").then(pl.lit("rejected")).otherwise(pl.lit("missing")),
         opening_sum_assured="sum_assured",
+        opening_policy_count="policy_count",
     )
     rows = [frame for batch in valued(paths, model) for frame in _rolled(batch, period, model.settings.interim)]
     counts = (
-        frame.with_columns(latest_sum_assured="sum_assured").select(list(DATASETS["policy_movement"]))
+        frame.with_columns(latest_sum_assured="sum_assured", latest_policy_count="policy_count").select(
+            list(DATASETS["policy_movement"])
+        )
         for frame in (paths, gone)
     )
     return {

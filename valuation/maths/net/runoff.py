@@ -5,7 +5,7 @@ from datetime import date
 import polars as pl
 from polars import col
 
-from valuation.maths.contract.dates import position
+from valuation.maths.contract.dates import end_of_cover, position
 from valuation.maths.net.batches import Batch
 from valuation.maths.net.interim import interpolate, year_ends
 from valuation.maths.vectors import unroll
@@ -28,7 +28,9 @@ def _fractions(first_year: int, years: int, interim: str) -> pl.Series:
         pl.DataFrame({"year": range(first_year, first_year + years)}), how="cross", maintain_order="left_right"
     )
     issued = pl.date(1600, col("day").dt.month(), col("day").dt.day())  # any early leap year gives the same h
-    return position(grid.with_columns(issue_date=issued, term=9999), pl.date("year", 12, 31), interim)["fraction"]
+    return position(
+        grid.with_columns(issue_date=issued, term=9999, term_months=12 * 9999), pl.date("year", 12, 31), interim
+    )["fraction"]
 
 
 def runoff_rows(in_force: Batch, on: date, interim: str) -> pl.DataFrame:
@@ -40,11 +42,14 @@ def runoff_rows(in_force: Batch, on: date, interim: str) -> pl.DataFrame:
     alive_now = now.hstack(mortality[policies["start"] + now["duration"]]).select(_alive()).to_series()
     issued = col("issue_date").dt
     plans = policies.select("currency", "plan").unique().with_row_index("group")
+    last_year_end = pl.date(end_of_cover().dt.year() - 1, 12, 31)
+    policies = policies.with_columns(last_fraction=position(policies, last_year_end, interim)["fraction"])
     policies = policies.join(plans, on=["currency", "plan"], maintain_order="left").select(
         "group",
+        "last_fraction",
         weight=col("sum_assured") / alive_now,
         row=col("start") + first_year - issued.year(),
-        years=col("term") + issued.year() - first_year,
+        years=end_of_cover().dt.year() - first_year,
         day=pl.date(_LEAP_YEAR, issued.month(), issued.day()).dt.ordinal_day().cast(pl.Int32) - 1,
     )
     horizon = policies.select(col("years").max()).item() or 0
@@ -55,8 +60,9 @@ def runoff_rows(in_force: Batch, on: date, interim: str) -> pl.DataFrame:
         owner, ahead = unroll(part["years"].to_numpy())
         rows = part[owner].with_columns(ahead=ahead)
         row = (rows["row"] + rows["ahead"]).cast(pl.UInt32)
-        rows = rows.hstack(mortality[row]).with_columns(
-            fraction=fractions.gather(rows["day"] * horizon + rows["ahead"])
+        usual = fractions.gather(rows["day"] * horizon + rows["ahead"])
+        rows = rows.hstack(mortality[row]).with_columns(  # only the last 31 December can fall in a broken year
+            fraction=pl.when(col("ahead") == col("years") - 1).then("last_fraction").otherwise(usual)
         )
         rows = rows.select("group", "ahead", "fraction", weight=col("weight") * _alive())
         held = interpolate(col("initial"), col("final")).clip(0) * col("weight")

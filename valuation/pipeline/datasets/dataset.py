@@ -33,7 +33,8 @@ class Scope:
         return self.model.settings
 
     def columns(self, dataset: str) -> Columns:
-        return columns_of(dataset, self.settings.methods, self.settings.input.keep)
+        given = self.settings.input
+        return columns_of(dataset, self.settings.methods, given.kept, given.has_contracts)
 
 
 @dataclass(frozen=True)

@@ -8,13 +8,14 @@ from valuation.maths.net.batches import Batch
 from valuation.maths.net.ledger import ledger_rows, premium_rows, terminal_reserves
 from valuation.money import by_currency, total
 from valuation.pipeline.datasets.dataset import Dataset, Part
-from valuation.schema import DATASETS
+from valuation.schema import own_columns, stored_name
 from valuation.storage.manifest import SAMPLED_YEARS, Total
 
 
 def _policies(part: Part) -> list[pl.DataFrame]:
-    keep = part.scope.settings.input.keep
-    return [part.policies.select(*DATASETS["policies"], *(col(kept(name)).alias(name) for name in keep))]
+    given = part.scope.settings.input
+    own = (col(name).alias(stored_name(name, given.kept)) for name in own_columns(given.has_contracts))
+    return [part.policies.select(*own, *(col(kept(name)).alias(name) for name in given.kept))]
 
 
 def _ledger_totals(part: Part) -> list[Total]:

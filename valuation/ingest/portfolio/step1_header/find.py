@@ -1,17 +1,18 @@
 """Finding the header among a grid's first rows, on one row or two."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from itertools import zip_longest
 
-from valuation.basis.settings import Input
+from valuation.basis.input import Reading
 from valuation.ingest.files.grid import Row
 from valuation.ingest.vocabulary.headings import Units, bracketed, read_heading, read_units
 from valuation.ingest.vocabulary.spellings import SEXES, key, plain
+from valuation.schema import AMOUNTS, OPTIONAL
 
-REQUIRED = (("policy_id",), ("product", "plan"), ("sex",), ("issue_age", "birth_date"), ("sum_assured",))
-AMOUNTS = ("sum_assured", "gross_premium", "cash_value")
-YEARS = ("issue_age", "issue_age_2", "term", "premium_term", "issue_year")
+_REQUIRED = (("policy_id",), ("product", "plan"), ("sex",), ("issue_age", "birth_date"), ("sum_assured",))
+PERIODS = ("issue_age", "issue_age_2", "term", "term_months", "premium_term", "issue_year")
 LOOKS_LIKE_A_HEADER = 3  # known headings
 
 
@@ -22,31 +23,70 @@ class Column:
     units: Units
 
 
-def claims(cells: list[str], settings: Input) -> dict[str, list[Column]]:
-    """Each portfolio column, and the headings that claim it. A heading named in `[input] columns` wins."""
+def _column(position: int, heading: str, units: Units) -> Column:
+    return Column(position, " ".join(heading.split()), units)
+
+
+def positions_of(heading: str, cells: list[str]) -> list[int]:
+    """Where a heading from the basis file stands: as it is spelled, or failing that in any case and spacing."""
+    exact = [position for position, cell in enumerate(cells) if cell == heading]
+    return exact or [position for position, cell in enumerate(cells) if cell.strip() and key(cell) == key(heading)]
+
+
+def _named(cells: list[str], settings: Reading) -> dict[str, list[Column]]:
+    """The user vouches for a heading's words, but a bracket after an amount may still hold a scale."""
     named: dict[str, list[Column]] = {}
-    spelled: dict[str, list[Column]] = {}
-    exact = {heading: name for name, heading in settings.columns.items() if heading in cells}
-    loose = {key(heading): name for name, heading in settings.columns.items() if heading not in exact}
+    exact = set(settings.headings.values()) & set(cells)
+    for name, heading in settings.headings.items():
+        for position in positions_of(heading, cells):
+            if (text := cells[position]) == heading or text not in exact:
+                doubtful = read_units(bracketed(text)).unknown if name in AMOUNTS else ()
+                units = replace(read_heading(text).units, unknown=doubtful)
+                named.setdefault(name, []).append(_column(position, text, units))
+    return named
+
+
+def _is_clear(name: str, units: Units) -> bool:
+    """An optional column in units that cannot be applied is left unread, where another would stop the run."""
+    return not (units.unknown or (units.percent or units.months if name in AMOUNTS else units.power is not None))
+
+
+def claims(cells: list[str], settings: Reading) -> dict[str, list[Column]]:
+    """Each portfolio column, and the headings that claim it: those in `[input] columns`, or else its spellings."""
+    named = _named(cells, settings)
+    # A part of a key keeps any other meaning that it has.
+    taken = {
+        each.position for name, found in named.items() for each in found if not (settings.key and name == "policy_id")
+    }
+    taken.update(position for heading in settings.ignore for position in positions_of(heading, cells))
+    chief: dict[str, list[Column]] = {}
+    further: dict[str, list[Column]] = {}
     for position, heading in enumerate(cells):
-        name, units = read_heading(heading)
-        column = Column(position, " ".join(heading.split()), units)
-        if own := exact.get(heading) or (loose and heading.strip() and loose.get(key(heading))):
-            # The user vouches for the heading's words, but a bracket after an amount may still hold a scale.
-            doubtful = read_units(bracketed(heading)).unknown if own in AMOUNTS else ()
-            named.setdefault(own, []).append(replace(column, units=replace(units, unknown=doubtful)))
-        elif name:
-            spelled.setdefault(name, []).append(column)
-    return spelled | named
+        name, units, gives_way = read_heading(heading)
+        if name is None or position in taken:
+            continue
+        if not gives_way:
+            chief.setdefault(name, []).append(_column(position, heading, units))
+        elif name not in OPTIONAL or _is_clear(name, units):
+            further.setdefault(name, [_column(position, heading, units)])
+    terms = sorted(chief.get("term", ()), key=lambda each: each.units.months)
+    if [each.units.months for each in terms] == [False, True]:
+        chief["term"], further["term_months"] = terms[:1], terms[1:]
+    return further | chief | named
 
 
-def known_headings(cells: list[str], settings: Input) -> int:
+def lacking(claimed: Collection[str], settings: Reading) -> list[str]:
+    """The required columns that neither the header nor `[input] defaults` gives."""
+    given = {*claimed, *settings.defaults.model_dump(exclude_none=True)}
+    return [" or ".join(names) for names in _REQUIRED if not given & set(names)]
+
+
+def known_headings(cells: list[str], settings: Reading) -> int:
     return len(claims(cells, settings))
 
 
-def _is_complete(cells: list[str], settings: Input) -> bool:
-    claimed = claims(cells, settings)
-    return all(set(names) & set(claimed) for names in REQUIRED)
+def _is_complete(cells: list[str], settings: Reading) -> bool:
+    return not lacking(claims(cells, settings), settings)
 
 
 def _is_all_labels(cells: list[str]) -> bool:
@@ -55,7 +95,7 @@ def _is_all_labels(cells: list[str]) -> bool:
     return not any(numbers) and not any(key(cell) in SEXES for cell in cells)
 
 
-def _under(group: str, lower: str, is_first: bool, settings: Input) -> str:
+def _under(group: str, lower: str, is_first: bool, settings: Reading) -> str:
     """A heading of the lower row, read with the label that spans it. `is_first` if the label is directly above."""
     both = f"{group} {lower}".strip()
     meaning = claims([lower], settings)
@@ -65,7 +105,7 @@ def _under(group: str, lower: str, is_first: bool, settings: Input) -> str:
     return f"{lower} ({group})" if meaning.keys() & set(AMOUNTS) and (units.power or units.currency) else lower
 
 
-def _merged(top: Row, bottom: Row, settings: Input) -> Row | None:
+def _merged(top: Row, bottom: Row, settings: Reading) -> Row | None:
     """Two rows as one header, if both hold only headings or units, and together they say more than either."""
     if bottom.cells == top.cells or not (_is_all_labels(top.cells) and _is_all_labels(bottom.cells)):
         return None
@@ -91,7 +131,7 @@ def is_ruled(cells: list[str]) -> bool:
     return counts_up or all(re.fullmatch(r"[\s\-=_+*\x1a\x00]*", cell) for cell in cells)
 
 
-def find_header(rows: list[Row], settings: Input) -> Row | None:
+def find_header(rows: list[Row], settings: Reading) -> Row | None:
     """The first row that has every required column, or failing that the one with most known headings."""
     rows = [row for row in rows if not is_ruled(row.cells)]
     best, most = None, 0
@@ -106,7 +146,7 @@ def find_header(rows: list[Row], settings: Input) -> Row | None:
     return best
 
 
-def header_fit(rows: list[Row], settings: Input) -> int:
+def header_fit(rows: list[Row], settings: Reading) -> int:
     """The number of known headings, and 100 more if they include every required column."""
     header = find_header(rows, settings)
     return known_headings(header.cells, settings) + 100 * _is_complete(header.cells, settings) if header else 0

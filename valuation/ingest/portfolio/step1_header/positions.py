@@ -2,14 +2,20 @@
 
 from dataclasses import replace
 
-from valuation.basis.settings import Input
-from valuation.errors import InputError
+from valuation.basis.input import Reading
+from valuation.basis.write import Setting, as_value
+from valuation.errors import InputError, OpenQuestion
 from valuation.ingest.files.grid import Row
-from valuation.ingest.portfolio.step1_header.find import AMOUNTS, REQUIRED, YEARS, Column, claims
-from valuation.ingest.vocabulary.headings import currencies_in, read_units, speaks_of_scale
+from valuation.ingest.portfolio.step1_header.find import PERIODS, Column, claims, lacking
+from valuation.ingest.vocabulary.headings import currencies_in, in_months_by_title, read_units, speaks_of_scale
+from valuation.schema import AMOUNTS, CHOICES
 
 
-def _scaled(name: str, column: Column, remarks: str, settings: Input, place: str) -> Column:
+def scales(name: str) -> list[Setting]:
+    return [{"scale": {name: factor}} for factor in (1, 1000, 1_000_000)]
+
+
+def _scaled(name: str, column: Column, remarks: str, settings: Reading, place: str) -> Column:
     """A heading that is clear stands. `[input] scale` is for those that are not."""
     units, fix = column.units, f"set scale = {{ {name} = 1000 }}, or 1000000, or 1, under [input]"
     if name in settings.scale and (units.unknown or units.power is None):
@@ -17,11 +23,13 @@ def _scaled(name: str, column: Column, remarks: str, settings: Input, place: str
     if units.percent or (units.months and name != "gross_premium"):
         raise InputError(f"{place}: '{column.heading}' holds rates, and {name} is an amount. Convert or rename it.")
     if units.unknown:
-        raise InputError(f"{place}: the units of '{column.heading}' are not clear. Rename it, or {fix}.")
+        message = f"{place}: the units of '{column.heading}' are not clear. Rename it, or {fix}."
+        raise OpenQuestion(message, scales(name))
     if units.power is None and speaks_of_scale(remarks):
-        raise InputError(
+        raise OpenQuestion(
             f"{place}: a title speaks of thousands or millions, and '{column.heading}' does not say whether that "
-            f"applies to it. Put the unit in its heading, or {fix}."
+            f"applies to it. Put the unit in its heading, or {fix}.",
+            scales(name),
         )
     return replace(column, units=units)
 
@@ -37,39 +45,59 @@ def _in_stated_currency(column: Column, remarks: str, place: str) -> Column:
 
 
 def _refuse_odd_units(name: str, column: Column, place: str) -> None:
-    if column.units.power is not None or (column.units.unknown and name in (*YEARS, "rating", "rating_2")):
-        raise InputError(
+    if column.units.power is not None or (column.units.unknown and name in (*PERIODS, "rating", "rating_2")):
+        raise OpenQuestion(
             f"{place}: the units of '{column.heading}' are not clear. Rename it, or if it is {name} as it stands, set "
-            f'[input] columns = {{ {name} = "{column.heading}" }}.'
+            f"[input] columns = {{ {name} = {as_value(column.heading)} }}.",
+            [{"columns": {name: column.heading}}],
         )
 
 
-def _positions(header: Row | None, settings: Input, place: str) -> dict[str, Column]:
+def _no_column(header: Row | None, claimed: dict[str, list[Column]], missing: list[str], place: str) -> InputError:
+    name, is_header = missing[0].split()[0], header is not None and len(claimed) > 1
+    found = f"the header on row {header.line} has" if header and is_header else "no header was found: there is"
+    message = (
+        f"{place}: {found} no column for {', '.join(missing)}. If it has another heading, name it in the basis "
+        f'file, as in [input] columns = {{ {name} = "its heading" }}.'
+    )
+    if header is None or not is_header:
+        return InputError(message)
+    taken = {column.position for columns in claimed.values() for column in columns}
+    free = [heading for position, heading in enumerate(header.cells) if position not in taken and heading.strip()]
+    answers: list[Setting] = [{"defaults": {name: choice}} for choice in CHOICES.get(name, ())]
+    if answers:
+        message += (
+            f" If all policies have the same, set [input] defaults = {{ {name} = {as_value(CHOICES[name][0])} }}, or "
+            "another."
+        )
+    return OpenQuestion(message, [*answers, *({"columns": {name: heading}} for heading in free)])
+
+
+def _positions(header: Row | None, settings: Reading, place: str) -> dict[str, Column]:
     claimed = claims(header.cells, settings) if header else {}
-    if missing := [" or ".join(names) for names in REQUIRED if not set(names) & set(claimed)]:
-        found = (
-            f"the header on row {header.line} has" if header and len(claimed) > 1 else "no header was found: there is"
-        )
-        raise InputError(
-            f"{place}: {found} no column for {', '.join(missing)}. If it has another heading, name it in the basis "
-            f'file, as in [input] columns = {{ {missing[0].split()[0]} = "its heading" }}.'
-        )
+    if missing := lacking(claimed, settings):
+        raise _no_column(header, claimed, missing, place)
     for name, (first, *others) in claimed.items():
         if others:
-            setting = f', or choose with [input] columns = {{ {name} = "{first.heading}" }}'
-            raise InputError(
-                f"{place}: '{first.heading}' and '{others[0].heading}' both mean {name}. Remove or rename one"
-                f"{setting if first.heading != others[0].heading else ''}."
+            message = f"{place}: '{first.heading}' and '{others[0].heading}' both mean {name}. Remove or rename one"
+            if first.heading == others[0].heading:
+                raise InputError(f"{message}.")
+            raise OpenQuestion(
+                f"{message}, or choose with [input] columns = {{ {name} = {as_value(first.heading)} }}.",
+                [{"columns": {name: each.heading}} for each in (first, *others)],
             )
     return {name: column for name, (column,) in sorted(claimed.items(), key=lambda item: item[1][0].position)}
 
 
-def map_columns(header: Row | None, rows: list[Row], settings: Input, place: str) -> dict[str, Column]:
+def map_columns(header: Row | None, rows: list[Row], settings: Reading, place: str) -> dict[str, Column]:
     columns = _positions(header, settings, place)
     assert header
     titles = [cell for row in rows if row.line < header.line for cell in row.cells]
     # A header cell that holds nothing but a unit speaks for the whole table, as a title does.
     remarks = " ".join([*titles, *(cell for cell in header.cells if not read_units(cell).unknown)])
+    for name in {name for title in titles for name in in_months_by_title(title)} & columns.keys():
+        if name in ("term", "premium_term", "gross_premium") and not columns[name].units.years:
+            columns[name] = replace(columns[name], units=replace(columns[name].units, months=True))
     for name, column in columns.items():
         if name not in AMOUNTS:
             _refuse_odd_units(name, column, place)

@@ -7,23 +7,35 @@ from dataclasses import dataclass, field
 import polars as pl
 from polars import col
 
-from valuation.basis.settings import Input
-from valuation.errors import InputError
+from valuation.basis.input import Reading
+from valuation.errors import InputError, OpenQuestion
 from valuation.ingest.files.grid import Block, Row
 from valuation.ingest.portfolio.step1_header.find import LOOKS_LIKE_A_HEADER, Column, is_ruled, known_headings
+from valuation.ingest.portfolio.step1_header.positions import scales
 from valuation.ingest.vocabulary.headings import speaks_of_scale
 from valuation.ingest.vocabulary.spellings import BLANK, SEXES, SPELLINGS, key, plain
 
 _TOTAL = re.compile(rf"\W*({'|'.join(SPELLINGS['total'])})\b|.*\btotal\W*$")
 
 
-def _cell(cells: list[str], column: Column) -> str:
-    return cells[column.position].strip() if column.position < len(cells) else ""
+def _cell(cells: list[str], column: Column | None) -> str:
+    return cells[column.position].strip() if column and column.position < len(cells) else ""
+
+
+def _marks(columns: dict[str, Column]) -> tuple[Column, Column]:
+    """The two columns that tell a policy from other rows: its sex and amount, or what stands in for those."""
+    life, amount = (
+        ("sex", "issue_age", "birth_date", "policy_id"),
+        ("sum_assured", "issue_age", "birth_date", "policy_id"),
+    )
+    one, two = (next(columns[name] for name in names if name in columns) for names in (life, amount))
+    return one, two
 
 
 def looks_like_policy(cells: list[str], columns: dict[str, Column]) -> bool:
-    sex = key(_cell(cells, columns["sex"]))
-    return (sex in SEXES or sex == "p") and bool(re.search(r"\d", _cell(cells, columns["sum_assured"])))
+    life, amount = (key(_cell(cells, column)) for column in _marks(columns))
+    has_life = life in SEXES or life == "p" if "sex" in columns else bool(re.search(r"\d", life))
+    return has_life and bool(re.search(r"\d", amount))
 
 
 def _filled(cells: list[str]) -> list[str]:
@@ -38,7 +50,7 @@ class Layout:
     head: list[Row]
     header: Row
     columns: dict[str, Column]
-    settings: Input
+    settings: Reading
     skipped: Counter[str] = field(default_factory=Counter)
     totals: list[tuple[int, str]] = field(default_factory=list)  # each total line, and its sum assured
     notes: list[int] = field(default_factory=list)
@@ -66,10 +78,11 @@ class Layout:
         return len(filled) == 1 and len(in_read_columns) <= 1 and is_phrase and not is_record
 
     def _refuse_late_scale(self, line: int, text: str) -> None:
-        if speaks_of_scale(text) and self.columns["sum_assured"].units.power is None:
-            raise InputError(
+        if speaks_of_scale(text) and "sum_assured" in self.columns and self.columns["sum_assured"].units.power is None:
+            raise OpenQuestion(
                 f"{self.place}: row {line} speaks of thousands or millions. Under [input], set "
-                "scale = { sum_assured = 1000 }, or 1000000, or 1, and the same for any other amounts."
+                "scale = { sum_assured = 1000 }, or 1000000, or 1, and the same for any other amounts.",
+                scales("sum_assured"),
             )
 
     def _kind(self, line: int, cells: list[str]) -> str | None:
@@ -92,7 +105,7 @@ class Layout:
         is_numbered = re.search(r"\d", policy_id) and " " not in policy_id and not _TOTAL.match(plain(filled[0]))
         if not describes_a_life and not is_numbered and any(_TOTAL.match(plain(cell)) for cell in filled):
             self._refuse_late_scale(line, " ".join(cell for cell in filled if _TOTAL.match(plain(cell))))
-            self.totals.append((line, _cell(cells, self.columns["sum_assured"])))
+            self.totals.append((line, _cell(cells, self.columns.get("sum_assured"))))
             return "total"
         if self._is_note(filled, cells):
             self._refuse_late_scale(line, filled[0])
@@ -107,7 +120,7 @@ class Layout:
 
     def policies(self, block: Block) -> Block:
         """The block without its layout rows. A row in any doubt stays, to be valued or rejected."""
-        sex, amount = (col(str(self.columns[name].position)) for name in ("sex", "sum_assured"))
+        sex, amount = (col(str(column.position)) for column in _marks(self.columns))
         is_usual = (sex.str.contains("[A-Za-z0-9]") & amount.str.contains("[0-9]")).fill_null(False)
         odd = block.cells.filter(~is_usual | col("line").is_in(self._ruled))
         cells = block.cells

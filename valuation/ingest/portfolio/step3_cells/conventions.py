@@ -1,30 +1,32 @@
 """Settling how a column is written, from all of its rows: decimal mark, day or month first, and what P means."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import polars as pl
 from polars import col
 
-from valuation.errors import InputError
+from valuation.basis.write import Setting, as_lines
+from valuation.errors import OpenQuestion
+from valuation.schema import OPTIONAL
 
 SIDES = ("first", "second")
 
 
 @dataclass(frozen=True)
 class Question:
-    """Two ways to read a column, and the `[input]` line that asks for each. {} stands for the column."""
+    """Two ways to read a column, and from the column's name the two parts of `[input]` that ask for them."""
 
     answers: tuple[str, str]
-    settings: tuple[str, str]
+    settings: Callable[[str], list[Setting]]
     may_mix: bool = False  # whether cells that each fit only one way may share a column
 
 
-DECIMAL = Question(("a decimal point", "a decimal comma"), ('decimal = "."', 'decimal = ","'))
-DAY_ORDER = Question(("the day first", "the month first"), ("day_first = true", "day_first = false"))
+DECIMAL = Question(("a decimal point", "a decimal comma"), lambda _: [{"decimal": "."}, {"decimal": ","}])
+DAY_ORDER = Question(("the day first", "the month first"), lambda _: [{"day_first": True}, {"day_first": False}])
 LETTER_P = Question(
     ("P for Perempuan (female)", "P for Pria (male)"),
-    ('values = { {} = { P = "F" } }', 'values = { {} = { P = "M" } }'),
+    lambda column: [{"values": {column: {"P": sex}}} for sex in "FM"],
     may_mix=True,
 )
 
@@ -65,23 +67,30 @@ class Convention:
         if self.given is not None:
             return self.given
         hint = set() if self.hinted is None else {self.hinted}
-        alike = {side for other in others if other.question == self.question for side in other.evidence}
-        sides = set(self.evidence) or hint or alike
+        alike = [other for other in others if other.question == self.question]
+        chief = {side for other in alike if other.column not in OPTIONAL for side in other.evidence}
+        sides = set(self.evidence) or hint or chief or {side for other in alike for side in other.evidence}
         return sides.pop() if len(sides) == 1 else None
 
     def value(self, answer: int | None) -> pl.Expr:
         if self.given is not None:
             return col(SIDES[self.given])
-        return pl.coalesce(SIDES[::-1] if answer else SIDES)
+        either = pl.coalesce(SIDES[::-1] if answer else SIDES)
+        if answer is None and self.column in OPTIONAL:  # a cell that could be read both ways stays unread
+            return pl.when((col("first") == col("second")).fill_null(True)).then(either)
+        return either
 
     def settle(self, others: Sequence["Convention"], place: str) -> int | None:
         """The final answer, or None if no cell needs one. Refuses a column that cannot be told."""
         answer = self.answer(others)
         one, two = self.question.answers
-        fix = " or ".join(setting.replace("{}", self.column) for setting in self.question.settings)
-        fix = f"Under [input] in the basis file, set {fix}."
-        if answer is None and len(self.evidence) == 2 and (self.ambiguous or not self.question.may_mix):
-            raise InputError(f"{place}: {self.evidence[0]} needs {one}, but {self.evidence[1]} needs {two}. {fix}")
-        if answer is None and self.ambiguous:
-            raise InputError(f"{place}: {self.ambiguous} could have {one} or {two}, and no row tells which. {fix}")
+        trouble = None
+        if len(self.evidence) == 2 and (self.ambiguous or not self.question.may_mix):
+            trouble = f"{self.evidence[0]} needs {one}, but {self.evidence[1]} needs {two}"
+        elif self.ambiguous:
+            trouble = f"{self.ambiguous} could have {one} or {two}, and no row tells which"
+        if answer is None and trouble and self.column not in OPTIONAL:
+            settings = self.question.settings(self.column)
+            fix = " or ".join(line for setting in settings for line in as_lines(setting))
+            raise OpenQuestion(f"{place}: {trouble}. Under [input] in the basis file, set {fix}.", settings)
         return answer if self.evidence or self.ambiguous else None

@@ -1,56 +1,62 @@
 """The checks that need neither a record's basis nor any other record."""
 
-from datetime import date
-
 import polars as pl
 from polars import col
 
 from valuation.findings.rejects import Check
-from valuation.ingest.portfolio.step1_header.find import AMOUNTS
-from valuation.ingest.portfolio.step4_records.defaults import SECOND_LIFE, sign, unread
-from valuation.maths.contract.dates import anniversary
-from valuation.schema import EXITS, ISSUE_YEARS
+from valuation.ingest.portfolio.step1_header.senses import is_attained
+from valuation.ingest.portfolio.step3_cells.typed_cells import is_absent, sign, unread
+from valuation.ingest.portfolio.step4_records.ages import LIVES, SECOND_LIFE
+from valuation.ingest.portfolio.step4_records.context import Context
+from valuation.maths.contract.dates import end_of_cover
+from valuation.schema import AMOUNTS, EXITS, ISSUE_YEARS, LARGEST_AMOUNT
 
-LARGEST_AMOUNT = 1e17
 RATINGS = (0.1, 20.0)
 _DOLLARS = ["USD", "SGD", "AUD", "CAD", "HKD", "NZD"]
 
 
-def _is_absent(*names: str) -> pl.Expr:
-    return pl.all_horizontal(col(name).is_null() & unread(name).is_null() for name in names)
-
-
-def _missing(on: date | None) -> list[Check]:
+def _missing(context: Context) -> list[Check]:
     def required(name: str, condition: pl.Expr, message: str) -> Check:
         return Check("missing", name, condition, message)
 
-    needs_term = (col("product") != "whole_life") & _is_absent("term")
+    on = context.on
+    needs_term = (
+        (col("product") != "whole_life")
+        & is_absent("term", "term_months")
+        & unread("end_date").is_null()
+        & col("term_to_age").is_null()
+    )
     two_lives = SECOND_LIFE | (col("lives") != "single")
     ages_from_birth = pl.any_horizontal(
-        _is_absent(f"issue_age{life}") & col(f"birth_date{life}").is_not_null() for life in ("", "_2")
+        is_absent(f"issue_age{life}") & col(f"birth_date{life}").is_not_null() for life in LIVES
     )
-    undated = _is_absent("issue_date", "issue_year")
+    undated = is_absent("issue_date", "issue_year") & (unread("duration_months").is_null() if on else True)
+    no_age = "There is no issue age and no birth date."
+    if (ages := context.columns.get("issue_age")) and is_attained(ages, context.input):
+        no_age = "An attained age gives the issue age only with --date and the issue date."
     why = "A valuation at a date needs the issue date." if on else "The issue date is needed to work out the age."
     return [
-        required("policy_id", _is_absent("policy_id"), "The policy number is missing."),
-        required("product", _is_absent("product"), "The product is missing, and no [plans] entry gives it."),
-        required("sex", _is_absent("sex"), "The sex is missing."),
-        required("issue_age", _is_absent("issue_age", "birth_date"), "There is no issue age and no birth date."),
-        required("sex_2", two_lives & _is_absent("sex_2"), "The second life has no sex."),
-        required("issue_age_2", two_lives & _is_absent("issue_age_2", "birth_date_2"), "The second life has no age."),
+        required("policy_id", is_absent("policy_id"), "The policy number is missing."),
+        required("product", is_absent("product"), "The product is missing, and no [plans] entry gives it."),
+        required("sex", is_absent("sex"), "The sex is missing."),
+        required("issue_age", is_absent("issue_age", "birth_date"), no_age),
+        required("sex_2", two_lives & is_absent("sex_2"), "The second life has no sex."),
+        required("issue_age_2", two_lives & is_absent("issue_age_2", "birth_date_2"), "The second life has no age."),
         required("term", needs_term, "The term is missing; only whole life has none."),
-        required("sum_assured", _is_absent("sum_assured"), "The sum assured is missing."),
+        required("sum_assured", is_absent("sum_assured"), "The sum assured is missing."),
         required("issue_date", undated if on else undated & ages_from_birth, why),
     ]
 
 
 def _out_of_range() -> list[Check]:
     low, high = RATINGS
+    amounts = ("sum_assured", "gross_premium", "cash_value")
     rules = [
         ("sum_assured", col("sum_assured") <= 0, "The sum assured must be above 0."),
-        *((name, col(name) < 0, "This amount cannot be negative.") for name in AMOUNTS[1:]),
-        *((name, col(name) > LARGEST_AMOUNT, "This amount is above the limit of 10^17.") for name in AMOUNTS),
-        *((name, col(name) < 1, "This must be at least 1 year.") for name in ("term", "premium_term")),
+        *((name, col(name) < 0, "This amount cannot be negative.") for name in amounts[1:]),
+        *((name, col(name) > LARGEST_AMOUNT, "This amount is above the limit of 10^17.") for name in amounts),
+        ("term", col("term") < 1, "The term must be above 0."),
+        ("premium_term", col("premium_term") < 1, "This must be at least 1 year."),
         *(
             (
                 name,
@@ -65,10 +71,11 @@ def _out_of_range() -> list[Check]:
     return [Check("out_of_range", *rule) for rule in rules]
 
 
-def _conflicts(on: date | None) -> list[Check]:
+def _conflicts(context: Context) -> list[Check]:
     agrees = (
         (name, (sign(name) == col("currency")) | ((sign(name) == "$") & col("currency").is_in(_DOLLARS)))
         for name in AMOUNTS
+        if context.has(name)
     )
     rules = [
         (
@@ -101,13 +108,13 @@ def _conflicts(on: date | None) -> list[Check]:
     for name, fits in agrees:
         message = pl.format("The amount is marked {}, but the policy's currency is {}.", sign(name), "currency")
         checks.append(Check("currency_conflict", name, ~fits, message))
-    if on:
-        early = (col("exit_date") < anniversary(col("term").clip(0, 200))).fill_null(True)
+    if on := context.on:
+        early = (col("exit_date") < end_of_cover()).fill_null(True)
         left = ~col("status").is_in(EXITS) & unread("status").is_null() & (col("exit_date") <= on) & early
         checks.append(Check("conflict", "status", left, "The policy has an exit date, but its status gives no exit."))
     return checks
 
 
-def record_checks(on: date | None) -> list[Check]:
-    """Checks on the frame that `with_defaults` gives."""
-    return [*_missing(on), *_out_of_range(), *_conflicts(on)]
+def record_checks(context: Context) -> list[Check]:
+    """Checks on a resolved record."""
+    return [*_missing(context), *_out_of_range(), *_conflicts(context)]

@@ -6,11 +6,13 @@ import polars as pl
 from polars import col
 
 from valuation.basis.settings import Settings
+from valuation.ingest.portfolio.step3_cells.typed_cells import unit
+from valuation.ingest.portfolio.step4_records.context import Context
 from valuation.ingest.values.words import MEANINGS
 from valuation.ingest.vocabulary.spellings import key
-from valuation.schema import TEXT
+from valuation.schema import TEXT, WHOLE
 
-_DEFAULTS = ("product", "term", "premium_term", "premium_frequency", "lives", "currency", "basis")
+_DEFAULTS = ("product", "premium_term", "premium_frequency", "lives", "currency", "basis")
 
 
 def plan_codes(settings: Settings) -> list[str]:
@@ -32,28 +34,49 @@ def near_misses(plans: pl.Series, settings: Settings) -> list[tuple[str, str]]:
     ]
 
 
-def from_plans(rows: pl.DataFrame, settings: Settings) -> pl.DataFrame:
-    """A plan's code may stand in the product column, whose own text is `product_cell`; and a product in the plan's."""
+def _with_codes(rows: pl.DataFrame, codes: list[str]) -> pl.DataFrame:
+    """A plan's code may stand in the product column, whose own text is `product_cell`."""
+    is_plan = col("product_cell").str.to_lowercase().is_in(codes).fill_null(False)
+    has_own = col("plan").str.to_lowercase().is_in(codes).fill_null(False)
+    # A product's name is a plan code only for a record that has no other.
+    stands_in = is_plan & ~has_own & (col("plan").is_null() | col("product").is_null())
+    return rows.with_columns(
+        pl.when(stands_in).then("product_cell").otherwise("plan").alias("plan"),
+        pl.when(~is_plan).then("unread.product"),
+    )
+
+
+def _from_plan(settings: Settings, key: str, kind: pl.DataType) -> pl.Expr:
+    given = {code.lower(): value for code, plan in settings.plans.items() if (value := getattr(plan, key))}
+    return col("code").replace_strict(given, default=None).cast(kind) if given else pl.lit(None, kind)
+
+
+def with_plans(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
+    """Fill blanks from the plan, then from `[input] defaults`. Later rules get the plan's term, unit and exclusion."""
+    settings, default = context.settings, context.input.defaults.product
     if codes := plan_codes(settings):
-        is_plan = col("product_cell").str.to_lowercase().is_in(codes).fill_null(False)
-        has_own = col("plan").str.to_lowercase().is_in(codes).fill_null(False)
-        # A product's name is a plan code only for a record that has no other.
-        stands_in = is_plan & ~has_own & (col("plan").is_null() | col("product").is_null())
+        rows = _with_codes(rows, codes)
+    rows = context.with_defaults(rows, "plan")
+    if settings.plans:
+        rows = rows.with_columns(code=pl.coalesce("plan", "product", pl.lit(default, TEXT)).str.to_lowercase())
+    takes_a_term = col("premium_frequency").ne_missing("single") & unit("premium_term").is_null()
+    for name in _DEFAULTS if settings.plans else ():
+        given = _from_plan(settings, name, rows[name].dtype)
         rows = rows.with_columns(
-            pl.when(stands_in).then("product_cell").otherwise("plan").alias("plan"),
-            pl.when(~is_plan).then("unread.product"),
+            col(name).fill_null(pl.when(takes_a_term).then(given) if name == "premium_term" else given)
         )
-    code = pl.coalesce("plan", "product").str.to_lowercase()
-    for name in _DEFAULTS:
-        given = {code.lower(): value for code, plan in settings.plans.items() if (value := getattr(plan, name))}
-        if given:
-            default = code.replace_strict(given, default=None).cast(rows[name].dtype)
-            if name == "premium_term":
-                default = pl.when(col("premium_frequency").ne_missing("single")).then(default)
-            rows = rows.with_columns(col(name).fill_null(default))
-    if rows["product"].has_nulls():
+    if rows["product"].has_nulls():  # a product's name may stand in the plan column
         named = {plan: MEANINGS["product"].get(key(plan)) for plan in rows["plan"].drop_nulls().unique()}
         rows = rows.with_columns(
             col("product").fill_null(col("plan").replace_strict(named, default=None, return_dtype=TEXT))
         )
-    return rows
+    rows = context.with_defaults(rows, "premium_term", where=takes_a_term)
+    rows = context.with_defaults(
+        rows, "product", "premium_frequency", "lives", "currency", "basis", "sex", "loan_interest"
+    )
+    return rows.with_columns(
+        col("plan").fill_null(col("product")),
+        plan_months=_from_plan(settings, "months", WHOLE),
+        plan_term_unit=_from_plan(settings, "term_unit", TEXT),
+        excluded=_from_plan(settings, "exclude", TEXT),
+    )

@@ -1,0 +1,72 @@
+"""`[plans]`: what the policies of one plan have in common."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from valuation.basis.section import AsList, Benefit, Currency, Interest, Section, Share, Years
+from valuation.schema import Lives, Product
+
+TermUnit = Literal["years", "months"]
+
+
+class Shared(Section):
+    """Columns that a plan, or `[input] defaults`, can give to records that leave them blank."""
+
+    product: Product | None = None
+    term: Years | None = None
+    term_months: Annotated[int, Field(ge=1, le=2400, strict=True)] | None = None
+    premium_term: Years | None = None
+    premium_frequency: Literal[1, 2, 4, 12] | None = None
+    lives: Lives | None = None
+    currency: Currency | None = None
+    basis: str | None = None
+
+    @model_validator(mode="after")
+    def _one_term(self) -> Self:
+        if self.term and self.term_months:
+            raise ValueError("give term or term_months, not both.")
+        return self
+
+    @property
+    def months(self) -> int | None:
+        return self.term * 12 if self.term else self.term_months
+
+
+class PremiumRefund(Section):
+    """Shares of the gross premiums paid. `on_death` is by policy year, and its last goes on."""
+
+    at_end: Share = 0.0
+    on_death: Annotated[list[Share], AsList, Field(min_length=1)] = Field(default=[0.0])
+
+
+class Plan(Shared):
+    always_stored = "survival_benefit loan_interest"
+
+    term_unit: TermUnit | None = None
+    survival_benefit: dict[Annotated[int, Field(ge=1, le=200)], Benefit] = Field(default_factory=dict)
+    death_benefit: Annotated[list[Benefit], Field(min_length=1)] | Literal["decreasing"] | None = None
+    loan_interest: Interest = 0.0
+    loan_repayments: Literal["yearly", "monthly"] = "yearly"
+    premium_refund: PremiumRefund = Field(default_factory=PremiumRefund)
+    exclude: Annotated[str, Field(min_length=1)] | None = None
+
+    @model_validator(mode="after")
+    def _loan_needs_decreasing(self) -> Self:
+        if (self.loan_interest or self.loan_repayments == "monthly") and not self.is_loan:
+            key = "loan_interest" if self.loan_interest else "loan_repayments"
+            raise ValueError(f'{key} applies only with death_benefit = "decreasing".')
+        return self
+
+    @property
+    def is_loan(self) -> bool:
+        return self.death_benefit == "decreasing"
+
+    @property
+    def refunds(self) -> bool:
+        return bool(self.premium_refund.at_end or any(self.premium_refund.on_death))
+
+    @property
+    def is_shaped(self) -> bool:
+        """Whether its benefits are other than its product's."""
+        return bool(self.survival_benefit or self.death_benefit or self.refunds)

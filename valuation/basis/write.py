@@ -1,0 +1,65 @@
+"""Settings as TOML, for advice and for a drafted basis file."""
+
+import json
+import re
+from collections.abc import Iterator, Mapping
+from datetime import date
+from typing import Any
+
+Setting = Mapping[str, Any]  # a part of a basis file, as `tomllib` would give it
+
+
+def as_key(name: object) -> str:
+    return str(name) if re.fullmatch(r"[A-Za-z0-9_-]+", str(name)) else as_value(str(name))
+
+
+def as_value(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return f"{{ {', '.join(as_lines(value))} }}" if value else "{}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(as_value, value))}]"
+    if isinstance(value, date):
+        return value.isoformat()
+    return re.sub("[\x7f-\x9f\u2028\u2029]", lambda odd: f"\\u{ord(odd[0]):04x}", json.dumps(value, ensure_ascii=False))
+
+
+def as_lines(keys: Setting) -> list[str]:
+    return [f"{as_key(name)} = {as_value(value)}" for name, value in keys.items()]
+
+
+def sections(setting: Setting) -> Iterator[tuple[str, Setting]]:
+    """Each heading, such as [plans.AJK], and its keys. The keys that come before any heading have ""."""
+    tables = {name: each for name, each in setting.items() if isinstance(each, Mapping) or name == "basis"}
+    if loose := {name: each for name, each in setting.items() if name not in tables}:
+        yield "", loose
+    for name, table in tables.items():
+        if name == "basis":
+            yield from (("[[basis]]", each) for each in table)
+        elif name == "plans":
+            yield from ((f"[plans.{as_key(code)}]", plan) for code, plan in table.items())
+        else:
+            if keys := {key: each for key, each in table.items() if key != "files"}:
+                yield f"[{name}]", keys
+            yield from ((f"[[{name}.files]]", each) for each in table.get("files", ()))
+
+
+def as_toml(setting: Setting) -> str:
+    return "\n".join(line for heading, keys in sections(setting) for line in (heading, *as_lines(keys)) if line)
+
+
+def in_a_sentence(setting: Setting) -> str:
+    """On one line, as in: [input] term_unit = "months"."""
+    parts = (f"{heading} {' and '.join(as_lines(keys))}".strip() for heading, keys in sections(setting))
+    return "; ".join(parts)
+
+
+def combined(one: Setting, other: Setting) -> dict[str, Any]:
+    """Both settings. Tables merge and lists of names add up; otherwise the second wins."""
+    both = dict(one)
+    for name, value in other.items():
+        if isinstance(value, Mapping) and isinstance(both.get(name), Mapping):
+            value = combined(both[name], value)
+        elif name in ("files", "ignore", "accept") and isinstance(both.get(name), list):
+            value = [*both[name], *(each for each in value if each not in both[name])]
+        both[name] = value
+    return both

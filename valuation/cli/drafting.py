@@ -1,0 +1,56 @@
+"""`valuation check --draft`."""
+
+import datetime
+import os
+from pathlib import Path
+from typing import Any
+
+from valuation.cli import console
+from valuation.draft.survey import survey_book
+from valuation.draft.text import draft_text
+from valuation.errors import InputError
+from valuation.ingest.files.find import list_extracts
+from valuation.pipeline.check import Checked, check_book
+from valuation.pipeline.job import assumptions_of, given_settings
+
+
+def _with_paths_from(value: Any, old: Path, new: Path) -> Any:
+    """Paths of tables start from the basis file, which is now in another folder."""
+    if isinstance(value, dict):
+        return {key: _with_paths_from(each, old, new) for key, each in value.items()}
+    if isinstance(value, str) and (old / value).is_file():
+        return Path(os.path.relpath(old / value, new)).as_posix()
+    return value
+
+
+def write_draft(
+    draft: Path,
+    portfolios: list[Path],
+    basis: Path | None,
+    table: str | None,
+    interest: str | None,
+    on: datetime.date | None,
+) -> bool:
+    """Returns whether there is a basis, with which the check can go on."""
+    taken = InputError(f"{draft} already exists, and a draft never overwrites. Choose another name.")
+    if os.path.lexists(draft):
+        raise taken
+    given = given_settings(basis, table, interest)
+
+    def check(settings: dict[str, Any]) -> Checked:
+        return check_book(portfolios, assumptions_of(settings, basis, table), on)
+
+    survey = survey_book(check, given, is_one_file=len(list_extracts(portfolios)[0]) == 1)
+    folder = basis.parent if basis and not table else Path()
+    for each in given.get("basis", ()):
+        each["mortality"] = _with_paths_from(each["mortality"], folder, draft.parent)
+    draft.parent.mkdir(parents=True, exist_ok=True)
+    text = draft_text(survey, given)
+    try:
+        with draft.open("x", encoding="utf-8") as file:
+            file.write(text)
+    except FileExistsError:
+        raise taken from None
+    questions = len(survey.questions) + ("basis" not in given)
+    console.say(f"Wrote {draft}: {len(survey.plans):,} plan(s), and {questions:,} question(s) to answer in it.")
+    return "basis" in given

@@ -1,0 +1,156 @@
+"""Doubts: signs that a valued total may be wrong. A `Sign` is counted over rows, and its counts become a `Doubt`."""
+
+import math
+import tomllib
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from decimal import Decimal
+from typing import Any
+
+import polars as pl
+from polars import col
+
+from valuation.basis.write import Setting, as_toml, in_a_sentence
+from valuation.money import add_up, from_cents, total_cents
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """What was `seen`, the policies and sums assured that it touches, and the `setting` that settles it, as TOML."""
+
+    code: str
+    seen: str
+    setting: str
+    policies: int
+    sum_assured: dict[str, Decimal]
+    accepted: bool = False
+
+    @property
+    def advice(self) -> str:
+        setting = tomllib.loads(self.setting)
+        lead = "If you have looked into it, set" if "checks" in setting else "If so, set"
+        return f"{lead} {in_a_sentence(setting)}"
+
+    def __str__(self) -> str:
+        return (
+            f"Accepted doubt {self.code}: {self.seen}"
+            if self.accepted
+            else f"Doubt {self.code}: {self.seen} {self.advice}."
+        )
+
+
+Finding = tuple[str, Setting]  # what was seen; and the setting that settles it, or none if it can only be accepted
+
+
+@dataclass(frozen=True)
+class Sign:
+    """Rows are doubted where `touches` is true. With a function for `finding`, each plan is judged by itself.
+
+    A sign that is only telling in bulk needs to touch more than `share` of the rows where `among` is true, and
+    `only_if` to be true of one that it touches.
+    """
+
+    code: str
+    touches: pl.Expr
+    finding: Finding | Callable[[str], Finding]
+    among: pl.Expr | None = None
+    share: float = 0.0
+    only_if: pl.Expr | None = None
+
+
+@dataclass(frozen=True)
+class Count:
+    """A sign over some of the rows of one file, or of the whole book if `file` is None."""
+
+    code: str
+    seen: str
+    setting: dict[str, Any] = field(default_factory=dict)
+    file: str | None = None
+    first_row: int | None = None
+    policies: float = 0.0
+    sum_assured: dict[str, Decimal] = field(default_factory=dict)
+    surplus: float = 1.0  # the rows touched, less the share that may be; it is raised if these add up to above 0
+    telling: bool = True
+
+
+def _counts(rows: pl.DataFrame, sign: Sign) -> Iterator[Count]:
+    touched = col("touched")
+    groups = (
+        rows.lazy()
+        .filter(sign.touches if sign.among is None else sign.among)
+        .with_columns(touched=sign.touches.fill_null(False), telling=True if sign.only_if is None else sign.only_if)
+        .group_by("source_file", "currency", plan=col("plan") if callable(sign.finding) else pl.lit(""))
+        .agg(
+            first_row=col("source_row").filter(touched).min(),
+            policies=col("policy_count").filter(touched).sum(),
+            cents=total_cents(col("sum_assured").filter(touched)),
+            surplus=touched.sum() - sign.share * pl.len(),
+            telling=(touched & col("telling")).any(),
+        )
+        .collect()
+    )
+    for file, currency, plan, first_row, policies, cents, surplus, telling in groups.iter_rows():
+        seen, setting = sign.finding(plan or "") if callable(sign.finding) else sign.finding
+        amounts = {currency: from_cents(cents)} if currency and first_row is not None else {}
+        yield Count(sign.code, seen, dict(setting), file, first_row, policies, amounts, surplus, telling)
+
+
+def observe(rows: pl.DataFrame, signs: Sequence[Sign]) -> list[Count]:
+    """Count each sign. One pass finds those that have nothing to count, which in a sound book is nearly all."""
+    if not signs or rows.is_empty():
+        return []
+    asked = (sign.touches if sign.among is None else sign.among for sign in signs)
+    found = rows.select(each.any().alias(str(place)) for place, each in enumerate(asked)).row(0)
+    return [count for sign, is_found in zip(signs, found, strict=True) if is_found for count in _counts(rows, sign)]
+
+
+def _added(counts: list[Count]) -> Count:
+    return replace(
+        counts[0],
+        first_row=min((each.first_row for each in counts if each.first_row is not None), default=None),
+        policies=math.fsum(each.policies for each in counts),
+        sum_assured=add_up([each.sum_assured for each in counts]),
+        surplus=math.fsum(each.surplus for each in counts),
+        telling=any(each.telling for each in counts),
+    )
+
+
+def _grouped(counts: Iterable[Count], by_file: bool) -> list[list[Count]]:
+    groups = defaultdict(list)
+    for each in counts:
+        groups[each.code, each.seen, as_toml(each.setting), (each.file or "") if by_file else ""].append(each)
+    return [groups[key] for key in sorted(groups)]
+
+
+def _setting(counts: list[Count], sources: Collection[str]) -> Setting:
+    """Advice on how to read some of a book's files must not change how the others are read."""
+    setting, files = counts[0].setting, [each.file for each in counts]
+    if "input" in setting and all(file in sources for file in files) and len(files) < len(sources):
+        return setting | {"input": {"files": [{"match": file, **setting["input"]} for file in files]}}
+    return setting or {"checks": {"accept": [counts[0].code]}}
+
+
+def _place(counts: list[Count]) -> str:
+    first = counts[0]
+    row = "" if first.first_row is None else f", first on row {first.first_row}"
+    others = f", and {len(counts) - 1:,} more file(s)" if len(counts) > 1 else ""
+    return f"{first.file}{row}{others}: " if first.file else ""
+
+
+def conclude(counts: Iterable[Count], sources: Collection[str], accept: Collection[str]) -> list[Doubt]:
+    """The doubts of a whole book. Each file is judged by itself, and files with the same doubt share it."""
+    by_file = map(_added, _grouped(counts, by_file=True))
+    raised = [each for each in by_file if each.telling and each.surplus > 1e-6]
+    return [
+        Doubt(
+            whole.code,
+            _place(group) + whole.seen,
+            as_toml(_setting(group, sources)),
+            round(whole.policies),
+            whole.sum_assured,
+            whole.code in accept,
+        )
+        for group in _grouped(raised, by_file=False)
+        for whole in [_added(group)]
+    ]

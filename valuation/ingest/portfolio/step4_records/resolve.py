@@ -1,0 +1,72 @@
+"""The rules for a record in their order, and then what rejects or doubts it."""
+
+import polars as pl
+from polars import col
+
+from valuation.findings.doubts import Sign
+from valuation.findings.rejects import Check
+from valuation.ingest.files.grid import TYPED
+from valuation.ingest.portfolio.step3_cells.readers import Field
+from valuation.ingest.portfolio.step3_cells.typed_cells import unread
+from valuation.ingest.portfolio.step4_records import ages, amounts, issue, plans, statuses, terms
+from valuation.ingest.portfolio.step4_records.checks import record_checks
+from valuation.ingest.portfolio.step4_records.context import Context
+from valuation.schema import OPTIONAL
+
+_RULES = (
+    plans.with_plans,
+    issue.with_issue_date,
+    terms.with_terms,
+    statuses.with_status,
+    ages.with_ages,
+    ages.with_ratings,
+    amounts.with_premiums,
+    amounts.with_counts,
+    amounts.with_currency,
+)
+_SIGNS = (terms.term_signs, statuses.status_signs, ages.life_signs)
+
+
+def resolved(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
+    for rule in _RULES:
+        rows = rule(rows, context)
+    return rows
+
+
+def _is_needed(name: str, context: Context) -> pl.Expr:
+    """Whether the policy cannot be valued without this column's cell."""
+    needs_term = col("term").is_null() & col("term_to_age").is_null() & (col("product") != "whole_life")
+    needs = {
+        "term_months": needs_term if context.has("term") else pl.lit(True),
+        "end_date": needs_term,
+        "duration_months": col("issue_date").is_null() & (context.on is not None),
+        "policy_count": pl.lit(amounts.is_per_policy(context)),
+    }
+    return needs.get(name, pl.lit(name not in OPTIONAL))
+
+
+def checks(fields: dict[str, Field], context: Context) -> list[Check]:
+    unreadable = [
+        Check(
+            field.code,
+            name,
+            unread(name).is_not_null() & _is_needed(name, context),
+            field.complaint,
+            unread(name).str.strip_suffix(TYPED).str.head(100),
+        )
+        for name, field in fields.items()
+    ]
+    return [*unreadable, *record_checks(context)]
+
+
+def signs(rows: pl.DataFrame, fields: dict[str, Field], context: Context) -> list[Sign]:
+    unreadable = [
+        Sign(
+            "unread_cell",
+            unread(name).is_not_null() & ~_is_needed(name, context),
+            (f"cells of '{context.columns[name].heading}' were taken as blank. {field.complaint}", {}),
+        )
+        for name, field in fields.items()
+        if name in OPTIONAL
+    ]
+    return [*unreadable, *(sign for each in _SIGNS for sign in each(rows, context))]
