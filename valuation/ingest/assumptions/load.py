@@ -2,7 +2,7 @@
 
 import hashlib
 import inspect
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,9 @@ import polars as pl
 from valuation.basis.settings import Basis, Settings
 from valuation.errors import InputError, suggest
 from valuation.ingest.assumptions.mortality.builtin import SOURCES, builtin_bytes, read_builtin
+from valuation.ingest.assumptions.mortality.choice import KEYS, Choice, read_choice
+from valuation.ingest.assumptions.mortality.file import read_file
+from valuation.ingest.assumptions.mortality.oddities import TableOddity, find_oddities
 from valuation.ingest.assumptions.mortality.rates import OLDEST, ByAge, Rates, checked_q
 from valuation.maths.contract.laws import LAWS
 from valuation.maths.model import Model
@@ -22,12 +25,13 @@ _SEXES = {"M": "male", "F": "female"}
 
 @dataclass(frozen=True)
 class Assumptions:
-    """The model, the `bases` dataset, each table's SHA-256 by name, and the user's own table files."""
+    """The model, the `bases` dataset, each table's SHA-256 by name, the user's own table files and their oddities."""
 
     model: Model
     bases: pl.DataFrame
     tables: dict[str, str]
     files: list[Path]
+    oddities: list[TableOddity] = field(default_factory=list)
 
 
 def _law(given: dict[str, Any], place: str) -> Rates:
@@ -36,7 +40,7 @@ def _law(given: dict[str, Any], place: str) -> Rates:
     if name not in LAWS:
         keys = [key for key in given if key != "law"]
         if "law" not in given and keys:
-            raise InputError(f"{place}: unknown key '{keys[0]}'. {suggest(keys[0], ['law', *_SEXES.values()])}")
+            raise InputError(f"{place}: unknown key '{keys[0]}'. {suggest(keys[0], ['law', 'file', *_SEXES.values()])}")
         raise InputError(f"{place}: unknown law '{name}'. {suggest(name, LAWS)}")
     wanted = inspect.signature(LAWS[name]).parameters
     for key, value in parameters.items():
@@ -53,15 +57,8 @@ def _law(given: dict[str, Any], place: str) -> Rates:
         raise InputError(f"{place}: these parameters do not suit {name}: {error}.") from None
 
 
-def _read_file(path: Path, data: bytes) -> dict[str, Rates]:
-    # Imported here so that a run on built-in tables loads neither reader.
-    if path.suffix.lower() in (".xml", ".xtbml") or b"<XTbML" in data[:1000]:
-        from valuation.ingest.assumptions.mortality.xtbml import read_xtbml
-
-        return dict.fromkeys(_SEXES, read_xtbml(path))
-    from valuation.ingest.assumptions.mortality.sheet import read_table
-
-    return read_table(path)
+def _names_file(given: dict[str, Any]) -> bool:
+    return bool(given.keys() & KEYS) and not given.keys() & {"law", *_SEXES.values()}
 
 
 class _Tables:
@@ -71,46 +68,58 @@ class _Tables:
         self.folder = folder
         self.hashes: dict[str, str] = {}
         self.files: list[Path] = []
-        self.read: dict[str, dict[str, Rates]] = {}
+        self.read: dict[Choice, dict[str, Rates]] = {}
 
-    def _named(self, name: str, place: str) -> dict[str, Rates]:
-        if name not in self.read:
-            path = self.folder / name
-            if name.lower() in SOURCES:
-                data, self.read[name] = builtin_bytes(name.lower()), read_builtin(name.lower())
-            elif path.is_file():
-                data = path.read_bytes()
-                self.read[name] = _read_file(path, data)
-                self.files.append(path.resolve())
-            else:
-                raise InputError(
-                    f"{place}: '{name}' is no built-in table, and there is no file {path}. {suggest(name, SOURCES)}"
-                )
-            self.hashes[name] = hashlib.sha256(data).hexdigest()
-        return self.read[name]
+    def _load(self, choice: Choice, place: str) -> tuple[bytes, dict[str, Rates]]:
+        name, path = choice.file, self.folder / choice.file
+        if name.lower() in SOURCES:
+            choice.refuse(*KEYS[1:], because="is a built-in table")
+            return builtin_bytes(name.lower()), read_builtin(name.lower())
+        if not path.is_file():
+            raise InputError(
+                f"{place}: '{name}' is no built-in table, and there is no file {path}. {suggest(name, SOURCES)}"
+            )
+        if name not in self.hashes:
+            self.files.append(path.resolve())
+        data = path.read_bytes()
+        return data, read_file(path, data, choice)
+
+    def _named(self, choice: Choice, place: str) -> dict[str, Rates]:
+        if choice not in self.read:
+            data, self.read[choice] = self._load(choice, place)
+            self.hashes[choice.file] = hashlib.sha256(data).hexdigest()
+        return self.read[choice]
 
     def rates(self, given: object, place: str) -> dict[str, Rates]:
         if isinstance(given, str):
-            return self._named(given, place)
+            return self._named(Choice(given), place)
         if not isinstance(given, dict):
             raise InputError(f"{place}: give a table's name, a path or a law.")
+        if _names_file(given):
+            return self._named(read_choice(given, place), place)
         if not given.keys() & set(_SEXES.values()):
             return dict.fromkeys(_SEXES, _law(given, place))
         for key in given.keys() - set(_SEXES.values()):
+            if key in KEYS:
+                raise InputError(
+                    f'{place}: {key} goes inside each sex, as in male = {{ file = "...", sheet = "..." }}.'
+                )
             raise InputError(f"{place}: unknown key '{key}'. {suggest(key, _SEXES.values())}")
         tables = {}
         for sex, word in _SEXES.items():
             if word in given:
                 both = self.rates(given[word], f"{place}, {word}")
                 if sex not in both:
-                    raise InputError(f"{place}: '{given[word]}' has no {word} rates.")
-                tables[sex] = both[sex]
+                    raise InputError(f"{place}: '{describe_mortality(given[word])}' has no {word} rates.")
+                tables[sex] = replace(both[sex], sex_unstated=False)
         return tables
 
 
 def describe_mortality(given: object) -> str:
     if not isinstance(given, dict):
         return Path(str(given)).name
+    if _names_file(given):
+        return read_choice(given, "mortality").describe()
     if "law" in given:
         return f"{given['law']}({', '.join(f'{key}={value:g}' for key, value in given.items() if key != 'law')})"
     return "; ".join(f"{sex}: {describe_mortality(table)}" for sex, table in given.items())
@@ -137,10 +146,14 @@ def load_assumptions(settings: Settings, folder: Path, origin: str) -> Assumptio
     """`folder` is where the paths of tables start from, and `origin` names the settings in errors."""
     _check_methods(settings, origin)
     tables = _Tables(folder)
+    by_basis = {
+        basis.name: tables.rates(basis.mortality, f"{origin}, basis '{basis.name}', mortality")
+        for basis in settings.basis
+    }
     rows = [
         (basis.name, sex, issue_age, age, q)
         for basis in settings.basis
-        for sex, rates in tables.rates(basis.mortality, f"{origin}, basis '{basis.name}', mortality").items()
+        for sex, rates in by_basis[basis.name].items()
         for issue_age, row in [(None, rates.ultimate), *rates.select.items()]
         for age, q in _adjusted(row, basis).items()
     ]
@@ -160,4 +173,5 @@ def load_assumptions(settings: Settings, folder: Path, origin: str) -> Assumptio
         pl.DataFrame(bases, DATASETS["bases"], orient="row"),
         tables.hashes,
         tables.files,
+        [oddity for name, rates in by_basis.items() for oddity in find_oddities(name, rates)],
     )

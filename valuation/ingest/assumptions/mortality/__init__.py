@@ -1,1 +1,1 @@
-"""Mortality tables: built-in ones, the user's own, and XTbML."""
+"""Mortality tables: built-in ones, the user's own, and the Society of Actuaries'."""

@@ -3,8 +3,11 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 from valuation.errors import InputError
+from valuation.ingest.assumptions.mortality.durations import find_runs, rows_named, without_duration
+from valuation.ingest.assumptions.mortality.wording import says_unisex
 from valuation.ingest.files.grid import Grid, Row
 from valuation.ingest.vocabulary.headings import read_heading
 from valuation.ingest.vocabulary.spellings import BLANK, SEXES, SPELLINGS, UNITS, key, lookup, plain, words
@@ -23,19 +26,32 @@ class Series:
     power: int
     place: str
     cells: list[tuple[int, str]]
+    says_unisex: bool
 
 
 def _is_age(heading: str) -> bool:
     return _WORDS.get("".join(word for word in words(heading) if _WORDS.get(word) != "age_unit")) == "age"
 
 
+def _is_grid_age(heading: str) -> bool:
+    """Beside durations, more headings name an age. Elsewhere "issue age" heads premiums, not death rates."""
+    return _is_age(heading) or _is_age(without_duration(heading)) or rows_named(heading) is not None
+
+
 def _header(rows: list[Row]) -> Row | None:
-    return next((row for row in rows if len(row.cells) > 1 and any(map(_is_age, row.cells))), None)
+    for row, below in pairwise([*rows, Row(0, 0, [])]):
+        if len(row.cells) > 1 and any(map(_is_age, row.cells)):
+            return row
+        if any(map(_is_grid_age, row.cells)) and (find_runs(row.cells) or find_runs(below.cells)):
+            return row
+    return None
 
 
 def table_fit(rows: list[Row]) -> int:
-    header = _header(rows)
-    return len(header.cells) if header else 0
+    """Without ages, a heading of rates still tells the separator, so that the error can quote the headings."""
+    if header := _header(rows):
+        return len(header.cells)
+    return any(_WORDS.get(key(cell)) in ("q", "l") for row in rows if row.cells[1:] for cell in row.cells)
 
 
 def _letters(texts: list[str]) -> dict[str, str]:
@@ -117,34 +133,85 @@ def _sexes_in_rows(rows: list[Row], position: int, place: str) -> list[str]:
     return sexes
 
 
-def find_series(grid: Grid) -> Iterator[Series]:
+@dataclass(frozen=True)
+class Layout:
+    """A sheet's rows of rates, and all that stands around them. `above` has the nearest row first."""
+
+    grid: Grid
+    rows: list[Row]
+    headings: list[str]
+    above: list[list[str]]
+    ages: list[int]
+    sex_at: int | None
+    letters: dict[str, str]
+    titles: str
+    notes: str
+
+    @property
+    def name(self) -> str:
+        return f"{self.grid.name}, sheet '{self.grid.sheet}'" if self.grid.sheet else self.grid.name
+
+    def labels(self, position: int) -> list[str]:
+        """A column's heading, and then the labels that span it."""
+        return [self.headings[position], *(_label_over(cells, self.headings, position) for cells in self.above)]
+
+    def place(self, position: int) -> str:
+        return f"{self.name}, column {position + 1} ('{' '.join(words(self.headings[position]))}')"
+
+    def age_for(self, position: int) -> int:
+        return max((at for at in self.ages if at < position), default=self.ages[0])
+
+    def holds_rates(self, position: int) -> bool:
+        """Whether the heading says so."""
+        heading = self.headings[position]
+        kind = _kind(heading, self.letters)
+        named = kind or _sex(heading, self.letters) or power_of(heading) or key(heading) in ("unisex", "uniseks")
+        return bool(named) and kind != "other"
+
+    def may_hold_rates(self, position: int) -> bool:
+        """Whether the user may choose the column: it is no other function of the life table."""
+        found = words(self.headings[position])
+        is_other = any(_WORDS.get(word) == "other" and (len(word) > 1 or len(found) == 1) for word in found)
+        return position not in (*self.ages, self.sex_at) and (self.holds_rates(position) or not is_other)
+
+    def series(self, position: int, age_at: int | None = None) -> Iterator[Series]:
+        labels, place, sheet = self.labels(position), self.place(position), self.grid.sheet or ""
+        aged = list(_aged(self.rows, self.age_for(position) if age_at is None else age_at, position, place))
+        if self.sex_at is None:
+            named = (_sex(label, self.letters) for label in (*labels, self.titles, sheet))
+            sexes = [next(filter(None, named), UNISEX)] * len(aged)
+        else:
+            sexes = _sexes_in_rows([row for _, row in aged], self.sex_at, place)
+        kind = _kind(labels[0], self.letters) or _kind(" ".join(labels[1:2]), self.letters)
+        power = next(filter(None, map(power_of, (*labels, self.titles, self.notes))), 0)
+        unisex = any(map(says_unisex, (*labels, self.titles, self.notes, sheet)))
+        for sex in dict.fromkeys(sexes):
+            cells = [(age, row.cells[position]) for (age, row), each in zip(aged, sexes, strict=True) if each == sex]
+            yield Series(sex, kind, power, place, sorted(cells), unisex)
+
+
+def _with_second_row(top: list[str], low: list[str]) -> list[str] | None:
+    """The headings, if the row below the header has more of them: units, functions or durations."""
+    numbers = [bool(re.fullmatch(r"[\d.,]+", cell.strip())) for cell in low]
+    has_age = any(is_number and _is_grid_age(heading) for heading, is_number in zip(top, numbers, strict=True))
+    durations = set() if has_age else {position for run in find_runs(low) for position in run}
+    if any(numbers) and not durations:
+        return None
+    return [low[at] if at in durations else f"{top[at]} {low[at]}".strip() for at in range(len(top))]
+
+
+def find_layout(grid: Grid) -> Layout | None:
     header = _header(grid.head)
     if header is None:
-        return
+        return None
     rows, headings = _body(grid, header), header.cells
     above = [row.cells for row in reversed(grid.head) if row.line < header.line]
-    if rows and not any(re.fullmatch(r"[\d.,]+", cell.strip()) for cell in rows[0].cells):  # more headings, or units
-        above.insert(0, headings)
-        headings = [f"{top} {low}".strip() for top, low in zip(headings, rows.pop(0).cells, strict=True)]
+    if rows and (joined := _with_second_row(headings, rows[0].cells)):
+        above, headings, rows = [headings, *above], joined, rows[1:]
     letters = _letters(headings) or _letters([cell for cells in above for cell in cells if len(key(cell)) == 1])
     footnotes = [row.cells for row in rows if not any(re.fullmatch(r"[\d.,%]+", plain(cell)) for cell in row.cells)]
     titles, notes = (" ".join(cell for cells in part for cell in cells) for part in (above, footnotes))
-    ages = [at for at, heading in enumerate(header.cells) if _is_age(heading)]
+    is_age = _is_grid_age if find_runs(headings) else _is_age
+    ages = [at for at, heading in enumerate(header.cells) if is_age(heading)]
     sex_at = next((at for at, heading in enumerate(header.cells) if read_heading(heading)[0] == "sex"), None)
-    for position, heading in enumerate(headings):
-        kind = _kind(heading, letters)
-        holds_rates = kind or _sex(heading, letters) or power_of(heading) or key(heading) == "unisex"
-        if position in (*ages, sex_at) or kind == "other" or not holds_rates:
-            continue
-        labels = [heading, *(_label_over(cells, headings, position) for cells in above)]
-        place = f"{grid.name}, column {position + 1} ('{' '.join(words(heading))}')"
-        aged = list(_aged(rows, max((at for at in ages if at < position), default=ages[0]), position, place))
-        if sex_at is None:
-            named = (_sex(label, letters) for label in (*labels, titles, grid.sheet or ""))
-            sexes = [next(filter(None, named), UNISEX)] * len(aged)
-        else:
-            sexes = _sexes_in_rows([row for _, row in aged], sex_at, place)
-        power = next(filter(None, map(power_of, (*labels, titles, notes))), 0)
-        for sex in dict.fromkeys(sexes):
-            cells = [(age, row.cells[position]) for (age, row), each in zip(aged, sexes, strict=True) if each == sex]
-            yield Series(sex, kind or _kind(" ".join(labels[1:2]), letters), power, place, sorted(cells))
+    return Layout(grid, rows, headings, above, ages, sex_at, letters, titles, notes) if ages else None

@@ -12,10 +12,17 @@ OLDEST = 200
 
 @dataclass(frozen=True)
 class Rates:
-    """q by attained age. A select table also has, for each issue age, that life's whole row."""
+    """q by attained age. A select table also has, for each issue age, that life's whole row.
+
+    `period` is the select period in years. `sex_unstated` marks rates from a file that serve either sex only because
+    nothing says whose they are. `source` names the user's table in messages; built-in tables and laws have none.
+    """
 
     ultimate: ByAge
     select: dict[int, ByAge] = field(default_factory=dict)
+    period: int = 0
+    sex_unstated: bool = False
+    source: str = ""
 
 
 def check_ages(ages: Sequence[int], place: str) -> None:

@@ -1,75 +1,113 @@
-"""The user's own mortality table, as CSV or a workbook: q or l, with the sexes side by side, in rows or unisex."""
+"""The user's own mortality table, as CSV or a workbook: choosing one table for each sex from all that it holds."""
 
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-import polars as pl
-
 from valuation.errors import InputError
-from valuation.ingest.assumptions.mortality.columns import UNISEX, Series, find_series, power_of, table_fit
-from valuation.ingest.assumptions.mortality.rates import ByAge, Rates, checked_q, q_from_survivors
+from valuation.ingest.assumptions.mortality.candidates import (
+    Candidate,
+    choosable,
+    export_candidate,
+    same_name,
+    sheet_candidates,
+)
+from valuation.ingest.assumptions.mortality.choice import Choice
+from valuation.ingest.assumptions.mortality.columns import UNISEX, Layout, find_layout, table_fit
+from valuation.ingest.assumptions.mortality.export import is_export
+from valuation.ingest.assumptions.mortality.rates import Rates
 from valuation.ingest.files.find import open_grids
-from valuation.ingest.values.amounts import read_amounts
+from valuation.ingest.files.grid import MOST_COLUMNS, Grid, Row
+from valuation.ingest.vocabulary.spellings import plain
+
+MOST_LISTED = 12
 
 
-def _as_q(series: Series, numbers: list[float]) -> ByAge:
-    values = list(zip((age for age, _ in series.cells), numbers, strict=True))
-    if series.kind == "l" or (series.kind != "q" and not series.power and numbers[0] >= 1000):
-        return q_from_survivors(values, series.place)
-    if series.power and numbers[-1] == max(numbers) == 10.0**series.power:
-        raise InputError(
-            f"{series.place}: the heading scales the rates, but the last is exactly 1. Remove the unit from it."
+def _listed(names: Iterable[str | None]) -> str:
+    quoted = [f"'{' '.join(name.split())}'" for name in dict.fromkeys(names) if name and name.strip()]
+    return ", ".join(quoted[:MOST_LISTED]) + (" and more" if quoted[MOST_LISTED:] else "")
+
+
+def _fit(rows: list[Row]) -> int:
+    return MOST_COLUMNS if is_export(rows) else table_fit(rows)
+
+
+def _sheets(path: Path, choice: Choice) -> Sequence[Grid]:
+    grids = open_grids(path, path.name, None, _fit)
+    if not any(grid.sheet for grid in grids):
+        choice.refuse("sheet", because="is no workbook")
+    chosen = [grid for grid in grids if not choice.sheet or same_name(grid.sheet or "", choice.sheet)]
+    if choice.sheet and not chosen:
+        raise InputError(f"{path.name} has no sheet '{choice.sheet}'. Choose from: {_listed(g.sheet for g in grids)}.")
+    return chosen
+
+
+def _no_ages(name: str, grids: Sequence[Grid]) -> InputError:
+    first = next((row for grid in grids for row in grid.head if sum(map(bool, map(plain, row.cells))) > 1), None)
+    seen = f"; row {first.line} has {_listed(first.cells)}" if first else ""
+    return InputError(f"{name} needs a heading 'age', 'x' or 'usia' over its ages{seen}. Add or change that heading.")
+
+
+def _no_rates(name: str, layouts: list[Layout], choice: Choice) -> InputError:
+    headings = _listed(layout.headings[at] for layout in layouts for at in choosable(layout))
+    if choice.column and headings:
+        return InputError(f"{name} has no column '{choice.column}' with rates of death. Choose from: {headings}.")
+    other = f", or choose from {headings} with {choice.example(column='...')}" if headings else ""
+    return InputError(f"{name} has ages, but no rates under a heading such as qx, lx, male or female. Add one{other}.")
+
+
+def _candidates(path: Path, choice: Choice) -> list[Candidate]:
+    grids = _sheets(path, choice)
+    exports = [export_candidate(grid) for grid in grids if is_export(grid.head)]
+    layouts = [layout for grid in grids if not is_export(grid.head) and (layout := find_layout(grid))]
+    if not layouts:
+        if not exports:
+            raise _no_ages(path.name, grids)
+        choice.refuse("column", "rows", because="is an export of the Society of Actuaries")
+    for any_grid in (bool(choice.rows or choice.column), True):
+        found = [each for layout in layouts for each in sheet_candidates(layout, choice, any_grid)]
+        if found := found + ([] if choice.column else exports):
+            return found
+    raise _no_rates(path.name, layouts, choice)
+
+
+def _telling_names(rivals: list[Candidate]) -> list[str]:
+    """For each, the first name that no other has, or failing that none."""
+    shared = [plain(name) for each in rivals for name in set(each.names)]
+    names = [next((name for name in each.names if shared.count(plain(name)) == 1), "") for each in rivals]
+    return names if all(names) else []
+
+
+def _too_many(name: str, rivals: list[Candidate], choice: Choice) -> InputError:
+    if len({each.sheet for each in rivals}) > 1:
+        key, names = "sheet", [each.sheet or "" for each in rivals]
+    else:
+        key, names = "column", _telling_names(rivals)
+    if not names:
+        return InputError(
+            f"{rivals[0].place} and {rivals[1].place} give rates for the same lives. Keep one, or name each sex."
         )
-    if len(numbers) > 20 and 0.5 < numbers[0] < 1 and numbers[0] > numbers[-1]:
-        raise InputError(f"{series.place} looks like chances of survival, not of death. Head the rates qx.")
-    return checked_q(values, series.place)
-
-
-def _rates(series: Series) -> ByAge:
-    """Read with each decimal mark. Where both fit every cell, only one of them will give a sound table."""
-    signed = any(cell.strip().endswith(("%", "\u2030")) for _, cell in series.cells)
-    power = power_of(series.cells[0][1].strip()[-1:]) if signed else series.power
-    values = read_amounts(
-        pl.Series([cell.strip().rstrip("%\u2030") for _, cell in series.cells]),
-        0 if series.kind == "l" else power,
+    return InputError(
+        f"{name} has rates for the same lives in the {key}s {_listed(names)}. Choose one in the basis file, as in "
+        f"mortality = {choice.example(**{key: names[0]})}; `male` and `female` can each have such a choice."
     )
-    readings = [values[side] for side in ("first", "second") if side in values]
-    best = min(readings, key=pl.Series.null_count)
-    if best.has_nulls():
-        age, cell = series.cells[best.is_null().arg_true()[0]]
-        raise InputError(
-            f"{series.place}: '{cell}' at age {age} is not a number, or has another decimal mark than the rest."
-        )
-    tables, errors = [], []
-    for numbers in readings:
-        try:
-            tables += [] if numbers.has_nulls() else [_as_q(series, numbers.to_list())]
-        except InputError as error:
-            errors.append(error)
-    if not tables:
-        raise errors[0]
-    if any(abs(q - tables[0].get(age, 2)) > 1e-12 for age, q in tables[-1].items()):
-        raise InputError(f"{series.place}: the decimal mark cannot be told. Save the numbers without grouping.")
-    return tables[-1]
 
 
-def read_table(path: Path) -> dict[str, Rates]:
+def read_table(path: Path, choice: Choice) -> dict[str, Rates]:
     """The rates of each sex that the file has. q is used where both q and l are given."""
-    found = [series for grid in open_grids(path, path.name, None, table_fit) for series in find_series(grid)]
-    if not found:
-        raise InputError(
-            f"{path.name} is not a mortality table that can be read. It needs a heading 'age', and headings such as "
-            "qx, lx, male and female."
-        )
-    tables = {}
-    for sex in dict.fromkeys(series.sex for series in found):
-        own = [series for series in found if series.sex == sex]
-        first, *others = [series for series in own if series.kind != "l"] or own
-        if others:
-            raise InputError(
-                f"{first.place} and {others[0].place} give rates for the same lives. Keep one, or name each sex."
-            )
-        tables[sex] = Rates(_rates(first))
+    found, chosen = _candidates(path, choice), {}
+    for sex in dict.fromkeys(each.sex for each in found):
+        own = [each for each in found if each.sex == sex]
+        rivals = [each for each in own if not each.is_l] or own
+        if rivals[1:]:
+            raise _too_many(path.name, rivals, choice)
+        chosen[sex] = rivals[0]
+    if not any(each.is_grid for each in chosen.values()):
+        choice.refuse("rows", because="has no select grid")
+    tables = {sex: each.read() for sex, each in chosen.items()}
     unisex = tables.pop(UNISEX, None)
     if unisex and len(tables) == 1:
-        raise InputError(f"{path.name} names the sex of one column of rates but not of the other. Name both.")
+        raise InputError(
+            f"{path.name} names the sex of one column of rates but not of the other. Name both, or choose one with "
+            "`sheet` or `column`."
+        )
     return dict.fromkeys("MF", unisex) if unisex and not tables else tables

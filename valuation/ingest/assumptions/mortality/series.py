@@ -1,0 +1,49 @@
+"""From a column's cells to q."""
+
+import polars as pl
+
+from valuation.errors import InputError
+from valuation.ingest.assumptions.mortality.columns import Series, power_of
+from valuation.ingest.assumptions.mortality.rates import ByAge, checked_q, q_from_survivors
+from valuation.ingest.values.amounts import read_amounts
+
+
+def _as_q(series: Series, numbers: list[float]) -> ByAge:
+    values = list(zip((age for age, _ in series.cells), numbers, strict=True))
+    if series.kind == "l" or (series.kind != "q" and not series.power and numbers[0] >= 1000):
+        return q_from_survivors(values, series.place)
+    if series.power and numbers[-1] == max(numbers) == 10.0**series.power:
+        raise InputError(
+            f"{series.place}: the heading scales the rates, but the last is exactly 1. Remove the unit from it."
+        )
+    if len(numbers) > 20 and 0.5 < numbers[0] < 1 and numbers[0] > numbers[-1]:
+        raise InputError(f"{series.place} looks like chances of survival, not of death. Head the rates qx.")
+    return checked_q(values, series.place)
+
+
+def read_series(series: Series) -> ByAge:
+    """Read with each decimal mark. Where both fit every cell, only one of them will give a sound table."""
+    signed = any(cell.strip().endswith(("%", "\u2030")) for _, cell in series.cells)
+    power = power_of(series.cells[0][1].strip()[-1:]) if signed else series.power
+    values = read_amounts(
+        pl.Series([cell.strip().rstrip("%\u2030") for _, cell in series.cells]),
+        0 if series.kind == "l" else power,
+    )
+    readings = [values[side] for side in ("first", "second") if side in values]
+    best = min(readings, key=pl.Series.null_count)
+    if best.has_nulls():
+        age, cell = series.cells[best.is_null().arg_true()[0]]
+        raise InputError(
+            f"{series.place}: '{cell}' at age {age} is not a number, or has another decimal mark than the rest."
+        )
+    tables, errors = [], []
+    for numbers in readings:
+        try:
+            tables += [] if numbers.has_nulls() else [_as_q(series, numbers.to_list())]
+        except InputError as error:
+            errors.append(error)
+    if not tables:
+        raise errors[0]
+    if any(abs(q - tables[0].get(age, 2)) > 1e-12 for age, q in tables[-1].items()):
+        raise InputError(f"{series.place}: the decimal mark cannot be told. Save the numbers without grouping.")
+    return tables[-1]
