@@ -54,7 +54,7 @@ def _duration(heading: str) -> Duration | None:
         return notation
     if says(heading, "ultimate"):
         return Duration(None, ultimate=True, named=True)
-    rest = " ".join(word for word in words(heading) if word not in _FILLER)
+    rest = " ".join(word for word in words(re.sub(r"(?<=\d)[.,]0+$", "", plain(heading))) if word not in _FILLER)
     if re.fullmatch(r"\d{1,2}", rest) and not plain(heading).startswith("(") and "%" not in heading:
         return Duration(int(rest), "+" in heading or says(heading, "onwards"), named=says(heading, "select"))
     return Duration(0, named=True) if says(heading, "select") and rest in ("", "q", "qx") else None

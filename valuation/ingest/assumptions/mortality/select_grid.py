@@ -10,6 +10,7 @@ from valuation.ingest.assumptions.mortality.durations import Run, find_runs, row
 from valuation.ingest.assumptions.mortality.rates import ByAge, Rates, checked_q
 from valuation.ingest.assumptions.mortality.selection import select_rates
 from valuation.ingest.assumptions.mortality.series import read_series
+from valuation.ingest.assumptions.mortality.wording import says
 from valuation.ingest.vocabulary.spellings import key, plain
 
 
@@ -21,18 +22,30 @@ def _closing_ages(layout: Layout, run: Run) -> int | None:
     return after if after in layout.ages or re.fullmatch(r"x\d+", key(layout.headings[after])) else None
 
 
-def _check_headings(layout: Layout, run: Run) -> None:
-    start, end = min(run), max(run)
+def _check_durations(layout: Layout, run: Run) -> None:
+    start = min(run)
     for position, duration in run.items():
         if duration.number not in (None, (run[start].number or 0) + position - start):
             raise InputError(f"{layout.place(position)} skips a duration. Give each select year a column.")
-    known = {*layout.ages, layout.sex_at, _closing_ages(layout, run), *map(min, find_runs(layout.headings))}
-    if run[end].ultimate or end + 1 in (*known, len(layout.headings)):
-        return
-    if any(re.match(r"\d", plain(row.cells[end + 1])) for row in layout.rows):
+
+
+def _check_edges(layout: Layout, run: Run) -> None:
+    """A column beside the grid may be its first year, or its ultimate rates, under a heading that is not known."""
+    start, end, width = min(run), max(run), len(layout.headings)
+    in_runs = {at for each in find_runs(layout.headings) for at in each}
+    known = {*layout.ages, *in_runs, layout.sex_at, _closing_ages(layout, run)}
+    filled = [at for at in range(width) if any(re.match(r"\d", plain(row.cells[at])) for row in layout.rows)]
+    before, after = [at for at in filled if at < start], [at for at in filled if at > end]
+    if run[start].number == 1 and before and before[-1] not in known:
         raise InputError(
-            f"{layout.place(end + 1)} follows the durations, but is not one. Head it 'ultimate', or remove it."
+            f"{layout.place(before[-1])} comes before duration 1, but is not one. Head it 0, or remove it."
         )
+    for at in () if run[end].ultimate else after:
+        if at not in known and (at == after[0] or says(layout.headings[at], "ultimate")):
+            raise InputError(
+                f"{layout.place(at)} follows the durations, but is not one. Head it 'ultimate', straight after them, "
+                "or remove it."
+            )
 
 
 def _rows(layout: Layout, run: Run, choice: Choice) -> Rows:
@@ -75,7 +88,8 @@ def _ultimate(layout: Layout, run: Run, sex: str, shift: int) -> ByAge:
 
 
 def read_grid(layout: Layout, run: Run, sex: str, choice: Choice) -> Rates:
-    _check_headings(layout, run)
+    _check_durations(layout, run)
+    _check_edges(layout, run)
     rows, period = _rows(layout, run, choice), len(run) - 1
     cells = {(age, years): q for years in range(period) for age, q in _column(layout, min(run) + years, sex).items()}
     ultimate = _ultimate(layout, run, sex, period if rows == "issue_age" else 0)
