@@ -55,6 +55,13 @@ def test_basis_examples_are_valid():
     assert valuation.value(policies, tomllib.loads(whole)).ledger.height == 19
 
 
+def test_each_product_can_be_set_up_as_shown():
+    settings = tomllib.loads("".join(blocks(ROOT / "docs" / "products.md", "toml")))
+    policies = frame(*({"plan": plan, "product": None, "term": 18, "gross_premium": 50} for plan in settings["plans"]))
+    result = value(policies, **settings)
+    assert (result.policies.height, result.excluded.height) == (len(settings["plans"]) - 1, 1)
+
+
 def test_a_method_can_be_added_as_shown(monkeypatch):
     monkeypatch.setitem(METHODS, "half_fpt", None)  # and so removed again afterwards
     exec(blocks(ROOT / "docs" / "architecture.md", "python")[0], {})
@@ -67,9 +74,9 @@ def test_the_column_references_match_the_schema():
         row = re.search(rf"^\| `{name}` \|[^|]*\|(.*)", text("outputs.md"), re.MULTILINE)[1]
         assert re.findall(r"`(\w+)`", row) == list(columns)
     assert set(PORTFOLIO) <= set(re.findall(r"`(\w+)`", text("inputs.md")))
-    assert re.findall(r"^\| `(\w+)` \|.*\| (?:a )?(?:published|identities)", text("methods.md"), re.MULTILINE) == list(
-        METHODS
-    )
+    assert re.findall(
+        r"^\| `(\w+)` \|.*\| (?:a |one )?(?:published|identities|weak)", text("methods.md"), re.MULTILINE
+    ) == list(METHODS)
 
 
 def test_every_reject_code_is_documented():
