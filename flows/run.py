@@ -29,7 +29,7 @@ from valuation.threads import THREADS
 from .server import prefect_server, quiet_console
 
 T = TypeVar("T")
-WITH_REJECTS = "PublishedWithRejects"
+WITH_REJECTS, WITH_DOUBTS = "PublishedWithRejects", "PublishedWithDoubts"
 
 # The run folder is the only record that counts, so Prefect neither caches nor stores a task's result.
 _PLAIN: dict[str, Any] = {"cache_policy": NO_CACHE, "persist_result": False, "retries": 0}
@@ -83,15 +83,19 @@ def run_steps(request: Request) -> State[Any]:
     )
     caller.outcome = outcome = execute(request, steps, progress)
     create_markdown_artifact(
-        as_markdown(outcome.run), key="valuation-summary", description="Policies, rejects and reserves"
+        as_markdown(outcome.run, outcome.warnings),
+        key="valuation-summary",
+        description="Policies, rejects and reserves",
     )
     controls = outcome.run.manifest.control_totals
-    for warning in outcome.run.manifest.warnings:
+    for warning in outcome.warnings:
         logger.warning(warning)
     if controls.rejected:
         message = f"Published, but {controls.rejected:,} of {controls.rows_read:,} rows were rejected."
         logger.warning(describe_rejects(outcome.run.manifest.rejects))
         return Failed(name=WITH_REJECTS, message=message, data=ValuationError(message))
+    if codes := list(dict.fromkeys(each.code for each in outcome.doubts if not each.accepted)):
+        return Completed(name=WITH_DOUBTS, message=f"Published, but the totals are in doubt: {', '.join(codes)}.")
     return Completed(message="Already up to date." if outcome.up_to_date else f"Valued {controls.accepted:,} policies.")
 
 

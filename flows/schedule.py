@@ -65,6 +65,7 @@ def scheduled_valuation(
     retries: int = 24,
     retry_delay: float = 1800,
     settle: float = 30,
+    fail_on_doubt: bool = False,
 ) -> State[Any]:
     """Value the book at `date`, or at the last period end before the run's scheduled time."""
     check_out_template(out, period)

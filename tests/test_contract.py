@@ -16,8 +16,11 @@ from valuation.schema import DATASETS
 
 QUICK = "--basis --table --interest"
 FLAGS = {
-    "run": f"{QUICK} --out --date --previous --direct --strict --replace --no-report --lang --dask --shard-size",
-    "check": f"{QUICK} --date --strict --draft",
+    "run": (
+        f"{QUICK} --out --date --previous --direct --strict --replace --no-report --lang --dask --shard-size "
+        "--fail-on-doubt"
+    ),
+    "check": f"{QUICK} --date --strict --draft --previous --fail-on-doubt",
     "sql": "--format --output",
     "explain": "",
     "report": "--lang",
@@ -25,7 +28,7 @@ FLAGS = {
     "verify": "",
     "schedule": f"""
         {QUICK} --out --period --cron --timezone --name --retries --retry-delay --settle --work-pool --strict
-        --no-report --lang
+        --no-report --lang --fail-on-doubt
     """,
     "tables": "--interest",
     "init": "",
@@ -56,6 +59,7 @@ COLUMNS = {
     """,
     "rejects": "source_file source_row policy_id column value code message currency sum_assured",
     "excluded": "source_file source_row policy_id plan reason currency sum_assured policy_count",
+    "doubts": "code accepted policies currency sum_assured seen setting",
     "commutation": "basis sex age qx lx dx comm_d comm_n comm_c comm_m",
     "mortality": "basis sex issue_age age qx",
     "bases": "basis mortality mortality_scale interest claims age_basis",
@@ -92,16 +96,16 @@ def test_python_names_and_arguments():
     }
     assert arguments == {
         "connect": "run",
-        "run": "portfolio basis out table interest date previous strict replace report lang shard_size",
-        "value": "frame basis date",
+        "run": "portfolio basis out table interest date previous strict replace report lang shard_size fail_on_doubt",
+        "value": "frame basis date fail_on_doubt",
     }
     fields = [
         " ".join(field.name for field in dataclasses.fields(each))
         for each in (valuation.RunResult, valuation.Valuation)
     ]
     assert fields == [
-        "path accepted rejected up_to_date warnings excluded",
-        "policies premiums ledger rejects commutation warnings reserves excluded",
+        "path accepted rejected up_to_date warnings excluded doubts",
+        "policies premiums ledger rejects commutation warnings reserves excluded doubts",
     ]
 
 

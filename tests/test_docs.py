@@ -12,7 +12,7 @@ import valuation
 from tests.helpers import POLICY, ROOT, SAMPLES, TMI_2019, cli, frame, value, write
 from valuation.basis.load import parse_settings
 from valuation.maths.net.methods import METHODS
-from valuation.schema import DATASETS, PORTFOLIO
+from valuation.schema import DATASETS, DOUBTS, PORTFOLIO
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -77,6 +77,10 @@ def test_the_column_references_match_the_schema():
     assert re.findall(
         r"^\| `(\w+)` \|.*\| (?:a |one )?(?:published|identities|weak)", text("methods.md"), re.MULTILINE
     ) == list(METHODS)
+
+
+def test_every_doubt_is_documented_in_its_order():
+    assert tuple(re.findall(r"^\| `(\w+)` \|", text("doubts.md"), re.MULTILINE)) == DOUBTS
 
 
 def test_every_reject_code_is_documented():

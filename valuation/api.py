@@ -13,7 +13,9 @@ from duckdb import DuckDBPyConnection
 
 from valuation.basis.load import parse_settings
 from valuation.errors import InputError
+from valuation.findings.doubts import Doubt
 from valuation.ingest.assumptions.load import load_assumptions
+from valuation.pipeline.doubts.verdict import refuse_doubts
 from valuation.pipeline.job import read_assumptions
 from valuation.pipeline.memory import value_frame
 from valuation.pipeline.request import Request, as_date
@@ -25,7 +27,7 @@ PathLike = str | os.PathLike[str]
 
 @dataclass(frozen=True)
 class RunResult:
-    """A published run. Its totals are incomplete if `rejected` is above 0."""
+    """A published run. Its totals are incomplete if `rejected` is above 0, and may be wrong if it has `doubts`."""
 
     path: Path
     accepted: int
@@ -33,6 +35,7 @@ class RunResult:
     up_to_date: bool
     warnings: list[str]
     excluded: int = 0
+    doubts: list[Doubt] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,7 @@ class Valuation:
     warnings: list[str]
     reserves: pl.DataFrame | None = None
     excluded: pl.DataFrame = field(default_factory=pl.DataFrame)
+    doubts: list[Doubt] = field(default_factory=list)
 
 
 def _warn_of_rejects(rows: int) -> None:
@@ -68,6 +72,7 @@ def run(
     report: bool = True,
     lang: Literal["en", "id"] = "en",
     shard_size: int | None = None,
+    fail_on_doubt: bool = False,
 ) -> RunResult:
     """Value files into the run folder `out`, as `valuation run --direct` does.
 
@@ -78,16 +83,16 @@ def run(
     if lang not in ("en", "id") or (shard_size is not None and shard_size < 1):
         raise InputError("`lang` must be 'en' or 'id', and `shard_size` at least 1.")
     outcome = execute(Request.of(locals(), portfolios=portfolio), Steps(), lambda _: None)
-    manifest = outcome.run.manifest
-    controls = manifest.control_totals
+    controls = outcome.run.manifest.control_totals
     _warn_of_rejects(controls.rejected)
     return RunResult(
         outcome.run.folder,
         controls.accepted,
         controls.rejected,
         outcome.up_to_date,
-        manifest.warnings,
+        outcome.warnings,
         controls.excluded,
+        outcome.doubts,
     )
 
 
@@ -96,6 +101,7 @@ def value(
     basis: PathLike | Mapping[str, Any],
     *,
     date: datetime.date | str | None = None,
+    fail_on_doubt: bool = False,
 ) -> Valuation:
     """Value a frame of portfolio columns in memory. `basis` is a basis file, or its content as a dictionary."""
     if not isinstance(frame, pl.DataFrame | pl.LazyFrame):
@@ -104,9 +110,11 @@ def value(
         assumptions = load_assumptions(parse_settings(basis, "basis"), Path(), "basis")
     else:
         assumptions = read_assumptions(Path(basis), None, None)
-    datasets, notes = value_frame(frame.lazy(), assumptions.model, as_date(date))
+    datasets, notes, doubts = value_frame(frame.lazy(), assumptions, as_date(date))
+    if fail_on_doubt:
+        refuse_doubts(doubts)
     _warn_of_rejects(datasets["rejects"]["source_row"].n_unique())
-    return Valuation(**datasets, warnings=notes)
+    return Valuation(**datasets, warnings=notes, doubts=doubts)
 
 
 def connect(run: PathLike) -> DuckDBPyConnection:

@@ -23,6 +23,12 @@ CHOICES: dict[str, tuple[str, ...]] = {
     "premium_frequency": ("1", "2", "4", "12", "single"),
     "paid_up": ("yes", "no"),
 }
+# In the order in which they are listed. docs/doubts.md says what raises each.
+DOUBTS = (
+    *("same_extract", "missing_policies", "total_line", "unread_data", "unread_column", "unread_cell", "term_unit"),
+    *("count_amounts", "age_meaning", "premium_level", "unknown_plan", "late_exit", "death_date", "ran_out"),
+    *("low_rating", "issue_date", "time_of_day", "rounded_amounts", "table"),
+)
 AMOUNTS = ("sum_assured", "gross_premium", "single_premium", "cash_value")
 
 _FIRST_RECORD: Columns = {
@@ -63,6 +69,7 @@ OPTIONAL: Columns = ADDED_RECORD | {
 }
 # Those outside RECORD are read to work out the others, and written to no output.
 PORTFOLIO: Columns = RECORD | OPTIONAL | {"birth_date": DATE, "birth_date_2": DATE, "issue_year": WHOLE}
+DATES = tuple(name for name, kind in PORTFOLIO.items() if kind == DATE)
 SOURCE: Columns = {"source_file": TEXT, "source_row": COUNT}
 
 MOVEMENT_LINES = (
@@ -113,6 +120,8 @@ DATASETS: dict[str, Columns] = {
     "excluded": SOURCE
     | dict.fromkeys(("policy_id", "plan", "reason", "currency"), TEXT)
     | _reals("sum_assured", "policy_count"),
+    "doubts": {"code": TEXT, "accepted": pl.Boolean(), "policies": COUNT, "currency": TEXT, "sum_assured": CENTS}
+    | {"seen": TEXT, "setting": TEXT},
     "commutation": {"basis": TEXT, "sex": TEXT, "age": WHOLE}
     | _reals("qx", "lx", "dx", "comm_d", "comm_n", "comm_c", "comm_m"),
     "mortality": {"basis": TEXT, "sex": TEXT, "issue_age": WHOLE, "age": WHOLE, "qx": REAL},

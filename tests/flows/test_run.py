@@ -48,12 +48,27 @@ def test_the_flow_on_the_users_server_has_named_tasks_and_a_summary(server, tmp_
 
 
 @pytest.mark.parametrize(
-    ("name", "code", "state"), [("bad_rows.csv", 3, "PublishedWithRejects"), ("ambiguous_sex.csv", 2, "Failed")]
+    ("name", "code", "state"),
+    [
+        ("bad_rows.csv", 3, "PublishedWithRejects"),
+        ("ambiguous_sex.csv", 2, "Failed"),
+        ("../real/kurs.csv", 0, "PublishedWithDoubts"),
+    ],
 )
-def test_rejects_and_bad_input_show_in_prefect(name, code, state, server, tmp_path):
+def test_rejects_doubts_and_bad_input_show_in_prefect(name, code, state, server, tmp_path):
     result = process("run", DATA / "inputs" / name, *QUICK, "--out", tmp_path / "run", "--no-report", env=server.env)
     assert (result.code, server.latest_run()["state_name"]) == (code, state)
-    assert "Traceback" not in result.err
+    assert server.latest_run()["state_type"] == ("FAILED" if code else "COMPLETED") and "Traceback" not in result.err
+
+
+def test_prefects_log_holds_nothing_personal(server, tmp_path):
+    book = DATA / "real" / "privacy_shifted.csv"
+    assert process("run", book, *QUICK, "--out", tmp_path / "run", "--no-report", env=server.env).code == 3
+    flow_run = server.latest_run()
+    own = {"flow_run_id": {"any_": [flow_run["id"]]}}
+    logs = eventually(lambda: "row 3" in (found := str(server.post("logs/filter", logs=own))) and found)
+    everything = f"{logs} {flow_run} {server.of_run('artifacts', flow_run)}"
+    assert "Zzaman" not in everything and "17/04/1981" not in everything
 
 
 def test_a_configured_server_that_is_down(tmp_path):

@@ -9,7 +9,7 @@ from valuation.basis.input import Input
 from valuation.basis.plans import Plan
 from valuation.basis.section import AsList, Currency, Interest, Loading, Positive, Section, Years, refuse_repeats
 from valuation.errors import suggest
-from valuation.schema import Product
+from valuation.schema import DOUBTS, Product
 
 
 class Where(Section):
@@ -54,6 +54,17 @@ class Basis(Section):
     premium_sufficiency: PremiumSufficiency | None = None
 
 
+class Checks(Section):
+    accept: Annotated[list[str], AsList] = Field(default_factory=list)
+
+    @model_validator(mode="after")
+    def _known_doubts(self) -> Self:
+        for code in self.accept:
+            if code not in DOUBTS:
+                raise ValueError(f"accept lists '{code}', which is no doubt's code. {suggest(code, DOUBTS)}")
+        return self
+
+
 class Settings(Section):
     """A whole basis file."""
 
@@ -65,6 +76,7 @@ class Settings(Section):
     basis: Annotated[list[Basis], Field(min_length=1)]
     plans: dict[str, Plan] = Field(default_factory=dict)
     input: Input = Field(default_factory=Input)
+    checks: Checks = Field(default_factory=Checks)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

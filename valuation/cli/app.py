@@ -34,6 +34,10 @@ Date = Annotated[
     datetime | None, Option("--date", formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help="The valuation date.")
 ]
 Strict = Annotated[bool, Option("--strict", help="Publish nothing if any row is rejected.")]
+FailOnDoubt = Annotated[bool, Option("--fail-on-doubt", help="Publish nothing if any doubt is not accepted.")]
+PreviousRun = Annotated[
+    Path | None, Option("--previous", metavar="RUN", help="An earlier run, for the movement since.")
+]
 NoReport = Annotated[bool, Option("--no-report", help="Skip the workbook and the page.")]
 Language = Annotated[Literal["en", "id"], Option("--lang", help="The reports' language: English or Indonesian.")]
 
@@ -64,9 +68,10 @@ def run(
     table: TableName = None,
     interest: Interest = None,
     date: Date = None,
-    previous: Annotated[Path | None, Option(metavar="RUN", help="An earlier run, for the movement since.")] = None,
+    previous: PreviousRun = None,
     direct: Annotated[bool, Option("--direct", help="Run the same steps without Prefect.")] = False,
     strict: Strict = False,
+    fail_on_doubt: FailOnDoubt = False,
     replace: Annotated[
         bool, Option("--replace", help="Replace a run of other inputs, once the new one is whole.")
     ] = False,
@@ -102,23 +107,28 @@ def check(
     interest: Interest = None,
     date: Date = None,
     strict: Annotated[bool, Option("--strict", help="Exit with 2 if any row is rejected.")] = False,
+    fail_on_doubt: Annotated[bool, Option("--fail-on-doubt", help="Exit with 2 if any doubt is not accepted.")] = False,
+    previous: PreviousRun = None,
     draft: Annotated[
         Path | None, Option(metavar="FILE", help="Write a starter basis file, with the extract's open questions.")
     ] = None,
 ) -> None:
-    """Show how files are read, and what would be rejected.
+    """Show how files are read, and what would be rejected or doubted.
 
     Writes nothing but a draft, and exits as the run would.
     """
-    from valuation.cli import drafting, outcomes
+    from valuation.cli import console, drafting, outcomes
     from valuation.pipeline.check import check_book
     from valuation.pipeline.job import read_assumptions
 
     on = date.date() if date else None
     if draft and not drafting.write_draft(draft, portfolios, basis, table, interest, on):
         return
-    checked = check_book(portfolios, read_assumptions(basis, table, interest), on)
+    checked = check_book(portfolios, read_assumptions(basis, table, interest), on, previous)
     outcomes.show_check(checked)
+    if fail_on_doubt and not all(each.accepted for each in checked.doubts):
+        console.tell("Doubts are not settled, and --fail-on-doubt allows none.", "red")
+        raise typer.Exit(2)
     if checked.controls.rejected or not checked.controls.accepted:
         raise typer.Exit(2 if strict or not checked.controls.accepted else 3)
 
@@ -200,6 +210,7 @@ def schedule(
         str | None, Option(metavar="POOL", help="Register on this work pool, and do not serve.")
     ] = None,
     strict: Strict = False,
+    fail_on_doubt: FailOnDoubt = False,
     no_report: NoReport = False,
     lang: Language = "en",
 ) -> None:

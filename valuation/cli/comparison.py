@@ -53,3 +53,8 @@ def show(folder_a: Path, folder_b: Path, year: int | None) -> None:
         for side, count in zip("AB", rejected, strict=True)
         if count
     )
+    console.warn(
+        f"run {side} has doubts ({', '.join(run.manifest.open_doubts)})."
+        for side, run in zip("AB", runs, strict=True)
+        if run.manifest.open_doubts
+    )

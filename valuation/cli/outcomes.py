@@ -1,19 +1,24 @@
 """What `run`, `check`, `report` and `verify` print."""
 
+import sys
+from collections.abc import Sequence
 from pathlib import Path
 
 from valuation.cli import console
 from valuation.errors import ValuationError
+from valuation.findings.doubts import Doubt
 from valuation.findings.reading import RejectCount
 from valuation.money import show
 from valuation.pipeline.check import Checked
+from valuation.pipeline.doubts.verdict import NOT_CHECKED
 from valuation.pipeline.publish import write_reports
 from valuation.pipeline.run import Outcome, disk_faults
-from valuation.reports.summary import count_lines, reserve_table
+from valuation.reports.summary import count_lines, reserve_table, touched
 from valuation.storage.manifest import REPORTS
 from valuation.storage.run_folder import Run
 from valuation.storage.verify import verify
 
+MOST_DOUBTS = 30
 SHORT_LEDGER = 40  # rows; a ledger this short is printed whole
 
 
@@ -24,6 +29,24 @@ def _show_rejects(rejects: list[RejectCount], examples: int) -> None:
     for each in rejects:
         console.say(f"{each.rows:>7,}  {each.column or 'whole row'} ({each.code}): {each.message}")
         console.say(f"{'':9}{'; '.join(each.examples[:examples])}", "dim")
+
+
+def _show_doubts(doubts: Sequence[Doubt], most: int | None = None) -> None:
+    if doubts:
+        is_open = not all(each.accepted for each in doubts)
+        console.heading("Doubts: the totals may be wrong" if is_open else "Doubts, all accepted")
+    for each in sorted(doubts, key=lambda each: each.accepted)[:most]:
+        notes = "; ".join(filter(None, ["accepted" if each.accepted else "", touched(each)]))
+        console.say(f"  {each.code}{f' ({notes})' if notes else ''}", "" if each.accepted else "yellow")
+        console.facts([("  ", each.seen), *([] if each.accepted else [("  ", each.advice)])])
+    if most and doubts[most:]:
+        console.say(f"  And {len(doubts) - most:,} more, in the view `doubts`.")
+
+
+def _warn(warnings: Sequence[str], doubts: Sequence[Doubt]) -> None:
+    """Doubts are warnings too, for a script that keeps only stderr. On a terminal they are shown once."""
+    shown = {str(each) for each in doubts if each.accepted or (sys.stdout.isatty() and sys.stderr.isatty())}
+    console.warn(each for each in warnings if each not in shown)
 
 
 def _show_ledger(run: Run) -> None:
@@ -40,7 +63,7 @@ def _show_ledger(run: Run) -> None:
 
 def show_run(outcome: Outcome, out: Path) -> None:
     manifest = outcome.run.manifest
-    console.warn(manifest.warnings)
+    _warn(outcome.warnings, outcome.doubts)
     if outcome.up_to_date:
         console.say(f"{out} is up to date: it already holds the run of these inputs.")
     console.say()
@@ -52,6 +75,7 @@ def show_run(outcome: Outcome, out: Path) -> None:
         _show_ledger(outcome.run)
     elif (table := reserve_table(manifest))[1]:
         console.table(*table, title="")
+    _show_doubts(outcome.doubts, MOST_DOUBTS)
     _show_rejects(manifest.rejects, examples=1)
     if manifest.rejects:
         console.tell(
@@ -71,6 +95,7 @@ def show_check(checked: Checked) -> None:
                 *lines,
                 ("Ignored rows", skipped or "none"),
                 ("Ignored columns", ", ".join(source.ignored_columns) or "none"),
+                *([("Other sheets", ", ".join(source.other_sheets))] if source.other_sheets else []),
             ]
         )
         console.table(
@@ -81,7 +106,8 @@ def show_check(checked: Checked) -> None:
         console.say()
     console.facts(count_lines(checked.controls, checked.exclusions))
     _show_rejects(checked.rejects, examples=3)
-    console.warn(checked.warnings)
+    _show_doubts(checked.doubts)
+    _warn(checked.warnings, checked.doubts)
 
 
 def report_again(folder: Path, lang: str) -> None:
@@ -105,3 +131,5 @@ def verify_run(folder: Path) -> None:
         f"{folder} is intact: {len(run.manifest.outputs)} files match their checksums, and the control totals hold."
     )
     console.facts(count_lines(run.manifest.control_totals, run.manifest.exclusions))
+    _show_doubts(run.manifest.doubts or [], MOST_DOUBTS)
+    console.warn([NOT_CHECKED] if run.manifest.doubts is None else [])

@@ -103,6 +103,8 @@ def answer(run: Path, query: str | None, form: str | None, output: Path | None) 
     for each in runs:
         if rejected := each.manifest.control_totals.rejected:
             console.warn([f"{each.folder.name} rejected {rejected:,} row(s), which are left out of every total."])
+        if codes := each.manifest.open_doubts:
+            console.warn([f"{each.folder.name} has doubts ({', '.join(codes)}). See the view `doubts`."])
     with connect(run) as connection:
         if query is None:
             console.facts(connection.execute(_COLUMNS).fetchall())

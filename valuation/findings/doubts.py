@@ -13,6 +13,7 @@ from polars import col
 
 from valuation.basis.write import Setting, as_toml, in_a_sentence
 from valuation.money import add_up, from_cents, total_cents
+from valuation.schema import DATASETS, DOUBTS
 
 
 @dataclass(frozen=True)
@@ -29,14 +30,13 @@ class Doubt:
     @property
     def advice(self) -> str:
         setting = tomllib.loads(self.setting)
-        lead = "If you have looked into it, set" if "checks" in setting else "If so, set"
-        return f"{lead} {in_a_sentence(setting)}"
+        return f"{'Once you have looked into it' if 'checks' in setting else 'Setting'}: {in_a_sentence(setting)}"
 
     def __str__(self) -> str:
         return (
             f"Accepted doubt {self.code}: {self.seen}"
             if self.accepted
-            else f"Doubt {self.code}: {self.seen} {self.advice}."
+            else f"Doubt {self.code}: {self.seen} {self.advice}"
         )
 
 
@@ -72,6 +72,11 @@ class Count:
     sum_assured: dict[str, Decimal] = field(default_factory=dict)
     surplus: float = 1.0  # the rows touched, less the share that may be; it is raised if these add up to above 0
     telling: bool = True
+    urgent: bool = False  # it comes first among those of its code
+
+    def as_(self, code: str, seen: str, setting: Setting | None = None, urgent: bool = False) -> "Count":
+        """The same policies, under a finding that is about all of them."""
+        return replace(self, code=code, seen=seen, setting=dict(setting or {}), first_row=None, urgent=urgent)
 
 
 def _counts(rows: pl.DataFrame, sign: Sign) -> Iterator[Count]:
@@ -105,7 +110,7 @@ def observe(rows: pl.DataFrame, signs: Sequence[Sign]) -> list[Count]:
     return [count for sign, is_found in zip(signs, found, strict=True) if is_found for count in _counts(rows, sign)]
 
 
-def _added(counts: list[Count]) -> Count:
+def added(counts: list[Count]) -> Count:
     return replace(
         counts[0],
         first_row=min((each.first_row for each in counts if each.first_row is not None), default=None),
@@ -126,7 +131,11 @@ def _grouped(counts: Iterable[Count], by_file: bool) -> list[list[Count]]:
 def _setting(counts: list[Count], sources: Collection[str]) -> Setting:
     """Advice on how to read some of a book's files must not change how the others are read."""
     setting, files = counts[0].setting, [each.file for each in counts]
-    if "input" in setting and all(file in sources for file in files) and len(files) < len(sources):
+    if (
+        set(setting.get("input", ())) - {"ignore"}
+        and all(file in sources for file in files)
+        and len(files) < len(sources)
+    ):
         return setting | {"input": {"files": [{"match": file, **setting["input"]} for file in files]}}
     return setting or {"checks": {"accept": [counts[0].code]}}
 
@@ -140,8 +149,11 @@ def _place(counts: list[Count]) -> str:
 
 def conclude(counts: Iterable[Count], sources: Collection[str], accept: Collection[str]) -> list[Doubt]:
     """The doubts of a whole book. Each file is judged by itself, and files with the same doubt share it."""
-    by_file = map(_added, _grouped(counts, by_file=True))
+    by_file = map(added, _grouped(counts, by_file=True))
     raised = [each for each in by_file if each.telling and each.surplus > 1e-6]
+    groups = sorted(
+        _grouped(raised, by_file=False), key=lambda group: (DOUBTS.index(group[0].code), not group[0].urgent)
+    )
     return [
         Doubt(
             whole.code,
@@ -151,6 +163,16 @@ def conclude(counts: Iterable[Count], sources: Collection[str], accept: Collecti
             whole.sum_assured,
             whole.code in accept,
         )
-        for group in _grouped(raised, by_file=False)
-        for whole in [_added(group)]
+        for group in groups
+        for whole in [added(group)]
     ]
+
+
+def as_rows(doubts: Iterable[Doubt]) -> pl.DataFrame:
+    """The `doubts` dataset. One in several currencies has a row for each, with its policies on the first."""
+    rows = [
+        (each.code, each.accepted, 0 if place else each.policies, currency, amount, each.seen, each.setting)
+        for each in doubts
+        for place, (currency, amount) in enumerate(each.sum_assured.items() or [(None, None)])
+    ]
+    return pl.DataFrame(rows, DATASETS["doubts"], orient="row")

@@ -1,6 +1,6 @@
 """The record of how a book was read. `valuation check` prints it, and a run keeps it in its manifest."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from decimal import Decimal
 
 
@@ -23,6 +23,7 @@ class SourceReading:
     ignored_columns: list[str]
     skipped_rows: dict[str, int]
     warnings: list[str]
+    other_sheets: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 import datetime
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import polars as pl
@@ -9,11 +10,14 @@ from polars import col
 
 from valuation.database import query
 from valuation.errors import ValuationError
+from valuation.findings.doubts import Count, observe
 from valuation.findings.rejects import Check, screen, sift
+from valuation.ingest.assumptions.mortality.oddities import TableOddity
 from valuation.maths.contract.cover import WHOLE_LIFE, cover_checks, with_cover
 from valuation.maths.contract.dates import age_at_issue, standing
 from valuation.maths.model import Model
 from valuation.maths.net.methods import method_checks
+from valuation.pipeline.doubts.of_cover import dated_signs, table_counts, table_signs, wrong_age
 from valuation.schema import DATASETS, EXITS, RECORD, SOURCE
 
 
@@ -81,25 +85,29 @@ def _with_terms_to_ages(rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]
 
 @dataclass
 class Admission:
-    """Admits a book chunk by chunk, and counts what deserves a warning."""
+    """Admits a book chunk by chunk, and counts what deserves a warning or a doubt."""
 
     model: Model
     on: datetime.date | None
     duplicates: Check
+    oddities: Sequence[TableOddity]
     standing: Counter[str] = field(default_factory=Counter)  # rows
     policies: dict[str, float] = field(
         default_factory=dict
     )  # those that the rows stand for: `accepted`, and by standing
-    _doubts: dict[str, tuple[int, str]] = field(default_factory=dict)
+    _counts: list[Count] = field(default_factory=list)
+    _on_odd_tables: list[Count] = field(default_factory=list)
+    _lives: set[tuple[str, str]] = field(default_factory=set)
+    _warned: dict[str, tuple[int, str]] = field(default_factory=dict)
 
-    def _doubt(self, rows: pl.DataFrame, condition: pl.Expr, what: str) -> None:
+    def _warn(self, rows: pl.DataFrame, condition: pl.Expr, what: str) -> None:
         found = rows.lazy().filter(condition).select(*SOURCE).collect()
         if found.height:
             self._count(what, found.height, "{}, row {}".format(*found.row(0)))
 
     def _count(self, what: str, records: int, example: str) -> None:
-        count, first = self._doubts.get(what, (0, example))
-        self._doubts[what] = count + records, first
+        count, first = self._warned.get(what, (0, example))
+        self._warned[what] = count + records, first
 
     def _add_policies(self, counts: dict[str, float]) -> None:
         for which, count in counts.items():
@@ -109,14 +117,21 @@ class Admission:
         """Add the counts of a later part of the book."""
         self.standing.update(later.standing)
         self._add_policies(later.policies)
-        for what, (records, example) in later._doubts.items():
+        self._counts += later._counts
+        self._on_odd_tables += later._on_odd_tables
+        self._lives |= later._lives
+        for what, (records, example) in later._warned.items():
             self._count(what, records, example)
 
     @property
     def warnings(self) -> list[str]:
         return [
-            f"{count:,} record(s) {what} The first is {first}." for what, (count, first) in sorted(self._doubts.items())
+            f"{count:,} record(s) {what} The first is {first}." for what, (count, first) in sorted(self._warned.items())
         ]
+
+    @property
+    def counts(self) -> list[Count]:
+        return [*self._counts, *table_counts(self._on_odd_tables, self.oddities, self._lives)]
 
     def _with_ages(self, rows: pl.DataFrame) -> pl.DataFrame:
         for life in ("", "_2"):
@@ -124,11 +139,12 @@ class Admission:
                 age = col(f"issue_age{life}")
                 rows = rows.with_columns(age_basis=self.model.parameters["age_basis"].gather(rows["rank"]))
                 rows = rows.with_columns(worked_out=age_at_issue(col(f"birth_date{life}")))
-                self._doubt(
+                self._warn(
                     rows,
                     age != col("worked_out"),
                     "have an age that disagrees with the birth date. The given age is used.",
                 )
+                self._counts += observe(rows, [wrong_age(age, col("worked_out"))])
                 rows = rows.with_columns(age.fill_null(col("worked_out")))
         return rows
 
@@ -136,7 +152,10 @@ class Admission:
         """The accepted records, resolved; and every problem of the others, the `earlier` ones included."""
         rows, problems = records, [earlier]
         repeated, found = screen(rows, [self.duplicates])
-        problems.append(found)
+        withheld = col("source_row").is_in(earlier.filter(col("policy_id").is_null())["source_row"].implode())
+        problems.append(
+            found.with_columns(pl.when(~withheld).then(col("policy_id", "value")).name.keep())
+        )  # it may be a name
         rows = rows.filter(~(rows["rejected"] | repeated))
         kept = [name for name in rows.columns if name.startswith("kept.")]
         if rows.height:
@@ -148,24 +167,24 @@ class Admission:
         if rows.height:
             rows, found = sift(with_cover(rows, self.model), cover_checks(method_checks(self.model.settings)))
             problems.append(found)
-            self._doubt(
+            self._warn(
                 rows,
                 WHOLE_LIFE & (col("given_term") != col("term")),
                 "are whole life with a term. Cover is taken to the table's end.",
             )
+        if rows.height and self.oddities:
+            self._on_odd_tables += observe(rows, table_signs(self.oddities))
+            self._lives.update(life for sex in ("sex", "sex_2") for life in rows.select("basis", sex).unique().rows())
         if rows.height and self.on:
+            self._counts += observe(rows, dated_signs(rows, self.on))
             counts = rows.group_by(why=standing(self.on)).agg(pl.len(), col("policy_count").sum())
             self.standing.update(dict(counts.select("why", "len").iter_rows()))
             self._add_policies(dict(counts.select("why", "policy_count").iter_rows()))
-            year = col("issue_date").dt.year()
-            unlikely = (year < self.on.year - 65) | (year > self.on.year + 2)
-            self._doubt(
-                rows, unlikely, "were issued over 65 years before the date, or years after it. Check the dates."
-            )
             undated = col("status").is_in(EXITS) & col("exit_date").is_null()
-            self._doubt(rows, undated, "have an exit status but no exit date. They count as having left.")
+            self._warn(rows, undated, "have an exit status but no exit date. They count as having left.")
         self._add_policies({"accepted": float(rows["policy_count"].sum())})
         every = pl.concat(problems).sort("source_row", maintain_order=True)
         if rows.height + every["source_row"].n_unique() != records.height:
             raise ValuationError("A control total failed: the joins lost or doubled a record. Nothing was published.")
-        return rows.select(*RECORD, *SOURCE, "contract_id", *kept), every
+        wanted = [*RECORD, *SOURCE, "contract_id", "premium_per", *kept]
+        return rows.select(*wanted, pays_for_term="pays_for_term" if rows.height else False), every

@@ -3,22 +3,33 @@
 import datetime
 import tempfile
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import polars as pl
 from polars import col
 
 from valuation.basis.write import Setting
-from valuation.findings.doubts import Doubt, conclude
+from valuation.findings.doubts import Count, Doubt
 from valuation.findings.reading import Exclusion, RejectCount, SourceReading
 from valuation.ingest.assumptions.load import Assumptions
 from valuation.ingest.files.find import list_extracts
+from valuation.maths.model import Model
+from valuation.pipeline.datasets.dataset import Scope
+from valuation.pipeline.doubts.of_files import documents, unread_files
+from valuation.pipeline.doubts.of_premiums import premium_counts
+from valuation.pipeline.doubts.verdict import doubts_of
 from valuation.pipeline.ingest import Ingested, ingest_files
 from valuation.pipeline.job import check_date
-from valuation.pipeline.join import join_book
+from valuation.pipeline.join import Shard, join_book
+from valuation.pipeline.pairing import pair_with_previous
+from valuation.pipeline.previous import previous_of
+from valuation.pipeline.shard import shard_parts
+from valuation.storage.disk import sha256
 from valuation.storage.manifest import ControlTotals
 from valuation.storage.parquet import Parts
-from valuation.storage.run_folder import scan
+from valuation.storage.run_folder import Run, scan
+from valuation.threads import in_parallel
 
 
 @dataclass(frozen=True)
@@ -59,17 +70,33 @@ def _unknown(rejects: pl.LazyFrame) -> pl.DataFrame:
     return words.sort("column", "rows", "value", descending=[False, True, False]).collect()
 
 
-def check_book(portfolios: list[Path], assumptions: Assumptions, on: datetime.date | None) -> Checked:
+def _premium_counts(shard: Shard, model: Model) -> list[Count]:
+    return [count for part in shard_parts(shard, Scope(model)) for count in premium_counts(part.policies)]
+
+
+def check_book(
+    portfolios: list[Path], assumptions: Assumptions, on: datetime.date | None, previous: Path | None = None
+) -> Checked:
     check_date(on)
-    files, warnings = list_extracts(portfolios, assumptions.files)
+    model, settings = assumptions.model, assumptions.model.settings
+    files, passed_over = list_extracts(portfolios, assumptions.files)
+    previous_of(previous, on, settings.methods)
     with tempfile.TemporaryDirectory(prefix="valuation-check-") as folder:
         parts = Parts(Path(folder), Path(folder))
-        book = ingest_files(files, assumptions.model.settings, on, parts.scratch)
+        book = ingest_files(files, settings, on, parts.scratch)
         plans = _plans(book) if book.chunks else pl.DataFrame()
-        joined = join_book(book, assumptions.model, on, parts)
+        joined = join_book(book, model, on, parts, assumptions.oddities)
+        if previous and joined.shards:
+            inputs = {name: sha256(path) for name, path in files.items()}
+            joined = pair_with_previous(Run.open(previous), book, inputs, joined, parts, settings.methods)
+        valued = [
+            count for counts in in_parallel(partial(_premium_counts, model=model), joined.shards) for count in counts
+        ]
         unknown = _unknown(scan(parts.paths("rejects")))
-    warnings += [*book.warnings, *joined.warnings]
-    doubts = conclude(book.counts, [source.source_file for source in book.reading], ())
+    doubts = doubts_of(
+        [*unread_files(passed_over, settings.input), *book.counts, *joined.counts, *valued], book.reading, settings
+    )
+    warnings = [*documents(passed_over, settings.input), *book.warnings, *joined.warnings, *map(str, doubts)]
     return Checked(
         book.reading,
         joined.controls,

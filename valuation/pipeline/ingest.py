@@ -8,12 +8,13 @@ from decimal import Decimal
 from pathlib import Path
 
 from valuation.basis.settings import Settings
-from valuation.findings.doubts import Count, conclude
+from valuation.findings.doubts import Count
 from valuation.findings.reading import SourceReading
 from valuation.ingest.portfolio.book import open_sources, read_book
 from valuation.ingest.portfolio.source import Chunk
 from valuation.ingest.portfolio.step5_account.account import uneven_columns
 from valuation.money import add_up, sums_assured
+from valuation.pipeline.doubts.of_files import absent_files
 from valuation.pipeline.scratch import Scratch
 
 
@@ -23,7 +24,6 @@ class StoredChunk:
     problems: Scratch
     excluded: Scratch
     sum_assured: dict[str, Decimal]
-    counts: list[Count]
 
 
 @dataclass(frozen=True)
@@ -31,14 +31,12 @@ class Ingested:
     chunks: list[StoredChunk]
     reading: list[SourceReading]
     warnings: list[str]
+    counts: list[Count]
+    extents: dict[str, list[Count]]
 
     @property
     def rows_read(self) -> int:
         return sum(source.rows for source in self.reading)
-
-    @property
-    def counts(self) -> list[Count]:
-        return [count for chunk in self.chunks for count in chunk.counts]
 
     @property
     def sum_assured(self) -> dict[str, Decimal]:
@@ -55,11 +53,8 @@ def ingest_files(files: Mapping[str, Path], settings: Settings, on: datetime.dat
             Scratch.save(frame, work / f"{name}-{number}.arrow") for name, frame in frames.items()
         )
         amounts = add_up([sums_assured(chunk.rows), sums_assured(chunk.excluded)])
-        return StoredChunk(rows, problems, excluded, amounts, chunk.counts)
+        return StoredChunk(rows, problems, excluded, amounts)
 
-    warnings: list[str] = []
-    chunks, reading = read_book(open_sources(files, settings, on, warnings), settings.input, store)
-    warnings += [warning for source in reading for warning in source.warnings]
-    counts = [count for chunk in chunks for count in chunk.counts]
-    warnings += map(str, conclude(counts, [source.source_file for source in reading], ()))
-    return Ingested(chunks, reading, [*warnings, *uneven_columns(reading)])
+    book = read_book(open_sources(files, settings, on), settings.input, store)
+    warnings = [*(warning for source in book.reading for warning in source.warnings), *uneven_columns(book.reading)]
+    return Ingested(book.chunks, book.reading, warnings, [*book.counts, *absent_files(book.unmatched)], book.extents)

@@ -7,13 +7,16 @@ from typing import Any
 
 from valuation.basis.load import parse_settings, quick_basis, read_toml
 from valuation.errors import InputError, ValuationError
+from valuation.findings.doubts import Count
 from valuation.ingest.assumptions.load import Assumptions, load_assumptions
+from valuation.ingest.assumptions.mortality.oddities import TableOddity
 from valuation.ingest.files.find import list_extracts
+from valuation.pipeline.doubts.of_files import documents, unread_files
+from valuation.pipeline.previous import previous_of
 from valuation.pipeline.request import Request
 from valuation.schema import ISSUE_YEARS
 from valuation.storage.disk import sha256
 from valuation.storage.manifest import MANIFEST, Previous, fingerprint
-from valuation.storage.run_folder import Run
 
 _EITHER = "Give either --basis FILE, or both --table NAME and --interest RATE."
 
@@ -71,32 +74,6 @@ class Snapshot:
         return self.path.is_file() and _stamp(self.path) == self.stamp and sha256(self.path) == self.sha256
 
 
-def _previous(request: Request, methods: list[str]) -> Previous | None:
-    if request.previous is None:
-        return None
-    if request.date is None:
-        raise InputError("--previous needs --date, since a movement runs between two dates.")
-    if request.previous.resolve() == request.out.resolve():
-        raise InputError("--previous and --out are the same folder. Give the new run a folder of its own.")
-    run = Run.open(request.previous)
-    manifest, name = run.manifest, f"The previous run {request.previous}"
-    if manifest.valuation_date is None:
-        raise InputError(f"{name} has no valuation date. Make it again with --date.")
-    if manifest.valuation_date >= request.date:
-        raise InputError(f"{name} is at {manifest.valuation_date}, which is not earlier than {request.date}.")
-    if lacking := [method for method in methods if method not in manifest.methods]:
-        raise InputError(f"{name} lacks the method {lacking[0]}. Make it again with that method, or drop the method.")
-    if damage := run.damage([*manifest.parts("policies"), *manifest.parts("reserves")]):
-        raise InputError(f"{name} is not whole: {damage[0]}. Restore it from a copy.")
-    return Previous(
-        name=request.previous.resolve().name,
-        valuation_date=manifest.valuation_date,
-        manifest_sha256=sha256(run.folder / MANIFEST),
-        rejected=manifest.control_totals.rejected,
-        reserves=[total for total in manifest.reserves if total.measure == "reserve" and total.method in methods],
-    )
-
-
 @dataclass(frozen=True)
 class Job:
     """A request, resolved. It is small, and every step gets it."""
@@ -110,6 +87,8 @@ class Job:
     others: list[Snapshot]  # the basis file, table files and the previous manifest
     previous: Previous | None
     warnings: list[str]
+    counts: list[Count]
+    oddities: list[TableOddity]
 
     @property
     def inputs(self) -> dict[str, str]:
@@ -135,8 +114,11 @@ def prepare(request: Request) -> tuple[Job, Assumptions]:
     basis = [Snapshot.of(request.basis)] if request.basis else []
     assumptions = read_assumptions(request.basis, request.table, request.interest)
     settings = assumptions.model.settings
-    files, warnings = list_extracts(request.portfolios, assumptions.files)
-    previous = _previous(request, settings.methods)
+    files, passed_over = list_extracts(request.portfolios, assumptions.files)
+    if request.previous and request.previous.resolve() == request.out.resolve():
+        raise InputError("--previous and --out are the same folder. Give the new run a folder of its own.")
+    previous = previous_of(request.previous, request.date, settings.methods)
+    warnings = documents(passed_over, settings.input)
     others = [*assumptions.files, *([request.previous / MANIFEST] if request.previous else [])]
     if previous and previous.rejected:
         warnings.append(
@@ -152,5 +134,7 @@ def prepare(request: Request) -> tuple[Job, Assumptions]:
         others=[*basis, *map(Snapshot.of, others)],
         previous=previous,
         warnings=warnings,
+        counts=list(unread_files(passed_over, settings.input)),
+        oddities=assumptions.oddities,
     )
     return job, assumptions

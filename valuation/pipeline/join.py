@@ -10,7 +10,9 @@ import polars as pl
 
 from valuation.basis.write import Setting
 from valuation.errors import InputError, ValuationError
+from valuation.findings.doubts import Count
 from valuation.findings.reading import Exclusion, RejectCount
+from valuation.ingest.assumptions.mortality.oddities import TableOddity
 from valuation.maths.contract.lives import STATUS
 from valuation.maths.model import Model
 from valuation.money import add_up, sums_assured
@@ -60,6 +62,7 @@ class Joined:
     exclusions: list[Exclusion]
     files: dict[str, DataFile]
     warnings: list[str]
+    counts: list[Count]
 
 
 @dataclass(frozen=True)
@@ -86,7 +89,12 @@ def _shards(pieces: list[Piece], size: int) -> list[Shard]:
 
 
 def join_book(
-    book: Ingested, model: Model, on: datetime.date | None, parts: Parts, shard_size: int | None = None
+    book: Ingested,
+    model: Model,
+    on: datetime.date | None,
+    parts: Parts,
+    oddities: list[TableOddity],
+    shard_size: int | None = None,
 ) -> Joined:
     if not book.rows_read:
         raise InputError(f"{book.reading[0].source_file} has a header but no policies. Export it again.")
@@ -99,7 +107,7 @@ def join_book(
 
     def deal(numbered: tuple[int, StoredChunk]) -> _Dealt:
         number, stored = numbered
-        admission = Admission(model, on, duplicates.check)
+        admission = Admission(model, on, duplicates.check, oddities)
         policies, problems = admission.admit(stored.rows.load(), stored.problems.load())
         stored.rows.path.unlink(missing_ok=True)
         if stored.excluded.rows or number == 0:
@@ -124,7 +132,7 @@ def join_book(
         return _Dealt(admission, pieces, sums_assured(policies), sums_assured(refused), counts)
 
     dealt = list(in_parallel(deal, list(enumerate(book.chunks))))
-    admission = Admission(model, on, duplicates.check)
+    admission = Admission(model, on, duplicates.check, oddities)
     counts: Counter[str] = Counter()
     for each in dealt:
         admission.take_in(each.admission)
@@ -161,4 +169,5 @@ def join_book(
         exclusions,
         parts.files,
         admission.warnings,
+        admission.counts,
     )

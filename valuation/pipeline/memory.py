@@ -5,15 +5,17 @@ import datetime
 import polars as pl
 
 from valuation.errors import InputError
-from valuation.findings.doubts import conclude
+from valuation.findings.doubts import Doubt
+from valuation.ingest.assumptions.load import Assumptions
 from valuation.ingest.files.typed import Typed
 from valuation.ingest.portfolio.book import read_book
 from valuation.ingest.portfolio.source import Source
-from valuation.maths.model import Model
 from valuation.maths.net.ledger import Indexed
 from valuation.pipeline.admit import Admission
 from valuation.pipeline.datasets import written
 from valuation.pipeline.datasets.dataset import Scope
+from valuation.pipeline.doubts.of_premiums import premium_counts
+from valuation.pipeline.doubts.verdict import doubts_of
 from valuation.pipeline.duplicates import Duplicates
 from valuation.pipeline.job import check_date
 from valuation.pipeline.shard import parts_of
@@ -21,17 +23,22 @@ from valuation.storage.parquet import conform
 
 
 def value_frame(
-    frame: pl.LazyFrame, model: Model, on: datetime.date | None
-) -> tuple[dict[str, pl.DataFrame], list[str]]:
-    """The datasets by name, and the warnings."""
+    frame: pl.LazyFrame, assumptions: Assumptions, on: datetime.date | None
+) -> tuple[dict[str, pl.DataFrame], list[str], list[Doubt]]:
+    """The datasets by name, the warnings and the doubts."""
     check_date(on)
-    settings = model.settings
+    model, settings = assumptions.model, assumptions.model.settings
     source = Source("frame", Typed("frame", frame), settings, settings.input.for_file("frame"), on)
-    chunks, (reading,) = read_book(iter([source]), settings.input, lambda chunk: chunk)
-    if not chunks:
+    book = read_book(iter([source]), settings.input, lambda chunk: chunk)
+    if not (chunks := book.chunks):
         raise InputError("The frame has no policies.")
     records = [chunk.rows for chunk in chunks]
-    admission = Admission(model, on, Duplicates.among(lambda: (rows["policy_id"] for rows in records), records).check)
+    admission = Admission(
+        model,
+        on,
+        Duplicates.among(lambda: (rows["policy_id"] for rows in records), records).check,
+        assumptions.oddities,
+    )
     policies, rejects = zip(*(admission.admit(chunk.rows, chunk.problems) for chunk in chunks), strict=True)
     scope = Scope(model, on)
     wanted = [dataset for dataset in written(scope) if dataset.name != "projection"]
@@ -40,7 +47,9 @@ def value_frame(
         "excluded": [chunk.excluded for chunk in chunks],
         "commutation": [model.commutation],
     } | {dataset.name: [] for dataset in wanted}
+    counts = [*book.counts, *admission.counts]
     for part in parts_of(pl.concat(policies), scope):
+        counts += premium_counts(part.policies)
         for dataset in wanted:
             rows[dataset.name] += [
                 each.spelled_out() if isinstance(each, Indexed) else each for each in dataset.rows(part)
@@ -49,8 +58,5 @@ def value_frame(
         name: conform(pl.concat(frames or [pl.DataFrame(schema=scope.columns(name))]), scope.columns(name))
         for name, frames in rows.items()
     }
-    return datasets, [
-        *reading.warnings,
-        *map(str, conclude((count for chunk in chunks for count in chunk.counts), ["frame"], ())),
-        *admission.warnings,
-    ]
+    doubts = doubts_of(counts, book.reading, settings)
+    return datasets, [*book.reading[0].warnings, *admission.warnings, *map(str, doubts)], doubts

@@ -1,21 +1,27 @@
 """Sending each policy that was in force at the previous date to the shard that holds it now."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import polars as pl
 from polars import col
 
 from valuation.database import literal_paths, open_database, script
+from valuation.findings.doubts import Count
 from valuation.maths.net.movement import OPENING_RECORD, held_columns
-from valuation.pipeline.join import Shard
+from valuation.pipeline.doubts.of_files import same_extracts
+from valuation.pipeline.doubts.of_movement import held_and_missing, missing_policies
+from valuation.pipeline.ingest import Ingested
+from valuation.pipeline.join import Joined, Shard
 from valuation.pipeline.scratch import Scratch
+from valuation.storage.parquet import Parts
 from valuation.storage.run_folder import Run, scan
 from valuation.threads import in_parallel
 
 
 def _routes(previous: Run, shards: list[Shard], rejects: list[Path], work: Path) -> Path:
     def write_ids(shard: Shard) -> Path:
-        ids = pl.concat(piece.policies.load(["policy_id"]) for piece in shard.pieces)
+        ids = pl.concat(piece.policies.load(["policy_id", "currency"]) for piece in shard.pieces)
         path = work / f"ids-{shard.number}.parquet"
         ids.with_columns(shard=shard.number).write_parquet(path, compression="snappy")
         return path
@@ -35,23 +41,39 @@ def _routes(previous: Run, shards: list[Shard], rejects: list[Path], work: Path)
     return routes
 
 
-def pair_with_previous(previous: Run, shards: list[Shard], rejects: list[Path], methods: list[str], work: Path) -> None:
-    """Fill each shard's `opening`. Policies that are no longer accepted are spread over all shards."""
+def _pair(previous: Run, shards: list[Shard], rejects: list[Path], methods: list[str], work: Path) -> list[Count]:
+    """Fill each shard's `opening`. Policies that are no longer accepted are spread over all shards.
+
+    Returns the doubt, if too many are missing.
+    """
     routes = _routes(previous, shards, rejects, work)
     files = list(zip(previous.files("policies"), previous.files("reserves"), strict=True))
 
-    def deal(part: int) -> dict[int, Scratch]:
-        route = scan(routes).filter(col("part") == part).sort("row").select("shard", "rejected").collect()
+    def deal(part: int) -> tuple[dict[int, Scratch], pl.DataFrame]:
+        route = scan(routes).filter(col("part") == part).sort("row").select("shard", "rejected", "missing").collect()
         records = previous.records(files[part][0]).select(OPENING_RECORD).collect().hstack(route)
         reserves = scan(files[part][1]).select("policy_id", "method", "reserve", "unfloored").collect()
         for method in methods:
             records = records.join(held_columns(reserves, method, "opening"), on="policy_id", maintain_order="left")
         records = records.with_columns(col("shard").fill_null(part % len(shards)))
-        pieces = records.partition_by("shard", as_dict=True, include_key=False)
-        return {
+        pieces = records.drop("missing").partition_by("shard", as_dict=True, include_key=False)
+        saved = {
             shard: Scratch.save(piece, work / f"opening-{part}-{shard}.arrow") for (shard,), piece in pieces.items()
         }
+        return saved, held_and_missing(records, methods[0])
 
-    for pieces in in_parallel(deal, range(len(files))):
+    dealt = list(in_parallel(deal, range(len(files))))
+    for pieces, _ in dealt:
         for shard, piece in pieces.items():
             shards[shard].opening.append(piece)
+    return list(missing_policies([held for _, held in dealt]))
+
+
+def pair_with_previous(
+    previous: Run, book: Ingested, inputs: dict[str, str], joined: Joined, parts: Parts, methods: list[str]
+) -> Joined:
+    """The join with its shards' opening records, and the doubts that the previous run raises."""
+    counts = _pair(previous, joined.shards, parts.paths("rejects"), methods, parts.scratch)
+    return replace(
+        joined, counts=[*joined.counts, *counts, *same_extracts(inputs, previous.manifest.inputs, book.extents)]
+    )

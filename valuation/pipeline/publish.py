@@ -8,13 +8,16 @@ from importlib.metadata import version
 import polars as pl
 
 from valuation.errors import ValuationError
+from valuation.findings.doubts import as_rows
 from valuation.money import add_up
 from valuation.pipeline.datasets import written
 from valuation.pipeline.datasets.dataset import Controls, Scope
+from valuation.pipeline.doubts.verdict import doubts_of, refuse_doubts
 from valuation.pipeline.ingest import Ingested
 from valuation.pipeline.job import Job
 from valuation.pipeline.join import Joined
 from valuation.pipeline.shard import Receipt, scope_of
+from valuation.schema import DATASETS
 from valuation.storage.disk import write_whole
 from valuation.storage.manifest import FORMAT_VERSION, MANIFEST, DataFile, Manifest, merged
 from valuation.storage.parquet import Parts, part_name
@@ -46,15 +49,8 @@ def _write_sums(scope: Scope, receipts: list[Receipt], staging: Staging) -> dict
 
 
 def _warnings(receipts: list[Receipt]) -> list[str]:
-    doubts = sum((Counter(each.doubts) for each in receipts), Counter[str]())
-    warnings = [f"Policies {what}: {count:,}." for what, count in sorted(doubts.items())]
-    found, among = map(sum, zip(*(each.instalments for each in receipts), strict=True))
-    if found > among / 2:
-        warnings.append(
-            f"{found:,} of {among:,} policies that pay by instalments have a gross premium far below the net. It must "
-            "be the premium for a year, not one instalment, or the deficiency reserve is too high."
-        )
-    return warnings
+    warned = sum((Counter(each.warned) for each in receipts), Counter[str]())
+    return [f"Policies {what}: {count:,}." for what, count in sorted(warned.items())]
 
 
 def _check_controls(manifest: Manifest, scope: Scope, joined: Joined, receipts: list[Receipt]) -> None:
@@ -74,7 +70,14 @@ def _check_controls(manifest: Manifest, scope: Scope, joined: Joined, receipts: 
 
 def publish(job: Job, book: Ingested, joined: Joined, receipts: list[Receipt]) -> Manifest:
     request, staging, scope = job.request, Staging(job.request.out), scope_of(job)
-    outputs = joined.files | _write_sums(scope, receipts, staging)
+    counts = [*job.counts, *book.counts, *joined.counts, *(count for each in receipts for count in each.counts)]
+    doubts = doubts_of(counts, book.reading, scope.settings)
+    if request.fail_on_doubt:
+        job.refuse_changed_inputs()  # a file that is still being written only looks doubtful
+        refuse_doubts(doubts)
+    parts = Parts(staging.run, staging.work)
+    parts.write(part_name("doubts", 0), [as_rows(doubts)], DATASETS["doubts"])
+    outputs = joined.files | parts.files | _write_sums(scope, receipts, staging)
     outputs |= {name: file for each in receipts for name, file in each.files.items()}
     manifest = Manifest(
         format_version=FORMAT_VERSION,
@@ -90,7 +93,8 @@ def publish(job: Job, book: Ingested, joined: Joined, receipts: list[Receipt]) -
         reading=book.reading,
         rejects=joined.rejects,
         exclusions=joined.exclusions,
-        warnings=[*job.warnings, *book.warnings, *joined.warnings, *_warnings(receipts)],
+        warnings=[*job.warnings, *book.warnings, *joined.warnings, *_warnings(receipts), *map(str, doubts)],
+        doubts=doubts,
         control_totals=joined.controls,
         reserves=merged(total for each in receipts for total in each.reserves),
         outputs=dict(sorted(outputs.items())),

@@ -46,6 +46,7 @@ class Request:
     report: bool = True
     lang: str = "en"
     shard_size: int | None = None
+    fail_on_doubt: bool = False
 
     @classmethod
     def of(cls, arguments: Mapping[str, Any], **resolved: Any) -> Self:

@@ -13,8 +13,10 @@ import polars as pl
 
 from valuation.basis.load import parse_settings
 from valuation.errors import InputError, ValuationError
+from valuation.findings.doubts import Doubt
 from valuation.ingest.assumptions.load import Assumptions
 from valuation.ingest.files.find import list_extracts
+from valuation.pipeline.doubts.verdict import NOT_CHECKED, doubts_of, refuse_doubts
 from valuation.pipeline.ingest import Ingested, ingest_files
 from valuation.pipeline.job import Job, prepare, read_assumptions
 from valuation.pipeline.join import Joined, Shard, join_book
@@ -45,11 +47,10 @@ def join(job: Job, book: Ingested) -> Joined:
     model = staged_model(job)
     parts = Parts(staging.run, staging.work)
     parts.write(part_name("commutation", 0), [model.commutation], DATASETS["commutation"])
-    joined = join_book(book, model, request.date, parts, request.shard_size)
+    joined = join_book(book, model, request.date, parts, job.oddities, request.shard_size)
     refuse_rejects(joined.controls, joined.rejects, request.strict)
     if request.previous:
-        rejects = parts.paths("rejects")
-        pair_with_previous(Run.open(request.previous), joined.shards, rejects, model.settings.methods, staging.work)
+        return pair_with_previous(Run.open(request.previous), book, job.inputs, joined, parts, model.settings.methods)
     return joined
 
 
@@ -69,6 +70,24 @@ class Steps:
 class Outcome:
     run: Run
     up_to_date: bool
+    doubts: list[Doubt]
+    warnings: list[str]  # they hold the doubts too
+
+
+def _as_before(job: Job, run: Run) -> Outcome:
+    """A run that is up to date. The folder of extracts may have gained a file that is not read."""
+    manifest = run.manifest
+    fresh = doubts_of(job.counts, [], parse_settings(job.settings, "basis"))
+    doubts = [*(manifest.doubts or ()), *(each for each in fresh if each not in (manifest.doubts or ()))]
+    if job.request.fail_on_doubt:
+        refuse_doubts(None if manifest.doubts is None else doubts)
+    warnings = [
+        *manifest.warnings,
+        *job.warnings,
+        *map(str, fresh),
+        *([NOT_CHECKED] if manifest.doubts is None else []),
+    ]
+    return Outcome(run, True, doubts, list(dict.fromkeys(warnings)))
 
 
 def _up_to_date(job: Job) -> Run | None:
@@ -79,7 +98,7 @@ def _up_to_date(job: Job) -> Run | None:
         return None
     is_same = run.manifest.fingerprint == job.fingerprint
     damage = run.damage() if is_same else []
-    is_older = run.manifest.versions["life-valuation"] != __version__
+    is_older = run.manifest.versions["life-valuation"] != __version__ or run.manifest.doubts is None
     if is_same and not damage and not (request.replace and is_older):
         refuse_rejects(run.manifest.control_totals, run.manifest.rejects, request.strict)
         return run
@@ -149,10 +168,11 @@ def execute(request: Request, steps: Steps, progress: Progress) -> Outcome:
     with disk_faults(request.out), staging.locked():
         if run := _up_to_date(job):
             staging.discard()
+            outcome = _as_before(job, run)
             has_reports = all((run.folder / name).exists() for name in REPORTS)
             if request.report and (request.lang != "en" or not has_reports):
                 write_reports(run, request.lang)
-            return Outcome(run, up_to_date=True)
+            return outcome
         with staging.building(f"{job.fingerprint} {request.shard_size} {__version__} {pl.__version__}"):
             manifest = _build(job, _stage_assumptions(assumptions, staging), steps, progress)
-    return Outcome(Run(request.out, manifest), up_to_date=False)
+    return Outcome(Run(request.out, manifest), False, manifest.doubts or [], manifest.warnings)

@@ -11,17 +11,18 @@ from pathlib import Path
 import polars as pl
 
 from valuation.basis.load import parse_settings
+from valuation.findings.doubts import Count
 from valuation.maths.model import Model
 from valuation.maths.net.batches import valued
 from valuation.maths.net.movement import empty_opening
 from valuation.money import add_up, sums_assured
 from valuation.pipeline.controls import (
     id_checksum,
-    instalment_evidence,
-    movement_doubts,
+    movement_warnings,
 )
 from valuation.pipeline.datasets import written
 from valuation.pipeline.datasets.dataset import Part, Scope
+from valuation.pipeline.doubts.of_premiums import premium_counts
 from valuation.pipeline.job import Job
 from valuation.pipeline.join import Shard
 from valuation.storage.disk import sha256
@@ -39,8 +40,8 @@ class Receipt(Record):
     id_checksum: int
     sum_assured: dict[str, Decimal]
     reserves: list[Total]
-    doubts: dict[str, int]  # the number of policies that each warning is about
-    instalments: tuple[int, int]
+    warned: dict[str, int]  # the number of policies that each warning is about
+    counts: list[Count]
     resumed: bool = False
 
 
@@ -84,7 +85,7 @@ def shard_parts(shard: Shard, scope: Scope) -> Iterator[Part]:
 def _value(job: Job, shard: Shard, staging: Staging) -> Receipt:
     scope = scope_of(job)
     final, partial = Parts(staging.run, staging.work), Parts(staging.done, staging.work)
-    totals, checksum, amounts, doubts, instalments = [], 0, [], Counter[str](), (0, 0)
+    totals, checksum, amounts, warned, counts = [], 0, [], Counter[str](), []
     with ExitStack() as files:
         writers = {
             dataset: files.enter_context(
@@ -101,18 +102,17 @@ def _value(job: Job, shard: Shard, staging: Staging) -> Receipt:
                 totals += dataset.totals(part)
             checksum += id_checksum(part.policies)
             amounts.append(sums_assured(part.policies))
-            found, among = instalment_evidence(part.policies)
-            instalments = instalments[0] + found, instalments[1] + among
+            counts += premium_counts(part.policies)
             if part.opening is not None:
-                doubts.update(movement_doubts(part.policies, part.opening, part.moved["policy_movement"], part.on))
+                warned.update(movement_warnings(part.policies, part.opening, part.moved["policy_movement"], part.on))
     return Receipt(
         files=final.files,
         partial=partial.files,
         id_checksum=checksum,
         sum_assured=add_up(amounts),
         reserves=merged(totals),
-        doubts=doubts,
-        instalments=instalments,
+        warned=warned,
+        counts=counts,
     )
 
 

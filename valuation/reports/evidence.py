@@ -1,31 +1,83 @@
 """The parts of a report that say how far its figures can be trusted. They come from the manifest."""
 
+import tomllib
+from collections.abc import Mapping
 from decimal import Decimal
 
-from valuation.reports.document import Cell, Section, Table
+from valuation.basis.write import in_a_sentence
+from valuation.reports.document import Cell, Kind, Section, Table
 from valuation.reports.words import Words
 from valuation.storage.manifest import Manifest
 
+MOST_ALERTS = 5
 MOST_LISTED = 100
+
+
+def _amounts(sums: Mapping[str, Decimal], say: Words) -> str:
+    return "; ".join(say.money(amount, currency) for currency, amount in sums.items()) or say("unknown")
+
+
+def _doubt_alerts(manifest: Manifest, say: Words) -> list[str]:
+    if manifest.doubts is None:
+        return [say("alert_not_checked")]
+    doubts = sorted(manifest.doubts, key=lambda each: each.accepted)
+    found = [
+        say("alert_accepted" if each.accepted else "alert_doubt", code=each.code, seen=each.seen)
+        + (
+            f" {say('touches', policies=say.number(each.policies), amount=_amounts(each.sum_assured, say))}"
+            if each.policies
+            else ""
+        )
+        for each in doubts[:MOST_ALERTS]
+    ]
+    return found + (
+        [say("alert_more_doubts", rows=say.number(len(doubts) - MOST_ALERTS))] if doubts[MOST_ALERTS:] else []
+    )
+
+
+def _doubts(manifest: Manifest, say: Words) -> Table:
+    rows: list[list[Cell]] = [
+        [
+            each.code,
+            each.policies,
+            _amounts(each.sum_assured, say) if each.policies else None,
+            each.seen,
+            say("doubt_accepted") if each.accepted else in_a_sentence(tomllib.loads(each.setting)),
+        ]
+        for each in (manifest.doubts or [])[:MOST_LISTED]
+    ]
+    kinds: dict[str, Kind] = {
+        "doubt": "text",
+        "policies": "count",
+        "sum_assured": "text",
+        "seen": "text",
+        "setting": "text",
+    }
+    return Table(say("doubts"), [(say(key), kind) for key, kind in kinds.items()], rows)
 
 
 def alerts(manifest: Manifest, missing: int, say: Words) -> list[str]:
     controls, found = manifest.control_totals, []
     if controls.rejected:
-        amounts = "; ".join(say.money(amount, currency) for currency, amount in controls.sum_assured_rejected.items())
-        found.append(say("alert_rejected", rows=say.number(controls.rejected), amount=amounts or say("unknown")))
+        found.append(
+            say(
+                "alert_rejected",
+                rows=say.number(controls.rejected),
+                amount=_amounts(controls.sum_assured_rejected, say),
+            )
+        )
+    found += _doubt_alerts(manifest, say)
     for each in manifest.exclusions:
-        amounts = "; ".join(say.money(amount, currency) for currency, amount in each.sum_assured.items())
         facts = {
             "rows": say.number(each.rows),
             "policies": say.number(each.policies),
-            "amount": amounts or say("unknown"),
+            "amount": _amounts(each.sum_assured, say),
         }
         found.append(say("alert_excluded", reason=each.reason, **facts))
     counts = {
         "alert_unreadable": controls.rejected_without_amount,
         "alert_missing": missing,
-        "alert_warnings": len(manifest.warnings),
+        "alert_warnings": len(manifest.plain_warnings),
     }
     return found + [say(key, rows=say.number(count)) for key, count in counts.items() if count]
 
@@ -53,10 +105,11 @@ def quality(manifest: Manifest, say: Words) -> Section:
             ],
             [[each.column, each.rows, each.message, each.examples[0]] for each in manifest.rejects],
         ),
+        _doubts(manifest, say),
         Table(
             say("warnings"),
             [(say("warning"), "text")],
-            [[warning] for warning in manifest.warnings[:MOST_LISTED]],
+            [[warning] for warning in manifest.plain_warnings[:MOST_LISTED]],
         ),
     ]
     notes = [say("not_read", columns=", ".join(manifest.ignored_columns))] if manifest.ignored_columns else []

@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
 
+from valuation.findings.doubts import Doubt
 from valuation.findings.reading import Exclusion
 from valuation.money import show
 from valuation.storage.manifest import SAMPLED_YEARS, ControlTotals, Manifest
@@ -46,6 +47,11 @@ def count_lines(controls: ControlTotals, exclusions: Sequence[Exclusion] = ()) -
     return lines
 
 
+def touched(doubt: Doubt) -> str:
+    amounts = f", sum assured {amounts_of(doubt.sum_assured)}" if doubt.sum_assured else ""
+    return f"{doubt.policies:,} {'policy' if doubt.policies == 1 else 'policies'}{amounts}" if doubt.policies else ""
+
+
 def reserve_table(manifest: Manifest) -> tuple[list[str], list[list[str]]]:
     """Headings and rows: the reserve at the date, or without one the terminal reserves of a few policy years."""
     if manifest.valuation_date:
@@ -67,7 +73,7 @@ def _escaped(text: str) -> str:
     return re.sub(r"([\\`*_\[\]<>|&~$])", r"\\\1", " ".join(text.split()))
 
 
-def as_markdown(run: Run) -> str:
+def as_markdown(run: Run, warnings: Sequence[str]) -> str:
     manifest = run.manifest
     headings, rows = reserve_table(manifest)
     facts = [*count_lines(manifest.control_totals, manifest.exclusions), ("Folder", str(run.folder))]
@@ -75,7 +81,7 @@ def as_markdown(run: Run) -> str:
         ("Reason for rejects", f"{each.rows:,} row(s), {each.column or 'whole row'}: {each.message}")
         for each in manifest.rejects
     ]
-    facts += [("Warning", warning) for warning in manifest.warnings]
+    facts += [("Warning", warning) for warning in warnings]
     table = [headings, ["---", *["---:"] * len(manifest.methods)], *rows]
     return "\n".join(
         [

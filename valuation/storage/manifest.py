@@ -12,6 +12,7 @@ from pydantic import BaseModel, ConfigDict
 
 from valuation.basis.input import Input
 from valuation.errors import InputError
+from valuation.findings.doubts import Doubt
 from valuation.findings.reading import Exclusion, RejectCount, SourceReading
 
 FORMAT_VERSION = 2
@@ -104,6 +105,7 @@ class Manifest(Record):
     rejects: list[RejectCount]
     exclusions: list[Exclusion] = []
     warnings: list[str]
+    doubts: list[Doubt] | None = None  # None in a run that was never checked for them
     control_totals: ControlTotals
     reserves: list[Total]
     outputs: dict[str, DataFile]
@@ -111,6 +113,16 @@ class Manifest(Record):
     @property
     def methods(self) -> list[str]:
         return list(self.basis["methods"])
+
+    @property
+    def open_doubts(self) -> list[str]:
+        """The codes of those that are not accepted."""
+        return list(dict.fromkeys(each.code for each in self.doubts or () if not each.accepted))
+
+    @property
+    def plain_warnings(self) -> list[str]:
+        doubts = set(map(str, self.doubts or ()))
+        return [each for each in self.warnings if each not in doubts]
 
     @property
     def kept(self) -> list[str]:

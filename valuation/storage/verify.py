@@ -5,6 +5,7 @@ from decimal import Decimal
 from duckdb import DuckDBPyConnection
 
 from valuation.database import bounded_database, literal_paths, script
+from valuation.findings.doubts import as_rows
 from valuation.money import add_up
 from valuation.storage.manifest import SAMPLED_YEARS, Total, fingerprint, merged
 from valuation.storage.run_folder import Run
@@ -46,6 +47,7 @@ def _control_totals(connection: DuckDBPyConnection, run: Run) -> list[str]:
         "sums assured read": (add_up(list(amounts.values())), controls.sum_assured_read),
         "ledger rows": (ledger_rows, controls.ledger_rows),
         "premium rows": (premium_rows, controls.accepted * len(manifest.methods)),
+        "doubts": (connection.execute("FROM doubts").fetchall(), as_rows(manifest.doubts or ()).rows()),
         "reserve totals": (_reserves(connection, run), manifest.reserves),
     }
     return [

@@ -2,16 +2,17 @@
 
 from pathlib import Path
 
+import polars as pl
 from duckdb import DuckDBPyConnection
 
 from valuation.database import literal_paths, open_database, script
 from valuation.errors import InputError
-from valuation.schema import COUNT, DATASETS, FIRST_POLICY_COLUMNS, REAL, TEXT, stored_name
+from valuation.schema import CENTS, COUNT, DATASETS, FIRST_POLICY_COLUMNS, REAL, TEXT, stored_name
 from valuation.storage.added_columns import added_columns
 from valuation.storage.manifest import MANIFEST
 from valuation.storage.run_folder import Run, scan
 
-_SQL_TYPES = {TEXT: "VARCHAR", COUNT: "BIGINT", REAL: "DOUBLE"}
+_SQL_TYPES = {TEXT: "VARCHAR", COUNT: "BIGINT", REAL: "DOUBLE", CENTS: "DECIMAL(38, 2)", pl.Boolean(): "BOOLEAN"}
 
 
 def _views(run: Run) -> dict[str, str]:
@@ -51,8 +52,7 @@ def attach(connection: DuckDBPyConnection, run: Run, schema: str = "main") -> li
     datasets = [name for name in DATASETS if run.manifest.parts(name)]
     for name in datasets:
         _attach_dataset(connection, run, name, f"{schema}_{name}_files")
-    if "excluded" not in datasets:
-        datasets.append(_empty(connection, "excluded"))
+    datasets += [_empty(connection, name) for name in ("excluded", "doubts") if name not in datasets]
     for name, file in _views(run).items():
         connection.execute(f"CREATE VIEW {name} AS {script(f'views/{file}')}")
     connection.execute("USE main")

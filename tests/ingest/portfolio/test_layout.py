@@ -145,7 +145,7 @@ def test_input_columns_and_keep(read):
 
 
 def test_an_unread_column_that_may_matter_is_pointed_out(read):
-    assert "If it is the status" in read(HEADER.replace("name", "Status Terkini") + line("A")).warnings
+    assert "If it is the status" in read(HEADER.replace("name", "Status Terkini") + line("A", name="Batal")).warnings
 
 
 def test_a_code_page_is_assumed_with_a_warning_or_set(read):
@@ -299,6 +299,6 @@ def test_cells_merged_down_a_column_all_have_its_value(read, tmp_path):
 
 def test_files_of_one_book_that_differ_in_their_columns_get_a_warning(read, tmp_path):
     one = write(tmp_path / "a.csv", HEADER.replace("name", "STS") + line("A", name="Batal"))
-    other = write(tmp_path / "b.csv", HEADER.replace("name", "Mortality Loading") + line("B"))
+    other = write(tmp_path / "b.csv", HEADER.replace("name", "Mortality Loading") + line("B", name="50%"))
     warnings = read([one, other]).warnings
-    assert "b.csv lacks status" in warnings and "If it is the rating" in warnings
+    assert "b.csv lacks status" in warnings and "If it is the extra mortality" in warnings

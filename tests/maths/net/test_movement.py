@@ -235,5 +235,5 @@ def test_policies_that_vanish_or_hide_that_they_are_paid_up_get_a_warning(tmp_pa
     settings = {"basis": [BASIS | {"name": "moivre"}]}
     after = frame(POLICY | {"status": "death", "exit_date": "2023-01-10"})
     out = two_runs(tmp_path, frame(POLICY | {"status": "paid_up"}, POLICY), after, settings, settings)
-    missing, paid_up = json.loads((out / "manifest.json").read_text())["warnings"]
+    missing, paid_up = json.loads((out / "manifest.json").read_text())["warnings"][:2]
     assert missing.endswith("missing from the extract: 1.") and paid_up.endswith("a later exit: 1.")

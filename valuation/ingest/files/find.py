@@ -26,33 +26,33 @@ EXTRACTS = {
     ".parquet",
     ".pq",
 }
-NOT_DATA = {".toml", ".md", ".pdf", ".doc", ".docx", ".png", ".jpg", ".ini", ".db", ".log"}
+NOT_DATA = {".toml", ".md", ".png", ".jpg", ".ini", ".log"}
 
 
-def _in_folder(folder: Path, tables: Sequence[Path]) -> tuple[list[Path], list[str]]:
-    found, warnings = [], []
+def _in_folder(folder: Path, tables: Sequence[Path]) -> tuple[list[Path], list[Path]]:
+    found, passed_over = [], []
     for path in sorted(folder.iterdir(), key=lambda path: path.name):
         suffix = path.suffix.lower()
-        if path.name.startswith((".", "~$", "_SUCCESS")) or suffix in NOT_DATA or path.resolve() in tables:
+        if path.name.startswith((".", "~$", "_SUCCESS", "Thumbs.db")) or suffix in NOT_DATA or path.resolve() in tables:
             continue
         if path.is_file() and suffix in EXTRACTS:
             found.append(path)
         else:
-            warnings.append(f"'{path.name}' in the folder '{folder.name}' was not read. If it holds policies, name it.")
+            passed_over.append(path)
     if not found:
         raise InputError(f"The folder {folder} holds no CSV, workbook or Parquet file. Subfolders are not read.")
-    return found, warnings
+    return found, passed_over
 
 
-def list_extracts(given: Sequence[Path], tables: Sequence[Path] = ()) -> tuple[dict[str, Path], list[str]]:
-    """The files by the name that outputs give them, and warnings of what a folder holds besides."""
-    paths, warnings = [], []
+def list_extracts(given: Sequence[Path], tables: Sequence[Path] = ()) -> tuple[dict[str, Path], list[Path]]:
+    """The files by the name that outputs give them, and whatever else in a folder could hold policies."""
+    paths, passed_over = [], []
     for path in given:
         if not (path.is_dir() or path.is_file()):
             raise InputError(f"Cannot find the portfolio {path}. Check the path.")
         found, skipped = _in_folder(path, tables) if path.is_dir() else ([path], [])
         paths += [file.absolute() for file in found]
-        warnings += skipped
+        passed_over += skipped
     if not paths:
         raise InputError("No portfolio was given.")
     for path, count in Counter(path.resolve() for path in paths).items():
@@ -61,7 +61,9 @@ def list_extracts(given: Sequence[Path], tables: Sequence[Path] = ()) -> tuple[d
     depth = 1  # as few of the folders as it takes to tell the files apart
     while len({path.parts[-depth:] for path in paths}) < len(paths):
         depth += 1
-    return {Path(*path.parts[-depth:]).as_posix(): path for path in paths}, warnings
+    named = {path.resolve() for path in given}
+    passed_over = [path for path in passed_over if path.resolve() not in named]
+    return {Path(*path.parts[-depth:]).as_posix(): path for path in paths}, passed_over
 
 
 def open_grids(path: Path, name: str, encoding: str | None, fit: Fit) -> Sequence[Grid]:

@@ -3,25 +3,35 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from datetime import date
 from functools import partial
 from pathlib import Path
-from typing import TypeVar
+from typing import Generic, TypeVar
 
 from valuation.basis.input import Input, Reading
 from valuation.basis.settings import Settings
 from valuation.errors import InputError, OpenQuestion
+from valuation.findings.doubts import Count
 from valuation.findings.reading import SourceReading
 from valuation.ingest.files.find import open_grids
 from valuation.ingest.files.grid import Grid
 from valuation.ingest.portfolio.source import Chunk, Source
-from valuation.ingest.portfolio.step1_header.find import LOOKS_LIKE_A_HEADER, header_fit
-from valuation.ingest.portfolio.step2_rows.layout import looks_like_policy
-from valuation.ingest.portfolio.step5_account.account import account_of
+from valuation.ingest.portfolio.step1_header.find import header_fit
+from valuation.ingest.portfolio.step5_account.account import account_of, doubts_of
 from valuation.ingest.vocabulary.spellings import key
 from valuation.threads import ahead
 
 T = TypeVar("T")
+
+
+@dataclass
+class Book(Generic[T]):
+    chunks: list[T] = field(default_factory=list)
+    reading: list[SourceReading] = field(default_factory=list)
+    counts: list[Count] = field(default_factory=list)
+    extents: dict[str, list[Count]] = field(default_factory=dict)  # by file: all the policies of each of its sources
+    unmatched: list[str] = field(default_factory=list)  # patterns of `[[input.files]]` that match no file
 
 
 def _choose_sheets(name: str, sheets: Sequence[Grid], settings: Input) -> list[Grid]:
@@ -58,23 +68,14 @@ def _open(name: str, grid: Grid, settings: Settings, on: date | None) -> Source:
         return Source(name, grid, settings, settings.input.for_file(grid.name, grid.sheet), on)
 
 
-def open_sources(
-    files: Mapping[str, Path], settings: Settings, on: date | None, warnings: list[str]
-) -> Iterator[Source]:
+def open_sources(files: Mapping[str, Path], settings: Settings, on: date | None) -> Iterator[Source]:
     for name, path in files.items():
         own = settings.input.for_file(name)
         grids = open_grids(path, name, own.encoding, partial(header_fit, settings=own))
         with _about(name):
             chosen = _choose_sheets(name, grids, settings.input) if grids[0].sheet else grids
         sources = [_open(name if len(chosen) == 1 else f"{name}[{grid.sheet}]", grid, settings, on) for grid in chosen]
-        for grid in grids:
-            if grid not in chosen and (
-                header_fit(grid.head, own) >= LOOKS_LIKE_A_HEADER
-                or any(looks_like_policy(row.cells, sources[0].columns) for row in grid.head)
-            ):
-                warnings.append(
-                    f"{name}: sheet '{grid.sheet}' looks like policies, but was not read. See [input] sheet."
-                )
+        sources[0].beside = [grid for grid in grids if grid not in chosen]
         yield from sources
 
 
@@ -96,24 +97,27 @@ def _refuse_unused(settings: Reading, headings: set[str], sheets: set[str]) -> N
                 )
 
 
-def read_book(
-    sources: Iterator[Source], settings: Input, store: Callable[[Chunk], T]
-) -> tuple[list[T], list[SourceReading]]:
-    """Pass every chunk to `store`. Returns what it gave for the chunks that count, and how each source was read."""
-    stored, readings = [], []
+def read_book(sources: Iterator[Source], settings: Input, store: Callable[[Chunk], T]) -> Book[T]:
+    """Pass every chunk to `store`, and keep what it gives for those that count."""
+    book: Book[T] = Book()
     # For `[input]` and then each of its `files` that matches any: the headings and the sheets that it applies to.
     found: dict[int, tuple[set[str], set[str]]] = defaultdict(lambda: (set(), set()))
     for source in sources:
         with _about(source.name):
-            chunks = list(map(store, _chunks(source)))
+            chunks = [(store(chunk), chunk.counts) for chunk in _chunks(source)]
             if source.typed.must_read_again():
-                chunks = list(map(store, _chunks(source)))
-        stored += chunks
-        readings.append(account_of(source))
+                chunks = [(store(chunk), chunk.counts) for chunk in _chunks(source)]
+        book.chunks += [stored for stored, _ in chunks]
+        book.reading.append(account_of(source))
+        book.counts += [*(count for _, counts in chunks for count in counts), *doubts_of(source)]
+        book.extents.setdefault(source.grid.name, []).append(source.extent)
         grid = source.grid
         for place in (0, *(at for at, each in enumerate(settings.files, 1) if each.matches(grid.name, grid.sheet))):
             found[place][0].update(map(key, source.header.cells))
             found[place][1].update([key(grid.sheet)] if grid.sheet else [])
     for place, (headings, sheets) in found.items():
         _refuse_unused([settings, *settings.files][place], headings, sheets)
-    return stored, readings
+    for place, entry in enumerate(settings.files, 1):
+        if place not in found:
+            book.unmatched.append(entry.match)
+    return book

@@ -10,7 +10,7 @@ from polars import col
 
 from valuation.basis.input import Reading
 from valuation.basis.settings import Settings
-from valuation.findings.doubts import Count, observe
+from valuation.findings.doubts import Count, added, observe
 from valuation.findings.rejects import Check, screen
 from valuation.ingest.files.grid import TYPED, Block, Grid, Row
 from valuation.ingest.portfolio.step1_header.find import find_header, positions_of
@@ -21,14 +21,19 @@ from valuation.ingest.portfolio.step2_rows.totals import TotalLines
 from valuation.ingest.portfolio.step3_cells.typed_cells import TypedCells, Values
 from valuation.ingest.portfolio.step4_records import resolve
 from valuation.ingest.portfolio.step4_records.context import Context
-from valuation.ingest.portfolio.step4_records.plans import near_misses, plan_codes
+from valuation.ingest.portfolio.step4_records.plans import plan_codes
+from valuation.ingest.portfolio.step4_records.privacy import broken_rows, without_personal_data
+from valuation.ingest.portfolio.step4_records.signs import record_signs
+from valuation.ingest.portfolio.step5_account.unread_columns import unread_columns
+from valuation.ingest.vocabulary.headings import harmless_kind
+from valuation.money import sums_assured
 from valuation.schema import COUNT, DATASETS, LARGEST_AMOUNT, RECORD, SOURCE, TEXT
 
 Read = tuple[pl.DataFrame, Values]
 ROWS_AT_A_TIME = 150_000
 # What the join needs of a record, besides its kept columns.
 STAGED = [*RECORD, *SOURCE, "contract_id", "birth_date", "birth_date_2", "term_to_age", "premium_to_age"]
-STAGED += ["says_in_force", "rejected"]
+STAGED += ["says_in_force", "premium_per", "rejected"]
 
 
 @dataclass(frozen=True)
@@ -59,12 +64,15 @@ class Source:
         self.keep = {name: found[0] for name in own.keep if (found := positions_of(name, header.cells))}
         self.used = {column.position for column in self.columns.values()} | {*self.keep.values(), *self.key}
         self.longer_keys = longer_keys(header.cells, self.columns, self.key)
+        self.beside: list[Grid] = []  # the sheets of its workbook that are not read
         self._start_pass()
 
     def _start_pass(self) -> None:
         self.layout = Layout(self.name, self.grid.head, self.header, self.columns, self.context.input)
         self.total_lines = TotalLines()
-        self.rows = 0
+        self.rows = self.last_line = 0
+        self.extent = Count("", "", file=self.name)  # all of its policies, for a doubt that touches them all
+        self.unread = unread_columns(self.header.cells, self.used, self.context.input.ignore)
         self.oddities: set[str] = set()
         self.typed.start_pass()
 
@@ -84,7 +92,7 @@ class Source:
     def cells(self) -> Iterator[pl.DataFrame]:
         """The records' cells, in chunks. `fields` is set on a row that has too many or too few."""
         self._start_pass()
-        others = sorted(set(self.longer_keys.values()) - self.used)
+        others = sorted({*self.longer_keys.values(), *self.unread} - self.used)
         pending: list[pl.DataFrame] = []
         for raw in self.grid.body(self.header, sorted(self.used), others):
             block: Block = self.layout.policies(raw)
@@ -99,23 +107,13 @@ class Source:
         if sum(map(len, pending)):
             yield pl.concat(pending, rechunk=True)
 
-    def _notice(self, name: str, cells: pl.Series, values: pl.DataFrame) -> None:
-        if (
-            name in ("policy_id", "plan")
-            and "assumed" in self.grid.describe()
-            and (cells.str.len_bytes() > cells.str.len_chars()).any()
-        ):
-            self.oddities.add(
-                f"{name} has letters beyond ASCII, read as Windows-1252. If they look wrong, set [input] encoding."
-            )
-        if name.startswith("rating") and self.columns[name].units.percent and (values["first"] < 1).any():
-            self.oddities.add(f"{name} has values under 100%, which lower mortality. For 50% extra, write 150.")
-        for plan, code in near_misses(values["first"], self.settings) if name == "plan" else ():
-            self.oddities.add(f"plan '{plan}' is not the basis file's '{code}'. If it should be, see [input] values.")
-        if "rounded" in values and values["rounded"].any():
-            self.oddities.add(
-                f"{name} has amounts such as 1.23E+11, which Excel may have rounded. Export them in full."
-            )
+    def _notice_letters(self, cells: pl.DataFrame) -> None:
+        for name in filter(self.context.has, ("policy_id", "plan")) if "assumed" in self.grid.describe() else ():
+            texts = cells[str(self.columns[name].position)]
+            if (texts.str.len_bytes() > texts.str.len_chars()).any():
+                self.oddities.add(
+                    f"{name} has letters beyond ASCII, read as Windows-1252. If they look wrong, set [input] encoding."
+                )
 
     def read(self, cells: pl.DataFrame) -> Read:
         return cells, self.typed.read(cells)
@@ -144,8 +142,7 @@ class Source:
         cells, values = read
         rows = self.typed.typed(cells, values, with_product_cell=bool(plan_codes(self.settings)))
         rows = rows.with_columns(source_file=pl.lit(self.name), source_row=cells["line"], fields=cells["fields"])
-        for name, column in self.columns.items():
-            self._notice(name, cells[str(column.position)], values[name])
+        self._notice_letters(cells)
         amounts = rows.select("source_row", "sum_assured").filter(col("sum_assured").abs() <= LARGEST_AMOUNT)
         self.total_lines.add(amounts, list(self.layout.totals))
         carried = cells.select("line", *self._carried(cells)).drop("line")
@@ -162,10 +159,36 @@ class Source:
         countable = pl.when(is_countable).then("sum_assured")
         excluded = pl.DataFrame(schema=DATASETS["excluded"])
         if rows["excluded"].count():
-            is_excluded = col("excluded").is_not_null() & col("fields").is_null()
+            is_excluded = rows["excluded"].is_not_null() & rows["fields"].is_null()
             excluded = rows.filter(is_excluded).with_columns(countable, reason="excluded").select(excluded.columns)
-            rows = rows.filter(~is_excluded)
+            rows, cells = rows.filter(~is_excluded), cells.filter(~is_excluded)
         rejected, problems = screen(rows, self._checks())
-        rows = rows.with_columns(countable, rejected=rejected)
-        counts = observe(rows, resolve.signs(rows, self.typed.fields, self.context))
+        sound = rows = rows.with_columns(countable, rejected=rejected)
+        if problems.height:
+            broken = broken_rows(problems)
+            problems = without_personal_data(problems, broken, self._after_names())
+            is_sound = ~rows["source_row"].is_in(broken.implode())
+            sound, cells = rows.filter(is_sound), cells.filter(is_sound)
+            rows = rows.with_columns(pl.when(is_sound).then("plan"))
+        counts = self._observed(sound, cells)
         return Chunk(rows.select(*STAGED, *carried.columns), problems.with_columns(countable), excluded, counts)
+
+    def _after_names(self) -> list[str]:
+        cells = self.header.cells
+        return [
+            name
+            for name, each in self.columns.items()
+            if each.position and harmless_kind(cells[each.position - 1]) == "personal"
+        ]
+
+    def _observed(self, rows: pl.DataFrame, cells: pl.DataFrame) -> list[Count]:
+        """The signs in these records. What can be judged only at the end of the source is noted for its account."""
+        if rows.height:
+            self.last_line = rows["source_row"][-1]
+            amounts = sums_assured(rows)
+            self.extent = added(
+                [self.extent, Count("", "", policies=float(rows["policy_count"].sum()), sum_assured=amounts)]
+            )
+        for position, column in self.unread.items():
+            column.observe(cells[str(position)], rows)
+        return observe(rows, record_signs(rows, self.context))

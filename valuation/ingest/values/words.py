@@ -12,6 +12,7 @@ from valuation.ingest.vocabulary.spellings import CURRENCIES, SEXES, SPELLINGS, 
 from valuation.schema import TEXT
 
 RUINED = r"^\d+(?:[.,]\d+)?[eE]\+\d+$|^\d+[.,]\d+[eE]\d+$"
+_ERROR = r"^#(?:N/A|ERROR|[A-Z/0]+[!?])$"
 MEANINGS = {column: lookup(meanings) for column, meanings in SPELLINGS["values"].items()}
 Spellings = Mapping[str, str | int]
 
@@ -32,7 +33,7 @@ def read_policy_ids(cells: pl.Series) -> pl.DataFrame:
 def read_keys(parts: Sequence[pl.Series]) -> pl.DataFrame:
     """A key of several columns: their non-blank cells joined with "/". The first of them is the `contract`."""
     read = [read_policy_ids(cells) for cells in parts]
-    is_sound = pl.all_horizontal(each["blank"] | each["first"].is_not_null() for each in read)
+    is_sound = pl.all_horizontal(each["blank"] | ~each["first"].str.contains(_ERROR).fill_null(True) for each in read)
     blank = pl.all_horizontal(each["blank"] for each in read)
     joined = pl.concat_str((each["first"] for each in read), separator="/", ignore_nulls=True)
     return pl.select(first=pl.when(is_sound & ~blank).then(joined), blank=blank, contract=read[0]["first"])

@@ -13,6 +13,7 @@ from valuation.ingest.vocabulary.spellings import (
     UNITS,
     key,
     lookup,
+    phrases,
     plain,
     words,
 )
@@ -41,7 +42,9 @@ _BARE_AGE = {
     *(word for marks in ("first_life", "second_life") for mark in SPELLINGS[marks] for word in words(mark)),
     *UNITS,
 }
-_CLUES = {word: column for column, clues in SPELLINGS["clues"].items() for word in clues}
+_INSTALMENT = (
+    r"\bper\s+(?:cara\s+(?:pem)?bayar(?:an)?|(?:pem)?bayar(?:an)?|mode|payment|periode?|frekuensi|frequency)\b"
+)
 
 
 @dataclass(frozen=True)
@@ -50,12 +53,15 @@ class Units:
     currency: str | None = None
     months: bool = False
     years: bool = False
-    percent: bool = False
+    instalment: bool = False
+    percent: bool = False  # or per mille
+    per_mille: bool = False
     unknown: tuple[str, ...] = ()
 
 
 def read_units(text: str) -> Units:
-    text = re.sub(_RATE, " percent ", plain(text))
+    per_mille = any(found != "%" for found in re.findall(_RATE, plain(text)))
+    text = re.sub(_RATE, " percent ", re.sub(_INSTALMENT, " instalment ", plain(text)))
     powers = [zeros.count("0") for zeros in re.findall(_ZEROS, text)]
     found = words(re.sub(_ZEROS, " ", text))
     powers += [SCALES[word] for word in found if word in SCALES]
@@ -67,7 +73,9 @@ def read_units(text: str) -> Units:
         currency=max(currencies, default=None),  # a code, in preference to "$"
         months="months" in kinds,
         years="years" in kinds and "months" not in kinds,
+        instalment="instalment" in kinds,
         percent="percent" in kinds,
+        per_mille=per_mille,
         unknown=tuple(found if len(powers) > 1 else unknown),
     )
 
@@ -96,7 +104,8 @@ def _meaning(name: str, units: Units) -> Meaning:
     """A spelling can itself say that it is in years, as "annual premium" does."""
     yearly = any(UNITS.get(word) == "years" or word in SPELLINGS["senses"]["yearly"] for word in words(name))
     units = replace(units, years=not units.months and (units.years or yearly))
-    return Meaning(HEADINGS[key(name)], units, key(name) not in _CHIEF)
+    units = replace(units, instalment=units.instalment or any(UNITS.get(word) == "instalment" for word in words(name)))
+    return Meaning(HEADINGS[key(name)], units, key(name) not in _CHIEF or units.instalment)
 
 
 @lru_cache(maxsize=4096)
@@ -147,7 +156,7 @@ def in_months_by_title(title: str) -> set[str]:
 
 
 def resembles(heading: str) -> set[str]:
-    """The columns whose spellings appear within an unknown heading."""
-    found = words(heading)
-    runs = ("".join(found[start:end]) for start in range(len(found)) for end in range(start + 1, len(found) + 1))
-    return {meaning for run in runs if (meaning := _CHIEF.get(run) or _CLUES.get(run))}
+    """The columns whose spellings or clues appear within an unknown heading."""
+    runs = phrases(heading)
+    clued = {column for column, clues in SPELLINGS["clues"].items() if runs & set(clues)}
+    return clued | {HEADINGS[run] for run in runs & HEADINGS.keys()}

@@ -23,6 +23,12 @@ def words(text: str) -> list[str]:
     return re.findall(r"(?:[^\W\d_]|[$€£₹])+|\d+", plain(text))
 
 
+def phrases(text: str) -> set[str]:
+    """Every run of up to five of its words, as keys."""
+    found = words(text)
+    return {"".join(found[start : start + length]) for start in range(len(found)) for length in range(1, 6)}
+
+
 def key(text: str) -> str:
     """What is left of a text when case, spacing and punctuation do not count. A mark between digits does count."""
     return "".join(words(re.sub(r"(?<=\d)[.,](?=\d)", "dot", text)))

@@ -48,7 +48,11 @@ def _named(cells: list[str], settings: Reading) -> dict[str, list[Column]]:
 
 def _is_clear(name: str, units: Units) -> bool:
     """An optional column in units that cannot be applied is left unread, where another would stop the run."""
-    return not (units.unknown or (units.percent or units.months if name in AMOUNTS else units.power is not None))
+    return not (
+        units.unknown
+        or units.per_mille
+        or (units.percent or units.months if name in AMOUNTS else units.power is not None)
+    )
 
 
 def claims(cells: list[str], settings: Reading) -> dict[str, list[Column]]:

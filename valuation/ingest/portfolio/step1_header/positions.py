@@ -17,11 +17,23 @@ def scales(name: str) -> list[Setting]:
 
 def _scaled(name: str, column: Column, remarks: str, settings: Reading, place: str) -> Column:
     """A heading that is clear stands. `[input] scale` is for those that are not."""
-    units, fix = column.units, f"set scale = {{ {name} = 1000 }}, or 1000000, or 1, under [input]"
-    if name in settings.scale and (units.unknown or units.power is None):
-        units = replace(units, power=len(str(settings.scale[name])) - 1, unknown=())
+    units, fix = (
+        column.units,
+        f"set scale = {{ {name} = 1 }} under [input] for whole units, or the factor that it is in",
+    )
+    scale = settings.scale.get(name) or settings.scale.get(name.replace("single", "gross"))
+    if scale and (units.unknown or units.power is None):
+        units = replace(units, power=len(str(scale)) - 1, unknown=())
+    if name == "gross_premium" and units.unknown and units.power is None and settings.premium_per:
+        units = replace(units, unknown=())
     if units.percent or (units.months and name != "gross_premium"):
         raise InputError(f"{place}: '{column.heading}' holds rates, and {name} is an amount. Convert or rename it.")
+    if units.unknown and name == "gross_premium" and not any(map(str.isdigit, units.unknown)):
+        raise OpenQuestion(
+            f"{place}: the units of '{column.heading}' are not clear. Under [input], set premium_per = \"year\" "
+            'or "instalment", and scale if it is not in whole units.',
+            [{"premium_per": "year"}, {"premium_per": "instalment"}],
+        )
     if units.unknown:
         message = f"{place}: the units of '{column.heading}' are not clear. Rename it, or {fix}."
         raise OpenQuestion(message, scales(name))

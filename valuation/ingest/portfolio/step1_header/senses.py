@@ -12,8 +12,15 @@ def term_unit(column: Column | None, settings: Reading) -> str | None:
     return settings.term_unit
 
 
+def premium_per(column: Column | None, settings: Reading) -> str | None:
+    """A premium per month is made yearly as it is read."""
+    if column and (column.units.months or column.units.years or column.units.instalment):
+        return "year" if column.units.months or column.units.years else "instalment"
+    return settings.premium_per
+
+
 def is_per_instalment(column: Column | None, settings: Reading) -> bool:
-    return settings.premium_per == "instalment" and not (column and (column.units.months or column.units.years))
+    return premium_per(column, settings) == "instalment"
 
 
 def is_attained(column: Column, settings: Reading) -> bool:

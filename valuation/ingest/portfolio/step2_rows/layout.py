@@ -53,7 +53,8 @@ class Layout:
     settings: Reading
     skipped: Counter[str] = field(default_factory=Counter)
     totals: list[tuple[int, str]] = field(default_factory=list)  # each total line, and its sum assured
-    notes: list[int] = field(default_factory=list)
+    total_labels: list[tuple[int, str]] = field(default_factory=list)
+    notes: list[tuple[int, str]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         above = [row for row in self.head if row.line < self.header.line]
@@ -90,6 +91,8 @@ class Layout:
         filled = _filled(cells)
         if is_ruled(cells):
             return "blank"
+        if filled == ["##END##"]:
+            return "end mark"
         if filled in self._repeats:
             return "repeated header or title"
         if known_headings(cells, self.settings) >= LOOKS_LIKE_A_HEADER and not any(map(str.isdigit, filled)):
@@ -106,10 +109,11 @@ class Layout:
         if not describes_a_life and not is_numbered and any(_TOTAL.match(plain(cell)) for cell in filled):
             self._refuse_late_scale(line, " ".join(cell for cell in filled if _TOTAL.match(plain(cell))))
             self.totals.append((line, _cell(cells, self.columns.get("sum_assured"))))
+            self.total_labels.append((line, " ".join(cell for cell in filled if cell != self.totals[-1][1])))
             return "total"
         if self._is_note(filled, cells):
             self._refuse_late_scale(line, filled[0])
-            self.notes.append(line)
+            self.notes.append((line, filled[0]))
             return "note"
         return None
 

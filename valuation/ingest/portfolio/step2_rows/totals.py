@@ -24,24 +24,24 @@ class TotalLines:
         self.before.update(dict(sums.iter_rows()))
 
     def differences(self, lines: list[Line], read: Reader, answer: int | None) -> list[str]:
-        """A warning for each line that is no sum of the sections just above it, nor of the whole file."""
+        """A sentence for each line that is no sum of the sections just above it, nor of the whole file."""
         if not lines:
             return []
         lines = sorted(lines)
         values = read(pl.Series([cell for _, cell in lines]))
         sides = [values[side] for side in (("second", "first") if answer else ("first", "second")) if side in values]
-        warnings, running, marks = [], 0, [0]
+        found_wrong, running, marks = [], 0, [0]
         for section, ((line, _), stated) in enumerate(
             zip(lines, pl.select(pl.coalesce(sides)).to_series(), strict=True)
         ):
             running += self.before[section]
             sums = [self.before.total(), *(running - mark for mark in marks[-1000:]), running]
-            if stated is None:
-                warnings.append(f"the total on row {line} has no sum assured to compare with the rows.")
-            elif not any(abs(stated * 100 - cents) <= max(50, abs(cents) * 1e-14) for cents in sums):
+            if stated is not None and not any(
+                abs(stated * 100 - cents) <= max(50, abs(cents) * 1e-14) for cents in sums
+            ):
                 found = from_cents(self.before[section] or running)
-                warnings.append(
+                found_wrong.append(
                     f"the total on row {line} is {stated:,.2f}, but the rows above it add up to {found:,.2f}."
                 )
             marks.append(running)
-        return warnings[:20]
+        return found_wrong

@@ -8,7 +8,6 @@ from polars import col
 
 from valuation.basis.write import Setting, as_lines
 from valuation.errors import OpenQuestion
-from valuation.schema import OPTIONAL
 
 SIDES = ("first", "second")
 
@@ -39,6 +38,8 @@ class Convention:
     column: str
     given: int | None = None  # by `[input]`
     hinted: int | None = None  # by the heading, as in "(dd/mm/yyyy)"
+    is_optional: bool = False  # if it cannot be told, its ambiguous cells stay unread and the run goes on
+    is_private: bool = False  # its cells may be birth dates
     evidence: dict[int, str] = field(default_factory=dict)
     ambiguous: str | None = None
     used: set[int | None] = field(default_factory=set)  # the answers that ambiguous cells were read with
@@ -52,9 +53,9 @@ class Convention:
             first != second,
         )
         rows = values.select(kind.arg_true().first().alias(str(place)) for place, kind in enumerate(kinds)).row(0)
-        is_private = self.column.startswith("birth_date")
         examples = [
-            None if row is None else f"row {lines[row]}" + ("" if is_private else f" ('{cells[row]}')") for row in rows
+            None if row is None else f"row {lines[row]}" + ("" if self.is_private else f" ('{cells[row]}')")
+            for row in rows
         ]
         for side, example in enumerate(examples[:2]):
             if example:
@@ -68,7 +69,7 @@ class Convention:
             return self.given
         hint = set() if self.hinted is None else {self.hinted}
         alike = [other for other in others if other.question == self.question]
-        chief = {side for other in alike if other.column not in OPTIONAL for side in other.evidence}
+        chief = {side for other in alike if not other.is_optional for side in other.evidence}
         sides = set(self.evidence) or hint or chief or {side for other in alike for side in other.evidence}
         return sides.pop() if len(sides) == 1 else None
 
@@ -76,7 +77,7 @@ class Convention:
         if self.given is not None:
             return col(SIDES[self.given])
         either = pl.coalesce(SIDES[::-1] if answer else SIDES)
-        if answer is None and self.column in OPTIONAL:  # a cell that could be read both ways stays unread
+        if answer is None and self.is_optional:  # a cell that could be read both ways stays unread
             return pl.when((col("first") == col("second")).fill_null(True)).then(either)
         return either
 
@@ -89,7 +90,7 @@ class Convention:
             trouble = f"{self.evidence[0]} needs {one}, but {self.evidence[1]} needs {two}"
         elif self.ambiguous:
             trouble = f"{self.ambiguous} could have {one} or {two}, and no row tells which"
-        if answer is None and trouble and self.column not in OPTIONAL:
+        if answer is None and trouble and not self.is_optional:
             settings = self.question.settings(self.column)
             fix = " or ".join(line for setting in settings for line in as_lines(setting))
             raise OpenQuestion(f"{place}: {trouble}. Under [input] in the basis file, set {fix}.", settings)

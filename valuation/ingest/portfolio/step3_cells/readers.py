@@ -2,20 +2,20 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 from valuation.basis.input import Reading
 from valuation.ingest.portfolio.step1_header.find import Column
-from valuation.ingest.portfolio.step1_header.senses import is_attained, is_per_instalment, term_unit
+from valuation.ingest.portfolio.step1_header.senses import amounts_per, is_attained, is_per_instalment, term_unit
 from valuation.ingest.portfolio.step3_cells.conventions import DAY_ORDER, DECIMAL, LETTER_P, Convention
 from valuation.ingest.values import periods, rates, words
 from valuation.ingest.values.amounts import read_amounts
 from valuation.ingest.values.cells import Reader
 from valuation.ingest.values.dates import read_dates
-from valuation.ingest.vocabulary.headings import Units
+from valuation.ingest.vocabulary.headings import Units, has_sense
 from valuation.ingest.vocabulary.spellings import plain
-from valuation.schema import AMOUNTS, CHOICES, DATE, OPTIONAL, PORTFOLIO
+from valuation.schema import AMOUNTS, CHOICES, DATES, OPTIONAL
 
 
 @dataclass(frozen=True)
@@ -45,18 +45,33 @@ def _amount(name: str, column: Column, settings: Reading) -> Field:
         ", ".join(str(part) for part in how if part),
         "not_a_number",
         "This is not an amount" + (f" with the decimal mark '{settings.decimal}'." if settings.decimal else "."),
-        Convention(DECIMAL, name, {".": 0, ",": 1, None: None}[settings.decimal]),
+        Convention(DECIMAL, name, {".": 0, ",": 1, None: None}[settings.decimal], is_optional=name in OPTIONAL),
     )
 
 
 def _count(name: str, column: Column, settings: Reading) -> Field:
-    return replace(_amount(name, column, settings), how="count", complaint="This is not a number of policies.")
+    """Prophet and lifelib write a decimal point. Where amounts depend on the count, its mark must be settled."""
+    mark = {".": 0, ",": 1}.get(settings.decimal or ("." if has_sense(column.heading, "per_policy") else ""))
+    convention = Convention(DECIMAL, name, mark, is_optional=amounts_per(column, settings) != "policy")
+    return Field(
+        read_amounts,
+        "count",
+        "not_a_number",
+        "This is not a number of policies, or it needs [input] decimal.",
+        convention,
+    )
 
 
 def _date(name: str, column: Column, settings: Reading) -> Field:
     given = None if settings.day_first is None else int(not settings.day_first)
-    order = Convention(DAY_ORDER, name, given, _hint(column.heading, r"dd\W?mm\W?[yt]", r"mm\W?dd\W?[yt]"))
-    undecided = ", or needs [input] day_first." if name in OPTIONAL else "."
+    order = Convention(
+        DAY_ORDER,
+        name,
+        given,
+        _hint(column.heading, r"dd\W?mm\W?[yt]", r"mm\W?dd\W?[yt]"),
+        is_optional=name in OPTIONAL,
+    )
+    undecided = " that fits the issue date, or it needs [input] day_first." if name in OPTIONAL else "."
     complaint = "This is not a date" + (undecided if given is None else f" with {DAY_ORDER.answers[given]}.")
     return Field(partial(read_dates, heading=column.heading), "date", "not_a_date", complaint, order)
 
@@ -111,12 +126,12 @@ def _number(reader: Callable[[Units], Reader], what: str, example: str) -> Maker
     )
 
 
-_RUINED = "Excel has turned this policy number into a rounded number. Export the column as text."
+_RUINED = "Excel has turned this policy number into a rounded number, or an error. Export the column as text."
 _MAKERS: dict[str, Maker] = {
     "policy_id": lambda *_: Field(words.read_policy_ids, "text", "ruined_policy_id", _RUINED),
     **dict.fromkeys(CHOICES, _choice),
     **dict.fromkeys(AMOUNTS, _amount),
-    **dict.fromkeys((name for name, kind in PORTFOLIO.items() if kind == DATE), _date),
+    **dict.fromkeys(DATES, _date),
     **dict.fromkeys(("sex", "sex_2"), _sex),
     **dict.fromkeys(("plan", "basis"), _text),
     **dict.fromkeys(("issue_age", "issue_age_2", "premium_term", "issue_year"), _years),

@@ -5,10 +5,11 @@ from polars import col
 
 from valuation.basis.input import Reading
 from valuation.ingest.portfolio.step1_header.find import Column
+from valuation.ingest.portfolio.step3_cells.conventions import DAY_ORDER
 from valuation.ingest.portfolio.step3_cells.readers import field_for
 from valuation.ingest.values.cells import by_distinct
 from valuation.ingest.values.words import read_keys
-from valuation.schema import AMOUNTS, PORTFOLIO, TEXT
+from valuation.schema import AMOUNTS, DATES, PORTFOLIO, TEXT
 from valuation.threads import in_parallel
 
 Values = dict[str, pl.DataFrame]  # by column, as its reader gives them
@@ -18,6 +19,8 @@ _NOTES: dict[str, tuple[pl.DataType, tuple[str, ...]]] = {
     "sign": (TEXT, AMOUNTS),
     "unit": (TEXT, ("term", "term_months", "premium_term")),
     "short_year": (pl.Boolean(), ("birth_date", "birth_date_2")),
+    "rounded": (pl.Boolean(), AMOUNTS),
+    "zoned": (pl.Boolean(), DATES),
     "contract": (TEXT, ("policy_id",)),
 }
 _COLUMNS = PORTFOLIO | {"premium_frequency": TEXT, "product_cell": TEXT}
@@ -50,6 +53,10 @@ class TypedCells:
         self.place, self.columns, self.key, self.settings = place, columns, key, settings
         self.fields = {name: field_for(name, column, settings) for name, column in columns.items()}
         self.conventions = [field.convention for field in self.fields.values() if field.convention]
+        for convention in self.conventions:  # a shifted row can put a birth date in any column of dates
+            convention.is_private = convention.question == DAY_ORDER and any(
+                name.startswith("birth") for name in columns
+            )
 
     def start_pass(self) -> None:
         for convention in self.conventions:

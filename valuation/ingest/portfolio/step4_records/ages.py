@@ -5,7 +5,6 @@ from datetime import date
 import polars as pl
 from polars import col
 
-from valuation.findings.doubts import Sign
 from valuation.ingest.portfolio.step1_header.senses import is_attained
 from valuation.ingest.portfolio.step4_records.context import Context
 from valuation.ingest.vocabulary.headings import is_bare_age
@@ -16,21 +15,28 @@ SECOND_LIFE = pl.any_horizontal(col("sex_2", "issue_age_2", "birth_date_2").is_n
 _ISSUED = col("issue_date")
 
 
-def _completed_years(on: date | None) -> pl.Expr:
+def completed_years(on: date | None) -> pl.Expr:
     return (whole_months(_ISSUED, pl.lit(on, pl.Date)) // 12).clip(0)
 
 
-def _fits_only_now(rows: pl.DataFrame, life: str, on: date) -> pl.Expr:
-    """The age fits the birth date at the valuation date, and not at issue.
+def _by_birth_dates(rows: pl.DataFrame, life: str, on: date) -> pl.DataFrame:
+    """A bare age that fits the birth date at the valuation date, and not at issue, is the attained age.
 
-    An age one above the last birthday's may be the nearest or the next. Such a row goes with most of the others.
+    An age one above the last birthday's may be the nearest or the next. Such a row goes with most of the others, as
+    does a row with no birth date.
     """
-    age, born = col(f"issue_age{life}"), col(f"birth_date{life}")
+    name = f"issue_age{life}"
+    age, born = col(name), col(f"birth_date{life}")
     then, now = (whole_months(born, day) // 12 for day in (_ISSUED, pl.lit(on)))
     fits_then = (age - then).is_between(0, 1)
-    fits_now = (age - now).is_between(0, 1) | (age == then + _completed_years(on))
-    mostly_now = rows.select((fits_now & ~fits_then).sum() >= (fits_then & ~fits_now).sum()).item()
-    return fits_now & (age != then if mostly_now else ~fits_then)
+    fits_now = (age - now).is_between(0, 1) | (age == then + completed_years(on))
+    only_now, only_then = rows.select(now=(fits_now & ~fits_then).sum(), then=(fits_then & ~fits_now).sum()).row(0)
+    is_attained_age = (fits_now & (age != then if only_now >= only_then else ~fits_then)).fill_null(False)
+    unborn = age - completed_years(on) if only_now > only_then else age
+    return rows.with_columns(
+        pl.when(born.is_null()).then(unborn).when(~is_attained_age).then(age).alias(name),
+        pl.lit(bool(only_now) != bool(only_then)).alias(f"confirmed.{name}"),
+    )
 
 
 def _with_age(rows: pl.DataFrame, life: str, context: Context) -> pl.DataFrame:
@@ -41,7 +47,7 @@ def _with_age(rows: pl.DataFrame, life: str, context: Context) -> pl.DataFrame:
         rows = rows.with_columns(pl.when(too_late).then(born.dt.offset_by("-100y")).otherwise(born))
     column = context.columns.get(name)
     if column and is_attained(column, context.input):
-        return rows.with_columns(pl.when(born.is_null()).then(col(name) - _completed_years(context.on)).alias(name))
+        return rows.with_columns(pl.when(born.is_null()).then(col(name) - completed_years(context.on)).alias(name))
     if (
         column
         and context.on
@@ -49,9 +55,7 @@ def _with_age(rows: pl.DataFrame, life: str, context: Context) -> pl.DataFrame:
         and not context.input.age_is
         and is_bare_age(column.heading)
     ):
-        return rows.with_columns(
-            pl.when(~_fits_only_now(rows, life, context.on).fill_null(False)).then(name).alias(name)
-        )
+        return _by_birth_dates(rows, life, context.on)
     return rows
 
 
@@ -73,13 +77,3 @@ def with_ratings(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
         col("rating").fill_null(1.0),
         rating_2=pl.when(SECOND_LIFE | (col("rating_2") != 1)).then(col("rating_2").fill_null(1.0)),
     )
-
-
-def life_signs(rows: pl.DataFrame, context: Context) -> list[Sign]:
-    signs = []
-    if context.has("extra_mortality") and context.has("rating"):
-        differ = (col("extra_mortality") > 0) & ((col("rating") - 1 - col("extra_mortality")).abs() > 1e-9)
-        signs.append(
-            Sign("low_rating", differ, ("the rating is not 1 plus the extra mortality. The rating was used.", {}))
-        )
-    return signs

@@ -3,7 +3,7 @@
 import polars as pl
 from polars import col
 
-from valuation.ingest.portfolio.step1_header.senses import amounts_per, is_per_instalment
+from valuation.ingest.portfolio.step1_header.senses import amounts_per, is_per_instalment, premium_per
 from valuation.ingest.portfolio.step3_cells.typed_cells import sign, unread
 from valuation.ingest.portfolio.step4_records.context import Context, unless_usable
 from valuation.schema import AMOUNTS, WHOLE
@@ -22,12 +22,21 @@ def with_premiums(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
         .cast(WHOLE),
         premium_frequency=frequency.cast(WHOLE, strict=False).fill_null(1),
         paid_at_once=at_once,
+        premium_per=pl.lit(premium_per(context.columns.get("gross_premium"), context.input), pl.String),
     )
     if is_per_instalment(context.columns.get("gross_premium"), context.input):
         in_one = (col("premium_term") == 1) & (col("term_months") > 12).fill_null(True)
         rows = rows.with_columns(col("gross_premium") * pl.when(in_one).then(1).otherwise(frequency))
     if context.has("single_premium"):
-        rows = unless_usable(rows, "single_premium", col("single_premium") >= 0)
+        rows = unless_usable(
+            rows, "single_premium", (col("single_premium") == 0) | (col("single_premium") > 1)
+        )  # 1 is a flag
+        is_regular = (
+            (col("gross_premium") > 0)
+            & (col("gross_premium") != col("single_premium"))
+            & (col("premium_term") != 1).fill_null(True)
+        )
+        rows = rows.with_columns(has_both_premiums=(col("single_premium") > 0) & is_regular)
         instead: dict[str, pl.Expr | int | None] = {
             "gross_premium": col("single_premium"),
             "premium_term": 1,

@@ -1,9 +1,8 @@
-"""The rules for a record in their order, and then what rejects or doubts it."""
+"""The rules for a record in their order, and then what rejects it."""
 
 import polars as pl
 from polars import col
 
-from valuation.findings.doubts import Sign
 from valuation.findings.rejects import Check
 from valuation.ingest.files.grid import TYPED
 from valuation.ingest.portfolio.step3_cells.readers import Field
@@ -24,7 +23,6 @@ _RULES = (
     amounts.with_counts,
     amounts.with_currency,
 )
-_SIGNS = (terms.term_signs, statuses.status_signs, ages.life_signs)
 
 
 def resolved(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
@@ -33,7 +31,7 @@ def resolved(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
     return rows
 
 
-def _is_needed(name: str, context: Context) -> pl.Expr:
+def is_needed(name: str, context: Context) -> pl.Expr:
     """Whether the policy cannot be valued without this column's cell."""
     needs_term = col("term").is_null() & col("term_to_age").is_null() & (col("product") != "whole_life")
     needs = {
@@ -50,23 +48,10 @@ def checks(fields: dict[str, Field], context: Context) -> list[Check]:
         Check(
             field.code,
             name,
-            unread(name).is_not_null() & _is_needed(name, context),
+            unread(name).is_not_null() & is_needed(name, context),
             field.complaint,
             unread(name).str.strip_suffix(TYPED).str.head(100),
         )
         for name, field in fields.items()
     ]
     return [*unreadable, *record_checks(context)]
-
-
-def signs(rows: pl.DataFrame, fields: dict[str, Field], context: Context) -> list[Sign]:
-    unreadable = [
-        Sign(
-            "unread_cell",
-            unread(name).is_not_null() & ~_is_needed(name, context),
-            (f"cells of '{context.columns[name].heading}' were taken as blank. {field.complaint}", {}),
-        )
-        for name, field in fields.items()
-        if name in OPTIONAL
-    ]
-    return [*unreadable, *(sign for each in _SIGNS for sign in each(rows, context))]

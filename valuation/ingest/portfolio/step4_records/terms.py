@@ -3,7 +3,6 @@
 import polars as pl
 from polars import col
 
-from valuation.findings.doubts import Finding, Sign
 from valuation.ingest.portfolio.step1_header.senses import term_unit
 from valuation.ingest.portfolio.step3_cells.typed_cells import unit
 from valuation.ingest.portfolio.step4_records.context import Context, unless_usable
@@ -14,7 +13,7 @@ _TERM, _MONTHS, _ISSUED = col("term"), col("term_months"), col("issue_date")
 _WHOLE_LIFE = (col("product") == "whole_life").fill_null(False)
 
 
-def _fits(months: pl.Expr, slack: pl.Expr | int = 0) -> pl.Expr:
+def fits_end_date(months: pl.Expr, slack: pl.Expr | int = 0) -> pl.Expr:
     """Whether cover of so many months ends within a month of the end date. Null without one."""
     return months.is_between(col("months_within") - slack, col("months_to_end") + slack)
 
@@ -35,7 +34,17 @@ def _with_unit(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
     )
     if context.has("end_date"):
         is_number = ~unit("term").is_in(["life", "age"]).fill_null(False)
-        stated = pl.when(is_number & _fits(_TERM)).then(pl.lit("months")).otherwise(stated)
+        # Some systems end an exit's cover at the exit, which may by chance be as many months as its term has years.
+        is_cut_short = col("status").is_in(EXITS[:3]) & (
+            (stated == "years")
+            | (col("premium_term") * 12 > _TERM + 11)
+            | (col("end_date") == pl.coalesce("exit_date", "status_date"))
+        )
+        stated = (
+            pl.when(is_number & fits_end_date(_TERM) & ~is_cut_short.fill_null(False))
+            .then(pl.lit("months"))
+            .otherwise(stated)
+        )
     return rows.with_columns(term_unit=stated)
 
 
@@ -70,19 +79,3 @@ def with_terms(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
         premium_to_age=pl.when(unit("premium_term") == "age").then("premium_term"),
         premium_term=pl.when(unit("premium_term").is_null()).then("premium_term"),
     ).with_columns(term=policy_years(_MONTHS))
-
-
-def term_signs(rows: pl.DataFrame, context: Context) -> list[Sign]:
-    def disagree(plan: str) -> Finding:
-        return f"terms of plan {plan} disagree with their end dates. The terms were used.", {}
-
-    signs = []
-    if context.has("end_date"):
-        fits = _fits(_MONTHS, 6 * col("in_mid_year").cast(WHOLE))
-        left_early = col("status").is_in(EXITS) & (col("months_to_end") < _MONTHS)  # some systems put the exit there
-        signs.append(Sign("term_unit", ~fits & ~left_early, disagree))
-    if context.has("term_months") and context.has("term"):
-        signs.append(
-            Sign("term_unit", col("terms_differ"), ("the term in months disagrees with the term, which was used.", {}))
-        )
-    return signs

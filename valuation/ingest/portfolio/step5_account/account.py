@@ -1,16 +1,16 @@
 """The account of how one source was read, and the warnings that go with it."""
 
+import re
 from collections.abc import Iterator
 
+from valuation.findings.doubts import Count
 from valuation.findings.reading import ColumnReading, SourceReading
 from valuation.ingest.portfolio.source import Source
 from valuation.ingest.portfolio.step3_cells.conventions import LETTER_P
-from valuation.ingest.values.words import MEANINGS
-from valuation.ingest.vocabulary.headings import resembles
-from valuation.ingest.vocabulary.spellings import key
-from valuation.schema import EXITS
+from valuation.ingest.portfolio.step5_account.unread_columns import column_doubts
+from valuation.ingest.portfolio.step5_account.unread_rows import other_sheets, source_doubts
 
-# Without these a policy is still valued, so an unread heading that resembles one deserves a warning.
+# Without these a policy is still valued, so a file that alone lacks one deserves a warning.
 _OPTIONAL = {
     *("status", "exit_date", "premium_term", "gross_premium", "cash_value", "currency"),
     *("rating", "sex_2", "issue_age_2", "lives", "basis"),
@@ -37,29 +37,26 @@ def _columns(source: Source, answers: dict[str, int | None]) -> Iterator[ColumnR
         yield ColumnReading(source.header.cells[position], name, "kept as text")
 
 
-def _resemblances(source: Source, position: int) -> set[str]:
-    """The optional columns that an unread one is like, by its heading or, for a status, by its first cells."""
-    found = resembles(source.header.cells[position])
-    below = (row.cells for row in source.grid.head if row.line > source.header.end)
-    if any(MEANINGS["status"].get(key(cells[position])) in EXITS for cells in below if position < len(cells)):
-        found.add("status")
-    return (found - {"gross_premium"} if "premium_term" in found else found) & _OPTIONAL - set(source.columns)
-
-
-def _warnings(source: Source, ignored: dict[int, str], decimal: int | None) -> Iterator[str]:
+def _warnings(source: Source) -> Iterator[str]:
     yield from sorted(source.oddities)
-    for position, heading in ignored.items():
-        for name in sorted(_resemblances(source, position)):
-            setting = f'[input] columns = {{ {name} = "{heading}" }}'
-            yield f"'{heading}' was not read. If it is the {name}, set {setting} in a basis file."
-    if "sum_assured" in source.columns:
-        yield from source.total_lines.differences(
-            source.layout.totals, source.typed.fields["sum_assured"].read, decimal
-        )
+    if lines := [line for line, amount in source.layout.totals if not re.search(r"\d", amount)]:
+        yield f"the total on row {min(lines)} has no sum assured to compare with the rows."
     if notes := source.layout.notes:
-        yield f"{len(notes):,} row(s) hold only a note and were passed over; the first is row {min(notes)}."
-    if not source.rows:
-        yield "there are no policies below the header."
+        yield f"{len(notes):,} row(s) hold only a note and were passed over; the first is row {min(notes)[0]}."
+
+
+def doubts_of(source: Source) -> list[Count]:
+    """Those that only the whole source shows."""
+    counts = [
+        *column_doubts(source.unread, source.context),
+        *source_doubts(source),
+        *other_sheets(source.beside, source),
+    ]
+    return (
+        counts
+        if source.rows
+        else [*counts, Count("unread_data", "it has a header but no policies, so it may be cut off.", file=source.name)]
+    )
 
 
 def account_of(source: Source) -> SourceReading:
@@ -74,7 +71,8 @@ def account_of(source: Source) -> SourceReading:
         columns=list(_columns(source, answers)),
         ignored_columns=list(ignored.values()),
         skipped_rows=dict(sorted(source.layout.skipped.items())),
-        warnings=[f"{source.name}: {each}" for each in _warnings(source, ignored, answers.get("sum_assured"))],
+        warnings=[f"{source.name}: {each}" for each in _warnings(source)],
+        other_sheets=[str(sheet.sheet) for sheet in source.beside],
     )
 
 

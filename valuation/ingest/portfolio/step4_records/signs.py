@@ -1,0 +1,239 @@
+"""The doubts that a record can raise by itself. Each is one function, listed in `_SIGNS`."""
+
+from collections.abc import Iterator
+from difflib import get_close_matches
+
+import polars as pl
+from polars import col
+
+from valuation.findings.doubts import Finding, Sign
+from valuation.ingest.portfolio.step1_header.senses import amounts_per, is_attained
+from valuation.ingest.portfolio.step3_cells.readers import field_for
+from valuation.ingest.portfolio.step3_cells.typed_cells import unread
+from valuation.ingest.portfolio.step4_records.ages import LIVES, completed_years
+from valuation.ingest.portfolio.step4_records.context import Context
+from valuation.ingest.portfolio.step4_records.plans import near_misses, plan_codes
+from valuation.ingest.portfolio.step4_records.resolve import is_needed
+from valuation.ingest.portfolio.step4_records.terms import fits_end_date
+from valuation.ingest.values.words import MEANINGS
+from valuation.ingest.vocabulary.headings import has_sense, is_bare_age
+from valuation.ingest.vocabulary.spellings import key
+from valuation.schema import AMOUNTS, DATES, EXITS, OPTIONAL, WHOLE
+
+_TERM = col("term")
+
+
+def unreadable_cells(rows: pl.DataFrame, context: Context) -> Iterator[Sign]:
+    for name, column in context.columns.items():
+        if name in OPTIONAL and rows[f"unread.{name}"].count():
+            seen = (
+                f"cells of '{column.heading}' were taken as blank. {field_for(name, column, context.input).complaint}"
+            )
+            yield Sign("unread_cell", unread(name).is_not_null() & ~is_needed(name, context), (seen, {}))
+
+
+def terms_like_months(rows: pl.DataFrame, context: Context) -> Iterator[Sign]:
+    """Loans run for multiples of six months. Years of cover seldom keep to those, and never reach 36 on one premium."""
+    if not context.has("term"):
+        return
+    heading = context.columns["term"].heading
+    unconfirmed = (
+        col("term_unit").is_null()
+        & col("given_months").is_not_null()
+        & (col("product") != "whole_life").fill_null(True)
+    )
+    if context.has("end_date"):
+        unconfirmed &= ~fits_end_date(col("term_months")).fill_null(False)
+    is_loan = (col("product") == "term") & (col("premium_term") == 1)
+    is_long = ((_TERM >= 36) & (_TERM % 12 == 0)) | (col("issue_age") + _TERM > 100)
+    # The contract's own heading means years, so only a long term tells against it.
+    telling = (
+        is_long
+        if key(heading) == "term"
+        else is_long
+        | (col("product").eq("term") & (_TERM <= 24) & (is_loan | (_TERM == 24) | has_sense(heading, "loan")))
+    )
+    in_months = pl.lit(False)
+    if context.has("end_date"):  # the end dates of other rows may have shown the plan to be in months
+        in_months = col("plan").is_in(rows.filter(term_unit="months")["plan"].unique().implode())
+    telling |= in_months
+    if not rows.select((unconfirmed & telling).any()).item():
+        return
+    has_one_plan = rows["plan"].n_unique() == 1
+
+    def finding(plan: str) -> Finding:
+        months = {"term_unit": "months"}
+        seen = (
+            f"'{heading}' was read as years, but the terms of plan {plan} look like months. If they are years, set "
+            'term_unit to "years" instead.'
+        )
+        return seen, {"input": months} if has_one_plan or not plan else {"plans": {plan: months}}
+
+    def among_others(plan: str) -> Finding:
+        return (
+            f"plan {plan} has single premiums for term cover of 36 years or more. If those are loans in months, "
+            "give them a plan of their own.",
+            {},
+        )
+
+    yield Sign("term_unit", (_TERM % 6 == 0) | in_months, finding, among=unconfirmed, share=0.7, only_if=telling)
+    shares = rows.filter(unconfirmed).group_by("plan").agg(share=(_TERM % 6 == 0).mean())
+    is_mixed = col("plan").is_in(shares.filter(col("share") <= 0.7)["plan"].implode())
+    yield Sign("term_unit", unconfirmed & is_loan & is_long & (_TERM % 12 == 0) & is_mixed, among_others)
+
+
+def terms_that_disagree(rows: pl.DataFrame, context: Context) -> Iterator[Sign]:
+    if context.has("end_date"):
+        fits = fits_end_date(col("term_months"), 6 * col("in_mid_year").cast(WHOLE))
+        left_early = col("status").is_in(EXITS) & (
+            col("months_to_end") < col("term_months")
+        )  # the exit's date, perhaps
+        yield Sign(
+            "term_unit",
+            ~fits & ~left_early,
+            lambda plan: (f"terms of plan {plan} disagree with their end dates. The terms were used.", {}),
+        )
+    if context.has("term_months") and context.has("term"):
+        yield Sign(
+            "term_unit", col("terms_differ"), ("the term in months disagrees with the term, which was used.", {})
+        )
+
+
+def unconfirmed_ages(rows: pl.DataFrame, context: Context) -> Iterator[Sign]:
+    for life in LIVES if context.on else ():
+        if not (column := context.columns.get(f"issue_age{life}")):
+            continue
+        matters = (
+            col(f"birth_date{life}").is_null()
+            & col(f"issue_age{life}").is_not_null()
+            & (completed_years(context.on) > 0)
+        )
+        is_confirmed = f"confirmed.issue_age{life}" in rows and rows[f"confirmed.issue_age{life}"].any()
+        if is_bare_age(column.heading) and not context.input.age_is and not is_confirmed:
+            seen = (
+                f"'{column.heading}' was read as the age at issue, and nothing confirms that. If it is, set age_is "
+                'to "issue" instead.'
+            )
+            yield Sign("age_meaning", matters, (seen, {"input": {"age_is": "attained"}}))
+        elif is_attained(column, context.input) and has_sense(column.heading, "entry_age"):
+            seen = f"'{column.heading}' reads like the age at issue, but [input] age_is made it the attained age."
+            yield Sign("age_meaning", matters, (seen, {"input": {"age_is": "issue"}}))
+
+
+def counts_beside_amounts(rows: pl.DataFrame, context: Context) -> Iterator[Sign]:
+    if (context.has("policy_count") or context.input.defaults.policy_count) and not amounts_per(
+        context.columns.get("policy_count"), context.input
+    ):
+        seen = (
+            "rows stand for several policies, and their amounts were taken as the totals of each row. If they are, "
+            'set amounts_per to "row" instead.'
+        )
+        yield Sign("count_amounts", col("policy_count") > 1, (seen, {"input": {"amounts_per": "policy"}}))
+
+
+def unknown_plans(rows: pl.DataFrame, context: Context) -> Iterator[Sign]:
+    settings = context.settings
+    if not (codes := set(plan_codes(settings))):
+        return
+    near = dict(near_misses(rows["plan"], settings))
+    found = rows["plan"].drop_nulls().unique() if any(plan.is_shaped for plan in settings.plans.values()) else near
+    unknown = [plan for plan in found if plan.lower() not in codes and key(plan) not in MEANINGS["product"]]
+
+    def finding(plan: str) -> Finding:
+        if plan in near:
+            seen = f"plan '{plan}' is not the basis file's '{near[plan]}', though it may be meant for it."
+            return seen, {"input": {"values": {"plan": {plan: near[plan]}}}}
+        like = "".join(
+            f" If it is '{code}', map it under [input] values." for code in get_close_matches(plan, settings.plans, 1)
+        )
+        seen = (
+            f"plan '{plan}' has no entry, so it was valued as its plain product.{like} If that is right, give it an "
+            "empty entry."
+        )
+        return seen, {"plans": {plan: {}}}
+
+    yield Sign("unknown_plan", col("plan").is_in(unknown), finding)
+
+
+def loans_without_a_plan(rows: pl.DataFrame, context: Context) -> Iterator[Sign]:
+    if context.has("loan_interest") and not any(plan.is_loan for plan in context.settings.plans.values()):
+        heading = context.columns["loan_interest"].heading
+        seen = (
+            f"'{heading}' has no effect, since no plan has death_benefit = \"decreasing\". If the cover is level, "
+            "ignore it."
+        )
+        yield Sign("unread_column", col("loan_interest").is_not_null(), (seen, {"input": {"ignore": [heading]}}))
+
+
+def deaths_beside_other_statuses(rows: pl.DataFrame, context: Context) -> Iterator[Sign]:
+    if context.has("death_date"):
+        seen = "a date of death stands beside a status other than death. The status was used."
+        yield Sign("death_date", col("death_date").is_not_null() & (col("status") != "death"), (seen, {}))
+
+
+def both_premiums(rows: pl.DataFrame, context: Context) -> Iterator[Sign]:
+    if context.has("single_premium"):
+        seen = (
+            f"'{context.columns['single_premium'].heading}' stands beside another premium, and made the policy a "
+            "single premium one. If it is a top-up, ignore it."
+        )
+        yield Sign(
+            "premium_level",
+            col("has_both_premiums"),
+            (seen, {"input": {"ignore": [context.columns["single_premium"].heading]}}),
+        )
+
+
+def low_ratings(rows: pl.DataFrame, context: Context) -> Iterator[Sign]:
+    for name in filter(context.has, ("rating", "rating_2")):
+        heading = context.columns[name].heading
+        seen = (
+            f"'{heading}' has ratings below 1, which lower mortality. It may hold extras, where 50% means a rating "
+            "of 1.5."
+        )
+        is_free = name == "rating" and not context.has("extra_mortality")
+        yield Sign(
+            "low_rating", col(name) < 1, (seen, {"input": {"columns": {"extra_mortality": heading}}} if is_free else {})
+        )
+    if context.has("extra_mortality") and context.has("rating"):
+        differ = (col("extra_mortality") > 0) & ((col("rating") - 1 - col("extra_mortality")).abs() > 1e-9)
+        yield Sign("low_rating", differ, ("the rating is not 1 plus the extra mortality. The rating was used.", {}))
+
+
+def rounded_amounts(rows: pl.DataFrame, context: Context) -> Iterator[Sign]:
+    for name in filter(context.has, AMOUNTS):
+        seen = f"{name} has amounts such as 1.23E+11, which Excel may have rounded. Export them in full."
+        yield Sign("rounded_amounts", col(f"rounded.{name}"), (seen, {}))
+
+
+def times_of_day(rows: pl.DataFrame, context: Context) -> Iterator[Sign]:
+    if names := list(filter(context.has, DATES)):
+        seen = (
+            "timestamps may fall on another local date than the one that was read. Name the zone that they are meant "
+            "in."
+        )
+        yield Sign(
+            "time_of_day",
+            pl.any_horizontal(f"zoned.{name}" for name in names),
+            (seen, {"input": {"timezone": "Asia/Jakarta"}}),
+        )
+
+
+_SIGNS = (
+    unreadable_cells,
+    terms_like_months,
+    terms_that_disagree,
+    unconfirmed_ages,
+    counts_beside_amounts,
+    unknown_plans,
+    loans_without_a_plan,
+    deaths_beside_other_statuses,
+    both_premiums,
+    low_ratings,
+    rounded_amounts,
+    times_of_day,
+)
+
+
+def record_signs(rows: pl.DataFrame, context: Context) -> list[Sign]:
+    return [sign for each in _SIGNS for sign in each(rows, context)]

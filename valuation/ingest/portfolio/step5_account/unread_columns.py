@@ -1,0 +1,198 @@
+"""Columns that were not read: what their cells look like over all rows, and the doubt that each raises."""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+import polars as pl
+from polars import col
+
+from valuation.basis.write import Setting
+from valuation.findings.doubts import Count, Sign, added, observe
+from valuation.ingest.files.grid import TYPED
+from valuation.ingest.portfolio.step1_header.find import Column, positions_of
+from valuation.ingest.portfolio.step3_cells.readers import field_for
+from valuation.ingest.portfolio.step4_records.context import Context
+from valuation.ingest.values.cells import is_blank
+from valuation.ingest.values.words import MEANINGS
+from valuation.ingest.vocabulary.headings import harmless_kind, read_units, resembles
+from valuation.ingest.vocabulary.labels import status_in
+from valuation.ingest.vocabulary.spellings import CURRENCIES, key
+from valuation.schema import EXITS
+
+MOST_VALUES = 200
+
+
+@dataclass
+class Unread:
+    """`values` has all of a column's distinct cells if they are few, and otherwise some from each chunk."""
+
+    heading: str
+    values: set[str] = field(default_factory=set)
+    counts: list[Count] = field(default_factory=list)
+    blanks: int = 0
+    numbers_rows: bool = True
+
+    def observe(self, cells: pl.Series, rows: pl.DataFrame) -> None:
+        if not cells.count():
+            self.blanks += len(cells)
+            return
+        filled = pl.select(~is_blank(pl.lit(cells).str.strip_chars())).to_series()
+        self.blanks += len(cells) - int(filled.sum())
+        cells = cells.filter(filled)
+        self.values.update(
+            text.strip().removesuffix(TYPED) for text in cells.unique(maintain_order=True).head(MOST_VALUES)
+        )
+        if self.numbers_rows:
+            numbers = cells.cast(pl.Int64, strict=False)
+            self.numbers_rows = not (self.blanks or numbers.has_nulls()) and bool((numbers.diff() == 1).all())
+        self.counts += observe(rows.with_columns(filled=filled), [Sign("unread_column", col("filled"), ("", {}))])
+
+    def read_as(self, name: str, context: Context) -> pl.Series | None:
+        """Its values under that column's own reader, if it can read them all."""
+        column = Column(0, self.heading, read_units(self.heading))
+        read = field_for(name, column, context.input).read(pl.Series(sorted(self.values)))
+        values = read.filter(~col("blank")).select(pl.coalesce(each for each in ("first", "second") if each in read))
+        return None if values.is_empty() or values.to_series().has_nulls() else values.to_series()
+
+
+def unread_columns(cells: list[str], used: set[int], ignore: list[str]) -> dict[int, Unread]:
+    """By position: all that are neither read, kept, ignored nor plainly harmless."""
+    used = used | {position for heading in ignore for position in positions_of(heading, cells)}
+    return {
+        at: Unread(" ".join(text.split()))
+        for at, text in enumerate(cells)
+        if at not in used and not harmless_kind(text)
+    }
+
+
+# A guess gives what the cells look like, and the part of `[input]` that would read them so.
+Guess = Callable[[Unread, Context], tuple[str, Setting] | None]
+
+
+def _as(name: str, column: Unread) -> Setting:
+    return {"columns": {name: column.heading}}
+
+
+def _statuses(column: Unread, context: Context) -> tuple[str, Setting] | None:
+    meanings = [MEANINGS["status"].get(key(text)) for text in column.values]
+    if any(each not in (None, "in_force") for each in meanings) or all(meanings):
+        return "status", _as("status", column)
+    return None
+
+
+def _flags(column: Unread, context: Context) -> tuple[str, Setting] | None:
+    answers = {
+        text: MEANINGS["paid_up"].get(key(text), "no" if key(text) == "t" else None) for text in sorted(column.values)
+    }
+    status = status_in(column.heading)
+    if not status or not all(answers.values()) or context.has("status") or set(map(key, answers)) == {"t"}:
+        return None
+    meanings = {"yes": status, "no": "lapse" if status == "in_force" else "in_force"}
+    return "status, as a flag", {
+        **_as("status", column),
+        "values": {"status": {text: meanings[str(each)] for text, each in answers.items()}},
+    }
+
+
+def _frequencies(column: Unread, context: Context) -> tuple[str, Setting] | None:
+    found = column.read_as("premium_frequency", context)
+    is_plain = "12" in column.values or any(len(text) > 4 for text in column.values)
+    hints = resembles(column.heading)
+    if found is not None and (
+        "premium_frequency" in hints or (is_plain and not hints & {"term", "premium_term", "policy_count"})
+    ):
+        return "premium frequency", _as("premium_frequency", column)
+    return None
+
+
+def _currencies(column: Unread, context: Context) -> tuple[str, Setting] | None:
+    return ("currency", _as("currency", column)) if all(key(text) in CURRENCIES for text in column.values) else None
+
+
+def _exit_dates(column: Unread, context: Context) -> tuple[str, Setting] | None:
+    if column.read_as("exit_date", context) is None:
+        return None
+    status = status_in(column.heading)
+    if status == "death":
+        return "date of death", _as("death_date", column)
+    is_hinted = context.has("status") and not status and (column.blanks or "exit_date" in resembles(column.heading))
+    if context.has("exit_date") or not (status in EXITS[:3] or is_hinted):
+        return None
+    return "exit date", _as("status_date" if context.has("status") else "exit_date", column)
+
+
+def _by_heading(name: str, fits: Callable[[pl.Expr], pl.Expr], unless: str = "") -> Guess:
+    """For a column that the file lacks: the heading hints at it, its reader reads every cell, and the values `fit`."""
+
+    def guess(column: Unread, context: Context) -> tuple[str, Setting] | None:
+        hints = resembles(column.heading)
+        if (
+            name not in hints
+            or unless in hints
+            or context.has(name)
+            or (found := column.read_as(name, context)) is None
+        ):
+            return None
+        return (name.replace("_", " "), _as(name, column)) if pl.select(fits(pl.lit(found))).item() else None
+
+    return guess
+
+
+_GUESSES: tuple[Guess, ...] = (
+    _flags,
+    _statuses,
+    _currencies,
+    _frequencies,
+    _exit_dates,
+    _by_heading("extra_mortality", lambda values: values.max() > 0, unless="gross_premium"),
+    _by_heading("rating", lambda values: (values.min() >= 1) & (values.max() <= 20), unless="extra_mortality"),
+    _by_heading("premium_term", lambda values: (values.min() >= 1) & (values.max() <= 100), unless="term"),
+    _by_heading("single_premium", lambda values: values.max() > 100),
+    _by_heading("gross_premium", lambda values: values.max() > 100, unless="extra_mortality"),
+    _by_heading("cash_value", lambda values: values.max() > 100),
+    _by_heading(
+        "policy_count", lambda values: (values % 1 == 0).all() & (values.max() < 10_000), unless="gross_premium"
+    ),
+    _by_heading("loan_interest", lambda values: values.max() > 0),
+    _by_heading("sex_2", lambda values: values.count() > 0),
+    _by_heading("issue_age_2", lambda values: values.max() < 120),
+)
+
+
+def _is_row_number(column: Unread) -> bool:
+    return column.numbers_rows and bool(re.fullmatch(r"(unnamed\d*|_*indexlevel\d*|column\d*)?", key(column.heading)))
+
+
+def column_doubts(columns: dict[int, Unread], context: Context) -> Iterator[Count]:
+    """One for each column that looks as if it matters, and one for all the rest."""
+    rest: list[tuple[str, Count]] = []
+    for position, column in columns.items():
+        if not column.values or _is_row_number(column):
+            continue
+        count, heading = added(column.counts), column.heading
+        if not heading:
+            yield count.as_("unread_column", f"column {position + 1} has values but no heading. Give it one.")
+        elif guessed := next(filter(None, (guess(column, context) for guess in _GUESSES)), None):
+            seen = (
+                f"'{heading}' was not read. If it is the {guessed[0]}, use this setting; if it has no bearing, list "
+                "it under [input] ignore."
+            )
+            yield count.as_("unread_column", seen, {"input": guessed[1]}, urgent=True)
+        elif all(key(text) in MEANINGS["paid_up"] for text in column.values):
+            seen = (
+                f"'{heading}' was not read, and holds a flag. If it says who is in force, read it as the status, "
+                "with [input] columns and values. If it has no bearing, ignore it."
+            )
+            yield count.as_("unread_column", seen, {"input": {"ignore": [heading]}}, urgent=True)
+        else:
+            rest.append((heading, count))
+    if rest:
+        headings = [heading for heading, _ in rest]
+        seen = (
+            f"{', '.join(repr(each) for each in headings)} {'were' if rest[1:] else 'was'} not read. Name any that "
+            "matters under [input] columns, and ignore the others."
+        )
+        yield max((count for _, count in rest), key=lambda count: count.policies).as_(
+            "unread_column", seen, {"input": {"ignore": headings}}
+        )

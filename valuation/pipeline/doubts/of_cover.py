@@ -1,0 +1,70 @@
+"""Doubts about records that have been fitted to their basis."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from datetime import date
+
+import polars as pl
+from polars import col
+
+from valuation.findings.doubts import Count, Sign
+from valuation.ingest.assumptions.mortality.oddities import TableOddity
+from valuation.maths.contract.dates import end_of_cover, months_after
+
+
+def _a_year_from(on: date, sign: int) -> pl.Expr:
+    return months_after(pl.lit(on), pl.lit(12 * sign))
+
+
+def late_exits(rows: pl.DataFrame, on: date) -> Iterator[Sign]:
+    if rows["exit_date"].count():
+        left, end = col("exit_date"), end_of_cover()
+        is_late = (left >= end) | ((left > on) & (left >= end - pl.duration(days=1))) | (left > _a_year_from(on, 1))
+        seen = (
+            "deaths, lapses or surrenders are dated at the end of cover, or over a year after the valuation date. "
+            "Until then they count as in force. The column may hold the end of cover, and not the exit."
+        )
+        yield Sign("late_exit", col("status").is_in(["death", "lapse", "surrender"]) & is_late, (seen, {}))
+
+
+def cover_that_ran_out(rows: pl.DataFrame, on: date) -> Iterator[Sign]:
+    if rows["says_in_force"].any():
+        seen = (
+            "records of plan {} say that they are in force, but their cover ended over a year ago, so they hold no "
+            "reserve. If it is renewable, give the date of the last renewal as the issue date."
+        )
+        yield Sign(
+            "ran_out",
+            col("says_in_force") & (end_of_cover() < _a_year_from(on, -1)),
+            lambda plan: (seen.format(plan), {}),
+        )
+
+
+def unlikely_issue_dates(rows: pl.DataFrame, on: date) -> Iterator[Sign]:
+    issued = col("issue_date")
+    seen = "policies were issued over 65 years before the valuation date, or over 3 years after it. Check the dates."
+    yield Sign("issue_date", ~issued.is_between(_a_year_from(on, -65), _a_year_from(on, 3)), (seen, {}))
+
+
+def dated_signs(rows: pl.DataFrame, on: date) -> list[Sign]:
+    return [sign for each in (late_exits, cover_that_ran_out, unlikely_issue_dates) for sign in each(rows, on)]
+
+
+def wrong_age(given: pl.Expr, worked_out: pl.Expr) -> Sign:
+    """A difference of one year may be only another way to count ages."""
+    seen = "ages differ by more than a year from those that the birth dates give at issue. The given ages were used."
+    return Sign("age_meaning", (given - worked_out).abs() > 1, (seen, {}))
+
+
+def table_signs(oddities: Sequence[TableOddity]) -> list[Sign]:
+    def uses(oddity: TableOddity) -> pl.Expr:
+        return (col("basis") == oddity.basis) & pl.any_horizontal(col("sex", "sex_2").is_in(oddity.sexes))
+
+    return [Sign("table", uses(each), (f"Basis '{each.basis}': {each.seen}", {})) for each in oddities]
+
+
+def table_counts(counts: Sequence[Count], oddities: Sequence[TableOddity], lives: set[tuple[str, str]]) -> list[Count]:
+    """One sex's table is in doubt only on a basis that has both. `lives` are the book's bases and sexes."""
+    sound = [each for each in oddities if each.kind == "one_sex" and not {(each.basis, sex) for sex in "MF"} <= lives]
+    settled = [sign.finding for sign in table_signs(sound)]
+    return [replace(each, file=None, first_row=None) for each in counts if (each.seen, {}) not in settled]
