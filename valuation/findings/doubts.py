@@ -79,35 +79,46 @@ class Count:
         return replace(self, code=code, seen=seen, setting=dict(setting or {}), first_row=None, urgent=urgent)
 
 
-def _counts(rows: pl.DataFrame, sign: Sign) -> Iterator[Count]:
-    touched = col("touched")
-    groups = (
-        rows.lazy()
-        .filter(sign.touches if sign.among is None else sign.among)
-        .with_columns(touched=sign.touches.fill_null(False), telling=True if sign.only_if is None else sign.only_if)
-        .group_by("source_file", "currency", plan=col("plan") if callable(sign.finding) else pl.lit(""))
-        .agg(
-            first_row=col("source_row").filter(touched).min(),
-            policies=col("policy_count").filter(touched).sum(),
-            cents=total_cents(col("sum_assured").filter(touched)),
-            surplus=touched.sum() - sign.share * pl.len(),
-            telling=(touched & col("telling")).any(),
-        )
-        .collect()
+def _finding(sign: Sign, plan: str | None) -> tuple[str, dict[str, Any]]:
+    seen, setting = sign.finding(plan or "") if callable(sign.finding) else sign.finding
+    return seen, dict(setting)
+
+
+def _touched(rows: pl.DataFrame, sign: Sign) -> Iterator[Count]:
+    groups = rows.group_by("source_file", "currency", plan=col("plan") if callable(sign.finding) else pl.lit("")).agg(
+        col("source_row").min(),
+        col("policy_count").sum(),
+        total_cents(col("sum_assured")),
+        pl.len(),
+        telling=pl.lit(True) if sign.only_if is None else sign.only_if.any(),
     )
-    for file, currency, plan, first_row, policies, cents, surplus, telling in groups.iter_rows():
-        seen, setting = sign.finding(plan or "") if callable(sign.finding) else sign.finding
-        amounts = {currency: from_cents(cents)} if currency and first_row is not None else {}
-        yield Count(sign.code, seen, dict(setting), file, first_row, policies, amounts, surplus, telling)
+    for file, currency, plan, first_row, policies, cents, number, telling in groups.iter_rows():
+        amounts = {currency: from_cents(cents)} if currency else {}
+        yield Count(sign.code, *_finding(sign, plan), file, first_row, policies, amounts, number, telling)
+
+
+def _allowances(rows: pl.DataFrame, signs: Sequence[Sign]) -> Iterator[Count]:
+    """How many rows each bulk sign may touch, for each file and plan."""
+    among = (sign.among.sum().alias(str(place)) for place, sign in enumerate(signs) if sign.among is not None)
+    for file, plan, *numbers in rows.group_by("source_file", "plan").agg(among).iter_rows():
+        for sign, number in zip(signs, numbers, strict=True):
+            yield Count(sign.code, *_finding(sign, plan), file, surplus=-sign.share * number, telling=False)
 
 
 def observe(rows: pl.DataFrame, signs: Sequence[Sign]) -> list[Count]:
-    """Count each sign. One pass finds those that have nothing to count, which in a sound book is nearly all."""
+    """Count each sign. One pass finds those that touch no row, which in a sound book is nearly all."""
     if not signs or rows.is_empty():
         return []
-    asked = (sign.touches if sign.among is None else sign.among for sign in signs)
-    found = rows.select(each.any().alias(str(place)) for place, each in enumerate(asked)).row(0)
-    return [count for sign, is_found in zip(signs, found, strict=True) if is_found for count in _counts(rows, sign)]
+    touches = (sign.touches if sign.among is None else sign.touches & sign.among for sign in signs)
+    flags = rows.lazy().select(each.alias(str(place)) for place, each in enumerate(touches)).collect()
+    counts = [
+        count
+        for sign, flag in zip(signs, flags, strict=True)
+        if flag.any()
+        for count in _touched(rows.filter(flag), sign)
+    ]
+    in_bulk = [sign for sign in signs if sign.among is not None]
+    return [*counts, *_allowances(rows, in_bulk)] if in_bulk else counts
 
 
 def added(counts: list[Count]) -> Count:

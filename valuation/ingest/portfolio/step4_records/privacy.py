@@ -37,7 +37,9 @@ def without_personal_data(problems: pl.DataFrame, broken: pl.Series, after_names
         | (value.str.contains(_DATE) & ~column.is_in(DATES) & ~value.str.contains(r"^[\d.]+,|\.\d{3}\b"))
         | (value.str.contains(_TWO_WORDS) & ~column.is_in(_WORDED))
     )
-    is_numbered = policy_id.str.contains(r"^\S*\d\S*$") & ~policy_id.str.contains(r"^\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4}$")
+    is_numbered = policy_id.str.contains(r"^\S*\d\S*$|^[A-Z]+([-_][A-Z]+)+$") & ~policy_id.str.contains(
+        r"^\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4}$"
+    )
     return problems.with_columns(
         pl.when(is_safe | ~(is_broken | is_stray)).then(value),
         pl.when(is_numbered | policy_id.str.contains(_SHORT_CODE) | ~is_broken).then(policy_id),

@@ -57,8 +57,6 @@ def terms_like_months(rows: pl.DataFrame, context: Context) -> Iterator[Sign]:
     if context.has("end_date"):  # the end dates of other rows may have shown the plan to be in months
         in_months = col("plan").is_in(rows.filter(term_unit="months")["plan"].unique().implode())
     telling |= in_months
-    if not rows.select((unconfirmed & telling).any()).item():
-        return
     has_one_plan = rows["plan"].n_unique() == 1
 
     def finding(plan: str) -> Finding:
@@ -77,9 +75,11 @@ def terms_like_months(rows: pl.DataFrame, context: Context) -> Iterator[Sign]:
         )
 
     yield Sign("term_unit", (_TERM % 6 == 0) | in_months, finding, among=unconfirmed, share=0.7, only_if=telling)
-    shares = rows.filter(unconfirmed).group_by("plan").agg(share=(_TERM % 6 == 0).mean())
-    is_mixed = col("plan").is_in(shares.filter(col("share") <= 0.7)["plan"].implode())
-    yield Sign("term_unit", unconfirmed & is_loan & is_long & (_TERM % 12 == 0) & is_mixed, among_others)
+    is_long_loan = unconfirmed & is_loan & is_long & (_TERM % 12 == 0)
+    if rows.select(is_long_loan.any()).item():
+        shares = rows.filter(unconfirmed).group_by("plan").agg(share=((_TERM % 6 == 0) | in_months).mean())
+        is_mixed = col("plan").is_in(shares.filter(col("share") <= 0.7)["plan"].implode())
+        yield Sign("term_unit", is_long_loan & is_mixed, among_others)
 
 
 def terms_that_disagree(rows: pl.DataFrame, context: Context) -> Iterator[Sign]:
