@@ -5,6 +5,7 @@ from datetime import date
 from fnmatch import fnmatchcase
 from pathlib import PurePosixPath
 from typing import Annotated, Any, Literal, Self
+from zoneinfo import available_timezones
 
 from pydantic import AfterValidator, Field, model_validator
 
@@ -20,6 +21,14 @@ def _encoding(name: str) -> str:
     except LookupError:
         raise ValueError(f"'{name}' is not a known encoding. Try utf-8, utf-16 or cp1252.") from None
     return codecs.lookup(name).name
+
+
+def _timezone(name: str) -> str:
+    if name not in (known := available_timezones()):
+        nearest = [zone for zone in sorted(known) if name.lower() in (zone.lower(), zone.lower().rpartition("/")[2])]
+        choices = nearest[:1] or ["Asia/Jakarta", "Asia/Makassar", "Asia/Jayapura"]
+        raise ValueError(f"'{name}' is not a known time zone. Try {', '.join(choices)}.")
+    return name
 
 
 Names = Annotated[list[str], AsList]
@@ -53,6 +62,7 @@ class Reading(Section):
     ignore: Names = Field(default_factory=list)
     sheet: Names = Field(default_factory=list)
     encoding: Annotated[str, AfterValidator(_encoding)] | None = None
+    timezone: Annotated[str, AfterValidator(_timezone)] | None = None
     term_unit: TermUnit | None = None
     premium_per: Literal["year", "instalment"] | None = None
     amounts_per: Literal["row", "policy"] | None = None

@@ -110,6 +110,29 @@ class Decoder:
         text = block.decode(self.encoding, errors="replace" if self.guessed else "strict")
         return block if self.encoding == "utf-8" else text.encode()
 
+    def describe(self) -> str:
+        return f"{'gzip, ' if self.packed else ''}{self.encoding or 'ascii'}{' (assumed)' if self.guessed else ''}"
+
+    def _undecodable(self) -> InputError:
+        return InputError(
+            f"{self.name} is truncated, or is not {self.encoding} throughout. If it is whole, name its "
+            'encoding in the basis file, as in [input] encoding = "cp1252".'
+        )
+
+    def start(self) -> str:
+        """Enough to tell what kind of text it is."""
+        try:
+            return next(self._narrow(16 << 10), b"").decode(errors="replace")
+        except UnicodeError:
+            raise self._undecodable() from None
+
+    def whole(self) -> str:
+        """All the text, however long its lines."""
+        try:
+            return self._as_utf8(b"".join(self._narrow(BLOCK_BYTES))).decode()
+        except UnicodeError:
+            raise self._undecodable() from None
+
     def _limit_lines(self, data: bytes) -> None:
         for probe in range(0, len(data), LONGEST_LINE):
             end = data.find(b"\n", probe)
@@ -132,7 +155,4 @@ class Decoder:
             if rest := rest.rstrip(b"\r\x1a"):  # DOS ends a file with Ctrl-Z
                 yield self._as_utf8(rest + b"\n")
         except UnicodeError:
-            raise InputError(
-                f"{self.name} is truncated, or is not {self.encoding} throughout. If it is whole, name its "
-                'encoding in the basis file, as in [input] encoding = "cp1252".'
-            ) from None
+            raise self._undecodable() from None

@@ -5,7 +5,6 @@ import io
 import re
 from collections.abc import Iterator, Sequence
 from itertools import islice
-from pathlib import Path
 
 import numpy as np
 import numpy.typing as npt
@@ -49,29 +48,22 @@ def _lines(data: bytes) -> int:
 class Delimited:
     sheet: str | None = None
 
-    def __init__(self, path: Path, name: str, encoding: str | None, fit: Fit) -> None:
-        self.name = name
-        self.decoder = Decoder(path, name, encoding)
+    def __init__(self, name: str, decoder: Decoder, fit: Fit) -> None:
+        self.name, self.decoder = name, decoder
         text = b"".join(islice(self.decoder.blocks(256 << 10), 2)).decode().replace("\r\n", "\n")
         if not text.strip():
             raise InputError(f"{name} is empty. Export it again.")
-        if text.lstrip().lower().startswith(("<?xml", "<!doctype", "<html", "<table")):
-            raise InputError(f"{name} is a web page or XML. Open it in Excel and save it as .xlsx or CSV.")
         declared = re.match(r'"?sep=([\t -~])"?[,;\t]*\n', text, re.IGNORECASE)
         separators = [declared[1]] if declared else [mark for mark in SEPARATORS if mark in text] or [","]
         heads = {mark: list(islice(_rows(text, mark), HEAD_ROWS)) for mark in separators}
         limit_columns(name, max((len(row.cells) for head in heads.values() for row in head), default=0))
-        self.separator = max(heads, key=lambda mark: fit(heads[mark]))
-        self.head = heads[self.separator]
+        fits = {mark: fit(head) for mark, head in heads.items()}
+        self.separator = max(fits, key=fits.__getitem__)
+        self.head, self.fit = heads[self.separator], fits[self.separator]
         self.trailing = 0
 
     def describe(self) -> str:
-        encoding = f"{self.decoder.encoding or 'ascii'}{' (assumed)' if self.decoder.guessed else ''}"
-        parts = [
-            "gzip" if self.decoder.packed else "",
-            encoding,
-            SEPARATORS.get(self.separator, repr(self.separator)),
-        ]
+        parts = [self.decoder.describe(), SEPARATORS.get(self.separator, repr(self.separator))]
         return ", ".join(filter(None, ["text", *parts, "a separator ends each row" if self.trailing > 0 else ""]))
 
     def _width(self, header: Row) -> int:

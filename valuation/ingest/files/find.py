@@ -5,8 +5,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from valuation.errors import InputError
+from valuation.ingest.files.decode import Decoder
 from valuation.ingest.files.delimited import Delimited
+from valuation.ingest.files.fixed_width import FEWEST_COLUMNS, read_fixed_width
 from valuation.ingest.files.grid import Fit, Grid
+from valuation.ingest.files.markup import read_markup
 from valuation.ingest.files.typed import read_parquet
 
 EXTRACTS = {
@@ -66,6 +69,14 @@ def list_extracts(given: Sequence[Path], tables: Sequence[Path] = ()) -> tuple[d
     return {Path(*path.parts[-depth:]).as_posix(): path for path in paths}, passed_over
 
 
+def _text_grids(name: str, decoder: Decoder, fit: Fit) -> Sequence[Grid]:
+    if sheets := read_markup(decoder, name):
+        return sheets
+    delimited = Delimited(name, decoder, fit)
+    is_plain = delimited.fit >= FEWEST_COLUMNS
+    return [delimited if is_plain else read_fixed_width(name, decoder, fit, delimited.fit) or delimited]
+
+
 def open_grids(path: Path, name: str, encoding: str | None, fit: Fit) -> Sequence[Grid]:
     """One grid, or one for each sheet of a workbook."""
     try:
@@ -76,9 +87,9 @@ def open_grids(path: Path, name: str, encoding: str | None, fit: Fit) -> Sequenc
     if start in (b"PAR1", b"PARE"):
         return [read_parquet(path, name)]
     if start in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
-        from valuation.ingest.files.workbook import read_sheets  # a CSV run does not load the workbook reader
+        from valuation.ingest.files.workbooks.open import read_sheets  # a CSV run does not load these readers
 
         return read_sheets(path, name, zipped=start.startswith(b"PK"))
     if start == b"%PDF":
         raise InputError(f"{name} is a PDF. Export the data as CSV, a workbook or Parquet.")
-    return [Delimited(path, name, encoding, fit)]
+    return _text_grids(name, Decoder(path, name, encoding), fit)

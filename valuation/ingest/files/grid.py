@@ -14,6 +14,9 @@ MOST_UNPACKING = 200  # times its packed size, once a file has unpacked to 64 Mi
 
 # An invisible mark after a number that the file stores as a number, so that no reader takes 1.234 for 1,234.
 TYPED = "\u2064"
+# The text of a cell whose formula was never calculated.
+UNCALCULATED = "uncalculated_formula"
+DAYS_TO_1904 = 1462  # between the first days of Excel's two date systems
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,7 @@ class Block:
 
     cells: pl.DataFrame
     ragged: list[Row] = field(default_factory=list)
+    has_uncalculated: bool = False  # whether any cell may be UNCALCULATED
 
 
 # How well the first rows fit what the caller looks for. It picks the separator of a text file.
@@ -46,6 +50,10 @@ class Grid(Protocol):
 
     def body(self, header: Row, wanted: Sequence[int], others: Sequence[int] = ()) -> Iterator[Block]:
         """The rows below the header. Only `wanted` columns must be readable, and any but `others` may be left out."""
+
+
+def never_calculated(place: str) -> InputError:
+    return InputError(f"{place} is a formula that was never calculated. Open the file in Excel, and save it.")
 
 
 def limit_columns(name: str, count: int) -> None:

@@ -1,9 +1,12 @@
 """Typed data: Parquet files and Polars frames. They pass through the same readers as text does."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from datetime import time
+from functools import partial
 from pathlib import Path
 
 import polars as pl
+import pyarrow as pa
 
 from valuation.errors import InputError
 from valuation.ingest.files.grid import Block, Row, limit_columns, number_text
@@ -19,8 +22,9 @@ def _damaged(name: str) -> InputError:
 class Typed:
     sheet: str | None = None
 
-    def __init__(self, name: str, frame: pl.LazyFrame) -> None:
-        self.name, self.frame = name, frame
+    def __init__(self, name: str, frame: pl.LazyFrame, in_utc: Collection[str] = ()) -> None:
+        """`in_utc` names the timestamps that are in UTC although their type has no zone."""
+        self.name, self.frame, self.in_utc = name, frame, in_utc
         self.schema = frame.collect_schema()
         limit_columns(name, len(self.schema))
         self.head = [Row(0, 0, self.schema.names())]
@@ -44,6 +48,18 @@ class Typed:
             return pl.when(pl.nth(position).is_not_null()).then(pl.lit(f"({kind.base_type()})"))
         return self._as_text(position)
 
+    def instants(self, position: int, lines: pl.Series) -> pl.Series | None:
+        """These rows of a column of timestamps, with time and zone. None if their dates say all that there is."""
+        name, kind = self.schema.names()[position], self.schema.dtypes()[position]
+        if not isinstance(kind, pl.Datetime) or lines.is_empty():
+            return None
+        rows = self.frame.slice(lines[0] - 1, lines[-1] - lines[0] + 1).select(pl.nth(position))
+        moments = rows.collect().to_series().gather(lines - lines[0])
+        if (moments.dt.time() == time()).all():
+            return None
+        zone = "%:z" if kind.time_zone else "Z" if name in self.in_utc else ""
+        return moments.dt.to_string(f"%Y-%m-%d %H:%M:%S%.f{zone}")
+
     def body(self, header: Row, wanted: Sequence[int], others: Sequence[int] = ()) -> Iterator[Block]:
         cells = [self._as_text(position).alias(str(position)) for position in wanted]
         cells += [self._glanced_at(position).alias(str(position)) for position in others]
@@ -55,8 +71,23 @@ class Typed:
             raise _damaged(self.name) from None
 
 
-def read_parquet(path: Path, name: str) -> Typed:
+def _int96_columns(path: Path) -> list[str]:
+    """Spark's own kind of timestamp, which is in UTC without saying so."""
+    from pyarrow import parquet  # a CSV run does not load it
+
     try:
-        return Typed(name, pl.scan_parquet(path, glob=False, hive_partitioning=False))
+        return [column.path for column in parquet.read_metadata(path).schema if column.physical_type == "INT96"]
+    except (pa.ArrowException, OSError):
+        return []
+
+
+def read_parquet(path: Path, name: str) -> Typed:
+    scan = partial(pl.scan_parquet, path, glob=False, hive_partitioning=False)
+    try:
+        schema = scan().collect_schema()
+        zoneless = [column for column, kind in schema.items() if isinstance(kind, pl.Datetime) and not kind.time_zone]
+        in_utc = set(zoneless) & set(_int96_columns(path)) if zoneless else set()
+        schema.update(dict.fromkeys(in_utc, pl.Datetime("us")))  # nanoseconds would turn the year 9999 into 2262
+        return Typed(name, scan(schema=schema) if in_utc else scan(), in_utc)
     except _UNREADABLE:
         raise _damaged(name) from None

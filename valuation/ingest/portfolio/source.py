@@ -16,8 +16,10 @@ from valuation.ingest.files.grid import TYPED, Block, Grid, Row
 from valuation.ingest.portfolio.step1_header.find import find_header, positions_of
 from valuation.ingest.portfolio.step1_header.keys import key_positions, longer_keys
 from valuation.ingest.portfolio.step1_header.positions import map_columns
+from valuation.ingest.portfolio.step2_rows import formulas
 from valuation.ingest.portfolio.step2_rows.layout import Layout
 from valuation.ingest.portfolio.step2_rows.totals import TotalLines
+from valuation.ingest.portfolio.step3_cells.shown import Shown
 from valuation.ingest.portfolio.step3_cells.typed_cells import TypedCells, Values
 from valuation.ingest.portfolio.step4_records import resolve
 from valuation.ingest.portfolio.step4_records.context import Context
@@ -55,8 +57,12 @@ class Source:
     def __init__(self, name: str, grid: Grid, settings: Settings, own: Reading, on: date | None) -> None:
         self.name, self.grid, self.settings = name, grid, settings
         header = find_header(grid.head, own)
-        self.columns = map_columns(header, grid.head, own, name)
+        if header is None:
+            formulas.refuse_uncalculated_header(grid.head, name)
+        columns = map_columns(header, grid.head, own, name)
         assert header
+        self.shown = Shown(name, grid, header, columns)
+        self.columns = self.shown.columns
         self.header = header
         self.context = Context(settings, own, self.columns, on)
         self.key = key_positions(header.cells, self.columns, own)
@@ -89,13 +95,22 @@ class Source:
             schema={"line": COUNT, "fields": COUNT, str(at): TEXT},
         )
 
+    def _policies(self, raw: Block) -> Block:
+        known = len(self.layout.totals)
+        block = self.layout.policies(formulas.without_idle_formulas(raw, self.columns["policy_id"].position))
+        self.layout.totals[known:] = self.shown.totals(self.layout.totals[known:])
+        if raw.has_uncalculated:
+            read = {column.position for column in self.columns.values()} | set(self.key)
+            return Block(formulas.calculated(block.cells, read, self.name))
+        return block
+
     def cells(self) -> Iterator[pl.DataFrame]:
         """The records' cells, in chunks. `fields` is set on a row that has too many or too few."""
         self._start_pass()
         others = sorted({*self.longer_keys.values(), *self.unread} - self.used)
         pending: list[pl.DataFrame] = []
         for raw in self.grid.body(self.header, sorted(self.used), others):
-            block: Block = self.layout.policies(raw)
+            block: Block = self._policies(raw)
             cells = block.cells.select("line", *map(str, (*self.used, *others)), fields=pl.lit(None, COUNT))
             if block.ragged:
                 cells = pl.concat([cells, self._ragged(block.ragged)], how="diagonal").sort("line")
@@ -116,7 +131,7 @@ class Source:
                 )
 
     def read(self, cells: pl.DataFrame) -> Read:
-        return cells, self.typed.read(cells)
+        return cells, self.typed.read(cells, self.shown)
 
     def _carried(self, cells: pl.DataFrame) -> list[pl.Series | pl.Expr]:
         """The columns that go with a record as they are: those that are kept, and those that could lengthen its key."""

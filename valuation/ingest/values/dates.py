@@ -7,7 +7,9 @@ from functools import partial
 import polars as pl
 from polars import col
 
-from valuation.ingest.values.cells import by_distinct
+from valuation.ingest.files.grid import DAYS_TO_1904
+from valuation.ingest.values.cells import by_distinct, tidy
+from valuation.ingest.values.instants import in_zone, read_clocks
 from valuation.ingest.vocabulary.spellings import MONTHS, SPELLINGS
 
 EXCEL_EPOCH = date(1899, 12, 30)
@@ -18,6 +20,9 @@ _TIME = (
     r"(?:(?:[\st:,]+\d{1,2}:\d{2}(?::\d{2}(?:[.,:]\d+)?)?)|(?:(\d{4})\s+\d{1,2}\.\d{2}(?:\.\d{2})?))"
     r"\s*(?:[ap]\.?m\.?)?\s*(?:z|utc|gmt|wib|wita|wit)?\s*(?:[+-]\d{2}:?\d{0,2})?$"
 )
+_SERIAL = r"^([1-7]\d{4})(?:[.,]\d+)?$"
+_SERIAL_1904 = r"^([1-7]\d{4}|2957003|400306)(?:[.,]\d+)?$"  # the last two are 9999 and 2999
+_SIX_DIGITS = re.compile(r"\b(?:(yy\W?mm\W?dd)|ddmmyy|mmddyy)\b", re.IGNORECASE)
 # What admin systems and Excel write where there is no date.
 _NO_DATE = r"^(?:[0\s./-]+|1899-12-3[01]|1900-01-0[01]|0?[01]/0?[01]/1900|30/12/1899|12/30/1899|0001-01-01)$"
 _NEVER = r"^(?:99[./-]?99[./-]?9999|9999[./-]?99[./-]?99|2958465|401768)$"  # the last two are serials of 9999 and 2999
@@ -40,7 +45,7 @@ def _read(texts: pl.Series) -> pl.DataFrame:
     three = pl.when(col("parts").list.len() == 3).then("parts")
     rows = rows.with_columns(three.list.get(place, null_on_oob=True).alias(name) for place, name in enumerate("xyz"))
     x, y, z = col("x"), col("y"), col("z")
-    serial = text.str.extract(r"^([1-7]\d{4})(?:[.,]\d+)?$").cast(pl.Int32)
+    serial = text.str.extract(_SERIAL).cast(pl.Int32)
     rows = rows.with_columns(
         certain=pl.coalesce(
             pl.lit(EXCEL_EPOCH) + pl.duration(days=serial),
@@ -65,6 +70,14 @@ def _read(texts: pl.Series) -> pl.DataFrame:
     )
 
 
+def _with_times(texts: pl.Series, zone: str | None) -> pl.DataFrame:
+    dates, lower = _read(texts), texts.str.normalize("NFKC").str.to_lowercase()
+    is_timed = lower.str.contains(_TIME)
+    if not is_timed.any():
+        return dates
+    return in_zone(dates.hstack(read_clocks(pl.select(pl.when(is_timed).then(lower)).to_series())), zone)
+
+
 def _six_digits(texts: pl.Series, year_first: bool) -> pl.DataFrame:
     """Where the heading says ddmmyy or yy/mm/dd. Excel drops a leading zero, which would leave a serial."""
     padded = pl.when(texts.str.contains(r"^\d{3,5}$")).then(texts.str.zfill(6)).otherwise(texts)
@@ -73,12 +86,23 @@ def _six_digits(texts: pl.Series, year_first: bool) -> pl.DataFrame:
     return dates.drop("second") if year_first else dates
 
 
-def read_dates(cells: pl.Series, heading: str = "") -> pl.DataFrame:
-    """`first` has the day first and `second` the month. `short_year` marks a year of two digits."""
-    if form := re.search(r"\b(?:(yy\W?mm\W?dd)|ddmmyy|mmddyy)\b", heading.lower()):
+def from_1904(cells: pl.Series, heading: str) -> pl.Series:
+    """The cells of a workbook whose serials count from 1904, with those serials counted from 1900."""
+    if _SIX_DIGITS.search(heading):
+        return cells
+    serial = tidy(pl.lit(cells)).str.extract(_SERIAL_1904)
+    return pl.select(pl.coalesce((serial.cast(pl.Int32) + DAYS_TO_1904).cast(pl.String), cells)).to_series()
+
+
+def read_dates(cells: pl.Series, heading: str = "", timezone: str | None = None) -> pl.DataFrame:
+    """`first` has the day first and `second` the month. `short_year` marks a year of two digits.
+
+    With no `timezone`, `zoned` marks a timestamp that may fall on another local date. It may be absent if none does.
+    """
+    if form := _SIX_DIGITS.search(heading):
         return by_distinct(cells, partial(_six_digits, year_first=bool(form[1])))
     if cells.head(50).str.contains(r"^\d{4}-\d\d-\d\d$").all():
         dates = cells.str.to_date("%Y-%m-%d", strict=False)
         if dates.null_count() == cells.null_count() and dates.is_between(date(1900, 1, 1), NEVER, closed="none").all():
             return pl.DataFrame({"first": dates, "blank": dates.is_null()})
-    return by_distinct(cells, _read)
+    return by_distinct(cells, partial(_with_times, zone=timezone))

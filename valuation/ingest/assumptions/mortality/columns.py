@@ -8,7 +8,7 @@ from itertools import pairwise
 from valuation.errors import InputError
 from valuation.ingest.assumptions.mortality.durations import find_runs, rows_named, without_duration
 from valuation.ingest.assumptions.mortality.wording import says_unisex
-from valuation.ingest.files.grid import Grid, Row
+from valuation.ingest.files.grid import UNCALCULATED, Grid, Row, never_calculated
 from valuation.ingest.vocabulary.headings import read_heading
 from valuation.ingest.vocabulary.spellings import BLANK, SEXES, SPELLINGS, UNITS, key, lookup, plain, words
 
@@ -117,6 +117,8 @@ def _aged(rows: list[Row], age_at: int, value_at: int, place: str) -> Iterator[t
         age, value = plain(row.cells[age_at]), plain(row.cells[value_at])
         if value in BLANK:
             continue
+        if age == UNCALCULATED:
+            raise never_calculated(f"{place}, row {row.line}: the age")
         if found := re.fullmatch(r"(\d{1,3})(?:[.,]0+)?\+?(?: ?(?:tahun|years?))?", age):
             yield int(found[1]), row
         elif re.fullmatch(r"[-\d.,e ]+", value):

@@ -5,6 +5,7 @@ import polars as pl
 from valuation.errors import InputError
 from valuation.ingest.assumptions.mortality.columns import Series, power_of
 from valuation.ingest.assumptions.mortality.rates import ByAge, checked_q, q_from_survivors
+from valuation.ingest.files.grid import UNCALCULATED, never_calculated
 from valuation.ingest.values.amounts import read_amounts
 
 
@@ -23,6 +24,9 @@ def _as_q(series: Series, numbers: list[float]) -> ByAge:
 
 def read_series(series: Series) -> ByAge:
     """Read with each decimal mark. Where both fit every cell, only one of them will give a sound table."""
+    for age, cell in series.cells:
+        if cell == UNCALCULATED:
+            raise never_calculated(f"{series.place}: the cell at age {age}")
     signed = any(cell.strip().endswith(("%", "\u2030")) for _, cell in series.cells)
     power = power_of(series.cells[0][1].strip()[-1:]) if signed else series.power
     values = read_amounts(

@@ -73,7 +73,8 @@ def _date(name: str, column: Column, settings: Reading) -> Field:
     )
     undecided = " that fits the issue date, or it needs [input] day_first." if name in OPTIONAL else "."
     complaint = "This is not a date" + (undecided if given is None else f" with {DAY_ORDER.answers[given]}.")
-    return Field(partial(read_dates, heading=column.heading), "date", "not_a_date", complaint, order)
+    read = partial(read_dates, heading=column.heading, timezone=settings.timezone)
+    return Field(read, "date", "not_a_date", complaint, order)
 
 
 def _years(name: str, column: Column, settings: Reading) -> Field:

@@ -7,6 +7,7 @@ from valuation.basis.input import Reading
 from valuation.ingest.portfolio.step1_header.find import Column
 from valuation.ingest.portfolio.step3_cells.conventions import DAY_ORDER
 from valuation.ingest.portfolio.step3_cells.readers import field_for
+from valuation.ingest.portfolio.step3_cells.shown import Shown
 from valuation.ingest.values.cells import by_distinct
 from valuation.ingest.values.words import read_keys
 from valuation.schema import AMOUNTS, DATES, PORTFOLIO, TEXT
@@ -68,13 +69,14 @@ class TypedCells:
             return pl.select(pl.when(~cells.str.strip_chars().is_in(blanks)).then(cells)).to_series()
         return cells
 
-    def read(self, cells: pl.DataFrame) -> Values:
+    def read(self, cells: pl.DataFrame, shown: Shown) -> Values:
         """Each column's cells under every convention. It changes no state, so it can run ahead of `typed`."""
 
         def read_column(name: str) -> pl.DataFrame:
             if name == "policy_id" and self.key:
                 return read_keys([self._without_placeholders(name, cells[str(at)]) for at in self.key])
-            return self.fields[name].read(self._without_placeholders(name, cells[str(self.columns[name].position)]))
+            texts = self._without_placeholders(name, cells[str(self.columns[name].position)])
+            return self.fields[name].read(shown.restate(name, texts, cells))
 
         return dict(zip(self.fields, in_parallel(read_column, list(self.fields)), strict=True))
 

@@ -1,0 +1,60 @@
+"""Telling a workbook's format from its content, and refusing one that cannot be opened."""
+
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from valuation.errors import InputError
+from valuation.ingest.files.grid import limit_unpacking
+from valuation.ingest.files.sheet import Sheet
+from valuation.ingest.files.workbooks.ods import read_ods
+from valuation.ingest.files.workbooks.package import Package
+from valuation.ingest.files.workbooks.xls import Encrypted, read_xls
+from valuation.ingest.files.workbooks.xlsb import read_xlsb
+from valuation.ingest.files.workbooks.xlsx import read_xlsx
+
+MOST_UNPACKED = 2 << 30
+
+
+def _protected(name: str) -> InputError:
+    return InputError(f"{name} is protected by a password. Save a copy without one.")
+
+
+def _damaged(name: str) -> InputError:
+    return InputError(f"{name} is truncated or damaged, or is not a workbook. Copy or save it again.")
+
+
+def _zipped(path: Path, name: str) -> Iterator[Sheet]:
+    with zipfile.ZipFile(path) as archive:
+        members = archive.namelist()
+        limit_unpacking(name, path.stat().st_size, sum(part.file_size for part in archive.infolist()), MOST_UNPACKED)
+        if "META-INF/manifest.xml" in members and b"encryption-data" in archive.read("META-INF/manifest.xml"):
+            raise _protected(name)
+        if "content.xml" in members:
+            yield from read_ods(archive, name)
+        elif "[Content_Types].xml" in members:
+            package = Package(archive)
+            yield from (read_xlsb if package.main.endswith(".bin") else read_xlsx)(package, name)
+        else:
+            raise InputError(f"{name} is a zip archive, not a workbook. Unpack it, and give the files in it.")
+
+
+def _compound(path: Path, name: str) -> Iterator[Sheet]:
+    data = path.read_bytes()
+    if "EncryptedPackage".encode("utf-16-le") in data:
+        raise _protected(name)
+    return read_xls(data, name)
+
+
+def read_sheets(path: Path, name: str, zipped: bool) -> list[Sheet]:
+    try:
+        sheets = list(_zipped(path, name) if zipped else _compound(path, name))
+    except (InputError, MemoryError):
+        raise
+    except Encrypted:
+        raise _protected(name) from None
+    except Exception:  # damage can show at any step of reading
+        raise _damaged(name) from None
+    if not sheets:
+        raise _damaged(name)
+    return sheets

@@ -1,0 +1,70 @@
+"""From the values that a workbook stores to text cells."""
+
+import re
+from collections.abc import Iterable, Iterator
+from datetime import datetime
+from itertools import islice
+from struct import pack, unpack
+
+import polars as pl
+from polars import col
+
+from valuation.ingest.files.grid import DAYS_TO_1904, number_text
+from valuation.ingest.files.number_formats import is_date
+from valuation.ingest.files.sheet import CELLS
+
+ERROR = "#ERROR"
+STORED = pl.Schema([*CELLS.items(), ("number", pl.Float64())])  # a cell has either `text` or a `number`
+Stored = tuple[int, int, str | None, str | None, float | None]
+_NUMBER = col("number")
+_LAST_SERIAL = 2_958_465  # 31 December 9999
+
+
+def collect(cells: Iterable[Stored]) -> pl.DataFrame:
+    rest: Iterator[Stored] = iter(cells)
+    frames = [pl.DataFrame(schema=STORED)]
+    while some := list(islice(rest, 100_000)):
+        frames.append(pl.DataFrame(dict(zip(STORED, zip(*some, strict=True), strict=True)), STORED))
+    return pl.concat(frames)
+
+
+def unescaped(text: str) -> str:
+    """Excel writes a control character as in _x000D_."""
+    return re.sub(r"_x(00[0-9A-Fa-f]{2})_", lambda found: chr(int(found[1], 16)), text)
+
+
+def unpacked(packed: int) -> float:
+    """Thirty bits of an integer or of a float, and two that say which, and whether it is in hundredths."""
+    number = packed >> 2 if packed & 2 else unpack("<d", pack("<ii", 0, packed & ~3))[0]
+    return number / 100 if packed & 1 else float(number)
+
+
+def _date_text(from_1904: bool) -> pl.Expr:
+    """Day 0 is no date in either system. The 1900 system has a 29 February 1900."""
+    serial = pl.when(_NUMBER >= 1).then(_NUMBER + DAYS_TO_1904).otherwise(_NUMBER) if from_1904 else _NUMBER
+    days = pl.when(serial < 60).then(serial + 1).otherwise(serial)
+    moment = pl.lit(datetime(1899, 12, 30)) + pl.duration(milliseconds=(days * 86_400_000).round().cast(pl.Int64))
+    return moment.dt.to_string("%Y-%m-%d %H:%M:%S%.f")
+
+
+def _fraction_text() -> pl.Expr:
+    """Noise past the ninth place is dropped, unless some number on the sheet needs all nine."""
+    is_small = _NUMBER.abs() < 8e6  # a larger float has no such places
+    rounded = pl.when(is_small).then(_NUMBER.round(9)).otherwise(_NUMBER)
+    needs_nine = pl.when(is_small).then(rounded != _NUMBER.round(8)).otherwise(_NUMBER * 256 % 1 != 0)
+    return number_text(pl.when(needs_nine.any() & (rounded % 1 != 0)).then(_NUMBER).otherwise(rounded))
+
+
+def as_cells(stored: pl.DataFrame, from_1904: bool) -> pl.DataFrame:
+    dates = [code for code in stored["format"].unique().drop_nulls() if is_date(code)]
+    is_day = col("format").is_in(dates).fill_null(False) & (_NUMBER.abs() < _LAST_SERIAL + 1)
+    is_whole = (_NUMBER.floor() == _NUMBER) & (_NUMBER.abs() < 1e15)
+    kinds = (
+        (is_day, _date_text(from_1904), pl.lit(None, pl.String)),
+        (~is_day & is_whole, _NUMBER.cast(pl.Int64).cast(pl.String), col("format")),
+        (~is_day & ~is_whole, _fraction_text(), col("format")),
+        (_NUMBER.is_null(), col("text"), pl.lit(None, pl.String)),
+    )
+    return pl.concat(
+        stored.filter(which).with_columns(text=text, format=code).drop("number") for which, text, code in kinds
+    )

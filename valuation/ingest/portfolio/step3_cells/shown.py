@@ -1,0 +1,132 @@
+"""What a file holds beside a cell's text: its number format, the date system, or a timestamp's time and zone.
+
+Only the readers see it. Policy numbers and kept columns have the text alone.
+"""
+
+from dataclasses import replace
+
+import polars as pl
+from polars import col
+
+from valuation.errors import InputError
+from valuation.ingest.files.grid import Grid, Row
+from valuation.ingest.files.sheet import Sheet
+from valuation.ingest.files.typed import Typed
+from valuation.ingest.portfolio.step1_header.find import PERIODS, Column
+from valuation.ingest.values import formats
+from valuation.ingest.values.dates import from_1904
+from valuation.ingest.values.formats import Respelling
+from valuation.ingest.vocabulary.headings import read_heading
+from valuation.schema import AMOUNTS, DATE, PORTFOLIO
+
+_PERIODS = (*PERIODS, "duration_months")
+_RATES = ("rating", "rating_2", "extra_mortality", "loan_interest")
+_PER_PERIOD = ("gross_premium", "loan_interest")
+
+
+def _formats(grid: Grid, header: Row, columns: dict[str, Column]) -> dict[str, pl.DataFrame]:
+    """The `line` and `format` of each column's formatted numbers."""
+    if not isinstance(grid, Sheet):
+        return {}
+    cells = grid.below(header).select("line", "position", "format").drop_nulls()
+    names = [name for name in columns if name in (*_PERIODS, *_RATES, *AMOUNTS)]
+    return {name: cells.filter(col("position") == columns[name].position).drop("position") for name in names}
+
+
+class Shown:
+    def __init__(self, place: str, grid: Grid, header: Row, columns: dict[str, Column]) -> None:
+        self.place, self.grid, self.header = place, grid, header
+        self.formats = _formats(grid, header, columns)
+        self.codes = {name: sorted(cells["format"].unique()) for name, cells in self.formats.items()}
+        self.columns = {name: self._with_period(name, column) for name, column in columns.items()}
+        currencies = {formats.currency_of(code) for name in AMOUNTS for code in self.codes.get(name, ())}
+        self.has_foreign = bool(currencies - {None, "IDR"})
+
+    def _unclear(self, name: str, code: str, what: str, fix: str, lines: pl.Series | None = None) -> InputError:
+        line = (self.formats[name].filter(format=code)["line"] if lines is None else lines).min()
+        return InputError(f"{self.place}, row {line!s}: the number format {code} of {name} {what}. {fix}")
+
+    def _with_period(self, name: str, column: Column) -> Column:
+        """A premium or a rate that is shown per month, or per year, is so for its whole column."""
+        codes = self.codes.get(name, []) if name in _PER_PERIOD else []
+        stated = [code for code in codes if formats.period_of(code)]
+        if not stated:
+            return column
+        period, units = formats.period_of(stated[0]), column.units
+        heading = "months" if units.months else "years" if units.years else None
+        odd = [code for code in stated if formats.period_of(code) != (heading or period)]
+        if odd or (period == "months" and not heading and not self._is_throughout(column, stated)):
+            what = "gives a period that its heading or its other cells do not"
+            raise self._unclear(name, (odd or stated)[0], what, "Give the whole column one period, in its heading.")
+        return replace(column, units=replace(units, months=period == "months", years=period == "years"))
+
+    def _is_throughout(self, column: Column, codes: list[str]) -> bool:
+        """Whether every number in the column, other than 0, is in one of these formats."""
+        assert isinstance(self.grid, Sheet)
+        own = self.grid.below(self.header).filter(position=column.position)
+        return own.filter(col("text").str.contains("[1-9]"))["format"].is_in(codes).fill_null(False).all()
+
+    def _power(self, name: str, code: str) -> int:
+        column = self.columns[name]
+        is_setting = read_heading(column.heading).units.power != column.units.power
+        return formats.amount_power(code, column.units.power, is_setting)
+
+    def _as_amount(self, name: str, code: str, lines: pl.Series) -> Respelling:
+        units = self.columns[name].units
+        try:
+            power = self._power(name, code)
+        except formats.Unclear:
+            fix = "Give the column a plain format, and any unit in its heading."
+            raise self._unclear(name, code, "leaves its unit unclear", fix, lines) from None
+        currency = formats.currency_of(code)
+        if formats.is_rupiah_by_default(code) and (units.currency or not self.has_foreign):
+            currency = None
+        if currency and units.currency not in (None, "$", currency) and "currency" not in self.columns:
+            what = f"says {currency}, but its heading or a title says {units.currency}"
+            raise self._unclear(name, code, what, "Correct one of them, or add a currency column.", lines)
+        return Respelling(f"{currency} " if currency else "", power)
+
+    def _respelled(self, name: str, cells: pl.Series, lines: pl.Series, has_currency: pl.Series | None) -> pl.Series:
+        codes = lines.to_frame("line").join(self.formats[name], on="line", how="left", maintain_order="left")["format"]
+        for code in self.codes[name]:
+            rows = ((codes == code) & cells.is_not_null()).arg_true()
+            if rows.is_empty():
+                continue
+            if name in AMOUNTS:
+                respell = self._as_amount(name, code, lines.gather(rows))
+            else:
+                respell = formats.as_rate(code) if name in _RATES else formats.as_period(code)
+            if respell != Respelling():
+                texts = respell(cells.gather(rows))
+                if has_currency is not None:  # the currency column outranks a format
+                    texts = texts.str.strip_prefix(respell.before).zip_with(has_currency.gather(rows), texts)
+                cells = cells.clone().scatter(rows, texts)
+        return cells
+
+    def restate(self, name: str, cells: pl.Series, chunk: pl.DataFrame) -> pl.Series:
+        """One column's cells in a chunk, with all that the file says of them written out."""
+        column = self.columns[name]
+        if PORTFOLIO[name] == DATE and isinstance(self.grid, Typed):
+            instants = self.grid.instants(column.position, chunk["line"])
+            return cells if instants is None else instants.zip_with(cells.is_not_null(), cells)
+        if PORTFOLIO[name] == DATE and isinstance(self.grid, Sheet) and self.grid.from_1904:
+            return from_1904(cells, column.heading)
+        if not self.codes.get(name):
+            return cells
+        currency = self.columns.get("currency")
+        has_currency = chunk[str(currency.position)].str.contains(r"\w").fill_null(False) if currency else None
+        return self._respelled(name, cells, chunk["line"], has_currency)
+
+    def totals(self, totals: list[tuple[int, str]]) -> list[tuple[int, str]]:
+        """The sums assured of total lines, each in the scale of its own format."""
+        if not (totals and self.codes.get("sum_assured")):
+            return totals
+        codes = dict(self.formats["sum_assured"].filter(col("line").is_in([line for line, _ in totals])).iter_rows())
+        return [(line, self._scaled(text, codes[line]) if line in codes else text) for line, text in totals]
+
+    def _scaled(self, text: str, code: str) -> str:
+        try:
+            power = self._power("sum_assured", code)
+        except formats.Unclear:
+            return ""
+        return str(Respelling(power=power)(pl.Series([text])).item()) if text else text
