@@ -27,7 +27,7 @@ from valuation.version import __version__
 
 
 def versions() -> dict[str, str]:
-    libraries = {name: version(name) for name in ("polars", "duckdb", "pyarrow", "numpy", "fastexcel", "prefect")}
+    libraries = {name: version(name) for name in ("polars", "duckdb", "pyarrow", "numpy", "prefect")}
     return {"life-valuation": __version__, "python": platform.python_version(), **libraries}
 
 
