@@ -101,7 +101,7 @@ class Source:
         self.layout.totals[known:] = self.shown.totals(self.layout.totals[known:])
         if raw.has_uncalculated:
             read = {column.position for column in self.columns.values()} | set(self.key)
-            return Block(formulas.calculated(block.cells, read, self.name))
+            return Block(formulas.calculated(block.cells, read, self.keep.values(), self.name))
         return block
 
     def cells(self) -> Iterator[pl.DataFrame]:

@@ -26,12 +26,12 @@ def without_idle_formulas(block: Block, policy_id: int) -> Block:
     )
 
 
-def calculated(policies: pl.DataFrame, read: Iterable[int], place: str) -> pl.DataFrame:
-    """Refuse one in a column that is read. In any other column it is a blank."""
+def calculated(policies: pl.DataFrame, read: Iterable[int], kept: Iterable[int], place: str) -> pl.DataFrame:
+    """Refuse one in a column that is read. In a kept column it is a blank, and in any other it may be a value."""
     for position in sorted(read):
         if len(lines := policies.filter(col(str(position)) == UNCALCULATED)["line"]):
             raise _uncalculated(place, lines[0], position)
-    return policies.with_columns(col(pl.String).replace(UNCALCULATED, None))
+    return policies.with_columns(col(str(position)).replace(UNCALCULATED, None) for position in set(kept))
 
 
 def refuse_uncalculated_header(head: list[Row], place: str) -> None:
