@@ -16,13 +16,13 @@ from valuation.ingest.assumptions.mortality.columns import UNISEX, Layout, find_
 from valuation.ingest.assumptions.mortality.export import is_export
 from valuation.ingest.assumptions.mortality.rates import Rates
 from valuation.ingest.files.find import open_grids
-from valuation.ingest.files.grid import MOST_COLUMNS, Grid, Row
+from valuation.ingest.files.grid import MOST_COLUMNS, Fit, Grid, Row
 from valuation.ingest.vocabulary.spellings import plain
 
 MOST_LISTED = 12
 
 
-def _listed(names: Iterable[str | None]) -> str:
+def listed(names: Iterable[str | None]) -> str:
     quoted = [f"'{' '.join(name.split())}'" for name in dict.fromkeys(names) if name and name.strip()]
     return ", ".join(quoted[:MOST_LISTED]) + (" and more" if quoted[MOST_LISTED:] else "")
 
@@ -31,24 +31,24 @@ def _fit(rows: list[Row]) -> int:
     return MOST_COLUMNS if is_export(rows) else table_fit(rows)
 
 
-def _sheets(path: Path, choice: Choice) -> Sequence[Grid]:
-    grids = open_grids(path, path.name, None, _fit)
+def open_sheets(path: Path, choice: Choice, fit: Fit) -> Sequence[Grid]:
+    grids = open_grids(path, path.name, None, fit)
     if not any(grid.sheet for grid in grids):
         choice.refuse("sheet", because="is no workbook")
     chosen = [grid for grid in grids if not choice.sheet or same_name(grid.sheet or "", choice.sheet)]
     if choice.sheet and not chosen:
-        raise InputError(f"{path.name} has no sheet '{choice.sheet}'. Choose from: {_listed(g.sheet for g in grids)}.")
+        raise InputError(f"{path.name} has no sheet '{choice.sheet}'. Choose from: {listed(g.sheet for g in grids)}.")
     return chosen
 
 
 def _no_ages(name: str, grids: Sequence[Grid]) -> InputError:
     first = next((row for grid in grids for row in grid.head if sum(map(bool, map(plain, row.cells))) > 1), None)
-    seen = f"; row {first.line} has {_listed(first.cells)}" if first else ""
+    seen = f"; row {first.line} has {listed(first.cells)}" if first else ""
     return InputError(f"{name} needs a heading 'age', 'x' or 'usia' over its ages{seen}. Add or change that heading.")
 
 
 def _no_rates(name: str, layouts: list[Layout], choice: Choice) -> InputError:
-    headings = _listed(layout.headings[at] for layout in layouts for at in choosable(layout))
+    headings = listed(layout.headings[at] for layout in layouts for at in choosable(layout))
     if choice.column and headings:
         return InputError(f"{name} has no column '{choice.column}' with rates of death. Choose from: {headings}.")
     other = f", or choose from {headings} with {choice.example(column='...')}" if headings else ""
@@ -56,7 +56,7 @@ def _no_rates(name: str, layouts: list[Layout], choice: Choice) -> InputError:
 
 
 def _candidates(path: Path, choice: Choice) -> list[Candidate]:
-    grids = _sheets(path, choice)
+    grids = open_sheets(path, choice, _fit)
     exports = [export_candidate(grid) for grid in grids if is_export(grid.head)]
     layouts = [layout for grid in grids if not is_export(grid.head) and (layout := find_layout(grid))]
     if not layouts:
@@ -87,7 +87,7 @@ def _too_many(name: str, rivals: list[Candidate], choice: Choice) -> InputError:
             f"{rivals[0].place} and {rivals[1].place} give rates for the same lives. Keep one, or name each sex."
         )
     return InputError(
-        f"{name} has rates for the same lives in the {key}s {_listed(names)}. Choose one in the basis file, as in "
+        f"{name} has rates for the same lives in the {key}s {listed(names)}. Choose one in the basis file, as in "
         f"mortality = {choice.example(**{key: names[0]})}; `male` and `female` can each have such a choice."
     )
 

@@ -1,0 +1,138 @@
+"""Assumptions by policy year, as actuaries keep them."""
+
+import polars as pl
+import pytest
+from openpyxl import Workbook
+
+from valuation.errors import InputError
+from valuation.ingest.assumptions.by_year import read_by_year
+
+
+def read(folder, text, column=None, kind="share"):
+    (folder / "table.csv").write_text(text, encoding="utf-8")
+    return read_by_year(folder / "table.csv", None, column, kind)
+
+
+@pytest.mark.parametrize(
+    ("text", "column"),
+    [
+        ("policy_year,lapse\n1,0.1\n2,0.065\n3,0.065\n4,0\n", None),
+        ("Asumsi (dalam %)\n\nTahun Polis;Lapse\nTahun ke-1;10\n2 s/d 3;6,5\n4 dst;0\n", None),
+        ("Year,Lapse\n1,10%\u2064\n2-3,6.5%\n>3,0\nSource: study\n", None),
+        ("Thn;Nilai tunai per Rp 1.000 UP\n1;100\n2-3;65\n4+;0\n", None),
+        ("Year,Lapse (%),Commission\n1,10,0.4\n2-3,6.5,0.1\n4+,0,0\n", "lapse"),
+        ("Year,Lapse\n,%\n1,10\n2-3,6.5\n4+,0\n", None),
+        ("Year 1,Year 2-3,Year 4+\n10%,6.5%,0%\n", None),
+        ("Year,1,2-3,4+\nLapse (%),10,6.5,0\nCommission,0.4,0.1,0\n", "Lapse"),
+    ],
+)
+def test_layouts_without_keys(tmp_path, text, column):
+    assert read(tmp_path, text, column).rows() == [(1, 0.1), (2, 0.065), (3, 0.065), (4, 0)]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Tahun,Pria,Wanita\n1,0.2,0.1\n2,0.05,\n",
+        "Tahun,L,P\n1,0.2,0.1\n2,0.05,\n",
+        "Tahun,Lapse (%),\n,P,W\n1,20,10\n2,5,\n",
+        "Year,Lapse male,Lapse female\n1,0.2,0.1\n2,0.05,\n",
+        "JK,Tahun,Lapse\nL,1,0.2\nL,2,0.05\nP,1,0.1\n",
+        "Sex,1,2\nM,0.2,0.05\nF,0.1,\n",
+        "Sex,Policy year,\n,1,2\nM,0.2,0.05\nF,0.1,\n",
+        "Tahun,1,2\nLaki-laki,0.2,0.05\nPerempuan,0.1,\n",
+    ],
+)
+def test_layouts_by_sex(tmp_path, text):
+    assert read(tmp_path, text).rows() == [("F", 1, 0.1), ("M", 1, 0.2), ("M", 2, 0.05)]
+
+
+@pytest.mark.parametrize("top", [",Masa asuransi,\nTahun,5,10", "Tahun,Masa asuransi,\n,5,10", "Year,Term 5,Term 10"])
+def test_terms_across_the_top(tmp_path, top):
+    table = read(tmp_path, f"{top}\n1,0.2,0.1\n2,0.4,0.3\n")
+    assert table.columns[0] == "term"
+    assert table.rows() == [(5, 1, 0.2), (5, 2, 0.4), (10, 1, 0.1), (10, 2, 0.3)]
+
+
+def test_keys_in_the_portfolios_words(tmp_path):
+    table = read(tmp_path, "Cara bayar,Usia masuk,Produk,Kode plan,Thn 1\nSekaligus,18-19,Dwiguna,Dwi10,5%\n")
+    assert table.rows() == [("Dwi10", "endowment", age, 1, 1, 0.05) for age in (18, 19)]
+    assert table.dtypes == [pl.String, pl.String, pl.Int32, pl.Int32, pl.Int32, pl.Float64]
+
+
+@pytest.mark.parametrize(
+    ("kind", "heading", "cell", "value"),
+    [
+        ("multiplier", "Scale", "1.125", 1.125),
+        ("multiplier", "Scale", "85%", 0.85),
+        ("amount", "Biaya", "Rp 120.000,00", 120_000),
+        ("amount", "Biaya (Rp ribu)", "120", 120_000),
+    ],
+)
+def test_kinds(tmp_path, kind, heading, cell, value):
+    assert read(tmp_path, f"Tahun;{heading}\n1;{cell}\n", kind=kind).rows() == [(1, value)]
+
+
+@pytest.mark.parametrize(
+    ("text", "kind", "message"),
+    [
+        ("plan,year,v\nA,1,0.1\nA,3,0.1\n", "share", "row 3: year 2 of plan A is missing"),
+        ("plan,1,2,3\nA,0.1,,0.1\n", "share", "row 2: year 2 of plan A is missing"),
+        ("plan,year,v\nA,1,0.1\na,1,0.1\n", "share", "row 3: year 1 of plan A is given twice"),
+        ("age,year,v\n18-35,1,0.1\n35-50,1,0.1\n", "share", "row 3: year 1 of issue_age 35 is given twice"),
+        ("year,v\n1+,0.1\n2,0.1\n", "share", "row 3: year 2 is given twice"),
+        ("year,v\n0,0.1\n1,0.1\n", "share", "row 2.*from 1, not 0"),
+        ("year,v\n1,0.1\n2,\n", "share", "row 3.*blank"),
+        ("plan,1,2\nA,0.1,-\n", "share", "row 2.*'-' is not a number"),
+        ("plan,year,v\nA,1,0.1\n,2,0.1\n", "share", "row 3.*plan is blank"),
+        ("channel,year,v\nAgency,1,0.1\n", "share", "'channel' is not known"),
+        ("channel,Year 1,Year 2\nAgency,0.1,0.1\n", "share", "'channel' is not known"),
+        ("year,lapse,commission\n1,0.1,0.4\n", "share", "'lapse', 'commission'.*column = "),
+        ("attained age,year,v\n30,1,0.1\n", "share", "'attained age'"),
+        ("plan,year,v\nA,1,0,1\n", "share", "row 2: '1' is under no heading"),
+        ("year,v\n1,-0.1\n", "share", "row 2.*negative"),
+        ("year,v\n1,10\n", "share", "row 2.*too large for a share"),
+        ("year,v\n1,0\n", "multiplier", "row 2.*not a multiplier"),
+        ("year,v\n1,85\n", "multiplier", "row 2.*not a multiplier"),
+        ("year,v\n1,120.000\n", "amount", "row 2.*decimal mark"),
+        ("year,v\n1,3%\n", "amount", "row 2.*is a rate"),
+        ("year,Biaya per bulan\n1,10000\n", "amount", "by the month"),
+        ("year,Monthly lapse\n1,0.01\n", "share", "by the month"),
+        (",Bulan,\nplan,1,2\nA,0.1,0.1\n", "share", "needs policy years"),
+        ("sex,year,v\nP,1,0.1\n", "share", "row 2.*Pria or Perempuan"),
+    ],
+)
+def test_refusals(tmp_path, text, kind, message):
+    with pytest.raises(InputError, match=f"table.csv.*{message}"):
+        read(tmp_path, text, kind=kind)
+
+
+@pytest.mark.parametrize(
+    ("top", "keys"),
+    [
+        ("Year,Plan A,Plan B", ["A", "B"]),
+        ("Year,Endowment,Term", ["endowment", "term"]),
+        (",Cara bayar,\nTahun,Tahunan,Bulanan", [1, 12]),
+    ],
+)
+def test_other_keys_across_the_top(tmp_path, top, keys):
+    assert read(tmp_path, f"{top}\n1,0.1,0.2\n").rows() == [(keys[0], 1, 0.1), (keys[1], 1, 0.2)]
+
+
+def test_an_amount_in_a_title_is_no_unit(tmp_path):
+    assert read(tmp_path, "UP di atas 100 juta\nTahun,Biaya\n1,120000\n", kind="amount").rows() == [(1, 120_000)]
+    assert read(tmp_path, "Inflation 4 %\nYear,Lapse\n1,0.1\n").rows() == [(1, 0.1)]
+
+
+def test_the_unit_of_another_column_is_not_borrowed(tmp_path):
+    with pytest.raises(InputError, match="may be that of other values"):
+        read(tmp_path, "Lapse (%)\nYear,Lapse,Scale\n1,10,0.85\n", "Scale", "multiplier")
+
+
+def test_a_merged_key_fills_its_rows(tmp_path):
+    book = Workbook()
+    for row in (["Plan", "Year", "Scale"], ["A", 1, 1.125], [None, 2, 0.9]):
+        book.active.append(row)
+    book.active.merge_cells("A2:A3")
+    book.save(path := tmp_path / "scale.xlsx")
+    assert read_by_year(path, None, None, "multiplier").rows() == [("A", 1, 1.125), ("A", 2, 0.9)]
