@@ -24,8 +24,11 @@ def in_parallel(work: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
 
 def ahead(items: Iterator[T]) -> Iterator[T]:
     """Make the next item on another thread while the caller works on this one."""
-    with ThreadPoolExecutor(1) as pool:
+    pool = ThreadPoolExecutor(1)
+    try:
         coming = pool.submit(next, items, None)
         while (item := coming.result()) is not None:
             coming = pool.submit(next, items, None)
             yield item
+    finally:
+        pool.shutdown(wait=False)  # after an error the garbage collector runs this, and joining there can deadlock
