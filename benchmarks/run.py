@@ -96,6 +96,9 @@ class Bench:
         }
         race("Commands", [Job(name, ["valuation", *command]) for name, command in commands.items()], self.rounds)
 
+    def lifelib(self) -> None:
+        subprocess.run([sys.executable, "-m", "benchmarks.lifelib_term", self.folder / "lifelib"], check=True)
+
     def scale(self) -> None:
         small, large = (
             [self.ours(f"x{times}: the main job", self.book("clean", times), *DIRECT), *self.year_end(times)]
@@ -110,7 +113,7 @@ class Bench:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (Bench.peer, Bench.ingest, Bench.others, Bench.scale)}
+    parts = {part.__name__: part for part in (Bench.peer, Bench.ingest, Bench.others, Bench.lifelib, Bench.scale)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}")
     parser.add_argument("--policies", type=int, default=1_000_000)

@@ -1,6 +1,7 @@
 """The scheduled valuation, and its deployment."""
 
 import datetime
+from contextlib import suppress
 from pathlib import Path
 from time import sleep
 from typing import Any, Literal
@@ -15,7 +16,7 @@ from prefect.schedules import Cron
 from prefect.states import Crashed
 from prefect.types.entrypoint import EntrypointType
 
-from valuation.errors import InputError, ValuationError
+from valuation.errors import InputError, NeedsDate, ValuationError
 from valuation.pipeline.job import read_assumptions
 from valuation.pipeline.request import Request
 from valuation.pipeline.run import Progress
@@ -113,7 +114,8 @@ def launch(name: str, cron: str | None, work_pool: str | None, options: dict[str
     check_out_template(parameters["out"], period)
     coming = coming_runs(cron or CRON[period], timezone, 3)
     if not (basis and "{" in basis):
-        read_assumptions(Path(basis) if basis else None, parameters["table"], parameters["interest"])
+        with suppress(NeedsDate):  # such a curve arrives with its period
+            read_assumptions(Path(basis) if basis else None, parameters["table"], parameters["interest"])
     if not configured_url():
         raise InputError(
             "A schedule needs a Prefect server that stays up. Start one with `prefect server start`, and set "

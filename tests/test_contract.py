@@ -24,7 +24,7 @@ FLAGS = {
     "sql": "--format --output",
     "explain": "",
     "report": "--lang",
-    "compare": "--year",
+    "compare": "--year --method",
     "verify": "",
     "schedule": f"""
         {QUICK} --out --period --cron --timezone --name --retries --retry-delay --settle --work-pool --strict
@@ -105,7 +105,7 @@ def test_python_names_and_arguments():
     ]
     assert fields == [
         "path accepted rejected up_to_date warnings excluded doubts",
-        "policies premiums ledger rejects commutation warnings reserves excluded doubts",
+        "policies premiums ledger rejects commutation warnings reserves excluded doubts gpv cash_flows gpv_plans",
     ]
 
 

@@ -12,7 +12,7 @@ import valuation
 from tests.helpers import POLICY, ROOT, SAMPLES, TMI_2019, cli, frame, value, write
 from valuation.basis.load import parse_settings
 from valuation.maths.net.methods import METHODS
-from valuation.schema import DATASETS, DOUBTS, PORTFOLIO
+from valuation.schema import ALL_DATASETS, DOUBTS, PORTFOLIO
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -55,6 +55,13 @@ def test_basis_examples_are_valid():
     assert valuation.value(policies, tomllib.loads(whole)).ledger.height == 19
 
 
+def test_the_gross_premium_basis_is_valid():
+    settings = tomllib.loads(blocks(ROOT / "docs" / "gpv.md", "toml")[0])
+    assert valuation.value(frame({"plan": "DWI10", "sum_assured": 1e8}), settings).gpv[
+        "calculated"
+    ].item() == pytest.approx(0, abs=1e-6)
+
+
 def test_each_product_can_be_set_up_as_shown():
     settings = tomllib.loads("".join(blocks(ROOT / "docs" / "products.md", "toml")))
     policies = frame(*({"plan": plan, "product": None, "term": 18, "gross_premium": 50} for plan in settings["plans"]))
@@ -70,7 +77,7 @@ def test_a_method_can_be_added_as_shown(monkeypatch):
 
 
 def test_the_column_references_match_the_schema():
-    for name, columns in DATASETS.items():
+    for name, columns in ALL_DATASETS.items():
         row = re.search(rf"^\| `{name}` \|[^|]*\|(.*)", text("outputs.md"), re.MULTILINE)[1]
         assert re.findall(r"`(\w+)`", row) == list(columns)
     assert set(PORTFOLIO) <= set(re.findall(r"`(\w+)`", text("inputs.md")))

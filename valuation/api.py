@@ -40,7 +40,7 @@ class RunResult:
 
 @dataclass(frozen=True)
 class Valuation:
-    """The datasets of a run, as frames. `reserves` is None without a date."""
+    """The datasets of a run, as frames. Those that need a date or the method gpv are None without it."""
 
     policies: pl.DataFrame
     premiums: pl.DataFrame
@@ -51,6 +51,9 @@ class Valuation:
     reserves: pl.DataFrame | None = None
     excluded: pl.DataFrame = field(default_factory=pl.DataFrame)
     doubts: list[Doubt] = field(default_factory=list)
+    gpv: pl.DataFrame | None = None
+    cash_flows: pl.DataFrame | None = None
+    gpv_plans: pl.DataFrame | None = None
 
 
 def _warn_of_rejects(rows: int) -> None:
@@ -107,9 +110,9 @@ def value(
     if not isinstance(frame, pl.DataFrame | pl.LazyFrame):
         raise InputError("`frame` must be a Polars frame. From pandas, use polars.from_pandas.")
     if isinstance(basis, Mapping):
-        assumptions = load_assumptions(parse_settings(basis, "basis"), Path(), "basis")
+        assumptions = load_assumptions(parse_settings(basis, "basis"), Path(), "basis", as_date(date))
     else:
-        assumptions = read_assumptions(Path(basis), None, None)
+        assumptions = read_assumptions(Path(basis), None, None, as_date(date))
     datasets, notes, doubts = value_frame(frame.lazy(), assumptions, as_date(date))
     if fail_on_doubt:
         refuse_doubts(doubts)

@@ -13,6 +13,10 @@ class InputError(ValuationError):
     """A command, basis or file is unusable. The same input would fail again."""
 
 
+class NeedsDate(InputError):
+    """A file's name holds the valuation date, and none was given."""
+
+
 class OpenQuestion(InputError):
     """A file cannot be read until the user chooses. Each of `answers` is a part of `[input]` that would settle it."""
 

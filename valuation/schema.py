@@ -27,7 +27,7 @@ CHOICES: dict[str, tuple[str, ...]] = {
 DOUBTS = (
     *("same_extract", "missing_policies", "total_line", "unread_data", "unread_column", "unread_cell", "term_unit"),
     *("count_amounts", "age_meaning", "premium_level", "unknown_plan", "late_exit", "death_date", "ran_out"),
-    *("low_rating", "issue_date", "time_of_day", "rounded_amounts", "table"),
+    *("low_rating", "single_premium", "issue_date", "time_of_day", "rounded_amounts", "table"),
 )
 AMOUNTS = ("sum_assured", "gross_premium", "single_premium", "cash_value")
 
@@ -97,6 +97,10 @@ def _reals(*names: str) -> Columns:
     return dict.fromkeys(names, REAL)
 
 
+def _cents(*names: str) -> Columns:
+    return dict.fromkeys(names, CENTS)
+
+
 _KEY: Columns = {"policy_id": TEXT, "method": TEXT}
 FIRST_POLICY_COLUMNS: Columns = (
     _FIRST_RECORD | _reals("net_single_premium", "annuity_due") | {"new_jersey_eligible": pl.Boolean()} | SOURCE
@@ -130,6 +134,30 @@ DATASETS: dict[str, Columns] = {
 }
 
 
+ASSUMPTION_KEYS: Columns = {
+    name: RECORD[name] for name in ("plan", "product", "sex", "issue_age", "term", "premium_term", "premium_frequency")
+}
+CASH_FLOWS = ("premiums", "death", "survival", "surrender", "commission", "expenses")
+PRESENT_VALUES = tuple(f"pv_{name}" for name in CASH_FLOWS)
+# Only a run with the method gpv has these.
+GPV_DATASETS: dict[str, Columns] = {
+    "gpv": {"policy_id": TEXT, "gpv_basis": TEXT}
+    | _reals(
+        *PRESENT_VALUES, "best_estimate", "calculated", "margin", "unearned_premium", "reserve", "reinsurance_asset"
+    )
+    | {"duration": WHOLE},
+    "cash_flows": {"currency": TEXT, "plan": TEXT, "issue_year": WHOLE, "month": DATE}
+    | _reals(*CASH_FLOWS, "policies"),
+    "gpv_plans": {"scenario": TEXT, "currency": TEXT, "plan": TEXT}
+    | _cents("margin", "long_term", "short_term", "short_calculated", "unearned_premium")
+    | _cents("plan_floor", "unexpired_risk", "reserve"),
+    "gpv_mortality": {"gpv_basis": TEXT} | DATASETS["mortality"],
+    "gpv_rates": {"gpv_basis": TEXT, "assumption": TEXT} | ASSUMPTION_KEYS | {"policy_year": WHOLE, "value": REAL},
+    "gpv_curves": {"gpv_basis": TEXT, "kind": TEXT} | _reals("tenor", "given", "rate"),
+}
+ALL_DATASETS = DATASETS | GPV_DATASETS
+
+
 def stored_name(column: str, keep: Sequence[str]) -> str:
     """A column of `policies` gives way to a kept one of its name, since basis files of 1.0 could keep those."""
     return f"resolved_{column}" if column in map(str.lower, keep) else column
@@ -145,4 +173,4 @@ def columns_of(dataset: str, methods: Sequence[str] = (), keep: Sequence[str] = 
     if dataset == "policies":
         own = {stored_name(name, keep): kind for name, kind in own_columns(contracts).items()}
         return own | dict.fromkeys(keep, TEXT)
-    return DATASETS[dataset] | (_reals(*methods) if dataset == "ledger" else {})
+    return ALL_DATASETS[dataset] | (_reals(*methods) if dataset == "ledger" else {})

@@ -5,6 +5,10 @@ WITH sides AS (  -- one row per run, currency, plan and method
     UNION ALL
     SELECT currency, method, plan, 0, total(reserve)
     FROM b.held JOIN b.policies USING (policy_id) GROUP BY currency, method, plan
+    UNION ALL
+    SELECT currency, method, plan, reserve, 0 FROM a.held_by_plans
+    UNION ALL
+    SELECT currency, method, plan, 0, reserve FROM b.held_by_plans
 )
 SELECT currency, method, plan, sum(a) AS reserve_a, sum(b) AS reserve_b
 FROM sides

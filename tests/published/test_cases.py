@@ -47,6 +47,8 @@ SOURCES = {
     ),
     "lifeinsurer_sufficiency_term": (13, "Kainhofer, Using the LifeInsureR Package, section 2.3"),
     "lifeinsurer_zillmer_pure_endowment": (20, "Kainhofer, Using the LifeInsureR Package, section 4.5"),
+    "permatasari_gross_premium": (55, "Permatasari, Widana and Sari (2016), table 4.1, as a gross premium valuation"),
+    "soa_gross_premium": (4, "Society of Actuaries, FAM-L sample questions 6.43, 6.49, 7.9 and 7.20"),
     "kanada_1941_cso": (6, "Asuransi Kanada, an anonymous course note"),
 }
 
@@ -111,3 +113,9 @@ def test_a_paid_up_policy_keeps_its_upkeep_reserve(tmp_path):
     ledger = dataset(run(write(tmp_path / "book.csv", book), tmp_path / "run", source / "basis.toml"), "ledger")
     assert ledger["premium_sufficiency"][3:].to_list() == pytest.approx([16.22, 8.16, 0], abs=0.005)
     assert ledger["net_level"][3:].to_list() == pytest.approx([1.34, 0.7, 0], abs=0.005)
+
+
+def test_lifelibs_basic_term_model(tmp_path):
+    from benchmarks.lifelib_term import total
+
+    assert total(tmp_path) == pytest.approx(-14_489_630.5346, abs=0.0001)

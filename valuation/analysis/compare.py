@@ -6,7 +6,9 @@ from typing import Any
 
 from duckdb import DuckDBPyConnection
 
+from valuation.basis.gpv import GPV
 from valuation.database import bounded_database, script
+from valuation.errors import InputError, suggest
 from valuation.schema import RECORD
 from valuation.storage.manifest import Manifest
 from valuation.storage.run_folder import Run
@@ -70,12 +72,28 @@ def _policies(connection: DuckDBPyConnection) -> tuple[dict[str, int], dict[str,
     return dict(zip(kinds, row, strict=False)), {name: count for name, count in by_column.items() if count}
 
 
-def compare(one: Run, two: Run, year: int | None) -> Comparison:
+def _held(year: int | None, has_gpv: bool) -> dict[str, str]:
+    """The queries for what a run holds: for each policy, and for whole plans besides."""
+    held = "SELECT policy_id, method, reserve FROM reserves" if year is None else script("compare/ledger_year")
+    if year is not None or not has_gpv:
+        return {"held": held, "held_by_plans": "SELECT '' AS currency, '' AS method, '' AS plan, 0 AS reserve LIMIT 0"}
+    return {
+        "held": f"{held} UNION ALL SELECT policy_id, 'gpv', reserve FROM gpv",
+        "held_by_plans": script("compare/plan_amounts"),
+    }
+
+
+def compare(one: Run, two: Run, year: int | None, only: str | None = None) -> Comparison:
     before, after = _facts(one.manifest), _facts(two.manifest)
     settings = [
         (key, before.get(key, ""), after.get(key, "")) for key in before | after if before.get(key) != after.get(key)
     ]
     methods = [method for method in one.manifest.methods if method in two.manifest.methods]
+    if only and only not in methods:
+        raise InputError(
+            f"The two runs do not both have the method '{only}'. {suggest(only, methods) if methods else ''}"
+        )
+    methods = [only] if only else methods
     with bounded_database() as connection:
         connection.execute(script("views/total"))
         attach(connection, one, "a")
@@ -83,9 +101,11 @@ def compare(one: Run, two: Run, year: int | None) -> Comparison:
         if year is None and not (one.manifest.valuation_date and two.manifest.valuation_date):
             year = min(DEFAULT_YEAR, connection.execute("SELECT max(term) FROM a.policies").fetchall()[0][0])
         connection.execute("SET VARIABLE policy_year = $year", {"year": year})
-        held = "SELECT policy_id, method, reserve FROM reserves" if year is None else script("compare/ledger_year")
-        for side in "ab":
-            connection.execute(f"USE {side}; CREATE VIEW held AS {held}; CREATE VIEW book AS FROM records(); USE main")
+        for side, run in (("a", one), ("b", two)):
+            views = _held(year, GPV in run.manifest.methods) | {"book": "FROM records()"}
+            connection.execute(
+                f"USE {side}; {''.join(f'CREATE VIEW {name} AS {query};' for name, query in views.items())} USE main"
+            )
         effect = connection.execute(script("compare/effect"), {"methods": methods}).fetchall() if methods else []
         movers = connection.execute(script("compare/movers"), {"method": methods[0]}).fetchall() if methods else []
         return Comparison(settings, *_policies(connection), year, methods, effect, movers)

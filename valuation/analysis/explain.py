@@ -6,9 +6,9 @@ from typing import Any
 import polars as pl
 from polars import col
 
-from valuation.basis.load import parse_settings
+from valuation.analysis.trace import Traced, traced
 from valuation.errors import InputError
-from valuation.maths.contract.dates import policy_date, standing
+from valuation.maths.contract.dates import policy_date, position, standing
 from valuation.maths.contract.lives import FIRST, SECOND
 from valuation.maths.model import Model
 from valuation.maths.net.batches import valued
@@ -26,10 +26,13 @@ class Explanation:
     factors: Factors
     stored: dict[str, pl.DataFrame]
     timing: dict[str, Any]
+    gross: Traced | None
 
     @property
     def agrees_with_ledger(self) -> bool:
         amount = self.record["sum_assured"]
+        if self.gross and abs(self.gross.calculated - self.stored["gpv"]["calculated"].item()) >= 1e-9 * amount:
+            return False
         return all(
             bool(((self.stored["ledger"][name] / amount - method.years["reserve"]).abs() < 1e-9).all())
             for name, method in self.factors.methods.items()
@@ -74,7 +77,7 @@ def _locate(run: Run, policy_id: str) -> tuple[int, pl.DataFrame]:
 
 def explain(run: Run, policy_id: str) -> Explanation:
     shard, policy = _locate(run, policy_id)
-    model = Model(parse_settings(run.manifest.basis, "the run's basis"), run.scan("mortality").collect())
+    model = run.model()
     (batch,) = valued(policy, model)
     record = policy.row(0, named=True)
     keys = [FIRST, SECOND] if record["sex_2"] else [FIRST]
@@ -82,13 +85,18 @@ def explain(run: Run, policy_id: str) -> Explanation:
     rates = model.join_lives("joins/life_commutation", lives).filter(col("t") <= record["term"])
     stored = {
         name: scan(run.files(name)[shard]).filter(col("policy_id") == policy_id).collect()
-        for name in ("ledger", "reserves", "movement")
+        for name in ("ledger", "reserves", "movement", "gpv")
         if run.manifest.parts(name)
     }
     timing = {}
     if on := run.manifest.valuation_date:
-        t = pl.lit(stored["reserves"]["duration"].first() or 0)
+        t = pl.lit(position(policy, pl.lit(on), "interpolated")["duration"].clip(0).item())
         timing = policy.select(on=on, standing=standing(on), last=policy_date(t), next=policy_date(t + 1)).row(
             0, named=True
         )
-    return Explanation(record, model, rates.partition_by("life"), batch.factors, stored, timing)
+    gross = (
+        traced(batch, model, on, stored["gpv"]["gpv_basis"].item())
+        if stored.get("gpv", policy.clear()).height
+        else None
+    )
+    return Explanation(record, model, rates.partition_by("life"), batch.factors, stored, timing, gross)

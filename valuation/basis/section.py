@@ -13,7 +13,7 @@ from valuation.errors import suggest
 LARGEST_BARE_RATE = Decimal("0.3")
 
 
-def _rate(given: Any) -> float:
+def as_rate(given: Any) -> float:
     text = str(given).strip().replace(",", ".")
     try:
         number = Decimal(text.removesuffix("%").strip())
@@ -31,7 +31,7 @@ def _share(given: Any) -> Any:
     """0.4 or "40%"."""
     if isinstance(given, bool):
         raise ValueError('write a share as 0.4 or "40%".')
-    return _rate(given) if isinstance(given, str) and given.strip().endswith("%") else given
+    return as_rate(given) if isinstance(given, str) and given.strip().endswith("%") else given
 
 
 def _as_list(given: Any) -> Any:
@@ -51,8 +51,8 @@ def refuse_repeats(names: list[str], what: str) -> None:
             raise ValueError(f"the {what} '{name}' is given twice.")
 
 
-Interest = Annotated[float, BeforeValidator(_rate), Field(ge=-0.1, le=1)]
-Loading = Annotated[float, BeforeValidator(_rate), Field(ge=0, le=1)]
+Interest = Annotated[float, BeforeValidator(as_rate), Field(ge=-0.1, le=1)]
+Loading = Annotated[float, BeforeValidator(as_rate), Field(ge=0, le=1)]
 Years = Annotated[int, Field(ge=1, le=200, strict=True)]
 Share = Annotated[float, BeforeValidator(_share), Field(ge=0, le=10)]
 Positive = Annotated[float, Field(gt=0, strict=True)]

@@ -1,29 +1,16 @@
 """What a basis file may say."""
 
-from datetime import date
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from valuation.basis.gpv import GPV, Gpv
 from valuation.basis.input import Input
 from valuation.basis.plans import Plan
 from valuation.basis.section import AsList, Currency, Interest, Loading, Positive, Section, Years, refuse_repeats
+from valuation.basis.where import Where
 from valuation.errors import suggest
-from valuation.schema import DOUBTS, Product
-
-
-class Where(Section):
-    issued_from: date | None = None
-    issued_to: date | None = None
-    product: Annotated[list[Product], AsList] | None = None
-    plan: Annotated[list[str], AsList] | None = None
-    currency: Annotated[list[Currency], AsList] | None = None
-
-    @model_validator(mode="after")
-    def _in_order(self) -> Self:
-        if self.issued_from and self.issued_to and self.issued_from > self.issued_to:
-            raise ValueError("issued_from is after issued_to.")
-        return self
+from valuation.schema import DOUBTS
 
 
 class Zillmer(Section):
@@ -77,12 +64,24 @@ class Settings(Section):
     plans: dict[str, Plan] = Field(default_factory=dict)
     input: Input = Field(default_factory=Input)
     checks: Checks = Field(default_factory=Checks)
+    gpv: Gpv | None = None
+
+    @property
+    def net_methods(self) -> list[str]:
+        return [method for method in self.methods if method != GPV]
+
+    @property
+    def gross(self) -> Gpv | None:
+        """`[gpv]`, if it is among the methods."""
+        return self.gpv if GPV in self.methods else None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         names = [basis.name for basis in self.basis]
         refuse_repeats(names, "basis name")
         refuse_repeats(self.methods, "method")
+        if GPV in self.methods and self.gpv is None:
+            raise ValueError('the method gpv needs a [[gpv.basis]], with at least a name and discount = "6.5%".')
         refuse_repeats(list(self.plans), "plan")
         named = [(f"plan {code}", plan.basis) for code, plan in self.plans.items()]
         named += [("[input] defaults", each.defaults.basis) for each in (self.input, *self.input.files)]

@@ -7,6 +7,7 @@ from datetime import date
 from typing import Any
 
 Setting = Mapping[str, Any]  # a part of a basis file, as `tomllib` would give it
+_REPEATED = ("files", "basis", "scenario")
 
 
 def as_key(name: object) -> str:
@@ -38,9 +39,9 @@ def sections(setting: Setting) -> Iterator[tuple[str, Setting]]:
         elif name == "plans":
             yield from ((f"[plans.{as_key(code)}]", plan) for code, plan in table.items())
         else:
-            if keys := {key: each for key, each in table.items() if key != "files"}:
+            if keys := {key: each for key, each in table.items() if key not in _REPEATED}:
                 yield f"[{name}]", keys
-            yield from ((f"[[{name}.files]]", each) for each in table.get("files", ()))
+            yield from ((f"[[{name}.{key}]]", each) for key in _REPEATED for each in table.get(key, ()))
 
 
 def as_toml(setting: Setting) -> str:

@@ -54,7 +54,7 @@ def valuation(
         bool, Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
-    """Net premium reserves for life insurance, from policy records to Parquet ledgers.
+    """Gross and net premium reserves for life insurance, from policy records to Parquet ledgers.
 
     To begin: valuation init samples
     """
@@ -124,7 +124,7 @@ def check(
     on = date.date() if date else None
     if draft and not drafting.write_draft(draft, portfolios, basis, table, interest, on):
         return
-    checked = check_book(portfolios, read_assumptions(basis, table, interest), on, previous)
+    checked = check_book(portfolios, read_assumptions(basis, table, interest, on), on, previous)
     outcomes.show_check(checked)
     if fail_on_doubt and not all(each.accepted for each in checked.doubts):
         console.tell("Doubts are not settled, and --fail-on-doubt allows none.", "red")
@@ -173,11 +173,12 @@ def compare(
     year: Annotated[
         int | None, Option(min=0, metavar="N", help="Compare terminal reserves of this policy year.")
     ] = None,
+    method: Annotated[str | None, Option("--method", metavar="NAME", help="Only this method, such as gpv.")] = None,
 ) -> None:
     """Show how two runs differ, and the effect on the reserve."""
     from valuation.cli import comparison
 
-    comparison.show(run_a, run_b, year)
+    comparison.show(run_a, run_b, year, method)
 
 
 @app.command()

@@ -20,9 +20,9 @@ def _change(before: Decimal | float, after: Decimal | float) -> list[str]:
     ]
 
 
-def show(folder_a: Path, folder_b: Path, year: int | None) -> None:
+def show(folder_a: Path, folder_b: Path, year: int | None, only: str | None) -> None:
     runs = Run.open(folder_a), Run.open(folder_b)
-    found = compare(*runs, year)
+    found = compare(*runs, year, only)
     console.facts([("A", str(folder_a)), ("B", str(folder_b))])
     console.heading("Basis and inputs", [] if found.settings else ["No difference."])
     if found.settings:

@@ -18,7 +18,7 @@ def _with_paths_from(value: Any, old: Path, new: Path) -> Any:
     """Paths of tables start from the basis file, which is now in another folder."""
     if isinstance(value, dict):
         return {key: _with_paths_from(each, old, new) for key, each in value.items()}
-    if isinstance(value, str) and (old / value).is_file():
+    if isinstance(value, str) and ((old / value).is_file() or "{date}" in value or "{year}" in value):
         return Path(os.path.relpath(old / value, new)).as_posix()
     return value
 
@@ -38,12 +38,14 @@ def write_draft(
     given = given_settings(basis, table, interest)
 
     def check(settings: dict[str, Any]) -> Checked:
-        return check_book(portfolios, assumptions_of(settings, basis, table), on)
+        return check_book(portfolios, assumptions_of(settings, basis, table, on), on)
 
     survey = survey_book(check, given, is_one_file=len(list_extracts(portfolios)[0]) == 1)
     folder = basis.parent if basis and not table else Path()
-    for each in given.get("basis", ()):
-        each["mortality"] = _with_paths_from(each["mortality"], folder, draft.parent)
+    for each in (*given.get("basis", ()), *given.get("gpv", {}).get("basis", ())):
+        each.update(
+            {key: _with_paths_from(value, folder, draft.parent) for key, value in each.items() if key != "name"}
+        )
     draft.parent.mkdir(parents=True, exist_ok=True)
     text = draft_text(survey, given)
     try:

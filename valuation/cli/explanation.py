@@ -9,23 +9,11 @@ from polars import col
 
 from valuation.analysis.explain import Explanation, explain, fackler_k, fackler_u
 from valuation.cli import console
-from valuation.ingest.assumptions.load import describe_mortality
+from valuation.cli.figures import AMOUNT, FACTOR, RATE, table
+from valuation.cli.projection import show_projection
+from valuation.ingest.assumptions.tables import describe_mortality
 from valuation.schema import MOVEMENT_LINES, RECORD
 from valuation.storage.run_folder import Run
-
-AMOUNT, RATE, FACTOR = "z,.2f", ".10f", ".9f"
-
-
-def _table(title: str, formulas: list[str], rows: pl.DataFrame, columns: dict[str, tuple[pl.Expr | str, str]]) -> None:
-    """`columns` has each heading's values and their format."""
-    console.heading(title, formulas)
-    values = rows.select(**{heading: expression for heading, (expression, _) in columns.items()})
-    forms = [form for _, form in columns.values()]
-    cells = [
-        ["" if cell is None else format(cell, form) for cell, form in zip(row, forms, strict=True)]
-        for row in values.rows()
-    ]
-    console.table(list(columns), cells)
 
 
 def _shown(value: Any) -> str:
@@ -57,7 +45,7 @@ def _record(found: Explanation) -> None:
 def _mortality(found: Explanation) -> None:
     commutation = {"l": "lx", "D": "comm_d", "N": "comm_n", "C": "comm_c", "M": "comm_m"}
     for number, life in enumerate(found.lives, start=1):
-        _table(
+        table(
             f"Mortality and commutation values, life {number}",
             ["q includes any rating and selection. l, D, N, C and M are those of the basis's ultimate table."],
             life,
@@ -98,7 +86,7 @@ def _values(found: Explanation) -> None:
     amount, running = found.record["sum_assured"], col("t") < col("term")
     survives = running & (col("q") < 1)
     two_lives = {"joint_life": ["tp = tp(1) tp(2)"], "last_survivor": ["tp = tp(1) + tp(2) - tp(1) tp(2)"]}
-    _table(
+    table(
         "Benefits and annuities",
         [
             *two_lives.get(found.record["lives"], []),
@@ -117,7 +105,7 @@ def _values(found: Explanation) -> None:
             "a(t)": ("annuity", FACTOR),
         },
     )
-    _table(
+    table(
         "Fackler's factors",
         ["u = (1 + i) / p.   k = q b / p.   V(t+1) = (V(t) - s + premium) u - k, before any floor."],
         found.factors.years.filter(survives),
@@ -161,7 +149,7 @@ def _methods(found: Explanation) -> None:
         }
         if not method.years["reserve"].equals(method.years["unfloored"]):
             columns["before its floor"] = (col("unfloored") * amount, AMOUNT)
-        _table(
+        table(
             f"Reserve: {name}" + ("" if rule["method_applied"] == name else f" (applied: {rule['method_applied']})"),
             [
                 f"alpha = {alpha}, beta = {beta}, modified years = {rule['modified_years']}, P = {level}",
@@ -183,7 +171,7 @@ def _at_date(found: Explanation) -> None:
     paid = found.factors.years["survival_benefit"][t] * found.record["sum_assured"]
     amounts = {"V(t)": "terminal_start", "premium": "net_premium", "V(t+1)": "terminal_end"}
     amounts |= {name: name for name in ("calculated", "reserve", "deferred_premium", "deficiency")}
-    _table(
+    table(
         title,
         [
             f"t = {t}, in the policy year from {timing['last']} to {timing['next']}. s = {paid:{AMOUNT}}.",
@@ -197,10 +185,12 @@ def _at_date(found: Explanation) -> None:
 
 def show(folder: Path, policy_id: str) -> None:
     found = explain(Run.open(folder), policy_id)
-    for section in (_record, _mortality, _values, _methods):
+    for section in (_record, _mortality, _values, _methods) if found.factors.methods else (_record,):
         section(found)
-    if found.timing:
+    if found.timing and (found.factors.methods or not found.gross):
         _at_date(found)
+    if found.gross:
+        show_projection(found.gross, found.stored["gpv"].row(0, named=True))
     if "movement" in found.stored and (movement := found.stored["movement"]).height:
         rows = [[line, *(format(amount, AMOUNT) for amount in movement[line])] for line in MOVEMENT_LINES]
         console.table(["line", *movement["method"]], rows, "Movement")

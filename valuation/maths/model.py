@@ -2,6 +2,7 @@
 
 import math
 import threading
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -9,8 +10,10 @@ import polars as pl
 
 from valuation.basis.settings import Basis, Settings
 from valuation.database import query
+from valuation.maths.contract.bases import conditions_of
 from valuation.maths.contract.plans import Shapes
-from valuation.schema import DATE, REAL, TEXT, WHOLE
+from valuation.maths.gross.assumptions import DATASETS, Gross
+from valuation.schema import REAL, TEXT, WHOLE
 
 
 def claims_factor(basis: Basis) -> float:
@@ -28,8 +31,21 @@ class Model:
 
     settings: Settings
     mortality: pl.DataFrame
+    gross: Gross | None = None
     _answers: dict[str, tuple[pl.DataFrame, pl.DataFrame]] = field(default_factory=dict)
     _lock: threading.Lock = field(default_factory=threading.Lock)
+
+    @classmethod
+    def stored(cls, settings: Settings, dataset: Callable[[str], pl.DataFrame]) -> "Model":
+        """From a run's own copy of the rates, with none of the user's files."""
+        gross = Gross(settings.gross, settings.currency, *map(dataset, DATASETS)) if settings.gross else None
+        return cls(settings, dataset("mortality"), gross)
+
+    @property
+    def datasets(self) -> dict[str, pl.DataFrame]:
+        """What `stored` needs."""
+        rates = (self.gross.mortality, self.gross.rates, self.gross.curves) if self.gross else ()
+        return {"mortality": self.mortality, **dict(zip(DATASETS, rates, strict=False))}
 
     @cached_property
     def parameters(self) -> pl.DataFrame:
@@ -67,16 +83,7 @@ class Model:
 
     @cached_property
     def conditions(self) -> pl.DataFrame:
-        """One row per basis: its `where`, and its rank in the file."""
-        lists = dict.fromkeys(("products", "plans", "currencies"), pl.List(TEXT))
-        rows = [
-            (rank, basis.name, where.issued_from, where.issued_to, where.product, plans, where.currency)
-            for rank, basis in enumerate(self.settings.basis)
-            for where in [basis.where]
-            for plans in [where.plan and [plan.lower() for plan in where.plan]]
-        ]
-        schema = {"rank": WHOLE, "basis": TEXT, "issued_from": DATE, "issued_to": DATE, **lists}
-        return pl.DataFrame(rows, schema=schema, orient="row")
+        return conditions_of((basis.name, basis.where) for basis in self.settings.basis)
 
     @cached_property
     def commutation(self) -> pl.DataFrame:

@@ -8,60 +8,35 @@ from dataclasses import dataclass, field
 import polars as pl
 from polars import col
 
-from valuation.database import query
 from valuation.errors import ValuationError
 from valuation.findings.doubts import Count, observe
 from valuation.findings.rejects import Check, screen, sift
 from valuation.ingest.assumptions.mortality.oddities import TableOddity
+from valuation.maths.contract.bases import with_rank
 from valuation.maths.contract.cover import WHOLE_LIFE, cover_checks, with_cover
 from valuation.maths.contract.dates import age_at_issue, standing
+from valuation.maths.gross.fit import fit_gross
 from valuation.maths.model import Model
 from valuation.maths.net.methods import method_checks
 from valuation.pipeline.doubts.of_cover import dated_signs, table_counts, table_signs, wrong_age
+from valuation.pipeline.doubts.of_premiums import nil_premiums
 from valuation.schema import DATASETS, EXITS, RECORD, SOURCE
 
 
 def _with_basis(rows: pl.DataFrame, model: Model) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """DuckDB is asked once for each distinct combination of what the bases' conditions look at."""
     conditions = model.conditions
-    asked = {
-        "issue_date": ("issued_from", "issued_to"),
-        "product": ("products",),
-        "plan": ("plans",),
-        "currency": ("currencies",),
-    }
-    keys = [
-        "basis",
-        *(name for name, parts in asked.items() if any(conditions[part].count() for part in parts)),
+    unmatched, is_named = col("rank").is_null(), col("basis").is_not_null()
+    checks = [
+        Check(
+            "no_basis",
+            "basis",
+            unmatched & is_named,
+            f"No basis has this name. They are: {', '.join(conditions['basis'])}.",
+        ),
+        Check("no_basis", "basis", unmatched & ~is_named, "No basis has a `where` that matches this policy."),
+        Check("missing", "issue_date", ~unmatched & ~col("certain"), "The issue date is needed to choose the basis."),
     ]
-    kinds = rows.select("basis", *asked).unique(keys).with_row_index("row")
-    chosen = query("joins/assign_basis", policies=kinds.rename({"basis": "named"}), bases=conditions)
-    chosen = kinds.join(chosen, on="row", validate="1:1").select(*keys, "rank", "certain")
-    rows = rows.join(chosen, on=keys, how="left", nulls_equal=True, maintain_order="left")
-    unmatched, names = col("rank").is_null(), ", ".join(conditions["basis"])
-    rows, problems = sift(
-        rows,
-        [
-            Check(
-                "no_basis",
-                "basis",
-                unmatched & col("basis").is_not_null(),
-                f"No basis has this name. They are: {names}.",
-            ),
-            Check(
-                "no_basis",
-                "basis",
-                unmatched & col("basis").is_null(),
-                "No basis has a `where` that matches this policy.",
-            ),
-            Check(
-                "missing",
-                "issue_date",
-                ~unmatched & ~col("certain"),
-                "The issue date is needed to choose the basis.",
-            ),
-        ],
-    )
+    rows, problems = sift(with_rank(rows, conditions, named=col("basis")), checks)
     return rows.with_columns(basis=conditions["basis"].gather(rows["rank"])), problems
 
 
@@ -97,7 +72,7 @@ class Admission:
     )  # those that the rows stand for: `accepted`, and by standing
     _counts: list[Count] = field(default_factory=list)
     _on_odd_tables: list[Count] = field(default_factory=list)
-    _lives: set[tuple[str, str]] = field(default_factory=set)
+    _lives: set[tuple[str, str, str]] = field(default_factory=set)
     _warned: dict[str, tuple[int, str]] = field(default_factory=dict)
 
     def _warn(self, rows: pl.DataFrame, condition: pl.Expr, what: str) -> None:
@@ -172,9 +147,18 @@ class Admission:
                 WHOLE_LIFE & (col("given_term") != col("term")),
                 "are whole life with a term. Cover is taken to the table's end.",
             )
+        if rows.height and self.model.gross:
+            rows, found = fit_gross(rows, self.model, self.on)
+            problems.append(found)
+            self._counts += observe(rows, [nil_premiums()])
         if rows.height and self.oddities:
             self._on_odd_tables += observe(rows, table_signs(self.oddities))
-            self._lives.update(life for sex in ("sex", "sex_2") for life in rows.select("basis", sex).unique().rows())
+            self._lives.update(
+                life
+                for kind in {each.column for each in self.oddities}
+                for sex in ("sex", "sex_2")
+                for life in rows.select(pl.lit(kind), kind, sex).unique().rows()
+            )
         if rows.height and self.on:
             self._counts += observe(rows, dated_signs(rows, self.on))
             counts = rows.group_by(why=standing(self.on)).agg(pl.len(), col("policy_count").sum())
@@ -187,4 +171,7 @@ class Admission:
         if rows.height + every["source_row"].n_unique() != records.height:
             raise ValuationError("A control total failed: the joins lost or doubled a record. Nothing was published.")
         wanted = [*RECORD, *SOURCE, "contract_id", "premium_per", *kept]
-        return rows.select(*wanted, pays_for_term="pays_for_term" if rows.height else False), every
+        fitted = {"pays_for_term": pl.Boolean(), "gpv_basis": pl.String()}
+        return rows.select(
+            *wanted, *(name if name in rows else pl.lit(None, kind).alias(name) for name, kind in fitted.items())
+        ), every

@@ -88,7 +88,7 @@ def check_book(
         joined = join_book(book, model, on, parts, assumptions.oddities)
         if previous and joined.shards:
             inputs = {name: sha256(path) for name, path in files.items()}
-            joined = pair_with_previous(Run.open(previous), book, inputs, joined, parts, settings.methods)
+            joined = pair_with_previous(Run.open(previous), book, inputs, joined, parts, settings.net_methods)
         valued = [
             count for counts in in_parallel(partial(_premium_counts, model=model), joined.shards) for count in counts
         ]

@@ -33,16 +33,20 @@ def given_settings(basis: Path | None, table: str | None, interest: str | float 
     return given | quick_basis(table, interest)
 
 
-def assumptions_of(given: dict[str, Any], basis: Path | None, table: str | None) -> Assumptions:
+def assumptions_of(
+    given: dict[str, Any], basis: Path | None, table: str | None, on: datetime.date | None
+) -> Assumptions:
     """Paths of tables start from the basis file, or from the current folder if `--table` gives one."""
     origin = str(basis or "--table")
-    return load_assumptions(parse_settings(given, origin), basis.parent if basis and not table else Path(), origin)
+    return load_assumptions(parse_settings(given, origin), basis.parent if basis and not table else Path(), origin, on)
 
 
-def read_assumptions(basis: Path | None, table: str | None, interest: str | float | None) -> Assumptions:
+def read_assumptions(
+    basis: Path | None, table: str | None, interest: str | float | None, on: datetime.date | None = None
+) -> Assumptions:
     if basis is None and table is None:
         raise InputError(_EITHER)
-    return assumptions_of(given_settings(basis, table, interest), basis, table)
+    return assumptions_of(given_settings(basis, table, interest), basis, table, on)
 
 
 def check_date(on: datetime.date | None) -> None:
@@ -112,7 +116,7 @@ class Job:
 def prepare(request: Request) -> tuple[Job, Assumptions]:
     check_date(request.date)
     basis = [Snapshot.of(request.basis)] if request.basis else []
-    assumptions = read_assumptions(request.basis, request.table, request.interest)
+    assumptions = read_assumptions(request.basis, request.table, request.interest, request.date)
     settings = assumptions.model.settings
     files, passed_over = list_extracts(request.portfolios, assumptions.files)
     if request.previous and request.previous.resolve() == request.out.resolve():

@@ -55,8 +55,17 @@ def value_frame(
                 each.spelled_out() if isinstance(each, Indexed) else each for each in dataset.rows(part)
             ]
     datasets = {
-        name: conform(pl.concat(frames or [pl.DataFrame(schema=scope.columns(name))]), scope.columns(name))
+        name: pl.concat(
+            conform(each, scope.columns(name)) for each in frames or [pl.DataFrame(schema=scope.columns(name))]
+        )
         for name, frames in rows.items()
     }
+    sums = {dataset.name: dataset.summed(datasets[dataset.name], scope) for dataset in wanted if dataset.summed_by}
+    datasets |= {name: each.rows for name, each in sums.items()}
+    warnings = [
+        *book.reading[0].warnings,
+        *admission.warnings,
+        *(text for each in sums.values() for text in each.warnings),
+    ]
     doubts = doubts_of(counts, book.reading, settings)
-    return datasets, [*book.reading[0].warnings, *admission.warnings, *map(str, doubts)], doubts
+    return datasets, [*warnings, *map(str, doubts)], doubts

@@ -6,8 +6,10 @@ from pathlib import Path
 import polars as pl
 from polars import col
 
+from valuation.basis.gpv import GPV
 from valuation.database import literal_paths, open_database, script
 from valuation.findings.doubts import Count
+from valuation.maths.contract.dates import standing
 from valuation.maths.net.movement import OPENING_RECORD, held_columns
 from valuation.pipeline.doubts.of_files import same_extracts
 from valuation.pipeline.doubts.of_movement import held_and_missing, missing_policies
@@ -47,20 +49,28 @@ def _pair(previous: Run, shards: list[Shard], rejects: list[Path], methods: list
     Returns the doubt, if too many are missing.
     """
     routes = _routes(previous, shards, rejects, work)
+    on = previous.manifest.valuation_date
+    assert on
     files = list(zip(previous.files("policies"), previous.files("reserves"), strict=True))
 
     def deal(part: int) -> tuple[dict[int, Scratch], pl.DataFrame]:
         route = scan(routes).filter(col("part") == part).sort("row").select("shard", "rejected", "missing").collect()
-        records = previous.records(files[part][0]).select(OPENING_RECORD).collect().hstack(route)
+        records = previous.records(files[part][0]).select(*OPENING_RECORD, "exit_date").collect().hstack(route)
+        records = records.filter(standing(on) == "in_force").drop("exit_date")
         reserves = scan(files[part][1]).select("policy_id", "method", "reserve", "unfloored").collect()
         for method in methods:
             records = records.join(held_columns(reserves, method, "opening"), on="policy_id", maintain_order="left")
+        if previous.manifest.parts("gpv"):
+            held = (
+                scan(previous.files("gpv")[part]).select("policy_id", col("reserve").alias(f"opening.{GPV}")).collect()
+            )
+            records = records.join(held, on="policy_id", maintain_order="left")
         records = records.with_columns(col("shard").fill_null(part % len(shards)))
         pieces = records.drop("missing").partition_by("shard", as_dict=True, include_key=False)
         saved = {
             shard: Scratch.save(piece, work / f"opening-{part}-{shard}.arrow") for (shard,), piece in pieces.items()
         }
-        return saved, held_and_missing(records, methods[0])
+        return saved, held_and_missing(records, methods[0] if methods else GPV)
 
     dealt = list(in_parallel(deal, range(len(files))))
     for pieces, _ in dealt:

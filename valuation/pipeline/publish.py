@@ -4,14 +4,13 @@ import datetime
 import platform
 from collections import Counter
 from importlib.metadata import version
-
-import polars as pl
+from pathlib import Path
 
 from valuation.errors import ValuationError
 from valuation.findings.doubts import as_rows
 from valuation.money import add_up
 from valuation.pipeline.datasets import written
-from valuation.pipeline.datasets.dataset import Controls, Scope
+from valuation.pipeline.datasets.dataset import Controls, Scope, Summed
 from valuation.pipeline.doubts.verdict import doubts_of, refuse_doubts
 from valuation.pipeline.ingest import Ingested
 from valuation.pipeline.job import Job
@@ -19,7 +18,7 @@ from valuation.pipeline.join import Joined
 from valuation.pipeline.shard import Receipt, scope_of
 from valuation.schema import DATASETS
 from valuation.storage.disk import write_whole
-from valuation.storage.manifest import FORMAT_VERSION, MANIFEST, DataFile, Manifest, merged
+from valuation.storage.manifest import FORMAT_VERSION, MANIFEST, Manifest, merged
 from valuation.storage.parquet import Parts, part_name
 from valuation.storage.run_folder import Run, refuse_foreign_files, scan
 from valuation.storage.staging import Staging
@@ -27,7 +26,7 @@ from valuation.version import __version__
 
 
 def versions() -> dict[str, str]:
-    libraries = {name: version(name) for name in ("polars", "duckdb", "pyarrow", "numpy", "prefect")}
+    libraries = {name: version(name) for name in ("polars", "duckdb", "pyarrow", "numpy", "numba", "prefect")}
     return {"life-valuation": __version__, "python": platform.python_version(), **libraries}
 
 
@@ -37,15 +36,14 @@ def write_reports(run: Run, lang: str) -> None:
     write(run, lang)
 
 
-def _write_sums(scope: Scope, receipts: list[Receipt], staging: Staging) -> dict[str, DataFile]:
+def _write_sums(scope: Scope, receipts: list[Receipt], parts: Parts, done: Path) -> list[Summed]:
     """Add up the shards' shares of each summed dataset."""
-    parts = Parts(staging.run, staging.work)
-    for dataset in written(scope):
-        if keys := dataset.summed_by:
-            names = (name for each in receipts for name in each.partial if name.startswith(f"{dataset.name}/"))
-            sums = scan([staging.done / name for name in names]).group_by(keys).agg(pl.all().sum()).sort(keys)
-            parts.write(part_name(dataset.name, 0), [sums.collect()], scope.columns(dataset.name))
-    return parts.files
+    sums = []
+    for dataset in (each for each in written(scope) if each.summed_by):
+        names = (name for each in receipts for name in each.partial if name.startswith(f"{dataset.name}/"))
+        sums.append(dataset.summed(scan([done / name for name in names]).collect(), scope))
+        parts.write(part_name(dataset.name, 0), [sums[-1].rows], scope.columns(dataset.name))
+    return sums
 
 
 def _warnings(receipts: list[Receipt]) -> list[str]:
@@ -77,7 +75,8 @@ def publish(job: Job, book: Ingested, joined: Joined, receipts: list[Receipt]) -
         refuse_doubts(doubts)
     parts = Parts(staging.run, staging.work)
     parts.write(part_name("doubts", 0), [as_rows(doubts)], DATASETS["doubts"])
-    outputs = joined.files | parts.files | _write_sums(scope, receipts, staging)
+    sums = _write_sums(scope, receipts, parts, staging.done)
+    outputs = joined.files | parts.files
     outputs |= {name: file for each in receipts for name, file in each.files.items()}
     manifest = Manifest(
         format_version=FORMAT_VERSION,
@@ -93,10 +92,22 @@ def publish(job: Job, book: Ingested, joined: Joined, receipts: list[Receipt]) -
         reading=book.reading,
         rejects=joined.rejects,
         exclusions=joined.exclusions,
-        warnings=[*job.warnings, *book.warnings, *joined.warnings, *_warnings(receipts), *map(str, doubts)],
+        warnings=[
+            *job.warnings,
+            *book.warnings,
+            *joined.warnings,
+            *_warnings(receipts),
+            *(text for each in sums for text in each.warnings),
+            *map(str, doubts),
+        ],
         doubts=doubts,
         control_totals=joined.controls,
-        reserves=merged(total for each in receipts for total in each.reserves),
+        reserves=merged(
+            [
+                *(total for each in receipts for total in each.reserves),
+                *(total for each in sums for total in each.totals),
+            ]
+        ),
         outputs=dict(sorted(outputs.items())),
     )
     run = Run(staging.run, manifest)

@@ -25,7 +25,7 @@ from valuation.pipeline.publish import publish, write_reports
 from valuation.pipeline.rejects import refuse_rejects
 from valuation.pipeline.request import Request
 from valuation.pipeline.shard import Receipt, staged_model, value_shard
-from valuation.schema import DATASETS
+from valuation.schema import ALL_DATASETS, DATASETS
 from valuation.storage.disk import flush
 from valuation.storage.manifest import REPORTS, DataFile, Manifest
 from valuation.storage.parquet import Parts, part_name
@@ -50,7 +50,9 @@ def join(job: Job, book: Ingested) -> Joined:
     joined = join_book(book, model, request.date, parts, job.oddities, request.shard_size)
     refuse_rejects(joined.controls, joined.rejects, request.strict)
     if request.previous:
-        return pair_with_previous(Run.open(request.previous), book, job.inputs, joined, parts, model.settings.methods)
+        return pair_with_previous(
+            Run.open(request.previous), book, job.inputs, joined, parts, model.settings.net_methods
+        )
     return joined
 
 
@@ -111,8 +113,8 @@ def _up_to_date(job: Job) -> Run | None:
 
 def _stage_assumptions(assumptions: Assumptions, staging: Staging) -> dict[str, DataFile]:
     parts = Parts(staging.run, staging.work)
-    for dataset, frame in (("mortality", assumptions.model.mortality), ("bases", assumptions.bases)):
-        parts.write(part_name(dataset, 0), [frame], DATASETS[dataset])
+    for dataset, frame in (assumptions.model.datasets | {"bases": assumptions.bases}).items():
+        parts.write(part_name(dataset, 0), [frame], ALL_DATASETS[dataset])
     return parts.files
 
 
@@ -155,7 +157,9 @@ def _build(job: Job, files: dict[str, DataFile], steps: Steps, progress: Progres
 
 def preflight(request: Request) -> None:
     """Find the quick mistakes, before the wait for a server."""
-    list_extracts(request.portfolios, read_assumptions(request.basis, request.table, request.interest).files)
+    list_extracts(
+        request.portfolios, read_assumptions(request.basis, request.table, request.interest, request.date).files
+    )
     existing_run(request.out)
 
 

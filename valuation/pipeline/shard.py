@@ -46,13 +46,15 @@ class Receipt(Record):
 
 
 @lru_cache(maxsize=1)
-def _model(settings: str, mortality: Path, fingerprint: str) -> Model:
-    return Model(parse_settings(json.loads(settings), "basis"), scan(mortality).collect())
+def _model(settings: str, folder: Path, fingerprint: str) -> Model:
+    return Model.stored(
+        parse_settings(json.loads(settings), "basis"), lambda name: scan(folder / part_name(name, 0)).collect()
+    )
 
 
 def staged_model(job: Job) -> Model:
     """The model from the run's own copy of the rates, so that a worker needs none of the user's files."""
-    return _model(json.dumps(job.settings), Staging(job.request.out).run / part_name("mortality", 0), job.fingerprint)
+    return _model(json.dumps(job.settings), Staging(job.request.out).run, job.fingerprint)
 
 
 def scope_of(job: Job) -> Scope:
@@ -78,7 +80,7 @@ def shard_parts(shard: Shard, scope: Scope) -> Iterator[Part]:
     policies = pl.concat((piece.policies.load() for piece in shard.pieces), rechunk=True)
     if scope.since is None:
         return parts_of(policies, scope)
-    opening = [empty_opening(scope.settings.methods), *(piece.load() for piece in shard.opening)]
+    opening = [empty_opening(scope.settings.net_methods), *(piece.load() for piece in shard.opening)]
     return parts_of(policies, scope, pl.concat(opening, how="diagonal"))
 
 

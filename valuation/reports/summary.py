@@ -54,17 +54,26 @@ def touched(doubt: Doubt) -> str:
 
 def reserve_table(manifest: Manifest) -> tuple[list[str], list[list[str]]]:
     """Headings and rows: the reserve at the date, or without one the terminal reserves of a few policy years."""
+    title, totals = "Reserve after", {f"policy year {year}": manifest.totals(f"year {year}") for year in SAMPLED_YEARS}
     if manifest.valuation_date:
-        opening = {"opening": str(manifest.previous.valuation_date)} if manifest.previous else {}
-        title, measures = "Reserve at", opening | {"reserve": str(manifest.valuation_date)}
-    else:
-        title, measures = "Reserve after", {f"year {year}": f"policy year {year}" for year in SAMPLED_YEARS}
+        before = manifest.previous
+        opening = (
+            {str(before.valuation_date): {(each.currency, each.method): each.amount for each in before.reserves}}
+            if before
+            else {}
+        )
+        title, totals = "Reserve at", opening | {str(manifest.valuation_date): manifest.totals("reserve")}
     rows = [
-        [label, *(show(totals[currency, method], currency) for method in manifest.methods)]
-        for currency in sorted({total.currency for total in manifest.reserves})
-        for measure, label in measures.items()
-        for totals in [manifest.totals(measure)]
-        if (currency, manifest.methods[0]) in totals
+        [
+            label,
+            *(
+                show(amounts[currency, method], currency) if (currency, method) in amounts else ""
+                for method in manifest.methods
+            ),
+        ]
+        for currency in sorted({key[0] for amounts in totals.values() for key in amounts})
+        for label, amounts in totals.items()
+        if any(key[0] == currency for key in amounts)
     ]
     return [title, *manifest.methods], rows
 

@@ -10,6 +10,7 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict
 
+from valuation.basis.gpv import GPV
 from valuation.basis.input import Input
 from valuation.errors import InputError
 from valuation.findings.doubts import Doubt
@@ -113,6 +114,10 @@ class Manifest(Record):
     @property
     def methods(self) -> list[str]:
         return list(self.basis["methods"])
+
+    @property
+    def net_methods(self) -> list[str]:
+        return [method for method in self.methods if method != GPV]
 
     @property
     def open_doubts(self) -> list[str]:

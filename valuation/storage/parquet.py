@@ -16,6 +16,8 @@ from valuation.schema import REAL, TEXT, Columns
 from valuation.storage.disk import sha256
 from valuation.storage.manifest import DataFile
 
+_NULLABLE = ("calendar_year", "gpv", "first_year", "renewal", "level")
+
 
 def part_name(dataset: str, number: int) -> str:
     return f"{dataset}/part-{number:05d}.parquet"
@@ -49,7 +51,7 @@ class Stream:
             pa.field(
                 field.name,
                 pa.dictionary(pa.int32(), pa.large_string()) if field.name in texts else field.type,
-                nullable=field.name == "calendar_year",
+                nullable=field.name in _NULLABLE,
             )
             for field in pl.DataFrame(schema=columns).to_arrow().schema
         )

@@ -7,7 +7,9 @@ from pathlib import Path
 
 import polars as pl
 
+from valuation.basis.load import parse_settings
 from valuation.errors import InputError
+from valuation.maths.model import Model
 from valuation.storage.added_columns import added_columns
 from valuation.storage.disk import sha256
 from valuation.storage.manifest import MANIFEST, REPORTS, Manifest, read_manifest
@@ -39,6 +41,12 @@ class Run:
 
     def scan(self, dataset: str) -> pl.LazyFrame:
         return scan(self.files(dataset))
+
+    def model(self) -> Model:
+        """The run's own copy of its basis and rates."""
+        return Model.stored(
+            parse_settings(self.manifest.basis, "the run's basis"), lambda name: self.scan(name).collect()
+        )
 
     def records(self, path: Path) -> pl.LazyFrame:
         """One file of `policies`, with every column of a record under its own name, whichever release wrote it."""

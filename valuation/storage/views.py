@@ -5,9 +5,10 @@ from pathlib import Path
 import polars as pl
 from duckdb import DuckDBPyConnection
 
+from valuation.basis.gpv import GPV
 from valuation.database import literal_paths, open_database, script
 from valuation.errors import InputError
-from valuation.schema import CENTS, COUNT, DATASETS, FIRST_POLICY_COLUMNS, REAL, TEXT, stored_name
+from valuation.schema import ALL_DATASETS, CENTS, COUNT, DATASETS, FIRST_POLICY_COLUMNS, REAL, TEXT, stored_name
 from valuation.storage.added_columns import added_columns
 from valuation.storage.manifest import MANIFEST
 from valuation.storage.run_folder import Run, scan
@@ -16,13 +17,18 @@ _SQL_TYPES = {TEXT: "VARCHAR", COUNT: "BIGINT", REAL: "DOUBLE", CENTS: "DECIMAL(
 
 
 def _views(run: Run) -> dict[str, str]:
-    """Each view that the run's datasets can feed, and its file in sql/views."""
-    names = ["reserves_by_year"]
-    if run.manifest.valuation_date:
-        names += ["summary", "reserves_by_basis", "runoff"]
-    if run.manifest.previous:
-        names += ["movement_totals", "movement_counts"]
-    return {"summary": "summary_undated"} | {name: name for name in names}
+    """Each view that the run's datasets can feed, and its query, in the order in which they can be made."""
+    manifest, has_gpv = run.manifest, GPV in run.manifest.methods
+    names = ["reserves_by_year", *(["gpv_summary", "sensitivities"] if has_gpv else [])]
+    names += ["reserves_by_basis", "runoff"] if manifest.valuation_date else []
+    names += ["movement_totals", "movement_counts"] if manifest.previous else []
+    views = {name: script(f"views/{name}") for name in names}
+    if not manifest.valuation_date:
+        return views | {"summary": script("views/summary_undated")}
+    parts = [script(f"views/{name}") for name in ("summary", "summary_gpv")[: 1 + has_gpv]]
+    return views | {
+        "summary": " UNION ALL BY NAME ".join(f"(\n{part})" for part in parts) + " ORDER BY currency, plan, method"
+    }
 
 
 def _attach_dataset(connection: DuckDBPyConnection, run: Run, name: str, variable: str) -> None:
@@ -49,12 +55,12 @@ def _empty(connection: DuckDBPyConnection, name: str) -> str:
 def attach(connection: DuckDBPyConnection, run: Run, schema: str = "main") -> list[str]:
     """Create the run's datasets and views in a schema, and return their names."""
     connection.execute(f"CREATE SCHEMA IF NOT EXISTS {schema}; USE {schema}; {script('views/total')}")
-    datasets = [name for name in DATASETS if run.manifest.parts(name)]
+    datasets = [name for name in ALL_DATASETS if run.manifest.parts(name)]
     for name in datasets:
         _attach_dataset(connection, run, name, f"{schema}_{name}_files")
     datasets += [_empty(connection, name) for name in ("excluded", "doubts") if name not in datasets]
-    for name, file in _views(run).items():
-        connection.execute(f"CREATE VIEW {name} AS {script(f'views/{file}')}")
+    for name, query in _views(run).items():
+        connection.execute(f"CREATE VIEW {name} AS {query}")
     connection.execute("USE main")
     return [*datasets, *_views(run)]
 

@@ -38,14 +38,22 @@ def refund(share: str, years_paid: pl.Expr) -> pl.Expr:
     return (col(share) * col("refunded_premium") * years_paid).fill_null(0.0)
 
 
+def cover() -> pl.Expr:
+    """What is paid on death, apart from any refund."""
+    return pl.coalesce("owed", "graded", (col("product") != "pure_endowment").cast(pl.Float64))
+
+
+def stage() -> pl.Expr:
+    """What is paid on survival, apart from any refund."""
+    return col("staged").fill_null(((_T == _TERM) & (col("product") != "term")).cast(pl.Float64))
+
+
 def death_benefit() -> pl.Expr:
-    covered = pl.coalesce("owed", "graded", (col("product") != "pure_endowment").cast(pl.Float64))
-    return pl.when(_T < _TERM).then(covered + refund("refund_on_death", pl.min_horizontal(_T + 1, _M))).otherwise(0.0)
+    return pl.when(_T < _TERM).then(cover() + refund("refund_on_death", pl.min_horizontal(_T + 1, _M))).otherwise(0.0)
 
 
 def survival_benefit() -> pl.Expr:
-    maturity = ((_T == _TERM) & (col("product") != "term")).cast(pl.Float64)
-    return col("staged").fill_null(maturity) + refund("refund_at_end", _M * (_T == _TERM))
+    return stage() + refund("refund_at_end", _M * (_T == _TERM))
 
 
 def _owed(years: pl.DataFrame) -> pl.Series:
@@ -60,14 +68,17 @@ def _owed(years: pl.DataFrame) -> pl.Series:
     return owed
 
 
-def benefits(years: pl.DataFrame, cells: pl.DataFrame, shapes: Shapes) -> pl.DataFrame:
-    """`death_benefit` and `survival_benefit` for each row of `years`, whose `vector` is its row of `cells`."""
+def benefit_years(years: pl.DataFrame, cells: pl.DataFrame, shapes: Shapes) -> pl.DataFrame:
+    """What the formulas above read, for each row of `years`, whose `vector` is its row of `cells`."""
     facts = shapes.with_plan(cells.select(BENEFITS), "shape")
     facts = facts.select(*BENEFITS, "shape_years", "loan_repayments", "refund_at_end")
     rows = shapes.with_years(facts[years["vector"]].with_columns(years["t"]))
-    return rows.with_columns(owed=_owed(rows)).select(
-        death_benefit=death_benefit(), survival_benefit=survival_benefit()
-    )
+    return rows.with_columns(owed=_owed(rows))
+
+
+def is_single_premium() -> pl.Expr:
+    """Paid whole at issue. On cover of a year or less, one year's premium may instead come in instalments."""
+    return (_M == 1) & ((_MONTHS > 12) | (col("premium_frequency") == 1))
 
 
 def death_benefit_varies() -> pl.Expr:

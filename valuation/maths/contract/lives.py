@@ -65,14 +65,23 @@ def last_survivor(p_1: pl.Expr, q_1: pl.Expr, p_2: pl.Expr, q_2: pl.Expr) -> pl.
     return pl.struct(survival=survival, q=pl.when(survival > 0).then(ends / survival).otherwise(1.0).clip(0, 1))
 
 
+def combined(is_last_survivor: pl.Expr) -> pl.Expr:
+    """The status of the lives whose survival and q are in `p_1`, `q_1`, `p_2` and `q_2`."""
+    both = col("p_1"), col("q_1"), col("p_2"), col("q_2")
+    return pl.when(is_last_survivor).then(last_survivor(*both)).otherwise(joint_life(*both))
+
+
+def survival_of(q: pl.Expr) -> pl.Expr:
+    """tp, along each vector."""
+    return (1 - q).cum_prod().shift(fill_value=1.0).over("vector")
+
+
 def _life_years(lives: pl.DataFrame, model: Model) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Each life's span, and its q and survival for t = 0 to that span."""
     rates = model.join_lives("joins/life_years", lives)
     spans = rates.select("life", "span", "closed").unique("life").sort("life")
     years = by_year(spans, "span").join(rates, on=["life", "t"], how="left", maintain_order="left")
-    years = years.select(
-        q=col("q").fill_null(1.0), survival=(1 - col("q")).cum_prod().shift(fill_value=1.0).over("vector")
-    )
+    years = years.select(q=col("q").fill_null(1.0), survival=survival_of(col("q")))
     return lives.join(spans.with_columns(start=starts(col("span") + 1)), on="life").drop("life"), years
 
 
@@ -92,9 +101,7 @@ def status_years(statuses: pl.DataFrame, model: Model) -> tuple[pl.DataFrame, pl
 
     (p_1, q_1), (p_2, q_2) = life(1), life(2)
     years = years.select("vector", "t", "v", "last", p_1=p_1, q_1=q_1, p_2=p_2, q_2=q_2)
-    both = col("p_1"), col("q_1"), col("p_2"), col("q_2")
-    status = pl.when("last").then(last_survivor(*both)).otherwise(joint_life(*both))
-    years = years.select("vector", "t", "v", status=status).unnest("status")
+    years = years.select("vector", "t", "v", status=combined(col("last"))).unnest("status")
     years = years.with_columns(comm_d=col("v").pow(col("t").cast(pl.Float64)) * col("survival"))
     statuses = statuses.with_columns(status_start=starts(col("span") + 1))
     return statuses.select(*STATUS, "status_start", *_life_premiums(years)), years.select("q", "survival", "comm_d")

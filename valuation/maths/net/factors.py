@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import polars as pl
 from polars import col
 
-from valuation.maths.contract.benefits import BENEFITS, benefits
+from valuation.maths.contract.benefits import BENEFITS, benefit_years, death_benefit, survival_benefit
 from valuation.maths.contract.broken_year import with_broken_year
 from valuation.maths.contract.lives import STATUS, status_years
 from valuation.maths.model import Model
@@ -31,6 +31,7 @@ class Factors:
     cells: pl.DataFrame
     years: pl.DataFrame
     methods: dict[str, MethodFactors]
+    for_surrender: dict[str, MethodFactors]  # those that surrender values are a share of
 
 
 def annuity_until(end: pl.Expr) -> pl.Expr:
@@ -80,7 +81,10 @@ def _project(cells: pl.DataFrame, model: Model) -> tuple[pl.DataFrame, pl.DataFr
     needed = ("status_start", "term", "premium_term", "paid_up", "interest", "v", "claims_factor")
     years = by_year(cells.select(needed), "term")
     years = years.hstack(mortality[years["status_start"] + years["t"]])
-    years = with_broken_year(years, cells, model).hstack(benefits(years, cells, model.shapes))
+    paid = benefit_years(years, cells, model.shapes).select(
+        death_benefit=death_benefit(), survival_benefit=survival_benefit()
+    )
+    years = with_broken_year(years, cells, model).hstack(paid)
     years = (
         years.with_columns(col("death_benefit") * col("claims_factor"))
         .with_columns(cost=col("v") * col("q") * col("death_benefit"))
@@ -120,5 +124,7 @@ def _apply(method: Method, cells: pl.DataFrame, years: pl.DataFrame) -> MethodFa
 
 def value_cells(cells: pl.DataFrame, model: Model) -> Factors:
     cells, years = _project(cells.select(CELL), model)
-    methods = {name: _apply(METHODS[name], cells, years) for name in model.settings.methods}
-    return Factors(cells.drop("renewals"), years, methods)
+    methods = {name: _apply(METHODS[name], cells, years) for name in model.settings.net_methods}
+    shared = model.gross.settings.surrender_methods if model.gross else []
+    for_surrender = {name: methods.get(name) or _apply(METHODS[name], cells, years) for name in shared}
+    return Factors(cells.drop("renewals"), years, methods, for_surrender)

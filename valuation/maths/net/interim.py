@@ -8,6 +8,7 @@ from polars import col
 from valuation.maths.contract.dates import position, whole_months
 from valuation.maths.net.batches import Batch
 from valuation.maths.net.factors import Factors
+from valuation.schema import DATASETS, TEXT
 
 _H, _SUM_ASSURED = col("fraction"), col("sum_assured")
 
@@ -94,4 +95,4 @@ def reserve_rows(in_force: Batch, on: date, interim: str) -> pl.DataFrame:
                 unfloored=interpolate(col("raw_initial"), col("raw_final")) * _SUM_ASSURED,
             )
         )
-    return pl.concat(frames)
+    return pl.concat(frames) if frames else pl.DataFrame(schema=DATASETS["reserves"] | {"currency": TEXT})

@@ -1,6 +1,6 @@
 """A batch's factors times its sums assured: the `policies`, `premiums` and `ledger` rows."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -33,8 +33,10 @@ def policy_rows(batch: Batch) -> pl.DataFrame:
     )
 
 
-def premium_rows(batch: Batch) -> Indexed:
+def premium_rows(batch: Batch) -> Iterator[Indexed]:
     policies, methods = batch.policies, batch.factors.methods
+    if not methods:
+        return
     per_unit = pl.concat(method.premiums for method in methods.values())
     applied = per_unit["method_applied"].unique().sort()
     per_unit = per_unit.with_columns(col("method_applied").rank("dense").cast(pl.Int32) - 1).drop("upkeep").rechunk()
@@ -42,11 +44,14 @@ def premium_rows(batch: Batch) -> Indexed:
     rows = per_unit[policies["cell"].to_numpy()[owner] + method * batch.factors.cells.height]
     amounts = col("first_year", "renewal", "level") * pl.Series(policies["sum_assured"].to_numpy()[owner])
     texts = {"policy_id": policies["policy_id"], "method": pl.Series(list(methods)), "method_applied": applied}
-    return Indexed(rows.with_columns(amounts, policy_id=owner, method=method).to_dict(), texts)
+    yield Indexed(rows.with_columns(amounts, policy_id=owner, method=method).to_dict(), texts)
 
 
-def ledger_rows(batch: Batch) -> Iterator[Indexed]:
-    """The ledger in slices. Gathering and scaling are plain NumPy, which costs least for this many rows."""
+def ledger_rows(batch: Batch, ready: Mapping[str, pl.Series]) -> Iterator[Indexed]:
+    """The ledger in slices, with the `ready` columns of other methods.
+
+    Gathering and scaling are plain NumPy, which costs least for this many rows.
+    """
     survival = batch.factors.years["survival"].to_numpy()
     reserves = {name: method.years["reserve"].to_numpy() for name, method in batch.factors.methods.items()}
     policies = batch.policies
@@ -80,6 +85,7 @@ def ledger_rows(batch: Batch) -> Iterator[Indexed]:
             columns[name] = reserve.take(row, mode="clip")
             columns[name] *= sum_assured
         rows = {name: pl.Series(values) for name, values in columns.items()}
+        rows |= {name: column.slice(ends[first] - lengths[first], len(t)) for name, column in ready.items()}
         yield Indexed(rows, {"policy_id": policies["policy_id"][first:last]})
 
 

@@ -159,19 +159,20 @@ def new_jersey_eligible() -> pl.Expr:
     return exceeds(TWENTY_PAY, P) & ~premium_is_thin()
 
 
-def method_checks(settings: Settings) -> list[Check]:
-    """Policies on which a chosen method has no sound meaning."""
+def method_checks(settings: Settings, methods: list[str] | None = None) -> list[Check]:
+    """Policies on which one of these methods, or else of the chosen ones, has no sound meaning."""
+    methods = settings.net_methods if methods is None else methods
     modified = (M > 1) & (col("status") != "paid_up")
     on_open_table = modified & ~col("closed")
     why = "compares the premium with a whole life premium, and this table is open. Set close_table = true."
     checks = []
-    for name in settings.methods:
+    for name in methods:
         if METHODS[name].needs_life_premiums:
             checks.append(Check("open_table", "basis", on_open_table, f"{name} {why}"))
         if METHODS[name].needs_level_benefit:
             message = f"{name} is defined for a level death benefit, and this plan's is not level."
             checks.append(Check("unsound_method", "plan", modified & death_benefit_varies(), message))
-    if "new_jersey" in settings.methods:
+    if "new_jersey" in methods:
         falls_back = col("basis").is_in([basis.name for basis in settings.basis if basis.new_jersey_fallback])
         checks.append(Check("open_table", "basis", on_open_table & falls_back, f"new_jersey_fallback {why}"))
     return checks

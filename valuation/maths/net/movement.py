@@ -100,9 +100,9 @@ def _rebased(paths: pl.DataFrame, opening: pl.DataFrame, model: Model, period: P
         pays_to_age=False,
         premium_term=pl.when(~WHOLE_LIFE | (col("premium_term") < col("term"))).then("premium_term"),
     )
-    names = [f"rebased.{method}" for method in model.settings.methods]
+    names = [f"rebased.{method}" for method in model.settings.net_methods]
     values = [pl.DataFrame(schema={"policy_id": pl.String, **dict.fromkeys(names, pl.Float64)})]
-    if old.height:
+    if old.height and names:
         for batch in valued(sift(with_cover(old, model), cover_checks(method_checks(model.settings)))[0], model):
             accounts = accounts_at(batch, [pl.lit(period.opening)], model.settings.interim)
             held = [at["held"].alias(name) for name, (at,) in zip(names, accounts.values(), strict=True)]
@@ -165,7 +165,7 @@ def movement_rows(
     `opening` has the policies in force at the opening date: `OPENING_RECORD`, their `held_columns`, and whether
     their row is now `rejected`.
     """
-    methods = model.settings.methods
+    methods = model.settings.net_methods
     before = opening.select(
         *_KEY,
         col("^opening\\..*$"),
@@ -188,7 +188,12 @@ def movement_rows(
         opening_sum_assured="sum_assured",
         opening_policy_count="policy_count",
     )
-    rows = [frame for batch in valued(paths, model) for frame in _rolled(batch, period, model.settings.interim)]
+    rows = [pl.DataFrame(schema=DATASETS["movement"])]
+    rows += [
+        frame
+        for batch in valued(paths if methods else paths.clear(), model)
+        for frame in _rolled(batch, period, model.settings.interim)
+    ]
     counts = (
         frame.with_columns(latest_sum_assured="sum_assured", latest_policy_count="policy_count").select(
             list(DATASETS["policy_movement"])

@@ -10,7 +10,7 @@ from valuation.maths.net.batches import Batch
 from valuation.maths.net.interim import interpolate, year_ends
 from valuation.maths.vectors import unroll
 from valuation.money import total_cents
-from valuation.schema import CENTS
+from valuation.schema import CENTS, DATASETS
 
 POLICIES_AT_A_TIME = 10_000
 _LEAP_YEAR = 2000
@@ -36,6 +36,8 @@ def _fractions(first_year: int, years: int, interim: str) -> pl.Series:
 def runoff_rows(in_force: Batch, on: date, interim: str) -> pl.DataFrame:
     """The `projection` rows. A reserve is floored at 0; future cash values are unknown."""
     factors, policies = in_force.factors, in_force.policies
+    if not factors.methods:
+        return pl.DataFrame(schema=DATASETS["projection"])
     first_year = on.year + ((on.month, on.day) == (12, 31))
     mortality = factors.years.select("survival", "q")
     now = position(policies, pl.lit(on), interim)

@@ -1,6 +1,6 @@
 """The datasets that are made from valued policies. Each is one `Dataset`, listed here."""
 
-from valuation.pipeline.datasets import dated, movement, undated
+from valuation.pipeline.datasets import dated, gross, movement, undated
 from valuation.pipeline.datasets.dataset import Dataset, Scope
 
 VALUED = (
@@ -9,6 +9,9 @@ VALUED = (
     undated.LEDGER,
     dated.RESERVES,
     dated.PROJECTION,
+    gross.VALUES,
+    gross.PLANS,
+    gross.CASH_FLOWS,
     movement.MOVEMENT,
     movement.POLICY_MOVEMENT,
 )

@@ -1,7 +1,7 @@
 """What a dataset must say of itself, and the valued policies that it is given."""
 
 import datetime
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,6 +10,7 @@ from polars import col
 
 from valuation.basis.settings import Settings
 from valuation.maths.contract.dates import standing
+from valuation.maths.gross.valuation import GrossValues, value_gross
 from valuation.maths.model import Model
 from valuation.maths.net.batches import Batch
 from valuation.maths.net.interim import reserve_rows
@@ -63,6 +64,10 @@ class Part:
         return reserve_rows(self.in_force, self.on, self.scope.settings.interim)
 
     @cached_property
+    def gross(self) -> GrossValues | None:
+        return value_gross(self.batch, self.scope.model, self.scope.on) if self.scope.model.gross else None
+
+    @cached_property
     def moved(self) -> dict[str, pl.DataFrame]:
         assert self.scope.since and self.opening is not None
         period = Period(self.scope.since, self.on)
@@ -73,8 +78,17 @@ Controls = dict[str, tuple[object, object]]  # each control total by name: what 
 
 
 @dataclass(frozen=True)
+class Summed:
+    """A summed dataset's final rows, and what only they can show."""
+
+    rows: pl.DataFrame
+    totals: Sequence[Total] = ()
+    warnings: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
 class Dataset:
-    """Its columns are declared in `schema.DATASETS`, under the same name."""
+    """Its columns are declared in `schema`, under the same name."""
 
     name: str
     rows: Callable[[Part], Iterable[pl.DataFrame | Indexed]]
@@ -82,6 +96,12 @@ class Dataset:
     totals: Callable[[Part], list[Total]] = lambda part: []  # for the manifest, and so for `verify`
     controls: Callable[[Manifest], Controls] = lambda manifest: {}  # these must hold before the run is published
     summed_by: tuple[str, ...] = ()  # with these keys, the shards' rows are added up into one file
+    conclusion: Callable[[pl.DataFrame, Scope], Summed] = lambda rows, scope: Summed(rows)
+
+    def summed(self, rows: pl.DataFrame, scope: Scope) -> Summed:
+        """Added in the order given, so that the last digit does not depend on the number of threads."""
+        lists = rows.group_by(self.summed_by, maintain_order=True).all()
+        return self.conclusion(lists.with_columns(pl.exclude(self.summed_by).list.sum()).sort(self.summed_by), scope)
 
 
 def totals_of(rows: pl.DataFrame, *measures: str) -> list[Total]:

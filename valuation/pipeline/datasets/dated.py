@@ -10,7 +10,9 @@ def _is_dated(scope: Scope) -> bool:
 
 
 def _reserve_controls(run: Manifest) -> Controls:
-    return {"reserve rows": (run.rows("reserves"), run.control_totals.standing.get("in_force", 0) * len(run.methods))}
+    return {
+        "reserve rows": (run.rows("reserves"), run.control_totals.standing.get("in_force", 0) * len(run.net_methods))
+    }
 
 
 RESERVES = Dataset(

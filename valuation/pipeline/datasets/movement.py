@@ -5,6 +5,7 @@ from decimal import Decimal
 import polars as pl
 from polars import col
 
+from valuation.basis.gpv import GPV
 from valuation.errors import ValuationError
 from valuation.pipeline.datasets.dataset import Controls, Dataset, Part, Scope, totals_of
 from valuation.storage.manifest import Manifest
@@ -29,14 +30,18 @@ def _controls(run: Manifest) -> Controls:
     """The movement begins at the previous run's reserves, and ends at this one's."""
 
     def amounts(measure: str) -> dict[tuple[str, str], Decimal]:
-        return {key: amount for key, amount in run.totals(measure).items() if amount}
+        return {key: amount for key, amount in run.totals(measure).items() if amount and key[1] != GPV}
 
     assert run.previous
-    brought_forward = {(each.currency, each.method): each.amount for each in run.previous.reserves if each.amount}
+    brought_forward = {
+        (each.currency, each.method): each.amount
+        for each in run.previous.reserves
+        if each.amount and each.method != GPV
+    }
     return {
         "opening reserves": (amounts("opening"), brought_forward),
         "closing reserves": (amounts("closing"), amounts("reserve")),
-        "movement rows": (run.rows("movement"), run.rows("policy_movement") * len(run.methods)),
+        "movement rows": (run.rows("movement"), run.rows("policy_movement") * len(run.net_methods)),
     }
 
 

@@ -58,13 +58,19 @@ def wrong_age(given: pl.Expr, worked_out: pl.Expr) -> Sign:
 
 def table_signs(oddities: Sequence[TableOddity]) -> list[Sign]:
     def uses(oddity: TableOddity) -> pl.Expr:
-        return (col("basis") == oddity.basis) & pl.any_horizontal(col("sex", "sex_2").is_in(oddity.sexes))
+        return (col(oddity.column) == oddity.basis) & pl.any_horizontal(col("sex", "sex_2").is_in(oddity.sexes))
 
     return [Sign("table", uses(each), (f"Basis '{each.basis}': {each.seen}", {})) for each in oddities]
 
 
-def table_counts(counts: Sequence[Count], oddities: Sequence[TableOddity], lives: set[tuple[str, str]]) -> list[Count]:
-    """One sex's table is in doubt only on a basis that has both. `lives` are the book's bases and sexes."""
-    sound = [each for each in oddities if each.kind == "one_sex" and not {(each.basis, sex) for sex in "MF"} <= lives]
+def table_counts(
+    counts: Sequence[Count], oddities: Sequence[TableOddity], lives: set[tuple[str, str, str]]
+) -> list[Count]:
+    """One sex's table is in doubt only on a basis that has both. `lives` are each kind of basis, name and sex."""
+    sound = [
+        each
+        for each in oddities
+        if each.kind == "one_sex" and not {(each.column, each.basis, sex) for sex in "MF"} <= lives
+    ]
     settled = [sign.finding for sign in table_signs(sound)]
     return [replace(each, file=None, first_row=None) for each in counts if (each.seen, {}) not in settled]

@@ -13,8 +13,11 @@ MOST_MISSING = 0.01
 
 def held_and_missing(opening: pl.DataFrame, method: str) -> pl.DataFrame:
     """Some of the previous run's policies in force, added up by currency and by whether they are `missing`."""
-    return opening.group_by("currency", "missing").agg(
-        col("policy_count").sum(), total_cents(col("sum_assured")), reserve=total_cents(col(f"opening.{method}"))
+    held = pl.coalesce(col(f"^opening\\.{method}$"), 0.0)  # a first gross premium valuation may follow no like reserve
+    return (
+        opening.with_columns(held=held)
+        .group_by("currency", "missing")
+        .agg(col("policy_count").sum(), total_cents(col("sum_assured")), reserve=total_cents(col("held")))
     )
 
 

@@ -79,5 +79,13 @@ def premium_signs() -> list[Sign]:
     ]
 
 
+def nil_premiums() -> Sign:
+    seen = (
+        "gross premiums of 0 were projected as they stand, on policies whose value depends on them. A 0 may mean "
+        "unknown."
+    )
+    return Sign("premium_level", col("needs_premium") & (_GROSS == 0), (seen, {}))
+
+
 def premium_counts(policies: pl.DataFrame) -> list[Count]:
     return observe(with_ratios(policies), premium_signs()) if policies["gross_premium"].count() else []

@@ -77,9 +77,10 @@ def _grids(layout: Layout, run: Run, choice: Choice) -> Iterator[Candidate]:
     labels = [label for label in layout.labels(start)[1:] if label.strip()]
     whole = not column or any(same_name(column, label) for label in labels)
     if column and not whole and not _is_chosen(layout, max(run), column):
-        for at in run:
-            if _is_chosen(layout, at, column):
-                raise InputError(f"{layout.place(at)} is one year of a select grid, not a table. Remove `column`.")
+        chosen = [at for at in run if _is_chosen(layout, at, column)]
+        if chosen and (choice.rows or _is_surely_select(layout, run) or says(" ".join(layout.headings), "issue_age")):
+            raise InputError(f"{layout.place(chosen[0])} is one year of a select grid, not a table. Remove `column`.")
+        yield from _columns(layout, chosen, column)
         return
     for first in layout.series(start):
         read, names = partial(_read_grid, layout, run, first, choice, whole), labels or [layout.headings[max(run)]]

@@ -20,6 +20,7 @@ class TableOddity:
     sexes: tuple[str, ...]
     kind: Kind
     seen: str
+    column: str = "basis"  # or `gpv_basis`: which of a policy's two bases it is
 
 
 def _zeros_from(rates: Rates) -> int | None:

@@ -22,6 +22,7 @@ def with_premiums(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
         .cast(WHOLE),
         premium_frequency=frequency.cast(WHOLE, strict=False).fill_null(1),
         paid_at_once=at_once,
+        has_instalments=frequency.cast(WHOLE, strict=False) > 1,
         premium_per=pl.lit(premium_per(context.columns.get("gross_premium"), context.input), pl.String),
     )
     if is_per_instalment(context.columns.get("gross_premium"), context.input):

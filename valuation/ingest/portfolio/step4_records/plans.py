@@ -17,7 +17,9 @@ _DEFAULTS = ("product", "premium_term", "premium_frequency", "lives", "currency"
 
 def plan_codes(settings: Settings) -> list[str]:
     """Every plan that the basis file speaks of, in lower case."""
-    asked = (plan for basis in settings.basis for plan in basis.where.plan or ())
+    wheres = [basis.where for basis in settings.basis]
+    wheres += [basis.where for basis in settings.gross.basis] if settings.gross else []
+    asked = (plan for where in wheres for plan in where.plan or ())
     return [code.lower() for code in (*settings.plans, *asked)]
 
 

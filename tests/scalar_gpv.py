@@ -1,0 +1,307 @@
+"""An independent implementation of the gross premium projection: one policy and one step at a time, by direct sums.
+
+It shares no code with the package. A policy that cannot be valued raises ValueError.
+"""
+
+from functools import cache, cached_property
+from itertools import pairwise
+
+from tests.scalar import Policy, add_months, balances, table
+
+KINDS = ("premiums", "death", "survival", "surrender", "commission", "expenses")
+SHOCKS = ("mortality", "lapse", "expenses", "discount")
+
+
+def in_year(given, t):
+    """The value in policy year t + 1 of a number, or of a list whose last goes on."""
+    return given[min(t, len(given) - 1)] if isinstance(given, list) else given
+
+
+def linear(points, x):
+    """Linear between sorted points, and flat beyond both ends."""
+    if x <= points[0][0]:
+        return points[0][1]
+    for (left, low), (right, high) in pairwise(points):
+        if x <= right:
+            return low + (high - low) * (x - left) / (right - left)
+    return points[-1][1]
+
+
+@cache
+def bootstrap(points):
+    """Spot rates from the yields of par bonds with yearly coupons."""
+    spots, annuity = [point for point in points if point[0] < 1], 0
+    for year in range(1, int(points[-1][0]) + 1):
+        coupon = linear(points, year)
+        factor = (1 - coupon * annuity) / (1 + coupon)
+        annuity += factor
+        spots.append((year, factor ** (-1 / year) - 1))
+    return spots
+
+
+def discount_factor(discount, x, shift=0):
+    if isinstance(discount, dict):
+        points = tuple(sorted(map(tuple, discount["points"])))
+        spots = bootstrap(points) if discount["kind"] == "par" else points
+        return (1 + linear(spots, x) + discount.get("spread", 0) + shift) ** -x
+    *early, last = discount if isinstance(discount, list) else [discount]
+    factor = (1 + last + shift) ** -max(0, x - len(early))
+    for year, rate in enumerate(early):
+        factor *= (1 + rate + shift) ** -min(1, max(0, x - year))
+    return factor
+
+
+class Projection:
+    """Amounts are the row's totals. A position is (steps complete since issue, share of the next).
+
+    Times are years from `origin` if there is one, else from `on`, else from issue.
+    """
+
+    def __init__(self, policy, basis, gpv, plan=None, on=None, shock=None, origin=None):
+        self.policy, self.basis, self.gpv, self.plan, self.on = policy, basis, gpv, plan or {}, on
+        self.net = net = Policy(policy, basis, plan)
+        self.amount, self.count = policy["sum_assured"], policy.get("policy_count", 1)
+        self.N = 1 if gpv.get("step") == "year" else 12
+        self.steps, broken = divmod(net.months * self.N, 12)
+        if broken:
+            raise ValueError("a broken last year needs a monthly step")
+        self.frequency = 1 if net.m == 1 and net.months > 12 else policy.get("premium_frequency") or 1
+        self.single = net.m == 1 and self.frequency == 1
+        self.in_force = on is None or policy["issue_date"] <= on < add_months(policy["issue_date"], net.months)
+        self.start = self._position(on) if on else (0, 0)
+        self.zero = self._position(origin) if origin else self.start
+
+        margin = gpv.get("margin", {})
+        self.best = dict.fromkeys(SHOCKS, 0)
+        self.loaded = {key: margin.get(key, 0) + (shock or {}).get(key, 0) for key in SHOCKS}
+        self.gross = policy.get("gross_premium")
+        if self.gross is None and "premium_refund" in self.plan:
+            raise ValueError("a refund needs a gross premium")
+        if self.gross is None and on is None and not net.paid_up:
+            self.gross = self._break_even(self.best | margin)
+        self.premium = 0 if net.paid_up else self.gross
+
+    def _position(self, day):
+        issued, months, done = self.policy["issue_date"], 12 // self.N, 0
+        while add_months(issued, (done + 1) * months) <= day:
+            done += 1
+        began, ends = add_months(issued, done * months), add_months(issued, (done + 1) * months)
+        return done, max(0, (day - began).days) / (ends - began).days
+
+    def _time(self, step, share=0):
+        return (step - self.zero[0] + share - self.zero[1]) / self.N
+
+    def _break_even(self, shocks):
+        """The value is linear in the premium, so two trials fix its root. A scenario does not move it."""
+        values = []
+        for trial in (0, self.amount):
+            self.gross = trial
+            values.append(self._value(shocks, self.start))
+        return self.amount * values[0] / (values[0] - values[1])
+
+    def _needed_premium(self):
+        if self.gross is None:
+            raise ValueError("the value needs a gross premium")
+        return self.gross
+
+    def _life_rates(self, suffix, shock):
+        policy, rates = self.policy, []
+        given = table(self.gpv.get("mortality", self.basis["mortality"]), policy["sex" + suffix])
+        for t in range(self.net.n):
+            age = policy["issue_age" + suffix] + t
+            q = given[age] if age < len(given) else 1
+            factor = in_year(self.gpv.get("mortality_scale", 1), t) * (policy.get("rating" + suffix) or 1) * (1 + shock)
+            rates.append(1 if q == 1 else min(1, q * factor))
+        return rates
+
+    def _yearly_rates(self, shock):
+        """The status's q in each policy year."""
+        one = self._life_rates("", shock)
+        if not self.policy.get("sex_2"):
+            return one
+        pairs = zip(one, self._life_rates("_2", shock), strict=True)
+        if self.policy.get("lives") != "last_survivor":
+            return [1 - (1 - a) * (1 - b) for a, b in pairs]
+        rates, both, first, second = [], 1, 0, 0  # the chances that both live, only the first, and only the second
+        for a, b in pairs:
+            alive = both + first + second
+            rates.append((both * a * b + first * a + second * b) / alive if alive else 1)
+            first, second = (first + both * b) * (1 - a), (second + both * a) * (1 - b)
+            both *= (1 - a) * (1 - b)
+        return rates
+
+    def _dying(self, q, since, until):
+        """The chance of dying between two shares of a policy year, for a status alive at the first."""
+        if self.gpv.get("fractional_ages") == "constant_force":
+            return 1 - (1 - q) ** (until - since)
+        return (until - since) * q / (1 - since * q)
+
+    def _instalment(self, step):
+        a_year = min(self.frequency, self.N)
+        if self.net.paid_up or step >= self.net.m * self.N or step % (self.N // a_year):
+            return 0
+        return self._needed_premium() / a_year
+
+    def _refund(self, key, step):
+        """A share of the instalments due up to and in this step."""
+        share = in_year(self.plan.get("premium_refund", {}).get(key, 0), step // self.N)
+        if not share:
+            return 0
+        a_year = min(self.frequency, self.N)
+        due = len(range(0, min(step + 1, self.net.m * self.N), self.N // a_year))
+        return share * due * self.gross / a_year
+
+    @cached_property
+    def _cover(self):
+        """The death benefit of each step, per unit and before any refund."""
+        plan = self.plan
+        if self.N == 12 and plan.get("death_benefit") == "decreasing" and plan.get("loan_repayments") == "monthly":
+            own = self.policy.get("loan_interest")
+            return balances(self.steps, (plan.get("loan_interest", 0) if own is None else own) / 12)
+        yearly = self.net._death_benefits(plan)
+        return [yearly[step // self.N] for step in range(self.steps)]
+
+    def _survival(self, step):
+        """The benefit due when this many steps are complete."""
+        staged = self.plan.get("survival_benefit", {})
+        if step == self.steps:
+            maturity = staged.get(self.net.n, 0 if self.policy["product"] == "term" else 1)
+            return self.amount * maturity + self._refund("at_end", step - 1)
+        return 0 if step % self.N else self.amount * staged.get(step // self.N, 0)
+
+    @cached_property
+    def _reserves(self):
+        method = self.gpv["surrender_value"]["reserve"]
+        reserves = self.net.reserves(method)
+        if self.single and not self.net.paid_up:
+            reserves[0] = self.net.net_premiums(method)[0]
+        return reserves
+
+    def _surrender(self, step):
+        given, (t, k) = self.gpv.get("surrender_value", 0), divmod(step, self.N)
+        if not isinstance(given, dict):
+            return self.amount * in_year(given, t)
+        if "unexpired_premium" in given:
+            if not self.single:
+                raise ValueError("unexpired_premium needs a single premium")
+            return in_year(given["unexpired_premium"], t) * self._needed_premium() * (1 - (step + 1) / self.steps)
+        g = (k + 1) / min(self.N, self.steps - t * self.N)
+        reserve = (1 - g) * (self._reserves[t] - self.net.s[t]) + g * self._reserves[t + 1]
+        return self.amount * in_year(given.get("share", 1), t) * max(0, reserve)
+
+    def _inflated(self, each, time):
+        return self.count * each * (1 + self.gpv.get("inflation", 0)) ** time
+
+    def _at_start(self, step, shocks):
+        """The flows at the start of a step, for a policy then in force."""
+        t, premium = step // self.N, self._instalment(step)
+        upkeep = {key: in_year(given, t) for key, given in self.gpv.get("upkeep", {}).items()}
+        expenses = premium * upkeep.get("of_premium", 0) + self.amount * upkeep.get("of_sum_assured", 0) / self.N
+        expenses += self._inflated(upkeep.get("per_policy", 0), self._time(step)) / self.N
+        if step == 0:
+            costs = self.gpv.get("acquisition", {})
+            expenses += self.count * costs.get("per_policy", 0) + self.amount * costs.get("of_sum_assured", 0)
+        return {
+            "survival": self._survival(step),
+            "premiums": premium,
+            "commission": premium * in_year(self.gpv.get("commission", 0), t),
+            "expenses": expenses * (1 + shocks["expenses"]),
+        }
+
+    def _project(self, shocks, start, stop=None):
+        """From one position to another, or to the end. With a date, the start flows of its own step are past."""
+        last, last_share = stop or (self.steps, 0)
+        rates = self._yearly_rates(shocks["mortality"])
+        place = {"start": 0, "middle": 0.5, "end": 1}[self.gpv.get("claims", "middle")]
+        flows, alive, deaths, lapses = [], 1, 0, 0
+        for step in range(start[0], min(last + 1, self.steps)):
+            t, k = divmod(step, self.N)
+            if self.on is None or step > self.start[0]:
+                due = self._at_start(step, shocks)
+                flows += [(self._time(step), kind, alive * amount) for kind, amount in due.items()]
+
+            since, until = start[1] if step == start[0] else 0, last_share if step == last else 1
+            died = alive * min(1, self._dying(rates[t], (k + since) / self.N, (k + until) / self.N))
+            time = self._time(step, since + place * (until - since))
+            expense = self._inflated(self.gpv.get("claim_expense", 0), time) * (1 + shocks["expenses"])
+            flows.append((time, "death", died * (self.amount * self._cover[step] + self._refund("on_death", step))))
+            flows.append((time, "expenses", died * expense))
+            alive, deaths = alive - died, deaths + died
+
+            w = min(1, in_year(self.gpv.get("lapse", 0), t) * (1 + shocks["lapse"]))
+            if w and step < min(last, self.steps - 1):
+                lapsed = alive * (1 - (1 - w) ** (1 / self.N))
+                flows.append((self._time(step + 1), "surrender", lapsed * self._surrender(step)))
+                alive, lapses = alive - lapsed, lapses + lapsed
+        if last >= self.steps:
+            flows.append((self._time(self.steps), "survival", alive * self._survival(self.steps)))
+            alive = 0
+        return {"flows": [flow for flow in flows if flow[2]], "deaths": deaths, "lapses": lapses, "in_force": alive}
+
+    def _present_values(self, shocks, start):
+        discount, shift = self.gpv["discount"], shocks["discount"]
+        values, base = dict.fromkeys(KINDS, 0.0), discount_factor(discount, self._time(*start), shift)
+        for time, kind, amount in self._project(shocks, start)["flows"]:
+            values[kind] += amount * discount_factor(discount, time, shift) / base
+        return values
+
+    def _value(self, shocks, start):
+        values = self._present_values(shocks, start)
+        return sum(-value if kind == "premiums" else value for kind, value in values.items())
+
+    def _unearned_premium(self):
+        if self.net.months > 12:
+            return None
+        if self.net.paid_up:
+            return 0.0
+        held = self._needed_premium() / self.frequency * (1 - self.gpv.get("unearned_deduction", 0))
+        if self.on is None:
+            return held
+        months = [*range(0, self.net.months, 12 // self.frequency), self.net.months]
+        days = [add_months(self.policy["issue_date"], month) for month in months]
+        paid, runs_to = next((a, b) for a, b in pairwise(days) if a <= self.on < b)
+        return held * (runs_to - self.on).days / (runs_to - paid).days
+
+    def _reinsurance_asset(self, pv_death):
+        treaty = self.gpv.get("reinsurance")
+        if not treaty:
+            return 0.0
+        kept = min((1 - treaty.get("quota_share", 0)) * self.amount, self.count * treaty.get("retention", self.amount))
+        return (1 - kept / self.amount) * pv_death * (1 - treaty["premium"])
+
+    def row(self, floor="policy", cash_value_floor=False):
+        """The amounts of the policy's row of `gpv`, or None if it is not in force."""
+        if not self.in_force:
+            return None
+        values = self._present_values(self.best, self.start)
+        best, calculated = self._value(self.best, self.start), self._value(self.loaded, self.start)
+        reserve = unearned = self._unearned_premium()
+        if unearned is None:
+            reserve = max(calculated, 0) if floor == "policy" else calculated
+        if cash_value_floor and self.policy.get("cash_value") is not None:
+            reserve = max(reserve, self.policy["cash_value"])
+        return {f"pv_{kind}": value for kind, value in values.items()} | {
+            "best_estimate": best,
+            "calculated": calculated,
+            "margin": calculated - best,
+            "unearned_premium": unearned,
+            "reserve": reserve,
+            "reinsurance_asset": self._reinsurance_asset(values["death"]),
+        }
+
+    def ledger(self):
+        steps = [min(t * self.N, self.steps) for t in range(self.net.n + 1)]
+        return [
+            self._value(self.loaded, (step, 0)) if self.in_force and (not self.on or step > self.start[0]) else None
+            for step in steps
+        ]
+
+    def flows(self, margins):
+        """(time, kind, undiscounted expected amount), without those of 0. Premiums are positive too."""
+        return self._project(self.loaded if margins else self.best, self.start)["flows"] if self.in_force else []
+
+    def until(self, closing, margins):
+        """The part of the projection up to the close of a later date, for a policy in force at its start."""
+        stop = self._position(closing)
+        part = self._project(self.loaded if margins else self.best, self.start, stop)
+        return part | {"elapsed": self._time(*stop) - self._time(*self.start)}

@@ -1,0 +1,204 @@
+"""`[gpv]`: the assumptions of a gross premium valuation."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
+
+from valuation.basis.section import AsList, Currency, Interest, Section, as_rate, refuse_repeats
+from valuation.basis.where import Where
+
+GPV = "gpv"
+
+
+def _share(most_bare: float) -> BeforeValidator:
+    """0.4 or "40%". A bare number above the limit is far more likely to be a percentage without its sign."""
+
+    def read(given: Any) -> Any:
+        if isinstance(given, str) and given.strip().endswith("%"):
+            return as_rate(given)
+        if isinstance(given, bool) or not isinstance(given, int | float):
+            raise ValueError(f"'{given}' is not a share. Write it as 0.4 or \"40%\".")
+        if abs(given) > most_bare:
+            raise ValueError(f'{given} would be {given * 100:.0f}%. Write "{given}%" or {given / 100:g}.')
+        return given
+
+    return BeforeValidator(read)
+
+
+def _by_key(*keys: str) -> Discriminator:
+    """Tell the forms of a setting apart by a key of each. The brackets keep these tags out of error messages."""
+
+    def form(given: Any) -> str:
+        names = type(given).model_fields if isinstance(given, Section) else given
+        return (
+            next((f"[{key}]" for key in keys if key in names), f"[{keys[-1]}]") if isinstance(names, dict) else "[list]"
+        )
+
+    return Discriminator(form)
+
+
+Name = Annotated[str, Field(min_length=1)]
+Amount = Annotated[float, Field(ge=0, le=1e15, strict=True)]
+Fraction = Annotated[float, _share(1), Field(ge=0, le=1)]
+Portion = Annotated[float, _share(3), Field(ge=0, le=10)]
+Multiplier = Annotated[float, _share(20), Field(gt=0, le=20)]
+Relative = Annotated[float, _share(3), Field(ge=-1, le=10)]
+Shift = Annotated[float, BeforeValidator(as_rate), Field(ge=-0.1, le=0.1)]
+Some = Field(min_length=1)
+
+
+class Table(Section):
+    table: Name
+    sheet: str | None = None
+    column: str | None = None
+
+
+_FromTable = Annotated[Table, Tag("[table]")]
+_LIST, _OR_TABLE = Tag("[list]"), _by_key("table")
+# Each is one value, a list by policy year whose last goes on, or a table.
+Fractions = Annotated[Annotated[list[Fraction], AsList, Some, _LIST] | _FromTable, _OR_TABLE]
+Portions = Annotated[Annotated[list[Portion], AsList, Some, _LIST] | _FromTable, _OR_TABLE]
+Multipliers = Annotated[Annotated[list[Multiplier], AsList, Some, _LIST] | _FromTable, _OR_TABLE]
+Amounts = Annotated[Annotated[list[Amount], AsList, Some, _LIST] | _FromTable, _OR_TABLE]
+ByYear = list[float] | Table
+
+
+class Curve(Section):
+    curve: Name
+    kind: Literal["spot", "par"]
+    spread: Shift = 0.0
+    sheet: str | None = None
+    column: str | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _has_kind(cls, given: Any) -> Any:
+        if isinstance(given, dict) and "curve" in given and "kind" not in given:
+            raise ValueError(
+                'a curve needs kind = "par" if it holds yields to maturity, as the IGSYC does, or kind = "spot".'
+            )
+        return given
+
+
+class OfReserve(Section):
+    reserve: Name
+    share: Portions = Field(default=[1.0])
+
+
+class OfUnexpiredPremium(Section):
+    unexpired_premium: Fraction
+
+
+class Acquisition(Section):
+    per_policy: Amount = 0.0
+    of_sum_assured: Fraction = 0.0
+
+
+class Upkeep(Section):
+    per_policy: Amounts = Field(default=[0.0])
+    of_premium: Portions = Field(default=[0.0])
+    of_sum_assured: Fractions = Field(default=[0.0])
+
+
+class Reinsurance(Section):
+    quota_share: Fraction = 0.0
+    retention: Amount | None = None
+    premium: Portion
+
+
+class Shock(Section):
+    """The first three are relative, and `discount` adds to each rate."""
+
+    mortality: Relative = 0.0
+    lapse: Relative = 0.0
+    expenses: Relative = 0.0
+    discount: Shift = 0.0
+
+    def plus(self, other: "Shock") -> "Shock":
+        return Shock.model_construct(**{key: getattr(self, key) + getattr(other, key) for key in Shock.model_fields})
+
+
+class Scenario(Shock):
+    name: Name
+
+
+class GpvBasis(Section):
+    name: Name
+    where: Where = Field(default_factory=Where)
+    currency: Currency | None = None
+    discount: Annotated[
+        Annotated[list[Interest], AsList, Some, _LIST] | Annotated[Curve, Tag("[curve]")], _by_key("curve")
+    ]
+    mortality: str | dict[str, Any] | None = None
+    mortality_scale: Multipliers = Field(default=[1.0])
+    lapse: Fractions = Field(default=[0.0])
+    surrender_value: (
+        Annotated[
+            Annotated[list[Portion], AsList, Some, _LIST]
+            | _FromTable
+            | Annotated[OfReserve, Tag("[reserve]")]
+            | Annotated[OfUnexpiredPremium, Tag("[unexpired_premium]")],
+            _by_key("unexpired_premium", "table", "reserve"),
+        ]
+        | None
+    ) = None
+    commission: Portions = Field(default=[0.0])
+    acquisition: Acquisition = Field(default_factory=Acquisition)
+    upkeep: Upkeep = Field(default_factory=Upkeep)
+    claim_expense: Amount = 0.0
+    inflation: Interest = 0.0
+    margin: Shock = Field(default_factory=Shock)
+    reinsurance: Reinsurance | None = None
+    unearned_deduction: Fraction = 0.0
+    step: Literal["month", "year"] = "month"
+    claims: Literal["start", "middle", "end"] = "middle"
+    fractional_ages: Literal["udd", "constant_force"] = "udd"
+
+    @property
+    def steps_a_year(self) -> int:
+        return 12 if self.step == "month" else 1
+
+    @property
+    def surrender_method(self) -> str | None:
+        return self.surrender_value.reserve if isinstance(self.surrender_value, OfReserve) else None
+
+    @property
+    def unexpired_share(self) -> float | None:
+        return self.surrender_value.unexpired_premium if isinstance(self.surrender_value, OfUnexpiredPremium) else None
+
+    @property
+    def by_year(self) -> dict[str, ByYear]:
+        """Every assumption that can vary by policy year, under its name in `gpv_rates`."""
+        surrender = self.surrender_value.share if isinstance(self.surrender_value, OfReserve) else self.surrender_value
+        return {
+            "mortality_scale": self.mortality_scale,
+            "lapse": self.lapse,
+            "surrender_value": surrender if isinstance(surrender, list | Table) else [0.0],
+            "commission": self.commission,
+            **{f"upkeep_{key}": getattr(self.upkeep, key) for key in Upkeep.model_fields},
+        }
+
+
+class Gpv(Section):
+    floor: Literal["policy", "plan", "none"] = "policy"
+    cash_value_floor: bool = False
+    basis: Annotated[list[GpvBasis], Some]
+    scenario: list[Scenario] = Field(default_factory=list)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _double_brackets(cls, given: Any) -> Any:
+        for key in ("basis", "scenario") if isinstance(given, dict) else ():
+            if isinstance(given.get(key), dict):
+                raise ValueError(f"write [[gpv.{key}]] with double brackets, once for each.")
+        return given
+
+    @model_validator(mode="after")
+    def _distinct(self) -> Self:
+        refuse_repeats([basis.name for basis in self.basis], "basis name")
+        refuse_repeats([scenario.name for scenario in self.scenario], "scenario")
+        return self
+
+    @property
+    def surrender_methods(self) -> list[str]:
+        return list(dict.fromkeys(basis.surrender_method for basis in self.basis if basis.surrender_method))

@@ -1,0 +1,1 @@
+"""The gross premium valuation: each policy projected step by step. The formulas are in `kernel`."""

@@ -1,0 +1,101 @@
+"""`[gpv]`, and the rates that it leads to, as the frames that the joins and the projection read."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import polars as pl
+from polars import col
+
+from valuation.basis.gpv import Gpv, GpvBasis
+from valuation.database import query
+from valuation.maths.contract.bases import conditions_of
+from valuation.maths.gross.discount import Discount
+from valuation.maths.vectors import starts
+from valuation.schema import ASSUMPTION_KEYS, TEXT
+
+DATASETS = ("gpv_mortality", "gpv_rates", "gpv_curves")
+_SERIES = ["gpv_basis", "assumption", *ASSUMPTION_KEYS]
+
+
+def _table(own: pl.Expr) -> pl.Expr:
+    """A gross premium basis has its own mortality table, or else uses that of each policy's [[basis]]."""
+    return pl.when(own).then("gpv " + col("gpv_basis")).otherwise("basis " + col("basis"))
+
+
+@dataclass(frozen=True)
+class Gross:
+    settings: Gpv
+    currency: str
+    mortality: pl.DataFrame
+    rates: pl.DataFrame
+    curves: pl.DataFrame
+
+    @cached_property
+    def bases(self) -> dict[str, GpvBasis]:
+        return {basis.name: basis for basis in self.settings.basis}
+
+    @cached_property
+    def conditions(self) -> pl.DataFrame:
+        """A basis holds amounts and a curve, so it matches only policies in its own currency."""
+        own = ((basis, basis.currency or self.currency) for basis in self.settings.basis)
+        return conditions_of((basis.name, basis.where.model_copy(update={"currency": [code]})) for basis, code in own)
+
+    @cached_property
+    def discounts(self) -> dict[str, Discount]:
+        return {
+            name: Discount(points["kind"][0] == "forward", tuple(points["tenor"]), tuple(points["rate"]))
+            for (name,), points in self.curves.partition_by("gpv_basis", as_dict=True).items()
+        }
+
+    @cached_property
+    def keys(self) -> list[str]:
+        """The portfolio columns that any table of assumptions looks at."""
+        return [name for name in ASSUMPTION_KEYS if self.rates[name].count()]
+
+    @cached_property
+    def _series(self) -> pl.DataFrame:
+        """One row per assumption and key: where its years are in `rates`, and the first in which it is above 0."""
+        series = self.rates.group_by(_SERIES, maintain_order=True).agg(
+            years=pl.len().cast(pl.Int32), first_positive=col("policy_year").filter(col("value") > 0).min()
+        )
+        return series.with_columns(start=starts(col("years")))
+
+    def with_series(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """Add `lapse.start`, `lapse.years` and so on. They are null where a table has no row for the policy."""
+        keys = ["gpv_basis", *self.keys]
+        kinds = rows.select("gpv_basis", *ASSUMPTION_KEYS).unique(keys).with_row_index("kind")
+        found = query("joins/gpv_series", cells=kinds, series=self._series)
+        kinds = kinds.select("kind", *keys)
+        for name in self.settings.basis[0].by_year:
+            own = found.filter(assumption=name).select(
+                "kind", col("start", "years", "first_positive").name.prefix(f"{name}.")
+            )
+            kinds = kinds.join(own, on="kind", how="left", validate="1:1")
+        return rows.join(kinds.drop("kind"), on=keys, how="left", maintain_order="left", validate="m:1")
+
+    @cached_property
+    def _tables(self) -> pl.DataFrame:
+        return self.mortality.with_columns(basis=_table(col("gpv_basis").is_not_null())).drop("gpv_basis")
+
+    def with_lives(self, rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.Series]:
+        """Each life's q by policy year, end to end; and the rows with `q_1.start`, `q_1.years`, `q_1.closed` and so on.
+
+        These are null for a life that its table does not cover.
+        """
+        own = [name for name, basis in self.bases.items() if basis.mortality is not None]
+        rows = rows.with_columns(table=_table(col("gpv_basis").is_in(pl.Series(own, dtype=TEXT).implode())))
+        keys = {1: ["table", "sex", "issue_age"], 2: ["table", "sex_2", "issue_age_2"]}
+        each = (rows.select(basis=table, sex=sex, issue_age=age) for table, sex, age in keys.values())
+        lives = pl.concat(each).drop_nulls().unique().with_columns(rating=1.0).with_row_index("life")
+        ultimate = self._tables.filter(col("issue_age").is_null()).drop("issue_age")
+        rates = query("joins/life_rates", "joins/life_years", lives=lives, mortality=self._tables, commutation=ultimate)
+        rates = rates.sort("life", "t")
+        spans = rates.with_row_index("start").filter(t=0).select("life", "start", years="span", closed="closed")
+        lives = lives.join(spans, on="life")
+        for number, names in keys.items():
+            facts = lives.select(
+                *(col(a).alias(b) for a, b in zip(("basis", "sex", "issue_age"), names, strict=True)),
+                col("start", "years", "closed").name.prefix(f"q_{number}."),
+            )
+            rows = rows.join(facts, on=names, how="left", maintain_order="left", validate="m:1")
+        return rows.drop("table"), rates["q"]

@@ -1,0 +1,72 @@
+"""From a policy's value to its reserve: unearned premium, floors and reinsurance, and the amounts for a whole plan."""
+
+from datetime import date
+
+import polars as pl
+from polars import col
+
+from valuation.basis.gpv import Gpv, GpvBasis
+from valuation.maths.contract.dates import months_after, whole_months
+from valuation.maths.gross.steps import months_between_instalments
+from valuation.money import total_cents
+from valuation.schema import CENTS
+
+IS_SHORT = col("term_months") <= 12
+_ISSUED, _SUM_ASSURED = col("issue_date"), col("sum_assured")
+
+
+def unearned_premium(basis: GpvBasis, on: date | None) -> pl.Expr:
+    """The last instalment due, less the deduction, times the days left over the days that it pays for."""
+    apart, left = months_between_instalments(), pl.lit(1.0)
+    if on:
+        last = whole_months(_ISSUED, pl.lit(on)) // apart * apart
+        due, following = (
+            months_after(_ISSUED, last),
+            months_after(_ISSUED, pl.min_horizontal(last + apart, "term_months")),
+        )
+        left = (following - on).dt.total_days() / (following - due).dt.total_days()
+    return pl.when(IS_SHORT).then(col("premium").fill_null(0.0) * apart / 12 * (1 - basis.unearned_deduction) * left)
+
+
+def reserve(settings: Gpv) -> pl.Expr:
+    """The unearned premium, or `calculated` after the policy's own floors."""
+    held = col("unearned_premium").fill_null(col("calculated").clip(0 if settings.floor == "policy" else None))
+    return pl.max_horizontal(held, "cash_value") if settings.cash_value_floor else held
+
+
+def reinsurance_asset(basis: GpvBasis) -> pl.Expr:
+    """The ceded share of `pv_death`, less what the reinsurer will still charge for it."""
+    if (treaty := basis.reinsurance) is None:
+        return pl.lit(0.0)
+    kept = (1 - treaty.quota_share) * _SUM_ASSURED
+    if treaty.retention is not None:
+        kept = pl.min_horizontal(kept, treaty.retention * col("policy_count"))
+    return (1 - kept / _SUM_ASSURED) * col("pv_death") * (1 - treaty.premium)
+
+
+def plan_totals(rows: pl.DataFrame, scenario: str | None) -> pl.DataFrame:
+    """What the amounts for a whole plan are worked out from, to the cent."""
+    is_short = col("unearned_premium").is_not_null()
+    amounts = {
+        "margin": col("margin"),
+        "long_term": pl.when(~is_short).then("reserve"),
+        "short_term": pl.when(is_short).then("reserve"),
+        "short_calculated": pl.when(is_short).then("calculated"),
+        "unearned_premium": col("unearned_premium"),
+    }
+    sums = (
+        rows.select("currency", "plan", **amounts)
+        .group_by("currency", "plan")
+        .agg(total_cents(col(name)) for name in amounts)
+    )
+    nothing = dict.fromkeys(("plan_floor", "unexpired_risk", "reserve"), pl.lit(0).cast(CENTS))
+    return sums.with_columns(col(*amounts).cast(CENTS) / 100, scenario=pl.lit(scenario, pl.String), **nothing)
+
+
+def with_plan_amounts(plans: pl.DataFrame, settings: Gpv) -> pl.DataFrame:
+    """The floor on a plan's longer cover, the unexpired risk of its short cover, and so its final reserve."""
+    nothing = pl.lit(0).cast(CENTS)
+    return plans.with_columns(
+        plan_floor=pl.max_horizontal(-col("long_term"), nothing) if settings.floor == "plan" else nothing,
+        unexpired_risk=pl.max_horizontal(col("short_calculated") - col("unearned_premium"), nothing),
+    ).with_columns(reserve=col("long_term") + col("short_term") + col("plan_floor") + col("unexpired_risk"))

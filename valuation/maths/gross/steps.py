@@ -1,0 +1,58 @@
+"""A policy's own clock: policy months or policy years, and the discount and inflation at each."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+import polars as pl
+from polars import col
+
+from valuation.maths.contract.benefits import is_single_premium
+from valuation.maths.contract.dates import months_after, whole_months
+from valuation.maths.gross.discount import Discount, Reals
+
+CLAIMS_AT = {"start": 0.0, "middle": 0.5, "end": 1.0}
+_ISSUED, _MONTHS = col("issue_date"), col("term_months")
+
+
+def steps_gone(policies: pl.DataFrame, on: pl.Expr, a_year: int) -> pl.DataFrame:
+    """`step` d, the steps complete; and `gone` h, the days since the next began over the days in it."""
+    length = 12 // a_year
+    days = (col("on") - col("began")).dt.total_days() / (col("ends") - col("began")).dt.total_days()
+    return (
+        policies.select("issue_date", on=on)
+        .with_columns(step=whole_months(_ISSUED, col("on")) // length)
+        .with_columns(
+            began=months_after(_ISSUED, col("step") * length), ends=months_after(_ISSUED, (col("step") + 1) * length)
+        )
+        .select("step", "ends", gone=days)
+    )
+
+
+def months_between_instalments() -> pl.Expr:
+    return pl.when(is_single_premium()).then(12).otherwise(12 // col("premium_frequency"))
+
+
+def paying_months() -> pl.Expr:
+    """Instalments fall due within both the premium term and the cover."""
+    return pl.when(col("status") == "paid_up").then(0).otherwise(pl.min_horizontal(12 * col("premium_term"), _MONTHS))
+
+
+@dataclass(frozen=True)
+class Clock:
+    discount: Discount
+    inflation: float
+    a_year: int
+    claims_at: float
+
+
+@lru_cache(maxsize=1024)
+def factors(clock: Clock, gone: float, elapsed: float, steps: int) -> Reals:
+    """For each step from now: D and inflation at its start, and then at its claims.
+
+    A share `gone` of the first step is past. The curve and inflation began `elapsed` years ago, and roll forward.
+    """
+    bounds = elapsed + np.maximum(np.arange(steps + 2) - gone, 0) / clock.a_year
+    times = np.stack([bounds[:-1], bounds[:-1] + clock.claims_at * np.diff(bounds)], axis=1)
+    discounted = clock.discount.factors(times)
+    return np.hstack([discounted / discounted[0, 0], (1 + clock.inflation) ** times])
