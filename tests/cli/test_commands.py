@@ -116,7 +116,7 @@ def test_check_exits_as_the_run_would(name, code, says):
 
 
 def test_tables_gives_credit_and_commutation_columns():
-    assert all(phrase in cli("tables").out for phrase in ("AAJI", "tmpi_2023", "in doubt", "official copy"))
+    assert all(phrase in cli("tables").out for phrase in ("AAJI", "tmpi_2023", "one copy", "official copy"))
     assert "16,416.70" in cli("tables", "tmi_2019", "--interest", "5.75%").out  # Sagari's D at 32
 
 

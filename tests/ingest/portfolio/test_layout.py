@@ -301,4 +301,4 @@ def test_files_of_one_book_that_differ_in_their_columns_get_a_warning(read, tmp_
     one = write(tmp_path / "a.csv", HEADER.replace("name", "STS") + line("A", name="Batal"))
     other = write(tmp_path / "b.csv", HEADER.replace("name", "Mortality Loading") + line("B", name="50%"))
     warnings = read([one, other]).warnings
-    assert "b.csv lacks status" in warnings and "If it is the extra mortality" in warnings
+    assert "b.csv lacks status" in warnings and "If it is the extra_mortality" in warnings

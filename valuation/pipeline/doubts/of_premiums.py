@@ -51,7 +51,7 @@ def premium_signs() -> list[Sign]:
     return [
         sign(
             one_instalment,
-            "below the net premiums. They look like one instalment, and were read as a year's.",
+            "below the net premiums. They were read as a year's, not one instalment, but look like one.",
             {"input": {"premium_per": "instalment"}},
             priced & by_instalments,
         ),

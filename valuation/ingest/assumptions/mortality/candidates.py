@@ -7,7 +7,7 @@ from functools import partial
 from valuation.errors import InputError
 from valuation.ingest.assumptions.mortality.choice import Choice
 from valuation.ingest.assumptions.mortality.columns import UNISEX, Layout, Series
-from valuation.ingest.assumptions.mortality.durations import Run, find_runs
+from valuation.ingest.assumptions.mortality.durations import Run, find_runs, rows_named
 from valuation.ingest.assumptions.mortality.export import read_export
 from valuation.ingest.assumptions.mortality.rates import Rates
 from valuation.ingest.assumptions.mortality.select_grid import read_grid
@@ -78,7 +78,7 @@ def _grids(layout: Layout, run: Run, choice: Choice) -> Iterator[Candidate]:
     whole = not column or any(same_name(column, label) for label in labels)
     if column and not whole and not _is_chosen(layout, max(run), column):
         chosen = [at for at in run if _is_chosen(layout, at, column)]
-        if chosen and (choice.rows or _is_surely_select(layout, run) or says(" ".join(layout.headings), "issue_age")):
+        if chosen and (choice.rows or _is_surely_select(layout, run) or any(map(rows_named, layout.headings))):
             raise InputError(f"{layout.place(chosen[0])} is one year of a select grid, not a table. Remove `column`.")
         yield from _columns(layout, chosen, column)
         return

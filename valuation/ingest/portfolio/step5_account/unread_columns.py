@@ -134,7 +134,7 @@ def _by_heading(name: str, fits: Callable[[pl.Expr], pl.Expr], unless: str = "")
             or (found := column.read_as(name, context)) is None
         ):
             return None
-        return (name.replace("_", " "), _as(name, column)) if pl.select(fits(pl.lit(found))).item() else None
+        return (name, _as(name, column)) if pl.select(fits(pl.lit(found))).item() else None
 
     return guess
 
