@@ -55,7 +55,7 @@ COLUMNS = {
     """,
     "policy_movement": """
         policy_id currency came_from went_to opening_sum_assured latest_sum_assured
-        opening_policy_count latest_policy_count
+        opening_policy_count latest_policy_count plan product premium_kind
     """,
     "rejects": "source_file source_row policy_id column value code message currency sum_assured",
     "excluded": "source_file source_row policy_id plan reason currency sum_assured policy_count",

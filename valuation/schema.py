@@ -117,7 +117,8 @@ DATASETS: dict[str, Columns] = {
     "projection": {"currency": TEXT, "plan": TEXT, "method": TEXT, "date": DATE, "reserve": CENTS},
     "movement": _KEY | _reals(*MOVEMENT_LINES) | {"currency": TEXT},
     "policy_movement": {"policy_id": TEXT, "currency": TEXT, "came_from": TEXT, "went_to": TEXT}
-    | _reals("opening_sum_assured", "latest_sum_assured", "opening_policy_count", "latest_policy_count"),
+    | _reals("opening_sum_assured", "latest_sum_assured", "opening_policy_count", "latest_policy_count")
+    | {"plan": TEXT, "product": TEXT, "premium_kind": TEXT},
     "rejects": SOURCE
     | dict.fromkeys(("policy_id", "column", "value", "code", "message", "currency"), TEXT)
     | _reals("sum_assured"),
@@ -139,6 +140,12 @@ ASSUMPTION_KEYS: Columns = {
 }
 CASH_FLOWS = ("premiums", "death", "survival", "surrender", "commission", "expenses")
 PRESENT_VALUES = tuple(f"pv_{name}" for name in CASH_FLOWS)
+GPV_MOVEMENT_LINES = (
+    *("opening", "restated", "expected_premiums", "expected_outgo", "interest", "death_experience", "lapse_experience"),
+    *("missing", "rejected", "policy_change", "assumption_change", "discount_change", "new_business", "reinstated"),
+    *("floor_change", "closing"),
+)
+EXPERIENCE = ("actual_deaths", "expected_deaths", "actual_lapses", "expected_lapses")
 # Only a run with the method gpv has these.
 GPV_DATASETS: dict[str, Columns] = {
     "gpv": {"policy_id": TEXT, "gpv_basis": TEXT}
@@ -155,7 +162,15 @@ GPV_DATASETS: dict[str, Columns] = {
     "gpv_rates": {"gpv_basis": TEXT, "assumption": TEXT} | ASSUMPTION_KEYS | {"policy_year": WHOLE, "value": REAL},
     "gpv_curves": {"gpv_basis": TEXT, "kind": TEXT} | _reals("tenor", "given", "rate"),
 }
-ALL_DATASETS = DATASETS | GPV_DATASETS
+# And only one that follows another with it has these.
+GPV_MOVEMENT_DATASETS: dict[str, Columns] = {
+    "gpv_movement": {"policy_id": TEXT} | _reals(*GPV_MOVEMENT_LINES) | {"currency": TEXT},
+    "experience": {"currency": TEXT, "plan": TEXT}
+    | _reals(*EXPERIENCE)
+    | _cents(*(f"{each}_sum_assured" for each in EXPERIENCE)),
+    "previous_gpv_plans": {"currency": TEXT, "plan": TEXT} | _cents("plan_floor", "unexpired_risk", "reserve"),
+}
+ALL_DATASETS = DATASETS | GPV_DATASETS | GPV_MOVEMENT_DATASETS
 
 
 def stored_name(column: str, keep: Sequence[str]) -> str:

@@ -85,7 +85,7 @@ def explain(run: Run, policy_id: str) -> Explanation:
     rates = model.join_lives("joins/life_commutation", lives).filter(col("t") <= record["term"])
     stored = {
         name: scan(run.files(name)[shard]).filter(col("policy_id") == policy_id).collect()
-        for name in ("ledger", "reserves", "movement", "gpv")
+        for name in ("ledger", "reserves", "movement", "gpv", "gpv_movement")
         if run.manifest.parts(name)
     }
     timing = {}

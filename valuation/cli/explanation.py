@@ -12,7 +12,7 @@ from valuation.cli import console
 from valuation.cli.figures import AMOUNT, FACTOR, RATE, table
 from valuation.cli.projection import show_projection
 from valuation.ingest.assumptions.tables import describe_mortality
-from valuation.schema import MOVEMENT_LINES, RECORD
+from valuation.schema import GPV_MOVEMENT_LINES, MOVEMENT_LINES, RECORD
 from valuation.storage.run_folder import Run
 
 
@@ -194,6 +194,10 @@ def show(folder: Path, policy_id: str) -> None:
     if "movement" in found.stored and (movement := found.stored["movement"]).height:
         rows = [[line, *(format(amount, AMOUNT) for amount in movement[line])] for line in MOVEMENT_LINES]
         console.table(["line", *movement["method"]], rows, "Movement")
+    if "gpv_movement" in found.stored and (movement := found.stored["gpv_movement"]).height:
+        console.table(
+            ["line", "gpv"], [[line, format(movement[line].item(), AMOUNT)] for line in GPV_MOVEMENT_LINES], "Movement"
+        )
     if not found.agrees_with_ledger:
         console.warn(
             ["this calculation differs from the run's ledger. The run was changed, or made by another version."]

@@ -23,7 +23,7 @@ from valuation.pipeline.ingest import Ingested, ingest_files
 from valuation.pipeline.job import check_date
 from valuation.pipeline.join import Shard, join_book
 from valuation.pipeline.pairing import pair_with_previous
-from valuation.pipeline.previous import previous_of
+from valuation.pipeline.previous import previous_of, previous_warnings
 from valuation.pipeline.shard import shard_parts
 from valuation.storage.disk import sha256
 from valuation.storage.manifest import ControlTotals
@@ -80,7 +80,7 @@ def check_book(
     check_date(on)
     model, settings = assumptions.model, assumptions.model.settings
     files, passed_over = list_extracts(portfolios, assumptions.files)
-    previous_of(previous, on, settings.methods)
+    before = list(previous_warnings(previous_of(previous, on, settings.methods), settings.methods))
     with tempfile.TemporaryDirectory(prefix="valuation-check-") as folder:
         parts = Parts(Path(folder), Path(folder))
         book = ingest_files(files, settings, on, parts.scratch)
@@ -96,7 +96,7 @@ def check_book(
     doubts = doubts_of(
         [*unread_files(passed_over, settings.input), *book.counts, *joined.counts, *valued], book.reading, settings
     )
-    warnings = [*documents(passed_over, settings.input), *book.warnings, *joined.warnings, *map(str, doubts)]
+    warnings = [*documents(passed_over, settings.input), *before, *book.warnings, *joined.warnings, *map(str, doubts)]
     return Checked(
         book.reading,
         joined.controls,

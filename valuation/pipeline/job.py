@@ -12,7 +12,7 @@ from valuation.ingest.assumptions.load import Assumptions, load_assumptions
 from valuation.ingest.assumptions.mortality.oddities import TableOddity
 from valuation.ingest.files.find import list_extracts
 from valuation.pipeline.doubts.of_files import documents, unread_files
-from valuation.pipeline.previous import previous_of
+from valuation.pipeline.previous import previous_of, previous_warnings
 from valuation.pipeline.request import Request
 from valuation.schema import ISSUE_YEARS
 from valuation.storage.disk import sha256
@@ -99,6 +99,10 @@ class Job:
         return {name: extract.sha256 for name, extract in self.extracts.items()}
 
     @property
+    def follows_gpv(self) -> bool:
+        return self.previous is not None and self.previous.gpv_of_policies is not None
+
+    @property
     def fingerprint(self) -> str:
         return fingerprint(self.settings, self.inputs, self.tables, self.request.date, self.previous)
 
@@ -122,12 +126,8 @@ def prepare(request: Request) -> tuple[Job, Assumptions]:
     if request.previous and request.previous.resolve() == request.out.resolve():
         raise InputError("--previous and --out are the same folder. Give the new run a folder of its own.")
     previous = previous_of(request.previous, request.date, settings.methods)
-    warnings = documents(passed_over, settings.input)
+    warnings = [*documents(passed_over, settings.input), *previous_warnings(previous, settings.methods)]
     others = [*assumptions.files, *([request.previous / MANIFEST] if request.previous else [])]
-    if previous and previous.rejected:
-        warnings.append(
-            f"The previous run rejected {previous.rejected:,} row(s). Any now valued come in as reinstated."
-        )
     job = Job(
         request=request,
         settings=settings.stored(),

@@ -55,15 +55,19 @@ def _pair(previous: Run, shards: list[Shard], rejects: list[Path], methods: list
 
     def deal(part: int) -> tuple[dict[int, Scratch], pl.DataFrame]:
         route = scan(routes).filter(col("part") == part).sort("row").select("shard", "rejected", "missing").collect()
-        records = previous.records(files[part][0]).select(*OPENING_RECORD, "exit_date").collect().hstack(route)
+        records = (
+            previous.records(files[part][0])
+            .select(*OPENING_RECORD, "exit_date", col("basis").alias("opening.basis"))
+            .collect()
+            .hstack(route)
+        )
         records = records.filter(standing(on) == "in_force").drop("exit_date")
         reserves = scan(files[part][1]).select("policy_id", "method", "reserve", "unfloored").collect()
         for method in methods:
             records = records.join(held_columns(reserves, method, "opening"), on="policy_id", maintain_order="left")
         if previous.manifest.parts("gpv"):
-            held = (
-                scan(previous.files("gpv")[part]).select("policy_id", col("reserve").alias(f"opening.{GPV}")).collect()
-            )
+            names = {"gpv_basis": "opening.gpv_basis", "reserve": "opening.gpv", "calculated": "opening.gpv.calculated"}
+            held = scan(previous.files("gpv")[part]).select("policy_id", *names).rename(names).collect()
             records = records.join(held, on="policy_id", maintain_order="left")
         records = records.with_columns(col("shard").fill_null(part % len(shards)))
         pieces = records.drop("missing").partition_by("shard", as_dict=True, include_key=False)

@@ -21,6 +21,7 @@ from valuation.pipeline.ingest import Ingested, ingest_files
 from valuation.pipeline.job import Job, prepare, read_assumptions
 from valuation.pipeline.join import Joined, Shard, join_book
 from valuation.pipeline.pairing import pair_with_previous
+from valuation.pipeline.previous import gpv_plans, keep_model
 from valuation.pipeline.publish import publish, write_reports
 from valuation.pipeline.rejects import refuse_rejects
 from valuation.pipeline.request import Request
@@ -49,11 +50,13 @@ def join(job: Job, book: Ingested) -> Joined:
     parts.write(part_name("commutation", 0), [model.commutation], DATASETS["commutation"])
     joined = join_book(book, model, request.date, parts, job.oddities, request.shard_size)
     refuse_rejects(joined.controls, joined.rejects, request.strict)
-    if request.previous:
-        return pair_with_previous(
-            Run.open(request.previous), book, job.inputs, joined, parts, model.settings.net_methods
-        )
-    return joined
+    if request.previous is None:
+        return joined
+    previous = Run.open(request.previous)
+    if job.follows_gpv:
+        keep_model(previous, staging.work / "previous")
+        parts.write(part_name("previous_gpv_plans", 0), [gpv_plans(previous)], ALL_DATASETS["previous_gpv_plans"])
+    return pair_with_previous(previous, book, job.inputs, joined, parts, model.settings.net_methods)
 
 
 def value_shards(job: Job, shards: list[Shard]) -> Iterable[Receipt]:

@@ -12,6 +12,7 @@ import polars as pl
 
 from valuation.basis.load import parse_settings
 from valuation.findings.doubts import Count
+from valuation.maths.gross.movement import OPENING
 from valuation.maths.model import Model
 from valuation.maths.net.batches import valued
 from valuation.maths.net.movement import empty_opening
@@ -25,6 +26,7 @@ from valuation.pipeline.datasets.dataset import Part, Scope
 from valuation.pipeline.doubts.of_premiums import premium_counts
 from valuation.pipeline.job import Job
 from valuation.pipeline.join import Shard
+from valuation.pipeline.previous import kept_model
 from valuation.storage.disk import sha256
 from valuation.storage.manifest import DataFile, Record, Total, merged
 from valuation.storage.parquet import Parts, part_name, refuse_non_finite
@@ -58,7 +60,8 @@ def staged_model(job: Job) -> Model:
 
 
 def scope_of(job: Job) -> Scope:
-    return Scope(staged_model(job), job.request.date, job.previous.valuation_date if job.previous else None)
+    before = kept_model(Staging(job.request.out).work / "previous", job.fingerprint) if job.follows_gpv else None
+    return Scope(staged_model(job), job.request.date, job.previous.valuation_date if job.previous else None, before)
 
 
 def parts_of(policies: pl.DataFrame, scope: Scope, opening: pl.DataFrame | None = None) -> Iterator[Part]:
@@ -80,7 +83,11 @@ def shard_parts(shard: Shard, scope: Scope) -> Iterator[Part]:
     policies = pl.concat((piece.policies.load() for piece in shard.pieces), rechunk=True)
     if scope.since is None:
         return parts_of(policies, scope)
-    opening = [empty_opening(scope.settings.net_methods), *(piece.load() for piece in shard.opening)]
+    opening = [
+        empty_opening(scope.settings.net_methods),
+        pl.DataFrame(schema=OPENING),
+        *(piece.load() for piece in shard.opening),
+    ]
     return parts_of(policies, scope, pl.concat(opening, how="diagonal"))
 
 

@@ -13,6 +13,7 @@ _IMPLIED = {
     "policy_movement": {
         "opening_policy_count": "CASE WHEN opening_sum_assured IS NOT NULL THEN CAST(1 AS DOUBLE) END",
         "latest_policy_count": "CAST(1 AS DOUBLE)",
+        **dict.fromkeys(("plan", "product", "premium_kind"), "CAST(NULL AS VARCHAR)"),
     },
 }
 

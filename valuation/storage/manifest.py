@@ -77,6 +77,7 @@ class Previous(Record):
     manifest_sha256: str
     rejected: int
     reserves: list[Total]
+    gpv_of_policies: dict[str, Decimal] | None = None  # where both runs have gpv: without the amounts for whole plans
 
 
 def fingerprint(

@@ -16,6 +16,7 @@ def _reserves(connection: DuckDBPyConnection, run: Run) -> list[Total]:
     queries = [("reserves_by_year", {"years": list(SAMPLED_YEARS)})]
     queries += [("summary", {})] if run.manifest.valuation_date else []
     queries += [("movement", {})] if run.manifest.previous else []
+    queries += [("gpv_movement", {})] if run.manifest.parts("gpv_movement") else []
     rows = [
         row for name, values in queries for row in connection.execute(script(f"controls/{name}"), values).fetchall()
     ]

@@ -22,6 +22,7 @@ def _views(run: Run) -> dict[str, str]:
     names = ["reserves_by_year", *(["gpv_summary", "sensitivities"] if has_gpv else [])]
     names += ["reserves_by_basis", "runoff"] if manifest.valuation_date else []
     names += ["movement_totals", "movement_counts"] if manifest.previous else []
+    names += ["gpv_movement_totals"] if manifest.parts("gpv_movement") else []
     views = {name: script(f"views/{name}") for name in names}
     if not manifest.valuation_date:
         return views | {"summary": script("views/summary_undated")}

@@ -81,6 +81,11 @@ def is_single_premium() -> pl.Expr:
     return (_M == 1) & ((_MONTHS > 12) | (col("premium_frequency") == 1))
 
 
+def premium_kind() -> pl.Expr:
+    kind = pl.when(is_single_premium()).then(pl.lit("single")).otherwise(pl.lit("regular"))
+    return pl.when(col("status") == "paid_up").then("status").otherwise(kind)
+
+
 def death_benefit_varies() -> pl.Expr:
     """Whether the death benefit changes within the policy's term."""
     return col("level_years") < _TERM

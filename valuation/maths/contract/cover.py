@@ -3,7 +3,7 @@
 import polars as pl
 from polars import col
 
-from valuation.findings.rejects import Check
+from valuation.findings.rejects import Check, sift
 from valuation.maths.contract.benefits import shape_checks
 from valuation.maths.contract.lives import STATUS, with_spans
 from valuation.maths.model import Model
@@ -69,3 +69,15 @@ def cover_checks(of_methods: list[Check]) -> list[Check]:
         Check("age_outside_table", "issue_age_2", _SECOND_OFF_TABLE, outside),
         *(check.only_where(~(_FIRST_OFF_TABLE | _SECOND_OFF_TABLE)) for check in on_table),
     ]
+
+
+def refitted(policies: pl.DataFrame, model: Model, of_methods: list[Check]) -> pl.DataFrame:
+    """Of records that were fitted to other tables, those that fit these. Whole life's term is theirs to fix."""
+    records = policies.with_columns(
+        term=pl.when(~WHOLE_LIFE).then("term"),
+        premium_term=pl.when(~WHOLE_LIFE | (col("premium_term") < col("term"))).then("premium_term"),
+        pays_to_age=False,
+        source_file=pl.lit(""),
+        source_row=0,
+    )
+    return sift(with_cover(records, model), cover_checks(of_methods))[0]

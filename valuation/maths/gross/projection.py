@@ -117,9 +117,11 @@ class Projection:
         records["last_step"] = np.minimum(then["step"].to_numpy(), records["steps"] - 1)
         records["last_share"] = np.where(then["step"].to_numpy() < records["steps"], then["gone"].to_numpy(), 1.0)
 
-    def _clocks(self, discount: Discount) -> Reals:
+    def _clocks(self, discount: Discount, restarts_inflation: bool) -> Reals:
         basis = self.basis
-        clock = steps.Clock(discount, basis.inflation, basis.steps_a_year, steps.CLAIMS_AT[basis.claims])
+        clock = steps.Clock(
+            discount, basis.inflation, basis.steps_a_year, steps.CLAIMS_AT[basis.claims], restarts_inflation
+        )
         longest = int((self.records["steps"] - self.records["first_step"]).max())
         length = (longest // _CLOCK_STEPS + 1) * _CLOCK_STEPS
         return np.stack([steps.factors(clock, gone, elapsed, length) for _, gone, elapsed in self.clocks.rows()])
@@ -127,7 +129,7 @@ class Projection:
     def run(self, shock: Shock, outputs: Outputs | None = None, discount: Discount | None = None) -> pl.DataFrame:
         """`TOTALS` for each policy. `in_force`, `deaths` and `lapses` are chances, for one of the row's policies.
 
-        A `discount` takes the place of the basis's, as it is.
+        A `discount` takes the place of the basis's, as it is. It alone then rolls forward from the `origin`.
         """
         from valuation.maths.gross.kernel import project
 
@@ -142,7 +144,7 @@ class Projection:
         project(
             self.records,
             _records(shocked(self.years, shock, basis.steps_a_year)),
-            self._clocks(discount or self.discount.shifted(shock.discount)),
+            self._clocks(discount or self.discount.shifted(shock.discount), restarts_inflation=discount is not None),
             _records(pl.DataFrame([rules]))[0],
             totals,
             np.empty(0) if outputs.ledger is None else outputs.ledger,

@@ -44,6 +44,7 @@ class Clock:
     inflation: float
     a_year: int
     claims_at: float
+    restarts_inflation: bool = False
 
 
 @lru_cache(maxsize=1024)
@@ -55,4 +56,6 @@ def factors(clock: Clock, gone: float, elapsed: float, steps: int) -> Reals:
     bounds = elapsed + np.maximum(np.arange(steps + 2) - gone, 0) / clock.a_year
     times = np.stack([bounds[:-1], bounds[:-1] + clock.claims_at * np.diff(bounds)], axis=1)
     discounted = clock.discount.factors(times)
-    return np.hstack([discounted / discounted[0, 0], (1 + clock.inflation) ** times])
+    return np.hstack(
+        [discounted / discounted[0, 0], (1 + clock.inflation) ** (times - elapsed * clock.restarts_inflation)]
+    )

@@ -6,8 +6,8 @@ from datetime import date
 import polars as pl
 from polars import col
 
-from valuation.findings.rejects import sift
-from valuation.maths.contract.cover import WHOLE_LIFE, cover_checks, with_cover
+from valuation.maths.contract.benefits import premium_kind
+from valuation.maths.contract.cover import refitted
 from valuation.maths.contract.dates import end_of_cover, has_left, standing
 from valuation.maths.contract.lives import STATUS
 from valuation.maths.model import Model
@@ -31,7 +31,7 @@ TERMS = [
         "loan_interest",
     ),
 ]
-OPENING_RECORD = ["policy_id", "currency", "status", "policy_count", *TERMS]
+OPENING_RECORD = ["policy_id", "currency", "status", "policy_count", "premium_frequency", *TERMS]
 _KEY = ["policy_id", "currency"]  # a change of currency ends one policy and brings in another
 _WAS = col("opening_sum_assured").is_not_null()
 
@@ -95,15 +95,11 @@ def _rebased(paths: pl.DataFrame, opening: pl.DataFrame, model: Model, period: P
     both = opening.select(OPENING_RECORD).join(paths.select(*OPENING_RECORD, "basis"), on=_KEY, suffix="_new")
     differs = [col(name).ne_missing(col(f"{name}_new")) for name in TERMS]
     altered = both.filter(pl.any_horizontal(*differs, (col("status") == "paid_up") != (col("status_new") == "paid_up")))
-    old = altered.select(*OPENING_RECORD, "basis", source_file=pl.lit(""), source_row=0).with_columns(
-        term=pl.when(~WHOLE_LIFE).then("term"),
-        pays_to_age=False,
-        premium_term=pl.when(~WHOLE_LIFE | (col("premium_term") < col("term"))).then("premium_term"),
-    )
+    old = altered.select(*OPENING_RECORD, "basis")
     names = [f"rebased.{method}" for method in model.settings.net_methods]
     values = [pl.DataFrame(schema={"policy_id": pl.String, **dict.fromkeys(names, pl.Float64)})]
     if old.height and names:
-        for batch in valued(sift(with_cover(old, model), cover_checks(method_checks(model.settings)))[0], model):
+        for batch in valued(refitted(old, model, method_checks(model.settings)), model):
             accounts = accounts_at(batch, [pl.lit(period.opening)], model.settings.interim)
             held = [at["held"].alias(name) for name, (at,) in zip(names, accounts.values(), strict=True)]
             values.append(batch.policies.select("policy_id", *held))
@@ -194,10 +190,12 @@ def movement_rows(
         for batch in valued(paths if methods else paths.clear(), model)
         for frame in _rolled(batch, period, model.settings.interim)
     ]
+    kinds = opening.select(*_KEY, "plan", "product", premium_kind=premium_kind())
     counts = (
-        frame.with_columns(latest_sum_assured="sum_assured", latest_policy_count="policy_count").select(
-            list(DATASETS["policy_movement"])
-        )
+        frame.drop("plan", "product")
+        .join(kinds, on=_KEY, how="left", maintain_order="left")
+        .with_columns(latest_sum_assured="sum_assured", latest_policy_count="policy_count")
+        .select(list(DATASETS["policy_movement"]))
         for frame in (paths, gone)
     )
     return {

@@ -14,6 +14,8 @@ VALUED = (
     gross.CASH_FLOWS,
     movement.MOVEMENT,
     movement.POLICY_MOVEMENT,
+    movement.GPV_MOVEMENT,
+    movement.EXPERIENCE,
 )
 
 

@@ -10,6 +10,7 @@ from polars import col
 
 from valuation.basis.settings import Settings
 from valuation.maths.contract.dates import standing
+from valuation.maths.gross.movement import Moved, move_gross
 from valuation.maths.gross.valuation import GrossValues, value_gross
 from valuation.maths.model import Model
 from valuation.maths.net.batches import Batch
@@ -28,6 +29,7 @@ class Scope:
     model: Model
     on: datetime.date | None = None
     since: datetime.date | None = None
+    before: Model | None = None  # the previous run's, where both runs have the method gpv
 
     @property
     def settings(self) -> Settings:
@@ -67,11 +69,22 @@ class Part:
     def gross(self) -> GrossValues | None:
         return value_gross(self.batch, self.scope.model, self.scope.on) if self.scope.model.gross else None
 
+    @property
+    def period(self) -> Period:
+        assert self.scope.since
+        return Period(self.scope.since, self.on)
+
     @cached_property
     def moved(self) -> dict[str, pl.DataFrame]:
-        assert self.scope.since and self.opening is not None
-        period = Period(self.scope.since, self.on)
-        return movement_rows(self.batch.policies, self.reserves, self.opening, self.scope.model, period)
+        assert self.opening is not None
+        return movement_rows(self.batch.policies, self.reserves, self.opening, self.scope.model, self.period)
+
+    @cached_property
+    def moved_gross(self) -> Moved:
+        assert self.gross and self.scope.before and self.opening is not None
+        return move_gross(
+            self.batch, self.gross.rows["gpv"], self.opening, (self.scope.before, self.scope.model), self.period
+        )
 
 
 Controls = dict[str, tuple[object, object]]  # each control total by name: what was found, and what it must be

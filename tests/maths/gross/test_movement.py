@@ -1,0 +1,145 @@
+"""The movement of seeded books with exits, alterations and new assumptions, against the scalar projection."""
+
+import json
+import random
+from datetime import date
+
+import polars as pl
+import pytest
+from pytest import approx
+
+from tests.books import PLANS
+from tests.gross_books import for_scalar, gross_case, settings_for
+from tests.helpers import SAMPLES, cli, dataset, run, sql
+from tests.maths.net.test_movement import two_runs
+from tests.scalar_gpv import Projection, discount_factor
+from valuation.schema import GPV_MOVEMENT_LINES
+
+PERIODS = [
+    (date(2024, 12, 31), date(2025, 12, 31)),
+    (date(2025, 1, 30), date(2025, 2, 10)),
+    (date(2024, 2, 29), date(2025, 6, 30)),
+]
+
+
+def later(policy, closing, rng):
+    left = max(closing, policy["issue_date"])
+    changes = [{"status": status, "exit_date": left} for status in ("death", "surrender", "matured")]
+    changes += [{"sum_assured": policy["sum_assured"] * 2}, {"policy_count": 3}, {"sex": "?"}]
+    return policy | rng.choice([{}] * 6 + changes)
+
+
+@pytest.fixture(scope="module", params=range(6))
+def moved(request, tmp_path_factory):
+    number, folder, rng = request.param, tmp_path_factory.mktemp("moved"), random.Random(request.param)
+    opening, closing = PERIODS[number // 2]
+    basis, old, book = gross_case(number, 60, is_dated=True)
+    new = old | {"lapse": 0.07, "claim_expense": 0.05, "discount": 0.045}
+    before = [policy | {"exit_date": None} | ({"status": "lapse"} if rng.random() < 0.05 else {}) for policy in book]
+    after = [later(policy | {"exit_date": None}, closing, rng) for policy in book if rng.random() > 0.05]
+    books = (pl.from_dicts(each, infer_schema_length=None) for each in (before, after))
+    settings = (settings_for(basis, gpv, folder, floor=floor) for gpv, floor in ((old, "plan"), (new, "policy")))
+    out = two_runs(folder, *books, *settings, dates=(opening, closing), shard_size=25)
+
+    def scalar(policy, gpv, on, **more):
+        return Projection(policy, basis, for_scalar(gpv), PLANS.get(policy["plan"]), on, **more)
+
+    records = ({policy["policy_id"]: policy for policy in each} for each in (before, after))
+    return out, scalar, *records, old, new, opening, closing
+
+
+def test_the_lines_add_up_for_every_policy_and_in_total(moved):
+    out = moved[0]
+    rows = dataset(out, "gpv_movement")
+    assert rows.select((pl.sum_horizontal(GPV_MOVEMENT_LINES[:-1]) - pl.col("closing")).abs().max()).item() < 1e-4
+    assert not rows["restated"].abs().max() and cli("verify", out).code == 0
+    _, *lines, closing = sql(out, "FROM gpv_movement_totals").row(0)
+    assert sum(lines) == closing == sql(out, "SELECT sum(reserve) FROM gpv_summary").item()
+    assert lines[0] == sql(out.parent / "a", "SELECT sum(reserve) FROM gpv_summary").item() and abs(lines[-1]) < 1
+
+
+def test_each_line_matches_the_scalar_projection(moved):
+    out, scalar, before, after, old, new, opening, closing = moved
+    for row in dataset(out, "gpv_movement").iter_rows(named=True):
+        was, now = before[row["policy_id"]], after.get(row["policy_id"])
+        stays = now and now["sex"] != "?" and not now["exit_date"] and scalar(now, new, closing).in_force
+        close = {"abs": 1e-9 * 2 * was["sum_assured"]}
+        if was["status"] == "lapse" or was["issue_date"] > opening:
+            line = "new_business" if was["issue_date"] > opening else "reinstated"
+            assert row[line] == approx(scalar(now, new, closing).row()["calculated"], **close)
+            continue
+        period = scalar(was, old, opening).until(closing, margins=True)
+        value = (scalar(was, old, closing, origin=opening).row() or {"calculated": 0})["calculated"]
+        exit = now and now["sex"] != "?" and now["exit_date"] and now["status"]
+        expected = {
+            "expected_premiums": sum(amount for _, kind, amount in period["flows"] if kind == "premiums"),
+            "expected_outgo": -sum(amount for _, kind, amount in period["flows"] if kind != "premiums"),
+            "death_experience": (period["deaths"] - (exit == "death")) * value,
+            "lapse_experience": (period["lapses"] - (exit in ("surrender", "matured"))) * value,
+            "missing": -value * (now is None),
+            "rejected": -value * bool(now and now["sex"] == "?"),
+        }
+        if stays:
+            altered = scalar(now, old, closing, origin=opening).row()["calculated"]
+            expected["policy_change"] = altered - value
+            if not old["inflation"]:  # the scalar projection rolls inflation forward with the curve
+                reassumed = scalar(now, new | {"discount": old["discount"]}, closing, origin=opening).row()[
+                    "calculated"
+                ]
+                expected["assumption_change"] = reassumed - altered
+        assert {line: row[line] for line in expected} == approx(expected, **close), was
+
+
+def test_interest_is_the_unwinding_of_the_discount(moved):
+    """The opening value and each flow earn interest until the closing date."""
+    out, scalar, before, _, old, _, opening, closing = moved
+    shift = old["margin"].get("discount", 0)
+    for row in dataset(out, "gpv_movement").filter(pl.col("expected_outgo") != 0).iter_rows(named=True):
+        was = before[row["policy_id"]]
+        start = scalar(was, old, opening)
+        period = start.until(closing, margins=True)
+        end = discount_factor(for_scalar(old)["discount"], period["elapsed"], shift)
+        earned = start.row()["calculated"] * (1 / end - 1) + sum(
+            (amount if kind == "premiums" else -amount)
+            * (discount_factor(for_scalar(old)["discount"], time, shift) / end - 1)
+            for time, kind, amount in period["flows"]
+        )
+        # Claims of the broken step are timed within its parts, which shows where q is large.
+        slack = (
+            1e-6
+            if old["step"] == "month" and was["issue_age"] + (was.get("issue_age_2") or 0) < 60
+            else 1e-6 + {"month": 0.004, "year": 0.05}[old["step"]] * period["deaths"]
+        )
+        assert row["interest"] == approx(earned, abs=slack * max(was["sum_assured"], abs(row["expected_outgo"]))), was
+
+
+def test_experience_is_on_the_previous_best_estimates(moved):
+    out, scalar, before, after, old, _, opening, closing = moved
+    exposed = [
+        (was, start.until(closing, margins=False))
+        for was in before.values()
+        if was["status"] != "lapse" and (start := scalar(was, old, opening)).in_force
+    ]
+    found = dataset(out, "experience").drop("currency", "plan").cast(pl.Float64).sum().row(0, named=True)
+    for kind in ("deaths", "lapses"):
+        assert found[f"expected_{kind}"] == approx(sum(period[kind] * was["policy_count"] for was, period in exposed))
+        assert found[f"expected_{kind}_sum_assured"] == approx(
+            sum(period[kind] * was["sum_assured"] for was, period in exposed), abs=0.3
+        )
+    died = [
+        was
+        for was, period in exposed
+        if after.get(was["policy_id"], was)["status"] == "death" and period["in_force"] + period["deaths"] > 0
+    ]
+    assert found["actual_deaths"] == sum(was["policy_count"] for was in died if scalar(was, old, closing).in_force)
+
+
+def test_a_first_valuation_can_follow_a_net_one(tmp_path):
+    net = run(SAMPLES / "indonesia_2024", tmp_path / "net", SAMPLES / "indonesia.toml", date="2024-12-31")
+    first = run(
+        SAMPLES / "indonesia_2025", tmp_path / "first", SAMPLES / "indonesia_gpv.toml", date="2025-12-31", previous=net
+    )
+    assert "no gpv_movement" in json.loads((first / "manifest.json").read_text())["warnings"][0]
+    assert (
+        not (first / "gpv_movement").exists() and dataset(first, "movement").height and cli("verify", first).code == 0
+    )
