@@ -6,7 +6,7 @@ import zipfile
 import polars as pl
 import pytest
 
-from tests.helpers import DATA, QUICK, cli, dataset, write
+from tests.helpers import DATA, QUICK, cli, dataset, frame, value, write
 
 HEADER = "No Polis,Nama,Tgl Lahir,JK,Produk,Masa Asuransi,UP,Tgl Mulai,Status\n"
 SOUND = "A1,Contoh Zzaman,17/04/1981,L,Dwiguna,20,100000000,14/03/2012,Aktif\n"
@@ -19,6 +19,7 @@ BOOKS = {
     "signed twice": HEADER + SOUND + "Zzaman,,,,,,Zzaman,,\n" * 2 + "NIP 19810417 200604,,,,,,Zzaman,,\n",
     "a name as a label": HEADER + "Polis Batal milik Contoh Zzaman 17/04/1981,,,,,,,,\n" + SOUND,
     "in the title": "Polis batal a.n. Zzaman\n" + HEADER.replace(",Status", "") + SOUND.replace(",Aktif", ""),
+    "in the status": HEADER + SOUND + SOUND.replace("A1", "A2").replace("Aktif", "Meninggal an. Contoh Zzaman"),
     "swapped": HEADER + SOUND + "A2,L,17/04/1981,Contoh Zzaman,Dwiguna,20,100000000,14/03/2012,Aktif\n",
     "a date for the age": "No Polis,JK,Usia Masuk,Produk,Masa Asuransi,UP,Tgl Mulai\n"
     "A1,L,30,Dwiguna,20,100000000,14/03/2012\nA2,L,17/04/1981,Dwiguna,20,100000000,14/03/2012\n",
@@ -55,6 +56,11 @@ def test_nothing_personal_is_written_or_printed(case, tmp_path):
     ]
     assert results[0].code in (0, 3) and results[1].code == 2
     assert not PERSONAL.search(" ".join([*texts(out), *(each.out + each.err for each in results)]))
+
+
+def test_a_birth_date_is_never_offered_as_a_key():
+    twins = frame(*({"policy_id": "G1", "Tanggal Lahir Debitur": day} for day in ("1981-04-17", "1990-01-01")))
+    assert "Lahir" not in value(twins).rejects["message"][0]
 
 
 def test_unknown_codes_are_still_shown(tmp_path):

@@ -87,6 +87,9 @@ def test_each_line_matches_the_scalar_projection(moved):
                     "calculated"
                 ]
                 expected["assumption_change"] = reassumed - altered
+        # The claim expense of the step that the closing date cuts is inflated to the whole step's time of claims.
+        inflated = old["claim_expense"] * was["policy_count"] * period["deaths"] * old["inflation"]
+        assert row["expected_outgo"] == approx(expected.pop("expected_outgo"), abs=close["abs"] + inflated), was
         assert {line: row[line] for line in expected} == approx(expected, **close), was
 
 
@@ -104,13 +107,12 @@ def test_interest_is_the_unwinding_of_the_discount(moved):
             * (discount_factor(for_scalar(old)["discount"], time, shift) / end - 1)
             for time, kind, amount in period["flows"]
         )
-        # Claims of the broken step are timed within its parts, which shows where q is large.
-        slack = (
-            1e-6
-            if old["step"] == "month" and was["issue_age"] + (was.get("issue_age_2") or 0) < 60
-            else 1e-6 + {"month": 0.004, "year": 0.05}[old["step"]] * period["deaths"]
-        )
-        assert row["interest"] == approx(earned, abs=slack * max(was["sum_assured"], abs(row["expected_outgo"]))), was
+        # The claims of the step that the closing date cuts are timed within its parts. That moves them by up to a
+        # step's interest, which shows under yearly steps and at high ages.
+        is_exact = old["step"] == "month" and was["issue_age"] + (was.get("issue_age_2") or 0) < 60
+        claims = sum(amount for _, kind, amount in period["flows"] if kind == "death")
+        slack = 0 if is_exact else 0.09 * claims / (12 if old["step"] == "month" else 1)
+        assert row["interest"] == approx(earned, abs=1e-6 * was["sum_assured"] + slack), was
 
 
 def test_experience_is_on_the_previous_best_estimates(moved):

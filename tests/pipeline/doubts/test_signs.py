@@ -112,6 +112,29 @@ def test_advice_for_one_file_leaves_the_others_alone(office, tmp_path):
     assert (office.totals(settled), settled.doubts) == (office.totals(office.run(frame(LOAN, LOAN | {"term": 3}))), [])
 
 
+def test_short_tenors_of_loans_are_doubted(office):
+    loans = frame(*(LOAN | {"term": term} for term in (10, 15, 20))).rename({"term": "Tenor"})
+    assert office.followed(loans, "term_unit").doubts == []
+
+
+def test_a_file_named_for_a_currency(office, tmp_path):
+    write(tmp_path / "in" / "polis_idr.csv", book({}))
+    write(tmp_path / "in" / "polis_usd.csv", book({"policy_id": "U"}))
+    settled = office.followed(tmp_path / "in", "unread_data")
+    assert ([row[0] for row in office.totals(settled)], settled.doubts) == (["IDR", "USD"], [])
+
+
+def test_choosing_between_two_columns_settles_both(office):
+    assert office.followed(REAL / "two_frequency_columns.csv", "unread_column").doubts == []
+
+
+@pytest.mark.parametrize("heading", ["Extra Mortalita (\u2030)", "Extra Mortalita (permil)"])
+def test_an_extra_per_mille_is_never_read_as_per_cent(heading):
+    assert "extra_mortality" not in value(book({heading: 2})).doubts[0].setting
+    with pytest.raises(InputError, match="per mille"):
+        value(book({heading: 2}), input={"columns": {"extra_mortality": heading}})
+
+
 def test_a_near_miss_of_a_plan_is_mapped_to_it(office):
     settled = office.followed(book({"plan": "B.S.W"}), "unknown_plan", SHAPED)
     assert office.totals(settled) == office.totals(office.run(book({"plan": "BSW"}), SHAPED))
@@ -148,6 +171,10 @@ def test_an_unclear_premium_heading_is_settled_by_premium_per_and_offers_no_thou
         ({"end_date": "2031-03-14"}, ["term_unit"]),
         ({"end_date": "2030-03-13"}, []),
         ({"term": 24}, []),
+        (LAPSED | {"end_date": "2021-01-14"}, []),
+        (LAPSED | {"end_date": "2026-02-01"}, ["late_exit"]),
+        ({"Extra Mortalita": 5}, ["unread_cell"]),
+        ({"Tempat Lahir": "x"}, []),
         (LAPSED | {"end_date": "2021-01-14", "exit_date": "2021-01-14"}, []),
         ({"birth_date": "1970-01-01"}, ["age_meaning"]),
         (LAPSED | {"exit_date": "2030-03-14"}, ["late_exit"]),
@@ -192,6 +219,10 @@ def test_a_bare_age_goes_with_the_rows_that_have_birth_dates():
         ("DAFTAR POLIS BATAL", "", "", ["unread_data"]),
         ("", "Seri Lama", "", ["unread_data"]),
         ("", "", "Semua polis di atas dalam USD", ["unread_data"]),
+        ("", "PT ASURANSI JIWA CONTOH HAL: 2", "", []),
+        ("", "Peserta Mengundurkan Diri", "", ["unread_data"]),
+        ("", "", "Bersambung ke file berikutnya", ["unread_data"]),
+        ("", "", "(5 rows affected)", ["total_line"]),
         ("NUMLINES,3", "", "", ["total_line"]),
         ("", "", "Total 3 polis", ["total_line"]),
     ],

@@ -31,9 +31,9 @@ def rating_reader(in_percent: bool) -> Reader:
 
 
 def extra_reader(in_percent: bool) -> Reader:
-    """50%, 0.5 or 50. A bare number between 5 and 20 could be either."""
+    """50%, 0.5 or 50. A bare number between 3 and 20 could be either."""
     return _reader(
-        in_percent, lambda number: number if number <= 5 else number / 100 if number >= 20 else None, most=19
+        in_percent, lambda number: number if number <= 3 else number / 100 if number >= 20 else None, most=19
     )
 
 

@@ -22,7 +22,7 @@ _BRACKETS = r"[(\[{]([^)\]}]*)[)\]}]"
 _ZEROS = r"(?<!\d)(?<!\d[.,])(?:1[.,' ]?)?000(?:[.,' ]?000)*s?(?!\d)"
 
 
-_RATE = r"%|\u2030|\bper\s*(?:1[.,]?000|mille|mil|seribu)\b"
+_RATE = r"%|\u2030|\bper\s*(?:1[.,]?000|mille|mil|seribu)\b|\b(?:permille|permil|promil)\b"
 
 
 def _known_headings(group: str) -> dict[str, str]:

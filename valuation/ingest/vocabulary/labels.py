@@ -53,6 +53,6 @@ def quoted(text: str) -> str:
     """The label, with ... for numbers and for every word that is not known, since that could be a name."""
     shown = (
         word if len(word) > 1 and not word.isdigit() and set(words(word)) <= _SAFE else "..."
-        for word in re.findall(r"\w+", text)
+        for word in re.findall(r"[^\W_]+", text)
     )
     return re.sub(r"\.\.\.(?: \.\.\.)+", "...", " ".join(shown))[:80]

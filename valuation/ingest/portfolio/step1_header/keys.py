@@ -21,7 +21,11 @@ def longer_keys(cells: list[str], columns: dict[str, Column], key: list[int]) ->
     """Keys with one more column, the likeliest first: a certificate's number, then the plan, then what is unread."""
     key = key or [columns["policy_id"].position]
     read = {column.position for column in columns.values()} | set(key)
-    free = [position for position, heading in enumerate(cells) if position not in read and heading.strip()]
+    free = [
+        position
+        for position, heading in enumerate(cells)
+        if position not in read and heading.strip() and not has_sense(heading, "personal")
+    ]
     members = [at for at in free if has_sense(cells[at], "member") and harmless_kind(cells[at]) != "personal"]
     plans = [columns[name].position for name in ("plan", "product") if name in columns]
     others = [at for at in free if not harmless_kind(cells[at])]

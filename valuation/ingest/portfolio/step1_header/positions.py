@@ -57,6 +57,11 @@ def _in_stated_currency(column: Column, remarks: str, place: str) -> Column:
 
 
 def _refuse_odd_units(name: str, column: Column, place: str) -> None:
+    if column.units.per_mille and name in ("extra_mortality", "loan_interest"):
+        raise InputError(
+            f"{place}: '{column.heading}' is per mille, and {name} is in per cent. Convert it, or list it under "
+            "[input] ignore."
+        )
     if column.units.power is not None or (column.units.unknown and name in (*PERIODS, "rating", "rating_2")):
         raise OpenQuestion(
             f"{place}: the units of '{column.heading}' are not clear. Rename it, or if it is {name} as it stands, set "

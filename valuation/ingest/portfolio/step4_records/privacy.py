@@ -10,7 +10,6 @@ _UNREADABLE = ["not_a_number", "not_whole_years", "not_a_date", "unknown_value"]
 _SHORT_CODE = r"^\W*(\p{L}{0,2}\d{0,3}|\d{1,4}([.,]\d+)?|#[A-Z/0-9]+[!?]?)\W*$"
 _DATE = r"\d{1,4}[-/. ]+(\d{1,2}|\p{L}{3,9})[-/. ]+\d{2,4}|^\d{5,8}$|\d{16}"
 _TWO_WORDS = r"\p{L}{2}[\s,.]+\p{L}"
-_WORDED = ["product", "status", "premium_frequency", "lives"]  # their own unknown values can be of several words
 USUAL = 20  # a value on this many rows is a code, and nobody's name
 
 
@@ -35,7 +34,7 @@ def without_personal_data(problems: pl.DataFrame, broken: pl.Series, after_names
     is_stray = col("code").is_in(_UNREADABLE) & (
         column.is_in(after_names)
         | (value.str.contains(_DATE) & ~column.is_in(DATES) & ~value.str.contains(r"^[\d.]+,|\.\d{3}\b"))
-        | (value.str.contains(_TWO_WORDS) & ~column.is_in(_WORDED))
+        | (value.str.contains(_TWO_WORDS) & (column != "product"))
     )
     is_numbered = policy_id.str.contains(r"^\S*\d\S*$|^[A-Z]+([-_][A-Z]+)+$") & ~policy_id.str.contains(
         r"^\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4}$"

@@ -46,17 +46,16 @@ def terms_like_months(rows: pl.DataFrame, context: Context) -> Iterator[Sign]:
         unconfirmed &= ~fits_end_date(col("term_months")).fill_null(False)
     is_loan = (col("product") == "term") & (col("premium_term") == 1)
     is_long = ((_TERM >= 36) & (_TERM % 12 == 0)) | (col("issue_age") + _TERM > 100)
-    # The contract's own heading means years, so only a long term tells against it.
-    telling = (
-        is_long
-        if key(heading) == "term"
-        else is_long
-        | (col("product").eq("term") & (_TERM <= 24) & (is_loan | (_TERM == 24) | has_sense(heading, "loan")))
-    )
     in_months = pl.lit(False)
     if context.has("end_date"):  # the end dates of other rows may have shown the plan to be in months
-        in_months = col("plan").is_in(rows.filter(term_unit="months")["plan"].unique().implode())
-    telling |= in_months
+        shown = rows.filter(~col("status").is_in(EXITS), term_unit="months")
+        in_months = col("plan").is_in(shown["plan"].unique().implode())
+    like_months, telling = (_TERM % 6 == 0) | in_months, is_long | in_months
+    if key(heading) != "term":  # the contract's own heading means years, so only a long term tells against that
+        is_tenor = has_sense(heading, "loan")
+        like_months |= is_loan
+        telling |= (col("product") == "term") & (_TERM % 6 == 0) & (_TERM <= 24) & (is_loan | (_TERM == 24) | is_tenor)
+        telling |= is_loan & is_tenor
     has_one_plan = rows["plan"].n_unique() == 1
 
     def finding(plan: str) -> Finding:
@@ -74,10 +73,10 @@ def terms_like_months(rows: pl.DataFrame, context: Context) -> Iterator[Sign]:
             {},
         )
 
-    yield Sign("term_unit", (_TERM % 6 == 0) | in_months, finding, among=unconfirmed, share=0.7, only_if=telling)
+    yield Sign("term_unit", like_months, finding, among=unconfirmed, share=0.7, only_if=telling)
     is_long_loan = unconfirmed & is_loan & is_long & (_TERM % 12 == 0)
     if rows.select(is_long_loan.any()).item():
-        shares = rows.filter(unconfirmed).group_by("plan").agg(share=((_TERM % 6 == 0) | in_months).mean())
+        shares = rows.filter(unconfirmed).group_by("plan").agg(share=like_months.mean())
         is_mixed = col("plan").is_in(shares.filter(col("share") <= 0.7)["plan"].implode())
         yield Sign("term_unit", is_long_loan & is_mixed, among_others)
 
@@ -97,6 +96,18 @@ def terms_that_disagree(rows: pl.DataFrame, context: Context) -> Iterator[Sign]:
         yield Sign(
             "term_unit", col("terms_differ"), ("the term in months disagrees with the term, which was used.", {})
         )
+
+
+def exits_under_the_end_date(rows: pl.DataFrame, context: Context) -> Iterator[Sign]:
+    if context.has("end_date") and context.on:
+        is_undated = col("status").is_in(EXITS) & col("exit_date").is_null()
+        is_later = (col("end_date") > context.on) & (col("months_to_end") < col("term_months"))
+        heading = context.columns["end_date"].heading
+        seen = (
+            f"exits with no date were taken as past, but '{heading}' ends their cover early, after the valuation "
+            "date. It may be their exit date."
+        )
+        yield Sign("late_exit", is_undated & is_later, (seen, {}))
 
 
 def unconfirmed_ages(rows: pl.DataFrame, context: Context) -> Iterator[Sign]:
@@ -232,6 +243,7 @@ _SIGNS = (
     unreadable_cells,
     terms_like_months,
     terms_that_disagree,
+    exits_under_the_end_date,
     unconfirmed_ages,
     counts_beside_amounts,
     unknown_plans,

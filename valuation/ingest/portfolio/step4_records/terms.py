@@ -37,6 +37,7 @@ def _with_unit(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
         # Some systems end an exit's cover at the exit, which may by chance be as many months as its term has years.
         is_cut_short = col("status").is_in(EXITS[:3]) & (
             (stated == "years")
+            | (col("product") != "term")
             | (col("premium_term") * 12 > _TERM + 11)
             | (col("end_date") == pl.coalesce("exit_date", "status_date"))
         )

@@ -74,6 +74,12 @@ def _as(name: str, column: Unread) -> Setting:
     return {"columns": {name: column.heading}}
 
 
+def _displacing(setting: Setting, context: Context) -> Setting:
+    """A column that the setting takes the place of would itself be doubted, unless it is ignored."""
+    displaced = [context.columns[name].heading for name in setting["columns"] if context.has(name)]
+    return {**setting, "ignore": displaced} if displaced else setting
+
+
 def _statuses(column: Unread, context: Context) -> tuple[str, Setting] | None:
     meanings = [MEANINGS["status"].get(key(text)) for text in column.values]
     if any(each not in (None, "in_force") for each in meanings) or all(meanings):
@@ -130,6 +136,7 @@ def _by_heading(name: str, fits: Callable[[pl.Expr], pl.Expr], unless: str = "")
         if (
             name not in hints
             or unless in hints
+            or read_units(column.heading).per_mille
             or context.has(name)
             or (found := column.read_as(name, context)) is None
         ):
@@ -155,6 +162,7 @@ _GUESSES: tuple[Guess, ...] = (
         "policy_count", lambda values: (values % 1 == 0).all() & (values.max() < 10_000), unless="gross_premium"
     ),
     _by_heading("loan_interest", lambda values: values.max() > 0),
+    _by_heading("end_date", lambda values: values.count() > 0),
     _by_heading("sex_2", lambda values: values.count() > 0),
     _by_heading("issue_age_2", lambda values: values.max() < 120),
 )
@@ -178,7 +186,7 @@ def column_doubts(columns: dict[int, Unread], context: Context) -> Iterator[Coun
                 f"'{heading}' was not read. If it is the {guessed[0]}, use this setting; if it has no bearing, list "
                 "it under [input] ignore."
             )
-            yield count.as_("unread_column", seen, {"input": guessed[1]}, urgent=True)
+            yield count.as_("unread_column", seen, {"input": _displacing(guessed[1], context)}, urgent=True)
         elif all(key(text) in MEANINGS["paid_up"] for text in column.values):
             seen = (
                 f"'{heading}' was not read, and holds a flag. If it says who is in force, read it as the status, "

@@ -10,13 +10,15 @@ from valuation.ingest.portfolio.source import Source
 from valuation.ingest.portfolio.step1_header.find import LOOKS_LIKE_A_HEADER, claims
 from valuation.ingest.portfolio.step2_rows.layout import looks_like_policy
 from valuation.ingest.portfolio.step4_records.plans import plan_codes
+from valuation.ingest.vocabulary.headings import currencies_in
 from valuation.ingest.vocabulary.labels import qualifies, quoted, status_in
 from valuation.ingest.vocabulary.spellings import SEXES, SPELLINGS, key, phrases, plain, words
 
 MOST_LABELS = 5
 _RECORDS = "|".join(SPELLINGS["layout"]["records"])
 _STATED_ROWS = re.compile(
-    rf"(?:numlines|(?:total|jumlah|jml|number of) (?:{_RECORDS}))\W+(\d[\d.,]*)\W*$|\b(\d[\d.,]*) (?:{_RECORDS})\W*$"
+    rf"(?:numlines|(?:total|jumlah|jml|number of) (?:{_RECORDS}))\W+(\d[\d.,]*)\W*$|\b(\d[\d.,]*) "
+    rf"(?:{_RECORDS})(?: affected| selected)?\W*$"
 )
 
 
@@ -31,9 +33,14 @@ def _is_ignored(text: str, source: Source) -> bool:
 def labels(source: Source) -> Iterator[Count]:
     """A label may say something of the policies below it. One after the last policy matters only if it sounds so."""
     codes, found = set(map(key, plan_codes(source.settings))), []
-    harmless = {*SPELLINGS["layout"]["print"], *SPELLINGS["harmless"]["other"], *SPELLINGS["harmless"]["personal"]}
     for line, text in sorted(source.layout.notes):
-        is_plain = set(words(text)[:2]) & harmless or status_in(text) == "in_force" or line > source.last_line
+        said, is_last = set(words(text)), line > source.last_line
+        goes_on = bool(said & set(SPELLINGS["layout"]["continued"]))
+        is_plain = (
+            not goes_on
+            if is_last
+            else goes_on or said & set(SPELLINGS["layout"]["plain"]) or status_in(text) == "in_force"
+        )
         if (qualifies(text) or phrases(text) & codes or not is_plain) and not _is_ignored(text, source):
             found.append(f"row {line} ('{quoted(text)}')")
     if found:
@@ -59,6 +66,17 @@ def exits_by_title(source: Source) -> Iterator[Count]:
                 "Add one.",
             )
             return
+
+
+def currency_by_name(source: Source) -> Iterator[Count]:
+    """A file or a sheet may be named for its currency."""
+    if source.context.has("currency") or source.context.input.defaults.currency:
+        return
+    named = currencies_in(f"{PurePosixPath(source.grid.name).stem} {source.grid.sheet or ''}") - {"$"}
+    if len(named) == 1 and not named & source.extent.sum_assured.keys():
+        (currency,) = named
+        seen = f"its name speaks of {currency}, but none of its amounts was read as that."
+        yield source.extent.as_("unread_data", seen, {"input": {"defaults": {"currency": currency}}})
 
 
 def total_lines(source: Source) -> Iterator[Count]:
@@ -91,9 +109,8 @@ def _may_hold_policies(sheet: Grid, source: Source) -> bool:
     def is_header(cells: list[str]) -> bool:
         found = claims(cells, source.context.input)
         return (
-            "policy_id" in found
-            or len(found.keys() - {"product", "plan", "policy_count", "currency"}) >= LOOKS_LIKE_A_HEADER
-        )
+            "policy_id" in found and any(re.search(r"\d", row[found["policy_id"][0].position]) for row in rows)
+        ) or len(found.keys() - {"product", "plan", "policy_count", "currency"}) >= LOOKS_LIKE_A_HEADER
 
     rows = [row.cells for row in sheet.head if any(row.cells)]
     is_named_so = len(rows) > 1 and status_in(sheet.sheet or "") is not None
@@ -108,10 +125,12 @@ def other_sheets(sheets: Sequence[Grid], source: Source) -> Iterator[Count]:
         if not _is_ignored(sheet.sheet or "", source) and _may_hold_policies(sheet, source):
             seen = (
                 f"sheet '{sheet.sheet}' looks like policies, but was not read. If it is part of the book, add it to "
-                "[input] sheet; if not, ignore it."
+                "[input] sheet, under the same headings; if not, ignore it."
             )
             yield Count("unread_data", seen, {"input": {"ignore": [sheet.sheet]}}, sheet.name)
 
 
 def source_doubts(source: Source) -> list[Count]:
-    return [count for each in (labels, exits_by_title, total_lines, stated_rows) for count in each(source)]
+    return [
+        count for each in (labels, exits_by_title, currency_by_name, total_lines, stated_rows) for count in each(source)
+    ]
