@@ -24,7 +24,12 @@ def compiled(function: F) -> F:
         return cast(F, njit(function, nogil=True, error_model="numpy"))
 
 
-@compiled
+def inlined(function: F) -> F:
+    """A part of the step, compiled into its caller."""
+    return cast(F, njit(function, inline="always", error_model="numpy"))
+
+
+@inlined
 def dying(q: float, start: float, end: float, is_uniform: bool) -> float:
     """The chance of death between two fractions of a year: (b - a) q / (1 - a q), or 1 - (1 - q)^(b - a)."""
     return (end - start) * q / (1 - start * q) if is_uniform else 1 - float((1 - q) ** (end - start))
@@ -38,12 +43,13 @@ def loan_balance(paid: int, payments: int, rate: float) -> float:
     return float((1 - (1 + rate) ** float(paid - payments)) / (1 - (1 + rate) ** float(-payments)))
 
 
-@compiled
+@inlined
 def surrender_value(policy: Any, year: Any, step: int, g: float) -> float:
     """A share g of the policy year has gone by the end of the step."""
     of_sum_assured = max((1 - g) * year.surrender_start + g * year.surrender_end, 0.0)
-    unexpired = policy.unexpired_share * policy.instalment * (policy.steps - step - 1) / policy.steps
-    return float(of_sum_assured * policy.sum_assured + unexpired)
+    if policy.unexpired_share:
+        return float(policy.unexpired_share * policy.instalment * (policy.steps - step - 1) / policy.steps)
+    return float(of_sum_assured * policy.sum_assured)
 
 
 @compiled
@@ -56,22 +62,23 @@ def project(
     anniversary that nobody is expected to reach.
     """
     n = rules.steps_a_year
+    length, months = 1 / n, 12 // n
     values, staying = np.empty(rules.most_years), np.empty(rules.most_years)
     for number in range(len(policies)):
         policy, total = policies[number], totals[number]
-        clock, first, final = clocks[policy.clock], policy.first_step, policy.steps - 1
+        clock, first, final = policy.clock, policy.first_step, policy.steps - 1
         paid = -(-min(first + policy.started, policy.paying_steps) // policy.apart)  # the instalments due so far
         next_due, reach, step = paid * policy.apart, 1.0, first
         for t in range(first // n, policy.last_step // n + 1):
             year = years[policy.year_0 + t]
-            upkeep = rules.expenses * year.upkeep_of_sum_assured * policy.sum_assured / n
-            upkeep_per_policy = rules.expenses * year.upkeep_per_policy * policy.count / n
-            usual_q = dying(year.q, 0.0, 1 / n, rules.is_uniform)
-            in_year = min(n, policy.steps - t * n)
+            upkeep = rules.expenses * year.upkeep_of_sum_assured * policy.sum_assured * length
+            upkeep_per_policy = rules.expenses * year.upkeep_per_policy * policy.count * length
+            usual_q = dying(year.q, 0.0, length, rules.is_uniform)
+            of_year = 1 / min(n, policy.steps - t * n)
             alive = 1.0
             premiums = deaths = survivals = surrenders = commissions = expenses = died = lapsed = 0.0
             for k in range(step - t * n, min(n, policy.last_step + 1 - t * n)):
-                now, since = clock[step - first], policy.gone if step == first else 0.0
+                now, since = step - first, policy.gone if step == first else 0.0
                 until = policy.last_share if step == policy.last_step else 1.0
 
                 # 1. At the start: any survival benefit, the instalment, and their costs.
@@ -84,24 +91,25 @@ def project(
                     expense = rules.expenses * (
                         year.upkeep_of_premium * premium + (policy.acquisition if step == 0 else 0.0)
                     )
-                    expense += upkeep + upkeep_per_policy * now[PRICES_AT_START]
+                    expense += upkeep + upkeep_per_policy * clocks[clock, now, PRICES_AT_START]
 
                 # 2. Deaths, in what is left of the step.
                 is_usual = not rules.is_uniform and until - since == 1
-                q = usual_q if is_usual else dying(year.q, (k + since) / n, (k + until) / n, rules.is_uniform)
+                q = usual_q if is_usual else dying(year.q, (k + since) * length, (k + until) * length, rules.is_uniform)
                 cover = loan_balance(step, policy.steps, policy.monthly_rate) if policy.follows_loan else year.cover
                 death = q * (cover * policy.sum_assured + year.refund_on_death * policy.instalment * paid)
-                claim_cost = q * rules.expenses * policy.claim_expense * now[PRICES_AT_CLAIMS]
+                claim_cost = q * rules.expenses * policy.claim_expense * clocks[clock, now, PRICES_AT_CLAIMS]
 
                 # 3. At the end: lapses among the survivors, or in the last step their maturity benefit.
                 w = surrender = maturity = 0.0
                 if until == 1 and step < final and year.lapse > 0:
                     w = year.lapse
-                    surrender = (1 - q) * w * surrender_value(policy, year, step, (k + 1) / in_year)
+                    surrender = (1 - q) * w * surrender_value(policy, year, step, (k + 1) * of_year)
                 elif until == 1 and step == final:
                     maturity = (1 - q) * policy.maturity
 
-                at_start, at_claims, at_end = now[AT_START], now[AT_CLAIMS], clock[step - first + 1, AT_START]
+                at_start, at_claims = clocks[clock, now, AT_START], clocks[clock, now, AT_CLAIMS]
+                at_end = clocks[clock, now + 1, AT_START]
                 premiums += alive * premium * at_start
                 commissions += alive * commission * at_start
                 expenses += alive * (expense * at_start + claim_cost * at_claims)
@@ -109,28 +117,11 @@ def project(
                 survivals += alive * (survival * at_start + maturity * at_end)
                 surrenders += alive * surrender * at_end
                 died, lapsed = died + alive * q, lapsed + alive * (1 - q) * w
+                amounts = premium, commission, expense, survival, death, claim_cost, surrender, maturity
                 if len(flows):
-                    amounts = premium, commission, expense, survival, death, claim_cost, surrender, maturity
-                    _by_month(flows, policy, step, 12 // n, reach * alive, amounts)
+                    _by_month(flows, policy, step, months, reach * alive, amounts)
                 if len(trace):
-                    row = (
-                        reach * alive,
-                        q,
-                        w,
-                        premium,
-                        commission,
-                        expense,
-                        survival,
-                        death,
-                        claim_cost,
-                        surrender,
-                        maturity,
-                        at_start,
-                        at_claims,
-                        at_end,
-                    )
-                    for column in range(len(row)):
-                        trace[step - first, column] = row[column]
+                    trace[now] = (reach * alive, q, w, *amounts, at_start, at_claims, at_end)
                 alive *= (1 - q) * (1 - w)
                 step += 1
 
@@ -143,10 +134,10 @@ def project(
                 values[t], staying[t] = deaths + survivals + surrenders + commissions + expenses - premiums, alive
         total[POLICIES] = 0.0 if policy.last_step == final and policy.last_share == 1 else reach
         if len(ledger):
-            _by_anniversary(ledger, policy, clock, n, values, staying)
+            _by_anniversary(ledger, policy, clocks[clock], n, values, staying)
 
 
-@compiled
+@inlined
 def _by_month(flows: Array, policy: Any, step: int, length: int, chance: float, amounts: Any) -> None:
     """Add a step's expected amounts to the calendar months in which they fall."""
     premium, commission, expense, survival, death, claim_cost, surrender, maturity = amounts
