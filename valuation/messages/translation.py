@@ -1,0 +1,65 @@
+"""Translating a finished English message. Of the ways to take it apart, the one that explains most of it wins."""
+
+import re
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import NamedTuple
+
+from valuation.messages.catalogue import Template, templates
+
+_SWAP_MARKS = str.maketrans(",.", ".,")
+_MARK = re.compile(r"(?<=\d)[,.](?=\d)")
+_SEPARATOR = re.compile("(, |; )")
+_SENTENCE_END = re.compile(r"(?<=[.?])\s+")
+_MOST_BREAKS = 24  # the search grows with the square of a message's sentences
+
+
+class _Reading(NamedTuple):
+    known: int  # how many characters of the English the catalogue accounts for
+    text: str
+
+
+def translate(text: str, lang: str) -> str:
+    """A message in `lang`. Whatever the catalogue does not know stays in English."""
+    return text if lang == "en" else _best(text, lang).text
+
+
+def number_marks(figures: str, lang: str) -> str:
+    """1,234.5 is 1.234,5 in Indonesian. For figures only, and never for the user's text."""
+    return _MARK.sub(lambda mark: mark[0].translate(_SWAP_MARKS), figures) if lang == "id" else figures
+
+
+@lru_cache(maxsize=16_384)
+def _best(text: str, lang: str) -> _Reading:
+    return max([_Reading(0, text), *_readings(text, lang)], key=lambda reading: reading.known)
+
+
+def _readings(text: str, lang: str) -> Iterator[_Reading]:
+    """The text as one template, as sentences, and as a message behind the name of a file or a setting."""
+    for template in templates(lang):
+        if (values := template.match(text)) is not None:
+            yield _filled(template, values, lang)
+    for gap in list(_SENTENCE_END.finditer(text))[:_MOST_BREAKS]:
+        first, rest = _best(text[: gap.start()], lang), _best(text[gap.end() :], lang)
+        yield _Reading(first.known + rest.known, first.text + gap[0] + rest.text)
+    place, colon, message = text.partition(": ")
+    if colon and " " in message:  # a lone word behind a colon is a value
+        rest = _best(message, lang)
+        yield _Reading(rest.known, place + colon + rest.text)
+
+
+def _filled(template: Template, values: dict[str, str], lang: str) -> _Reading:
+    parts = {name: _value(value, template.kinds[name], lang) for name, value in values.items()}
+    known = sum(map(len, template.literals)) + sum(part.known for part in parts.values())
+    return _Reading(known, template.translated.format_map({name: part.text for name, part in parts.items()}))
+
+
+def _value(text: str, kind: str, lang: str) -> _Reading:
+    if kind in ("number", "amounts"):
+        return _Reading(len(text), number_marks(text, lang))
+    if kind == "message":
+        return _best(text, lang)
+    if kind == "list":
+        parts = [_best(part, lang) for part in _SEPARATOR.split(text)]
+        return _Reading(sum(part.known for part in parts), "".join(part.text for part in parts))
+    return _Reading(0, text)
