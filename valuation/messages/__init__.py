@@ -1,5 +1,5 @@
 """Messages in the reader's language. They are written and stored in English, and translated when they are shown."""
 
-from valuation.messages.translation import number_marks, translate
+from valuation.messages.translation import name_of, number_marks, translate
 
-__all__ = ["number_marks", "translate"]
+__all__ = ["name_of", "number_marks", "translate"]

@@ -4,10 +4,14 @@ In the English, a placeholder says what it holds. The translation names it witho
 
     {name}          the user's own text, a heading, a code or a setting, which is left as it is
     {name:word}     the same, without spaces
+    {name:digits}   a row, an age or a year, which is left as it is
+    {name:joined}   settings or codes, of which only the "and" or "or" between them is translated
     {name:number}   a count, amount or rate, which takes the language's number marks
     {name:amounts}  numbers with their currencies, which do too
     {name:message}  another message or phrase of the catalogue, or nothing
     {name:list}     several of those, between commas or semicolons
+
+A brace that is part of the text is doubled. `names.toml` is apart: it has what codes are called, by kind.
 """
 
 import re
@@ -17,11 +21,14 @@ from functools import cache, cached_property
 from importlib.resources import files
 from string import Formatter
 
+_NAMES = "names.toml"
 _NUMBER = r"[-+]?(?:\d(?:[\d,.]*\d)?(?:e[-+]?\d+)?|inf|nan)%?"
 _AMOUNT = rf"-?(?:Rp ?|[A-Z]{{3}} )?{_NUMBER}"
 _PATTERNS = {
     "": ".*?",
     "word": r"\S+?",
+    "digits": r"\d+",
+    "joined": ".+?",
     "number": _NUMBER,
     "amounts": rf"{_AMOUNT}(?:(?:, |; | \+ ){_AMOUNT})*",
     "message": ".*?",
@@ -67,6 +74,12 @@ def templates(lang: str) -> list[Template]:
     return [
         Template(*line)
         for page in pages
-        if page.name.endswith(".toml")
+        if page.name.endswith(".toml") and page.name != _NAMES
         for line in tomllib.loads(page.read_text(encoding="utf-8")).items()
     ]
+
+
+@cache
+def names(lang: str) -> dict[str, dict[str, str]]:
+    page = files("valuation.messages").joinpath(lang).joinpath(_NAMES)
+    return tomllib.loads(page.read_text(encoding="utf-8")) if page.is_file() else {}

@@ -5,11 +5,12 @@ from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
-from valuation.messages.catalogue import Template, templates
+from valuation.messages.catalogue import Template, names, templates
 
 _SWAP_MARKS = str.maketrans(",.", ".,")
 _MARK = re.compile(r"(?<=\d)[,.](?=\d)")
 _SEPARATOR = re.compile("(, |; )")
+_QUOTED_OR_CONJUNCTION = re.compile(r'"(?:[^"\\]|\\.)*"|(?<= )(?:and|or)(?= [^=])')
 _SENTENCE_END = re.compile(r"(?<=[.?])\s+")
 _MOST_BREAKS = 24  # the search grows with the square of a message's sentences
 
@@ -22,6 +23,11 @@ class _Reading(NamedTuple):
 def translate(text: str, lang: str) -> str:
     """A message in `lang`. Whatever the catalogue does not know stays in English."""
     return text if lang == "en" else _best(text, lang).text
+
+
+def name_of(kind: str, code: str, lang: str) -> str:
+    """What a code is called: the `product` that is `endowment` is dwiguna. In English it is the code itself."""
+    return code if lang == "en" else names(lang).get(kind, {}).get(code, code)
 
 
 def number_marks(figures: str, lang: str) -> str:
@@ -59,6 +65,8 @@ def _value(text: str, kind: str, lang: str) -> _Reading:
         return _Reading(len(text), number_marks(text, lang))
     if kind == "message":
         return _best(text, lang)
+    if kind == "joined":
+        return _Reading(0, _QUOTED_OR_CONJUNCTION.sub(lambda found: name_of("conjunction", found[0], lang), text))
     if kind == "list":
         parts = [_best(part, lang) for part in _SEPARATOR.split(text)]
         return _Reading(sum(part.known for part in parts), "".join(part.text for part in parts))
