@@ -20,11 +20,11 @@ FLAGS = {
         f"{QUICK} --out --date --previous --direct --strict --replace --no-report --lang --dask --shard-size "
         "--fail-on-doubt"
     ),
-    "check": f"{QUICK} --date --strict --draft --previous --fail-on-doubt",
+    "check": f"{QUICK} --date --strict --draft --previous --fail-on-doubt --lang",
     "sql": "--format --output",
-    "explain": "",
+    "explain": "--lang",
     "report": "--lang",
-    "compare": "--year --method",
+    "compare": "--year --method --lang",
     "verify": "",
     "schedule": f"""
         {QUICK} --out --period --cron --timezone --name --retries --retry-delay --settle --work-pool --strict

@@ -39,7 +39,15 @@ PreviousRun = Annotated[
     Path | None, Option("--previous", metavar="RUN", help="An earlier run, for the movement since.")
 ]
 NoReport = Annotated[bool, Option("--no-report", help="Skip the workbook and the page.")]
-Language = Annotated[Literal["en", "id"], Option("--lang", help="The reports' language: English or Indonesian.")]
+
+
+def _keep_language(context: typer.Context, lang: str) -> str:
+    """For `dispatch`, which reports an error after the command has ended."""
+    context.ensure_object(dict)["lang"] = lang
+    return lang
+
+
+Language = Annotated[Literal["en", "id"], Option("--lang", callback=_keep_language, help="English or Indonesian.")]
 
 
 def _print_version(wanted: bool) -> None:
@@ -83,7 +91,8 @@ def run(
     ] = None,
 ) -> None:
     """Value a book of policies into a run folder."""
-    from valuation.cli import console, outcomes
+    from valuation.cli import outcomes
+    from valuation.cli.voice import Voice
     from valuation.pipeline.request import Request
     from valuation.pipeline.run import Steps, execute, preflight
 
@@ -91,11 +100,11 @@ def run(
         raise InputError("--dask maps the Prefect flow's tasks, so it cannot go with --direct. Drop one.")
     request = Request.of(locals(), report=not no_report)
     if direct:
-        outcome = execute(request, Steps(), console.tell)
+        outcome = execute(request, Steps(), Voice(lang).tell)
     else:
         preflight(request)
-        outcome = import_module("valuation.flows.run").launch(request, dask, console.tell)
-    outcomes.show_run(outcome, out)
+        outcome = import_module("valuation.flows.run").launch(request, dask, Voice(lang).tell)
+    outcomes.show_run(outcome, out, lang)
     raise typer.Exit(3 if outcome.run.manifest.control_totals.rejected else 0)
 
 
@@ -112,22 +121,24 @@ def check(
     draft: Annotated[
         Path | None, Option(metavar="FILE", help="Write a starter basis file, with the extract's open questions.")
     ] = None,
+    lang: Language = "en",
 ) -> None:
     """Show how files are read, and what would be rejected or doubted.
 
     Writes nothing but a draft, and exits as the run would.
     """
-    from valuation.cli import console, drafting, outcomes
+    from valuation.cli import drafting, outcomes
+    from valuation.cli.voice import Voice
     from valuation.pipeline.check import check_book
     from valuation.pipeline.job import read_assumptions
 
     on = date.date() if date else None
-    if draft and not drafting.write_draft(draft, portfolios, basis, table, interest, on):
+    if draft and not drafting.write_draft(draft, portfolios, basis, table, interest, on, lang):
         return
     checked = check_book(portfolios, read_assumptions(basis, table, interest, on), on, previous)
-    outcomes.show_check(checked)
+    outcomes.show_check(checked, lang)
     if fail_on_doubt and not all(each.accepted for each in checked.doubts):
-        console.tell("Doubts are not settled, and --fail-on-doubt allows none.", "red")
+        Voice(lang).tell("Doubts are not settled, and --fail-on-doubt allows none.", "red")
         raise typer.Exit(2)
     if checked.controls.rejected or not checked.controls.accepted:
         raise typer.Exit(2 if strict or not checked.controls.accepted else 3)
@@ -150,12 +161,14 @@ def sql(
 
 @app.command()
 def explain(
-    run: RunFolder, policy_id: Annotated[str, Argument(metavar="POLICY_ID", help="The policy's number.")]
+    run: RunFolder,
+    policy_id: Annotated[str, Argument(metavar="POLICY_ID", help="The policy's number.")],
+    lang: Language = "en",
 ) -> None:
     """Show one policy's whole calculation."""
     from valuation.cli import explanation
 
-    explanation.show(run, policy_id)
+    explanation.show(run, policy_id, lang)
 
 
 @app.command()
@@ -174,11 +187,12 @@ def compare(
         int | None, Option(min=0, metavar="N", help="Compare terminal reserves of this policy year.")
     ] = None,
     method: Annotated[str | None, Option("--method", metavar="NAME", help="Only this method, such as gpv.")] = None,
+    lang: Language = "en",
 ) -> None:
     """Show how two runs differ, and the effect on the reserve."""
     from valuation.cli import comparison
 
-    comparison.show(run_a, run_b, year, method)
+    comparison.show(run_a, run_b, year, method, lang)
 
 
 @app.command()
@@ -266,12 +280,13 @@ def dispatch() -> None:
     """Run the command in `sys.argv`. An expected error is a sentence and an exit code."""
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    chosen = {"lang": "en"}
     try:
-        app(prog_name="valuation")
+        app(prog_name="valuation", obj=chosen)
     except (ValuationError, OSError) as error:
-        from valuation.cli.console import tell
+        from valuation.cli.voice import Voice
 
-        tell(f"Error: {error}", "red")
+        Voice(chosen["lang"]).tell(f"Error: {error}", "red")
         sys.exit(2 if isinstance(error, InputError) else 1)
 
 

@@ -11,6 +11,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from valuation.messages import translate
+
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _FIGURE = re.compile(r"[-+]?(Rp|[A-Z]{3} )?[\d,.]+(e[-+]?\d+)?%?|")
 
@@ -33,9 +35,9 @@ def tell(text: str, style: str = "") -> None:
     _console(stderr=True).print(Text(inert(text), style=style))
 
 
-def warn(warnings: Iterable[str]) -> None:
+def warn(warnings: Iterable[str], lang: str = "en") -> None:
     for warning in warnings:
-        tell(f"Warning: {warning}", "yellow")
+        tell(translate(f"Warning: {warning}", lang), "yellow")
 
 
 def facts(lines: Sequence[tuple[str, str]]) -> None:

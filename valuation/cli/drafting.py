@@ -10,6 +10,7 @@ from valuation.draft.survey import survey_book
 from valuation.draft.text import draft_text
 from valuation.errors import InputError
 from valuation.ingest.files.find import list_extracts
+from valuation.messages import translate
 from valuation.pipeline.check import Checked, check_book
 from valuation.pipeline.job import assumptions_of, given_settings
 
@@ -30,6 +31,7 @@ def write_draft(
     table: str | None,
     interest: str | None,
     on: datetime.date | None,
+    lang: str = "en",
 ) -> bool:
     """Returns whether there is a basis, with which the check can go on."""
     taken = InputError(f"{draft} already exists, and a draft never overwrites. Choose another name.")
@@ -54,5 +56,6 @@ def write_draft(
     except FileExistsError:
         raise taken from None
     questions = len(survey.questions) + ("basis" not in given)
-    console.say(f"Wrote {draft}: {len(survey.plans):,} plan(s), and {questions:,} question(s) to answer in it.")
+    wrote = f"Wrote {draft}: {len(survey.plans):,} plan(s), and {questions:,} question(s) to answer in it."
+    console.say(translate(wrote, lang))
     return "basis" in given

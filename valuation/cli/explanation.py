@@ -9,28 +9,38 @@ from polars import col
 
 from valuation.analysis.explain import Explanation, explain, fackler_k, fackler_u
 from valuation.cli import console
-from valuation.cli.figures import AMOUNT, FACTOR, RATE, table
+from valuation.cli.figures import AMOUNT, FACTOR, RATE, lines_table, table
 from valuation.cli.projection import show_projection
+from valuation.cli.voice import Voice
 from valuation.ingest.assumptions.tables import describe_mortality
 from valuation.schema import GPV_MOVEMENT_LINES, MOVEMENT_LINES, RECORD
 from valuation.storage.run_folder import Run
 
 
-def _shown(value: Any) -> str:
-    return format(value, ",.2f" if abs(value) >= 100 else "g") if isinstance(value, float) else str(value)
+def _shown(voice: Voice, column: str, value: Any) -> str:
+    if isinstance(value, float):
+        return voice.number(value, ",.2f" if abs(value) >= 100 else "g")
+    return voice.name(column.removesuffix("_2"), str(value))
 
 
-def _record(found: Explanation) -> None:
+def _record(voice: Voice, found: Explanation) -> None:
     record, settings = found.record, found.model.settings
-    console.say(f"Policy {record['policy_id']}, from {record['source_file']} row {record['source_row']}", "bold")
+    console.say(voice(f"Policy {record['policy_id']}, from {record['source_file']} row {record['source_row']}"), "bold")
     names = [*list(RECORD)[1:], "contract_id", "new_jersey_eligible"]
-    console.facts([(name, _shown(record[name])) for name in names if record.get(name) is not None])
+    console.facts(
+        [
+            (voice.name("column", name), _shown(voice, name, record[name]))
+            for name in names
+            if record.get(name) is not None
+        ]
+    )
     basis = next(each for each in settings.basis if each.name == record["basis"])
     cell = found.factors.cells.row(0, named=True)
+    claims = voice.name("claims", basis.claims)
     lines = [
         ("mortality", describe_mortality(basis.mortality)),
-        ("interest", f"i = {basis.interest * 100:g}%, v = {cell['v']:.10f}"),
-        ("claims", f"{basis.claims}, which multiplies death benefits by {cell['claims_factor']:.10g}"),
+        ("interest", voice(f"i = {basis.interest * 100:g}%, v = {cell['v']:.10f}")),
+        ("claims", voice(f"{claims}, which multiplies death benefits by {cell['claims_factor']:.10g}")),
     ]
     others = basis.model_dump(exclude={"name", "mortality", "interest", "claims", "where"}, exclude_defaults=True)
     if cell["shape"]:
@@ -39,13 +49,15 @@ def _record(found: Explanation) -> None:
             exclude_defaults=True,
         )
     console.heading(f"Basis {basis.name}")
+    lines = [(voice.name("heading", label), text) for label, text in lines]
     console.facts([*lines, *((key, str(value)) for key, value in others.items())])
 
 
-def _mortality(found: Explanation) -> None:
+def _mortality(voice: Voice, found: Explanation) -> None:
     commutation = {"l": "lx", "D": "comm_d", "N": "comm_n", "C": "comm_c", "M": "comm_m"}
     for number, life in enumerate(found.lives, start=1):
         table(
+            voice,
             f"Mortality and commutation values, life {number}",
             ["q includes any rating and selection. l, D, N, C and M are those of the basis's ultimate table."],
             life,
@@ -82,11 +94,12 @@ def _benefit_notes(found: Explanation) -> Iterator[str]:
         )
 
 
-def _values(found: Explanation) -> None:
+def _values(voice: Voice, found: Explanation) -> None:
     amount, running = found.record["sum_assured"], col("t") < col("term")
     survives = running & (col("q") < 1)
     two_lives = {"joint_life": ["tp = tp(1) tp(2)"], "last_survivor": ["tp = tp(1) + tp(2) - tp(1) tp(2)"]}
     table(
+        voice,
         "Benefits and annuities",
         [
             *two_lives.get(found.record["lives"], []),
@@ -106,6 +119,7 @@ def _values(found: Explanation) -> None:
         },
     )
     table(
+        voice,
         "Fackler's factors",
         ["u = (1 + i) / p.   k = q b / p.   V(t+1) = (V(t) - s + premium) u - k, before any floor."],
         found.factors.years.filter(survives),
@@ -113,7 +127,7 @@ def _values(found: Explanation) -> None:
     )
 
 
-def _methods(found: Explanation) -> None:
+def _methods(voice: Voice, found: Explanation) -> None:
     amount, cell, years = (
         found.record["sum_assured"],
         found.factors.cells.row(0, named=True),
@@ -126,9 +140,13 @@ def _methods(found: Explanation) -> None:
         "20-pay life premium": "twenty_pay_premium",
         "19-pay life premium at time 1": "nineteen_pay_premium",
     }
-    console.heading("Premiums")
+    voice.heading("Premiums")
     console.facts(
-        [(label, format(cell[name] * amount, AMOUNT)) for label, name in yardsticks.items() if cell[name] is not None]
+        [
+            (voice(label), voice.number(cell[name] * amount, AMOUNT))
+            for label, name in yardsticks.items()
+            if cell[name] is not None
+        ]
     )
     for name, method in found.factors.methods.items():
         rule = method.premiums.row(0, named=True)
@@ -150,6 +168,7 @@ def _methods(found: Explanation) -> None:
         if not method.years["reserve"].equals(method.years["unfloored"]):
             columns["before its floor"] = (col("unfloored") * amount, AMOUNT)
         table(
+            voice,
             f"Reserve: {name}" + ("" if rule["method_applied"] == name else f" (applied: {rule['method_applied']})"),
             [
                 f"alpha = {alpha}, beta = {beta}, modified years = {rule['modified_years']}, P = {level}",
@@ -160,11 +179,11 @@ def _methods(found: Explanation) -> None:
         )
 
 
-def _at_date(found: Explanation) -> None:
+def _at_date(voice: Voice, found: Explanation) -> None:
     timing, reserves = found.timing, found.stored["reserves"]
     title = f"At {timing['on']}"
     if reserves.is_empty():
-        console.heading(title, [f"Not in force ({timing['standing'].replace('_', ' ')}), so it holds no reserve."])
+        voice.heading(title, [f"Not in force ({timing['standing'].replace('_', ' ')}), so it holds no reserve."])
         return
     t, h = reserves.select("duration", "fraction").row(0)
     days = f"{(timing['on'] - timing['last']).days} / {(timing['next'] - timing['last']).days} days"
@@ -172,6 +191,7 @@ def _at_date(found: Explanation) -> None:
     amounts = {"V(t)": "terminal_start", "premium": "net_premium", "V(t+1)": "terminal_end"}
     amounts |= {name: name for name in ("calculated", "reserve", "deferred_premium", "deficiency")}
     table(
+        voice,
         title,
         [
             f"t = {t}, in the policy year from {timing['last']} to {timing['next']}. s = {paid:{AMOUNT}}.",
@@ -183,22 +203,17 @@ def _at_date(found: Explanation) -> None:
     )
 
 
-def show(folder: Path, policy_id: str) -> None:
-    found = explain(Run.open(folder), policy_id)
+def show(folder: Path, policy_id: str, lang: str = "en") -> None:
+    found, voice = explain(Run.open(folder), policy_id), Voice(lang)
     for section in (_record, _mortality, _values, _methods) if found.factors.methods else (_record,):
-        section(found)
+        section(voice, found)
     if found.timing and (found.factors.methods or not found.gross):
-        _at_date(found)
+        _at_date(voice, found)
     if found.gross:
-        show_projection(found.gross, found.stored["gpv"].row(0, named=True))
+        show_projection(voice, found.gross, found.stored["gpv"].row(0, named=True))
     if "movement" in found.stored and (movement := found.stored["movement"]).height:
-        rows = [[line, *(format(amount, AMOUNT) for amount in movement[line])] for line in MOVEMENT_LINES]
-        console.table(["line", *movement["method"]], rows, "Movement")
+        lines_table(voice, list(movement["method"]), {line: movement[line] for line in MOVEMENT_LINES}, "Movement")
     if "gpv_movement" in found.stored and (movement := found.stored["gpv_movement"]).height:
-        console.table(
-            ["line", "gpv"], [[line, format(movement[line].item(), AMOUNT)] for line in GPV_MOVEMENT_LINES], "Movement"
-        )
+        lines_table(voice, ["gpv"], {line: movement[line] for line in GPV_MOVEMENT_LINES}, "Movement")
     if not found.agrees_with_ledger:
-        console.warn(
-            ["this calculation differs from the run's ledger. The run was changed, or made by another version."]
-        )
+        voice.warn(["this calculation differs from the run's ledger. The run was changed, or made by another version."])

@@ -8,16 +8,17 @@ from polars import col
 from valuation.analysis.trace import Traced
 from valuation.basis.write import as_value
 from valuation.cli import console
-from valuation.cli.figures import AMOUNT, FACTOR, RATE, table
+from valuation.cli.figures import AMOUNT, FACTOR, RATE, lines_table, table
+from valuation.cli.voice import Voice
 from valuation.schema import GPV_DATASETS
 
 _ALWAYS = ("step", "claims", "fractional_ages")
 
 
-def _assumptions(found: Traced) -> None:
+def _assumptions(voice: Voice, found: Traced) -> None:
     basis, years = found.basis, found.projection.years
     given = {key: getattr(basis, key) for key in _ALWAYS} | basis.stored()
-    console.heading(f"Gross premium basis {basis.name}")
+    voice.heading(f"Gross premium basis {basis.name}")
     console.facts([(key, as_value(value)) for key, value in given.items() if key not in ("name", "where")])
     rates = {"q": "q_1", "q, life 2": "q_2", "scale": "mortality_scale", "lapse": "lapse", "commission": "commission"}
     rates |= {"surrender, start": "surrender_start", "surrender, end": "surrender_end"}
@@ -25,6 +26,7 @@ def _assumptions(found: Traced) -> None:
     columns: dict[str, tuple[pl.Expr | str, str]] = {"year": (col("t") + 1, "d")}
     columns |= {heading: (name, ".8f") for heading, name in rates.items() if years[name].abs().sum()}
     table(
+        voice,
         "Best estimates by policy year",
         [
             "q is the table's, before its scale, the rating and any margin. Surrender values are per unit of sum "
@@ -35,7 +37,7 @@ def _assumptions(found: Traced) -> None:
     )
 
 
-def _steps(found: Traced) -> None:
+def _steps(voice: Voice, found: Traced) -> None:
     gone, premium = (
         found.projection.records[0]["gone"],
         "none" if found.premium is None else format(found.premium, AMOUNT),
@@ -43,6 +45,7 @@ def _steps(found: Traced) -> None:
     amounts = {"premium": "premium", "commission": "commission", "expenses": "expense", "survival": "survival"}
     amounts |= {"deaths": "death", "claim expense": "claim_cost", "surrenders": "surrender", "maturity": "maturity"}
     table(
+        voice,
         "The projection, with margins",
         [
             f"Premium a year: {premium}."
@@ -69,9 +72,9 @@ def _steps(found: Traced) -> None:
     )
 
 
-def show_projection(found: Traced, row: dict[str, Any]) -> None:
-    _assumptions(found)
-    _steps(found)
-    console.heading("Reserve: gpv", ["The present values are on best estimates. best_estimate = outgo less premiums."])
+def show_projection(voice: Voice, found: Traced, row: dict[str, Any]) -> None:
+    _assumptions(voice, found)
+    _steps(voice, found)
+    voice.heading("Reserve: gpv", ["The present values are on best estimates. best_estimate = outgo less premiums."])
     amounts = [name for name, kind in GPV_DATASETS["gpv"].items() if kind == pl.Float64 and row[name] is not None]
-    console.table(["line", "amount"], [[name, format(row[name], AMOUNT)] for name in amounts])
+    lines_table(voice, ["amount"], {name: [row[name]] for name in amounts})

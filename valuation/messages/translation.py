@@ -12,7 +12,7 @@ _MARK = re.compile(r"(?<=\d)[,.](?=\d)")
 _SEPARATOR = re.compile("(, |; )")
 _QUOTED_OR_CONJUNCTION = re.compile(r'"(?:[^"\\]|\\.)*"|(?<= )(?:and|or)(?= [^=])')
 _SENTENCE_END = re.compile(r"(?<=[.?])\s+")
-_MOST_BREAKS = 24  # the search grows with the square of a message's sentences
+_MOST_BREAKS = 60  # a text with more is not taken apart, since the search grows with their cube
 
 
 class _Reading(NamedTuple):
@@ -45,7 +45,10 @@ def _readings(text: str, lang: str) -> Iterator[_Reading]:
     for template in templates(lang):
         if (values := template.match(text)) is not None:
             yield _filled(template, values, lang)
-    for gap in list(_SENTENCE_END.finditer(text))[:_MOST_BREAKS]:
+    gaps = list(_SENTENCE_END.finditer(text))
+    if len(gaps) + text.count(": ") > _MOST_BREAKS:
+        return
+    for gap in gaps:
         first, rest = _best(text[: gap.start()], lang), _best(text[gap.end() :], lang)
         yield _Reading(first.known + rest.known, first.text + gap[0] + rest.text)
     place, colon, message = text.partition(": ")

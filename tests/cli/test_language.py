@@ -1,0 +1,91 @@
+"""`--lang id` leaves no English prose, and changes no figure, exit code or stored message."""
+
+import json
+import re
+import subprocess
+import sys
+
+import pytest
+
+from tests.helpers import DATA, QUICK, SAMPLES, cli, dataset, run, sql
+from valuation.messages import translate
+
+ENGLISH = re.compile(
+    r"(?<![\w-])(the|is|are|was|were|has|have|of|and|or|not|no|with|as|by|to|it|if|from|rows?|whole|years?|amount"
+    r"|policy|policies|premium|reserve|warning|error|doubt)(?![\w-])",
+    re.IGNORECASE,
+)
+QUOTED = re.compile(r"'[^'\n]*'|\"[^\"\n]*\"|\S+\.\w{3,4}\b")
+EXTRACTS = sorted([*(DATA / "real").iterdir(), *(DATA / "inputs").iterdir()])
+
+
+def english_in(text):
+    return [line for line in text.splitlines() if ENGLISH.search(QUOTED.sub("", line))]
+
+
+def figures(text, marks):
+    return re.findall(rf"\d[\d{marks[0]}]*[{marks[1]}]\d+", text)
+
+
+@pytest.fixture(scope="module")
+def runs(tmp_path_factory):
+    folder, basis = tmp_path_factory.mktemp("runs"), SAMPLES / "indonesia_gpv.toml"
+    first = run(SAMPLES / "indonesia_2024", folder / "a", basis, date="2024-12-31")
+    return first, run(SAMPLES / "indonesia_2025", folder / "b", basis, date="2025-12-31", previous=first)
+
+
+@pytest.mark.parametrize("extract", EXTRACTS, ids=lambda path: path.name)
+def test_check(extract):
+    result = cli("check", extract, *QUICK, "--date", "2025-12-31", "--lang", "id")
+    own_words = re.sub(r"(?m)^.*?  +(?=[a-z_2]+  +\S)|^(Kolom yang diabaikan|Lembar lain).*", "", result.out)
+    assert result.code in (0, 2, 3) and result.out + result.err
+    assert english_in(own_words + result.err) == []
+
+
+def test_explain(runs):
+    for policy in sql(runs[1], "SELECT min(policy_id) AS id FROM policies GROUP BY plan, status = 'in_force'")["id"]:
+        english, indonesian = (cli("explain", runs[1], policy, "--lang", lang).out for lang in ("en", "id"))
+        prose = re.sub(r"(?m)^\w+  +[\[{\"].*", "", indonesian)  # settings are shown as the basis file has them
+        assert english_in(prose) == []
+        assert re.search(r"jenis produk +(dwiguna|berjangka|seumur hidup)", indonesian)
+        last = (text[text.rindex("─") :] for text in (english, indonesian.translate(str.maketrans(",.", ".,"))))
+        assert figures(next(last), ",.") == figures(next(last), ",.") != []
+
+
+def test_compare(runs):
+    english, indonesian = (cli("compare", *runs, "--lang", lang).out for lang in ("en", "id"))
+    assert english_in(indonesian) == [] and "Semua produk" in indonesian
+    expected = figures(english[english.index("Effect on") :], ",.")
+    found = figures(indonesian[indonesian.index("Dampak") :], ".,")
+    assert [each.translate(str.maketrans(",.", ".,")) for each in found] == expected != []
+
+
+def test_a_run_prints_indonesian_and_stores_english(tmp_path):
+    options = [*QUICK, "--out", tmp_path / "run", "--direct", "--no-report", "--lang", "id"]
+    result = cli("run", DATA / "inputs" / "bad_rows.csv", *options)
+    assert result.code == 3 and "Alasan penolakan" in result.out
+    assert english_in(result.out + result.err) == []
+    assert "The sum assured must be above 0." in dataset(tmp_path / "run", "rejects")["message"]
+
+
+def test_a_refusal_quotes_its_reasons_in_indonesian(tmp_path):
+    options = [*QUICK, "--out", tmp_path / "run", "--direct", "--strict", "--lang", "id"]
+    result = cli("run", DATA / "inputs" / "bad_rows.csv", *options)
+    assert result.code == 2 and "Galat: " in result.err and english_in(result.err) == []
+
+
+def test_what_release_1_0_0_stored_is_translated():
+    manifests = [json.loads(path.read_text("utf-8")) for path in DATA.glob("*/run*/manifest.json")]
+    stored = [text for each in manifests for text in (*each["warnings"], *(r["message"] for r in each["rejects"]))]
+    assert stored and english_in("\n".join(translate(text, "id") for text in stored)) == []
+
+
+def test_english_never_opens_the_catalogue():
+    program = f"""
+from tests.helpers import cli
+from valuation.messages.catalogue import names, templates
+assert cli("check", {str(DATA / "inputs" / "bad_rows.csv")!r}, *{QUICK}).code == 3
+print(names.cache_info().misses + templates.cache_info().misses)
+"""
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, cwd=DATA.parent.parent)
+    assert done.stdout.strip() == "0", done.stderr
