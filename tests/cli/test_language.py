@@ -8,19 +8,10 @@ import sys
 import pytest
 
 from tests.helpers import DATA, QUICK, SAMPLES, cli, dataset, run, sql
+from tests.messages.helpers import english_in
 from valuation.messages import translate
 
-ENGLISH = re.compile(
-    r"(?<![\w-])(the|is|are|was|were|has|have|of|and|or|not|no|with|as|by|to|it|if|from|rows?|whole|years?|amount"
-    r"|policy|policies|premium|reserve|warning|error|doubt)(?![\w-])",
-    re.IGNORECASE,
-)
-QUOTED = re.compile(r"'[^'\n]*'|\"[^\"\n]*\"|\S+\.\w{3,4}\b")
 EXTRACTS = sorted([*(DATA / "real").iterdir(), *(DATA / "inputs").iterdir()])
-
-
-def english_in(text):
-    return [line for line in text.splitlines() if ENGLISH.search(QUOTED.sub("", line))]
 
 
 def figures(text, marks):
