@@ -23,7 +23,7 @@ FLAGS = {
     "check": f"{QUICK} --date --strict --draft --previous --fail-on-doubt --lang",
     "sql": "--format --output",
     "explain": "--lang",
-    "report": "--lang",
+    "report": "--lang --out --policies",
     "compare": "--year --method --lang",
     "verify": "",
     "schedule": f"""

@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from valuation.basis.gpv import GPV, Gpv
 from valuation.basis.input import Input
 from valuation.basis.plans import Plan
+from valuation.basis.report import Report
 from valuation.basis.section import AsList, Currency, Interest, Loading, Positive, Section, Years, refuse_repeats
 from valuation.basis.where import Where
 from valuation.errors import suggest
@@ -65,6 +66,7 @@ class Settings(Section):
     input: Input = Field(default_factory=Input)
     checks: Checks = Field(default_factory=Checks)
     gpv: Gpv | None = None
+    report: Report = Field(default_factory=Report)
 
     @property
     def net_methods(self) -> list[str]:
@@ -83,6 +85,7 @@ class Settings(Section):
         if GPV in self.methods and self.gpv is None:
             raise ValueError('the method gpv needs a [[gpv.basis]], with at least a name and discount = "6.5%".')
         refuse_repeats(list(self.plans), "plan")
+        self.report.check_rates(self.currency)
         named = [(f"plan {code}", plan.basis) for code, plan in self.plans.items()]
         named += [("[input] defaults", each.defaults.basis) for each in (self.input, *self.input.files)]
         for who, name in named:

@@ -172,11 +172,16 @@ def explain(
 
 
 @app.command()
-def report(run: RunFolder, lang: Language = "en") -> None:
+def report(
+    run: RunFolder,
+    lang: Language = "en",
+    out: Annotated[Path | None, Option("--out", metavar="DIR", help="Write them here, not in the run folder.")] = None,
+    policies: Annotated[bool, Option("--policies", help="Add a workbook of every policy and every reject.")] = False,
+) -> None:
     """Write a run's workbook and page again."""
     from valuation.cli import outcomes
 
-    outcomes.report_again(run, lang)
+    outcomes.report_again(run, lang, out, policies)
 
 
 @app.command()

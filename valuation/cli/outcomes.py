@@ -12,7 +12,6 @@ from valuation.findings.reading import Exclusion, RejectCount, SourceReading
 from valuation.money import show
 from valuation.pipeline.check import Checked
 from valuation.pipeline.doubts.verdict import NOT_CHECKED
-from valuation.pipeline.publish import write_reports
 from valuation.pipeline.run import Outcome, disk_faults
 from valuation.reports.summary import count_lines, reserve_table, touched
 from valuation.storage.manifest import REPORTS, ControlTotals
@@ -121,12 +120,14 @@ def show_check(checked: Checked, lang: str = "en") -> None:
     _warn(voice, checked.warnings, checked.doubts)
 
 
-def report_again(folder: Path, lang: str) -> None:
-    run = Run.open(folder)
-    with disk_faults(folder / "reports"):
-        write_reports(run, lang)
-    for name in REPORTS:
-        console.say(str(folder / name))
+def report_again(folder: Path, lang: str, out: Path | None = None, policies: bool = False) -> None:
+    from valuation.reports.write import write_reports
+
+    run, place = Run.open(folder), out or folder / "reports"
+    with disk_faults(place):
+        names = write_reports(run, lang, out, policies)
+    for name in names:
+        console.say(str(place / name))
 
 
 def verify_run(folder: Path) -> None:

@@ -31,7 +31,7 @@ def versions() -> dict[str, str]:
 
 
 def write_reports(run: Run, lang: str) -> None:
-    from valuation.reports.write import write_reports as write  # Matplotlib loads only for a run that draws
+    from valuation.reports.write import write_reports as write  # loaded only for a run that reports
 
     write(run, lang)
 

@@ -4,25 +4,37 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Literal
 
-Kind = Literal["text", "code", "count", "money", "percent", "year"]
+# The page shows `money` in its currency's unit, and `exact` to the cent. A `rate` keeps more digits than a `percent`.
+Kind = Literal["text", "code", "count", "money", "exact", "percent", "rate", "number", "mean", "year"]
 Cell = str | int | float | Decimal | None
+Column = tuple[str, Kind]
+ADDITIVE = ("count", "money", "exact", "number")
+ZERO = Decimal("0.00")
 
 
 @dataclass(frozen=True)
 class Table:
     title: str
-    columns: list[tuple[str, Kind]]
+    columns: list[Column]
     rows: list[list[Cell]]
-    strong: tuple[int, ...] = ()  # the rows that are totals
-    by_year: bool = False  # long, and the page may thin it out
-    sheet: str = ""  # in the workbook, if not that of its section
+    currency: str = ""
+    foots: bool = False  # its last row is the sum of the others
+    strong: tuple[int, ...] = ()  # other rows that stand out
+    printed: tuple[int, ...] | None = None  # of a long table, the rows that are worth their paper
+    note: str = ""
+
+    def is_strong(self, row: int) -> bool:
+        return row in self.strong or (self.foots and row == len(self.rows) - 1)
 
 
 @dataclass(frozen=True)
 class Chart:
-    """`bars` and `waterfall` have one series, with a value for each label. `lines` has one for each method."""
+    """`bars` and `waterfall` have one series. `lines` and stacked `columns` have several, and numbers for labels.
 
-    kind: Literal["bars", "lines", "waterfall"]
+    The values are amounts of `currency`, or rates if there is none.
+    """
+
+    kind: Literal["bars", "waterfall", "lines", "columns"]
     title: str
     currency: str
     labels: list[str]
@@ -33,6 +45,7 @@ class Chart:
 @dataclass(frozen=True)
 class Section:
     title: str
+    sheet: str  # of the workbook, which several sections share
     notes: list[str] = field(default_factory=list)
     items: list[Table | Chart] = field(default_factory=list)
 
@@ -43,12 +56,26 @@ class Headline:
     currency: str
     amount: Decimal
     detail: str
+    before: Decimal | None = None
+
+    @property
+    def change(self) -> Decimal | None:
+        return None if self.before is None else self.amount - self.before
+
+    @property
+    def growth(self) -> float | None:
+        return float((self.amount - self.before) / self.before) if self.before and self.before > 0 else None
 
 
 @dataclass(frozen=True)
 class Document:
+    company: str
     title: str
     subtitle: str
+    before: str  # the previous date
     headlines: list[Headline]
+    remarks: list[str]
     alerts: list[str]
     sections: list[Section]
+    scope: str
+    sizes: dict[str, Decimal]  # the reserve in each currency, which sets its unit on the page

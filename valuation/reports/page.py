@@ -1,67 +1,70 @@
 """The page: one file that needs no network and runs no script."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from valuation.reports.charts import svg
-from valuation.reports.document import Cell, Chart, Document, Kind, Table
+from valuation.reports.charts import caption, svg
+from valuation.reports.document import ZERO, Chart, Column, Document, Table
+from valuation.reports.units import Unit, in_units
 from valuation.reports.words import Words
 
-PRINTED_WIDTH = 122  # characters that fit across A4
-FIRST_YEARS = 11
+PRINTED_WIDTH = 130  # characters that fit across A4
+DENSE_COLUMNS = 10  # a table of this many is set smaller, and fits more
+DENSE_WIDTH = 165
 
 
-def _text(cell: Cell, kind: Kind, say: Words) -> str:
-    if cell is None or isinstance(cell, str):
-        return "\u2013" if cell is None and kind == "money" else cell or ""
-    if kind == "percent":
-        return say.number(round(float(cell) * 100, 6), "g") + "%"
-    return say.number(cell, {"money": ",.2f", "count": ",", "year": "d"}[kind])
+@dataclass(frozen=True)
+class _Shown:
+    title: str
+    columns: list[Column]
+    rows: list[tuple[str, list[str]]]  # each row's style, and its cells
+    note: str
+    dense: bool
 
 
-def _thinned(table: Table) -> Table:
-    """The first years, then every fifth, then every tenth."""
-    if not table.by_year or len(table.rows) <= 2 * FIRST_YEARS:
-        return table
-    return replace(
-        table,
-        rows=[
-            row
-            for at, row in enumerate(table.rows)
-            if at < FIRST_YEARS or int(str(row[0])) % (5 if at < 32 else 10) == 0
-        ],
-    )
-
-
-def _fitted(table: Table, say: Words) -> Iterator[Table]:
+def _shown(table: Table, document: Document, say: Words) -> Iterator[_Shown]:
     """The table as text, cut into as many parts as it takes to print. Each part repeats the first column."""
-    rows = [[_text(cell, kind, say) for cell, (_, kind) in zip(row, table.columns, strict=True)] for row in table.rows]
+    unit = Unit.suiting(document.sizes.get(table.currency, ZERO))
+    rows, title, note = in_units(table, unit, say), table.title, table.note
+    styles = ["strong" if at in table.strong else "" for at in range(len(rows))]
+    if table.foots:
+        styles[-2:] = [*("faint" if row[0] == say("rounding") else styles[-2] for row in rows[-2:-1]), "strong"]
+    if table.printed:
+        rows, note = [rows[at] for at in table.printed], f"{note} {say('abridged')}"
+    if any(kind == "money" for _, kind in table.columns):
+        title = f"{title} ({say.unit(table.currency, unit.power)})"
+    elif table.currency and len(document.sizes) > 1:
+        title = f"{title} ({table.currency})"
     widths = [
-        3 + min(max([8, *(len(row[at]) for row in rows)]), 22 if kind in ("text", "code") else 99)
+        2 + min(max([7, *(len(row[at]) for row in rows)]), 14 if kind in ("text", "code") else 99)
         for at, (_, kind) in enumerate(table.columns)
     ]
-    parts = [[0]]
+    dense, parts = len(widths) >= DENSE_COLUMNS, [[0]]
     for at in range(1, len(widths)):
-        if sum(widths[each] for each in parts[-1]) + widths[at] > PRINTED_WIDTH:
+        if sum(widths[each] for each in parts[-1]) + widths[at] > (DENSE_WIDTH if dense else PRINTED_WIDTH):
             parts.append([0])
         parts[-1].append(at)
-    for number, part in enumerate(parts):
-        title = f"{table.title}, {say('continued')}" if number else table.title
-        yield Table(title, [table.columns[at] for at in part], [[row[at] for at in part] for row in rows], table.strong)
+    for part in parts:
+        yield _Shown(
+            title if part is parts[0] else f"{title}, {say('continued')}",
+            [table.columns[at] for at in part],
+            [(style, [row[at] for at in part]) for style, row in zip(styles, rows, strict=False)],
+            note if part is parts[-1] else "",
+            dense,
+        )
 
 
 def page(document: Document, say: Words) -> bytes:
     sections = []
-    for number, section in enumerate(document.sections):
+    for section in document.sections:
         blocks: list[dict[str, object]] = []
         for item in section.items:
             if isinstance(item, Chart):
-                blocks.append({"chart": item, "svg": svg(item, say, f"{number}.{len(blocks)}")})
+                blocks.append({"caption": caption(item, say), "svg": svg(item, say)})
             else:
-                shown = _thinned(item)
-                blocks += [{"table": part, "abridged": shown is not item} for part in _fitted(shown, say)]
+                blocks += [{"table": part} for part in _shown(item, document, say)]
         sections.append((section, blocks))
     templates = Environment(
         loader=PackageLoader("valuation.reports", "."),
@@ -70,4 +73,6 @@ def page(document: Document, say: Words) -> bytes:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    return templates.get_template("page.html").render(document=document, sections=sections, say=say).encode()
+    rounded = any(Unit.suiting(size).power for size in document.sizes.values())
+    template = templates.get_template("page.html")
+    return template.render(document=document, sections=sections, say=say, rounded=rounded).encode()

@@ -19,6 +19,7 @@ from valuation.findings.reading import Exclusion, RejectCount, SourceReading
 FORMAT_VERSION = 2
 MANIFEST = "manifest.json"
 REPORTS = ("reports/reserves.xlsx", "reports/reserves.html")
+POLICY_REPORT = "reports/policies.xlsx"  # written only on request
 SAMPLED_YEARS = (1, 2, 5, 10, 20)
 
 

@@ -12,7 +12,7 @@ from valuation.errors import InputError
 from valuation.maths.model import Model
 from valuation.storage.added_columns import added_columns
 from valuation.storage.disk import sha256
-from valuation.storage.manifest import MANIFEST, REPORTS, Manifest, read_manifest
+from valuation.storage.manifest import MANIFEST, POLICY_REPORT, REPORTS, Manifest, read_manifest
 
 _LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}  # left by file managers
 
@@ -67,7 +67,7 @@ class Run:
 
     def strangers(self) -> list[str]:
         """Files in the folder that are not the run's."""
-        own = {MANIFEST, *REPORTS, *self.manifest.outputs}
+        own = {MANIFEST, *REPORTS, POLICY_REPORT, *self.manifest.outputs}
         paths = (path for path in self.folder.rglob("*") if path.is_symlink() or not path.is_dir())
         names = (path.relative_to(self.folder).as_posix() for path in paths if path.name not in _LITTER)
         return sorted(name for name in names if name not in own)

@@ -1,10 +1,9 @@
 """The parts of a report that say how far its figures can be trusted. They come from the manifest."""
 
-import tomllib
+import re
 from collections.abc import Mapping
 from decimal import Decimal
 
-from valuation.basis.write import in_a_sentence
 from valuation.reports.document import Cell, Kind, Section, Table
 from valuation.reports.words import Words
 from valuation.storage.manifest import Manifest
@@ -13,8 +12,14 @@ MOST_ALERTS = 5
 MOST_LISTED = 100
 
 
-def _amounts(sums: Mapping[str, Decimal], say: Words) -> str:
-    return "; ".join(say.money(amount, currency) for currency, amount in sums.items()) or say("unknown")
+def _amounts(sums: Mapping[str, Decimal], say: Words, in_full: bool = False) -> str:
+    return "; ".join(
+        (say.money if in_full else say.roughly)(amount, currency) for currency, amount in sums.items()
+    ) or say("unknown")
+
+
+def _example(example: str, say: Words) -> str:
+    return re.sub(r" row (?=\d+( \(|$))", f" {say('row')} ", example, count=1)
 
 
 def _doubt_alerts(manifest: Manifest, say: Words) -> list[str]:
@@ -22,7 +27,7 @@ def _doubt_alerts(manifest: Manifest, say: Words) -> list[str]:
         return [say("alert_not_checked")]
     doubts = sorted(manifest.doubts, key=lambda each: each.accepted)
     found = [
-        say("alert_accepted" if each.accepted else "alert_doubt", code=each.code, seen=each.seen)
+        say("alert_accepted" if each.accepted else "alert_doubt", code=each.code, seen=say.message(each.seen))
         + (
             f" {say('touches', policies=say.number(each.policies), amount=_amounts(each.sum_assured, say))}"
             if each.policies
@@ -40,9 +45,9 @@ def _doubts(manifest: Manifest, say: Words) -> Table:
         [
             each.code,
             each.policies,
-            _amounts(each.sum_assured, say) if each.policies else None,
-            each.seen,
-            say("doubt_accepted") if each.accepted else in_a_sentence(tomllib.loads(each.setting)),
+            _amounts(each.sum_assured, say, in_full=True) if each.policies else None,
+            say.message(each.seen),
+            say("doubt_accepted") if each.accepted else " ".join(each.setting.splitlines()),
         ]
         for each in (manifest.doubts or [])[:MOST_LISTED]
     ]
@@ -73,7 +78,7 @@ def alerts(manifest: Manifest, missing: int, say: Words) -> list[str]:
             "policies": say.number(each.policies),
             "amount": _amounts(each.sum_assured, say),
         }
-        found.append(say("alert_excluded", reason=each.reason, **facts))
+        found.append(say("alert_excluded", reason=say.message(each.reason), **facts))
     counts = {
         "alert_unreadable": controls.rejected_without_amount,
         "alert_missing": missing,
@@ -94,7 +99,7 @@ def quality(manifest: Manifest, say: Words) -> Section:
     counts |= {"rejected": controls.rejected, "read": controls.rows_read}
     rows: list[list[Cell]] = [[say(outcome), count] for outcome, count in counts.items()]
     tables = [
-        Table(say("records"), [(say("outcome"), "text"), (say("rows"), "count")], rows, (len(rows) - 1,)),
+        Table(say("records"), [(say("outcome"), "text"), (say("rows"), "count")], rows, foots=True),
         Table(
             say("reasons"),
             [
@@ -103,17 +108,20 @@ def quality(manifest: Manifest, say: Words) -> Section:
                 (say("reason"), "text"),
                 (say("example"), "text"),
             ],
-            [[each.column, each.rows, each.message, each.examples[0]] for each in manifest.rejects],
+            [
+                [each.column, each.rows, say.message(each.message), _example(each.examples[0], say)]
+                for each in manifest.rejects
+            ],
         ),
         _doubts(manifest, say),
         Table(
             say("warnings"),
             [(say("warning"), "text")],
-            [[warning] for warning in manifest.plain_warnings[:MOST_LISTED]],
+            [[say.message(warning)] for warning in manifest.plain_warnings[:MOST_LISTED]],
         ),
     ]
     notes = [say("not_read", columns=", ".join(manifest.ignored_columns))] if manifest.ignored_columns else []
-    return Section(say("quality"), notes, [table for table in tables if table.rows])
+    return Section(say("quality"), "basis", notes, [table for table in tables if table.rows])
 
 
 def controls(manifest: Manifest, say: Words) -> Section:
@@ -128,17 +136,19 @@ def controls(manifest: Manifest, say: Words) -> Section:
     amounts: list[list[Cell]] = [
         [currency, *(part.get(currency, Decimal("0.00")) for part in parts.values())] for currency in parts["read"]
     ]
-    hashes = [*manifest.inputs.items(), *manifest.basis_file.items(), *manifest.tables.items()]
+    hashes = [*manifest.inputs.items(), *manifest.basis_file.items()]
+    hashes += [(say.table(name), checksum) for name, checksum in manifest.tables.items()]
     if manifest.previous:
         hashes.append((say("previous_run", name=manifest.previous.name), manifest.previous.manifest_sha256))
     versions = ", ".join(f"{name} {version}" for name, version in manifest.versions.items())
     return Section(
         say("controls"),
+        "basis",
         [say("made_with", date=say.date(manifest.created), versions=versions)],
         [
             Table(
                 say("control_totals"),
-                [(say("currency"), "text"), *((say(key), "money") for key in parts)],
+                [(say("currency"), "text"), *((say(key), "exact") for key in parts)],
                 amounts,
             ),
             Table(say("hashes"), [(say("input"), "text"), (say("checksum"), "code")], list(map(list, hashes))),

@@ -1,0 +1,18 @@
+-- The book in force under the headline method. One row is a currency, plan, product, kind of premium, basis and method.
+-- The kind of premium is that of `premium_kind` in maths/contract/benefits.py. Each mean is yet to be divided by `policies`.
+SELECT currency, plan, product,
+       CASE WHEN status = 'paid_up' THEN 'paid_up'
+            WHEN premium_term = 1 AND (term_months > 12 OR premium_frequency = 1) THEN 'single'
+            ELSE 'regular' END AS premium_kind,
+       basis, gpv_basis, method,
+       sum(policy_count::DECIMAL(18, 6)) AS policies,
+       total(sum_assured) AS sum_assured,
+       total(reserve) AS reserve,
+       fsum(policy_count * term_months) / 12 AS mean_term,
+       fsum(policy_count * issue_age) AS mean_age,
+       fsum(policy_count * (getvariable('valued_on') - issue_date)) / 365.25 AS mean_duration,
+       year(min(issue_date)) AS first_issue_year,
+       year(max(issue_date)) AS last_issue_year
+FROM held() JOIN records() USING (policy_id)
+GROUP BY ALL
+ORDER BY ALL

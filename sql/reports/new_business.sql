@@ -1,0 +1,6 @@
+-- The first net method's movement for the policies issued in the period. One row is a currency.
+SELECT currency, total(COLUMNS(* EXCLUDE (policy_id, method, currency)))
+FROM movement
+SEMI JOIN (SELECT policy_id, currency FROM policy_movement WHERE came_from = 'new_business') USING (policy_id, currency)
+WHERE method = getvariable('first_net')
+GROUP BY currency

@@ -1,0 +1,141 @@
+"""What a report is made from: a run's manifest, its basis, and a few small totals from SQL."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import cached_property
+from typing import get_args
+
+import polars as pl
+from duckdb import DuckDBPyConnection
+from polars import col
+
+from valuation.basis.gpv import GPV
+from valuation.basis.load import parse_settings
+from valuation.basis.settings import Settings
+from valuation.database import script
+from valuation.errors import ValuationError
+from valuation.reports.document import ADDITIVE, ZERO, Cell, Column, Table
+from valuation.reports.words import Words
+from valuation.schema import Product
+from valuation.storage.manifest import Manifest
+
+FEW_POLICIES = 4  # without a date, a book this small is shown policy by policy
+PRODUCTS: tuple[str, ...] = get_args(Product)
+
+
+def _queries(manifest: Manifest) -> dict[str, str]:
+    on, headline, has_gpv = manifest.valuation_date, manifest.methods[0], GPV in manifest.methods
+    moved_gross = bool(manifest.parts("gpv_movement"))
+    views = ["bases", "summary", "runoff" if on else "reserves_by_year"]
+    scripts = ["fallbacks", "plan_products"]
+    scripts += ["book"] if on else ["few_policies"] if manifest.control_totals.accepted <= FEW_POLICIES else []
+    if has_gpv:
+        views += ["gpv_plans", "gpv_rates", "gpv_curves", "sensitivities"]
+        scripts += ["gpv_parts", *(["cash_flow_years"] if on else [])]
+    if manifest.previous:
+        views += ["movement_totals", "movement_counts"]
+        views += ["gpv_movement_totals", "experience", "previous_gpv_plans"] if moved_gross else []
+        scripts += ["new_business", *(["opening_net"] if headline != GPV else ["opening_gross"] if moved_gross else [])]
+    return {name: f"FROM {name}" for name in views} | {name: script(f"reports/{name}") for name in scripts}
+
+
+def query(connection: DuckDBPyConnection, manifest: Manifest) -> dict[str, pl.DataFrame]:
+    """`connection` has the run's views."""
+    connection.execute("SET VARIABLE headline = $method", {"method": manifest.methods[0]})
+    connection.execute("SET VARIABLE first_net = $method::VARCHAR", {"method": next(iter(manifest.net_methods), None)})
+    connection.execute("SET VARIABLE valued_on = $day::DATE", {"day": manifest.valuation_date})
+    if manifest.valuation_date:
+        connection.execute(script("reports/headline_gross" if manifest.methods[0] == GPV else "reports/headline_net"))
+    return {name: pl.DataFrame(connection.sql(text)) for name, text in _queries(manifest).items()}
+
+
+def per_currency(rows: pl.DataFrame) -> Iterator[tuple[str, pl.DataFrame]]:
+    for (currency,), part in rows.sort("currency", maintain_order=True).group_by("currency", maintain_order=True):
+        yield str(currency), part
+
+
+def added(amounts: pl.Series) -> Decimal:
+    return sum(amounts.drop_nulls(), ZERO)
+
+
+def ratio(part: Decimal | float, whole: Decimal | float) -> float | None:
+    return float(part) / float(whole) if whole > 0 else None
+
+
+def must_agree(what: str, found: Cell, expected: Decimal) -> None:
+    if (found or 0) != expected:
+        raise ValuationError(f"A control total failed: the report's {what} adds up to {found}, not {expected}.")
+
+
+@dataclass(frozen=True)
+class Facts:
+    manifest: Manifest
+    views: dict[str, pl.DataFrame]
+    say: Words
+    most_plans: int
+
+    @cached_property
+    def settings(self) -> Settings:
+        return parse_settings(self.manifest.basis, "the run's basis")
+
+    @property
+    def headline(self) -> str:
+        return self.manifest.methods[0]
+
+    @cached_property
+    def summary(self) -> pl.DataFrame:
+        """The rows of `summary` under the headline method."""
+        return self.views["summary"].filter(method=self.headline)
+
+    def reserves(self, method: str) -> dict[str, Decimal]:
+        return {key[0]: amount for key, amount in self.manifest.totals("reserve").items() if key[1] == method}
+
+    def reserves_before(self, method: str) -> dict[str, Decimal] | None:
+        """None if there is no previous run, or if it lacks the method."""
+        previous = self.manifest.previous
+        if previous is None:
+            return None
+        found = {each.currency: each.amount for each in previous.reserves if each.method == method}
+        return found if found or method != GPV or self.manifest.parts("gpv_movement") else None
+
+    @cached_property
+    def currencies(self) -> list[str]:
+        """Those with a reserve at either date, the basis file's first."""
+        found = {*self.summary["currency"], *(self.reserves_before(self.headline) or ())}
+        return sorted(found, key=lambda each: (each != self.settings.currency, each))
+
+    def plan_name(self, plan: str) -> str:
+        """A policy with no plan has its product for one."""
+        return self.say(f"product_{plan}") if plan in PRODUCTS and plan not in self.settings.plans else plan
+
+    def by_plan(self, rows: pl.DataFrame, currency: str, *totals: pl.Expr) -> pl.DataFrame:
+        """These totals for each of the largest plans by sum assured, and for the rest as one."""
+        plans = self.summary.filter(currency=currency).sort("sum_assured", "plan", descending=[True, False])["plan"]
+        rest = plans[self.most_plans - 1 :] if len(plans) > self.most_plans else plans.clear()
+        named = pl.when(~col("plan").is_in(rest.implode())).then("plan")
+        found = rows.group_by(named.alias("plan")).agg(*totals).sort("plan", nulls_last=True)
+        others = self.say("other_plans", rows=self.say.number(len(rest)))
+        names = [others if plan is None else self.plan_name(plan) for plan in found["plan"]]
+        return found.with_columns(plan=pl.Series(names, dtype=pl.String))
+
+    def footed(self, title: str, columns: list[Column], rows: list[list[Cell]], currency: str, note: str = "") -> Table:
+        """With a total under each column of amounts or counts. It is blank, and not 0, where no row has one."""
+        total: list[Cell] = [self.say("total")]
+        for at, (_, kind) in list(enumerate(columns))[1:]:
+            figures = [cell for row in rows if isinstance(cell := row[at], int | Decimal)]
+            total.append(sum(figures) if figures and kind in ADDITIVE else None)
+        return Table(title, columns, [*rows, total], currency, foots=True, note=note)
+
+
+def sum_of(name: str) -> pl.Expr:
+    """Null, and not 0, where no row has the amount."""
+    return pl.when(col(name).count() > 0).then(col(name).sum()).alias(name)
+
+
+def cells(rows: pl.DataFrame) -> list[list[Cell]]:
+    return list(map(list, rows.rows()))
+
+
+def each_method(methods: list[str]) -> list[pl.Expr]:
+    return [col("reserve").filter(col("method") == method).sum().alias(method) for method in methods]

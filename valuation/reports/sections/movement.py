@@ -1,0 +1,128 @@
+"""From last period's reserve and policies to this one's, and actual exits against those expected."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from decimal import Decimal
+
+from polars import col
+
+from valuation.basis.gpv import GPV
+from valuation.reports.document import ZERO, Cell, Chart, Column, Section, Table
+from valuation.reports.facts import Facts, per_currency, ratio
+from valuation.schema import GPV_MOVEMENT_LINES, MOVEMENT_LINES
+
+Lines = dict[str, Decimal]
+_GROSS_LABELS = {"interest": "unwinding", "floor_change": "gpv_floor_change"}
+
+
+def _balanced(row: Mapping[str, Decimal], names: tuple[str, ...]) -> Lines:
+    lines = {name: row.get(name, ZERO) for name in names[:-1]}
+    closing = row.get("closing", ZERO)
+    return lines | {"rounding": closing - sum(lines.values(), ZERO), "closing": closing}
+
+
+def _gross(facts: Facts) -> dict[str, Lines]:
+    if "gpv_movement_totals" not in facts.views:
+        return {}
+    names = (*GPV_MOVEMENT_LINES[:-1], "plan_change", "rounding", "closing")
+    return {
+        row["currency"]: {_GROSS_LABELS.get(name, name): row[name] for name in names}
+        for row in facts.views["gpv_movement_totals"].rows(named=True)
+    }
+
+
+def _net(facts: Facts, method: str) -> dict[str, Lines]:
+    rows = facts.views["movement_totals"].filter(method=method).rows(named=True)
+    return {row["currency"]: _balanced(row, MOVEMENT_LINES) for row in rows}
+
+
+def _split(facts: Facts, currency: str, whole: Lines) -> tuple[Lines, Lines]:
+    """The first net method's lines for the earlier policies, and for those issued in the period."""
+    rows = facts.views["new_business"].filter(currency=currency).rows(named=True)
+    new = _balanced(rows[0] if rows else {}, MOVEMENT_LINES)
+    return {line: whole[line] - new[line] for line in whole}, new
+
+
+def steps(facts: Facts) -> dict[str, Lines]:
+    """The headline method's movement in each currency, with new business as one line."""
+    if not facts.manifest.previous:
+        return {}
+    if facts.headline == GPV:
+        return _gross(facts)
+    found = {}
+    for currency, whole in _net(facts, facts.headline).items():
+        earlier, new = _split(facts, currency, whole)
+        del earlier["closing"]
+        found[currency] = earlier | {"new_business": new["closing"], "closing": whole["closing"]}
+    return found
+
+
+def _table(facts: Facts, title: str, currency: str, parts: dict[str, Lines], note: str = "") -> Table:
+    """A line that is nil in every column is left out."""
+    say = facts.say
+    rows: list[list[Cell]] = [
+        [say(line), *(lines[line] for lines in parts.values())]
+        for line in next(iter(parts.values()))
+        if line in ("opening", "closing") or any(lines[line] for lines in parts.values())
+    ]
+    columns: list[Column] = [(say("line"), "text"), *((say(name), "money") for name in parts)]
+    return Table(f"{say('movement_of_reserve')}, {title}", columns, rows, currency, foots=True, strong=(0,), note=note)
+
+
+def _net_tables(facts: Facts) -> list[Table]:
+    say, by_method = facts.say, {method: _net(facts, method) for method in facts.manifest.net_methods}
+    tables = []
+    for first in facts.manifest.net_methods[:1]:
+        for currency, whole in by_method[first].items():
+            earlier, new = _split(facts, currency, whole)
+            parts = {"earlier_policies": earlier, "new_business": new, "total": whole}
+            tables.append(_table(facts, say(first), currency, parts))
+            if len(by_method) > 1:
+                each = {method: lines[currency] for method, lines in by_method.items()}
+                tables.append(_table(facts, say("each_net_method"), currency, each))
+    return tables
+
+
+def _policies(facts: Facts) -> list[Table]:
+    say, tables = facts.say, []
+    columns = say.columns(line="text", policies="count", sum_assured="money")
+    for currency, part in per_currency(facts.views["movement_counts"]):
+        found = {line: amounts for _, line, *amounts in part.rows()}
+        lines = {"opening": [0, ZERO], **found, "closing": found.get("closing", [0, ZERO])}
+        rows: list[list[Cell]] = [
+            [say(f"{line}_policies" if line in ("opening", "closing") else line), *amounts]
+            for line, amounts in lines.items()
+        ]
+        tables.append(Table(say("movement_of_policies"), columns, rows, currency, foots=True, strong=(0,)))
+    return tables
+
+
+def _experience(facts: Facts, by_count: bool) -> list[Table]:
+    say, tables, suffix = facts.say, [], "" if by_count else "_sum_assured"
+    columns = say.columns(plan="text")
+    for exits in ("deaths", "lapses"):
+        columns += [(say(f"{side}_{exits}"), "number" if by_count else "money") for side in ("actual", "expected")]
+        columns += say.columns(actual_to_expected="percent")
+    names = [f"{side}_{exits}{suffix}" for exits in ("deaths", "lapses") for side in ("actual", "expected")]
+    for currency, part in per_currency(facts.views["experience"]):
+        plans = facts.by_plan(part, currency, col(names).sum()).rows()
+        rows: list[list[Cell]] = []
+        for plan, *amounts in plans:
+            cents = [round(Decimal(amount), 2) for amount in amounts]
+            rows.append([plan, *cents[:2], ratio(*amounts[:2]), *cents[2:], ratio(*amounts[2:])])
+        table = facts.footed(say("experience_count" if by_count else "experience_amount"), columns, rows, currency)
+        sums = part.select(col(names).sum()).row(0)
+        table.rows[-1][3], table.rows[-1][6] = ratio(*sums[:2]), ratio(*sums[2:])
+        tables.append(table if by_count else replace(table, note=say("experience_note")))
+    return tables
+
+
+def movement(facts: Facts) -> Section:
+    say, previous, on = facts.say, facts.manifest.previous, facts.manifest.valuation_date
+    assert previous and on
+    gross = [_table(facts, say(GPV), currency, {"amount": lines}) for currency, lines in _gross(facts).items()]
+    items: list[Table | Chart] = [*gross, *_net_tables(facts), *_policies(facts)]
+    if "experience" in facts.views:
+        items += [*_experience(facts, by_count=True), *_experience(facts, by_count=False)]
+    note = say("movement_note", start=say.date(previous.valuation_date), end=say.date(on))
+    return Section(say("movement"), "summary", [note], items)

@@ -1,0 +1,140 @@
+"""What a board asks first: the reserve, its change, and why it moved."""
+
+from decimal import ROUND_HALF_UP, Decimal, localcontext
+
+from valuation.reports.document import ZERO, Cell, Chart, Headline, Section, Table
+from valuation.reports.facts import Facts, added, per_currency
+from valuation.reports.sections.movement import steps
+
+MOST_CAUSES = 3
+
+
+def _own_currencies(facts: Facts) -> list[Headline]:
+    say, now, before = facts.say, facts.reserves(facts.headline), facts.reserves_before(facts.headline)
+    found = []
+    for currency in facts.currencies:
+        rows = facts.summary.filter(currency=currency)
+        policies, assured = say.number(rows["policies"].sum()), added(rows["sum_assured"])
+        if facts.manifest.valuation_date:
+            label = say("headline_gpv") if facts.headline == "gpv" else say("headline", method=say(facts.headline))
+            detail = say("in_force_detail", policies=policies, amount=say.roughly(assured, currency))
+            opening = None if before is None else before.get(currency, ZERO)
+            found.append(Headline(label, currency, now.get(currency, ZERO), detail, opening))
+        else:
+            found.append(Headline(say("sum_assured"), currency, assured, say("accepted_detail", policies=policies)))
+    return found
+
+
+def _rates(facts: Facts) -> dict[str, Decimal]:
+    given = facts.settings.report.exchange_rates | {facts.settings.currency: 1}
+    return {currency: Decimal(str(rate)) for currency, rate in given.items()}
+
+
+def _converted(amount: Decimal, rate: Decimal) -> Decimal:
+    with localcontext(prec=60):
+        return (amount * rate).quantize(ZERO, ROUND_HALF_UP)
+
+
+def _without_rate(facts: Facts) -> list[str]:
+    return [currency for currency in facts.currencies if currency not in _rates(facts)]
+
+
+def _is_combined(facts: Facts) -> bool:
+    return bool(set(facts.currencies) - {facts.settings.currency}) and not _without_rate(facts)
+
+
+def headlines(facts: Facts) -> list[Headline]:
+    """One for each currency, after their total if each has an exchange rate."""
+    own, rates, say, home = _own_currencies(facts), _rates(facts), facts.say, facts.settings.currency
+    if not _is_combined(facts):
+        return own
+    amount = sum((_converted(each.amount, rates[each.currency]) for each in own), ZERO)
+    before = [_converted(each.before, rates[each.currency]) for each in own if each.before is not None]
+    shown = "; ".join(
+        f"1 {each} = {say.number(float(rates[each]), ',.12g')} {home}" for each in facts.currencies if each != home
+    )
+    detail = say("at_rates_both" if before else "at_rates", rates=shown)
+    label = say("all_currencies", label=own[0].label)
+    return [Headline(label, home, amount, detail, sum(before, ZERO) if before else None), *own]
+
+
+def remarks(facts: Facts) -> list[str]:
+    say, found = facts.say, []
+    if (lacking := _without_rate(facts)) and facts.settings.report.exchange_rates:
+        found.append(say("no_rate", currencies=", ".join(lacking)))
+    elif lacking and len(facts.currencies) > 1:
+        found.append(say("not_added"))
+    if facts.manifest.previous and facts.reserves_before(facts.headline) is None:
+        found.append(say("no_previous_gpv"))
+    return found + ([say("nothing_in_force")] if facts.summary.is_empty() else [])
+
+
+def conversion(facts: Facts) -> list[Table]:
+    if not _is_combined(facts):
+        return []
+    say, rates, home = facts.say, _rates(facts), facts.settings.currency
+    rows: list[list[Cell]] = [
+        [
+            each.currency,
+            say.money(each.amount, each.currency),
+            say.number(float(rates[each.currency]), ",.12g"),
+            _converted(each.amount, rates[each.currency]),
+        ]
+        for each in _own_currencies(facts)
+    ]
+    columns = say.columns(currency="text", own_amount="text", exchange_rate="text", converted="exact")
+    return [facts.footed(say("conversion"), columns, rows, home)]
+
+
+def _waterfall(facts: Facts, currency: str, lines: dict[str, Decimal]) -> Chart:
+    """Lines too small to see are drawn as one, and not at all if that is too small as well."""
+    visible = max(map(abs, lines.values())) / 400
+    changes = {line: amount for line, amount in lines.items() if line not in ("opening", "closing")}
+    shown = {line: amount for line, amount in changes.items() if abs(amount) > visible}
+    small = sum(changes.values(), ZERO) - sum(shown.values(), ZERO)
+    shown |= {"small_lines": small} if abs(small) > visible / 5 else {}
+    shown = {"opening": lines["opening"], **shown, "closing": lines["closing"]}
+    labels = list(map(facts.say, shown))
+    return Chart("waterfall", facts.say("why_it_moved"), currency, labels, {"": list(map(float, shown.values()))})
+
+
+def _causes(facts: Facts, currency: str, lines: dict[str, Decimal]) -> str:
+    say, change = facts.say, lines["closing"] - lines["opening"]
+    causes = [line for line in lines if line not in ("opening", "closing", "rounding") and lines[line]]
+    largest = sorted(causes, key=lambda line: -abs(lines[line]))[:MOST_CAUSES]
+    verdict = "rose" if change > 0 else "fell" if change < 0 else "unchanged"
+    listed = "; ".join(f"{say(line).lower()} {say.roughly(lines[line], currency, sign=True)}" for line in largest)
+    sentence = say(verdict, amount=say.roughly(abs(change), currency))
+    return f"{sentence} {say('causes', lines=listed)}" if listed else sentence
+
+
+def _methods(facts: Facts) -> list[Table]:
+    say, tables = facts.say, []
+    columns = say.columns(method="text", reserve="money", last_period="money", difference="money")
+    columns += say.columns(deferred_premium="money", deficiency="money")
+    for currency, part in per_currency(facts.views["summary"]):
+        rows: list[list[Cell]] = []
+        for method in facts.manifest.methods:
+            own, before = part.filter(method=method), facts.reserves_before(method)
+            reserve = added(own["reserve"])
+            opening = None if before is None else before.get(currency, ZERO)
+            difference = None if method == facts.headline else reserve - facts.reserves(facts.headline)[currency]
+            others = [added(own[name]) if own[name].count() else None for name in ("deferred_premium", "deficiency")]
+            rows.append([say(method), reserve, opening, difference, *others])
+        kept = [at for at in range(len(columns)) if any(row[at] is not None for row in rows)]
+        shown = [[row[at] for at in kept] for row in rows]
+        title, note = say("methods_compared"), say("summary_note")
+        tables.append(Table(title, [columns[at] for at in kept], shown, currency, note=note))
+    return tables
+
+
+def overview(facts: Facts) -> Section:
+    moved = {currency: lines for currency, lines in steps(facts).items() if any(lines.values())}
+    items: list[Table | Chart] = [_waterfall(facts, currency, lines) for currency, lines in moved.items()]
+    items += conversion(facts)
+    items += _methods(facts) if facts.manifest.net_methods else []
+    notes = [
+        (f"{currency}: " if len(facts.currencies) > 1 else "") + _causes(facts, currency, lines)
+        for currency, lines in moved.items()
+    ]
+    return Section(facts.say("summary"), "summary", notes, items)

@@ -1,0 +1,144 @@
+"""The two schedules that a filing is copied from, and the book by plan."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from decimal import Decimal
+
+import polars as pl
+from polars import col
+
+from valuation.basis.gpv import GPV
+from valuation.reports.document import ZERO, Cell, Chart, Column, Kind, Section, Table
+from valuation.reports.facts import PRODUCTS, Facts, added, cells, each_method, must_agree, per_currency, sum_of
+from valuation.reports.sections.gross_basis import discount_name, table_name
+
+PREMIUM_KINDS = ("single", "regular", "paid_up")
+MOST_NAMED = 4
+_MEANS = ("mean_term", "mean_age", "mean_duration")
+
+
+def _for_whole_plans(plans: pl.DataFrame, currency: str) -> Decimal:
+    own = plans.filter(currency=currency)
+    return added(own["plan_floor"]) + added(own["unexpired_risk"])
+
+
+def _by_product(facts: Facts, currency: str) -> Table:
+    say, views, before = facts.say, facts.views, facts.reserves_before(facts.headline)
+    now = views["book"].filter(currency=currency)
+    opened = views.get("opening_gross" if facts.headline == GPV else "opening_net")
+    then = None if opened is None else opened.filter(currency=currency)
+    if then is not None and then["premium_kind"].has_nulls():
+        then = None
+    lines: list[tuple[list[Cell], Decimal, Decimal | None]] = []
+    for product in PRODUCTS:
+        for kind in PREMIUM_KINDS:
+            own = now.filter(product=product, premium_kind=kind)
+            earlier = None if then is None else then.filter(product=product, premium_kind=kind)
+            if own.height or (earlier is not None and earlier.height):
+                names = say(f"product_{product}"), say(f"premium_{kind}")
+                opening = None if earlier is None else added(earlier["reserve"])
+                counts = round(added(own["policies"])), added(own["sum_assured"])
+                lines.append(([*names, *counts], added(own["reserve"]), opening))
+    if facts.headline == GPV:
+        held = _for_whole_plans(views["gpv_plans"].filter(col("scenario").is_null()), currency)
+        opening = None if then is None else _for_whole_plans(views["previous_gpv_plans"], currency)
+        lines += [([say("whole_plans"), None, None, None], held, opening)] if held or opening else []
+    columns = say.columns(product="text", premium_kind="text", policies="count", sum_assured="money", reserve="money")
+    rows: list[list[Cell]] = [[*start, reserve] for start, reserve, _ in lines]
+    if before is not None:
+        columns += say.columns(last_period="money", change="money")
+        for row, (_, reserve, opening) in zip(rows, lines, strict=True):
+            row += [opening, None if opening is None else reserve - opening]
+    table = facts.footed(f"{say('by_product')}, {say(facts.headline)}", columns, rows, currency)
+    total, closing = table.rows[-1], facts.reserves(facts.headline).get(currency, ZERO)
+    must_agree("reserve by product", total[4], closing)
+    if before is None:
+        return table
+    opening = before.get(currency, ZERO)
+    if then is not None:
+        must_agree("last reserve by product", total[5], opening)
+    total[4:] = [closing, opening, closing - opening]
+    return replace(table, note=say("total_alone") if then is None else "")
+
+
+def _listed(facts: Facts, names: Sequence[str]) -> str:
+    if len(set(names)) == 1:
+        return names[0]
+    return "; ".join(names) if len(names) <= MOST_NAMED else facts.say("various")
+
+
+def _valued_on(facts: Facts, groups: list[dict[str, str]]) -> list[Cell]:
+    """The tables, interest and methods of a plan's policies. Each rate is in the same place as its table."""
+    say, gross = facts.say, facts.settings.gross
+    net = {row["basis"]: row for row in facts.views["bases"].rows(named=True)}
+    tables, rates = [], []
+    for group in groups:
+        own = net[group["basis"]]
+        if gross and group["gpv_basis"]:
+            basis = next(each for each in gross.basis if each.name == group["gpv_basis"])
+            scale = "" if basis.mortality_scale == [1] else f" ({say('scaled')})"
+            if isinstance(basis.mortality_scale, list) and scale and len(basis.mortality_scale) == 1:
+                scale = f" \u00d7 {say.rate(basis.mortality_scale[0])}"
+            tables.append((table_name(basis, say) or say.table(own["mortality"])) + scale)
+            rates.append(discount_name(basis, say))
+        else:
+            scale = "" if own["mortality_scale"] == 1 else f" \u00d7 {say.rate(own['mortality_scale'])}"
+            tables.append(say.table(own["mortality"]) + scale)
+            rates.append(say.rate(own["interest"]))
+    pairs = sorted(set(zip(tables, rates, strict=True)))
+    methods = sorted({group["method"] for group in groups}, key=lambda method: (method != facts.headline, method))
+    return [_listed(facts, each) for each in (*zip(*pairs, strict=True), list(map(say, methods)))]
+
+
+def _by_plan(facts: Facts, currency: str, summary: pl.DataFrame) -> Table:
+    say, book = facts.say, facts.views["book"].filter(currency=currency)
+    premiums = ["gross_premium", *([] if facts.headline == GPV else ["net_premium"])]
+    amounts = facts.by_plan(summary, currency, *map(sum_of, ["policies", "sum_assured", *premiums, "reserve"]))
+    means = [col(name).sum() / col("policies").cast(pl.Float64).sum() for name in _MEANS]
+    details = facts.by_plan(book, currency, *means, pl.struct("basis", "gpv_basis", "method").unique())
+    rows: list[list[Cell]] = [
+        [*first, *second[1:-1], *_valued_on(facts, second[-1]), reserve]
+        for (*first, reserve), second in zip(amounts.rows(), details.rows(), strict=True)
+    ]
+    columns = say.columns(plan="text", policies="count", sum_assured="money")
+    columns += [(say(name), "money") for name in premiums]
+    columns += [(say(name), "mean") for name in _MEANS]
+    columns += say.columns(table="text", interest="text", method="text", reserve="money")
+    table = facts.footed(say("plan_schedule"), columns, rows, currency, say("plan_schedule_note"))
+    must_agree("reserve by plan", table.rows[-1][-1], facts.reserves(facts.headline).get(currency, ZERO))
+    return table
+
+
+def _by_method(facts: Facts) -> list[Table]:
+    say, methods = facts.say, facts.manifest.methods
+    columns: list[Column] = [(say("plan"), "text"), *((say(method), "money") for method in methods)]
+    return [
+        facts.footed(say("reserve_by_plan"), columns, cells(facts.by_plan(part, each, *each_method(methods))), each)
+        for each, part in per_currency(facts.views["summary"])
+        if len(methods) > 1
+    ]
+
+
+def _lacking(facts: Facts) -> list[str]:
+    lacking = facts.summary["without_gross_premium"].sum()
+    return [facts.say("no_gross_premium", rows=facts.say.number(lacking))] if lacking else []
+
+
+def schedules(facts: Facts) -> Section:
+    items: list[Table | Chart] = [_by_product(facts, currency) for currency in facts.currencies]
+    items += [_by_plan(facts, currency, part) for currency, part in per_currency(facts.summary)]
+    items += _by_method(facts)
+    return Section(facts.say("schedules"), "schedules", [facts.say("schedules_note"), *_lacking(facts)], items)
+
+
+def plans_without_a_date(facts: Facts) -> Section:
+    say = facts.say
+    kinds: dict[str, Kind] = {"policies": "count", "sum_assured": "money", "gross_premium": "money", "level": "money"}
+    columns = say.columns(plan="text", **kinds)
+    if facts.headline == GPV:
+        columns[-1] = (say("premium_used"), "money")
+    items: list[Table | Chart] = [
+        facts.footed(say("book_by_plan"), columns, cells(facts.by_plan(part, currency, *map(sum_of, kinds))), currency)
+        for currency, part in per_currency(facts.summary)
+    ]
+    return Section(say("plans"), "summary", _lacking(facts), items)
