@@ -3,7 +3,8 @@
     python -m benchmarks.peer BOOK.csv LEDGER.parquet [CODEC]
 
 Policies are sorted by term and run in batches, so that no batch projects many years that it does not need.
-Polars reads the CSV and writes the ledger.
+A `rating` column of 1 or more is applied if the book has one. Polars reads the CSV, and writes each batch of the
+ledger while the next is valued.
 """
 
 import json
@@ -16,6 +17,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 from heavylight import Model
+from polars.io.plugins import register_io_source
 
 INTEREST = 0.0575
 BATCH = 10_000
@@ -27,7 +29,8 @@ class Reserves(Model):  # type: ignore[misc]
     """Each method returns one value per policy of the batch, and heavylight caches it by t."""
 
     def q(self, t: int) -> Any:
-        return self.rates[self.first_rate + t]
+        q = self.rates[self.first_rate + t]
+        return q if self.rating is None else np.minimum(q * self.rating, 1)
 
     def discounted_survival(self, t: int) -> Any:
         return V * (1 - self.q(t))
@@ -80,6 +83,7 @@ def batches(book: pl.DataFrame) -> Iterator[pl.DataFrame]:
         model = Reserves(
             rates=rates,
             first_rate=(batch["issue_age"] + 200 * (batch["sex"] == "F").cast(pl.Int64)).to_numpy(),
+            rating=batch["rating"].to_numpy() if "rating" in batch else None,
             term=term,
             shortest=int(term[0]),
             longest=int(term[-1]),
@@ -93,6 +97,7 @@ def batches(book: pl.DataFrame) -> Iterator[pl.DataFrame]:
         columns = {"survival": np.array([model.survival(year) for year in years]).T[within]}
         for name in ("net_level", "fpt", "new_jersey"):
             columns[name] = (np.array([getattr(model, name)(year) for year in years]) * amount).T[within]
+        model.__dict__.clear()  # its caches refer back to it, and would wait for the garbage collector
         t = t.astype(np.int32)
         issued = batch["issue_date"].str.head(4).cast(pl.Int32).to_numpy()
         yield pl.DataFrame(
@@ -109,11 +114,10 @@ def main(source: str, target: str, codec: Any = "zstd") -> None:
     marks = [time.perf_counter()]
     book = pl.read_csv(source)
     marks.append(time.perf_counter())
-    ledger = pl.concat(batches(book))
+    ledger = register_io_source(lambda *_: batches(book), schema=next(batches(book.head(1))).schema)
+    ledger.sink_parquet(target, compression=codec)
     marks.append(time.perf_counter())
-    ledger.write_parquet(target, compression=codec)
-    marks.append(time.perf_counter())
-    print(json.dumps(dict(zip(("read", "value", "write"), np.diff(marks), strict=True))))
+    print(json.dumps(dict(zip(("read", "value and write"), np.diff(marks), strict=True))))
 
 
 if __name__ == "__main__":
