@@ -1,6 +1,7 @@
 """The benchmarks' synthetic books.
 
     python -m benchmarks.books KIND POLICIES FILE
+    python -m benchmarks.books folder POLICIES FOLDER
 
 This runs as a process of its own, so that its memory is never counted as that of a measured one.
 """
@@ -16,17 +17,12 @@ from polars import col
 from valuation.synthetic import synthetic_book, year_ends
 
 SEED = 1
+POLICIES_A_FILE = 30
 
 
-def joint_lives(book: pl.DataFrame, number: int) -> pl.DataFrame:
-    """Two rated lives on each policy, so that nearly every policy is its own cell."""
-    random = np.random.default_rng([SEED, number])
-    return book.with_columns(
-        sex_2=pl.Series(["M", "F"]).gather(random.integers(0, 2, book.height)),
-        issue_age_2=random.integers(18, 61, book.height),
-        rating=1 + random.integers(0, 21, book.height) / 20,
-        rating_2=1 + random.integers(0, 21, book.height) / 20,
-    )
+def rated(book: pl.DataFrame, number: int) -> pl.DataFrame:
+    """A rating of 1.0 to 1.6 on each life, in thousandths, so that few policies share a cell."""
+    return book.with_columns(rating=np.random.default_rng([SEED, number]).integers(1000, 1601, book.height) / 1000)
 
 
 def indonesian(book: pl.DataFrame, number: int) -> pl.DataFrame:
@@ -60,19 +56,33 @@ KINDS: dict[str, Callable[[pl.DataFrame, int], pl.DataFrame]] = {
     "clean": lambda book, number: book,
     "opening": lambda book, number: year_ends(book, number)[0],
     "closing": lambda book, number: year_ends(book, number)[1],
-    "joint": joint_lives,
+    "rated": rated,
     "indonesian": indonesian,
 }
 
 
-def main(kind: str, policies: str, target: str) -> None:
+def write_folder(policies: int, target: Path) -> None:
+    """The clean book, in many small files."""
+    target.mkdir()
+    for number, rows in enumerate(pl.concat(synthetic_book(policies, SEED)).iter_slices(POLICIES_A_FILE)):
+        rows.write_csv(target / f"branch-{number:04d}.csv")
+
+
+def write_file(kind: str, policies: int, target: Path) -> None:
     separator, line_end = (";", "\r\n") if kind == "indonesian" else (",", "\n")
-    with Path(target).open("wb") as file:
-        for number, book in enumerate(synthetic_book(int(policies), SEED)):
+    with target.open("wb") as file:
+        for number, book in enumerate(synthetic_book(policies, SEED)):
             text = KINDS[kind](book, number).write_csv(
                 separator=separator, line_terminator=line_end, include_header=number == 0
             )
             file.write(text.encode("cp1252"))
+
+
+def main(kind: str, policies: str, target: str) -> None:
+    if kind == "folder":
+        write_folder(int(policies), Path(target))
+    else:
+        write_file(kind, int(policies), Path(target))
 
 
 if __name__ == "__main__":

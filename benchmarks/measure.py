@@ -23,12 +23,14 @@ _STEPS = {
 
 @dataclass
 class Job:
-    """A command, run once or more. `output` is what it writes."""
+    """A command, run once or more. `output` is what it writes, and `environment` is added to this process's."""
 
     name: str
     command: list[str | Path]
     output: Path | None = None
+    environment: dict[str, str] = field(default_factory=dict)
     seconds: list[float] = field(default_factory=list)
+    cpu: list[float] = field(default_factory=list)
     steps: dict[str, list[float]] = field(default_factory=dict)
     peak: int = 0
     written: int = 0
@@ -44,12 +46,14 @@ class Job:
         if self.output and self.output.exists():
             shutil.rmtree(self.output) if self.output.is_dir() else self.output.unlink()
 
-    def run(self, counted: bool = True) -> None:
+    def run(self) -> None:
         self.clear()
         os.sync()  # so that no job waits for the disk on another's account
         marks, said = [("start-up", time.perf_counter())], []
         command = [sys.executable, "-m", *map(str, self.command)]
-        with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True) as process:
+        with subprocess.Popen(
+            command, env=os.environ | self.environment, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
+        ) as process:
             for line in process.stdout or ():
                 said.append(line)
                 if step := _STEPS.get(line.split(" ")[0]):
@@ -58,9 +62,8 @@ class Job:
         marks.append(("", time.perf_counter()))
         if status:
             raise SystemExit(f"{self.name} failed:\n{''.join(said)}")
-        if not counted:
-            return
         self.seconds.append(marks[-1][1] - marks[0][1])
+        self.cpu.append(usage.ru_utime + usage.ru_stime)
         timed = {step: end - start for (step, start), (_, end) in pairwise(marks)} if len(marks) > 2 else {}
         for step, seconds in (json.loads(said[-1]) if said[-1].startswith("{") else timed).items():
             self.steps.setdefault(step, []).append(seconds)
@@ -72,18 +75,18 @@ def size(path: Path) -> int:
     return sum(file.stat().st_size for file in (path, *path.rglob("*")) if file.is_file())
 
 
-def race(title: str, jobs: list[Job], rounds: int) -> None:
-    """Run the jobs in turn, round after round, and print a table. With several rounds, one more warms up."""
-    for number in range(-(rounds > 1), rounds):
+def race(jobs: list[Job], rounds: int) -> None:
+    """Run the jobs in turn, round after round, so that a drift in the machine's speed falls on them all."""
+    for _ in range(rounds):
         for job in jobs:
-            job.run(counted=number >= 0)
-    print(
-        f"\n### {title}\n\n| job | seconds (range) | peak MiB | MB written | steps, in seconds |\n|---|---|---|---|---|"
-    )
+            job.run()
+
+
+def show(title: str, jobs: list[Job]) -> None:
+    print(f"\n### {title}\n\n| job | seconds (range) | CPU seconds | peak MiB | MB written | steps, in seconds |")
+    print("|---|---|---|---|---|---|")
     for job in jobs:
-        spread = f" ({min(job.seconds):.2f} to {max(job.seconds):.2f})" if rounds > 1 else ""
+        spread = f" ({min(job.seconds):.2f} to {max(job.seconds):.2f})" if len(job.seconds) > 1 else ""
+        costs = f"{statistics.median(job.cpu):.2f} | {job.peak >> 20:,} | {job.written / 1e6:,.0f}"
         steps = ", ".join(f"{name} {job.step(name):.2f}" for name in job.steps)
-        print(
-            f"| {job.name} | {job.median:.2f}{spread} | {job.peak >> 20:,} | {job.written / 1e6:,.0f} | {steps} |",
-            flush=True,
-        )
+        print(f"| {job.name} | {job.median:.2f}{spread} | {costs} | {steps} |", flush=True)
