@@ -67,6 +67,7 @@ def scheduled_valuation(
     retry_delay: float = 1800,
     settle: float = 30,
     fail_on_doubt: bool = False,
+    ledger: bool = True,
 ) -> State[Any]:
     """Value the book at `date`, or at the last period end before the run's scheduled time."""
     check_out_template(out, period)

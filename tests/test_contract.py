@@ -18,7 +18,7 @@ QUICK = "--basis --table --interest"
 FLAGS = {
     "run": (
         f"{QUICK} --out --date --previous --direct --strict --replace --no-report --lang --dask --shard-size "
-        "--fail-on-doubt"
+        "--fail-on-doubt --no-ledger"
     ),
     "check": f"{QUICK} --date --strict --draft --previous --fail-on-doubt --lang",
     "sql": "--format --output",
@@ -28,7 +28,7 @@ FLAGS = {
     "verify": "",
     "schedule": f"""
         {QUICK} --out --period --cron --timezone --name --retries --retry-delay --settle --work-pool --strict
-        --no-report --lang --fail-on-doubt
+        --no-report --lang --fail-on-doubt --no-ledger
     """,
     "tables": "--interest",
     "init": "",
@@ -96,7 +96,10 @@ def test_python_names_and_arguments():
     }
     assert arguments == {
         "connect": "run",
-        "run": "portfolio basis out table interest date previous strict replace report lang shard_size fail_on_doubt",
+        "run": (
+            "portfolio basis out table interest date previous strict replace report lang shard_size fail_on_doubt "
+            "ledger"
+        ),
         "value": "frame basis date fail_on_doubt",
     }
     fields = [

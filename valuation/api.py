@@ -76,6 +76,7 @@ def run(
     lang: Literal["en", "id"] = "en",
     shard_size: int | None = None,
     fail_on_doubt: bool = False,
+    ledger: bool = True,
 ) -> RunResult:
     """Value files into the run folder `out`, as `valuation run --direct` does.
 

@@ -121,3 +121,51 @@ def test_it_works_where_compiled_code_cannot_be_kept(tmp_path):
         tmp_path / "run",
     ]
     assert subprocess.run([sys.executable, "-P", "-c", program, *arguments], capture_output=True).returncode == 0
+
+
+def gross_run(folder, name, *records, basis=None, methods=("gpv",), gpv=None, **options):
+    gpv = {"basis": [{"name": "g", "discount": 0.06} | (basis or {})]} | (gpv or {})
+    settings = toml(folder / f"{name}.toml", {"methods": list(methods), **({"gpv": gpv} if "gpv" in methods else {})})
+    book = frame(*({"issue_date": "2020-06-01", "gross_premium": 1} | each for each in records))
+    return run(write(folder / f"{name}.csv", book), folder / name, settings, table="tmi_2019", interest="5%", **options)
+
+
+def test_a_large_share_with_its_sign_survives_being_stored(tmp_path):
+    out = gross_run(tmp_path, "run", {}, basis={"commission": "400%", "inflation": "35%"}, date=ON, report=True)
+    assert sql(out, "SELECT pv_commission / pv_premiums FROM gpv").item() == pytest.approx(4)
+
+
+@pytest.mark.parametrize(
+    ("line", "said"),
+    [
+        ("upkeep = { of_premium = 3 }", 'Write "3%"'),
+        ("commission = [0.4, 2]", 'Write "2%"'),
+        ("surrender_value = [0, 1.5]", 'Write "1.5%"'),
+        ("margin = { mortality = 2 }", 'Write "2%"'),
+        ("upkeep = { per_policy = 120.000 }", "120_000"),
+        ("claim_expense = 2.500", "2_500"),
+        ("reinsurance = { premium = 0.5 }", "nothing is ceded"),
+    ],
+)
+def test_a_setting_that_was_probably_meant_otherwise_is_refused(line, said, tmp_path):
+    basis = write(tmp_path / "b.toml", f'methods = ["gpv"]\n[[gpv.basis]]\nname = "g"\ndiscount = 0.06\n{line}')
+    result = cli("check", SAMPLES / "synthetic.csv", "--basis", basis, *QUICK)
+    assert result.code == 2 and said in result.err
+
+
+def test_a_cash_value_floor_without_cash_values_is_warned_of(tmp_path):
+    out = gross_run(tmp_path, "run", {}, {"cash_value": 5}, gpv={"cash_value_floor": True}, date=ON)
+    assert "1 record(s) have no cash value" in (out / "manifest.json").read_text()
+
+
+def test_compare_does_not_take_a_year_that_has_passed_for_a_reserve_of_nothing(tmp_path):
+    records = {}, {"issue_date": "2023-06-01"}
+    one, two = (gross_run(tmp_path, day, *records, date=day) for day in ("2024-12-31", ON))
+    result = cli("compare", one, two, "--year", 5)
+    assert "leaves out 1 policies" in result.err and "P1" not in result.out and "+0.00" in result.out
+
+
+def test_missing_policies_are_weighed_by_the_previous_runs_own_method(tmp_path):
+    previous = gross_run(tmp_path, "net", {}, {"currency": "USD"}, methods=["fpt"], date="2024-12-31")
+    out = gross_run(tmp_path, "gross", {}, date=ON, previous=previous)
+    assert "up to 100.0% of a currency's reserve" in sql(out, "SELECT seen FROM doubts")["seen"].str.join().item()

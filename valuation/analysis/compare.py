@@ -28,6 +28,7 @@ class Comparison:
     methods: list[str]
     effect: list[tuple[Any, ...]]
     movers: list[tuple[Any, ...]]
+    unprojected: int  # policies left out of gpv, since only one run has their value in that year
 
 
 def _flat(value: object, path: str) -> Iterator[tuple[str, str]]:
@@ -100,7 +101,15 @@ def compare(one: Run, two: Run, year: int | None, only: str | None = None) -> Co
         attach(connection, two, "b")
         if year is None and not (one.manifest.valuation_date and two.manifest.valuation_date):
             year = min(DEFAULT_YEAR, connection.execute("SELECT max(term) FROM a.policies").fetchall()[0][0])
+        if year is not None and (lacking := [run for run in (one, two) if not run.manifest.has_ledger]):
+            raise InputError(
+                f"{lacking[0].folder} was run with --no-ledger, so it has no reserves by policy year. "
+                "Compare it with another run that has a date, and leave out --year."
+            )
         connection.execute("SET VARIABLE policy_year = $year", {"year": year})
+        by_year = year is not None and GPV in methods
+        unprojected = script("compare/unprojected") if by_year else "SELECT '' AS policy_id LIMIT 0"
+        ((left_out,),) = connection.execute(f"CREATE TABLE unprojected AS {unprojected}").fetchall()
         for side, run in (("a", one), ("b", two)):
             views = _held(year, GPV in run.manifest.methods) | {"book": "FROM records()"}
             connection.execute(
@@ -108,4 +117,4 @@ def compare(one: Run, two: Run, year: int | None, only: str | None = None) -> Co
             )
         effect = connection.execute(script("compare/effect"), {"methods": methods}).fetchall() if methods else []
         movers = connection.execute(script("compare/movers"), {"method": methods[0]}).fetchall() if methods else []
-        return Comparison(settings, *_policies(connection), year, methods, effect, movers)
+        return Comparison(settings, *_policies(connection), year, methods, effect, movers, left_out)

@@ -13,6 +13,7 @@ from valuation.maths.contract.lives import FIRST, SECOND
 from valuation.maths.model import Model
 from valuation.maths.net.batches import valued
 from valuation.maths.net.factors import Factors
+from valuation.maths.net.interim import reserve_rows
 from valuation.storage.run_folder import Run, scan
 
 
@@ -27,12 +28,17 @@ class Explanation:
     stored: dict[str, pl.DataFrame]
     timing: dict[str, Any]
     gross: Traced | None
+    reserves: pl.DataFrame | None  # at the date, worked out again
 
     @property
     def agrees_with_ledger(self) -> bool:
         amount = self.record["sum_assured"]
         if self.gross and abs(self.gross.calculated - self.stored["gpv"]["calculated"].item()) >= 1e-9 * amount:
             return False
+        if "ledger" not in self.stored:
+            assert self.reserves is not None
+            again, held = (rows.sort("method")["reserve"] for rows in (self.reserves, self.stored["reserves"]))
+            return bool(((again - held).abs() < 1e-9 * amount).all())
         return all(
             bool(((self.stored["ledger"][name] / amount - method.years["reserve"]).abs() < 1e-9).all())
             for name, method in self.factors.methods.items()
@@ -88,8 +94,9 @@ def explain(run: Run, policy_id: str) -> Explanation:
         for name in ("ledger", "reserves", "movement", "gpv", "gpv_movement")
         if run.manifest.parts(name)
     }
-    timing = {}
+    timing, reserves = {}, None
     if on := run.manifest.valuation_date:
+        reserves = reserve_rows(batch.where(standing(on) == "in_force"), on, model.settings.interim)
         t = pl.lit(position(policy, pl.lit(on), "interpolated")["duration"].clip(0).item())
         timing = policy.select(on=on, standing=standing(on), last=policy_date(t), next=policy_date(t + 1)).row(
             0, named=True
@@ -99,4 +106,4 @@ def explain(run: Run, policy_id: str) -> Explanation:
         if stored.get("gpv", policy.clear()).height
         else None
     )
-    return Explanation(record, model, rates.partition_by("life"), batch.factors, stored, timing, gross)
+    return Explanation(record, model, rates.partition_by("life"), batch.factors, stored, timing, gross, reserves)

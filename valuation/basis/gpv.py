@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
-from valuation.basis.section import AsList, Currency, Interest, Section, as_rate, refuse_repeats
+from valuation.basis.section import AsList, Currency, Interest, MaybeGrouped, Section, as_rate, as_typed, refuse_repeats
 from valuation.basis.where import Where
 
 GPV = "gpv"
@@ -22,7 +22,13 @@ def _share(most_bare: float) -> BeforeValidator:
             raise ValueError(f'{given} would be {given * 100:.0f}%. Write "{given}%" or {given / 100:g}.')
         return given
 
-    return BeforeValidator(read)
+    return as_typed(read)
+
+
+def _ungrouped(given: Any) -> Any:
+    if isinstance(given, MaybeGrouped):
+        raise ValueError(f"{given:.3f} would be {given:g}. Write thousands as {round(given * 1000):_}, or add a 0.")
+    return given
 
 
 def _by_key(*keys: str) -> Discriminator:
@@ -38,12 +44,12 @@ def _by_key(*keys: str) -> Discriminator:
 
 
 Name = Annotated[str, Field(min_length=1)]
-Amount = Annotated[float, Field(ge=0, le=1e15, strict=True)]
+Amount = Annotated[float, BeforeValidator(_ungrouped), Field(ge=0, le=1e15, strict=True)]
 Fraction = Annotated[float, _share(1), Field(ge=0, le=1)]
-Portion = Annotated[float, _share(3), Field(ge=0, le=10)]
+Portion = Annotated[float, _share(1.25), Field(ge=0, le=10)]
 Multiplier = Annotated[float, _share(20), Field(gt=0, le=20)]
-Relative = Annotated[float, _share(3), Field(ge=-1, le=10)]
-Shift = Annotated[float, BeforeValidator(as_rate), Field(ge=-0.1, le=0.1)]
+Relative = Annotated[float, _share(1), Field(ge=-1, le=10)]
+Shift = Annotated[float, as_typed(as_rate), Field(ge=-0.1, le=0.1)]
 Some = Field(min_length=1)
 
 
@@ -104,6 +110,12 @@ class Reinsurance(Section):
     quota_share: Fraction = 0.0
     retention: Amount | None = None
     premium: Portion
+
+    @model_validator(mode="after")
+    def _cedes(self) -> Self:
+        if not self.quota_share and self.retention is None:
+            raise ValueError("nothing is ceded. Give a quota_share or a retention.")
+        return self
 
 
 class Shock(Section):

@@ -1,6 +1,7 @@
 """Reading a basis file, with errors that name the key."""
 
 import codecs
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -8,11 +9,12 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from valuation.basis.section import STORED, MaybeGrouped
 from valuation.basis.settings import Settings
 from valuation.errors import InputError
 
 
-def parse_settings(given: Mapping[str, Any], origin: str) -> Settings:
+def parse_settings(given: Mapping[str, Any], origin: str, context: str | None = None) -> Settings:
     if isinstance(given.get("basis"), dict):
         raise InputError(f"{origin}: write [[basis]] with double brackets, once for each basis.")
     if "basis" not in given:
@@ -22,7 +24,7 @@ def parse_settings(given: Mapping[str, Any], origin: str) -> Settings:
             "--interest."
         )
     try:
-        return Settings.model_validate(dict(given))
+        return Settings.model_validate(dict(given), context=context)
     except ValidationError as error:
         first = error.errors()[0]
         # Pydantic adds the name of each branch of a union to the location; those are not keys.
@@ -31,6 +33,15 @@ def parse_settings(given: Mapping[str, Any], origin: str) -> Settings:
         reason = "this key is required" if first["type"] == "missing" else first["msg"]
         stop = "" if reason.endswith((".", "?")) else "."
         raise InputError(f"{origin}{place}: {reason.removeprefix('Value error, ')}{stop}") from None
+
+
+def stored_settings(stored: Mapping[str, Any], origin: str = "the run's basis") -> Settings:
+    """The reverse of `Settings.stored`."""
+    return parse_settings(stored, origin, STORED)
+
+
+def _decimal(text: str) -> float:
+    return MaybeGrouped(text) if re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", text) else float(text)
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -45,7 +56,7 @@ def read_toml(path: Path) -> dict[str, Any]:
     except UnicodeDecodeError:
         text = data.decode(errors="replace")  # harmless in a comment, and refused below anywhere else
     try:
-        given = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        given = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"), parse_float=_decimal)
     except tomllib.TOMLDecodeError as error:
         hint = "Text and percentages need straight quotes, and a Windows path needs 'single quotes'."
         raise InputError(f"{path} is not valid TOML: {error}. {hint}") from None

@@ -1,16 +1,22 @@
 """What all parts of a basis file share: the kinds of value, and how a table of keys is checked and stored."""
 
 from collections import Counter
+from collections.abc import Callable
 from datetime import date
 from decimal import Decimal, InvalidOperation
 from typing import Annotated, Any, ClassVar
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, model_validator
 
 from valuation.errors import suggest
 
 # A bare rate above this is far more likely to be a percentage without its sign.
 LARGEST_BARE_RATE = Decimal("0.3")
+STORED = "stored"  # the context of validation for settings that come from a run
+
+
+class MaybeGrouped(float):
+    """A number typed as 120.000, which TOML reads as 120 and an Indonesian as 120,000."""
 
 
 def as_rate(given: Any) -> float:
@@ -25,6 +31,15 @@ def as_rate(given: Any) -> float:
     if too_large:
         raise ValueError(f'{given} would be {number * 100:.0f}%. Write "{text}%" or {number / 100}.')
     return float(number)
+
+
+def as_typed(read: Callable[[Any], Any]) -> BeforeValidator:
+    """Read a value as users type it. A stored one was read already: its 0.35 was "35%", and is not doubted again."""
+
+    def validate(given: Any, info: ValidationInfo) -> Any:
+        return given if info.context == STORED else read(given)
+
+    return BeforeValidator(validate)
 
 
 def _share(given: Any) -> Any:
@@ -51,8 +66,8 @@ def refuse_repeats(names: list[str], what: str) -> None:
             raise ValueError(f"the {what} '{name}' is given twice.")
 
 
-Interest = Annotated[float, BeforeValidator(as_rate), Field(ge=-0.1, le=1)]
-Loading = Annotated[float, BeforeValidator(as_rate), Field(ge=0, le=1)]
+Interest = Annotated[float, as_typed(as_rate), Field(ge=-0.1, le=1)]
+Loading = Annotated[float, as_typed(as_rate), Field(ge=0, le=1)]
 Years = Annotated[int, Field(ge=1, le=200, strict=True)]
 Share = Annotated[float, BeforeValidator(_share), Field(ge=0, le=10)]
 Positive = Annotated[float, Field(gt=0, strict=True)]

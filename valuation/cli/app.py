@@ -39,6 +39,7 @@ PreviousRun = Annotated[
     Path | None, Option("--previous", metavar="RUN", help="An earlier run, for the movement since.")
 ]
 NoReport = Annotated[bool, Option("--no-report", help="Skip the workbook and the page.")]
+NoLedger = Annotated[bool, Option("--no-ledger", help="Skip the row for every policy year. Needs a date.")]
 
 
 def _keep_language(context: typer.Context, lang: str) -> str:
@@ -84,6 +85,7 @@ def run(
         bool, Option("--replace", help="Replace a run of other inputs, once the new one is whole.")
     ] = False,
     no_report: NoReport = False,
+    no_ledger: NoLedger = False,
     lang: Language = "en",
     dask: Annotated[str | None, Option(metavar="ADDRESS", help="Value the shards on this Dask cluster.")] = None,
     shard_size: Annotated[
@@ -98,7 +100,7 @@ def run(
 
     if direct and dask:
         raise InputError("--dask maps the Prefect flow's tasks, so it cannot go with --direct. Drop one.")
-    request = Request.of(locals(), report=not no_report)
+    request = Request.of(locals(), report=not no_report, ledger=not no_ledger)
     if direct:
         outcome = execute(request, Steps(), Voice(lang).tell)
     else:
@@ -232,6 +234,7 @@ def schedule(
     strict: Strict = False,
     fail_on_doubt: FailOnDoubt = False,
     no_report: NoReport = False,
+    no_ledger: NoLedger = False,
     lang: Language = "en",
 ) -> None:
     """Serve a Prefect deployment that values each period end.
@@ -246,6 +249,7 @@ def schedule(
         "basis": basis and str(basis.absolute()),
         "table": str(Path(table).absolute()) if table and Path(table).is_file() else table,
         "report": not no_report,
+        "ledger": not no_ledger,
     }
     import_module("valuation.flows.schedule").launch(name or f"{period}-end", cron, work_pool, options, console.tell)
 

@@ -61,6 +61,10 @@ def show(folder_a: Path, folder_b: Path, year: int | None, only: str | None, lan
             voice.each(["Currency", "Policy", "Plan", *_SIDES]),
             [[*row[:3], *_change(voice, *row[3:])] for row in found.movers],
         )
+    if found.unprojected:
+        voice.warn(
+            [f"gpv leaves out {found.unprojected:,} policies that one of the runs does not project in that year."]
+        )
     rejected = (run.manifest.control_totals.rejected for run in runs)
     voice.warn(
         f"run {side} rejected {count:,} row(s), which are left out of every total."

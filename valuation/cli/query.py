@@ -89,7 +89,7 @@ def _save(
 
 
 def _refuse_output(output: Path, runs: list[Run]) -> None:
-    if any((folder / MANIFEST).is_file() and (folder / "ledger").is_dir() for folder in output.resolve().parents):
+    if any((folder / MANIFEST).is_file() and (folder / "premiums").is_dir() for folder in output.resolve().parents):
         raise InputError(f"{output} is inside a run folder, which must stay as it was published. Choose another place.")
     inputs = {digest for run in runs for digest in (run.manifest.inputs | run.manifest.tables).values()}
     if output.is_file() and sha256(output) in inputs:

@@ -151,6 +151,9 @@ class Admission:
             rows, found = fit_gross(rows, self.model, self.on)
             problems.append(found)
             self._counts += observe(rows, [nil_premiums()])
+            if self.model.gross.settings.cash_value_floor and self.on:
+                unfloored = col("cash_value").is_null() & (col("product") != "term") & (standing(self.on) == "in_force")
+                self._warn(rows, unfloored, "have no cash value, so cash_value_floor does nothing for them.")
         if rows.height and self.oddities:
             self._on_odd_tables += observe(rows, table_signs(self.oddities))
             self._lives.update(

@@ -63,18 +63,20 @@ def _pair(previous: Run, shards: list[Shard], rejects: list[Path], methods: list
         )
         records = records.filter(standing(on) == "in_force").drop("exit_date")
         reserves = scan(files[part][1]).select("policy_id", "method", "reserve", "unfloored").collect()
-        for method in methods:
+        for method in dict.fromkeys([*methods, *previous.manifest.net_methods[:1]]):
             records = records.join(held_columns(reserves, method, "opening"), on="policy_id", maintain_order="left")
         if previous.manifest.parts("gpv"):
             names = {"gpv_basis": "opening.gpv_basis", "reserve": "opening.gpv", "calculated": "opening.gpv.calculated"}
-            held = scan(previous.files("gpv")[part]).select("policy_id", *names).rename(names).collect()
-            records = records.join(held, on="policy_id", maintain_order="left")
+            gross = scan(previous.files("gpv")[part]).select("policy_id", *names).rename(names).collect()
+            records = records.join(gross, on="policy_id", maintain_order="left")
         records = records.with_columns(col("shard").fill_null(part % len(shards)))
-        pieces = records.drop("missing").partition_by("shard", as_dict=True, include_key=False)
+        held = held_and_missing(records, next(iter([*methods, *previous.manifest.net_methods, GPV])))
+        spare = (f"^opening\\.{each}(\\..*)?$" for each in previous.manifest.net_methods if each not in methods)
+        pieces = records.drop("missing", *spare).partition_by("shard", as_dict=True, include_key=False)
         saved = {
             shard: Scratch.save(piece, work / f"opening-{part}-{shard}.arrow") for (shard,), piece in pieces.items()
         }
-        return saved, held_and_missing(records, methods[0] if methods else GPV)
+        return saved, held
 
     dealt = list(in_parallel(deal, range(len(files))))
     for pieces, _ in dealt:

@@ -11,7 +11,7 @@ import polars as pl
 from polars import col
 
 from valuation.basis.gpv import GPV
-from valuation.basis.load import parse_settings
+from valuation.basis.load import stored_settings
 from valuation.errors import InputError
 from valuation.maths.model import Model
 from valuation.schema import GPV_DATASETS
@@ -47,7 +47,7 @@ def keep_model(run: Run, folder: Path) -> None:
 
 @lru_cache(maxsize=1)
 def kept_model(folder: Path, fingerprint: str) -> Model:
-    settings = parse_settings(json.loads((folder / "basis.json").read_bytes()), "the previous run's basis")
+    settings = stored_settings(json.loads((folder / "basis.json").read_bytes()), "the previous run's basis")
     return Model.stored(settings, lambda name: scan(folder / f"{name}.parquet").collect())
 
 

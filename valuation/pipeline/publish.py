@@ -101,7 +101,7 @@ def publish(job: Job, book: Ingested, joined: Joined, receipts: list[Receipt]) -
             *map(str, doubts),
         ],
         doubts=doubts,
-        control_totals=joined.controls,
+        control_totals=joined.controls.model_copy(update={} if request.ledger else {"ledger_rows": 0}),
         reserves=merged(
             [
                 *(total for each in receipts for total in each.reserves),

@@ -47,6 +47,11 @@ class Request:
     lang: str = "en"
     shard_size: int | None = None
     fail_on_doubt: bool = False
+    ledger: bool = True
+
+    def __post_init__(self) -> None:
+        if not (self.ledger or self.date):
+            raise InputError("--no-ledger needs --date. Without a date, the ledger is the result.")
 
     @classmethod
     def of(cls, arguments: Mapping[str, Any], **resolved: Any) -> Self:

@@ -11,7 +11,7 @@ from pathlib import Path
 import duckdb
 import polars as pl
 
-from valuation.basis.load import parse_settings
+from valuation.basis.load import stored_settings
 from valuation.errors import InputError, ValuationError
 from valuation.findings.doubts import Doubt
 from valuation.ingest.assumptions.load import Assumptions
@@ -40,7 +40,7 @@ Progress = Callable[[str], None]
 
 def ingest(job: Job) -> Ingested:
     files = {name: extract.path for name, extract in job.extracts.items()}
-    return ingest_files(files, parse_settings(job.settings, "basis"), job.request.date, Staging(job.request.out).work)
+    return ingest_files(files, stored_settings(job.settings), job.request.date, Staging(job.request.out).work)
 
 
 def join(job: Job, book: Ingested) -> Joined:
@@ -82,7 +82,7 @@ class Outcome:
 def _as_before(job: Job, run: Run) -> Outcome:
     """A run that is up to date. The folder of extracts may have gained a file that is not read."""
     manifest = run.manifest
-    fresh = doubts_of(job.counts, [], parse_settings(job.settings, "basis"))
+    fresh = doubts_of(job.counts, [], stored_settings(job.settings))
     doubts = [*(manifest.doubts or ()), *(each for each in fresh if each not in (manifest.doubts or ()))]
     if job.request.fail_on_doubt:
         refuse_doubts(None if manifest.doubts is None else doubts)
@@ -103,6 +103,8 @@ def _up_to_date(job: Job) -> Run | None:
         return None
     is_same = run.manifest.fingerprint == job.fingerprint
     damage = run.damage() if is_same else []
+    if is_same and request.ledger and not run.manifest.has_ledger:
+        damage.append("it has no ledger")
     is_older = run.manifest.versions["life-valuation"] != __version__ or run.manifest.doubts is None
     if is_same and not damage and not (request.replace and is_older):
         refuse_rejects(run.manifest.control_totals, run.manifest.rejects, request.strict)
@@ -180,6 +182,8 @@ def execute(request: Request, steps: Steps, progress: Progress) -> Outcome:
             if request.report and (request.lang != "en" or not has_reports):
                 write_reports(run, request.lang)
             return outcome
-        with staging.building(f"{job.fingerprint} {request.shard_size} {__version__} {pl.__version__}"):
+        with staging.building(
+            f"{job.fingerprint} {request.shard_size} {request.ledger} {__version__} {pl.__version__}"
+        ):
             manifest = _build(job, _stage_assumptions(assumptions, staging), steps, progress)
     return Outcome(Run(request.out, manifest), False, manifest.doubts or [], manifest.warnings)

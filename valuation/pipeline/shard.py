@@ -10,7 +10,7 @@ from pathlib import Path
 
 import polars as pl
 
-from valuation.basis.load import parse_settings
+from valuation.basis.load import stored_settings
 from valuation.findings.doubts import Count
 from valuation.maths.gross.movement import OPENING
 from valuation.maths.model import Model
@@ -49,9 +49,7 @@ class Receipt(Record):
 
 @lru_cache(maxsize=1)
 def _model(settings: str, folder: Path, fingerprint: str) -> Model:
-    return Model.stored(
-        parse_settings(json.loads(settings), "basis"), lambda name: scan(folder / part_name(name, 0)).collect()
-    )
+    return Model.stored(stored_settings(json.loads(settings)), lambda name: scan(folder / part_name(name, 0)).collect())
 
 
 def staged_model(job: Job) -> Model:
@@ -61,7 +59,8 @@ def staged_model(job: Job) -> Model:
 
 def scope_of(job: Job) -> Scope:
     before = kept_model(Staging(job.request.out).work / "previous", job.fingerprint) if job.follows_gpv else None
-    return Scope(staged_model(job), job.request.date, job.previous.valuation_date if job.previous else None, before)
+    since = job.previous.valuation_date if job.previous else None
+    return Scope(staged_model(job), job.request.date, since, before, job.request.ledger)
 
 
 def parts_of(policies: pl.DataFrame, scope: Scope, opening: pl.DataFrame | None = None) -> Iterator[Part]:

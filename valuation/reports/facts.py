@@ -11,7 +11,7 @@ from duckdb import DuckDBPyConnection
 from polars import col
 
 from valuation.basis.gpv import GPV
-from valuation.basis.load import parse_settings
+from valuation.basis.load import stored_settings
 from valuation.basis.settings import Settings
 from valuation.database import script
 from valuation.errors import ValuationError
@@ -77,7 +77,7 @@ class Facts:
 
     @cached_property
     def settings(self) -> Settings:
-        return parse_settings(self.manifest.basis, "the run's basis")
+        return stored_settings(self.manifest.basis)
 
     @property
     def headline(self) -> str:

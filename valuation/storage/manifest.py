@@ -114,6 +114,10 @@ class Manifest(Record):
     outputs: dict[str, DataFile]
 
     @property
+    def has_ledger(self) -> bool:
+        return bool(self.parts("ledger"))
+
+    @property
     def methods(self) -> list[str]:
         return list(self.basis["methods"])
 

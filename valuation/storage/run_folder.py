@@ -7,7 +7,7 @@ from pathlib import Path
 
 import polars as pl
 
-from valuation.basis.load import parse_settings
+from valuation.basis.load import stored_settings
 from valuation.errors import InputError
 from valuation.maths.model import Model
 from valuation.storage.added_columns import added_columns
@@ -44,9 +44,7 @@ class Run:
 
     def model(self) -> Model:
         """The run's own copy of its basis and rates."""
-        return Model.stored(
-            parse_settings(self.manifest.basis, "the run's basis"), lambda name: self.scan(name).collect()
-        )
+        return Model.stored(stored_settings(self.manifest.basis), lambda name: self.scan(name).collect())
 
     def records(self, path: Path) -> pl.LazyFrame:
         """One file of `policies`, with every column of a record under its own name, whichever release wrote it."""

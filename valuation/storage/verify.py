@@ -13,7 +13,7 @@ from valuation.storage.views import attach
 
 
 def _reserves(connection: DuckDBPyConnection, run: Run) -> list[Total]:
-    queries = [("reserves_by_year", {"years": list(SAMPLED_YEARS)})]
+    queries = [("reserves_by_year", {"years": list(SAMPLED_YEARS)})] if run.manifest.has_ledger else []
     queries += [("summary", {})] if run.manifest.valuation_date else []
     queries += [("movement", {})] if run.manifest.previous else []
     queries += [("gpv_movement", {})] if run.manifest.parts("gpv_movement") else []
@@ -30,7 +30,8 @@ def _control_totals(connection: DuckDBPyConnection, run: Run) -> list[str]:
     for outcome, currency, rows, amount in connection.execute(script("controls/records")).fetchall():
         counts[outcome] += rows
         amounts[outcome] |= {} if amount is None else {currency: amount}
-    ((ledger_rows, premium_rows, distinct),) = connection.execute(script("controls/rows")).fetchall()
+    ((premium_rows, distinct),) = connection.execute(script("controls/rows")).fetchall()
+    ledger_rows = connection.execute("SELECT count(*) FROM ledger").fetchall()[0][0] if manifest.has_ledger else 0
     paths = literal_paths([run.folder / name for name in manifest.outputs])
     stored = connection.execute("SELECT sum(num_rows) FROM parquet_file_metadata($paths)", {"paths": paths}).fetchall()
     facts = manifest.basis, manifest.inputs, manifest.tables, manifest.valuation_date, manifest.previous

@@ -19,7 +19,8 @@ _SQL_TYPES = {TEXT: "VARCHAR", COUNT: "BIGINT", REAL: "DOUBLE", CENTS: "DECIMAL(
 def _views(run: Run) -> dict[str, str]:
     """Each view that the run's datasets can feed, and its query, in the order in which they can be made."""
     manifest, has_gpv = run.manifest, GPV in run.manifest.methods
-    names = ["reserves_by_year", *(["gpv_summary", "sensitivities"] if has_gpv else [])]
+    names = ["reserves_by_year"] if manifest.has_ledger else []
+    names += ["gpv_summary", "sensitivities"] if has_gpv else []
     names += ["reserves_by_basis", "runoff"] if manifest.valuation_date else []
     names += ["movement_totals", "movement_counts"] if manifest.previous else []
     names += ["gpv_movement_totals"] if manifest.parts("gpv_movement") else []

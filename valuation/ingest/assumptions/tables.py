@@ -32,7 +32,8 @@ def _law(given: dict[str, Any], place: str) -> Rates:
     for key, value in parameters.items():
         if key not in wanted:
             raise InputError(f"{place}: unknown key '{key}' for {name}. {suggest(key, wanted)}")
-        if type(value) not in (int, float) or (key == "omega" and (type(value) is not int or not 1 <= value <= OLDEST)):
+        is_number = isinstance(value, int | float) and not isinstance(value, bool)
+        if not is_number or (key == "omega" and (type(value) is not int or not 1 <= value <= OLDEST)):
             kind = f"a whole age from 1 to {OLDEST}" if key == "omega" else "a number"
             raise InputError(f"{place}: {key} must be {kind}.")
     if missing := [key for key, each in wanted.items() if each.default is each.empty and key not in parameters]:

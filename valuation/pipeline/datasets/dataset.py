@@ -30,6 +30,7 @@ class Scope:
     on: datetime.date | None = None
     since: datetime.date | None = None
     before: Model | None = None  # the previous run's, where both runs have the method gpv
+    ledger: bool = True
 
     @property
     def settings(self) -> Settings:
@@ -67,7 +68,8 @@ class Part:
 
     @cached_property
     def gross(self) -> GrossValues | None:
-        return value_gross(self.batch, self.scope.model, self.scope.on) if self.scope.model.gross else None
+        scope = self.scope
+        return value_gross(self.batch, scope.model, scope.on, scope.ledger) if scope.model.gross else None
 
     @property
     def period(self) -> Period:

@@ -79,6 +79,7 @@ PREMIUMS = Dataset(
 )
 LEDGER = Dataset(
     "ledger",
+    when=lambda scope: scope.ledger,
     rows=lambda part: ledger_rows(part.batch, {GPV: part.gross.ledger} if part.gross else {}),
     totals=lambda part: [*_ledger_totals(part), *_gpv_totals(part)],
     controls=lambda run: {"ledger rows": (run.rows("ledger"), run.control_totals.ledger_rows)},

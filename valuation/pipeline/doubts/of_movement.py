@@ -13,7 +13,7 @@ MOST_MISSING = 0.01
 
 def held_and_missing(opening: pl.DataFrame, method: str) -> pl.DataFrame:
     """Some of the previous run's policies in force, added up by currency and by whether they are `missing`."""
-    held = pl.coalesce(col(f"^opening\\.{method}$"), 0.0)  # a first gross premium valuation may follow no like reserve
+    held = col(f"opening.{method}").fill_null(0)
     return (
         opening.with_columns(held=held)
         .group_by("currency", "missing")
