@@ -12,6 +12,7 @@ from valuation.errors import InputError
 from valuation.ingest.files.grid import limit_unpacking
 
 BLOCK_BYTES = 12 << 20
+SHORT_BYTES = 256 << 10  # too little for another thread to be worth starting
 LONGEST_LINE = 1 << 20
 MOST_UNPACKED = 32 << 30
 GUESSED = "cp1252"
@@ -65,6 +66,7 @@ class Decoder:
         self.guessed = False
         with path.open("rb") as file:
             self.packed = file.read(2) == b"\x1f\x8b"
+        self.is_short = path.stat().st_size < SHORT_BYTES
 
     def _raw(self, size: int) -> Iterator[bytes]:
         unpacked = 0

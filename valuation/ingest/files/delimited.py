@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 import re
 from collections.abc import Iterator, Sequence
 from itertools import islice
@@ -45,10 +46,21 @@ def _lines(data: bytes) -> int:
     return int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
 
 
+def _best_fit(heads: dict[str, list[Row]], fit: Fit, ceiling: Fit | None) -> tuple[str, int]:
+    """The first separator that fits best, and how well. One whose `ceiling` is below another's fit is not tried."""
+    ceilings = {mark: ceiling(head) if ceiling else math.inf for mark, head in heads.items()}
+    fits: dict[str, int] = {}
+    for mark in sorted(heads, key=ceilings.__getitem__, reverse=True):
+        if all(ceilings[mark] >= found for found in fits.values()):
+            fits[mark] = fit(heads[mark])
+    best = max((mark for mark in heads if mark in fits), key=fits.__getitem__)
+    return best, fits[best]
+
+
 class Delimited:
     sheet: str | None = None
 
-    def __init__(self, name: str, decoder: Decoder, fit: Fit) -> None:
+    def __init__(self, name: str, decoder: Decoder, fit: Fit, ceiling: Fit | None = None) -> None:
         self.name, self.decoder = name, decoder
         text = b"".join(islice(self.decoder.blocks(256 << 10), 2)).decode().replace("\r\n", "\n")
         if not text.strip():
@@ -57,9 +69,8 @@ class Delimited:
         separators = [declared[1]] if declared else [mark for mark in SEPARATORS if mark in text] or [","]
         heads = {mark: list(islice(_rows(text, mark), HEAD_ROWS)) for mark in separators}
         limit_columns(name, max((len(row.cells) for head in heads.values() for row in head), default=0))
-        fits = {mark: fit(head) for mark, head in heads.items()}
-        self.separator = max(fits, key=fits.__getitem__)
-        self.head, self.fit = heads[self.separator], fits[self.separator]
+        self.separator, self.fit = _best_fit(heads, fit, ceiling)
+        self.head = heads[self.separator]
         self.trailing = 0
 
     def describe(self) -> str:
@@ -151,7 +162,8 @@ class Delimited:
     def body(self, header: Row, wanted: Sequence[int], others: Sequence[int] = ()) -> Iterator[Block]:
         width = self._width(header)
         skip, first, unfinished = header.end, header.end + 1, b""
-        for data in ahead(self.decoder.blocks()):
+        blocks = self.decoder.blocks()
+        for data in blocks if self.decoder.is_short else ahead(blocks):
             start = 0
             while skip and start < len(data):
                 start, skip = data.index(b"\n", start) + 1, skip - 1

@@ -69,16 +69,16 @@ def list_extracts(given: Sequence[Path], tables: Sequence[Path] = ()) -> tuple[d
     return {Path(*path.parts[-depth:]).as_posix(): path for path in paths}, passed_over
 
 
-def _text_grids(name: str, decoder: Decoder, fit: Fit) -> Sequence[Grid]:
+def _text_grids(name: str, decoder: Decoder, fit: Fit, ceiling: Fit | None) -> Sequence[Grid]:
     if sheets := read_markup(decoder, name):
         return sheets
-    delimited = Delimited(name, decoder, fit)
+    delimited = Delimited(name, decoder, fit, ceiling)
     is_plain = delimited.fit >= FEWEST_COLUMNS
     return [delimited if is_plain else read_fixed_width(name, decoder, fit, delimited.fit) or delimited]
 
 
-def open_grids(path: Path, name: str, encoding: str | None, fit: Fit) -> Sequence[Grid]:
-    """One grid, or one for each sheet of a workbook."""
+def open_grids(path: Path, name: str, encoding: str | None, fit: Fit, ceiling: Fit | None = None) -> Sequence[Grid]:
+    """One grid, or one for each sheet of a workbook. `ceiling` is a quick upper bound on `fit`."""
     try:
         with path.open("rb") as file:
             start = file.read(4)
@@ -92,4 +92,4 @@ def open_grids(path: Path, name: str, encoding: str | None, fit: Fit) -> Sequenc
         return read_sheets(path, name, zipped=start.startswith(b"PK"))
     if start == b"%PDF":
         raise InputError(f"{name} is a PDF. Export the data as CSV, a workbook or Parquet.")
-    return _text_grids(name, Decoder(path, name, encoding), fit)
+    return _text_grids(name, Decoder(path, name, encoding), fit, ceiling)

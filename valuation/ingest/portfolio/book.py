@@ -17,7 +17,7 @@ from valuation.findings.reading import SourceReading
 from valuation.ingest.files.find import open_grids
 from valuation.ingest.files.grid import Grid
 from valuation.ingest.portfolio.source import Chunk, Source
-from valuation.ingest.portfolio.step1_header.find import header_fit
+from valuation.ingest.portfolio.step1_header.find import fit_ceiling, header_fit
 from valuation.ingest.portfolio.step5_account.account import account_of, doubts_of
 from valuation.ingest.vocabulary.spellings import key
 from valuation.threads import ahead
@@ -71,7 +71,9 @@ def _open(name: str, grid: Grid, settings: Settings, on: date | None) -> Source:
 def open_sources(files: Mapping[str, Path], settings: Settings, on: date | None) -> Iterator[Source]:
     for name, path in files.items():
         own = settings.input.for_file(name)
-        grids = open_grids(path, name, own.encoding, partial(header_fit, settings=own))
+        grids = open_grids(
+            path, name, own.encoding, partial(header_fit, settings=own), partial(fit_ceiling, settings=own)
+        )
         with _about(name):
             chosen = _choose_sheets(name, grids, settings.input) if grids[0].sheet else grids
         sources = [_open(name if len(chosen) == 1 else f"{name}[{grid.sheet}]", grid, settings, on) for grid in chosen]

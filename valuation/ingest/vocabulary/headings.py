@@ -59,6 +59,7 @@ class Units:
     unknown: tuple[str, ...] = ()
 
 
+@lru_cache(maxsize=4096)
 def read_units(text: str) -> Units:
     per_mille = any(found != "%" for found in re.findall(_RATE, plain(text)))
     text = re.sub(_RATE, " percent ", re.sub(_INSTALMENT, " instalment ", plain(text)))

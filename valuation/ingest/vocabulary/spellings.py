@@ -4,6 +4,7 @@ import re
 import tomllib
 import unicodedata
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from importlib.resources import files
 
 SPELLINGS = tomllib.loads(files("valuation.ingest.vocabulary").joinpath("spellings.toml").read_text(encoding="utf-8"))
@@ -29,6 +30,7 @@ def phrases(text: str) -> set[str]:
     return {"".join(found[start : start + length]) for start in range(len(found)) for length in range(1, 6)}
 
 
+@lru_cache(maxsize=4096)
 def key(text: str) -> str:
     """What is left of a text when case, spacing and punctuation do not count. A mark between digits does count."""
     return "".join(words(re.sub(r"(?<=\d)[.,](?=\d)", "dot", text)))

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection
 from dataclasses import dataclass, replace
-from itertools import zip_longest
+from itertools import chain, pairwise, zip_longest
 
 from valuation.basis.input import Reading
 from valuation.ingest.files.grid import Row
@@ -130,16 +130,17 @@ def _merged(top: Row, bottom: Row, settings: Reading) -> Row | None:
 
 def is_ruled(cells: list[str]) -> bool:
     """The row is blank, a ruled line, or numbers the columns as in (1), (2), (3)."""
-    numbers = [key(cell) for cell in cells if cell.strip()]
-    counts_up = len(numbers) > 3 and numbers == [str(number + 1) for number in range(len(numbers))]
-    return counts_up or all(re.fullmatch(r"[\s\-=_+*\x1a\x00]*", cell) for cell in cells)
+    filled = [cell for cell in cells if cell.strip()]
+    counts_up = len(filled) > 3 and all(key(cell) == str(number) for number, cell in enumerate(filled, 1))
+    return counts_up or bool(re.fullmatch(r"[\s\-=_+*\x1a\x00]*", "".join(filled)))
 
 
 def find_header(rows: list[Row], settings: Reading) -> Row | None:
     """The first row that has every required column, or failing that the one with most known headings."""
-    rows = [row for row in rows if not is_ruled(row.cells)]
+    written = (row for row in rows if not is_ruled(row.cells))
     best, most = None, 0
-    for row, below in zip_longest(rows, rows[1:]):
+    for row, below in pairwise(chain(written, [None])):
+        assert row
         if len(row.cells) < 2 or not any(known_headings(each.cells, settings) for each in (row, below) if each):
             continue
         row = (below and _merged(row, below, settings)) or row
@@ -154,3 +155,8 @@ def header_fit(rows: list[Row], settings: Reading) -> int:
     """The number of known headings, and 100 more if they include every required column."""
     header = find_header(rows, settings)
     return known_headings(header.cells, settings) + 100 * _is_complete(header.cells, settings) if header else 0
+
+
+def fit_ceiling(rows: list[Row], settings: Reading) -> int:
+    """What `header_fit` cannot exceed, from the number of cells alone."""
+    return max((len(row.cells) for row in rows), default=0) + len(settings.headings) + 100
