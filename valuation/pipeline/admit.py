@@ -12,6 +12,7 @@ from valuation.errors import ValuationError
 from valuation.findings.doubts import Count, observe
 from valuation.findings.rejects import Check, screen, sift
 from valuation.ingest.assumptions.mortality.oddities import TableOddity
+from valuation.ingest.portfolio.by_file import in_file_order, is_among
 from valuation.maths.contract.bases import with_rank
 from valuation.maths.contract.cover import WHOLE_LIFE, cover_checks, with_cover
 from valuation.maths.contract.dates import age_at_issue, standing
@@ -127,7 +128,7 @@ class Admission:
         """The accepted records, resolved; and every problem of the others, the `earlier` ones included."""
         rows, problems = records, [earlier]
         repeated, found = screen(rows, [self.duplicates])
-        withheld = col("source_row").is_in(earlier.filter(col("policy_id").is_null())["source_row"].implode())
+        withheld = is_among(earlier.filter(col("policy_id").is_null()), *SOURCE)
         problems.append(
             found.with_columns(pl.when(~withheld).then(col("policy_id", "value")).name.keep())
         )  # it may be a name
@@ -170,8 +171,8 @@ class Admission:
             undated = col("status").is_in(EXITS) & col("exit_date").is_null()
             self._warn(rows, undated, "have an exit status but no exit date. They count as having left.")
         self._add_policies({"accepted": float(rows["policy_count"].sum())})
-        every = pl.concat(problems).sort("source_row", maintain_order=True)
-        if rows.height + every["source_row"].n_unique() != records.height:
+        every = in_file_order(pl.concat(problems), records["source_file"].unique(maintain_order=True))
+        if rows.height + every.n_unique(list(SOURCE)) != records.height:
             raise ValuationError("A control total failed: the joins lost or doubled a record. Nothing was published.")
         wanted = [*RECORD, *SOURCE, "contract_id", "premium_per", *kept]
         fitted = {"pays_for_term": pl.Boolean(), "gpv_basis": pl.String()}

@@ -10,8 +10,8 @@ from pathlib import Path
 from valuation.basis.settings import Settings
 from valuation.findings.doubts import Count
 from valuation.findings.reading import SourceReading
+from valuation.ingest.portfolio.batch import Chunk
 from valuation.ingest.portfolio.book import open_sources, read_book
-from valuation.ingest.portfolio.source import Chunk
 from valuation.ingest.portfolio.step5_account.account import uneven_columns
 from valuation.money import add_up, sums_assured
 from valuation.pipeline.doubts.of_files import absent_files

@@ -121,7 +121,7 @@ def join_book(
         ):
             saved = Scratch.save(piece, parts.scratch / f"policies-{number}-{key}.arrow")
             pieces.append(Piece(number, key, saved))
-        refused = problems.unique("source_row")
+        refused = problems.unique(list(SOURCE))
         counts = Counter(
             rejected=refused.height,
             rejected_without_amount=refused["sum_assured"].null_count(),

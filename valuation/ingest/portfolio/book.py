@@ -6,8 +6,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import date
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Generic, TypeVar
+
+import polars as pl
 
 from valuation.basis.input import Input, Reading
 from valuation.basis.settings import Settings
@@ -16,11 +19,12 @@ from valuation.findings.doubts import Count
 from valuation.findings.reading import SourceReading
 from valuation.ingest.files.find import open_grids
 from valuation.ingest.files.grid import Grid
-from valuation.ingest.portfolio.source import Chunk, Source
+from valuation.ingest.portfolio.batch import Batch, Chunk
+from valuation.ingest.portfolio.small_sources import SmallSources
+from valuation.ingest.portfolio.source import Source
 from valuation.ingest.portfolio.step1_header.find import fit_ceiling, header_fit
 from valuation.ingest.portfolio.step5_account.account import account_of, doubts_of
 from valuation.ingest.vocabulary.spellings import key
-from valuation.threads import ahead
 
 T = TypeVar("T")
 
@@ -81,8 +85,53 @@ def open_sources(files: Mapping[str, Path], settings: Settings, on: date | None)
         yield from sources
 
 
-def _chunks(source: Source) -> Iterator[Chunk]:
-    return map(source.records, ahead(map(source.read, ahead(source.cells()))))
+Large = tuple[Source, Iterator[pl.DataFrame]]  # with its cells
+
+
+def _gathered(sources: Iterator[Source]) -> Iterator[SmallSources | Large]:
+    """In the book's order. An error waits for the sources before it, since they may have one of their own."""
+    small = SmallSources()
+    try:
+        for source in sources:
+            cells = source.cells()
+            with _about(source.name):
+                first = next(cells, None)
+            if source.is_small:
+                small.add(source, first)
+            if not source.is_small or small.is_full:
+                yield small
+                small = SmallSources()
+            if first is not None and not source.is_small:
+                yield source, chain([first], cells)
+    except InputError:
+        yield small
+        raise
+    yield small
+
+
+def _read_large(
+    source: Source, cells: Iterator[pl.DataFrame], store: Callable[[Chunk], T]
+) -> list[tuple[T, list[Count]]]:
+    with _about(source.name):
+        chunks = [(store(chunk), chunk.counts) for chunk in Batch([source]).chunks(cells)]
+        if source.typed.must_read_again():
+            chunks = [(store(chunk), chunk.counts) for chunk in Batch([source]).chunks(source.cells())]
+    return chunks
+
+
+def _read(sources: Iterator[Source], store: Callable[[Chunk], T], book: Book[T]) -> Iterator[Source]:
+    """Add the chunks to the book, and give each source once it is read and its conventions are settled."""
+    for each in _gathered(sources):
+        if isinstance(each, SmallSources):
+            done, chunks = each.sources, [(store(chunk), chunk.counts) for chunk in each.chunks()]
+        else:
+            done, chunks = [each[0]], _read_large(*each, store)
+        book.chunks += [stored for stored, _ in chunks]
+        book.counts += [count for _, counts in chunks for count in counts]
+        for source in done:
+            with _about(source.name):
+                source.typed.settled()
+            yield source
 
 
 def _refuse_unused(settings: Reading, headings: set[str], sheets: set[str]) -> None:
@@ -104,14 +153,9 @@ def read_book(sources: Iterator[Source], settings: Input, store: Callable[[Chunk
     book: Book[T] = Book()
     # For `[input]` and then each of its `files` that matches any: the headings and the sheets that it applies to.
     found: dict[int, tuple[set[str], set[str]]] = defaultdict(lambda: (set(), set()))
-    for source in sources:
-        with _about(source.name):
-            chunks = [(store(chunk), chunk.counts) for chunk in _chunks(source)]
-            if source.typed.must_read_again():
-                chunks = [(store(chunk), chunk.counts) for chunk in _chunks(source)]
-        book.chunks += [stored for stored, _ in chunks]
+    for source in _read(sources, store, book):
         book.reading.append(account_of(source))
-        book.counts += [*(count for _, counts in chunks for count in counts), *doubts_of(source)]
+        book.counts += doubts_of(source)
         book.extents.setdefault(source.grid.name, []).append(source.extent)
         grid = source.grid
         for place in (0, *(at for at, each in enumerate(settings.files, 1) if each.matches(grid.name, grid.sheet))):

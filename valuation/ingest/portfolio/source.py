@@ -1,8 +1,7 @@
-"""One file or sheet, taken through the numbered steps to chunks of typed and checked records."""
+"""One file or sheet, taken through steps 1 and 2 to chunks of cells, and what is noted of it for its account."""
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 from datetime import date
 
 import polars as pl
@@ -10,9 +9,8 @@ from polars import col
 
 from valuation.basis.input import Reading
 from valuation.basis.settings import Settings
-from valuation.findings.doubts import Count, added, observe
-from valuation.findings.rejects import Check, screen
-from valuation.ingest.files.grid import TYPED, Block, Grid, Row
+from valuation.findings.doubts import Count, added
+from valuation.ingest.files.grid import Block, Grid, Row
 from valuation.ingest.portfolio.step1_header.find import find_header, positions_of
 from valuation.ingest.portfolio.step1_header.keys import key_positions, longer_keys
 from valuation.ingest.portfolio.step1_header.positions import map_columns
@@ -20,32 +18,14 @@ from valuation.ingest.portfolio.step2_rows import formulas
 from valuation.ingest.portfolio.step2_rows.layout import Layout
 from valuation.ingest.portfolio.step2_rows.totals import TotalLines
 from valuation.ingest.portfolio.step3_cells.shown import Shown
-from valuation.ingest.portfolio.step3_cells.typed_cells import TypedCells, Values
-from valuation.ingest.portfolio.step4_records import resolve
+from valuation.ingest.portfolio.step3_cells.typed_cells import TypedCells
 from valuation.ingest.portfolio.step4_records.context import Context
-from valuation.ingest.portfolio.step4_records.plans import plan_codes
-from valuation.ingest.portfolio.step4_records.privacy import broken_rows, without_personal_data
-from valuation.ingest.portfolio.step4_records.signs import record_signs
 from valuation.ingest.portfolio.step5_account.unread_columns import unread_columns
-from valuation.ingest.vocabulary.headings import harmless_kind
+from valuation.ingest.values.instants import may_be_bare_utc
 from valuation.money import sums_assured
-from valuation.schema import COUNT, DATASETS, LARGEST_AMOUNT, RECORD, SOURCE, TEXT
+from valuation.schema import COUNT, DATES, LARGEST_AMOUNT, TEXT
 
-Read = tuple[pl.DataFrame, Values]
 ROWS_AT_A_TIME = 150_000
-# What the join needs of a record, besides its kept columns.
-STAGED = [*RECORD, *SOURCE, "contract_id", "birth_date", "birth_date_2", "term_to_age", "premium_to_age"]
-STAGED += ["says_in_force", "premium_per", "rejected"]
-
-
-@dataclass(frozen=True)
-class Chunk:
-    """`rows` has every record that is not `excluded`, with `rejected` set on those that have `problems`."""
-
-    rows: pl.DataFrame
-    problems: pl.DataFrame
-    excluded: pl.DataFrame
-    counts: list[Count]
 
 
 def kept(name: str) -> str:
@@ -80,6 +60,7 @@ class Source:
         self.extent = Count("", "", file=self.name)  # all of its policies, for a doubt that touches them all
         self.unread = unread_columns(self.header.cells, self.used, self.context.input.ignore)
         self.oddities: set[str] = set()
+        self.is_small = False  # whether it has ended within its first chunk
         self.typed.start_pass()
 
     def _ragged(self, rows: list[Row]) -> pl.DataFrame:
@@ -117,10 +98,16 @@ class Source:
             self.rows += cells.height
             pending.append(cells)
             if sum(map(len, pending)) >= ROWS_AT_A_TIME:
-                yield pl.concat(pending, rechunk=True)
+                yield self._chunk(pending)
                 pending = []
+        self.is_small = self.rows < ROWS_AT_A_TIME
         if sum(map(len, pending)):
-            yield pl.concat(pending, rechunk=True)
+            yield self._chunk(pending)
+
+    def _chunk(self, blocks: list[pl.DataFrame]) -> pl.DataFrame:
+        cells = pl.concat(blocks, rechunk=True).with_columns(source_file=pl.lit(self.name))
+        self._notice_letters(cells)
+        return cells
 
     def _notice_letters(self, cells: pl.DataFrame) -> None:
         for name in filter(self.context.has, ("policy_id", "plan")) if "assumed" in self.grid.describe() else ():
@@ -130,80 +117,24 @@ class Source:
                     f"{name} has letters beyond ASCII, read as Windows-1252. If they look wrong, set [input] encoding."
                 )
 
-    def read(self, cells: pl.DataFrame) -> Read:
-        return cells, self.typed.read(cells, self.shown)
+    def reads_like(self, other: "Source") -> bool:
+        mine, theirs = ((each.header.cells, each.columns, each.context.input) for each in (self, other))
+        return mine == theirs
 
-    def _carried(self, cells: pl.DataFrame) -> list[pl.Series | pl.Expr]:
-        """The columns that go with a record as they are: those that are kept, and those that could lengthen its key."""
-        texts = {kept(name): cells[str(at)].str.strip_chars().str.strip_suffix(TYPED) for name, at in self.keep.items()}
-        return [
-            *(texts.get(name, pl.lit(None, TEXT)).alias(name) for name in map(kept, self.settings.input.kept)),
-            *(
-                cells[str(at)].hash().cast(pl.UInt32, wrap_numerical=True).alias(name)
-                for name, at in self.longer_keys.items()
-            ),
-        ]
+    def can_share(self, cells: pl.DataFrame) -> bool:
+        """Whether each of these cells reads the same among those of other sources."""
+        dates = (cells[str(column.position)] for name, column in self.columns.items() if name in DATES)
+        return self.shown.adds_nothing and not any(map(may_be_bare_utc, dates))
 
-    def _checks(self) -> list[Check]:
-        whole = col("fields").is_null()
-        message = pl.format(
-            f"The row has {{}} fields and the header {len(self.header.cells)}. Look for a stray or lost separator.",
-            "fields",
-        )
-        own = resolve.checks(self.typed.fields, self.context)
-        return [Check("field_count", None, ~whole, message), *(check.only_where(whole) for check in own)]
+    def add_to_totals(self, amounts: pl.DataFrame) -> None:
+        """A large source may have total lines that are yet to be seen."""
+        if self.layout.totals or not self.is_small:
+            self.total_lines.add(amounts.filter(col("sum_assured").abs() <= LARGEST_AMOUNT), list(self.layout.totals))
 
-    def records(self, read: Read) -> Chunk:
-        cells, values = read
-        rows = self.typed.typed(cells, values, with_product_cell=bool(plan_codes(self.settings)))
-        rows = rows.with_columns(source_file=pl.lit(self.name), source_row=cells["line"], fields=cells["fields"])
-        self._notice_letters(cells)
-        amounts = rows.select("source_row", "sum_assured").filter(col("sum_assured").abs() <= LARGEST_AMOUNT)
-        self.total_lines.add(amounts, list(self.layout.totals))
-        carried = cells.select("line", *self._carried(cells)).drop("line")
-        rows = resolve.resolved(rows, self.context).with_columns(
-            *carried,
-            contract_id=col("contract.policy_id")
-            if self.key
-            else col("policy_id")
-            if self.settings.input.has_contracts
-            else pl.lit(None, TEXT),
-        )
-        # A negative amount must not net off the sum assured of other rows that are left out.
-        is_countable = col("sum_assured").is_between(0, LARGEST_AMOUNT) & col("currency").is_not_null()
-        countable = pl.when(is_countable).then("sum_assured")
-        excluded = pl.DataFrame(schema=DATASETS["excluded"])
-        if rows["excluded"].count():
-            is_excluded = rows["excluded"].is_not_null() & rows["fields"].is_null()
-            excluded = rows.filter(is_excluded).with_columns(countable, reason="excluded").select(excluded.columns)
-            rows, cells = rows.filter(~is_excluded), cells.filter(~is_excluded)
-        rejected, problems = screen(rows, self._checks())
-        sound = rows = rows.with_columns(countable, rejected=rejected)
-        if problems.height:
-            broken = broken_rows(problems)
-            problems = without_personal_data(problems, broken, self._after_names())
-            is_sound = ~rows["source_row"].is_in(broken.implode())
-            sound, cells = rows.filter(is_sound), cells.filter(is_sound)
-            rows = rows.with_columns(pl.when(is_sound).then("plan"))
-        counts = self._observed(sound, cells)
-        return Chunk(rows.select(*STAGED, *carried.columns), problems.with_columns(countable), excluded, counts)
-
-    def _after_names(self) -> list[str]:
-        cells = self.header.cells
-        return [
-            name
-            for name, each in self.columns.items()
-            if each.position and harmless_kind(cells[each.position - 1]) == "personal"
-        ]
-
-    def _observed(self, rows: pl.DataFrame, cells: pl.DataFrame) -> list[Count]:
-        """The signs in these records. What can be judged only at the end of the source is noted for its account."""
-        if rows.height:
-            self.last_line = rows["source_row"][-1]
-            amounts = sums_assured(rows)
-            self.extent = added(
-                [self.extent, Count("", "", policies=float(rows["policy_count"].sum()), sum_assured=amounts)]
-            )
+    def note(self, rows: pl.DataFrame, cells: pl.DataFrame) -> None:
+        """Keep what can be judged of these records only at the end of the source."""
+        self.last_line = rows["source_row"][-1]
+        own = Count("", "", policies=float(rows["policy_count"].sum()), sum_assured=sums_assured(rows))
+        self.extent = added([self.extent, own])
         for position, column in self.unread.items():
             column.observe(cells[str(position)], rows)
-        return observe(rows, record_signs(rows, self.context))

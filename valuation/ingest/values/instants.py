@@ -34,6 +34,11 @@ def read_clocks(texts: pl.Series) -> pl.DataFrame:
     )
 
 
+def may_be_bare_utc(cells: pl.Series) -> bool:
+    """Whether any cell may stand at an Indonesian midnight in UTC. Its date then depends on the rest of its column."""
+    return cells.str.normalize("NFKC").str.contains(r"(?:1[5-7]|[3-5])[:.]00").any()
+
+
 def _local(day: str, zone: str) -> pl.Expr:
     instant = col(day).cast(pl.Datetime("us")) + pl.duration(seconds=col("seconds").cast(pl.Int64) - 60 * col("offset"))
     return instant.dt.replace_time_zone("UTC").dt.convert_time_zone(zone).dt.date()

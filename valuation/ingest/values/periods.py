@@ -13,7 +13,7 @@ from valuation.schema import TEXT, WHOLE
 
 _FOR_LIFE = {key(text) for text in SPELLINGS["terms"]["for_life"]}
 _TO_AGE = re.compile(rf"(?:{'|'.join(map(key, SPELLINGS['terms']['to_age']))})(\d{{1,3}})([a-z]*)")
-_NUMBER = re.compile(r"\+?([0-9]{1,4}(?:[.,][0-9]{1,20})?(?:e[+-]?0?[0-2])?)\s*([a-z]*)\.?")
+_NUMBER = re.compile(r"\+?0*([0-9]{1,4}(?:[.,][0-9]{1,20})?(?:e[+-]?0?[0-2])?)\s*([a-z]*)\.?")
 _YEARS_AND_MONTHS = re.compile(r"(\d{1,3})\s*([a-z]+)[\s,]*(\d{1,2})\s*([a-z]+)\.?")
 Period = tuple[int | None, str | None]  # a number, and the unit that its cell states
 

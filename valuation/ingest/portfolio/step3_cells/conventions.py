@@ -3,6 +3,8 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
+import numpy.typing as npt
 import polars as pl
 from polars import col
 
@@ -10,6 +12,7 @@ from valuation.basis.write import Setting, as_lines
 from valuation.errors import OpenQuestion
 
 SIDES = ("first", "second")
+Clue = npt.NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,17 @@ LETTER_P = Question(
 )
 
 
+def clues_in(values: pl.DataFrame) -> list[Clue]:
+    """Which cells can be read only the first way, which only the second, and which either way but differently."""
+    first, second = col("first"), col("second")
+    clues = values.select(
+        first=first.is_not_null() & second.is_null(),
+        second=second.is_not_null() & first.is_null(),
+        either=(first != second).fill_null(False),
+    )
+    return [clue.to_numpy() for clue in clues]
+
+
 @dataclass
 class Convention:
     """The evidence in one column of one file. Each example is a phrase that names the row."""
@@ -44,15 +58,9 @@ class Convention:
     ambiguous: str | None = None
     used: set[int | None] = field(default_factory=set)  # the answers that ambiguous cells were read with
 
-    def observe(self, values: pl.DataFrame, cells: pl.Series, lines: pl.Series) -> bool:
-        """Take in a block's evidence. Returns whether any of its cells is ambiguous."""
-        first, second = col("first"), col("second")
-        kinds = (
-            first.is_not_null() & second.is_null(),
-            second.is_not_null() & first.is_null(),
-            first != second,
-        )
-        rows = values.select(kind.arg_true().first().alias(str(place)) for place, kind in enumerate(kinds)).row(0)
+    def observe(self, clues: list[Clue], span: slice, cells: pl.Series, lines: pl.Series) -> bool:
+        """Take in the evidence of this file's span of a chunk. Returns whether any of its cells is ambiguous."""
+        rows = [span.start + int(clue[span].argmax()) if clue[span].any() else None for clue in clues]
         examples = [
             None if row is None else f"row {lines[row]}" + ("" if self.is_private else f" ('{cells[row]}')")
             for row in rows

@@ -103,6 +103,12 @@ class Shown:
                 cells = cells.clone().scatter(rows, texts)
         return cells
 
+    @property
+    def adds_nothing(self) -> bool:
+        """Whether `restate` leaves every cell as it is."""
+        from_1904 = isinstance(self.grid, Sheet) and self.grid.from_1904
+        return not (isinstance(self.grid, Typed) or from_1904 or any(self.codes.values()))
+
     def restate(self, name: str, cells: pl.Series, chunk: pl.DataFrame) -> pl.Series:
         """One column's cells in a chunk, with all that the file says of them written out."""
         column = self.columns[name]

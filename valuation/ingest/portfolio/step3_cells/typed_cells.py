@@ -1,11 +1,14 @@
 """From a chunk's text cells to typed columns, each beside the cells that could not be read."""
 
+from collections.abc import Sequence
+
+import numpy as np
 import polars as pl
 from polars import col
 
 from valuation.basis.input import Reading
 from valuation.ingest.portfolio.step1_header.find import Column
-from valuation.ingest.portfolio.step3_cells.conventions import DAY_ORDER
+from valuation.ingest.portfolio.step3_cells.conventions import DAY_ORDER, clues_in
 from valuation.ingest.portfolio.step3_cells.readers import field_for
 from valuation.ingest.portfolio.step3_cells.shown import Shown
 from valuation.ingest.values.cells import by_distinct
@@ -14,6 +17,8 @@ from valuation.schema import AMOUNTS, DATES, PORTFOLIO, TEXT
 from valuation.threads import in_parallel
 
 Values = dict[str, pl.DataFrame]  # by column, as its reader gives them
+Files = Sequence[tuple["TypedCells", slice]]  # those of a chunk, each with where its rows are
+FEWEST_FOR_THREADS = 5_000  # rows
 # What readers give besides values, and the columns for which later steps ask for it, as in `unit.term`.
 _NOTES: dict[str, tuple[pl.DataType, tuple[str, ...]]] = {
     "unread": (TEXT, tuple(PORTFOLIO)),
@@ -53,7 +58,8 @@ class TypedCells:
     def __init__(self, place: str, columns: dict[str, Column], key: list[int], settings: Reading) -> None:
         self.place, self.columns, self.key, self.settings = place, columns, key, settings
         self.fields = {name: field_for(name, column, settings) for name, column in columns.items()}
-        self.conventions = [field.convention for field in self.fields.values() if field.convention]
+        self.convention_of = {name: field.convention for name, field in self.fields.items() if field.convention}
+        self.conventions = list(self.convention_of.values())
         for convention in self.conventions:  # a shifted row can put a birth date in any column of dates
             convention.is_private = convention.question == DAY_ORDER and any(
                 name.startswith("birth") for name in columns
@@ -78,15 +84,28 @@ class TypedCells:
             texts = self._without_placeholders(name, cells[str(self.columns[name].position)])
             return self.fields[name].read(shown.restate(name, texts, cells))
 
-        return dict(zip(self.fields, in_parallel(read_column, list(self.fields)), strict=True))
+        names = list(self.fields)
+        values = map(read_column, names) if cells.height < FEWEST_FOR_THREADS else in_parallel(read_column, names)
+        return dict(zip(names, values, strict=True))
 
-    def _typed(self, name: str, raw: pl.Series, values: pl.DataFrame, is_ambiguous: bool) -> pl.DataFrame:
-        value, convention, units = col("first"), self.fields[name].convention, self.columns[name].units
-        if convention and "second" in values:
-            answer = convention.answer(self.conventions)
-            value = convention.value(answer)
-            if is_ambiguous:
-                convention.used.add(answer)
+    def _answer(self, name: str, is_ambiguous: bool) -> int | None:
+        answer = self.convention_of[name].answer(self.conventions)
+        if is_ambiguous:
+            self.convention_of[name].used.add(answer)
+        return answer
+
+    def _chosen(self, name: str, files: Files, ambiguous: list[bool]) -> pl.Expr:
+        """The column's value, under the convention of each row's own file."""
+        answers = [file._answer(name, each) for (file, _), each in zip(files, ambiguous, strict=True)]
+        usual, *others = dict.fromkeys(answers)
+        value = self.convention_of[name].value(usual)
+        for answer in others:
+            applies = np.repeat([each == answer for each in answers], [span.stop - span.start for _, span in files])
+            value = pl.when(pl.Series(applies)).then(self.convention_of[name].value(answer)).otherwise(value)
+        return value
+
+    def _typed(self, name: str, raw: pl.Series, values: pl.DataFrame, value: pl.Expr) -> pl.DataFrame:
+        units = self.columns[name].units
         if name == "gross_premium" and units.months:
             value *= 12
         notes = {note: col(note) for note, (_, names) in _NOTES.items() if name in names and note in values}
@@ -96,16 +115,19 @@ class TypedCells:
             notes["sign"] = pl.when(value.is_not_null()).then(own.fill_null(pl.lit(units.currency, TEXT)))
         return values.select(value.alias(name), *(each.alias(f"{note}.{name}") for note, each in notes.items()))
 
-    def typed(self, cells: pl.DataFrame, read: Values, with_product_cell: bool) -> pl.DataFrame:
+    def typed(self, cells: pl.DataFrame, read: Values, files: Files, with_product_cell: bool) -> pl.DataFrame:
         """Every portfolio column, null where the file lacks it. `product_cell` is the product column's own text."""
         raw = {name: cells[str(column.position)] for name, column in self.columns.items()}
+        clues = {name: clues_in(read[name]) for name in self.convention_of if "second" in read[name]}
+        lines = cells["line"]
         ambiguous = {
-            convention.column
-            for convention in self.conventions
-            if "second" in read[convention.column]
-            and convention.observe(read[convention.column], raw[convention.column], cells["line"])
+            name: [file.convention_of[name].observe(clues[name], span, raw[name], lines) for file, span in files]
+            for name in clues
         }
-        columns = [each for name in read for each in self._typed(name, raw[name], read[name], name in ambiguous)]
+        chosen = {name: self._chosen(name, files, ambiguous[name]) for name in clues}
+        columns = [
+            each for name in read for each in self._typed(name, raw[name], read[name], chosen.get(name, col("first")))
+        ]
         if with_product_cell and "product" in raw:
             columns.append(by_distinct(raw["product"], lambda texts: texts.to_frame("product_cell"))["product_cell"])
         rows = pl.DataFrame(columns)

@@ -5,6 +5,7 @@ from datetime import date
 import polars as pl
 from polars import col
 
+from valuation.ingest.portfolio.by_file import within_file
 from valuation.ingest.portfolio.step1_header.senses import is_attained
 from valuation.ingest.portfolio.step4_records.context import Context
 from valuation.ingest.vocabulary.headings import is_bare_age
@@ -22,20 +23,24 @@ def completed_years(on: date | None) -> pl.Expr:
 def _by_birth_dates(rows: pl.DataFrame, life: str, on: date) -> pl.DataFrame:
     """A bare age that fits the birth date at the valuation date, and not at issue, is the attained age.
 
-    An age one above the last birthday's may be the nearest or the next. Such a row goes with most of the others, as
-    does a row with no birth date.
+    An age one above the last birthday's may be the nearest or the next. Such a row goes with most others of its file,
+    as does a row with no birth date.
     """
     name = f"issue_age{life}"
     age, born = col(name), col(f"birth_date{life}")
     then, now = (whole_months(born, day) // 12 for day in (_ISSUED, pl.lit(on)))
     fits_then = (age - then).is_between(0, 1)
     fits_now = (age - now).is_between(0, 1) | (age == then + completed_years(on))
-    only_now, only_then = rows.select(now=(fits_now & ~fits_then).sum(), then=(fits_then & ~fits_now).sum()).row(0)
-    is_attained_age = (fits_now & (age != then if only_now >= only_then else ~fits_then)).fill_null(False)
-    unborn = age - completed_years(on) if only_now > only_then else age
+    rows = rows.with_columns(fits_then=fits_then, fits_now=fits_now)
+    fits_then, fits_now = col("fits_then"), col("fits_now")
+    only_now, only_then = (within_file(rows, only.sum()) for only in (fits_now & ~fits_then, fits_then & ~fits_now))
+    is_attained_age = (fits_now & pl.when(only_now >= only_then).then(age != then).otherwise(~fits_then)).fill_null(
+        False
+    )
+    unborn = pl.when(only_now > only_then).then(age - completed_years(on)).otherwise(age)
     return rows.with_columns(
         pl.when(born.is_null()).then(unborn).when(~is_attained_age).then(age).alias(name),
-        pl.lit(bool(only_now) != bool(only_then)).alias(f"confirmed.{name}"),
+        ((only_now > 0) != (only_then > 0)).alias(f"confirmed.{name}"),
     )
 
 

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 from difflib import get_close_matches
+from functools import partial
 
 import polars as pl
 from polars import col
 
 from valuation.findings.doubts import Finding, Sign
+from valuation.ingest.portfolio.by_file import is_among, within_file
 from valuation.ingest.portfolio.step1_header.senses import amounts_per, is_attained
 from valuation.ingest.portfolio.step3_cells.readers import field_for
 from valuation.ingest.portfolio.step3_cells.typed_cells import unread
@@ -32,6 +34,15 @@ def unreadable_cells(rows: pl.DataFrame, context: Context) -> Iterator[Sign]:
             yield Sign("unread_cell", unread(name).is_not_null() & ~is_needed(name, context), (seen, {}))
 
 
+def _by_number_of_plans(rows: pl.DataFrame) -> list[tuple[bool, pl.Expr]]:
+    """Whether a file has just one plan, and the rows of the files of which that is so."""
+    has_one = rows.select(within_file(rows, col("plan").n_unique() == 1)).to_series()
+    if has_one.all() or not has_one.any():
+        return [(has_one.all(), pl.lit(True))]
+    in_those = is_among(rows.filter(has_one), "source_file")
+    return [(True, in_those), (False, ~in_those)]
+
+
 def terms_like_months(rows: pl.DataFrame, context: Context) -> Iterator[Sign]:
     """Loans run for multiples of six months. Years of cover seldom keep to those, and never reach 36 on one premium."""
     if not context.has("term"):
@@ -49,16 +60,15 @@ def terms_like_months(rows: pl.DataFrame, context: Context) -> Iterator[Sign]:
     in_months = pl.lit(False)
     if context.has("end_date"):  # the end dates of other rows may have shown the plan to be in months
         shown = rows.filter(~col("status").is_in(EXITS), term_unit="months")
-        in_months = col("plan").is_in(shown["plan"].unique().implode())
+        in_months = is_among(shown, "source_file", "plan")
     like_months, telling = (_TERM % 6 == 0) | in_months, is_long | in_months
     if key(heading) != "term":  # the contract's own heading means years, so only a long term tells against that
         is_tenor = has_sense(heading, "loan")
         like_months |= is_loan
         telling |= (col("product") == "term") & (_TERM % 6 == 0) & (_TERM <= 24) & (is_loan | (_TERM == 24) | is_tenor)
         telling |= is_loan & is_tenor
-    has_one_plan = rows["plan"].n_unique() == 1
 
-    def finding(plan: str) -> Finding:
+    def finding(has_one_plan: bool, plan: str) -> Finding:
         months = {"term_unit": "months"}
         seen = (
             f"'{heading}' was read as years, but the terms of plan {plan} look like months. If they are years, set "
@@ -73,11 +83,13 @@ def terms_like_months(rows: pl.DataFrame, context: Context) -> Iterator[Sign]:
             {},
         )
 
-    yield Sign("term_unit", like_months, finding, among=unconfirmed, share=0.7, only_if=telling)
+    for has_one_plan, in_files in _by_number_of_plans(rows):
+        among = unconfirmed & in_files
+        yield Sign("term_unit", like_months, partial(finding, has_one_plan), among, share=0.7, only_if=telling)
     is_long_loan = unconfirmed & is_loan & is_long & (_TERM % 12 == 0)
     if rows.select(is_long_loan.any()).item():
-        shares = rows.filter(unconfirmed).group_by("plan").agg(share=like_months.mean())
-        is_mixed = col("plan").is_in(shares.filter(col("share") <= 0.7)["plan"].implode())
+        shares = rows.filter(unconfirmed).group_by("source_file", "plan").agg(share=like_months.mean())
+        is_mixed = is_among(shares.filter(col("share") <= 0.7), "source_file", "plan")
         yield Sign("term_unit", is_long_loan & is_mixed, among_others)
 
 
@@ -119,8 +131,9 @@ def unconfirmed_ages(rows: pl.DataFrame, context: Context) -> Iterator[Sign]:
             & col(f"issue_age{life}").is_not_null()
             & (completed_years(context.on) > 0)
         )
-        is_confirmed = f"confirmed.issue_age{life}" in rows and rows[f"confirmed.issue_age{life}"].any()
-        if is_bare_age(column.heading) and not context.input.age_is and not is_confirmed:
+        if f"confirmed.issue_age{life}" in rows:
+            matters &= ~col(f"confirmed.issue_age{life}")
+        if is_bare_age(column.heading) and not context.input.age_is:
             seen = (
                 f"'{column.heading}' was read as the age at issue, and nothing confirms that. If it is, set age_is "
                 'to "issue" instead.'

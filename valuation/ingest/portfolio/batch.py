@@ -1,0 +1,130 @@
+"""Steps 3 and 4: from the cells of one source, or of several that are alike, to typed and checked records."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import polars as pl
+from polars import col
+
+from valuation.findings.doubts import Count, observe
+from valuation.findings.rejects import Check, screen
+from valuation.ingest.files.grid import TYPED
+from valuation.ingest.portfolio.by_file import spans
+from valuation.ingest.portfolio.source import Source, kept
+from valuation.ingest.portfolio.step3_cells.typed_cells import Values
+from valuation.ingest.portfolio.step4_records import resolve
+from valuation.ingest.portfolio.step4_records.plans import plan_codes
+from valuation.ingest.portfolio.step4_records.privacy import broken_rows, without_personal_data
+from valuation.ingest.portfolio.step4_records.signs import record_signs
+from valuation.ingest.vocabulary.headings import harmless_kind
+from valuation.schema import DATASETS, LARGEST_AMOUNT, RECORD, SOURCE, TEXT
+from valuation.threads import ahead
+
+Read = tuple[pl.DataFrame, Values]
+# What the join needs of a record, besides its kept columns.
+STAGED = [*RECORD, *SOURCE, "contract_id", "birth_date", "birth_date_2", "term_to_age", "premium_to_age"]
+STAGED += ["says_in_force", "premium_per", "rejected"]
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """`rows` has every record that is not `excluded`, with `rejected` set on those that have `problems`."""
+
+    rows: pl.DataFrame
+    problems: pl.DataFrame
+    excluded: pl.DataFrame
+    counts: list[Count]
+
+
+class Batch:
+    """The first source's columns and settings serve for all. Conventions and accounts stay each source's own."""
+
+    def __init__(self, sources: Sequence[Source]) -> None:
+        self.first = sources[0]
+        self.sources = {source.name: source for source in sources}
+
+    def chunk(self, cells: pl.DataFrame) -> Chunk:
+        return self._records(self._read(cells))
+
+    def chunks(self, cells: Iterator[pl.DataFrame]) -> Iterator[Chunk]:
+        return map(self._records, ahead(map(self._read, ahead(cells))))
+
+    def _read(self, cells: pl.DataFrame) -> Read:
+        return cells, self.first.typed.read(cells, self.first.shown)
+
+    def _carried(self, cells: pl.DataFrame) -> list[pl.Series | pl.Expr]:
+        """The columns that go with a record as they are: those that are kept, and those that could lengthen its key."""
+        texts = {
+            kept(name): cells[str(at)].str.strip_chars().str.strip_suffix(TYPED) for name, at in self.first.keep.items()
+        }
+        return [
+            *(texts.get(name, pl.lit(None, TEXT)).alias(name) for name in map(kept, self.first.settings.input.kept)),
+            *(
+                cells[str(at)].hash().cast(pl.UInt32, wrap_numerical=True).alias(name)
+                for name, at in self.first.longer_keys.items()
+            ),
+        ]
+
+    def _checks(self) -> list[Check]:
+        whole = col("fields").is_null()
+        width = len(self.first.header.cells)
+        message = pl.format(
+            f"The row has {{}} fields and the header {width}. Look for a stray or lost separator.", "fields"
+        )
+        own = resolve.checks(self.first.typed.fields, self.first.context)
+        return [Check("field_count", None, ~whole, message), *(check.only_where(whole) for check in own)]
+
+    def _typed(self, cells: pl.DataFrame, values: Values) -> pl.DataFrame:
+        parts = [(self.sources[name], span) for name, span in spans(cells)]
+        files = [(source.typed, span) for source, span in parts]
+        rows = self.first.typed.typed(cells, values, files, with_product_cell=bool(plan_codes(self.first.settings)))
+        rows = rows.with_columns(cells["source_file"], cells["fields"], source_row=cells["line"])
+        amounts = rows.select("source_row", "sum_assured")
+        for source, span in parts:
+            source.add_to_totals(amounts[span])
+        return rows
+
+    def _records(self, read: Read) -> Chunk:
+        cells, rows = read[0], self._typed(*read)
+        carried = cells.select("line", *self._carried(cells)).drop("line")
+        rows = resolve.resolved(rows, self.first.context).with_columns(
+            *carried,
+            contract_id=col("contract.policy_id")
+            if self.first.key
+            else col("policy_id")
+            if self.first.settings.input.has_contracts
+            else pl.lit(None, TEXT),
+        )
+        # A negative amount must not net off the sum assured of other rows that are left out.
+        is_countable = col("sum_assured").is_between(0, LARGEST_AMOUNT) & col("currency").is_not_null()
+        countable = pl.when(is_countable).then("sum_assured")
+        excluded = pl.DataFrame(schema=DATASETS["excluded"])
+        if rows["excluded"].count():
+            is_excluded = rows["excluded"].is_not_null() & rows["fields"].is_null()
+            excluded = rows.filter(is_excluded).with_columns(countable, reason="excluded").select(excluded.columns)
+            rows, cells = rows.filter(~is_excluded), cells.filter(~is_excluded)
+        rejected, problems = screen(rows, self._checks())
+        sound = rows = rows.with_columns(countable, rejected=rejected)
+        if problems.height:
+            broken = broken_rows(problems)
+            problems = without_personal_data(problems, broken, self._after_names())
+            is_sound = rows.with_columns(is_sound=~broken)["is_sound"]
+            sound, cells = rows.filter(is_sound), cells.filter(is_sound)
+            rows = rows.with_columns(pl.when(is_sound).then("plan"))
+        counts = self._observed(sound, cells)
+        return Chunk(rows.select(*STAGED, *carried.columns), problems.with_columns(countable), excluded, counts)
+
+    def _after_names(self) -> list[str]:
+        cells = self.first.header.cells
+        return [
+            name
+            for name, each in self.first.columns.items()
+            if each.position and harmless_kind(cells[each.position - 1]) == "personal"
+        ]
+
+    def _observed(self, rows: pl.DataFrame, cells: pl.DataFrame) -> list[Count]:
+        """The signs in these records."""
+        counted = rows.select(*SOURCE, "currency", "sum_assured", "policy_count")
+        for name, span in spans(rows):
+            self.sources[name].note(counted[span], cells[span])
+        return observe(rows, record_signs(rows, self.first.context))
