@@ -102,12 +102,10 @@ def _flags(column: Unread, context: Context) -> tuple[str, Setting] | None:
 
 
 def _frequencies(column: Unread, context: Context) -> tuple[str, Setting] | None:
-    found = column.read_as("premium_frequency", context)
     is_plain = "12" in column.values or any(len(text) > 4 for text in column.values)
     hints = resembles(column.heading)
-    if found is not None and (
-        "premium_frequency" in hints or (is_plain and not hints & {"term", "premium_term", "policy_count"})
-    ):
+    is_hinted = "premium_frequency" in hints or (is_plain and not hints & {"term", "premium_term", "policy_count"})
+    if is_hinted and column.read_as("premium_frequency", context) is not None:
         return "premium frequency", _as("premium_frequency", column)
     return None
 
@@ -117,13 +115,15 @@ def _currencies(column: Unread, context: Context) -> tuple[str, Setting] | None:
 
 
 def _exit_dates(column: Unread, context: Context) -> tuple[str, Setting] | None:
-    if column.read_as("exit_date", context) is None:
-        return None
     status = status_in(column.heading)
     if status == "death":
-        return "date of death", _as("death_date", column)
+        return None if column.read_as("exit_date", context) is None else ("date of death", _as("death_date", column))
     is_hinted = context.has("status") and not status and (column.blanks or "exit_date" in resembles(column.heading))
-    if context.has("exit_date") or not (status in EXITS[:3] or is_hinted):
+    if (
+        context.has("exit_date")
+        or not (status in EXITS[:3] or is_hinted)
+        or column.read_as("exit_date", context) is None
+    ):
         return None
     return "exit date", _as("status_date" if context.has("status") else "exit_date", column)
 
