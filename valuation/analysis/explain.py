@@ -7,6 +7,7 @@ import polars as pl
 from polars import col
 
 from valuation.analysis.trace import Traced, traced
+from valuation.database import query
 from valuation.errors import InputError
 from valuation.maths.contract.dates import policy_date, position, standing
 from valuation.maths.contract.lives import FIRST, SECOND
@@ -88,7 +89,8 @@ def explain(run: Run, policy_id: str) -> Explanation:
     record = policy.row(0, named=True)
     keys = [FIRST, SECOND] if record["sex_2"] else [FIRST]
     lives = pl.DataFrame([[record[name] for name in life] for life in keys], FIRST, orient="row").with_row_index("life")
-    rates = model.join_lives("joins/life_commutation", lives).filter(col("t") <= record["term"])
+    tables = {"lives": lives, "mortality": model.mortality, "commutation": model.commutation}
+    rates = query("joins/life_rates", "joins/life_commutation", **tables).filter(col("t") <= record["term"])
     stored = {
         name: scan(run.files(name)[shard]).filter(col("policy_id") == policy_id).collect()
         for name in ("ledger", "reserves", "movement", "gpv", "gpv_movement")

@@ -1,9 +1,8 @@
 """The assumptions of a run, as the frames that the joins and formulas read."""
 
 import math
-import threading
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import polars as pl
@@ -11,6 +10,7 @@ import polars as pl
 from valuation.basis.settings import Basis, Settings
 from valuation.database import query
 from valuation.maths.contract.bases import conditions_of
+from valuation.maths.contract.life_tables import LifeTables
 from valuation.maths.contract.plans import Shapes
 from valuation.maths.gross.assumptions import DATASETS, Gross
 from valuation.schema import REAL, TEXT, WHOLE
@@ -32,8 +32,6 @@ class Model:
     settings: Settings
     mortality: pl.DataFrame
     gross: Gross | None = None
-    _answers: dict[str, tuple[pl.DataFrame, pl.DataFrame]] = field(default_factory=dict)
-    _lock: threading.Lock = field(default_factory=threading.Lock)
 
     @classmethod
     def stored(cls, settings: Settings, dataset: Callable[[str], pl.DataFrame]) -> "Model":
@@ -89,13 +87,6 @@ class Model:
     def commutation(self) -> pl.DataFrame:
         return query("joins/commutation", mortality=self.mortality, bases=self.parameters.select("basis", "interest"))
 
-    def join_lives(self, script: str, lives: pl.DataFrame) -> pl.DataFrame:
-        """Run a query over the lives' rates. Most shards hold the same few lives, so the last answers are kept."""
-        with self._lock:
-            asked, answer = self._answers.get(script, (None, None))
-            if asked is None or answer is None or not asked.equals(lives):
-                answer = query(
-                    "joins/life_rates", script, lives=lives, mortality=self.mortality, commutation=self.commutation
-                )
-                self._answers[script] = lives, answer
-            return answer
+    @cached_property
+    def life_tables(self) -> LifeTables:
+        return LifeTables.of(self.mortality, self.commutation)

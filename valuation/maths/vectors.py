@@ -1,5 +1,9 @@
 """Vectors by policy year, laid end to end in one frame, and the sums that run along them."""
 
+from collections.abc import Sequence
+from functools import partial
+from itertools import pairwise
+
 import numpy as np
 import numpy.typing as npt
 import polars as pl
@@ -25,15 +29,37 @@ def unroll(counts: npt.NDArray[np.integer]) -> tuple[Indices, Indices]:
     return owner, np.arange(len(owner), dtype=np.int32) - np.repeat(first, counts)
 
 
+def spread(frame: pl.DataFrame, owner: pl.Series) -> pl.DataFrame:
+    """The frame's rows at `owner`. A column with one value throughout stays that one value, which costs nothing."""
+    differ = varying(frame)
+    same = {
+        name: pl.lit(frame[name][0], frame[name].dtype) for name in frame.columns if name not in differ and frame.height
+    }
+    rows = frame.drop(same)[owner] if len(same) < frame.width else pl.DataFrame(height=len(owner))
+    return rows.with_columns(**same)
+
+
 def by_year(frame: pl.DataFrame, last: str) -> pl.DataFrame:
     """Each row once for every t from 0 to its `last` column, with its old row number as `vector`."""
     owner, t = unroll(frame[last].to_numpy() + 1)
-    return frame[owner].with_columns(vector=owner, t=t)
+    return spread(frame, pl.Series(owner)).with_columns(vector=owner, t=t)
 
 
-def so_far(amount: pl.Expr) -> pl.Expr:
-    """The sum over times 0 to t."""
-    return amount.cum_sum().over("vector")
+def _running_sums(columns: Sequence[pl.Series], backwards: bool) -> pl.Series:
+    """Vectors of one length that lie side by side are the rows of a matrix, which is summed at once."""
+    amounts, t = (each.to_numpy() for each in columns)
+    begins = np.append(np.flatnonzero(t == 0), len(t))
+    lengths, sums = np.diff(begins), np.empty(len(t))
+    order = slice(None, None, -1 if backwards else 1)
+    for first, last in pairwise([*np.flatnonzero(np.diff(lengths, prepend=0)), len(lengths)]):
+        rows, shape = slice(begins[first], begins[last]), (-1, lengths[first])
+        np.cumsum(amounts[rows].reshape(shape)[:, order], axis=1, out=sums[rows].reshape(shape)[:, order])
+    return pl.Series(sums)
+
+
+def so_far(amount: pl.Expr, backwards: bool = False) -> pl.Expr:
+    """The sum over times 0 to t; or `backwards`, over t and later. Quickest with vectors in order of length."""
+    return pl.map_batches([amount, pl.col("t")], partial(_running_sums, backwards=backwards), return_dtype=pl.Float64)
 
 
 def present_value(payment: pl.Expr) -> pl.Expr:
@@ -43,4 +69,4 @@ def present_value(payment: pl.Expr) -> pl.Expr:
     the table's end, where only the payment then due is left.
     """
     comm_d = pl.col("comm_d")
-    return pl.when(comm_d > 0).then((comm_d * payment).cum_sum(reverse=True).over("vector") / comm_d).otherwise(payment)
+    return pl.when(comm_d > 0).then(so_far(comm_d * payment, backwards=True) / comm_d).otherwise(payment)

@@ -5,6 +5,7 @@ from polars import col
 
 from valuation.findings.rejects import Check
 from valuation.maths.contract.plans import Shapes
+from valuation.maths.vectors import spread
 
 # What fixes a policy's benefits per unit of sum assured.
 BENEFITS = ["product", "shape", "term", "term_months", "premium_term", "loan_rate", "refunded_premium"]
@@ -59,11 +60,9 @@ def survival_benefit() -> pl.Expr:
 def _owed(years: pl.DataFrame) -> pl.Series:
     """Null but for loans, whose rows alone pay for the powers."""
     owed = pl.repeat(None, years.height, dtype=pl.Float64, eager=True)
-    for repayments, balance in (
-        ("yearly", loan_balance(_T, _TERM, col("loan_rate"))),
-        ("monthly", mean_monthly_balance()),
-    ):
+    for repayments in ("yearly", "monthly") if years["loan_repayments"].count() else ():
         if len(rows := (years["loan_repayments"] == repayments).arg_true()):
+            balance = mean_monthly_balance() if repayments == "monthly" else loan_balance(_T, _TERM, col("loan_rate"))
             owed.scatter(rows, years.select(_T, _TERM, _MONTHS, "loan_rate")[rows].select(balance).to_series())
     return owed
 
@@ -72,7 +71,7 @@ def benefit_years(years: pl.DataFrame, cells: pl.DataFrame, shapes: Shapes) -> p
     """What the formulas above read, for each row of `years`, whose `vector` is its row of `cells`."""
     facts = shapes.with_plan(cells.select(BENEFITS), "shape")
     facts = facts.select(*BENEFITS, "shape_years", "loan_repayments", "refund_at_end")
-    rows = shapes.with_years(facts[years["vector"]].with_columns(years["t"]))
+    rows = shapes.with_years(spread(facts, years["vector"]).with_columns(years["t"]))
     return rows.with_columns(owed=_owed(rows))
 
 

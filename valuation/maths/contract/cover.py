@@ -7,7 +7,6 @@ from valuation.findings.rejects import Check, sift
 from valuation.maths.contract.benefits import shape_checks
 from valuation.maths.contract.lives import STATUS, with_spans
 from valuation.maths.model import Model
-from valuation.maths.vectors import varying
 
 WHOLE_LIFE = col("product") == "whole_life"
 _FIRST_OFF_TABLE = col("span_1").is_null()
@@ -16,14 +15,11 @@ _SECOND_OFF_TABLE = col("sex_2").is_not_null() & col("span_2").is_null()
 
 def with_cover(policies: pl.DataFrame, model: Model) -> pl.DataFrame:
     """Run whole life to the table's end, and fill the premium term. `given_term` keeps what the record said."""
-    keys = varying(policies.select(STATUS)) or ["basis"]
-    spans = with_spans(policies.filter(pl.struct(keys).is_first_distinct()).select(STATUS), model)
-    spans = spans.select(*keys, "span", "closed", "span_1", "span_2")
+    spans = with_spans(policies.select(STATUS), model).select("span", "closed", "span_1", "span_2")
     term = pl.when(WHOLE_LIFE).then("span").otherwise("term")
     as_long = (col("premium_term") == col("term")) | col("pays_to_age")  # as in 99 and 99, or "to age 120"
     to_the_end = WHOLE_LIFE & as_long & (col("premium_term") > col("span"))
-    policies = policies.join(spans, on=keys, how="left", nulls_equal=True, maintain_order="left")
-    return model.shapes.with_plan(policies).with_columns(
+    return model.shapes.with_plan(policies.with_columns(spans)).with_columns(
         given_term="term",
         pays_for_term=col("premium_term").is_null(),
         term=term,

@@ -5,7 +5,7 @@ from polars import col
 
 from valuation.basis.gpv import GpvBasis, Shock
 from valuation.maths.contract.benefits import benefit_years, cover, stage
-from valuation.maths.contract.lives import combined, survival_of
+from valuation.maths.contract.lives import combined_q
 from valuation.maths.model import Model
 from valuation.maths.net.factors import Factors
 from valuation.maths.vectors import by_year
@@ -64,8 +64,7 @@ def shocked(years: pl.DataFrame, shock: Shock, steps_a_year: int) -> pl.DataFram
     q = col("q_1")
     if years["q_2"].count():  # one life is a joint life whose partner never dies
         years = years.with_columns(col("q_2").fill_null(0.0))
-        years = years.with_columns(p_1=survival_of(col("q_1")), p_2=survival_of(col("q_2")))
-        q = combined(col("lives") == "last_survivor").struct["q"]
+        q = combined_q(col("lives") == "last_survivor")
     costs = ("commission", "upkeep_per_policy", "upkeep_of_premium", "upkeep_of_sum_assured")
     return years.select(
         "lapse", "cover", "refund_on_death", "survival", "surrender_start", "surrender_end", *costs, q=q

@@ -34,14 +34,13 @@ def with_cell_keys(policies: pl.DataFrame, model: Model) -> pl.DataFrame:
 
 
 def _numbered(policies: pl.DataFrame) -> pl.DataFrame:
-    """Sort by cell, and number the cells from 0 in the order in which they first appear."""
+    """Sort by cell, and number the cells from 0: by their terms, and then in the order in which they first appear."""
     keys = varying(policies.select(CELL)) or ["basis"]
     first_row = pl.row_index().cast(pl.Int32)
     policies = policies.with_columns(cell=first_row).with_columns(col("cell").min().over(keys))
     # Like policies side by side give runs of equal reserves, which compress. One integer key sorts fastest.
-    order = (
-        col("cell").cast(pl.Int64) * 2**31 + col("sum_assured").cast(pl.Float32).reinterpret(dtype=pl.Int32)
-    ).arg_sort()
+    cell = col("term").cast(pl.Int64) * 2**31 + col("cell")
+    order = (cell * 2**23 + col("sum_assured").cast(pl.Float32).reinterpret(dtype=pl.Int32) // 2**8).arg_sort()
     return policies[policies.select(order).to_series()].with_columns(col("cell").rle_id().cast(pl.Int32))
 
 

@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import polars as pl
+import pyarrow as pa
 from polars import col
 
 from valuation.maths.contract.benefits import BENEFITS, benefit_years, death_benefit, survival_benefit
@@ -10,7 +12,7 @@ from valuation.maths.contract.broken_year import with_broken_year
 from valuation.maths.contract.lives import STATUS, status_years
 from valuation.maths.model import Model
 from valuation.maths.net.methods import METHODS, Method
-from valuation.maths.vectors import by_year, present_value, so_far, starts
+from valuation.maths.vectors import by_year, present_value, so_far, spread, starts
 
 CELL = [*STATUS, *BENEFITS, "paid_up", "thin_premium"]
 _T, _M, _K = col("t"), col("premium_term"), col("modified_years")
@@ -75,12 +77,10 @@ def terminal_reserve() -> pl.Expr:
 
 def _project(cells: pl.DataFrame, model: Model) -> tuple[pl.DataFrame, pl.DataFrame]:
     """What all methods share: mortality, benefits, their values, and the net level premium."""
-    statuses, mortality = status_years(cells.select(STATUS).unique(maintain_order=True), model)
-    cells = cells.join(statuses, on=STATUS, nulls_equal=True, maintain_order="left", validate="m:1")
     cells = cells.join(model.parameters, on="basis", maintain_order="left")
-    needed = ("status_start", "term", "premium_term", "paid_up", "interest", "v", "claims_factor")
-    years = by_year(cells.select(needed), "term")
-    years = years.hstack(mortality[years["status_start"] + years["t"]])
+    years = by_year(cells.select("term", "premium_term", "paid_up", "interest", "v", "claims_factor"), "term")
+    life_premiums, mortality = status_years(cells, years, model)
+    cells, years = cells.hstack(life_premiums), years.hstack(mortality)
     paid = benefit_years(years, cells, model.shapes).select(
         death_benefit=death_benefit(), survival_benefit=survival_benefit()
     )
@@ -93,28 +93,27 @@ def _project(cells: pl.DataFrame, model: Model) -> tuple[pl.DataFrame, pl.DataFr
             annuity=annuity_until(_M),
             renewals=so_far(col("comm_d") * (_T > 0)),
         )
-        .with_columns(
-            level=col("benefit_value") / col("annuity"),
-            later_benefits=(col("comm_d") * col("benefit_value")).shift(-1),
-        )
     )
-    at_issue = years.filter(_T == 0).select(
-        "level",
-        "later_benefits",
-        net_single_premium="benefit_value",
-        annuity_due="annuity",
-        first_year_cost="cost",
+    cells = cells.with_columns(start=starts(col("term") + 1))
+    at_issue = years.select(net_single_premium="benefit_value", annuity_due="annuity", first_year_cost="cost")[
+        cells["start"]
+    ]
+    at_1 = years.select("comm_d", "benefit_value")[cells["start"] + 1].select(
+        later_benefits=col("comm_d") * col("benefit_value")
     )
-    renewals = years.group_by("vector", maintain_order=True).agg("renewals").drop("vector")
-    cells = cells.hstack(at_issue).hstack(renewals).with_columns(start=starts(col("term") + 1))
-    return cells, years.drop("status_start", "claims_factor", "renewals", "level", "later_benefits")
+    offsets = np.append(cells["start"].to_numpy(), years.height).astype(np.int64)
+    renewals = pl.Series(pa.LargeListArray.from_arrays(offsets, years["renewals"].rechunk().to_arrow()))
+    cells = cells.with_columns(*at_issue, *at_1, renewals=renewals).with_columns(
+        level=col("net_single_premium") / col("annuity_due")
+    )
+    return cells, years.drop("claims_factor", "renewals")
 
 
 def _apply(method: Method, cells: pl.DataFrame, years: pl.DataFrame) -> MethodFactors:
     level = pl.when("paid_up").then(0.0).otherwise("level")
-    premiums = cells.select(rule=method.premiums(), level=level).unnest("rule")
-    years = years.hstack(premiums.drop("method_applied")[years["vector"]])
-    years = years.with_columns(  # sums along vectors are the dear part, so those that come to nothing are skipped
+    premiums = cells.select(rule=method.premiums, level=level).unnest("rule")
+    years = years.hstack(spread(premiums.drop("method_applied"), years["vector"]))
+    years = years.with_columns(  # sums that are known already, or come to nothing, are skipped
         modified_annuity=annuity_until(_K) if premiums["modified_years"].max() else pl.lit(0.0),
         term_annuity=annuity_until(col("term")) if premiums["upkeep"].max() else pl.lit(0.0),
     )

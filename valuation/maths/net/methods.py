@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import polars as pl
 from polars import col
@@ -119,6 +120,7 @@ class Method:
     modifies_single_premium: bool = False
     upkeep: pl.Expr | None = None  # a yearly cost that goes on when premiums stop, on a paid-up policy too
 
+    @cached_property
     def premiums(self) -> pl.Expr:
         """The rule, after the cases that every method treats alike."""
         nothing = pl.lit(0.0)

@@ -154,14 +154,14 @@ def _gone(policies: pl.DataFrame, method: str) -> pl.DataFrame:
 
 
 def movement_rows(
-    policies: pl.DataFrame, reserves: pl.DataFrame, opening: pl.DataFrame, model: Model, period: Period
+    batch: Batch, reserves: pl.DataFrame, opening: pl.DataFrame, model: Model, period: Period
 ) -> dict[str, pl.DataFrame]:
     """The `movement` and `policy_movement` rows.
 
     `opening` has the policies in force at the opening date: `OPENING_RECORD`, their `held_columns`, and whether
     their row is now `rejected`.
     """
-    methods = model.settings.net_methods
+    policies, methods = batch.policies, model.settings.net_methods
     before = opening.select(
         *_KEY,
         col("^opening\\..*$"),
@@ -170,7 +170,9 @@ def movement_rows(
         opening_policy_count="policy_count",
     )
     paths = _paths(
-        policies.select(*OPENING_RECORD, "basis", "exit_date").join(before, on=_KEY, how="left", maintain_order="left"),
+        policies.select(*OPENING_RECORD, "basis", "exit_date", "paid_up", "start").join(
+            before, on=_KEY, how="left", maintain_order="left"
+        ),
         period,
     )
     for extra in (
@@ -185,11 +187,9 @@ def movement_rows(
         opening_policy_count="policy_count",
     )
     rows = [pl.DataFrame(schema=DATASETS["movement"])]
-    rows += [
-        frame
-        for batch in valued(paths if methods else paths.clear(), model)
-        for frame in _rolled(batch, period, model.settings.interim)
-    ]
+    is_valued = col("paid_up") == (col("status") == "paid_up")  # the batch has the cell that it was in
+    for each in (Batch(paths.filter(is_valued), batch.factors), *valued(paths.filter(~is_valued), model)):
+        rows += _rolled(each, period, model.settings.interim)
     kinds = opening.select(*_KEY, "plan", "product", premium_kind=premium_kind())
     counts = (
         frame.drop("plan", "product")

@@ -79,7 +79,7 @@ class Part:
     @cached_property
     def moved(self) -> dict[str, pl.DataFrame]:
         assert self.opening is not None
-        return movement_rows(self.batch.policies, self.reserves, self.opening, self.scope.model, self.period)
+        return movement_rows(self.batch, self.reserves, self.opening, self.scope.model, self.period)
 
     @cached_property
     def moved_gross(self) -> Moved:

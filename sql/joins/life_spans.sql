@@ -1,2 +1,0 @@
--- One row is a life that its table covers.
-FROM life_spans
