@@ -24,9 +24,10 @@ from valuation.pipeline.request import Request
 from valuation.pipeline.run import Outcome, Progress, Steps, execute
 from valuation.pipeline.shard import Receipt, value_shard
 from valuation.reports.summary import as_markdown
-from valuation.threads import THREADS
+from valuation.threads import jobs
 
 from .server import prefect_server, quiet_console
+from .server_process import ServerProcess
 
 T = TypeVar("T")
 WITH_REJECTS, WITH_DOUBTS = "PublishedWithRejects", "PublishedWithDoubts"
@@ -99,8 +100,8 @@ def run_steps(request: Request) -> State[Any]:
     return Completed(message="Already up to date." if outcome.up_to_date else f"Valued {controls.accepted:,} policies.")
 
 
-def local_threads() -> TaskRunner[Any]:
-    return ThreadPoolTaskRunner(max_workers=THREADS)
+def local_threads(number: int | None = None) -> TaskRunner[Any]:
+    return ThreadPoolTaskRunner(max_workers=number or jobs())
 
 
 @flow(name="valuation", task_runner=local_threads(), validate_parameters=False, persist_result=False, retries=0)
@@ -117,13 +118,13 @@ def cluster_runner(address: str, request: Request) -> TaskRunner[Any]:
     return checked_runner(address, request.out)
 
 
-def launch(request: Request, dask: str | None, progress: Progress) -> Outcome:
+def launch(request: Request, dask: str | None, progress: Progress, server: ServerProcess | None = None) -> Outcome:
     """Run the flow for the command line."""
     quiet_console()
     caller = _Caller(progress)
     _caller.set(caller)
-    runner = cluster_runner(dask, request) if dask else local_threads()
-    with prefect_server(progress):
+    runner = cluster_runner(dask, request) if dask else local_threads(request.jobs)
+    with prefect_server(progress, server):
         state = valuation_flow.with_options(task_runner=runner)(request, return_state=True)
         if caller.outcome is None:
             error = state.result(raise_on_failure=False)

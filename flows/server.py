@@ -1,13 +1,8 @@
 """The Prefect server for a run: the user's if one is configured, and a quiet temporary one otherwise."""
 
 import logging
-import subprocess
-import sys
-import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
-from subprocess import PIPE
-from typing import IO
+from contextlib import contextmanager, nullcontext, suppress
 from urllib.parse import urlsplit
 
 import httpx
@@ -18,6 +13,8 @@ from prefect.logging.handlers import APILogWorker, PrefectConsoleHandler
 from prefect.settings import get_current_settings, temporary_settings
 
 from valuation.errors import ValuationError
+
+from .server_process import ServerProcess, spawned
 
 STARTUP_SECONDS = 300  # a fresh install compiles Prefect and builds its database first
 
@@ -43,50 +40,36 @@ def quiet_console() -> None:
                 handler.setLevel(logging.CRITICAL + 1)
 
 
-def _stop(process: subprocess.Popen[bytes]) -> None:
-    try:
-        process.communicate(timeout=10)  # closes its input, which is its signal to stop
-    except subprocess.TimeoutExpired:
-        process.kill()
-        process.wait()
-
-
-def _await_start(process: subprocess.Popen[bytes], log: IO[bytes]) -> str:
+def _await_start(server: ServerProcess) -> str:
     """The server's address, once it answers. Its socket listens from the start, so one request can wait for it."""
-    assert process.stdout
-    if port := process.stdout.readline().decode().strip():
+    if port := server.serve():
         url = f"http://127.0.0.1:{port}/api"
         with suppress(httpx.HTTPError):
             httpx.get(f"{url}/health", timeout=STARTUP_SECONDS, trust_env=False).raise_for_status()
             return url
-    log.seek(0)
-    reason = log.read().decode(errors="replace").strip().rpartition("\n")[2]
-    raise ValuationError(f"Prefect's temporary server did not start ({reason}). --direct needs no server.")
+    raise ValuationError(f"Prefect's temporary server did not start ({server.last_words()}). --direct needs no server.")
 
 
 @contextmanager
-def _temporary_server() -> Iterator[str]:
+def _temporary_server(loading: ServerProcess | None = None) -> Iterator[str]:
     home = get_current_settings().home
     home.mkdir(parents=True, exist_ok=True)
-    command = [sys.executable, "-P", "-m", "valuation.flows.temporary_server"]
-    with ExitStack() as stack:
-        log = stack.enter_context(tempfile.TemporaryFile())
+    with nullcontext(loading) if loading else spawned() as server:
         with FileLock(home / "valuation-start.lock"):  # two servers must not build one database at once
-            # In a session of its own, so that after Ctrl-C it can still record how the run ended.
-            process = subprocess.Popen(command, stdin=PIPE, stdout=PIPE, stderr=log, start_new_session=True)
-            stack.callback(_stop, process)
-            url = _await_start(process, log)
+            url = _await_start(server)
         yield url
 
 
 @contextmanager
-def prefect_server(progress: Callable[[str], None]) -> Iterator[None]:
+def prefect_server(progress: Callable[[str], None], loading: ServerProcess | None = None) -> Iterator[None]:
     if configured_url():
+        if loading:
+            loading.stop()
         require_server()
         yield
         return
     progress("Starting a temporary Prefect server (--direct skips this)")
-    with _temporary_server() as url, temporary_settings({"api.url": url}):
+    with _temporary_server(loading) as url, temporary_settings({"api.url": url}):
         try:
             yield
         finally:  # send what is queued while the server is still there to take it

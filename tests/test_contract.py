@@ -18,7 +18,7 @@ QUICK = "--basis --table --interest"
 FLAGS = {
     "run": (
         f"{QUICK} --out --date --previous --direct --strict --replace --no-report --lang --dask --shard-size "
-        "--fail-on-doubt --no-ledger"
+        "--fail-on-doubt --no-ledger --jobs"
     ),
     "check": f"{QUICK} --date --strict --draft --previous --fail-on-doubt --lang",
     "sql": "--format --output",
@@ -98,7 +98,7 @@ def test_python_names_and_arguments():
         "connect": "run",
         "run": (
             "portfolio basis out table interest date previous strict replace report lang shard_size fail_on_doubt "
-            "ledger"
+            "ledger jobs"
         ),
         "value": "frame basis date fail_on_doubt",
     }

@@ -77,6 +77,7 @@ def run(
     shard_size: int | None = None,
     fail_on_doubt: bool = False,
     ledger: bool = True,
+    jobs: int | None = None,
 ) -> RunResult:
     """Value files into the run folder `out`, as `valuation run --direct` does.
 
@@ -84,8 +85,8 @@ def run(
     """
     if out is None:
         raise InputError("Give `out`, the folder for the run.")
-    if lang not in ("en", "id") or (shard_size is not None and shard_size < 1):
-        raise InputError("`lang` must be 'en' or 'id', and `shard_size` at least 1.")
+    if lang not in ("en", "id") or any(each is not None and each < 1 for each in (shard_size, jobs)):
+        raise InputError("`lang` must be 'en' or 'id', and `shard_size` and `jobs` at least 1.")
     outcome = execute(Request.of(locals(), portfolios=portfolio), Steps(), lambda _: None)
     controls = outcome.run.manifest.control_totals
     _warn_of_rejects(controls.rejected)

@@ -11,6 +11,9 @@ from typing import Any
 import duckdb
 import polars as pl
 
+from valuation import machine
+from valuation.threads import jobs
+
 
 @cache
 def script(name: str) -> str:
@@ -24,8 +27,8 @@ def open_database(spill: Path | None = None) -> duckdb.DuckDBPyConnection:
     if spill:
         config |= {
             "temp_directory": str(spill),
-            "memory_limit": "768MiB",
-            "threads": min(pl.thread_pool_size(), 4),
+            "memory_limit": f"{max(jobs(), 3) * 256}MiB",
+            "threads": min(machine.cores(), jobs()),
         }
     connection = duckdb.connect(config=config)
     connection.execute("SET enable_progress_bar = false")

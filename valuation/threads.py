@@ -2,20 +2,47 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache
 from typing import TypeVar
 
-import polars as pl
+from valuation import machine
 
 T = TypeVar("T")
 R = TypeVar("R")
 
-# One more than the cores, since a thread sometimes waits for the interpreter; and few, since each holds a shard.
-THREADS = min(pl.thread_pool_size() + 1, 3)
+MEMORY_PER_JOB = 640 * 2**20  # a job holds a chunk or a shard, and some is left for everything else
+_chosen: int | None = None
+
+
+def jobs_for(cores: int, memory: int) -> int:
+    """One more than the cores, since a thread sometimes waits for the interpreter; and as many as memory allows."""
+    return max(1, min(cores + 1, memory // MEMORY_PER_JOB))
+
+
+@cache
+def _default_jobs() -> int:
+    return jobs_for(machine.cores(), machine.memory())
+
+
+def jobs() -> int:
+    """How many chunks or shards are worked on at once. No result depends on it."""
+    return _chosen or _default_jobs()
+
+
+@contextmanager
+def using_jobs(number: int | None) -> Iterator[None]:
+    global _chosen  # every thread of the run must see it, Prefect's too
+    before, _chosen = _chosen, number or _chosen
+    try:
+        yield
+    finally:
+        _chosen = before
 
 
 def in_parallel(work: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
     """Results in order. After an error or Ctrl-C, items under way finish and no more are begun."""
-    pool = ThreadPoolExecutor(THREADS)
+    pool = ThreadPoolExecutor(jobs())
     try:
         yield from pool.map(work, items)
     finally:

@@ -20,5 +20,5 @@ def test_each_entry_point_offers_every_option_under_its_own_name():
 
     assert lacking(app.run) == set()
     assert lacking(valuation.run) == {"portfolios"}  # it is `portfolio` there
-    assert lacking(scheduled_valuation.fn) == {"previous", "shard_size"}
-    assert lacking(app.schedule) == {"previous", "shard_size", "date", "replace"}
+    assert lacking(scheduled_valuation.fn) == {"previous", "shard_size", "jobs"}
+    assert lacking(app.schedule) == {"previous", "shard_size", "jobs", "date", "replace"}

@@ -3,6 +3,7 @@
 import gc
 import os
 import sys
+from contextlib import nullcontext
 from datetime import datetime
 from importlib import import_module
 from pathlib import Path
@@ -91,21 +92,28 @@ def run(
     shard_size: Annotated[
         int | None, Option(min=1, metavar="N", help="Policies in a shard; fewer need less memory.")
     ] = None,
+    jobs: Annotated[
+        int | None, Option(min=1, metavar="N", help="Shards at once; by default what the cores and memory allow.")
+    ] = None,
 ) -> None:
     """Value a book of policies into a run folder."""
-    from valuation.cli import outcomes
-    from valuation.cli.voice import Voice
-    from valuation.pipeline.request import Request
-    from valuation.pipeline.run import Steps, execute, preflight
-
     if direct and dask:
         raise InputError("--dask maps the Prefect flow's tasks, so it cannot go with --direct. Drop one.")
-    request = Request.of(locals(), report=not no_report, ledger=not no_ledger)
-    if direct:
-        outcome = execute(request, Steps(), Voice(lang).tell)
-    else:
-        preflight(request)
-        outcome = import_module("valuation.flows.run").launch(request, dask, Voice(lang).tell)
+    if jobs and "polars" not in sys.modules:
+        os.environ.setdefault("POLARS_MAX_THREADS", str(min(jobs, os.cpu_count() or 1)))
+    with nullcontext() if direct else import_module("valuation.flows.server_process").loading() as server:
+        from valuation.cli import outcomes, progress
+        from valuation.cli.voice import Voice
+        from valuation.pipeline.request import Request
+        from valuation.pipeline.run import Steps, execute, preflight
+
+        request = Request.of(locals(), report=not no_report, ledger=not no_ledger)
+        with progress.shown(Voice(lang)) as show:
+            if direct:
+                outcome = execute(request, Steps(), show)
+            else:
+                preflight(request)
+                outcome = import_module("valuation.flows.run").launch(request, dask, show, server)
     outcomes.show_run(outcome, out, lang)
     raise typer.Exit(3 if outcome.run.manifest.control_totals.rejected else 0)
 

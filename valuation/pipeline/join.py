@@ -5,6 +5,7 @@ import math
 from collections import Counter
 from dataclasses import dataclass, field
 from decimal import Decimal
+from itertools import accumulate
 
 import polars as pl
 
@@ -30,6 +31,7 @@ from valuation.storage.run_folder import scan
 from valuation.threads import in_parallel
 
 ROWS_PER_SHARD = 400_000  # policies times methods, which is what a shard's memory goes by
+BUCKETS_AT_A_TIME = 16  # a chunk leaves a file in each of its buckets, so their number must not grow with the book
 
 
 @dataclass(frozen=True)
@@ -74,8 +76,17 @@ class _Dealt:
     counts: Counter[str]
 
 
+def bucket_of(policies: pl.DataFrame, first_row: int, rows: int, size: int) -> pl.Series:
+    """The book is cut into stretches of a few shards' worth. Within a stretch, like policies share a bucket."""
+    buckets = math.ceil(rows / size)
+    stretches = math.ceil(buckets / BUCKETS_AT_A_TIME)
+    width = math.ceil(buckets / stretches)
+    stretch = pl.int_range(first_row, first_row + policies.height, dtype=pl.UInt64, eager=True) * stretches // rows
+    return stretch * width + policies.select(*STATUS, "product", "term", "premium_term").hash_rows() % width
+
+
 def _shards(pieces: list[Piece], size: int) -> list[Shard]:
-    """A shard for each bucket, so that a cell is valued once. A bucket that one huge cell fills is split."""
+    """A shard for each bucket, so that a cell is seldom valued twice. A bucket that one huge cell fills is split."""
     shards: list[Shard] = []
     for piece in sorted(pieces, key=lambda piece: (piece.bucket, piece.chunk)):
         if (
@@ -99,7 +110,7 @@ def join_book(
     if not book.rows_read:
         raise InputError(f"{book.reading[0].source_file} has a header but no policies. Export it again.")
     size = shard_size or ROWS_PER_SHARD // max(len(model.settings.methods), 3)
-    buckets = math.ceil(book.rows_read / size)
+    first_rows = [0, *accumulate(chunk.rows.rows for chunk in book.chunks)]
     duplicates = Duplicates.among(
         lambda: (chunk.rows.load(["policy_id"]).to_series() for chunk in book.chunks),
         (chunk.rows.load() for chunk in book.chunks),
@@ -114,7 +125,7 @@ def join_book(
             parts.write(part_name("excluded", number), [stored.excluded.load()], DATASETS["excluded"])
         if problems.height or number == 0:
             parts.write(part_name("rejects", number), [problems], DATASETS["rejects"])
-        bucket = policies.select(*STATUS, "product", "term", "premium_term").hash_rows() % buckets
+        bucket = bucket_of(policies, first_rows[number], book.rows_read, size)
         pieces = []
         for (key,), piece in (
             policies.with_columns(bucket=bucket).partition_by("bucket", as_dict=True, include_key=False).items()

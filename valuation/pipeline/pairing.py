@@ -74,7 +74,8 @@ def _pair(previous: Run, shards: list[Shard], rejects: list[Path], methods: list
         spare = (f"^opening\\.{each}(\\..*)?$" for each in previous.manifest.net_methods if each not in methods)
         pieces = records.drop("missing", *spare).partition_by("shard", as_dict=True, include_key=False)
         saved = {
-            shard: Scratch.save(piece, work / f"opening-{part}-{shard}.arrow") for (shard,), piece in pieces.items()
+            shard: Scratch.save(piece, work / f"opening-{part}.arrow", shared=True)
+            for (shard,), piece in pieces.items()
         }
         return saved, held
 

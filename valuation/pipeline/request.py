@@ -48,6 +48,7 @@ class Request:
     shard_size: int | None = None
     fail_on_doubt: bool = False
     ledger: bool = True
+    jobs: int | None = None
 
     def __post_init__(self) -> None:
         if not (self.ledger or self.date):

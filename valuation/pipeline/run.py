@@ -32,10 +32,23 @@ from valuation.storage.manifest import REPORTS, DataFile, Manifest
 from valuation.storage.parquet import Parts, part_name
 from valuation.storage.run_folder import Run, existing_run, refuse_foreign_files
 from valuation.storage.staging import Staging
-from valuation.threads import in_parallel
+from valuation.threads import in_parallel, using_jobs
 from valuation.version import __version__
 
 Progress = Callable[[str], None]
+
+
+class Counted(str):
+    """A line of progress that also says how far the valuing is, for a terminal to draw."""
+
+    done: int
+    total: int
+
+    @classmethod
+    def of(cls, line: str, done: int, total: int) -> "Counted":
+        counted = cls(line)
+        counted.done, counted.total = done, total
+        return counted
 
 
 def ingest(job: Job) -> Ingested:
@@ -147,13 +160,15 @@ def _build(job: Job, files: dict[str, DataFile], steps: Steps, progress: Progres
     except InputError:
         job.refuse_changed_inputs()  # a file that is still being written only looks invalid
         raise
-    progress(f"Valuing {joined.controls.accepted:,} policies")
-    receipts = []
+    receipts, done, total = [], 0, joined.controls.accepted
+    progress(Counted.of(f"Valuing {total:,} policies", done, total))
     for number, receipt in enumerate(steps.value_shards(job, joined.shards), start=1):
         receipts.append(receipt)
         for name in receipt.files:  # now, while later shards are valued, so that publishing has little to wait for
             flush(Staging(job.request.out).run / name)
-        progress(f"{'Resumed' if receipt.resumed else 'Valued'} shard {number} of {len(joined.shards)}")
+        done += joined.shards[number - 1].policies
+        line = f"{'Resumed' if receipt.resumed else 'Valued'} shard {number} of {len(joined.shards)}"
+        progress(Counted.of(line, done, total))
     progress(
         "Checking totals, writing reports and publishing" if job.request.report else "Checking totals and publishing"
     )
@@ -174,7 +189,7 @@ def execute(request: Request, steps: Steps, progress: Progress) -> Outcome:
         raise InputError(f"--out is {request.out}, which holds the current folder. Name a folder for the run alone.")
     job, assumptions = prepare(request)
     staging = Staging(request.out)
-    with disk_faults(request.out), staging.locked():
+    with disk_faults(request.out), using_jobs(request.jobs), staging.locked():
         if run := _up_to_date(job):
             staging.discard()
             outcome = _as_before(job, run)

@@ -19,14 +19,20 @@ class Scratch:
     rows: int
     schema: Columns
     constants: dict[str, Any]
+    place: tuple[int, int] | None = None  # its size and offset, in a file that it shares
 
     @classmethod
-    def save(cls, frame: pl.DataFrame, path: Path) -> "Scratch":
-        stored = varying(frame)
-        if stored:
+    def save(cls, frame: pl.DataFrame, path: Path, shared: bool = False) -> "Scratch":
+        """`shared` adds the frame to the end of the file."""
+        stored, place = varying(frame), None
+        if stored and shared:
+            with path.open("ab") as file:
+                offset = file.tell()
+                place = file.write(frame.select(stored).write_ipc(None).getbuffer()), offset
+        elif stored:
             frame.select(stored).write_ipc(path)
         constants = frame.select(pl.exclude(stored).first()).to_dicts()[0] if len(stored) < frame.width else {}
-        return cls(path, frame.height, dict(frame.schema), constants)
+        return cls(path, frame.height, dict(frame.schema), constants, place)
 
     def load(self, columns: list[str] | None = None) -> pl.DataFrame:
         wanted = columns or list(self.schema)
@@ -34,8 +40,9 @@ class Scratch:
         frame = pl.DataFrame(height=self.rows)
         if fields := [place for place, name in enumerate(stored) if name in wanted]:
             with pa.OSFile(str(self.path)) as file:  # PyArrow reads this several times faster than Polars does
+                source = file.read_at(*self.place) if self.place else file
                 frame = pl.DataFrame(
-                    pa.ipc.open_file(file, options=pa.ipc.IpcReadOptions(included_fields=fields)).read_all()
+                    pa.ipc.open_file(source, options=pa.ipc.IpcReadOptions(included_fields=fields)).read_all()
                 )
         constants = {name: pl.lit(value, self.schema[name]) for name, value in self.constants.items() if name in wanted}
         return frame.with_columns(**constants).select(wanted)
