@@ -55,7 +55,7 @@ def test_terms_across_the_top(tmp_path, top):
 
 
 def test_keys_in_the_portfolios_words(tmp_path):
-    table = read(tmp_path, "Cara bayar,Usia masuk,Produk,Kode plan,Thn 1\nSekaligus,18-19,Dwiguna,Dwi10,5%\n")
+    table = read(tmp_path, "Cara bayar,Usia masuk,Produk,Kode plan,Thn 1\nTahunan,18-19,Dwiguna,Dwi10,5%\n")
     assert table.rows() == [("Dwi10", "endowment", age, 1, 1, 0.05) for age in (18, 19)]
     assert table.dtypes == [pl.String, pl.String, pl.Int32, pl.Int32, pl.Int32, pl.Float64]
 
@@ -66,6 +66,10 @@ def test_keys_in_the_portfolios_words(tmp_path):
         ("multiplier", "Scale", "1.125", 1.125),
         ("multiplier", "Scale", "85%", 0.85),
         ("amount", "Biaya", "Rp 120.000,00", 120_000),
+        ("amount", "Biaya", "Rp150.000", 150_000),
+        ("amount", "Biaya", "IDR 150,000", 150_000),
+        ("amount", "Biaya (Rp)", "150.000", 150_000),
+        ("amount", "Biaya", "Rp150,50", 150.5),
         ("amount", "Biaya (Rp ribu)", "120", 120_000),
     ],
 )
@@ -95,6 +99,12 @@ def test_kinds(tmp_path, kind, heading, cell, value):
         ("year,v\n1,0\n", "multiplier", "row 2.*not a multiplier"),
         ("year,v\n1,85\n", "multiplier", "row 2.*not a multiplier"),
         ("year,v\n1,120.000\n", "amount", "row 2.*decimal mark"),
+        ("year,Biaya (Rp juta)\n1,1.250\n", "amount", "row 2.*decimal mark"),
+        ("year,v\n1,USD 1.250\n", "amount", "row 2.*decimal mark"),
+        ("Cara Bayar;Tahun;Komisi\nSekaligus;1;5%\nBulanan;1;9%\n", "share", "row 2.*single premium.*premium_term"),
+        ("Cara Bayar;Tahun;Komisi\nTahunan;1;9%\nSekaligus;1;5%\n", "share", "row 3.*single premium.*premium_term"),
+        (",Cara bayar,\nTahun,Tahunan,Sekaligus\n1,0.1,0.2\n", "share", "single premium.*premium_term"),
+        ("Produk;Tahun Polis;Lapse\nDWI;1;5%\n", "share", "row 2.*head the column 'plan' or 'Kode Produk'"),
         ("year,v\n1,3%\n", "amount", "row 2.*is a rate"),
         ("year,Biaya per bulan\n1,10000\n", "amount", "by the month"),
         ("year,Monthly lapse\n1,0.01\n", "share", "by the month"),
@@ -117,6 +127,11 @@ def test_refusals(tmp_path, text, kind, message):
 )
 def test_other_keys_across_the_top(tmp_path, top, keys):
     assert read(tmp_path, f"{top}\n1,0.1,0.2\n").rows() == [(keys[0], 1, 0.1), (keys[1], 1, 0.2)]
+
+
+def test_single_premiums_by_their_premium_term(tmp_path):
+    table = read(tmp_path, "premium_term;Cara Bayar;Tahun;Komisi\n1;1;1;5%\n2+;Tahunan;1;9%\n")
+    assert table.head(2).rows() == [(1, 1, 1, 0.05), (2, 1, 1, 0.09)]
 
 
 def test_an_amount_in_a_title_is_no_unit(tmp_path):

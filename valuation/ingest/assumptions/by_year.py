@@ -9,10 +9,12 @@ from typing import NamedTuple
 import polars as pl
 
 from valuation.errors import InputError
+from valuation.ingest.assumptions.table_meaning import Use
 from valuation.ingest.assumptions.table_rows import Table, find_table, shown
 from valuation.ingest.assumptions.year_keys import HIGHEST, KEYS, Span, Value, key_values, read_years, sex_of_p
 from valuation.ingest.assumptions.year_layout import YEARS, Entry, find_entries
-from valuation.ingest.assumptions.year_values import Kind, place_of, read_values
+from valuation.ingest.assumptions.year_values import Kind, check_use, place_of, read_values
+from valuation.ingest.values.words import MEANINGS
 from valuation.ingest.vocabulary.spellings import key, plain
 
 Key = tuple[Value, ...]
@@ -39,12 +41,23 @@ def _years(table: Table, entry: Entry) -> Span:
 
 def _key_values(table: Table, entry: Entry, name: str, p: str | None) -> list[Value]:
     cell = entry.keys[name]
-    if values := key_values(name, cell, p):
+    if name == "premium_frequency" and MEANINGS[name].get(key(cell)) == "single":
+        fault = (
+            f"'{shown(cell)}' is a single premium, which a frequency cannot tell from a yearly one. Key the table by "
+            "a column premium_term, with 1 for single premiums and 2+ for the rest. If it keeps its frequencies, "
+            "write 1 as that of a single premium."
+        )
+    elif values := key_values(name, cell, p):
         return values
-    if not plain(cell):
+    elif not plain(cell):
         fault = f"the {name} is blank. Write it in every row."
     elif (name, key(cell)) == ("sex", "p"):
         fault = "P could be Pria or Perempuan. Write M or F."
+    elif name == "product":
+        fault = (
+            f"'{shown(cell)}' is no kind of product, such as term or endowment. If these are plan codes, head the "
+            "column 'plan' or 'Kode Produk'."
+        )
     else:
         fault = f"'{shown(cell)}' cannot be read as the {name}. Write it as the portfolio does, one value or a band."
     raise InputError(f"{place_of(table, entry)}: {fault}")
@@ -84,7 +97,7 @@ def _whose(names: list[str], values: Key) -> str:
     return " of " + ", ".join(f"{name} {value}" for name, value in zip(names, values, strict=True)) if names else ""
 
 
-def read_by_year(path: Path, sheet: str | None, column: str | None, kind: Kind) -> pl.DataFrame:
+def read_by_year(path: Path, sheet: str | None, column: str | None, kind: Kind, use: Use | None = None) -> pl.DataFrame:
     """The table's keys, `policy_year` and `value`. Each key has every year from 1 to its last."""
     table = find_table(path, sheet, YEARS)
     entries = find_entries(table, column)
@@ -92,6 +105,8 @@ def read_by_year(path: Path, sheet: str | None, column: str | None, kind: Kind) 
     entries = [entry for entry in entries if plain(entry.value) or not names]  # only a triangle may end in blanks
     if not entries:
         raise InputError(f"{table.place} has no values. Fill them in.")
+    if use:
+        check_use(table, entries, kind, use, is_chosen=bool(column))
     rows = [
         (*values, year, value)
         for values, runs in _runs(table, entries, names, kind).items()

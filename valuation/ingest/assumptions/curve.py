@@ -2,9 +2,11 @@
 
 import re
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 
 from valuation.errors import InputError
+from valuation.ingest.assumptions.table_meaning import Use, check_curve
 from valuation.ingest.assumptions.table_numbers import Cell, rate_power, read_numbers, scaled, stated_power
 from valuation.ingest.assumptions.table_rows import WORDING, Axis, Table, choose, find_table, is_number, shown, too_many
 from valuation.ingest.vocabulary.spellings import MONTHS, plain, words
@@ -71,7 +73,13 @@ def _only(names: dict[int, list[str]], column: str | None, table: Table) -> int:
     return chosen[0]
 
 
-def _points_down(table: Table, down: int, column: str | None) -> list[Point]:
+def _check_use(table: Table, headings: list[str], line: int, use: Use | None) -> None:
+    if use:
+        titles = [text for text in table.around if text not in (*table.labels, *table.notes)]
+        check_curve(headings, titles, use, f"{table.place}, row {line}")
+
+
+def _points_down(table: Table, down: int, column: str | None, use: Use | None) -> list[Point]:
     numeric = [at for at in table.columns() if at != down and any(is_number(row.cells[at]) for row in table.rows)]
     table.refuse_unheaded([at for at in numeric if at > down])
     headings = table.header.cells
@@ -79,12 +87,13 @@ def _points_down(table: Table, down: int, column: str | None) -> list[Point]:
     at = _only({at: [table.name(at), headings[at], table.labels[at]] for at in rates}, column, table)
     if any(_is_tenor_heading(headings[other]) for other in numeric if other > min(rates) > down):
         raise InputError(f"{table.place}, row {table.header.line}: tenors stand in two columns. Put them in one.")
+    _check_use(table, [headings[at], table.labels[at]], table.header.line, use)
     power = stated_power([[headings[at]], [table.labels[at]], table.around], rate_power, table.place)
     places = [(f"{table.place}, row {row.line}", row.cells) for row in table.rows]
     return [(Cell(place, cells[down], 0), Cell(place, cells[at], power)) for place, cells in places]
 
 
-def _points_across(table: Table, column: str | None) -> list[Point]:
+def _points_across(table: Table, column: str | None, use: Use | None) -> list[Point]:
     """Each row is a curve, which `column` finds by what stands to its left."""
     headings = table.header.cells
     start = next(at for at, cell in enumerate(headings) if _is_tenor(cell) or re.match(r"\d", plain(cell)))
@@ -93,6 +102,7 @@ def _points_across(table: Table, column: str | None) -> list[Point]:
         start = next((at for at in stray if any(map(plain, headings[:at]))), start)
     names = {at: [shown(" ".join(row.cells[:start])), *row.cells[:start]] for at, row in enumerate(table.rows)}
     row = table.rows[_only(names, column, table)]
+    _check_use(table, [*row.cells[:start], *headings[:start]], row.line, use)
     power = stated_power([row.cells[:start], headings, table.around], rate_power, table.place)
     return [
         (
@@ -123,6 +133,11 @@ def _tenors(cells: list[Cell], in_a_year: int) -> list[float]:
 
 def _plausible(cells: list[Cell], rates: list[float]) -> list[float]:
     if not any(cell.is_marked for cell in cells) and max(rates) > LARGEST_FRACTION:
+        if rates[1:] and rates[0] <= 1 and all(one > other > 0 for one, other in pairwise(rates)):
+            raise cells[0].refused(
+                "and the values after it fall as discount factors do. Give spot rates; or if these are rates in per "
+                "cent, put % in the heading."
+            )
         rates = [scaled(rate, -2) for rate in rates]
     for cell, rate in zip(cells, rates, strict=True):
         if not LOWEST <= rate <= HIGHEST:
@@ -130,9 +145,9 @@ def _plausible(cells: list[Cell], rates: list[float]) -> list[float]:
     return rates
 
 
-def read_curve(path: Path, sheet: str | None, column: str | None) -> list[tuple[float, float]]:
+def read_curve(path: Path, sheet: str | None, column: str | None, use: Use | None = None) -> list[tuple[float, float]]:
     """Rising tenors in years, each with its yearly effective rate as a fraction."""
     table = find_table(path, sheet, _TENORS)
-    points = _points_across(table, column) if table.down is None else _points_down(table, table.down, column)
+    points = _points_across(table, column, use) if table.down is None else _points_down(table, table.down, column, use)
     tenors, rates = _tenors([tenor for tenor, _ in points], _in_a_year(table)), [rate for _, rate in points]
     return list(zip(tenors, read_numbers(rates, partial(_plausible, rates)), strict=True))

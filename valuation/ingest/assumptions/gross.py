@@ -13,6 +13,7 @@ from valuation.ingest.assumptions.by_year import read_by_year
 from valuation.ingest.assumptions.curve import read_curve
 from valuation.ingest.assumptions.mortality.oddities import TableOddity, find_oddities
 from valuation.ingest.assumptions.mortality.rates import Rates
+from valuation.ingest.assumptions.table_meaning import Use
 from valuation.ingest.assumptions.tables import Tables, mortality_rows
 from valuation.maths.gross.assumptions import Gross
 from valuation.maths.gross.discount import bootstrapped
@@ -20,12 +21,24 @@ from valuation.schema import ASSUMPTION_KEYS, GPV_DATASETS
 
 _KINDS: dict[str, Literal["multiplier", "amount"]] = {"mortality_scale": "multiplier", "upkeep_per_policy": "amount"}
 _FRACTIONS = ("lapse", "upkeep_of_sum_assured")
+_BASES = {
+    "surrender_value": "sum_assured",
+    "commission": "premium",
+    "upkeep_per_policy": "policy",
+    "upkeep_of_premium": "premium",
+    "upkeep_of_sum_assured": "sum_assured",
+}
 
 
-def _rates(name: str, given: ByYear, tables: Tables, place: str) -> pl.DataFrame:
+def _use(name: str, basis: GpvBasis, currency: str) -> Use:
+    base = "reserve" if name == "surrender_value" and basis.surrender_method else _BASES.get(name)
+    return Use("expense" if name.startswith("upkeep") else name, currency, base)
+
+
+def _rates(name: str, given: ByYear, use: Use, tables: Tables, place: str) -> pl.DataFrame:
     if not isinstance(given, Table):
         return pl.DataFrame({"policy_year": range(1, len(given) + 1), "value": given})
-    rows = read_by_year(tables.file(given.table, place), given.sheet, given.column, _KINDS.get(name, "share"))
+    rows = read_by_year(tables.file(given.table, place), given.sheet, given.column, _KINDS.get(name, "share"), use)
     if name in _FRACTIONS and (too_high := rows.filter(col("value") > 1)).height:
         year, value = too_high.select("policy_year", "value").row(0)
         raise InputError(
@@ -35,11 +48,13 @@ def _rates(name: str, given: ByYear, tables: Tables, place: str) -> pl.DataFrame
     return rows.sort(*(key for key in ASSUMPTION_KEYS if key in rows), "policy_year")
 
 
-def _curve(given: list[float] | Curve, tables: Tables, place: str) -> list[tuple[str, float, float | None, float]]:
+def _curve(
+    given: list[float] | Curve, currency: str, tables: Tables, place: str
+) -> list[tuple[str, float, float | None, float]]:
     """Each point's kind and tenor, the rate that was given for it, and the rate that is used."""
     if not isinstance(given, Curve):
         return [("forward", year, rate, rate) for year, rate in enumerate(given, start=1)]
-    points = read_curve(tables.file(given.curve, place), given.sheet, given.column)
+    points = read_curve(tables.file(given.curve, place), given.sheet, given.column, Use(given.kind, currency))
     try:
         spots = bootstrapped(points) if given.kind == "par" else points
     except ValueError as error:
@@ -77,9 +92,11 @@ def load_gross(
             table = tables.rates(basis.mortality, f"{place}, mortality")
             mortality.append(mortality_rows(basis.name, table).rename({"basis": "gpv_basis"}))
             oddities += [replace(each, column="gpv_basis") for each in find_oddities(basis.name, table)]
+        currency = basis.currency or settings.currency
         for name, given in basis.by_year.items():
-            rates.append(_rates(name, given, tables, f"{place}, {name}").with_columns(own, assumption=pl.lit(name)))
-        points = _curve(basis.discount, tables, f"{place}, discount")
+            rows = _rates(name, given, _use(name, basis, currency), tables, f"{place}, {name}")
+            rates.append(rows.with_columns(own, assumption=pl.lit(name)))
+        points = _curve(basis.discount, currency, tables, f"{place}, discount")
         curves.append(pl.DataFrame([(basis.name, *each) for each in points], GPV_DATASETS["gpv_curves"], orient="row"))
     frames = {"gpv_mortality": mortality, "gpv_rates": rates, "gpv_curves": curves}
     return Gross(settings.gross, settings.currency, *(_dataset(name, each) for name, each in frames.items()))

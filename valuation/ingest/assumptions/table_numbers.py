@@ -84,17 +84,24 @@ def _readings(cells: Sequence[Cell], is_money: bool) -> list[list[float]]:
 def _with_units(cells: Sequence[Cell], numbers: list[float]) -> list[float]:
     if any(cell.own_power for cell in cells):
         for cell, number in zip(cells, numbers, strict=True):
-            if number and not cell.is_marked:
+            if number and not cell.own_power:
                 raise cell.refused("has no % sign, though other values have one. Write them all alike.")
     return [scaled(number, cell.own_power or cell.power) for cell, number in zip(cells, numbers, strict=True)]
 
 
 def read_numbers(
-    cells: Sequence[Cell], checked: Callable[[list[float]], list[float]], is_money: bool = False
+    cells: Sequence[Cell],
+    checked: Callable[[list[float]], list[float]],
+    is_money: bool = False,
+    in_rupiah: bool = False,
 ) -> list[float]:
-    """Where both decimal marks fit every cell, only one of them may give values that `checked` lets through."""
+    """Where both decimal marks fit every cell, only one of them may give values that `checked` lets through.
+
+    Rupiah are never written to three decimals, so Rp150.000 is grouped. Thousands of rupiah may be.
+    """
     sound, errors = [], []
-    for numbers in sorted(_readings(cells, is_money), key=max):
+    readings = sorted(_readings(cells, is_money), key=sum)
+    for numbers in readings[-1:] if in_rupiah and not any(cell.power for cell in cells) else readings:
         try:
             sound.append(checked(_with_units(cells, numbers)))
         except InputError as error:

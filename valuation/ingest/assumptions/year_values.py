@@ -5,10 +5,17 @@ from functools import cache, partial
 from typing import Literal
 
 from valuation.errors import InputError
+from valuation.ingest.assumptions.table_meaning import (
+    Use,
+    check_assumption,
+    check_currency,
+    is_in_currency,
+    other_currency,
+)
 from valuation.ingest.assumptions.table_numbers import Cell, rate_power, read_numbers, stated_power
 from valuation.ingest.assumptions.table_rows import Table, shown
 from valuation.ingest.assumptions.year_layout import Entry
-from valuation.ingest.vocabulary.headings import read_units
+from valuation.ingest.vocabulary.headings import currencies_in, read_units
 from valuation.ingest.vocabulary.spellings import plain, words
 
 Kind = Literal["share", "multiplier", "amount"]
@@ -73,10 +80,25 @@ def place_of(table: Table, entry: Entry) -> str:
     return f"{table.place}, row {entry.line} ({keys}year '{shown(entry.years)}')"
 
 
+def check_use(table: Table, entries: list[Entry], kind: Kind, use: Use, is_chosen: bool) -> None:
+    """A title that names another set of the table's values says nothing of these."""
+    place = f"{table.place}, row {table.header.line}"
+    for headings, rivals in dict.fromkeys((entry.headings, entry.rivals) for entry in entries):
+        around = [text for text in _titles(table, headings) if not rivals & set(words(text))]
+        check_assumption(headings, [text for text in around if text not in table.notes], use, is_chosen, place)
+        if kind == "amount":
+            check_currency([*headings, *around], use, place)
+    for entry in entries if kind == "amount" else ():
+        if not is_in_currency(named := currencies_in(entry.value), use.currency):
+            fault = other_currency(min(named), use.currency)
+            raise InputError(f"{place_of(table, entry)}: '{shown(entry.value)}' {fault}")
+
+
 def read_values(table: Table, entries: list[Entry], kind: Kind) -> list[float]:
     power = cache(partial(_power, table, kind))
     by_frequency = "premium_frequency" in entries[0].keys and not read_units(entries[0].headings[0]).unknown
     cells = [Cell(place_of(table, e), e.value, power(e.headings, e.rivals, by_frequency)) for e in entries]
     if any(cell.power for cell in cells) and (bare := [cell for cell in cells if not cell.is_marked]):
         raise bare[0].refused("has no unit in its heading, though other values have one. Head them all alike.")
-    return read_numbers(cells, partial(_checked, cells, kind), is_money=kind == "amount")
+    named = {currency for e in entries for text in (e.value, *e.headings) for currency in currencies_in(text)}
+    return read_numbers(cells, partial(_checked, cells, kind), kind == "amount", kind == "amount" and named == {"IDR"})

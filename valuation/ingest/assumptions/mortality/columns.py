@@ -71,7 +71,7 @@ def _sex(text: str, letters: dict[str, str]) -> str:
 
 def power_of(text: str) -> int:
     """The power of ten that turns the rates into q, as in "per mille", "%", "per 100,000" or "1000 qx"."""
-    text = re.sub(r"\d\s*(%|persen|percent|per cent)", "", plain(text))  # a rate of interest in a title is no unit
+    text = re.sub(r"\d+\s*(%|persen|percent|per cent)", "", plain(text))  # a rate of interest in a title is no unit
     if base := re.search(
         r"(?:(?:per|x)\s*1(0+(?:[., ]000)*|(?:[., ]000)+)|\b1([.,]?000)\s*[*x.]?\s*q)(?!\d)", plain(text)
     ):

@@ -1,5 +1,7 @@
 """From a column's cells to q."""
 
+import re
+
 import polars as pl
 
 from valuation.errors import InputError
@@ -7,6 +9,7 @@ from valuation.ingest.assumptions.mortality.columns import Series, power_of
 from valuation.ingest.assumptions.mortality.rates import ByAge, checked_q, q_from_survivors
 from valuation.ingest.files.grid import UNCALCULATED, never_calculated
 from valuation.ingest.values.amounts import read_amounts
+from valuation.ingest.vocabulary.spellings import plain
 
 
 def _as_q(series: Series, numbers: list[float]) -> ByAge:
@@ -22,17 +25,35 @@ def _as_q(series: Series, numbers: list[float]) -> ByAge:
     return checked_q(values, series.place)
 
 
+def _without_signs(series: Series) -> tuple[list[str], int]:
+    """The cells, and their one unit. Among cells with a sign, only 0 and a closing q of 1 may go without it."""
+    texts = [cell.strip() for _, cell in series.cells]
+    sign = next((text[-1] for text in texts if text.endswith(("%", "\u2030"))), None)
+    if sign is None:
+        return texts, series.power
+    power = power_of(sign)
+    if series.power not in (0, power):
+        raise InputError(
+            f"{series.place}: the cells are in {sign}, but a heading or title has another unit. Correct one."
+        )
+    if re.fullmatch(rf"{10**-series.power}(?:[.,]0+)?", texts[-1]):
+        texts[-1] = f"{10**-power}{sign}"
+    for (age, _), text in zip(series.cells, texts, strict=True):
+        if not text.endswith(sign) and text.strip("0.,"):
+            raise InputError(
+                f"{series.place}: '{plain(text)}' at age {age} has no {sign} sign, though other rates have one. Write "
+                "them all alike."
+            )
+    return [text.removesuffix(sign) for text in texts], power
+
+
 def read_series(series: Series) -> ByAge:
     """Read with each decimal mark. Where both fit every cell, only one of them will give a sound table."""
     for age, cell in series.cells:
         if cell == UNCALCULATED:
             raise never_calculated(f"{series.place}: the cell at age {age}")
-    signed = any(cell.strip().endswith(("%", "\u2030")) for _, cell in series.cells)
-    power = power_of(series.cells[0][1].strip()[-1:]) if signed else series.power
-    values = read_amounts(
-        pl.Series([cell.strip().rstrip("%\u2030") for _, cell in series.cells]),
-        0 if series.kind == "l" else power,
-    )
+    cells, power = _without_signs(series)
+    values = read_amounts(pl.Series(cells), 0 if series.kind == "l" else power)
     readings = [values[side] for side in ("first", "second") if side in values]
     best = min(readings, key=pl.Series.null_count)
     if best.has_nulls():

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from valuation.errors import InputError
+from valuation.ingest.assumptions.cell_formats import with_signs
 from valuation.ingest.assumptions.mortality.candidates import (
     Candidate,
     choosable,
@@ -38,7 +39,7 @@ def open_sheets(path: Path, choice: Choice, fit: Fit) -> Sequence[Grid]:
     chosen = [grid for grid in grids if not choice.sheet or same_name(grid.sheet or "", choice.sheet)]
     if choice.sheet and not chosen:
         raise InputError(f"{path.name} has no sheet '{choice.sheet}'. Choose from: {listed(g.sheet for g in grids)}.")
-    return chosen
+    return [grid if is_export(grid.head) else with_signs(grid) for grid in chosen]
 
 
 def _no_ages(name: str, grids: Sequence[Grid]) -> InputError:
