@@ -12,6 +12,7 @@ import polars as pl
 
 from valuation.cli import console
 from valuation.errors import InputError
+from valuation.reports.sheets import save_tables
 from valuation.storage.disk import drafted, sha256
 from valuation.storage.manifest import MANIFEST
 from valuation.storage.run_folder import Run
@@ -19,7 +20,7 @@ from valuation.storage.views import connect, runs_in
 
 TABLE_ROWS = 500
 ROWS_AT_A_TIME = 100_000
-_FILE_FORMATS = {".csv": "csv", ".json": "json", ".parquet": "parquet"}
+_FILE_FORMATS = {".csv": "csv", ".json": "json", ".parquet": "parquet", ".xlsx": "xlsx"}
 _COLUMNS = """SELECT table_name, string_agg(column_name, ', ' ORDER BY column_index) FROM duckdb_columns()
               WHERE schema_name = 'main' AND NOT internal GROUP BY table_name ORDER BY table_name"""
 
@@ -75,20 +76,39 @@ def _print_csv(result: duckdb.DuckDBPyRelation) -> None:
         write(pl.DataFrame(batch).write_csv(include_header=False))
 
 
-def _save(
-    connection: duckdb.DuckDBPyConnection, result: duckdb.DuckDBPyRelation, form: str | None, output: Path
-) -> None:
-    form = _FILE_FORMATS.get(output.suffix.lower()) if form in (None, "table") or output.suffix == ".parquet" else form
-    if form is None:
-        raise InputError(f"--output must end in {', '.join(_FILE_FORMATS)}, or come with --format csv or json.")
+def _save_workbook(result: duckdb.DuckDBPyRelation, output: Path) -> int:
+    (written,) = save_tables(output, {"query": result}, {})
+    console.warn(
+        [
+            f"the column {column.heading} is written as text, since Excel holds only 15 digits, and dates from March "
+            "1900 to 9999. To have its numbers rounded instead, cast it to DOUBLE."
+            for column in written.columns
+            if column.is_demoted
+        ]
+    )
+    return written.rows
+
+
+def _copy(connection: duckdb.DuckDBPyConnection, result: duckdb.DuckDBPyRelation, form: str, output: Path) -> int:
     result.create_view("query_result")
     with drafted(output) as draft:
         options = "FORMAT json, ARRAY true" if form == "json" else f"FORMAT {form}"
         ((rows,),) = connection.execute(f"COPY query_result TO $path ({options})", {"path": str(draft)}).fetchall()
+    return int(rows)
+
+
+def _save(
+    connection: duckdb.DuckDBPyConnection, result: duckdb.DuckDBPyRelation, form: str | None, output: Path
+) -> None:
+    by_name = _FILE_FORMATS.get(output.suffix.lower())
+    form = by_name if form in (None, "table") or by_name in ("parquet", "xlsx") else form
+    if form is None:
+        raise InputError(f"--output must end in {', '.join(_FILE_FORMATS)}, or come with --format csv or json.")
+    rows = _save_workbook(result, output) if form == "xlsx" else _copy(connection, result, form, output)
     console.tell(f"Wrote {rows:,} row(s) to {output}")
 
 
-def _refuse_output(output: Path, runs: list[Run]) -> None:
+def refuse_output(output: Path, runs: list[Run]) -> None:
     if any((folder / MANIFEST).is_file() and (folder / "premiums").is_dir() for folder in output.resolve().parents):
         raise InputError(f"{output} is inside a run folder, which must stay as it was published. Choose another place.")
     inputs = {digest for run in runs for digest in (run.manifest.inputs | run.manifest.tables).values()}
@@ -99,7 +119,7 @@ def _refuse_output(output: Path, runs: list[Run]) -> None:
 def answer(run: Path, query: str | None, form: str | None, output: Path | None) -> None:
     runs = runs_in(run)
     if output:
-        _refuse_output(output, runs)
+        refuse_output(output, runs)
     for each in runs:
         if rejected := each.manifest.control_totals.rejected:
             console.warn([f"{each.folder.name} rejected {rejected:,} row(s), which are left out of every total."])
