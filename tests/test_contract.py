@@ -22,7 +22,7 @@ FLAGS = {
     ),
     "check": f"{QUICK} --date --strict --draft --previous --fail-on-doubt --lang",
     "sql": "--format --output",
-    "explain": "--lang",
+    "explain": "--lang --output",
     "report": "--lang --out --policies",
     "compare": "--year --method --lang",
     "verify": "",

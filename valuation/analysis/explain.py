@@ -93,7 +93,7 @@ def explain(run: Run, policy_id: str) -> Explanation:
     rates = query("joins/life_rates", "joins/life_commutation", **tables).filter(col("t") <= record["term"])
     stored = {
         name: scan(run.files(name)[shard]).filter(col("policy_id") == policy_id).collect()
-        for name in ("ledger", "reserves", "movement", "gpv", "gpv_movement")
+        for name in ("premiums", "ledger", "reserves", "movement", "gpv", "gpv_movement")
         if run.manifest.parts(name)
     }
     timing, reserves = {}, None

@@ -161,7 +161,7 @@ def sql(
         str | None, Argument(metavar="QUERY", help="Without one, lists the views and their columns.")
     ] = None,
     form: Annotated[Literal["table", "csv", "json"] | None, Option("--format", help="A table by default.")] = None,
-    output: Annotated[Path | None, Option(metavar="FILE", help="Stream to a .csv, .parquet or .json file.")] = None,
+    output: Annotated[Path | None, Option(metavar="FILE", help="A .csv, .parquet, .json or .xlsx file.")] = None,
 ) -> None:
     """Query a run with DuckDB."""
     from valuation.cli import query as work
@@ -173,12 +173,16 @@ def sql(
 def explain(
     run: RunFolder,
     policy_id: Annotated[str, Argument(metavar="POLICY_ID", help="The policy's number.")],
+    output: Annotated[Path | None, Option(metavar="FILE", help="Write it as an .xlsx file of live formulas.")] = None,
     lang: Language = "en",
 ) -> None:
     """Show one policy's whole calculation."""
-    from valuation.cli import explanation
+    from valuation.cli import explanation, live
 
-    explanation.show(run, policy_id, lang)
+    if output:
+        live.save(run, policy_id, output, lang)
+    else:
+        explanation.show(run, policy_id, lang)
 
 
 @app.command()

@@ -1,0 +1,1 @@
+"""One policy as a workbook of live formulas."""

@@ -1,0 +1,138 @@
+"""The net premium reserves, as `maths.net` has them, but in amounts and by recursion from the end of the term."""
+
+from collections.abc import Iterator
+
+from valuation.analysis.live import contract
+from valuation.analysis.live.layout import Column, Fixed, Input, Kind, Line, Table, column, counter, line
+from valuation.analysis.live.methods import renewals
+from valuation.analysis.live.policy import Policy
+from valuation.ingest.assumptions.tables import describe_mortality
+from valuation.maths.net.methods import METHODS
+
+_CLAIMS = {"end_of_year": "1", "mid_year": "SQRT(1+{i})", "immediate": "IF({i}=0,1,{i}/LN(1+{i}))"}
+
+
+def inputs(policy: Policy) -> Iterator[Line]:
+    basis = policy.basis
+    yield Line("basis", Fixed(basis.name), "text")
+    yield Line("mortality", Fixed(describe_mortality(basis.mortality)), "text")
+    yield Line("table_scale", Fixed(basis.mortality_scale), "rate")
+    if policy.methods:
+        yield Line("claims", Fixed(basis.claims), "text")
+        yield Line("interest", Input(basis.interest), "rate")
+    if "zillmer" in policy.methods and basis.zillmer:
+        yield Line("zillmer_rate", Input(basis.zillmer.rate), "rate")
+        if basis.zillmer.years:
+            yield Line("zillmer_period", Fixed(basis.zillmer.years), "whole")
+    if "premium_sufficiency" in policy.methods and basis.premium_sufficiency:
+        yield from (Line(name, Input(rate), "rate") for name, rate in basis.premium_sufficiency)
+
+
+def _annuity(name: str, until: str, sheet: str = "") -> Column:
+    """ä_t(k) = 1 + v p ä_(t+1)(k)."""
+    return column(name, f"IF([t]<{until},1+[{sheet}v]*(1-[{sheet}q])*[{name}+1],0)", "factor")
+
+
+def benefits(policy: Policy) -> Table:
+    death, survival = f"sum_assured*{contract.cover(policy)}", "sum_assured*maturity"
+    if policy.plan.refunds:
+        death += "+[rates.refund_on_death]*gross_premium*MIN([t]+1,premium_term)"
+        survival += "+refund_at_end*gross_premium*premium_term"
+    staged = "IF([t]<term,sum_assured*[rates.staged],0)" if policy.plan.survival_benefit else "0"
+    columns = [
+        counter("t"),
+        column("length", "MAX(0,MIN(12,term_months-12*[t]))/12", "factor"),
+        column("q", "[length]*[life.q]", "chance"),
+        column("i", "(1+interest)^[length]-1", "rate"),
+        column("v", "1/(1+[i])", "factor"),
+        column("claims_factor", _CLAIMS[policy.basis.claims].format(i="[i]"), "factor"),
+        column("death_benefit", f"IF([t]<term,({death})*[claims_factor],0)"),
+        column("survival_benefit", f"IF([t]=term,{survival},{staged})"),
+        column("benefit_value", "[survival_benefit]+[v]*([q]*[death_benefit]+(1-[q])*[benefit_value+1])"),
+        _annuity("annuity", "premium_term"),
+        _annuity("term_annuity", "term"),
+        column("comm_d", "[comm_d-1]*[v-1]*(1-[q-1])", "chance", first="1"),
+        column("renewals", "[renewals-1]+[comm_d]", "factor", "renewals_so_far", first="0"),
+    ]
+    return Table("benefits", policy.most_years + 1, columns)
+
+
+def _at(name: str, t: int | str) -> str:
+    return f"INDEX([{name}:],{t + 1 if isinstance(t, int) else f'{t}+1'})"
+
+
+def values(policy: Policy) -> Iterator[Line]:
+    """What every method starts from."""
+    yield line("net_single_premium", _at("benefits.benefit_value", 0))
+    yield line("annuity_due", _at("benefits.annuity", 0), "factor")
+    yield line("level", "net_single_premium/annuity_due")
+    yield line("first_year_cost", "*".join(_at(f"benefits.{name}", 0) for name in ("v", "q", "death_benefit")))
+    yield line("later_benefits", f"{_at('benefits.comm_d', 1)}*{_at('benefits.benefit_value', 1)}")
+    yield line("renewal_annuity", renewals("premium_term"), "factor")
+    if contract.has_yardsticks(policy):
+        yield from _yardsticks(policy)
+
+
+def _yardsticks(policy: Policy) -> Iterator[Line]:
+    yield line("life_benefit", f"sum_assured*{_CLAIMS[policy.basis.claims].format(i='interest')}")
+    yield line("nineteen_annuity", 'SUMIFS([life.comm_d:],[life.t:],">0",[life.t:],"<20")', "factor")
+    yield line("whole_life_premium", "life_benefit*SUM([life.comm_c:])/SUM([life.comm_d:])")
+    yield line("twenty_pay_premium", "life_benefit*SUM([life.comm_c:])/(1+nineteen_annuity)")
+    later = 'life_benefit*SUMIF([life.t:],">0",[life.comm_c:])'
+    yield line("nineteen_pay_premium", f"IF(nineteen_annuity>0,{later}/nineteen_annuity,0)")
+    yield Line("tie", Fixed(1e-11), "tiny")
+
+
+def reserves(policy: Policy, method: str) -> Table:
+    """V_t = B_t - P ä_t(m) - (beta - P) ä_t(k) + g (ä_t(n) - ä_t(m))."""
+    has_upkeep = METHODS[method].upkeep is not None
+    upkeep = "upkeep_after_premiums*sum_assured"
+    premium = f"IF([t]<term,-{upkeep},0)" if has_upkeep else "0"
+    if policy.is_paid_up:
+        reserve = "[benefits.benefit_value]" + f"+{upkeep}*[benefits.term_annuity]" * has_upkeep
+    else:
+        premium = f"IF([t]=0,@first_year,IF([t]<@modified_years,@renewal,IF([t]<premium_term,level,{premium})))"
+        reserve = "[benefits.benefit_value]-level*[benefits.annuity]-(@renewal-level)*[modified_annuity]"
+        reserve += f"+{upkeep}*([benefits.term_annuity]-[benefits.annuity])" * has_upkeep
+        reserve = f"IF([t]=0,0,{reserve})"
+    reserve = f"MAX({reserve},0)" if METHODS[method].floored else reserve
+    columns = [
+        counter("t"),
+        column("net_premium", premium.replace("@", f"{method}_")),
+        _annuity("modified_annuity", f"{method}_modified_years", "benefits."),
+        column("terminal", reserve.replace("@", f"{method}_")),
+    ]
+    if method in policy.found.factors.methods:
+        ledger = policy.found.stored["ledger"].sort("policy_year")[method]
+        columns.append(Column("run", [*map(Fixed, ledger), Fixed(None)]))
+        columns.append(column("difference", "ROUND([terminal]-[run],2)"))
+    return Table(method, policy.most_years + 1, columns, "method")
+
+
+def position(policy: Policy) -> Iterator[Line]:
+    yield line("last_anniversary", "EDATE(issue_date,12*years_gone)", "date")
+    yield line("next_anniversary", "EDATE(issue_date,MIN(12*years_gone+12,term_months))", "date")
+    days = "(valuation_date-last_anniversary)/(next_anniversary-last_anniversary)"
+    yield line("fraction", "1/2" if policy.found.model.settings.interim == "mean" else days, "factor")
+    yield line("paid_on_survival", _at("benefits.survival_benefit", "years_gone"))
+    yield line("instalments", "ROUNDUP(MIN(term_months-12*years_gone,12)*premium_frequency/12,0)", "whole")
+    unpaid = "IF(years_gone<premium_term,1-(INT(MOD(months_gone,12)*premium_frequency/12)+1)/instalments,0)"
+    yield line("unpaid_share", "0" if policy.is_paid_up else unpaid, "factor")
+
+
+def at_date(policy: Policy, method: str) -> Iterator[Line]:
+    stored = policy.stored("reserves", method=method)
+
+    def own(name: str, formula: str, kind: Kind = "amount") -> Line:
+        return line(f"{method}_{name}", formula.replace("@", f"{method}_"), kind, name, stored.get(name))
+
+    yield own("terminal_start", _at(f"{method}.terminal", "years_gone"))
+    yield own("net_premium", _at(f"{method}.net_premium", "years_gone"))
+    yield own("terminal_end", _at(f"{method}.terminal", "years_gone+1"))
+    yield own("calculated", "(1-fraction)*(@terminal_start-paid_on_survival+@net_premium)+fraction*@terminal_end")
+    yield own("reserve", "MAX(@calculated,0,cash_value)")
+    yield own("deferred_premium", "@net_premium*unpaid_share")
+    modified, annuity = (_at(name, "years_gone+1") for name in (f"{method}.modified_annuity", "benefits.annuity"))
+    short = f"MAX(@renewal-gross_premium,0)*{modified}+MAX(@level-gross_premium,0)*({annuity}-{modified})"
+    back = f"(1-fraction)*{_at('benefits.v', 'years_gone')}*(1-{_at('benefits.q', 'years_gone')})+fraction"
+    yield own("deficiency", f'IF(ISNUMBER(gross_premium),({short})*({back}),"")')
