@@ -7,7 +7,7 @@ import xlsxwriter
 from openpyxl import load_workbook
 
 from tests.analysis.live.helpers import named, written
-from tests.helpers import POLICY, cli, run
+from tests.helpers import POLICY, cli, dataset, run
 from valuation.analysis.live.words import LABELS
 
 NUMBER = "=1+1&[t]{a}"
@@ -37,6 +37,13 @@ def test_a_policy_that_has_matured_has_no_reserve_at_the_date(valued, tmp_path):
     book = load_workbook(written(valued, "007", tmp_path))
     assert "fpt_renewal" in book.defined_names and "fpt_reserve" not in book.defined_names
     assert any("not in force" in str(cell.value) for cell in book["Results"]["A"])
+
+
+def test_a_run_with_no_ledger_is_checked_by_its_reserves(valued, tmp_path):
+    lean = run(valued.parent / "book.xlsx", tmp_path / "run", date=date(2025, 12, 31), ledger=False)
+    book = load_workbook(written(lean, NUMBER, tmp_path), data_only=True)
+    held = dataset(lean, "reserves").filter(method="fpt")["reserve"].item()
+    assert named(book, "fpt_reserve").value == pytest.approx(held) and "fpt_ledger" not in book.defined_names
 
 
 def test_a_query_says_which_columns_became_text(valued, tmp_path):

@@ -18,9 +18,10 @@ from valuation.storage.disk import write_whole
 
 def _method(policy: Policy, name: str) -> Section:
     lines = [*methods.premiums(policy, name)]
-    if name in policy.found.factors.methods:
+    if policy.on and name in policy.found.factors.methods:
+        lines += net.at_date(policy, name)
+    if policy.has_ledger(name):
         differences = f"[{name}.difference:]"
-        lines += net.at_date(policy, name) if policy.on else []
         lines.append(line(f"{name}_ledger", f"MAX(MAX({differences}),-MIN({differences}))", label="ledger", run=0))
     return Section(name, lines)
 

@@ -102,7 +102,7 @@ def reserves(policy: Policy, method: str) -> Table:
         _annuity("modified_annuity", f"{method}_modified_years", "benefits."),
         column("terminal", reserve.replace("@", f"{method}_")),
     ]
-    if method in policy.found.factors.methods:
+    if policy.has_ledger(method):
         ledger = policy.found.stored["ledger"].sort("policy_year")[method]
         columns.append(Column("run", [*map(Fixed, ledger), Fixed(None)]))
         columns.append(column("difference", "ROUND([terminal]-[run],2)"))

@@ -77,6 +77,9 @@ class Policy:
     def needs_net_table(self) -> bool:
         return bool(self.methods) or self.is_whole_life
 
+    def has_ledger(self, method: str) -> bool:
+        return "ledger" in self.found.stored and method in self.found.factors.methods
+
     def stored(self, dataset: str, **where: str) -> dict[str, Any]:
         """The policy's row of one of the run's datasets. It is empty if there is none."""
         rows = self.found.stored.get(dataset)
