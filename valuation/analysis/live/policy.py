@@ -10,6 +10,7 @@ import polars as pl
 from valuation.analysis.explain import Explanation
 from valuation.basis.plans import Plan
 from valuation.basis.settings import Basis
+from valuation.database import query
 from valuation.maths.contract.lives import FIRST, SECOND
 
 
@@ -61,7 +62,8 @@ class Policy:
         """Each life's q on the net basis, before its rating, from issue to the end of its table."""
         keys = [[self[name] for name in life[:-1]] for life in (FIRST, SECOND)[: len(self.lives)]]
         lives = pl.DataFrame(keys, FIRST[:-1], orient="row").with_columns(rating=1.0).with_row_index("life")
-        rates = self.found.model.join_lives("joins/life_years", lives).sort("life", "t")
+        tables = {"lives": lives, "mortality": self.found.model.mortality, "commutation": self.found.model.commutation}
+        rates = query("joins/life_rates", "joins/life_years", **tables).sort("life", "t")
         return [life["q"].to_list() for life in rates.partition_by("life")]
 
     @property
