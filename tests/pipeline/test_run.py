@@ -116,7 +116,7 @@ def test_the_same_rows_whatever_the_shards_threads_locale_or_zone(tmp_path, monk
     }
     options = ["--date", "2025-12-31", "--previous", previous, "--direct", "--no-report", "--shard-size", "25"]
     assert process("run", book, "--basis", basis, "--out", tmp_path / "two", *options, env=elsewhere).code == 0
-    monkeypatch.setattr(batches, "CELLS_AT_A_TIME", 7)
+    monkeypatch.setattr(batches, "CELL_YEARS_AT_A_TIME", 20 * 7)
     three = run(book, tmp_path / "three", basis, date="2025-12-31", previous=previous, shard_size=9)
     for other in (tmp_path / "two", three):
         for name in DATASETS:

@@ -12,7 +12,7 @@ from valuation.maths.net.factors import CELL, Factors, value_cells
 from valuation.maths.net.methods import premium_is_thin
 from valuation.maths.vectors import varying
 
-CELLS_AT_A_TIME = 6_000
+CELL_YEARS_AT_A_TIME = 400_000  # each batch has a fixed cost, and its memory goes by this
 
 
 @dataclass(frozen=True)
@@ -66,6 +66,7 @@ def valued(policies: pl.DataFrame, model: Model) -> Iterator[Batch]:
     if policies.is_empty():
         return
     policies = _numbered(with_cell_keys(policies, model))
-    for size in (policies["cell"] // CELLS_AT_A_TIME).rle().struct.field("len"):
+    years = ((col("term") + 1) * col("cell").is_first_distinct()).cum_sum()
+    for size in policies.select(years // CELL_YEARS_AT_A_TIME).to_series().rle().struct.field("len"):
         yield _with_premium_test(_value(policies.head(size), model), model)
         policies = policies.slice(size)
