@@ -85,7 +85,7 @@ LAYERS = [
     "reports",
     "ingest storage synthetic",
     "maths",
-    "basis schema findings messages money database threads errors version",
+    "basis schema findings messages money database threads machine errors version",
 ]
 
 
