@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
-from functools import cache
-from typing import TypeVar
+from contextlib import contextmanager, nullcontext
+from functools import cache, cached_property
+from typing import Any, TypeVar
 
 from valuation import machine
 
@@ -38,6 +38,14 @@ def using_jobs(number: int | None) -> Iterator[None]:
         yield
     finally:
         _chosen = before
+
+
+class once(cached_property[T]):
+    """A cached property of an object that one thread owns. Python 3.11's own makes all objects queue for one lock."""
+
+    def __init__(self, work: Callable[[Any], T]) -> None:
+        super().__init__(work)
+        self.lock = nullcontext()
 
 
 def in_parallel(work: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:

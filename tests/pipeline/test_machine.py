@@ -16,7 +16,7 @@ from valuation import machine
 from valuation.maths.contract.lives import STATUS
 from valuation.pipeline.join import BUCKETS_AT_A_TIME, bucket_of
 from valuation.pipeline.scratch import Scratch
-from valuation.threads import in_parallel, jobs_for, using_jobs
+from valuation.threads import in_parallel, jobs_for, once, using_jobs
 
 GIB = 2**30
 
@@ -44,6 +44,20 @@ def test_as_many_work_at_once_as_were_asked_for():
     together = threading.Barrier(7, timeout=60)
     with using_jobs(7):
         assert sorted(in_parallel(lambda _: together.wait(), range(7))) == list(range(7))
+
+
+def test_shards_do_not_queue_for_what_each_works_out_once():
+    together = threading.Barrier(2, timeout=10)
+
+    class Shard:
+        @once
+        def value(self):
+            return together.wait()
+
+    shards = [Shard(), Shard()]
+    with using_jobs(2):
+        found = list(in_parallel(lambda shard: shard.value, shards))
+    assert sorted(found) == [0, 1] and found == [shard.value for shard in shards]
 
 
 def test_the_results_are_the_same_for_any_number_of_jobs(tmp_path):

@@ -3,7 +3,6 @@
 import datetime
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import polars as pl
 from polars import col
@@ -20,6 +19,7 @@ from valuation.maths.net.movement import Period, movement_rows
 from valuation.money import from_cents, total_cents
 from valuation.schema import Columns, columns_of
 from valuation.storage.manifest import Manifest, Total
+from valuation.threads import once
 
 
 @dataclass(frozen=True)
@@ -54,19 +54,19 @@ class Part:
         assert self.scope.on
         return self.scope.on
 
-    @cached_property
+    @once
     def policies(self) -> pl.DataFrame:
         return policy_rows(self.batch)
 
-    @cached_property
+    @once
     def in_force(self) -> Batch:
         return self.batch.where(standing(self.on) == "in_force")
 
-    @cached_property
+    @once
     def reserves(self) -> pl.DataFrame:
         return reserve_rows(self.in_force, self.on, self.scope.settings.interim)
 
-    @cached_property
+    @once
     def gross(self) -> GrossValues | None:
         scope = self.scope
         return value_gross(self.batch, scope.model, scope.on, scope.ledger) if scope.model.gross else None
@@ -76,12 +76,12 @@ class Part:
         assert self.scope.since
         return Period(self.scope.since, self.on)
 
-    @cached_property
+    @once
     def moved(self) -> dict[str, pl.DataFrame]:
         assert self.opening is not None
         return movement_rows(self.batch, self.reserves, self.opening, self.scope.model, self.period)
 
-    @cached_property
+    @once
     def moved_gross(self) -> Moved:
         assert self.gross and self.scope.before and self.opening is not None
         return move_gross(
