@@ -77,3 +77,10 @@ def test_mortality_in_mixed_units_is_refused(tmp_path, heading, first, message):
 def test_a_share_in_a_title_is_no_unit(tmp_path):
     xlsx(tmp_path / "q.xlsx", [["Study x", (1, "0%")], ["Age", "qx"], [60, 0.01], [61, 0.02]])
     assert q(load({"file": "q.xlsx"}, tmp_path)) == {60: 0.01, 61: 0.02}
+
+
+def test_a_scale_in_a_format_is_never_ignored(tmp_path):
+    hidden = xlsx(tmp_path / "hidden.xlsx", [["Year", "Expense"], [1, (150_000, '0, "ribu"')]])
+    assert read_by_year(hidden, None, None, "amount").rows() == [(1, 150_000)]
+    with pytest.raises(InputError, match="ribu"):
+        read_by_year(xlsx(tmp_path / "a.xlsx", [["Year", "Expense"], [1, (150, '0 "ribu"')]]), None, None, "amount")

@@ -9,7 +9,14 @@ import polars as pl
 from valuation.ingest.files.grid import TYPED, Grid
 from valuation.ingest.files.number_formats import looks
 from valuation.ingest.files.sheet import Sheet
-from valuation.ingest.values.formats import as_rate, currency_of, is_rupiah_by_default
+from valuation.ingest.values.formats import Unclear, amount_power, as_rate, currency_of, is_rupiah_by_default
+
+
+def _changes_scale(code: str) -> bool:
+    try:
+        return amount_power(code, None, is_setting=False) != 0
+    except Unclear:
+        return True
 
 
 def _signed(text: str, code: str | None) -> str:
@@ -21,6 +28,8 @@ def _signed(text: str, code: str | None) -> str:
     if (rate := as_rate(code)).after == "%":
         number = f"{Decimal(text.removesuffix(TYPED)).scaleb(rate.power).normalize():f}"
         return f"{number}{TYPED * ('.' in number)}%"
+    if _changes_scale(code):  # such as 0 "ribu", which the readers refuse rather than apply it twice with a heading's
+        return f"{text.removesuffix(TYPED)} ({looks(code)[0].words.strip()})"
     currency = None if is_rupiah_by_default(code) else currency_of(code)
     return f"{currency} {text}" if currency else text
 
