@@ -81,7 +81,8 @@ def _groups(rng: random.Random) -> Iterator[Policy]:
 
 def _priced(policies: list[Policy]) -> None:
     """Each gross premium is a loaded net premium. A refund depends on the premium, so the two are settled in turn."""
-    settings = tomllib.loads((FOLDER / "indonesia.toml").read_text(encoding="utf-8")) | {"input": {}}
+    settings = tomllib.loads((FOLDER / "indonesia.toml").read_text(encoding="utf-8"))
+    settings["input"] = {}
     names = ("plan", "sex", "issue_age", "issue_date", "term_months", "premium_term", "sum_assured", "loan_interest")
     for each in policies:
         each["premium"] = each["sum_assured"] / 100

@@ -42,7 +42,7 @@ def value_frame(
     policies, rejects = zip(*(admission.admit(chunk.rows, chunk.problems) for chunk in chunks), strict=True)
     scope = Scope(model, on)
     wanted = [dataset for dataset in written(scope) if dataset.name != "projection"]
-    rows = {
+    rows: dict[str, list[pl.DataFrame]] = {
         "rejects": list(rejects),
         "excluded": [chunk.excluded for chunk in chunks],
         "commutation": [model.commutation],
