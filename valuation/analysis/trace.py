@@ -3,13 +3,12 @@
 from dataclasses import dataclass
 from datetime import date
 
-import numpy as np
 import polars as pl
 from polars import col
 
 from valuation.basis.gpv import GpvBasis
-from valuation.maths.contract.dates import months_after
-from valuation.maths.gross.projection import TRACED, Outputs, Projection
+from valuation.maths.contract.months import months_after
+from valuation.maths.gross.projection import Projection
 from valuation.maths.gross.valuation import charged
 from valuation.maths.model import Model
 from valuation.maths.net.batches import Batch
@@ -38,9 +37,8 @@ def traced(batch: Batch, model: Model, on: date | None, name: str) -> Traced:
     basis = model.gross.bases[name]
     projection = Projection(Batch(batch.policies.with_columns(gpv_basis=pl.lit(name)), batch.factors), basis, model, on)
     premium, record = charged(projection).item(), projection.records[0]
-    trace = np.zeros((record["steps"] - record["first_step"], len(TRACED)))
-    calculated = projection.value(basis.margin, Outputs(trace=trace)).item()
-    steps = pl.DataFrame(trace, TRACED, orient="row").with_row_index("step", int(record["first_step"]))
+    calculated = projection.value(basis.margin).item()
+    steps = projection.trace(basis.margin).with_row_index("step", int(record["first_step"]))
     issued = pl.lit(batch.policies["issue_date"].item(), pl.Date)
     begins = months_after(issued, col("step").cast(pl.Int32) * (12 // basis.steps_a_year))
     return Traced(

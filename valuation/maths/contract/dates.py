@@ -5,15 +5,10 @@ from datetime import date
 import polars as pl
 from polars import col
 
+from valuation.maths.contract.months import months_after, whole_months
 from valuation.schema import EXITS
 
 _ISSUED, _MONTHS = col("issue_date"), col("term_months")
-
-
-def whole_months(start: pl.Expr, end: pl.Expr) -> pl.Expr:
-    """Completed months. A month that lacks the starting day is completed on its last day."""
-    months = (end.dt.year() - start.dt.year()) * 12 + end.dt.month().cast(pl.Int32) - start.dt.month()
-    return months - (end.dt.day() < pl.min_horizontal(start.dt.day(), end.dt.days_in_month())).cast(pl.Int32)
 
 
 def months_to_reach(start: pl.Expr, end: pl.Expr) -> pl.Expr:
@@ -30,13 +25,6 @@ def age_at_issue(birth_date: pl.Expr) -> pl.Expr:
     """The age last birthday, nearest birthday or next birthday, by the row's `age_basis`."""
     added = col("age_basis").replace_strict({"last": 0, "nearest": 6, "next": 12}, return_dtype=pl.Int32)
     return (whole_months(birth_date, _ISSUED) + added) // 12
-
-
-def months_after(start: pl.Expr, months: pl.Expr) -> pl.Expr:
-    """The same day of the month, or the last day of a month that lacks it."""
-    count = start.dt.year() * 12 + start.dt.month().cast(pl.Int32) - 1 + months
-    first = pl.date(count // 12, count % 12 + 1, 1)
-    return first + pl.duration(days=pl.min_horizontal(start.dt.day(), first.dt.days_in_month()) - 1)
 
 
 def anniversary(years: pl.Expr) -> pl.Expr:

@@ -29,7 +29,7 @@ class CashFlows:
         policies = projection.policies.with_columns(issue_year=col("issue_date").dt.year())
         groups = policies.group_by(_KEYS, maintain_order=True).agg(last=(_month(end_of_cover()) - first).max())
         self.groups = groups.with_columns(flow_row=starts(col("last") + 1))
-        self.amounts: Reals = np.zeros((int((groups["last"] + 1).sum()), len(_COLUMNS)))
+        self.amounts: Reals = np.zeros((len(_COLUMNS), int((groups["last"] + 1).sum())))
         share, length = CLAIMS_AT[projection.basis.claims], 12 // projection.basis.steps_a_year
         first_claims = pl.lit(on) + pl.duration(
             days=((col("ends") - on).dt.total_days() * share).ceil().cast(pl.Int32).clip(1)
@@ -47,7 +47,7 @@ class CashFlows:
     def rows(self) -> pl.DataFrame:
         """`month` is the month's last day."""
         month = self.first + col("t")
-        rows = by_year(self.groups, "last").hstack(pl.DataFrame(self.amounts, _COLUMNS, orient="row"))
+        rows = by_year(self.groups, "last").hstack(pl.DataFrame(self.amounts, _COLUMNS, orient="col"))
         return rows.filter(pl.any_horizontal(col(_COLUMNS) != 0)).select(
             *_KEYS, pl.date(month // 12, month % 12 + 1, 1).dt.month_end().alias("month"), *_COLUMNS
         )

@@ -11,7 +11,8 @@ from valuation.findings.rejects import Check, sift
 from valuation.maths.contract.bases import with_rank
 from valuation.maths.contract.benefits import is_single_premium
 from valuation.maths.contract.cover import WHOLE_LIFE
-from valuation.maths.contract.dates import standing, whole_months
+from valuation.maths.contract.dates import standing
+from valuation.maths.contract.months import whole_months
 from valuation.maths.gross.assumptions import Gross
 from valuation.maths.gross.projection import projections
 from valuation.maths.gross.reserves import IS_SHORT

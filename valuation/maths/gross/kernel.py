@@ -1,5 +1,8 @@
 """The projection of a policy, step by step. It is compiled, since a million policies have 250 million steps.
 
+Each stage is one plain loop over a policy's steps, so that the processor can take several steps at once. `rates` holds
+what like policies share, by step since issue. `sheet` holds one policy's amounts, by step from now.
+
 Only `projection` imports this, and only when it first runs, so a run without `gpv` never loads the compiler.
 """
 
@@ -11,9 +14,33 @@ from numba import njit
 
 F = TypeVar("F", bound=Callable[..., Any])
 Array = Any
-AT_START, AT_CLAIMS, PRICES_AT_START, PRICES_AT_CLAIMS = range(4)  # the columns of a clock
-PREMIUMS, DEATH, SURVIVAL, SURRENDER, COMMISSION, EXPENSES, POLICIES = range(7)  # of `flows`, and of `totals` too
-DEATHS, LAPSES = 7, 8
+AT_START, AT_CLAIMS, PRICES_AT_START, PRICES_AT_CLAIMS = range(4)  # the rows of a clock
+PREMIUMS, DEATH, SURVIVAL, SURRENDER, COMMISSION, EXPENSES, POLICIES = range(7)  # the rows of `flows`
+_RATES = (
+    *("step", "q", "w", "cover", "refund_on_death", "survival", "surrender", "unexpired", "commission"),
+    *("upkeep_of_premium", "upkeep_of_sum_assured", "upkeep_per_policy"),
+)
+_SHEET = (
+    "count",
+    "in_force",
+    "q",
+    "w",
+    "premium",
+    "commission",
+    "expense",
+    "survival",
+    "death",
+    "claim_cost",
+    "surrender",
+)
+_ROOM = 1_928  # steps. It is compiled in, so any term up to 160 years gets the same room
+
+
+def workspace(steps: int) -> tuple[Array, Array]:
+    """Empty `rates` and `sheet`."""
+    room = (steps // _ROOM + 1) * _ROOM
+    rates, sheet = (np.zeros(1, [(name, np.float64, room) for name in names]) for names in (_RATES, _SHEET))
+    return rates, sheet
 
 
 def compiled(function: F) -> F:
@@ -24,18 +51,18 @@ def compiled(function: F) -> F:
         return cast(F, njit(function, nogil=True, error_model="numpy"))
 
 
-def inlined(function: F) -> F:
-    """A part of the step, compiled into its caller."""
-    return cast(F, njit(function, inline="always", error_model="numpy"))
+def staged(**options: Any) -> Callable[[F], F]:
+    """Compiled, and kept, as a part of `project`."""
+    return cast(Callable[[F], F], njit(error_model="numpy", **options))
 
 
-@inlined
+@staged()
 def dying(q: float, start: float, end: float, is_uniform: bool) -> float:
     """The chance of death between two fractions of a year: (b - a) q / (1 - a q), or 1 - (1 - q)^(b - a)."""
     return (end - start) * q / (1 - start * q) if is_uniform else 1 - float((1 - q) ** (end - start))
 
 
-@compiled
+@staged()
 def loan_balance(paid: int, payments: int, rate: float) -> float:
     """a_(M-j) / a_M."""
     if rate == 0:
@@ -43,124 +70,193 @@ def loan_balance(paid: int, payments: int, rate: float) -> float:
     return float((1 - (1 + rate) ** float(paid - payments)) / (1 - (1 + rate) ** float(-payments)))
 
 
-@inlined
-def surrender_value(policy: Any, year: Any, step: int, g: float) -> float:
-    """A share g of the policy year has gone by the end of the step."""
-    of_sum_assured = max((1 - g) * year.surrender_start + g * year.surrender_end, 0.0)
-    if policy.unexpired_share:
-        return float(policy.unexpired_share * policy.instalment * (policy.steps - step - 1) / policy.steps)
-    return float(of_sum_assured * policy.sum_assured)
+@staged()
+def set_out_year(policy: Any, t: int, year: Any, rules: Any, rates: Any) -> None:
+    """The rates of each step in policy year t + 1. A share g of the year has gone by the end of a step."""
+    n, first = rules.steps_a_year, max(t * rules.steps_a_year, 0)
+    length, steps = 1 / n, min(n, policy.steps - first)
+    usual_q = dying(year.q, 0.0, length, rules.is_uniform)
+    for k in range(steps):
+        step, g = first + k, (k + 1) / steps
+        rates.step[step] = step
+        rates.q[step] = dying(year.q, k * length, (k + 1) * length, True) if rules.is_uniform else usual_q
+        rates.w[step] = year.lapse
+        rates.cover[step] = year.cover
+        rates.refund_on_death[step] = year.refund_on_death
+        rates.survival[step] = year.survival if k == 0 else 0.0
+        of_sum_assured = max((1 - g) * year.surrender_start + g * year.surrender_end, 0.0)
+        rates.surrender[step] = 0.0 if policy.unexpired_share else of_sum_assured
+        rates.unexpired[step] = policy.unexpired_share * (policy.steps - step - 1) / policy.steps
+        rates.commission[step] = year.commission
+        rates.upkeep_of_premium[step] = rules.expenses * year.upkeep_of_premium
+        rates.upkeep_of_sum_assured[step] = rules.expenses * year.upkeep_of_sum_assured * length
+        rates.upkeep_per_policy[step] = rules.expenses * year.upkeep_per_policy * length
+    for step in range(first, first + steps * policy.follows_loan):
+        rates.cover[step] = loan_balance(step, policy.steps, policy.monthly_rate)
+
+
+@staged()
+def decrements(policy: Any, years: Array, rules: Any, rates: Any, sheet: Any, steps: int) -> None:
+    """Deaths, then lapses among the survivors. The first and last steps may be broken, and the last has no lapses."""
+    first, n = max(policy.first_step, 0), rules.steps_a_year
+    for now in range(steps):
+        sheet.q[now], sheet.w[now] = rates.q[first + now], rates.w[first + now]
+    for now in (0, steps - 1):
+        t, k = divmod(first + now, n)
+        since, until = policy.gone if now == 0 else 0.0, policy.last_share if now == steps - 1 else 1.0
+        sheet.q[now] = dying(years[policy.year_0 + t].q, (k + since) / n, (k + until) / n, rules.is_uniform)
+    if policy.last_share < 1 or policy.last_step == policy.steps - 1:
+        sheet.w[steps - 1] = 0.0
+    sheet.in_force[0] = in_force = 1.0
+    for now in range(steps):
+        in_force *= (1 - sheet.q[now]) * (1 - sheet.w[now])
+        sheet.in_force[now + 1] = in_force
+
+
+@staged()
+def amounts(policy: Any, clock: Array, rules: Any, rates: Any, sheet: Any, steps: int) -> None:
+    """What each step is expected to bring in and pay out, for one policy in force at its start."""
+    first, sum_assured, instalment = max(policy.first_step, 0), policy.sum_assured, policy.instalment
+    paying, frequency, count = float(policy.paying_steps), 1 / policy.apart, policy.count
+    claim_expense = rules.expenses * policy.claim_expense
+    prices_at_start, prices_at_claims = clock[PRICES_AT_START], clock[PRICES_AT_CLAIMS]
+    for now in range(steps):
+        step, q, w = first + now, sheet.q[now], sheet.w[now]
+        # The instalments paid before this step, and with it. The half keeps a quotient clear of whole numbers.
+        before = np.ceil((min(rates.step[step], paying) - 0.5) * frequency)
+        paid = np.ceil((min(rates.step[step] + 1, paying) - 0.5) * frequency)
+
+        # 1. At the start: any survival benefit, the instalment, and their costs.
+        sheet.survival[now] = rates.survival[step] * sum_assured
+        sheet.premium[now] = premium = instalment * (paid - before)
+        sheet.commission[now] = rates.commission[step] * premium
+        sheet.expense[now] = (
+            rates.upkeep_of_premium[step] * premium
+            + rates.upkeep_of_sum_assured[step] * sum_assured
+            + rates.upkeep_per_policy[step] * count * prices_at_start[now]
+        )
+        # 2. Deaths, in what is left of the step.
+        sheet.death[now] = q * (rates.cover[step] * sum_assured + rates.refund_on_death[step] * instalment * paid)
+        sheet.claim_cost[now] = q * claim_expense * prices_at_claims[now]
+        # 3. At the end: lapses among the survivors.
+        sheet.surrender[now] = (1 - q) * w * (rates.surrender[step] * sum_assured + rates.unexpired[step] * instalment)
+    if policy.started:  # the start of the first step is past
+        sheet.survival[0] = sheet.premium[0] = sheet.commission[0] = sheet.expense[0] = 0.0
+    else:
+        sheet.expense[0] += rules.expenses * policy.acquisition
+
+
+@staged()
+def matures(policy: Any) -> bool:
+    """The projection runs to the end of cover, where the survivors get the maturity benefit."""
+    return bool(policy.last_step == policy.steps - 1 and policy.last_share == 1)
+
+
+@staged(fastmath={"reassoc"})  # the sums may be taken several steps at a time
+def present_values(policy: Any, clock: Array, sheet: Any, steps: int) -> tuple[float, ...]:
+    """The policy's `projection.TOTALS`."""
+    at_start, at_claims = clock[AT_START], clock[AT_CLAIMS]
+    premiums = deaths = survivals = surrenders = commissions = expenses = died = lapsed = 0.0
+    for now in range(steps):
+        in_force = sheet.in_force[now]
+        premiums += in_force * at_start[now] * sheet.premium[now]
+        commissions += in_force * at_start[now] * sheet.commission[now]
+        expenses += in_force * (at_start[now] * sheet.expense[now] + at_claims[now] * sheet.claim_cost[now])
+        deaths += in_force * at_claims[now] * sheet.death[now]
+        survivals += in_force * at_start[now] * sheet.survival[now]
+        surrenders += in_force * at_start[now + 1] * sheet.surrender[now]
+        died += in_force * sheet.q[now]
+        lapsed += in_force * (1 - sheet.q[now]) * sheet.w[now]
+    left = sheet.in_force[steps]
+    if matures(policy):
+        survivals, left = survivals + left * at_start[steps] * policy.maturity, 0.0
+    return premiums, deaths, survivals, surrenders, commissions, expenses, left, died, lapsed
+
+
+@staged()
+def _add(months: Array, length: int, chances: Array, amounts: Array) -> None:
+    """Add the expected amounts of steps that are `length` months apart."""
+    if length == 1:  # the same sum, which the processor can then take several steps at a time
+        for now in range(len(chances)):
+            months[now] += chances[now] * amounts[now]
+    else:
+        for now in range(len(chances)):
+            months[now * length] += chances[now] * amounts[now]
+
+
+@staged()
+def by_month(flows: Array, policy: Any, length: int, sheet: Any, steps: int) -> None:
+    """Add the expected amounts to the calendar months in which they fall. The first step began before the date."""
+    ends = policy.flow_row + policy.issue_month + (policy.first_step + 1) * length
+    flows[DEATH, policy.flow_row + policy.first_claims_month] += sheet.death[0]
+    flows[EXPENSES, policy.flow_row + policy.first_claims_month] += sheet.claim_cost[0]
+    flows[SURRENDER, ends] += sheet.surrender[0]
+    flows[POLICIES, max(ends - length, policy.flow_row) : ends] += policy.count
+    flows[SURVIVAL, ends + (steps - 1) * length] += sheet.in_force[steps] * policy.maturity
+    in_force = sheet.in_force[1:steps]
+    sheet.count[:steps] = policy.count
+    for row, lag, amounts in (
+        (PREMIUMS, 0, sheet.premium[1:]),
+        (COMMISSION, 0, sheet.commission[1:]),
+        (EXPENSES, 0, sheet.expense[1:]),
+        (SURVIVAL, 0, sheet.survival[1:]),
+        (DEATH, policy.claims_lag, sheet.death[1:]),
+        (EXPENSES, policy.claims_lag, sheet.claim_cost[1:]),
+        (SURRENDER, length, sheet.surrender[1:]),
+    ):
+        _add(flows[row, ends + lag :], length, in_force, amounts)
+    for lag in range(length):
+        _add(flows[POLICIES, ends + lag :], length, in_force, sheet.count[1:])
+
+
+@staged()
+def by_anniversary(ledger: Array, policy: Any, clock: Array, n: int, sheet: Any, steps: int) -> None:
+    """V D = the value of the step's amounts + (1 - q)(1 - w) V' D', back from the maturity benefit.
+
+    So the ledger has a value even at an anniversary that nobody is expected to reach.
+    """
+    t = (policy.steps - 1) // n + 1
+    ledger[policy.ledger_row + t], later = policy.maturity, policy.maturity * clock[AT_START, steps]
+    for now in range(steps - 1, policy.started - 1, -1):
+        at_start = sheet.survival[now] + sheet.commission[now] + sheet.expense[now] - sheet.premium[now]
+        value = at_start * clock[AT_START, now] + (sheet.death[now] + sheet.claim_cost[now]) * clock[AT_CLAIMS, now]
+        value += sheet.surrender[now] * clock[AT_START, now + 1]
+        later = value + (1 - sheet.q[now]) * (1 - sheet.w[now]) * later
+        if policy.first_step + now == (t - 1) * n:
+            t -= 1
+            ledger[policy.ledger_row + t] = later / clock[AT_START, now]
 
 
 @compiled
 def project(
-    policies: Array, years: Array, clocks: Array, rules: Any, totals: Array, ledger: Array, flows: Array, trace: Array
+    policies: Array,
+    years: Array,
+    clocks: Array,
+    rules: Any,
+    workspace: tuple[Array, Array],
+    totals: Array,
+    ledger: Array,
+    flows: Array,
 ) -> None:
-    """Fill a row of `totals` for each policy. `ledger`, `flows` and `trace` are filled unless they are empty.
+    """Fill a column of `totals` for each policy, and `ledger` and `flows` unless they are empty.
 
-    Each policy year is worked for one policy in force at its start, so that the ledger has a value even at an
-    anniversary that nobody is expected to reach.
+    Policies with the same `year_0` have the same rates, so it is quickest with those side by side.
     """
-    n = rules.steps_a_year
-    length, months = 1 / n, 12 // n
-    values, staying = np.empty(rules.most_years), np.empty(rules.most_years)
+    rates, sheet, n = workspace[0][0], workspace[1][0], rules.steps_a_year
+    year_0, t = -1, 0  # whose rates are set out, and from which year
     for number in range(len(policies)):
-        policy, total = policies[number], totals[number]
-        clock, first, final = policy.clock, policy.first_step, policy.steps - 1
-        paid = -(-min(first + policy.started, policy.paying_steps) // policy.apart)  # the instalments due so far
-        next_due, reach, step = paid * policy.apart, 1.0, first
-        for t in range(first // n, policy.last_step // n + 1):
-            year = years[policy.year_0 + t]
-            upkeep = rules.expenses * year.upkeep_of_sum_assured * policy.sum_assured * length
-            upkeep_per_policy = rules.expenses * year.upkeep_per_policy * policy.count * length
-            usual_q = dying(year.q, 0.0, length, rules.is_uniform)
-            of_year = 1 / min(n, policy.steps - t * n)
-            alive = 1.0
-            premiums = deaths = survivals = surrenders = commissions = expenses = died = lapsed = 0.0
-            for k in range(step - t * n, min(n, policy.last_step + 1 - t * n)):
-                now, since = step - first, policy.gone if step == first else 0.0
-                until = policy.last_share if step == policy.last_step else 1.0
-
-                # 1. At the start: any survival benefit, the instalment, and their costs.
-                survival = premium = commission = expense = 0.0
-                if step > first or not policy.started:
-                    survival = year.survival * policy.sum_assured if k == 0 else 0.0
-                    if step == next_due and step < policy.paying_steps:
-                        premium, paid, next_due = policy.instalment, paid + 1, next_due + policy.apart
-                    commission = year.commission * premium
-                    expense = rules.expenses * (
-                        year.upkeep_of_premium * premium + (policy.acquisition if step == 0 else 0.0)
-                    )
-                    expense += upkeep + upkeep_per_policy * clocks[clock, now, PRICES_AT_START]
-
-                # 2. Deaths, in what is left of the step.
-                is_usual = not rules.is_uniform and until - since == 1
-                q = usual_q if is_usual else dying(year.q, (k + since) * length, (k + until) * length, rules.is_uniform)
-                cover = loan_balance(step, policy.steps, policy.monthly_rate) if policy.follows_loan else year.cover
-                death = q * (cover * policy.sum_assured + year.refund_on_death * policy.instalment * paid)
-                claim_cost = q * rules.expenses * policy.claim_expense * clocks[clock, now, PRICES_AT_CLAIMS]
-
-                # 3. At the end: lapses among the survivors, or in the last step their maturity benefit.
-                w = surrender = maturity = 0.0
-                if until == 1 and step < final and year.lapse > 0:
-                    w = year.lapse
-                    surrender = (1 - q) * w * surrender_value(policy, year, step, (k + 1) * of_year)
-                elif until == 1 and step == final:
-                    maturity = (1 - q) * policy.maturity
-
-                at_start, at_claims = clocks[clock, now, AT_START], clocks[clock, now, AT_CLAIMS]
-                at_end = clocks[clock, now + 1, AT_START]
-                premiums += alive * premium * at_start
-                commissions += alive * commission * at_start
-                expenses += alive * (expense * at_start + claim_cost * at_claims)
-                deaths += alive * death * at_claims
-                survivals += alive * (survival * at_start + maturity * at_end)
-                surrenders += alive * surrender * at_end
-                died, lapsed = died + alive * q, lapsed + alive * (1 - q) * w
-                amounts = premium, commission, expense, survival, death, claim_cost, surrender, maturity
-                if len(flows):
-                    _by_month(flows, policy, step, months, reach * alive, amounts)
-                if len(trace):
-                    trace[now] = (reach * alive, q, w, *amounts, at_start, at_claims, at_end)
-                alive *= (1 - q) * (1 - w)
-                step += 1
-
-            for column, amount in enumerate(
-                (premiums, deaths, survivals, surrenders, commissions, expenses, 0.0, died, lapsed)
-            ):
-                total[column] += reach * amount
-            reach *= alive
-            if len(ledger):
-                values[t], staying[t] = deaths + survivals + surrenders + commissions + expenses - premiums, alive
-        total[POLICIES] = 0.0 if policy.last_step == final and policy.last_share == 1 else reach
-        if len(ledger):
-            _by_anniversary(ledger, policy, clocks[clock], n, values, staying)
-
-
-@inlined
-def _by_month(flows: Array, policy: Any, step: int, length: int, chance: float, amounts: Any) -> None:
-    """Add a step's expected amounts to the calendar months in which they fall."""
-    premium, commission, expense, survival, death, claim_cost, surrender, maturity = amounts
-    month = policy.issue_month + step * length
-    start, end = policy.flow_row + max(month, 0), policy.flow_row + month + length
-    claims = policy.flow_row + (policy.first_claims_month if step == policy.first_step else month + policy.claims_lag)
-    flows[start, PREMIUMS] += chance * premium
-    flows[start, COMMISSION] += chance * commission
-    flows[start, EXPENSES] += chance * expense
-    flows[start, SURVIVAL] += chance * survival
-    flows[claims, DEATH] += chance * death
-    flows[claims, EXPENSES] += chance * claim_cost
-    flows[end, SURRENDER] += chance * surrender
-    flows[end, SURVIVAL] += chance * maturity
-    for row in range(start, end):
-        flows[row, POLICIES] += chance * policy.count
-
-
-@compiled
-def _by_anniversary(ledger: Array, policy: Any, clock: Array, n: int, values: Array, staying: Array) -> None:
-    """V_t D_t = the value of year t's flows + p_t V_(t+1) D_(t+1), back from the maturity benefit."""
-    term = (policy.steps - 1) // n + 1
-    ledger[policy.ledger_row + term], later = policy.maturity, 0.0
-    for t in range(term - 1, policy.first_step // n - 1 + policy.started, -1):
-        later = values[t] + staying[t] * later
-        ledger[policy.ledger_row + t] = later / clock[t * n - policy.first_step, AT_START]
+        policy = policies[number]
+        if policy.year_0 != year_0:
+            year_0, t = policy.year_0, (policy.steps - 1) // n + 1
+        while t > policy.first_step // n:
+            t -= 1
+            set_out_year(policy, t, years[year_0 + t], rules, rates)
+        clock, steps = clocks[policy.clock], policy.last_step + 1 - policy.first_step
+        decrements(policy, years, rules, rates, sheet, steps)
+        amounts(policy, clock, rules, rates, sheet, steps)
+        for row, total in enumerate(present_values(policy, clock, sheet, steps)):
+            totals[row, number] = total
+        if flows.size:
+            by_month(flows, policy, 12 // n, sheet, steps)
+        if ledger.size:
+            by_anniversary(ledger, policy, clock, n, sheet, steps)

@@ -19,10 +19,6 @@ from valuation.maths.vectors import starts
 from valuation.schema import PRESENT_VALUES
 
 TOTALS = (*PRESENT_VALUES, "in_force", "deaths", "lapses")
-TRACED = (
-    *("in_force", "q", "w", "premium", "commission", "expense", "survival", "death", "claim_cost", "surrender"),
-    *("maturity", "at_start", "at_claims", "at_end"),
-)
 # Where a policy's amounts go in the ledger and in the cash flows. Whoever asks for those sets them.
 PLACES = ("ledger_row", "flow_row", "issue_month", "first_claims_month", "claims_lag")
 _CLOCK_STEPS = 300  # clocks are kept for later batches, so their lengths are rounded up to this
@@ -38,7 +34,6 @@ class Outputs:
 
     ledger: Reals | None = None
     flows: Reals | None = None
-    trace: Reals | None = None
 
 
 def _records(frame: pl.DataFrame) -> Any:
@@ -131,29 +126,43 @@ class Projection:
 
         A `discount` takes the place of the basis's, as it is. It alone then rolls forward from the `origin`.
         """
-        from valuation.maths.gross.kernel import project
+        from valuation.maths.gross.kernel import project, workspace
 
         basis, outputs = self.basis, outputs or Outputs()
         rules = {
             "steps_a_year": basis.steps_a_year,
             "is_uniform": basis.fractional_ages == "udd",
             "expenses": max(1.0 + shock.expenses, 0.0),
-            "most_years": self.policies["term"].max(),
         }
-        totals = np.zeros((len(self.records), len(TOTALS)))
+        totals = np.empty((len(TOTALS), len(self.records)))
+        self._workspace = workspace(int(self.records["steps"].max()))
         project(
             self.records,
             _records(shocked(self.years, shock, basis.steps_a_year)),
             self._clocks(discount or self.discount.shifted(shock.discount), restarts_inflation=discount is not None),
             _records(pl.DataFrame([rules]))[0],
+            self._workspace,
             totals,
             np.empty(0) if outputs.ledger is None else outputs.ledger,
-            *(np.empty((0, 0)) if each is None else each for each in (outputs.flows, outputs.trace)),
+            np.empty((0, 0)) if outputs.flows is None else outputs.flows,
         )
-        return pl.DataFrame(totals, TOTALS, orient="row")
+        return pl.DataFrame(totals, TOTALS, orient="col")
 
     def value(self, shock: Shock, outputs: Outputs | None = None, discount: Discount | None = None) -> pl.Series:
         return self.run(shock, outputs, discount).select(outgo_less_premiums()).to_series()
+
+    def trace(self, shock: Shock) -> pl.DataFrame:
+        """The steps of its last policy, with their discount factors. Amounts are for one in force at a step's start."""
+        self.run(shock)
+        record, sheet = self.records[-1], self._workspace[1][0]
+        count = record["steps"] - record["first_step"]
+        at_start, at_claims, *_ = self._clocks(self.discount.shifted(shock.discount), False)[record["clock"]]
+        return pl.DataFrame({name: sheet[name][:count] for name in sheet.dtype.names}).with_columns(
+            maturity=pl.when(pl.row_index() == count - 1).then((1 - col("q")) * record["maturity"]).otherwise(0.0),
+            at_start=at_start[:count],
+            at_claims=at_claims[:count],
+            at_end=at_start[1 : count + 1],
+        )
 
     def break_even(self) -> tuple[Reals, Reals]:
         """The premium at which the value with margins is 0, and what a premium of 1 a year is worth after its costs."""

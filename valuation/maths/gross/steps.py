@@ -8,7 +8,7 @@ import polars as pl
 from polars import col
 
 from valuation.maths.contract.benefits import is_single_premium
-from valuation.maths.contract.dates import months_after, whole_months
+from valuation.maths.contract.months import months_after, whole_months
 from valuation.maths.gross.discount import Discount, Reals
 
 CLAIMS_AT = {"start": 0.0, "middle": 0.5, "end": 1.0}
@@ -49,13 +49,13 @@ class Clock:
 
 @lru_cache(maxsize=1024)
 def factors(clock: Clock, gone: float, elapsed: float, steps: int) -> Reals:
-    """For each step from now: D and inflation at its start, and then at its claims.
+    """A column for each step from now: D at its start and at its claims, and then inflation at both.
 
     A share `gone` of the first step is past. The curve and inflation began `elapsed` years ago, and roll forward.
     """
     bounds = elapsed + np.maximum(np.arange(steps + 2) - gone, 0) / clock.a_year
-    times = np.stack([bounds[:-1], bounds[:-1] + clock.claims_at * np.diff(bounds)], axis=1)
+    times = np.stack([bounds[:-1], bounds[:-1] + clock.claims_at * np.diff(bounds)])
     discounted = clock.discount.factors(times)
-    return np.hstack(
+    return np.vstack(
         [discounted / discounted[0, 0], (1 + clock.inflation) ** (times - elapsed * clock.restarts_inflation)]
     )

@@ -9,7 +9,8 @@ from polars import col
 
 from valuation.findings.doubts import Count, Sign
 from valuation.ingest.assumptions.mortality.oddities import TableOddity
-from valuation.maths.contract.dates import end_of_cover, months_after
+from valuation.maths.contract.dates import end_of_cover
+from valuation.maths.contract.months import months_after
 
 
 def _a_year_from(on: date, sign: int) -> pl.Expr:

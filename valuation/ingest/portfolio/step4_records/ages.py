@@ -9,7 +9,7 @@ from valuation.ingest.portfolio.by_file import within_file
 from valuation.ingest.portfolio.step1_header.senses import is_attained
 from valuation.ingest.portfolio.step4_records.context import Context
 from valuation.ingest.vocabulary.headings import is_bare_age
-from valuation.maths.contract.dates import whole_months
+from valuation.maths.contract.months import whole_months
 
 LIVES = ("", "_2")
 SECOND_LIFE = pl.any_horizontal(col("sex_2", "issue_age_2", "birth_date_2").is_not_null())

@@ -4,7 +4,7 @@ import polars as pl
 from polars import col
 
 from valuation.ingest.portfolio.step4_records.context import Context
-from valuation.maths.contract.dates import months_after
+from valuation.maths.contract.months import months_after
 from valuation.schema import ISSUE_YEARS
 
 

@@ -1,0 +1,62 @@
+"""Counting and adding calendar months.
+
+Every policy needs this many times over. The calendar repeats after 400 years, so the answers are looked up in a table
+of those, which is several times quicker than taking each date apart.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+import numpy.typing as npt
+import polars as pl
+
+Wholes = npt.NDArray[np.int32]  # days, or months, since 1 January 1970
+
+_MONTHS = 4800
+_FIRST_DAY = np.arange(_MONTHS + 1).astype("datetime64[M]").astype("datetime64[D]").astype(np.int32)
+_DAYS, _LENGTH = _FIRST_DAY[-1], np.diff(_FIRST_DAY)
+_MONTH_OF_DAY = np.repeat(np.arange(_MONTHS, dtype=np.int32), _LENGTH)
+
+
+def _apart(days: Wholes) -> tuple[Wholes, Wholes, Wholes]:
+    """Each date's month, the days of it that came before, and its length."""
+    cycles = days // _DAYS
+    days = days - cycles * _DAYS
+    month = _MONTH_OF_DAY.take(days).astype(np.intp)
+    return cycles * _MONTHS + month.astype(np.int32), days - _FIRST_DAY.take(month), _LENGTH.take(month)
+
+
+def _between(start: Wholes, end: Wholes) -> Wholes:
+    (first, day, _), (last, last_day, length) = _apart(start), _apart(end)
+    return last - first - (last_day < np.minimum(day, length - 1))
+
+
+def _after(start: Wholes, months: Wholes) -> Wholes:
+    month, day, _ = _apart(start)
+    cycles = (month + months) // _MONTHS
+    within = (month + months - cycles * _MONTHS).astype(np.intp)
+    days: Wholes = cycles * _DAYS + _FIRST_DAY.take(within) + np.minimum(day, _LENGTH.take(within) - 1)
+    return days
+
+
+def _on_columns(columns: Sequence[pl.Series], work: Callable[[Wholes, Wholes], Wholes]) -> pl.Series:
+    """Null where either column is."""
+    one, other = columns
+    result = pl.Series(work(one.fill_null(0).to_numpy(), other.fill_null(0).to_numpy()))
+    return result + one * 0 + other * 0 if one.has_nulls() or other.has_nulls() else result
+
+
+def _of(work: Callable[[Wholes, Wholes], Wholes], *columns: pl.Expr) -> pl.Expr:
+    wholes = [each.cast(pl.Int32) for each in columns]
+    return pl.map_batches(wholes, partial(_on_columns, work=work), return_dtype=pl.Int32, is_elementwise=True)
+
+
+def whole_months(start: pl.Expr, end: pl.Expr) -> pl.Expr:
+    """Completed months. A month that lacks the starting day is completed on its last day."""
+    return _of(_between, start, end)
+
+
+def months_after(start: pl.Expr, months: pl.Expr) -> pl.Expr:
+    """The same day of the month, or the last day of a month that lacks it."""
+    return _of(_after, start, months).cast(pl.Date)
