@@ -9,6 +9,10 @@ import numpy as np
 import numpy.typing as npt
 import polars as pl
 
+_BITS = 28
+_HIGH_CENTS = 100 << _BITS  # what 1 in the high part of an amount is worth
+_HALF = np.nextafter(0.5, 0)
+
 
 def total_cents(amount: pl.Expr) -> pl.Expr:
     """The sum, in cents. Units and cents are taken apart, since `amount * 100` would itself round."""
@@ -17,13 +21,33 @@ def total_cents(amount: pl.Expr) -> pl.Expr:
     return units.cast(pl.Int128).sum() * 100 + cents.sum()
 
 
-def total(amounts: npt.NDArray[np.float64]) -> Decimal:
-    """The same rule for one array. Units are added in two halves, so that no sum of 64-bit integers overflows."""
+def _rounded(amounts: npt.NDArray[np.float64]) -> tuple[npt.NDArray[np.int64], npt.NDArray[np.int64]]:
+    """The same rule for an array. Each amount is given in two parts, so that no sum of 64-bit integers overflows."""
     with np.errstate(invalid="raise"):  # an amount past 64 bits must not wrap round
         units = amounts.astype(np.int64)
     cents = (amounts - units) * 100
-    rounded = (cents + np.copysign(np.nextafter(0.5, 0), cents)).astype(np.int64)
-    return from_cents(((int((units >> 32).sum()) << 32) + int((units & 0xFFFFFFFF).sum())) * 100 + int(rounded.sum()))
+    cents += np.copysign(_HALF, cents)
+    return units >> _BITS, (units & 2**_BITS - 1) * 100 + cents.astype(np.int64)
+
+
+def total(amounts: npt.NDArray[np.float64]) -> Decimal:
+    high, low = _rounded(amounts)
+    return from_cents(int(high.sum()) * _HIGH_CENTS + int(low.sum()))
+
+
+class Tally:
+    """A row of totals, each of which is added to by its place."""
+
+    def __init__(self, places: int) -> None:
+        self.parts = np.zeros((2, places), np.int64)
+
+    def add(self, places: npt.NDArray[np.intp], amounts: npt.NDArray[np.float64]) -> None:
+        for totals, part in zip(self.parts, _rounded(amounts), strict=True):
+            np.add.at(totals, places, part)
+
+    def cents(self) -> pl.Series:
+        high, low = (pl.lit(part).cast(pl.Int128) for part in self.parts)
+        return pl.select(high * _HIGH_CENTS + low).to_series()
 
 
 def from_cents(cents: int) -> Decimal:

@@ -6,6 +6,7 @@ import subprocess
 import sys
 from decimal import Decimal
 
+import numpy as np
 import polars as pl
 import pytest
 
@@ -14,7 +15,7 @@ from tests.books import BASES, METHODS, PLANS, random_book
 from tests.helpers import DATA, QUICK, SAMPLES, cli, dataset, frame, process, run, sql, toml, write
 from valuation import ValuationError
 from valuation.maths.net import batches
-from valuation.money import total, total_cents
+from valuation.money import Tally, total, total_cents
 from valuation.pipeline import admit, shard
 from valuation.schema import DATASETS, columns_of
 
@@ -147,5 +148,8 @@ def test_totals_past_10_to_the_15_keep_their_cents(tmp_path):
     expected = Decimal("18000100000000000000.01")
     assert total(pl.Series(amounts).to_numpy()) == expected
     assert pl.select(total_cents(pl.lit(pl.Series(amounts)))).item() == expected * 100
+    tally = Tally(2)
+    tally.add(np.ones(len(amounts), np.intp), np.array(amounts))
+    assert tally.cents().to_list() == [0, expected * 100]
     out = run(write(tmp_path / "book.csv", frame({})), tmp_path / "run")
     assert sql(out, f"SELECT total(x::DOUBLE) FROM unnest({list(map(str, amounts))}) t(x)").item() == expected

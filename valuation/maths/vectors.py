@@ -39,6 +39,27 @@ def spread(frame: pl.DataFrame, owner: pl.Series) -> pl.DataFrame:
     return rows.with_columns(**same)
 
 
+def with_matches(rows: pl.DataFrame, table: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
+    """A left join to a small table with unique keys. Null matches null, and a key that never varies costs nothing."""
+    wanted = rows.select(keys)
+    differ = varying(wanted)
+    is_near = (pl.col(name).eq_missing(wanted[name].first()) for name in keys if name not in differ)
+    near = table.with_row_index("match").filter(True, *is_near)
+    if differ:
+        match = wanted.select(differ).join(
+            near.select("match", *differ),
+            on=differ,
+            how="left",
+            nulls_equal=True,
+            maintain_order="left",
+            validate="m:1",
+        )["match"]
+    else:
+        match = pl.repeat(near["match"].first(), rows.height, dtype=pl.UInt32, eager=True)
+    found = table.drop(keys)
+    return rows.hstack(found[match] if match.has_nulls() else spread(found, match))
+
+
 def by_year(frame: pl.DataFrame, last: str) -> pl.DataFrame:
     """Each row once for every t from 0 to its `last` column, with its old row number as `vector`."""
     owner, t = unroll(frame[last].to_numpy() + 1)

@@ -69,7 +69,7 @@ def parts_of(policies: pl.DataFrame, scope: Scope, opening: pl.DataFrame | None 
     for batch in valued(policies, scope.model):
         for method in batch.factors.methods.values():
             refuse_non_finite(method.premiums)
-            refuse_non_finite(method.years)
+            refuse_non_finite(method.reserves)
         own = opening
         if opening is not None and batch.policies.height < len(left):
             left = left.filter(~left.is_in(batch.policies["policy_id"].implode()))

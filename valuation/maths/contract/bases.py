@@ -6,6 +6,7 @@ import polars as pl
 
 from valuation.basis.where import Where
 from valuation.database import query
+from valuation.maths.vectors import with_matches
 from valuation.schema import DATE, TEXT, WHOLE
 
 _ASKED = {
@@ -39,4 +40,4 @@ def with_rank(rows: pl.DataFrame, conditions: pl.DataFrame, named: pl.Expr | Non
     kinds = rows.select("named", *_ASKED).unique(keys).with_row_index("row")
     chosen = query("joins/assign_basis", policies=kinds, bases=conditions)
     chosen = kinds.join(chosen, on="row", validate="1:1").select(*keys, "rank", "certain")
-    return rows.join(chosen, on=keys, how="left", nulls_equal=True, maintain_order="left").drop("named")
+    return with_matches(rows, chosen, keys).drop("named")

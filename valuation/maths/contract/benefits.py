@@ -41,26 +41,27 @@ def refund(share: str, years_paid: pl.Expr) -> pl.Expr:
 
 def cover() -> pl.Expr:
     """What is paid on death, apart from any refund."""
-    return pl.coalesce("owed", "graded", (col("product") != "pure_endowment").cast(pl.Float64))
+    return pl.coalesce("owed", "graded", "on_death")
 
 
 def stage() -> pl.Expr:
     """What is paid on survival, apart from any refund."""
-    return col("staged").fill_null(((_T == _TERM) & (col("product") != "term")).cast(pl.Float64))
+    return col("staged").fill_null(col("at_end") * (_T == _TERM))
 
 
-def death_benefit() -> pl.Expr:
-    return pl.when(_T < _TERM).then(cover() + refund("refund_on_death", pl.min_horizontal(_T + 1, _M))).otherwise(0.0)
-
-
-def survival_benefit() -> pl.Expr:
-    return stage() + refund("refund_at_end", _M * (_T == _TERM))
+def benefits(rows: pl.DataFrame) -> pl.DataFrame:
+    """For the rows of `benefit_years`: all that is paid on death in year t + 1, and on survival to t."""
+    on_death, on_survival = cover(), stage()
+    if rows["refunded_premium"].count():
+        on_death += refund("refund_on_death", pl.min_horizontal(_T + 1, _M))
+        on_survival += refund("refund_at_end", _M * (_T == _TERM))
+    return rows.select(death_benefit=pl.when(_T < _TERM).then(on_death).otherwise(0.0), survival_benefit=on_survival)
 
 
 def _owed(years: pl.DataFrame) -> pl.Series:
     """Null but for loans, whose rows alone pay for the powers."""
     owed = pl.repeat(None, years.height, dtype=pl.Float64, eager=True)
-    for repayments in ("yearly", "monthly") if years["loan_repayments"].count() else ():
+    for repayments in ("yearly", "monthly"):
         if len(rows := (years["loan_repayments"] == repayments).arg_true()):
             balance = mean_monthly_balance() if repayments == "monthly" else loan_balance(_T, _TERM, col("loan_rate"))
             owed.scatter(rows, years.select(_T, _TERM, _MONTHS, "loan_rate")[rows].select(balance).to_series())
@@ -70,9 +71,14 @@ def _owed(years: pl.DataFrame) -> pl.Series:
 def benefit_years(years: pl.DataFrame, cells: pl.DataFrame, shapes: Shapes) -> pl.DataFrame:
     """What the formulas above read, for each row of `years`, whose `vector` is its row of `cells`."""
     facts = shapes.with_plan(cells.select(BENEFITS), "shape")
-    facts = facts.select(*BENEFITS, "shape_years", "loan_repayments", "refund_at_end")
+    facts = facts.select(
+        *BENEFITS[1:],
+        *("shape_years", "loan_repayments", "refund_at_end"),
+        on_death=(col("product") != "pure_endowment").cast(pl.Float64),
+        at_end=(col("product") != "term").cast(pl.Float64),
+    )
     rows = shapes.with_years(spread(facts, years["vector"]).with_columns(years["t"]))
-    return rows.with_columns(owed=_owed(rows))
+    return rows.with_columns(owed=_owed(rows) if facts["loan_repayments"].count() else pl.lit(None, pl.Float64))
 
 
 def is_single_premium() -> pl.Expr:

@@ -7,10 +7,24 @@ import numpy.typing as npt
 import polars as pl
 
 from valuation.database import query
+from valuation.maths.vectors import with_matches
 
 Reals = npt.NDArray[np.float64]
 Wholes = npt.NDArray[np.intp]
 LIFE = ["basis", "sex", "issue_age"]
+
+
+def life_years(mortality: pl.DataFrame, ultimate: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Every life that may enter the tables, numbered; and each one's q by policy year."""
+    ages = mortality.select("basis", "sex", issue_age=pl.coalesce("issue_age", "age")).unique(maintain_order=True)
+    lives = ages.with_row_index("life")
+    return lives, query(
+        "joins/life_rates",
+        "joins/life_years",
+        lives=lives.with_columns(rating=1.0),
+        mortality=mortality,
+        commutation=ultimate,
+    )
 
 
 @dataclass(frozen=True)
@@ -23,20 +37,16 @@ class LifeTables:
 
     @classmethod
     def of(cls, mortality: pl.DataFrame, commutation: pl.DataFrame) -> "LifeTables":
-        ages = mortality.select("basis", "sex", issue_age=pl.coalesce("issue_age", "age")).unique(maintain_order=True)
-        lives = ages.with_columns(rating=1.0).with_row_index("life")
-        rates = query("joins/life_rates", "joins/life_years", lives=lives, mortality=mortality, commutation=commutation)
+        lives, rates = life_years(mortality, commutation)
         life, t = (rates[name].to_numpy() for name in ("life", "t"))
         q = np.ones((t.max() + 2, lives.height))
         q[t, life] = rates["q"].to_numpy()
         years = np.bincount(life, minlength=lives.height)
-        return cls(lives.drop("rating").filter(years > 0), q, years)
+        return cls(lives.filter(years > 0), q, years)
 
     def find(self, rows: pl.DataFrame, keys: list[str]) -> pl.Series:
         """Each row's life, or null if its table does not cover it. `keys` are its basis, sex and issue age."""
-        return rows.select(keys).join(self.lives, left_on=keys, right_on=LIFE, how="left", maintain_order="left")[
-            "life"
-        ]
+        return with_matches(rows.select(keys).rename(dict(zip(keys, LIFE, strict=True))), self.lives, LIFE)["life"]
 
     def spans(self, life: Wholes, rating: Reals) -> tuple[Wholes, npt.NDArray[np.bool_]]:
         """For how many years each life is covered, and whether the last has q = 1. A rating may bring that forward."""

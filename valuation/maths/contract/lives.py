@@ -38,7 +38,9 @@ def _status_span() -> list[pl.Expr]:
 
 def _life(rows: pl.DataFrame, keys: list[str], model: Model) -> pl.DataFrame:
     """`life`, `span` and `closed` for one life of each row. They are null for none, or for one outside its table."""
-    life = model.life_tables.find(rows, keys[:3])
+    life = (
+        model.life_tables.find(rows, keys[:3]) if rows[keys[1]].count() else rows[keys[1]].cast(pl.UInt32).alias("life")
+    )
     found = life.is_not_null()
     if not found.any():
         return life.to_frame().with_columns(span=pl.lit(None, WHOLE), closed=pl.lit(None, pl.Boolean))

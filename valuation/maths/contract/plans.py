@@ -88,7 +88,9 @@ class Shapes:
 
     def with_years(self, years: pl.DataFrame) -> pl.DataFrame:
         """Add each policy year's amounts, to rows that have their plan's facts and `t`."""
-        years = years.with_columns(shape_year=col("t").clip(None, col("shape_years")))
+        years = years.with_columns(
+            shape_year=col("t").clip(None, col("shape_years")) if years["shape"].count() else None
+        )
         return _joined(years, self.years, ["shape", "shape_year"])
 
 

@@ -9,8 +9,9 @@ from polars import col
 from valuation.basis.gpv import Gpv, GpvBasis
 from valuation.database import query
 from valuation.maths.contract.bases import conditions_of
+from valuation.maths.contract.life_tables import LIFE, life_years
 from valuation.maths.gross.discount import Discount
-from valuation.maths.vectors import starts
+from valuation.maths.vectors import starts, with_matches
 from valuation.schema import ASSUMPTION_KEYS, TEXT
 
 DATASETS = ("gpv_mortality", "gpv_rates", "gpv_curves")
@@ -65,37 +66,37 @@ class Gross:
         keys = ["gpv_basis", *self.keys]
         kinds = rows.select("gpv_basis", *ASSUMPTION_KEYS).unique(keys).with_row_index("kind")
         found = query("joins/gpv_series", cells=kinds, series=self._series)
-        kinds = kinds.select("kind", *keys)
-        for name in self.settings.basis[0].by_year:
-            own = found.filter(assumption=name).select(
-                "kind", col("start", "years", "first_positive").name.prefix(f"{name}.")
-            )
-            kinds = kinds.join(own, on="kind", how="left", validate="1:1")
-        return rows.join(kinds.drop("kind"), on=keys, how="left", maintain_order="left", validate="m:1")
+        places = {
+            f"{name}.{fact}": col(fact).filter(col("assumption") == name).first()
+            for name in self.settings.basis[0].by_year
+            for fact in ("start", "years", "first_positive")
+        }
+        kinds = kinds.select("kind", *keys).join(found.group_by("kind").agg(**places), on="kind", how="left")
+        return with_matches(rows, kinds.drop("kind"), keys)
 
     @cached_property
-    def _tables(self) -> pl.DataFrame:
-        return self.mortality.with_columns(basis=_table(col("gpv_basis").is_not_null())).drop("gpv_basis")
+    def _lives(self) -> tuple[pl.DataFrame, pl.Series]:
+        """Every life that the tables cover, with the `start` and `years` of its rates among all of them."""
+        tables = self.mortality.with_columns(basis=_table(col("gpv_basis").is_not_null())).drop("gpv_basis")
+        lives, rates = life_years(tables, tables.filter(col("issue_age").is_null()).drop("issue_age"))
+        rates = rates.sort("life", "t")
+        spans = rates.with_row_index("start").filter(t=0).select("life", "start", years="span", closed="closed")
+        return lives.join(spans, on="life").drop("life"), rates["q"]
 
     def with_lives(self, rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.Series]:
         """Each life's q by policy year, end to end; and the rows with `q_1.start`, `q_1.years`, `q_1.closed` and so on.
 
         These are null for a life that its table does not cover.
         """
-        own = [name for name, basis in self.bases.items() if basis.mortality is not None]
-        rows = rows.with_columns(table=_table(col("gpv_basis").is_in(pl.Series(own, dtype=TEXT).implode())))
-        keys = {1: ["table", "sex", "issue_age"], 2: ["table", "sex_2", "issue_age_2"]}
-        each = (rows.select(basis=table, sex=sex, issue_age=age) for table, sex, age in keys.values())
-        lives = pl.concat(each).drop_nulls().unique().with_columns(rating=1.0).with_row_index("life")
-        ultimate = self._tables.filter(col("issue_age").is_null()).drop("issue_age")
-        rates = query("joins/life_rates", "joins/life_years", lives=lives, mortality=self._tables, commutation=ultimate)
-        rates = rates.sort("life", "t")
-        spans = rates.with_row_index("start").filter(t=0).select("life", "start", years="span", closed="closed")
-        lives = lives.join(spans, on="life")
-        for number, names in keys.items():
+        own = pl.Series([name for name, basis in self.bases.items() if basis.mortality is not None], dtype=TEXT)
+        bases = (
+            rows.select("gpv_basis", "basis").unique().with_columns(table=_table(col("gpv_basis").is_in(own.implode())))
+        )
+        rows, (lives, q) = with_matches(rows, bases, ["gpv_basis", "basis"]), self._lives
+        for number, names in {1: ["table", "sex", "issue_age"], 2: ["table", "sex_2", "issue_age_2"]}.items():
             facts = lives.select(
-                *(col(a).alias(b) for a, b in zip(("basis", "sex", "issue_age"), names, strict=True)),
+                *(col(a).alias(b) for a, b in zip(LIFE, names, strict=True)),
                 col("start", "years", "closed").name.prefix(f"q_{number}."),
             )
-            rows = rows.join(facts, on=names, how="left", maintain_order="left", validate="m:1")
-        return rows.drop("table"), rates["q"]
+            rows = with_matches(rows, facts, names)
+        return rows.drop("table"), q

@@ -24,7 +24,7 @@ def _surrender_range(rows: pl.DataFrame, basis: GpvBasis, factors: Factors) -> t
     if basis.surrender_method is None:
         return share, share
     net = factors.years.select("benefit_value", "survival_benefit").with_columns(
-        factors.for_surrender[basis.surrender_method].years["reserve"]
+        factors.for_surrender[basis.surrender_method].reserves["reserve"]
     )
     now = net[rows["start"] + rows["t"]]
     opening = pl.when((_T == 0) & col("is_single")).then(now["benefit_value"]).otherwise(now["reserve"])

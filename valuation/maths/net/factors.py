@@ -7,12 +7,13 @@ import polars as pl
 import pyarrow as pa
 from polars import col
 
-from valuation.maths.contract.benefits import BENEFITS, benefit_years, death_benefit, survival_benefit
+from valuation.maths.contract.benefits import BENEFITS, benefit_years, benefits
 from valuation.maths.contract.broken_year import with_broken_year
 from valuation.maths.contract.lives import STATUS, status_years
 from valuation.maths.model import Model
 from valuation.maths.net.methods import METHODS, Method
 from valuation.maths.vectors import by_year, present_value, so_far, spread, starts
+from valuation.threads import once
 
 CELL = [*STATUS, *BENEFITS, "paid_up", "thin_premium"]
 _T, _M, _K = col("t"), col("premium_term"), col("modified_years")
@@ -20,10 +21,17 @@ _T, _M, _K = col("t"), col("premium_term"), col("modified_years")
 
 @dataclass(frozen=True)
 class MethodFactors:
-    """`premiums` has a row per cell. `years` has the rows of `Factors.years`."""
+    """`premiums` has a row per cell. The other frames have the rows of `Factors.years`, which is `shared`."""
 
     premiums: pl.DataFrame
-    years: pl.DataFrame
+    reserves: pl.DataFrame
+    shared: pl.DataFrame
+
+    @once
+    def years(self) -> pl.DataFrame:
+        """With each year's net premium, which the ledger does not need."""
+        premiums = spread(self.premiums.drop("method_applied"), self.shared["vector"])
+        return self.reserves.hstack(self.shared.hstack(premiums).select(net_premium=net_premium()))
 
 
 @dataclass(frozen=True)
@@ -64,14 +72,18 @@ def net_premium() -> pl.Expr:
 
 
 def terminal_reserve() -> pl.Expr:
-    """V_t = B_t - P ä_t(m) - (beta - P) ä_t(k) + g (ä_t(n) - ä_t(m)). V_0 = 0.
+    """V_t = B_t - P ä_t(m) - (beta - P) ä_t(k). A paid-up policy has no premiums, and so holds B_t."""
+    return col("benefit_value") - col("level") * col("annuity") - col("extra") * col("modified_annuity")
 
-    A paid-up policy holds B_t + g ä_t(n), from t = 0.
-    """
-    worth, level, annuity = col("benefit_value"), col("level"), col("annuity")
-    reserve = worth - level * annuity - (col("renewal") - level) * col("modified_annuity")
-    reserve += col("upkeep") * (col("term_annuity") - annuity * ~col("paid_up"))
-    is_zero = ((_T == 0) & ~col("paid_up")) | (reserve.abs() < 1e-13 * worth)  # all that is left is rounding
+
+def upkeep_reserve() -> pl.Expr:
+    """g (ä_t(n) - ä_t(m)), which is added to V_t. For a paid-up policy it is g ä_t(n)."""
+    return col("upkeep") * (annuity_until(col("term")) - col("annuity") * ~col("paid_up"))
+
+
+def settled(reserve: pl.Expr) -> pl.Expr:
+    """V_0 = 0 unless the policy is paid up, and so is a reserve of which all that is left is rounding."""
+    is_zero = ((_T == 0) & ~col("paid_up")) | (reserve.abs() < 1e-13 * col("benefit_value"))
     return pl.when(is_zero).then(0.0).otherwise(reserve)
 
 
@@ -81,9 +93,7 @@ def _project(cells: pl.DataFrame, model: Model) -> tuple[pl.DataFrame, pl.DataFr
     years = by_year(cells.select("term", "premium_term", "paid_up", "interest", "v", "claims_factor"), "term")
     life_premiums, mortality = status_years(cells, years, model)
     cells, years = cells.hstack(life_premiums), years.hstack(mortality)
-    paid = benefit_years(years, cells, model.shapes).select(
-        death_benefit=death_benefit(), survival_benefit=survival_benefit()
-    )
+    paid = benefits(benefit_years(years, cells, model.shapes))
     years = with_broken_year(years, cells, model).hstack(paid)
     years = (
         years.with_columns(col("death_benefit") * col("claims_factor"))
@@ -109,16 +119,27 @@ def _project(cells: pl.DataFrame, model: Model) -> tuple[pl.DataFrame, pl.DataFr
     return cells, years.drop("claims_factor", "renewals")
 
 
+def _modified_annuity(premiums: pl.DataFrame, cells: pl.DataFrame) -> pl.Expr:
+    """ä_t(k). A sum that is known already, or comes to nothing, is skipped."""
+    k = premiums["modified_years"]
+    if not k.max():
+        return pl.lit(0.0)
+    return col("annuity") * (_K > 0) if ((k == 0) | (k == cells["premium_term"])).all() else annuity_until(_K)
+
+
 def _apply(method: Method, cells: pl.DataFrame, years: pl.DataFrame) -> MethodFactors:
     level = pl.when("paid_up").then(0.0).otherwise("level")
-    premiums = cells.select(rule=method.premiums, level=level).unnest("rule")
-    years = years.hstack(spread(premiums.drop("method_applied"), years["vector"]))
-    years = years.with_columns(  # sums that are known already, or come to nothing, are skipped
-        modified_annuity=annuity_until(_K) if premiums["modified_years"].max() else pl.lit(0.0),
-        term_annuity=annuity_until(col("term")) if premiums["upkeep"].max() else pl.lit(0.0),
+    premiums = cells.lazy().select(rule=method.premiums, level=level).unnest("rule").collect(engine="in-memory")
+    used = premiums.select("level", "modified_years", "upkeep", extra=col("renewal") - col("level"))
+    reserve = terminal_reserve() + upkeep_reserve() if premiums["upkeep"].max() else terminal_reserve()
+    reserves = (
+        years.hstack(spread(used, years["vector"]))
+        .with_columns(modified_annuity=_modified_annuity(premiums, cells))
+        .with_columns(unfloored=reserve)
+        .select("modified_annuity", unfloored=settled(col("unfloored")))
+        .with_columns(reserve=col("unfloored").clip(0) if method.floored else col("unfloored"))
     )
-    years = years.select("modified_annuity", net_premium=net_premium(), unfloored=terminal_reserve())
-    return MethodFactors(premiums, years.with_columns(reserve=col("unfloored").clip(0 if method.floored else None)))
+    return MethodFactors(premiums, reserves, years)
 
 
 def value_cells(cells: pl.DataFrame, model: Model) -> Factors:

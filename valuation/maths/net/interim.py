@@ -1,21 +1,25 @@
 """Reserves at a valuation date, between two anniversaries."""
 
 from datetime import date
+from typing import TypeVar
 
 import polars as pl
 from polars import col
 
-from valuation.maths.contract.dates import position, whole_months
+from valuation.maths.contract.dates import position
+from valuation.maths.contract.life_tables import Reals
+from valuation.maths.contract.months import whole_months
 from valuation.maths.net.batches import Batch
 from valuation.maths.net.factors import Factors
 from valuation.schema import DATASETS, TEXT
 
+T = TypeVar("T", pl.Expr, Reals)
 _H, _SUM_ASSURED = col("fraction"), col("sum_assured")
 
 
-def interpolate(initial: pl.Expr, final: pl.Expr) -> pl.Expr:
+def interpolate(initial: T, final: T, h: T) -> T:
     """(1 - h) times the value just after an anniversary, plus h times the value at the next one."""
-    return (1 - _H) * initial + _H * final
+    return (1 - h) * initial + h * final
 
 
 def year_ends(factors: Factors, method: str, column: str) -> pl.DataFrame:
@@ -48,12 +52,14 @@ def deficiency() -> pl.Expr:
 
     modified = col("modified_annuity")
     at_anniversary = shortfall("renewal") * modified + shortfall("level") * (col("annuity") - modified)
-    return interpolate(col("v") * (1 - col("q")) * at_anniversary, at_anniversary)
+    return interpolate(col("v") * (1 - col("q")) * at_anniversary, at_anniversary, _H)
 
 
 def reserve_rows(in_force: Batch, on: date, interim: str) -> pl.DataFrame:
     """The `reserves` rows, with each policy's currency."""
     factors = in_force.factors
+    if not factors.methods:
+        return pl.DataFrame(schema=DATASETS["reserves"] | {"currency": TEXT})
     policies = in_force.policies.hstack(position(in_force.policies, pl.lit(on), interim))
     now = policies["start"] + policies["duration"]
     policies = policies.select(
@@ -78,7 +84,7 @@ def reserve_rows(in_force: Batch, on: date, interim: str) -> pl.DataFrame:
             year_ends(factors, name, "reserve").drop("paid")[now],
             year_ends(factors, name, "unfloored").select(col("initial", "final").name.prefix("raw_"))[now],
         ]
-        calculated = interpolate(col("initial"), col("final")) * _SUM_ASSURED
+        calculated = interpolate(col("initial"), col("final"), _H) * _SUM_ASSURED
         frames.append(
             pl.concat(parts, how="horizontal").select(
                 "policy_id",
@@ -92,7 +98,7 @@ def reserve_rows(in_force: Batch, on: date, interim: str) -> pl.DataFrame:
                 reserve=pl.max_horizontal(calculated, 0.0, "cash_value"),
                 deferred_premium=col("net_premium") * _SUM_ASSURED * col("unpaid"),
                 deficiency=deficiency(),
-                unfloored=interpolate(col("raw_initial"), col("raw_final")) * _SUM_ASSURED,
+                unfloored=interpolate(col("raw_initial"), col("raw_final"), _H) * _SUM_ASSURED,
             )
         )
-    return pl.concat(frames) if frames else pl.DataFrame(schema=DATASETS["reserves"] | {"currency": TEXT})
+    return pl.concat(frames)

@@ -53,7 +53,7 @@ def ledger_rows(batch: Batch, ready: Mapping[str, pl.Series]) -> Iterator[Indexe
     Gathering and scaling are plain NumPy, which costs least for this many rows.
     """
     survival = batch.factors.years["survival"].to_numpy()
-    reserves = {name: method.years["reserve"].to_numpy() for name, method in batch.factors.methods.items()}
+    reserves = {name: method.reserves["reserve"].to_numpy() for name, method in batch.factors.methods.items()}
     policies = batch.policies
     lengths, starts, amounts = (
         policies["term"].to_numpy() + 1,
@@ -94,6 +94,6 @@ def terminal_reserves(batch: Batch, year: int) -> dict[str, npt.NDArray[np.float
     reaching = batch.policies["term"].to_numpy() >= year
     row, sum_assured = (batch.policies[name].to_numpy()[reaching] for name in ("start", "sum_assured"))
     return {
-        name: method.years["reserve"].to_numpy()[row + year] * sum_assured
+        name: method.reserves["reserve"].to_numpy()[row + year] * sum_assured
         for name, method in batch.factors.methods.items()
     }

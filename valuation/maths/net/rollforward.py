@@ -53,7 +53,7 @@ def accounts_at(batch: Batch, dates: list[pl.Expr], interim: str) -> dict[str, l
         0.0 - col("paid_to_date"),
     )
     amounts = {
-        "held": pl.when(issued).then(interpolate(col("initial"), col("final"))).otherwise("unfloored"),
+        "held": pl.when(issued).then(interpolate(col("initial"), col("final"), h)).otherwise("unfloored"),
         **{name: pl.when(issued).then(flow).otherwise(0.0) for name, flow in zip(FLOWS, flows, strict=True)},
     }
     results = {}

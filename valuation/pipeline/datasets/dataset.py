@@ -3,9 +3,9 @@
 import datetime
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import polars as pl
-from polars import col
 
 from valuation.basis.settings import Settings
 from valuation.maths.contract.dates import standing
@@ -16,9 +16,9 @@ from valuation.maths.net.batches import Batch
 from valuation.maths.net.interim import reserve_rows
 from valuation.maths.net.ledger import Indexed, policy_rows
 from valuation.maths.net.movement import Period, movement_rows
-from valuation.money import from_cents, total_cents
+from valuation.money import by_currency, total
 from valuation.schema import Columns, columns_of
-from valuation.storage.manifest import Manifest, Total
+from valuation.storage.manifest import Manifest, Total, merged
 from valuation.threads import once
 
 
@@ -121,9 +121,15 @@ class Dataset:
 
 def totals_of(rows: pl.DataFrame, *measures: str) -> list[Total]:
     """Columns of amounts, each added up by currency and method."""
-    sums = rows.group_by("currency", "method").agg(total_cents(col(measure)) for measure in measures)
-    return [
-        Total(measure=measure, currency=row["currency"], method=row["method"], amount=from_cents(row[measure]))
-        for row in sums.iter_rows(named=True)
+    ends = [0, *rows["method"].rle().struct.field("len").cum_sum()]  # a method's rows come in long runs
+    return merged(
+        Total(
+            measure=measure,
+            currency=currency,
+            method=rows["method"][first],
+            amount=total(part[measure].drop_nulls().to_numpy()),
+        )
+        for first, last in pairwise(ends)
+        for currency, part in by_currency(rows.select("currency", *measures)[first:last]).items()
         for measure in measures
-    ]
+    )
