@@ -60,6 +60,13 @@ def test_the_same_inputs_are_up_to_date(office):
     assert (office / "run_2025" / "manifest.json").read_bytes() == (RELEASED / "run_2025/manifest.json").read_bytes()
 
 
+def test_reserves_that_were_edited_are_not_up_to_date(office):
+    manifest = json.loads((path := office / "run_2025" / "manifest.json").read_text())
+    path.write_text(json.dumps(manifest | {"reserves": [each | {"amount": "1.00"} for each in manifest["reserves"]]}))
+    result = year_end("--out", "run_2025")
+    assert (result.code, result.out) == (2, "") and "differ from the manifest" in result.err
+
+
 def test_its_basis_file_and_previous_run_give_the_same_rows(office):
     assert year_end("--out", "again").code == 3
     for name in DATASETS:

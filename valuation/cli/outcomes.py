@@ -131,7 +131,7 @@ def report_again(folder: Path, lang: str, out: Path | None = None, policies: boo
 
 
 def verify_run(folder: Path) -> None:
-    run = Run.open(folder)
+    run = Run.as_found(folder)
     faults = verify(run)
     for fault in faults:
         console.say(fault)

@@ -18,7 +18,7 @@ from valuation.pipeline.join import Joined
 from valuation.pipeline.shard import Receipt, scope_of
 from valuation.schema import DATASETS
 from valuation.storage.disk import write_whole
-from valuation.storage.manifest import FORMAT_VERSION, MANIFEST, Manifest, merged
+from valuation.storage.manifest import FORMAT_VERSION, MANIFEST, Manifest, merged, sealed
 from valuation.storage.parquet import Parts, part_name
 from valuation.storage.run_folder import Run, refuse_foreign_files, scan
 from valuation.storage.staging import Staging
@@ -112,7 +112,7 @@ def publish(job: Job, book: Ingested, joined: Joined, receipts: list[Receipt]) -
     )
     run = Run(staging.run, manifest)
     _check_controls(manifest, scope, joined, receipts)
-    write_whole(staging.run / MANIFEST, manifest.model_dump_json(indent=1).encode())
+    write_whole(staging.run / MANIFEST, sealed(manifest))
     if request.report:
         write_reports(run, request.lang)
     job.refuse_changed_inputs()

@@ -32,6 +32,7 @@ from valuation.storage.manifest import REPORTS, DataFile, Manifest
 from valuation.storage.parquet import Parts, part_name
 from valuation.storage.run_folder import Run, existing_run, refuse_foreign_files
 from valuation.storage.staging import Staging
+from valuation.storage.verify import faults_within
 from valuation.threads import in_parallel, using_jobs
 from valuation.version import __version__
 
@@ -115,7 +116,8 @@ def _up_to_date(job: Job) -> Run | None:
     if run is None:
         return None
     is_same = run.manifest.fingerprint == job.fingerprint
-    damage = run.damage() if is_same else []
+    # A manifest of format 1 has no checksum, so its figures are worked out again before they are shown.
+    damage = [] if not is_same else faults_within(run) if run.manifest.format_version == 1 else run.damage()
     if is_same and request.ledger and not run.manifest.has_ledger:
         damage.append("it has no ledger")
     is_older = run.manifest.versions["life-valuation"] != __version__ or run.manifest.doubts is None

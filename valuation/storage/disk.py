@@ -1,11 +1,14 @@
 """Checksums, and getting bytes safely onto the disk."""
 
+import errno
 import hashlib
 import os
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+
+_CANNOT_FLUSH = (errno.EINVAL, errno.ENOTSUP, errno.EOPNOTSUPP, errno.ENOSYS, errno.EBADF)
 
 
 def sha256(path: Path) -> str:
@@ -14,12 +17,15 @@ def sha256(path: Path) -> str:
 
 
 def flush(path: Path) -> None:
-    """Have a file, or a folder's list of files, reach the disk. Windows cannot flush a folder."""
+    """Have a file, or a folder's list of files, reach the disk. Windows and some shares cannot flush a folder."""
     if os.name == "nt" and path.is_dir():
         return
     descriptor = os.open(path, os.O_RDWR if os.name == "nt" else os.O_RDONLY)
     try:
         os.fsync(descriptor)
+    except OSError as error:
+        if not (error.errno in _CANNOT_FLUSH and path.is_dir()):
+            raise
     finally:
         os.close(descriptor)
 

@@ -154,7 +154,26 @@ class Manifest(Record):
         return {(each.currency, each.method): each.amount for each in self.reserves if each.measure == measure}
 
 
-def read_manifest(folder: Path) -> Manifest:
+def _checksum(content: dict[str, Any]) -> str:
+    """Of what the manifest says, however it is laid out, and whichever fields a later release knows."""
+    facts = {key: value for key, value in content.items() if key != "checksum"}
+    return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
+
+
+def sealed(manifest: Manifest) -> bytes:
+    """The file's content, with a checksum of its own, since no data file could show an edit to a warning."""
+    content = manifest.model_dump(mode="json")
+    return json.dumps(content | {"checksum": _checksum(content)}, indent=1, ensure_ascii=False).encode()
+
+
+def _is_edited(content: dict[str, Any]) -> bool:
+    """Format 1 has neither a checksum nor doubts."""
+    is_format_1 = content["format_version"] == 1 and not {"checksum", "doubts"} & set(content)
+    return not is_format_1 and content.get("checksum") != _checksum(content)
+
+
+def read_manifest(folder: Path) -> tuple[Manifest, bool]:
+    """The manifest, and whether its checksum shows that it was edited."""
     path = folder / MANIFEST
     if not path.is_file():
         raise InputError(f"{folder} is not a run folder: it has no {MANIFEST}. Give the --out folder of a run.")
@@ -165,6 +184,6 @@ def read_manifest(folder: Path) -> Manifest:
                 f"{folder} has format {content['format_version']}, and this version reads up to format "
                 f"{FORMAT_VERSION}. Upgrade life-valuation to open it."
             )
-        return Manifest.model_validate(content)
+        return Manifest.model_validate(content), _is_edited(content)
     except (ValueError, KeyError, TypeError):
         raise InputError(f"{path} is damaged, or is not the manifest of a run. Restore it from a copy.") from None

@@ -14,7 +14,10 @@ from valuation.storage.added_columns import added_columns
 from valuation.storage.disk import sha256
 from valuation.storage.manifest import MANIFEST, POLICY_REPORT, REPORTS, Manifest, read_manifest
 
-_LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}  # left by file managers
+
+def _is_litter(path: Path) -> bool:
+    """Left by a file manager, or by macOS on a disk that cannot hold its own facts about a file."""
+    return path.name in (".DS_Store", "Thumbs.db", "desktop.ini") or path.name.startswith("._")
 
 
 def scan(paths: Path | list[Path]) -> pl.LazyFrame:
@@ -26,10 +29,20 @@ def scan(paths: Path | list[Path]) -> pl.LazyFrame:
 class Run:
     folder: Path
     manifest: Manifest
+    is_edited: bool = False
+
+    @classmethod
+    def as_found(cls, folder: Path) -> "Run":
+        """For those that inspect or replace a run, and take no figure from it on trust."""
+        return cls(folder.absolute(), *read_manifest(folder))
 
     @classmethod
     def open(cls, folder: Path) -> "Run":
-        return cls(folder.absolute(), read_manifest(folder))
+        if (run := cls.as_found(folder)).is_edited:
+            raise InputError(
+                f"{folder / MANIFEST} is missing or changed, so the run is not whole. See `valuation verify`."
+            )
+        return run
 
     def files(self, dataset: str) -> list[Path]:
         """The files that the manifest lists, so that a lost one is an error and never a smaller total."""
@@ -61,13 +74,14 @@ class Run:
             return f"{name} has changed" if sha256(self.folder / name) != self.manifest.outputs[name].sha256 else None
 
         with ThreadPoolExecutor(4) as pool:
-            return list(filter(None, pool.map(inspect, self.manifest.outputs if names is None else names)))
+            faults = list(filter(None, pool.map(inspect, self.manifest.outputs if names is None else names)))
+        return [f"{MANIFEST} has changed", *faults] if self.is_edited else faults
 
     def strangers(self) -> list[str]:
         """Files in the folder that are not the run's."""
         own = {MANIFEST, *REPORTS, POLICY_REPORT, *self.manifest.outputs}
         paths = (path for path in self.folder.rglob("*") if path.is_symlink() or not path.is_dir())
-        names = (path.relative_to(self.folder).as_posix() for path in paths if path.name not in _LITTER)
+        names = (path.relative_to(self.folder).as_posix() for path in paths if not _is_litter(path))
         return sorted(name for name in names if name not in own)
 
 
@@ -77,7 +91,7 @@ def existing_run(folder: Path) -> Run | None:
         return None
     if not (folder / MANIFEST).is_file():
         raise InputError(f"{folder} exists and is not a run folder, so it is never replaced. Choose another --out.")
-    return Run.open(folder)
+    return Run.as_found(folder)
 
 
 def refuse_foreign_files(folder: Path) -> None:
