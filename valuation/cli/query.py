@@ -1,11 +1,13 @@
 """`valuation sql`."""
 
 import json
+import math
+import re
 import sys
 from collections.abc import Sequence
 from decimal import Decimal
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 import duckdb
 import polars as pl
@@ -21,6 +23,7 @@ from valuation.storage.views import connect, runs_in
 TABLE_ROWS = 500
 ROWS_AT_A_TIME = 100_000
 _FILE_FORMATS = {".csv": "csv", ".json": "json", ".parquet": "parquet", ".xlsx": "xlsx"}
+_FLOATS = ("DOUBLE", "FLOAT")
 _COLUMNS = """SELECT table_name, string_agg(column_name, ', ' ORDER BY column_index) FROM duckdb_columns()
               WHERE schema_name = 'main' AND NOT internal GROUP BY table_name ORDER BY table_name"""
 
@@ -49,20 +52,32 @@ def _print_table(result: duckdb.DuckDBPyRelation) -> None:
         )
 
 
+def _finite(value: Any) -> Any:
+    """JSON has no NaN and no infinity, so they are null, at any depth."""
+    if isinstance(value, dict):
+        return {key: _finite(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_finite, value))
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
 def _json_value(value: Any) -> str:
     """A decimal is written digit for digit, which `json` cannot do."""
-    return f"{value:f}" if isinstance(value, Decimal) else json.dumps(value, default=str)
+    return f"{value:f}" if isinstance(value, Decimal) else json.dumps(_finite(value), default=str)
 
 
-def _print_json(result: duckdb.DuckDBPyRelation) -> None:
+def _write_json(result: duckdb.DuckDBPyRelation, file: TextIO) -> int:
     keys, separator = [json.dumps(name) for name in result.columns], "\n"
-    sys.stdout.write("[")
+    rows = 0
+    file.write("[")
     for batch in result.to_arrow_reader(ROWS_AT_A_TIME):
         for row in zip(*(column.to_pylist() for column in batch.columns), strict=True):
             pairs = ", ".join(f"{key}: {_json_value(value)}" for key, value in zip(keys, row, strict=True))
-            sys.stdout.write(f"{separator}{{{pairs}}}")
+            file.write(f"{separator}{{{pairs}}}")
             separator = ",\n"
-    sys.stdout.write("\n]\n")
+        rows += batch.num_rows
+    file.write("\n]\n")
+    return rows
 
 
 def _print_csv(result: duckdb.DuckDBPyRelation) -> None:
@@ -89,11 +104,22 @@ def _save_workbook(result: duckdb.DuckDBPyRelation, output: Path) -> int:
     return written.rows
 
 
-def _copy(connection: duckdb.DuckDBPyConnection, result: duckdb.DuckDBPyRelation, form: str, output: Path) -> int:
+def _save_json(connection: duckdb.DuckDBPyConnection, result: duckdb.DuckDBPyRelation, draft: Path) -> int:
+    """DuckDB's own writer is far quicker, but would write a NaN."""
+    kinds = list(map(str, result.types))
+    if any(kind not in _FLOATS and re.search("|".join([*_FLOATS, "JSON", "VARIANT"]), kind) for kind in kinds):
+        with draft.open("w", encoding="utf-8") as file:
+            return _write_json(result, file)
+    columns = (
+        duckdb.SQLExpression(f"if(isfinite(#{at}), #{at}, NULL)" if kind in _FLOATS else f"#{at}").alias(name)
+        for at, (name, kind) in enumerate(zip(result.columns, kinds, strict=True), start=1)
+    )
+    return _copy(connection, result.select(*columns), "FORMAT json, ARRAY true", draft)
+
+
+def _copy(connection: duckdb.DuckDBPyConnection, result: duckdb.DuckDBPyRelation, options: str, draft: Path) -> int:
     result.create_view("query_result")
-    with drafted(output) as draft:
-        options = "FORMAT json, ARRAY true" if form == "json" else f"FORMAT {form}"
-        ((rows,),) = connection.execute(f"COPY query_result TO $path ({options})", {"path": str(draft)}).fetchall()
+    ((rows,),) = connection.execute(f"COPY query_result TO $path ({options})", {"path": str(draft)}).fetchall()
     return int(rows)
 
 
@@ -104,7 +130,14 @@ def _save(
     form = by_name if form in (None, "table") or by_name in ("parquet", "xlsx") else form
     if form is None:
         raise InputError(f"--output must end in {', '.join(_FILE_FORMATS)}, or come with --format csv or json.")
-    rows = _save_workbook(result, output) if form == "xlsx" else _copy(connection, result, form, output)
+    if form == "xlsx":
+        rows = _save_workbook(result, output)
+    else:
+        with drafted(output) as draft:
+            is_json = form == "json"
+            rows = (
+                _save_json(connection, result, draft) if is_json else _copy(connection, result, f"FORMAT {form}", draft)
+            )
     console.tell(f"Wrote {rows:,} row(s) to {output}")
 
 
@@ -126,6 +159,7 @@ def answer(run: Path, query: str | None, form: str | None, output: Path | None) 
         if codes := each.manifest.open_doubts:
             console.warn([f"{each.folder.name} has doubts ({', '.join(codes)}). See the view `doubts`."])
     with connect(run) as connection:
+        connection.execute("SET python_enable_replacements = false")  # or this module's variables could be tables
         if query is None:
             console.facts(connection.execute(_COLUMNS).fetchall())
             return
@@ -133,8 +167,10 @@ def answer(run: Path, query: str | None, form: str | None, output: Path | None) 
             result = connection.sql(query)
             if result is not None and output:
                 _save(connection, result, form, output)
+            elif result is not None and form == "json":
+                _write_json(result, sys.stdout)
             elif result is not None:
-                {"csv": _print_csv, "json": _print_json}.get(form or "", _print_table)(result)
+                (_print_csv if form == "csv" else _print_table)(result)
         except duckdb.Error as error:
             reason = " ".join(str(error).split("\n\nLINE")[0].split())
             needs = " Some need a run with --date or --previous." if isinstance(error, duckdb.CatalogException) else ""

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import polars as pl
-from duckdb import DuckDBPyConnection
+from duckdb import ConstantExpression, DuckDBPyConnection
 
 from valuation.basis.gpv import GPV
 from valuation.database import literal_paths, open_database, script
@@ -14,6 +14,11 @@ from valuation.storage.manifest import MANIFEST
 from valuation.storage.run_folder import Run, scan
 
 _SQL_TYPES = {TEXT: "VARCHAR", COUNT: "BIGINT", REAL: "DOUBLE", CENTS: "DECIMAL(38, 2)", pl.Boolean(): "BOOLEAN"}
+
+
+def _quoted(text: str) -> str:
+    """A view takes no parameter, and a cursor cannot see its connection's variables. So DuckDB quotes the text."""
+    return str(ConstantExpression(text))
 
 
 def _views(run: Run) -> dict[str, str]:
@@ -33,11 +38,10 @@ def _views(run: Run) -> dict[str, str]:
     }
 
 
-def _attach_dataset(connection: DuckDBPyConnection, run: Run, name: str, variable: str) -> None:
+def _attach_dataset(connection: DuckDBPyConnection, run: Run, name: str) -> None:
     """The view has every column of today's schema. `records()` is `policies` for the views in sql/views."""
     files, keep = run.files(name), run.manifest.kept
-    connection.execute(f"SET VARIABLE {variable} = $files", {"files": literal_paths(files)})
-    source = f"read_parquet(getvariable('{variable}'), hive_partitioning = false)"
+    source = f"read_parquet([{', '.join(map(_quoted, literal_paths(files)))}], hive_partitioning = false)"
     stored = scan(files[0]).collect_schema()
     added = added_columns(name, stored, keep)
     lacking = "".join(f", {sql} AS {stored_name(column, keep)}" for column, sql in added.items() if sql not in stored)
@@ -59,7 +63,7 @@ def attach(connection: DuckDBPyConnection, run: Run, schema: str = "main") -> li
     connection.execute(f"CREATE SCHEMA IF NOT EXISTS {schema}; USE {schema}; {script('views/total')}")
     datasets = [name for name in ALL_DATASETS if run.manifest.parts(name)]
     for name in datasets:
-        _attach_dataset(connection, run, name, f"{schema}_{name}_files")
+        _attach_dataset(connection, run, name)
     datasets += [_empty(connection, name) for name in ("excluded", "doubts") if name not in datasets]
     for name, query in _views(run).items():
         connection.execute(f"CREATE VIEW {name} AS {query}")
@@ -86,9 +90,8 @@ def connect(folder: Path) -> DuckDBPyConnection:
     members: dict[str, list[str]] = {}
     for number, run in enumerate(runs):
         schema = f"run_{number}"
-        connection.execute(f"SET VARIABLE {schema}_name = $name", {"name": run.folder.name})
         for view in attach(connection, run, schema):
-            members.setdefault(view, []).append(f"SELECT getvariable('{schema}_name') AS run, * FROM {schema}.{view}")
+            members.setdefault(view, []).append(f"SELECT {_quoted(run.folder.name)} AS run, * FROM {schema}.{view}")
     for view, selects in members.items():
         connection.execute(f"CREATE VIEW {view} AS {' UNION ALL BY NAME '.join(selects)}")
     return connection
