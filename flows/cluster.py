@@ -1,6 +1,9 @@
 """Mapping shards over an existing Dask cluster, after making sure that its workers can do the work."""
 
-import tempfile
+import shutil
+import socket
+import uuid
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -12,41 +15,76 @@ from valuation.errors import InputError
 from valuation.pipeline.run import disk_faults
 from valuation.version import __version__
 
-from .server import configured_url, quiet_console
+from .logs import quiet_console
+from .server import configured_url
 
 CONNECT_SECONDS = 5
+SAME_VERSIONS = {"life-valuation": __version__, "polars": version("polars")}  # a control total is of Polars' hashes
 
 
 def _probe() -> Any:
     """A function for the workers. It is nested so that it travels whole, even to one that lacks this package."""
 
-    def inspect(path: str) -> tuple[str | None, bool, str]:
+    def inspect(token: str, names: tuple[str, ...]) -> dict[str, Any]:
+        import contextlib
         import os
         import socket
+        import uuid
         from importlib import metadata
+        from pathlib import Path
 
-        # Prefect is about to be imported on this worker.
+        # Prefect is about to be imported on this worker, and may be told of a server on loopback.
+        direct = os.environ.get("no_proxy") or os.environ.get("NO_PROXY") or "localhost"
+        direct += "" if direct == "*" or "127.0.0.1" in direct.split(",") else ",127.0.0.1,localhost"
+        os.environ.update(no_proxy=direct, NO_PROXY=direct)
         os.environ.update(DO_NOT_TRACK="1", PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY="false")
-        versions = {each.name: each.version for each in metadata.distributions()}
-        return versions.get("life-valuation"), os.access(path, os.R_OK | os.W_OK), socket.gethostname()
+        answer = Path(token, uuid.uuid4().hex, "answer")
+        with contextlib.suppress(OSError):  # all that a shard does: read a file, make a folder, and write in it
+            question = Path(token, "question").read_bytes()
+            answer.parent.mkdir()
+            answer.write_bytes(question)
+        found = {each.name: each.version for each in metadata.distributions()}
+        versions = {name: found.get(name) for name in names}
+        return {"versions": versions, "answer": str(answer), "host": socket.gethostname()}
 
     return inspect
 
 
-def _refuse_unfit_workers(answers: dict[str, tuple[str | None, bool, str]], host: str, folder: Path) -> None:
-    for worker, (version, sees_folder, its_host) in answers.items():
-        if version != __version__:
-            raise InputError(
-                f"The Dask worker {worker} has life-valuation {version or 'missing'}. Install {__version__} on it."
-            )
-        if not sees_folder:
-            raise InputError(
-                f"The Dask worker {worker} cannot see or write {folder}. Share it under the same path on every worker."
-            )
-        if its_host != host and not configured_url():
-            raise InputError(
-                f"The Dask worker {worker} is on another machine, and needs a Prefect server. Set PREFECT_API_URL."
-            )
+def _can_take_over(answer: str) -> bool:
+    """The worker wrote a file, and this process can read and remove it."""
+    try:
+        Path(answer).read_bytes()
+        Path(answer).unlink()
+    except OSError:
+        return False
+    return True
+
+
+def _refuse_unfit(worker: str, facts: dict[str, Any], folder: Path) -> None:
+    for name, needed in SAME_VERSIONS.items():
+        if (found := facts["versions"][name]) != needed:
+            raise InputError(f"The Dask worker {worker} has {name} {found or 'missing'}. Install {needed} on it.")
+    if not _can_take_over(facts["answer"]):
+        raise InputError(
+            f"The Dask worker {worker} cannot see or write new folders in {folder}. Share it under the same path on "
+            "every worker, and run them as this user, or in one group with a umask of 002."
+        )
+    if facts["host"] != socket.gethostname() and not configured_url():
+        raise InputError(
+            f"The Dask worker {worker} is on another machine, and needs a Prefect server. Set PREFECT_API_URL."
+        )
+
+
+def _check_workers(client: Client, out: Path) -> None:
+    """The trial folder is made just as the run's own will be."""
+    token = out.with_name(f".{out.name}.probe-{uuid.uuid4().hex}")
+    token.mkdir(parents=True)
+    try:
+        (token / "question").touch()
+        for worker, facts in client.run(_probe(), str(token), tuple(SAME_VERSIONS)).items():
+            _refuse_unfit(worker, facts, out.parent)
+    finally:
+        shutil.rmtree(token, ignore_errors=True)
 
 
 def checked_runner(address: str, out: Path) -> TaskRunner[Any]:
@@ -55,7 +93,6 @@ def checked_runner(address: str, out: Path) -> TaskRunner[Any]:
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, RuntimeError):
         raise InputError(f"No Dask scheduler answers at {address}. Start it, or correct --dask.") from None
-    folder = out.resolve().parent
     with client:
         try:
             client.wait_for_workers(1, timeout=CONNECT_SECONDS)
@@ -64,9 +101,5 @@ def checked_runner(address: str, out: Path) -> TaskRunner[Any]:
                 f"The Dask scheduler at {address} has no workers. Start some with `dask worker`."
             ) from None
         with disk_faults(out):
-            folder.mkdir(parents=True, exist_ok=True)
-            with tempfile.TemporaryDirectory(prefix=f".{out.name}.probe-", dir=folder) as token:
-                Path(token).chmod(folder.stat().st_mode)
-                answers = client.run(_probe(), token)
-        _refuse_unfit_workers(answers, _probe()(str(folder))[2], folder)
+            _check_workers(client, out.resolve())
     return DaskTaskRunner(address=address)

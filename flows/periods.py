@@ -1,11 +1,11 @@
 """Period ends, and the paths that go with them."""
 
+import asyncio
 from datetime import date, datetime, timedelta
+from itertools import pairwise
 from pathlib import Path
 from typing import Literal
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
-
-from cronsim import CronSim, CronSimError
 
 from valuation.errors import InputError
 
@@ -28,15 +28,22 @@ def period_end_before(day: date, period: Period) -> date:
 
 
 def valuation_date(scheduled: datetime, timezone: str, period: Period) -> date:
-    return period_end_before(scheduled.astimezone(zone(timezone)).date(), period)
+    return period_end_before(datetime.fromtimestamp(scheduled.timestamp(), zone(timezone)).date(), period)
 
 
 def coming_runs(cron: str, timezone: str, count: int) -> list[datetime]:
+    """By the code that the server itself schedules with, since libraries differ on what a cron line means."""
+    from prefect.server.schemas.schedules import CronSchedule
+
+    example = 'For 02:00 on 1 January, write "0 2 1 1 *".'
     try:
-        times = CronSim(cron, datetime.now(zone(timezone)))
-        return [next(times) for _ in range(count)]
-    except (CronSimError, StopIteration):
-        raise InputError(f"'{cron}' is not a cron schedule. For 02:00 on 1 January, write \"0 2 1 1 *\".") from None
+        found = asyncio.run(CronSchedule(cron=cron, timezone=zone(timezone).key).get_dates(count))
+    except ValueError:
+        raise InputError(f"'{cron}' is not a cron schedule. {example}") from None
+    times = [datetime.fromtimestamp(each.timestamp(), zone(timezone)) for each in found]
+    if any(later - earlier < timedelta(minutes=1) for earlier, later in pairwise(times)):
+        raise InputError(f"'{cron}' would run every few seconds: Prefect takes a sixth field for the second. {example}")
+    return times
 
 
 def fill(template: str, on: date) -> Path:

@@ -1,19 +1,22 @@
 """The valuation flow: the pipeline's steps as Prefect tasks."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar, cast
 
 from prefect import flow, get_run_logger, task
 from prefect.artifacts import create_markdown_artifact
 from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.objects import State
+from prefect.exceptions import Abort
 from prefect.futures import wait
 from prefect.states import Completed, Failed
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 from prefect.utilities.annotations import quote
 
+from valuation.cli.exiting import server_lost
 from valuation.errors import InputError, ValuationError
 from valuation.pipeline import run as pipeline
 from valuation.pipeline.job import Job
@@ -26,11 +29,16 @@ from valuation.pipeline.shard import Receipt, value_shard
 from valuation.reports.summary import as_markdown
 from valuation.threads import jobs
 
-from .server import prefect_server, quiet_console
+from .logs import expect_our_errors, quiet_console
+from .server import prefect_server, still_answers
 from .server_process import ServerProcess
 
 T = TypeVar("T")
 WITH_REJECTS, WITH_DOUBTS = "PublishedWithRejects", "PublishedWithDoubts"
+NOT_RECORDED = "The run is published, but the Prefect server stopped answering, and may not show how it ended."
+NO_ARTIFACT = "The run is published, but its summary could not be stored in Prefect."
+
+expect_our_errors()
 
 # The run folder is the only record that counts, so Prefect neither caches nor stores a task's result.
 _PLAIN: dict[str, Any] = {"cache_policy": NO_CACHE, "persist_result": False, "retries": 0}
@@ -46,6 +54,21 @@ class _Caller:
 
     progress: Progress
     outcome: Outcome | None = None
+    error: BaseException | None = None
+    warnings: list[str] = field(default_factory=list)
+
+    @contextmanager
+    def waiting(self) -> Iterator[None]:
+        """Once the work is over, the command must not wait minutes for Prefect to give up on a dead server."""
+        try:
+            yield
+        except BaseException as error:
+            self.error = error
+            raise
+        finally:
+            if not still_answers():
+                server_lost.set()
+                raise Abort("The server no longer answers.")  # the one way out of a flow that sends nothing
 
 
 _caller: ContextVar[_Caller | None] = ContextVar("caller", default=None)
@@ -66,14 +89,7 @@ def _map_shards(job: Job, shards: list[Shard]) -> Iterator[Receipt]:
         raise
 
 
-def run_steps(request: Request) -> State[Any]:
-    """The body of a flow. A run with rejected rows is published, but ends in a failed state with its own name."""
-    logger, caller = get_run_logger(), _caller.get() or _Caller(lambda _: None)
-
-    def progress(message: str) -> None:
-        logger.info(message)
-        caller.progress(message)
-
+def _valued(request: Request, progress: Progress) -> Outcome:
     steps = Steps(
         ingest=lambda job: ingest_task(_whole(job)),
         join=lambda job, book: join_task(_whole(job), _whole(book)),
@@ -82,13 +98,23 @@ def run_steps(request: Request) -> State[Any]:
             _whole(job), _whole(book), _whole(joined), _whole(receipts)
         ),
     )
-    caller.outcome = outcome = execute(request, steps, progress)
-    create_markdown_artifact(
-        as_markdown(outcome.run, outcome.warnings),
-        key="valuation-summary",
-        description="Policies, rejects and reserves",
-    )
-    controls = outcome.run.manifest.control_totals
+    return execute(request, steps, progress)
+
+
+def _stored_summary(outcome: Outcome) -> bool:
+    """Nothing that goes wrong here makes the run any less published."""
+    try:
+        summary = as_markdown(outcome.run, outcome.warnings)
+        create_markdown_artifact(summary, key="valuation-summary", description="Policies, rejects and reserves")
+    except Exception as error:
+        get_run_logger().warning(f"{NO_ARTIFACT} ({type(error).__name__})")
+        return False
+    return True
+
+
+def _final_state(outcome: Outcome) -> State[Any]:
+    """A run with rejected rows is published, but ends in a failed state with its own name."""
+    logger, controls = get_run_logger(), outcome.run.manifest.control_totals
     for warning in outcome.warnings:
         logger.warning(warning)
     if controls.rejected:
@@ -100,6 +126,38 @@ def run_steps(request: Request) -> State[Any]:
     return Completed(message="Already up to date." if outcome.up_to_date else f"Valued {controls.accepted:,} policies.")
 
 
+def run_unattended(request: Request, reworded: Callable[[str], str]) -> State[Any]:
+    """The body of a flow that no command waits on. Its advice is `reworded` for whoever reads Prefect's log."""
+    logger = get_run_logger()
+    try:
+        outcome = _valued(request, logger.info)
+    except ValuationError as error:
+        error.args = (reworded(str(error)),)
+        raise
+    outcome = replace(outcome, warnings=list(map(reworded, outcome.warnings)))
+    logger.info(f"The run is in {outcome.run.folder}")
+    _stored_summary(outcome)
+    return _final_state(outcome)
+
+
+def _run_for(caller: _Caller, request: Request) -> State[Any]:
+    def progress(message: str) -> None:
+        get_run_logger().info(message)
+        caller.progress(message)
+
+    with caller.waiting():
+        caller.outcome = _valued(request, progress)
+    if not _stored_summary(caller.outcome):
+        caller.warnings.append(NO_ARTIFACT)
+    return _final_state(caller.outcome)
+
+
+def _run(request: Request) -> State[Any]:
+    """Apart from the flow, which Dask pickles along with every name that it uses."""
+    caller = _caller.get()
+    return _run_for(caller, request) if caller else run_unattended(request, str)
+
+
 def local_threads(number: int | None = None) -> TaskRunner[Any]:
     return ThreadPoolTaskRunner(max_workers=number or jobs())
 
@@ -107,7 +165,7 @@ def local_threads(number: int | None = None) -> TaskRunner[Any]:
 @flow(name="valuation", task_runner=local_threads(), validate_parameters=False, persist_result=False, retries=0)
 def valuation_flow(request: Request) -> State[Any]:
     """Value a book of policies into a run folder."""
-    return run_steps(request)
+    return _run(request)
 
 
 def cluster_runner(address: str, request: Request) -> TaskRunner[Any]:
@@ -125,11 +183,20 @@ def launch(request: Request, dask: str | None, progress: Progress, server: Serve
     _caller.set(caller)
     runner = cluster_runner(dask, request) if dask else local_threads(request.jobs)
     with prefect_server(progress, server):
-        state = valuation_flow.with_options(task_runner=runner)(request, return_state=True)
-        if caller.outcome is None:
-            error = state.result(raise_on_failure=False)
-            if isinstance(error, BaseException):
-                # Prefect can trip over a Ctrl-C that lands in its own code, and raise something else.
-                raise error.__context__ if isinstance(error.__context__, KeyboardInterrupt) else error
-            raise ValuationError(f"The flow ended as {state.name}: {state.message}")
-    return caller.outcome
+        try:
+            state = valuation_flow.with_options(task_runner=runner)(request, return_state=True)
+        except (Abort, Exception) as error:
+            if not (caller.outcome or caller.error):
+                if isinstance(error, Abort) or not still_answers():
+                    server_lost.set()
+                    raise ValuationError("The Prefect server did not let the run begin. --direct needs none.") from None
+                raise
+            server_lost.set()
+            caller.warnings.append(NOT_RECORDED)
+        if caller.outcome:
+            return replace(caller.outcome, warnings=[*caller.outcome.warnings, *caller.warnings])
+        cause = caller.error or state.result(raise_on_failure=False)
+        if isinstance(cause, BaseException):
+            # Prefect can trip over a Ctrl-C that lands in its own code, and raise something else.
+            raise cause.__context__ if isinstance(cause.__context__, KeyboardInterrupt) else cause
+        raise ValuationError(f"The flow ended as {state.name}: {state.message}")

@@ -1,31 +1,21 @@
-"""The scheduled valuation, and its deployment."""
+"""The scheduled valuation. Users' servers have stored this flow's path and parameters."""
 
 import datetime
-from contextlib import suppress
 from pathlib import Path
 from time import sleep
 from typing import Any, Literal
 
-from prefect import flow, get_client, get_run_logger, serve, task
+from prefect import flow, get_run_logger, task
 from prefect.cache_policies import NO_CACHE
-from prefect.client.schemas.filters import DeploymentFilter, FlowFilter, FlowRunFilter
 from prefect.client.schemas.objects import State
-from prefect.deployments.runner import DeploymentApplyError, RunnerDeployment
 from prefect.runtime import flow_run
-from prefect.schedules import Cron
-from prefect.states import Crashed
-from prefect.types.entrypoint import EntrypointType
 
-from valuation.errors import InputError, NeedsDate, ValuationError
-from valuation.pipeline.job import read_assumptions
+from valuation.errors import InputError, ValuationError
 from valuation.pipeline.request import Request
-from valuation.pipeline.run import Progress
 from valuation.storage.manifest import MANIFEST
-from valuation.version import __version__
 
-from .periods import CRON, Period, check_out_template, coming_runs, fill, period_end_before, valuation_date
-from .run import local_threads, run_steps
-from .server import configured_url, require_server
+from .periods import Period, check_out_template, fill, period_end_before, valuation_date
+from .run import local_threads, run_unattended
 
 
 def _sizes(paths: list[Path]) -> dict[Path, tuple[int, int]]:
@@ -90,66 +80,4 @@ def scheduled_valuation(
         date=on,
         previous=previous if has_previous else None,
     )
-    return run_steps(request)
-
-
-def _mark_cut_short(name: str) -> None:
-    """A run that was stopped along with its server would stay Running for ever, and raise no alert."""
-    with get_client(sync_client=True) as client:
-        for run in client.read_flow_runs(
-            flow_filter=FlowFilter.model_validate({"name": {"any_": [scheduled_valuation.name]}}),
-            deployment_filter=DeploymentFilter.model_validate({"name": {"any_": [name]}}),
-            flow_run_filter=FlowRunFilter.model_validate({"state": {"type": {"any_": ["RUNNING", "PENDING"]}}}),
-        ):
-            crashed: State[Any] = Crashed(message="The schedule was stopped during this run. Run its date again.")
-            client.set_flow_run_state(run.id, crashed, force=True)
-
-
-def launch(name: str, cron: str | None, work_pool: str | None, options: dict[str, Any], progress: Progress) -> None:
-    """Register the deployment. Then serve it until stopped, unless a work pool's workers are to run it.
-
-    Those of the command's `options` that the flow takes are stored with the deployment.
-    """
-    parameters = {key: options[key] for key in scheduled_valuation.parameters.properties if key in options}
-    period, timezone, basis = parameters["period"], parameters["timezone"], parameters["basis"]
-    check_out_template(parameters["out"], period)
-    coming = coming_runs(cron or CRON[period], timezone, 3)
-    if not (basis and "{" in basis):
-        with suppress(NeedsDate):  # such a curve arrives with its period
-            read_assumptions(Path(basis) if basis else None, parameters["table"], parameters["interest"])
-    if not configured_url():
-        raise InputError(
-            "A schedule needs a Prefect server that stays up. Start one with `prefect server start`, and set "
-            "PREFECT_API_URL=http://127.0.0.1:4200/api."
-        )
-    require_server()
-    deployment = RunnerDeployment.from_flow(
-        scheduled_valuation,
-        name=name,
-        schedule=Cron(cron or CRON[period], timezone=timezone),
-        parameters=parameters,
-        version=__version__,
-        work_pool_name=work_pool,
-        concurrency_limit=1 if work_pool else None,  # a period must finish before the next looks for it
-        entrypoint_type=EntrypointType.MODULE_PATH,
-    )
-    dates = [valuation_date(moment, timezone, period) for moment in coming]
-    for moment, on in zip(coming, dates, strict=True):
-        progress(f"{moment:%Y-%m-%d %H:%M} {timezone}: values {on}")
-    if len(set(dates)) < len(dates):
-        progress(f"Warning: this schedule runs more than once a {period}. For other period ends, see --period.")
-    progress(f"For a past date: prefect deployment run '{scheduled_valuation.name}/{name}' --param date=YYYY-MM-DD")
-    if work_pool:
-        try:
-            deployment.apply()
-        except (ValueError, DeploymentApplyError) as error:
-            raise InputError(str(error)) from None
-        progress(f"Registered on the work pool '{work_pool}'. Its workers will run it.")
-        return
-    progress("Serving. Leave this running; Ctrl-C stops it.")
-    _mark_cut_short(name)
-    try:
-        # Not paused on shutdown: a run that falls due during a restart then starts late instead of never.
-        serve(deployment, pause_on_shutdown=False, print_starting_message=False, limit=1)
-    finally:
-        _mark_cut_short(name)
+    return run_unattended(request, lambda advice: advice.replace("--replace", "--param replace=true"))

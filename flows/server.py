@@ -1,43 +1,72 @@
 """The Prefect server for a run: the user's if one is configured, and a quiet temporary one otherwise."""
 
-import logging
+import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
+from ipaddress import ip_address
 from urllib.parse import urlsplit
 
 import httpx
 from filelock import FileLock
 from prefect.client.orchestration import get_client
 from prefect.events.worker import EventsWorker
-from prefect.logging.handlers import APILogWorker, PrefectConsoleHandler
+from prefect.logging.handlers import APILogWorker
 from prefect.settings import get_current_settings, temporary_settings
 
+from valuation.cli.exiting import server_lost
 from valuation.errors import ValuationError
 
 from .server_process import ServerProcess, spawned
 
 STARTUP_SECONDS = 300  # a fresh install compiles Prefect and builds its database first
+ANSWER_SECONDS = 10
 
 
 def configured_url() -> str | None:
     return get_current_settings().api.url
 
 
+def _is_loopback(host: str) -> bool:
+    try:
+        return ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
+def _bypass_proxies() -> None:
+    """A proxy cannot reach this machine's loopback. This process and its flow runs call nothing but the server."""
+    if _is_loopback(urlsplit(configured_url() or "").hostname or ""):
+        os.environ.update(no_proxy="*", NO_PROXY="*")
+
+
+def _fault() -> Exception | None:
+    """What goes wrong in one request that needs the server's password, if it has one."""
+    try:
+        with get_client(sync_client=True, httpx_settings={"timeout": ANSWER_SECONDS}) as client:
+            client.hello()
+    except Exception as error:
+        return error
+    return None
+
+
+def still_answers() -> bool:
+    with temporary_settings({"client.max_retries": 0}):
+        return _fault() is None
+
+
 def require_server() -> None:
-    with get_client(sync_client=True) as client:
-        if client.api_healthcheck() is not None:
-            where = urlsplit(configured_url() or "").netloc.rpartition("@")[2]  # without any password
-            raise ValuationError(
-                f"The Prefect server at {where} does not answer. Start it, or correct PREFECT_API_URL."
-            )
-
-
-def quiet_console() -> None:
-    """Prefect's log still reaches the server; the console shows this command's own messages alone."""
-    for name in ("", "prefect", "distributed"):
-        for handler in logging.getLogger(name).handlers:
-            if name == "distributed" or isinstance(handler, PrefectConsoleHandler):
-                handler.setLevel(logging.CRITICAL + 1)
+    _bypass_proxies()
+    if (fault := _fault()) is None:
+        return
+    server = f"The Prefect server at {urlsplit(configured_url() or '').netloc.rpartition('@')[2]}"  # with no password
+    cause = fault if isinstance(fault, httpx.HTTPStatusError) else fault.__cause__
+    if isinstance(cause, httpx.HTTPStatusError) and cause.response.status_code in (401, 403):
+        raise ValuationError(
+            f"{server} refuses access. Set PREFECT_API_AUTH_STRING to its user:password, or PREFECT_API_KEY to a key."
+        )
+    if isinstance(fault, RuntimeError) and cause is None:
+        raise ValuationError(f"{server} cannot be used: {fault}")
+    raise ValuationError(f"{server} does not answer. Start it, or correct PREFECT_API_URL.")
 
 
 def _await_start(server: ServerProcess) -> str:
@@ -51,13 +80,22 @@ def _await_start(server: ServerProcess) -> str:
 
 
 @contextmanager
-def _temporary_server(loading: ServerProcess | None = None) -> Iterator[str]:
+def _temporary_server(loading: ServerProcess | None = None) -> Iterator[None]:
     home = get_current_settings().home
-    home.mkdir(parents=True, exist_ok=True)
+    home.mkdir(mode=0o700, parents=True, exist_ok=True)
     with nullcontext(loading) if loading else spawned() as server:
         with FileLock(home / "valuation-start.lock"):  # two servers must not build one database at once
             url = _await_start(server)
-        yield url
+        with temporary_settings({"api.url": url, "api.auth_string": server.auth}):
+            _bypass_proxies()
+            try:
+                yield
+            finally:
+                if server_lost.is_set():
+                    server.stop(patience=0)
+                else:  # send what is queued while the server is still there to take it
+                    APILogWorker.drain_all(timeout=20)
+                    EventsWorker.drain_all(timeout=20)
 
 
 @contextmanager
@@ -69,9 +107,5 @@ def prefect_server(progress: Callable[[str], None], loading: ServerProcess | Non
         yield
         return
     progress("Starting a temporary Prefect server (--direct skips this)")
-    with _temporary_server(loading) as url, temporary_settings({"api.url": url}):
-        try:
-            yield
-        finally:  # send what is queued while the server is still there to take it
-            APILogWorker.drain_all(timeout=20)
-            EventsWorker.drain_all(timeout=20)
+    with _temporary_server(loading):
+        yield

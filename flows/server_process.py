@@ -1,12 +1,14 @@
 """The temporary server's process. This imports no Prefect, so that the server can load while the command does."""
 
 import os
+import secrets
+import socket
 import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from subprocess import PIPE
 from typing import IO
 
@@ -17,38 +19,44 @@ class ServerProcess:
 
     process: subprocess.Popen[bytes]
     log: IO[bytes]
-    is_serving: bool = False
+    auth: str = field(repr=False)
+    lifeline: socket.socket | None = None
 
     def serve(self) -> str:
         """Its port, or nothing if it has died."""
         assert self.process.stdin and self.process.stdout
-        self.is_serving = True
-        with suppress(BrokenPipeError):
-            os.write(self.process.stdin.fileno(), b"\n")
+        self.lifeline = socket.create_server(("127.0.0.1", 0))
+        with suppress(OSError):
+            os.write(self.process.stdin.fileno(), b"%d\n" % self.lifeline.getsockname()[1])
         return self.process.stdout.readline().decode().strip()
 
     def last_words(self) -> str:
         self.log.seek(0)
         return self.log.read().decode(errors="replace").strip().rpartition("\n")[2]
 
-    def stop(self) -> None:
-        if self.process.returncode is not None:
-            return
-        with suppress(subprocess.TimeoutExpired):
-            self.process.communicate(timeout=10 if self.is_serving else 0)  # closing its input tells it to stop
+    def stop(self, patience: float = 10) -> None:
+        if self.lifeline:
+            self.lifeline.close()
+            with suppress(subprocess.TimeoutExpired):
+                self.process.wait(patience)
         self.process.kill()
         self.process.wait()
 
 
+def _guards(auth: str) -> dict[str, str]:
+    """Any local user can reach a loopback port, and any web page can try. Only its owner can read an environment."""
+    origins = ("PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS", "PREFECT_SERVER_CORS_ALLOWED_ORIGINS")
+    return {"PREFECT_SERVER_API_AUTH_STRING": auth, **dict.fromkeys(origins, "none")}
+
+
 @contextmanager
 def spawned() -> Iterator[ServerProcess]:
-    command = [sys.executable, "-P", "-m", "valuation.flows.temporary_server"]
+    command, auth = [sys.executable, "-P", "-m", "valuation.flows.temporary_server"], f"valuation:{secrets.token_hex()}"
     with (
         tempfile.TemporaryFile() as log,
-        # In a session of its own, so that after Ctrl-C it can still record how the run ended.
-        subprocess.Popen(command, stdin=PIPE, stdout=PIPE, stderr=log, start_new_session=True) as process,
+        subprocess.Popen(command, stdin=PIPE, stdout=PIPE, stderr=log, env=os.environ | _guards(auth)) as process,
     ):
-        server = ServerProcess(process, log)
+        server = ServerProcess(process, log, auth)
         try:
             yield server
         finally:

@@ -1,29 +1,42 @@
-"""Run as a program: Prefect's API on a free loopback port, from a first line of input until the input closes.
+"""Run as a program: Prefect's API on a free loopback port, for as long as the command that started it needs it.
 
-The input closes however the parent ends, kill -9 included, so no server is left behind.
+It serves once it has read a line with the port of its lifeline, a socket of the command's. That closes however the
+command ends, kill -9 included, so no server is left behind. Standard input would do the same, but on Windows a thread
+that waits on it can stop libraries from loading.
 """
 
+import signal
 import socket
 import sys
 import threading
+from contextlib import suppress
+from types import FrameType
 
 import uvicorn
 from prefect.server.api.server import create_app
 
 
+class _Server(uvicorn.Server):
+    def handle_exit(self, sig: int, frame: FrameType | None) -> None:
+        """Ctrl-C reaches both processes. This one stays, so that the command can record how its run ended."""
+
+
 def main() -> None:
-    server = uvicorn.Server(
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    server = _Server(
         uvicorn.Config(create_app(ephemeral=True, final=True), log_level="error", timeout_graceful_shutdown=2)
     )
-    if not sys.stdin.readline():
+    if not (port := sys.stdin.readline()):
         return
+    lifeline = socket.create_connection(("127.0.0.1", int(port)))
     listener = socket.create_server(("127.0.0.1", 0))
 
-    def stop_with_parent() -> None:
-        sys.stdin.read()
+    def stop_with_the_command() -> None:
+        with suppress(OSError):
+            lifeline.recv(1)
         server.should_exit = True
 
-    threading.Thread(target=stop_with_parent, daemon=True).start()
+    threading.Thread(target=stop_with_the_command, daemon=True).start()
     print(listener.getsockname()[1], flush=True)
     server.run([listener])
 

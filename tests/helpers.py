@@ -3,6 +3,7 @@
 import contextlib
 import io
 import json
+import re
 import subprocess
 import sys
 import warnings
@@ -110,3 +111,8 @@ def sql(folder, query):
 
 def problems(rejects):
     return sorted(rejects.select("policy_id", "column", "code").rows(), key=str)
+
+
+def blocks(page, language):
+    """A manual page's code."""
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)

@@ -4,6 +4,7 @@ import ast
 import dataclasses
 import inspect
 import re
+import sys
 import tomllib
 
 import pytest
@@ -31,6 +32,7 @@ FLAGS = {
         --no-report --lang --fail-on-doubt --no-ledger
     """,
     "tables": "--interest",
+    "headings": "",
     "init": "",
     "sample": "--out --policies --seed",
 }
@@ -152,3 +154,17 @@ def test_the_wheel_lists_every_package():
     listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
     found = {".".join(path.parent.relative_to(ROOT).parts) for path in (ROOT / "valuation").rglob("__init__.py")}
     assert found <= set(listed)
+
+
+def test_every_library_that_is_imported_is_declared_with_a_lower_bound():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    needs = [*project["dependencies"], *project["optional-dependencies"]["dask"]]
+    declared = {need.partition(">=")[0].replace("-", "_") for need in needs}
+    imported = set()
+    for path in (*(ROOT / "valuation").rglob("*.py"), *(ROOT / "flows").glob("*.py")):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                imported.update(name.name.partition(".")[0] for name in node.names)
+            elif isinstance(node, ast.ImportFrom) and not node.level:
+                imported.add(node.module.partition(".")[0])
+    assert imported - sys.stdlib_module_names - {"valuation"} == declared - {"tzdata"}  # zoneinfo reads that one

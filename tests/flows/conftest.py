@@ -7,14 +7,24 @@ import socket
 import subprocess
 import sys
 import time
+from unittest import mock
 
 import httpx
+import psutil
 import pytest
+
+AUTH = ("actuary", "made-up")
 
 
 def free_port():
     with socket.create_server(("127.0.0.1", 0)) as listener:
         return listener.getsockname()[1]
+
+
+def behind_a_proxy():
+    """An office's settings. Nothing listens at this proxy, so any request that goes to it fails."""
+    names = ("http_proxy", "https_proxy", "HTTP_PROXY", "HTTPS_PROXY")
+    return dict.fromkeys(names, f"http://127.0.0.1:{free_port()}") | {"no_proxy": "", "NO_PROXY": ""}
 
 
 def eventually(question, seconds=120):
@@ -26,6 +36,12 @@ def eventually(question, seconds=120):
                 return answer
         time.sleep(0.2)
     pytest.fail(f"Nothing came of {question} in {seconds} s")
+
+
+def has_ended(process):
+    with contextlib.suppress(psutil.NoSuchProcess):
+        return process.status() == psutil.STATUS_ZOMBIE
+    return True
 
 
 @contextlib.contextmanager
@@ -46,12 +62,18 @@ class Server:
     def __init__(self, url):
         self.url = url
         self.env = os.environ | {"PREFECT_API_URL": url, "PREFECT_RUNNER_POLL_FREQUENCY": "1"}
+        self.env |= {"PREFECT_API_AUTH_STRING": ":".join(AUTH)} | behind_a_proxy()
 
     def get(self, path):
-        return httpx.get(f"{self.url}/{path}", trust_env=False, timeout=30)
+        return httpx.get(f"{self.url}/{path}", auth=AUTH, trust_env=False, timeout=30)
+
+    def send(self, method, path, **body):
+        return httpx.request(
+            method, f"{self.url}/{path}", json=body, auth=AUTH, trust_env=False, timeout=30
+        ).raise_for_status()
 
     def post(self, path, **body):
-        return httpx.post(f"{self.url}/{path}", json=body, trust_env=False, timeout=30).raise_for_status().json()
+        return self.send("POST", path, **body).json()
 
     def of_run(self, kind, run):
         return self.post(f"{kind}/filter", flow_runs={"id": {"any_": [run["id"]]}})
@@ -62,7 +84,7 @@ class Server:
 
 @pytest.fixture(scope="session")
 def server(scratch_prefect, tmp_path_factory):
-    """`prefect server start`."""
+    """`prefect server start`, with a password."""
     folder, port = tmp_path_factory.mktemp("server"), free_port()
     command = [
         sys.executable,
@@ -78,7 +100,20 @@ def server(scratch_prefect, tmp_path_factory):
         "--no-ui",
         "--analytics-off",
     ]
-    with background(command, folder / "log", env=os.environ | {"PREFECT_HOME": str(folder)}):
+    with background(
+        command,
+        folder / "log",
+        env=os.environ | {"PREFECT_HOME": str(folder), "PREFECT_SERVER_API_AUTH_STRING": ":".join(AUTH)},
+    ):
         server = Server(f"http://127.0.0.1:{port}/api")
         eventually(lambda: server.get("health").is_success)
         yield server
+
+
+@pytest.fixture
+def connected(server):
+    """For commands that run in this process."""
+    from prefect.settings import temporary_settings
+
+    with mock.patch.dict(os.environ), temporary_settings({"api.url": server.url, "api.auth_string": ":".join(AUTH)}):
+        yield

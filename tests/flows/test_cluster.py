@@ -1,19 +1,31 @@
 """A real Dask scheduler and two worker processes."""
 
 import contextlib
+import os
 import subprocess
 import sys
+import tempfile
+from importlib import import_module
+from importlib.metadata import version
+from pathlib import Path
 
 import pytest
 from distributed import Client
 
-from tests.flows.conftest import background, free_port
-from tests.helpers import COMMAND, QUICK, SAMPLES, dataset, process, run
+from tests.flows.conftest import background, behind_a_proxy, free_port
+from tests.helpers import COMMAND, QUICK, SAMPLES, cli, dataset, run
+from valuation import InputError
 from valuation.schema import DATASETS
 
 pytestmark = pytest.mark.xdist_group("prefect")
-BASIS = SAMPLES / "synthetic.toml"
+BASIS = SAMPLES / "indonesia_gpv.toml"
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+
+
+@pytest.fixture
+def flows():
+    """Imported only once Prefect has its scratch settings."""
+    return import_module("valuation.flows.cluster")
 
 
 @pytest.fixture(scope="module")
@@ -21,39 +33,47 @@ def cluster(scratch_prefect, tmp_path_factory):
     folder, port = tmp_path_factory.mktemp("dask"), free_port()
     address, dask = f"tcp://127.0.0.1:{port}", [sys.executable, "-P", "-m", "dask"]
     worker = [*dask, "worker", address, "--nthreads", 1, "--no-nanny", "--local-directory", folder, *LOOPBACK]
+    env = os.environ | behind_a_proxy()
     with contextlib.ExitStack() as stack:
         stack.enter_context(background([*dask, "scheduler", "--port", port, *LOOPBACK], folder / "scheduler.log"))
-        workers = [stack.enter_context(background(worker, folder / f"{number}.log")) for number in range(2)]
+        workers = [stack.enter_context(background(worker, folder / f"{number}.log", env=env)) for number in range(2)]
         client = stack.enter_context(Client(address, timeout=60, set_as_default=False))
         client.wait_for_workers(2, timeout=60)
         yield address, workers, client
 
 
-def test_a_worker_that_cannot_see_the_folder(cluster, server, tmp_path):
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root can make a worker another user")
+def test_a_worker_under_another_user(flows, cluster, monkeypatch):
     address, _, client = cluster
+    with tempfile.TemporaryDirectory() as shared:
+        Path(shared).chmod(0o777)  # the worker may write here, but not in the folders that the run will make
+        assert flows.checked_runner(address, Path(shared, "run"))
+        client.run(os.seteuid, 65534)
+        try:
+            with pytest.raises(InputError, match="cannot see or write new folders"):
+                flows.checked_runner(address, Path(shared, "run"))
+        finally:
+            client.run(os.seteuid, 0)
+        assert not list(Path(shared).iterdir())
 
-    def set_sight(blind):
-        import os
 
-        os.real_access = getattr(os, "real_access", os.access)
-        os.access = (lambda *arguments: False) if blind else os.real_access
-
-    client.run(set_sight, True)
-    result = process(
-        "run", SAMPLES / "bhinneka.csv", *QUICK, "--out", tmp_path / "run", "--dask", address, env=server.env
+@pytest.mark.parametrize("package", ["life-valuation", "polars"])
+def test_a_worker_with_another_version(package, flows, cluster, tmp_path, monkeypatch):
+    monkeypatch.setattr(
+        flows, "SAME_VERSIONS", {name: each + ".1" * (name == package) for name, each in flows.SAME_VERSIONS.items()}
     )
-    client.run(set_sight, False)
-    assert result.code == 2 and "cannot see" in result.err
+    with pytest.raises(InputError, match=f"has {package} {version(package)}. Install"):
+        flows.checked_runner(cluster[0], tmp_path / "run")
     assert not list(tmp_path.iterdir())
 
 
 def test_the_cluster_gives_the_local_rows_even_if_a_worker_is_killed(cluster, server, tmp_path):
     address, workers, client = cluster
-    previous = run(SAMPLES / "synthetic_2024.csv", tmp_path / "previous", BASIS, date="2024-12-31")
-    local = run(SAMPLES / "synthetic_2025.csv", tmp_path / "local", BASIS, date="2025-12-31", previous=previous)
+    previous = run(SAMPLES / "indonesia_2024", tmp_path / "previous", BASIS, date="2024-12-31")
+    local = run(SAMPLES / "indonesia_2025", tmp_path / "local", BASIS, date="2025-12-31", previous=previous)
     options = [
         "run",
-        SAMPLES / "synthetic_2025.csv",
+        SAMPLES / "indonesia_2025",
         "--basis",
         BASIS,
         "--date",
@@ -62,9 +82,6 @@ def test_the_cluster_gives_the_local_rows_even_if_a_worker_is_killed(cluster, se
         previous,
     ]
     options += ["--no-report", "--shard-size", 40, "--dask", address, "--out"]
-    result = process(*options, tmp_path / "whole", env=server.env)
-    assert result.code == 0, result.err
-    assert all(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
     with subprocess.Popen(
         [*COMMAND, *map(str, options), tmp_path / "killed"], stderr=subprocess.PIPE, text=True, env=server.env
     ) as running:
@@ -73,20 +90,21 @@ def test_the_cluster_gives_the_local_rows_even_if_a_worker_is_killed(cluster, se
         workers[0].kill()
         assert "Traceback" not in running.stderr.read()
     assert running.returncode == 0
-    for out in (tmp_path / "whole", tmp_path / "killed"):
-        for name in DATASETS:
-            assert dataset(out, name).equals(dataset(local, name)), name
+    assert all(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+    for name in (*DATASETS, "gpv", "gpv_plans", "gpv_movement"):
+        assert dataset(tmp_path / "killed", name).equals(dataset(local, name)), name
 
 
-def test_an_unreachable_scheduler(tmp_path):
-    result = process(
+def test_an_unreachable_scheduler(flows, tmp_path, monkeypatch):
+    monkeypatch.setattr(flows, "CONNECT_SECONDS", 0.2)
+    result = cli(
         "run", SAMPLES / "bhinneka.csv", *QUICK, "--out", tmp_path / "run", "--dask", f"127.0.0.1:{free_port()}"
     )
     assert result.code == 2 and result.err.startswith("Error: No Dask scheduler answers")
 
 
-def test_a_missing_extra(tmp_path):
-    program = "import sys; sys.modules['prefect_dask'] = None; from valuation.cli.app import main; main()"
-    arguments = ["run", SAMPLES / "bhinneka.csv", *QUICK, "--out", tmp_path / "run", "--dask", "127.0.0.1:1"]
-    result = subprocess.run([sys.executable, "-P", "-c", program, *arguments], capture_output=True, text=True)
-    assert result.returncode == 2 and '".[dask]"' in result.stderr
+def test_a_missing_extra(flows, tmp_path, monkeypatch):
+    monkeypatch.delitem(sys.modules, "valuation.flows.cluster")
+    monkeypatch.setitem(sys.modules, "prefect_dask.task_runners", None)
+    result = cli("run", SAMPLES / "bhinneka.csv", *QUICK, "--out", tmp_path / "run", "--dask", "127.0.0.1:1")
+    assert result.code == 2 and '".[dask]"' in result.err

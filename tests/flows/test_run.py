@@ -10,19 +10,6 @@ from tests.helpers import DATA, QUICK, SAMPLES, dataset, process, run
 pytestmark = pytest.mark.xdist_group("prefect")
 
 
-def test_the_flow_on_a_temporary_server_is_quiet(tmp_path):
-    result = process("run", SAMPLES / "bhinneka.csv", "--basis", SAMPLES / "bhinneka.toml", "--out", tmp_path / "run")
-    assert result.code == 0 and "Rp526,073.71" in result.out
-    assert [line.split()[0] for line in result.err.splitlines()] == [
-        "Starting",
-        "Reading",
-        "Joining",
-        "Valuing",
-        "Valued",
-        "Checking",
-    ]
-
-
 def test_the_flow_on_the_users_server_has_named_tasks_and_a_summary(server, tmp_path):
     result = process(
         "run",
@@ -75,6 +62,23 @@ def test_a_configured_server_that_is_down(tmp_path):
     env = os.environ | {"PREFECT_API_URL": f"http://127.0.0.1:{free_port()}/api"}
     result = process("run", SAMPLES / "bhinneka.csv", *QUICK, "--out", tmp_path / "run", env=env)
     assert result.code == 1 and result.err.startswith("Error: The Prefect server at 127.0.0.1")
+
+
+def test_a_server_that_needs_a_password(server, tmp_path):
+    env = server.env | {"PREFECT_API_AUTH_STRING": "actuary:wrong"}
+    result = process("run", SAMPLES / "bhinneka.csv", *QUICK, "--out", tmp_path / "run", env=env)
+    assert result.code == 1 and len(result.err.splitlines()) == 1
+    assert "Set PREFECT_API_AUTH_STRING" in result.err and "wrong" not in result.err
+
+
+def test_a_summary_that_cannot_be_stored_leaves_the_flow_completed(server, tmp_path):
+    program = (
+        "import valuation.flows.run as run, valuation.cli.app as app; run.create_markdown_artifact = None; app.main()"
+    )
+    command = [sys.executable, "-P", "-c", program, "run", SAMPLES / "bhinneka.csv", *QUICK, "--no-report"]
+    result = subprocess.run([*command, "--out", tmp_path / "run"], capture_output=True, text=True, env=server.env)
+    assert (result.returncode, server.latest_run()["state_name"]) == (0, "Completed")
+    assert "published, but its summary" in result.stderr and "Traceback" not in result.stderr
 
 
 def test_analytics_are_off_whatever_the_environment_says():

@@ -1,13 +1,17 @@
 import json
 import os
 import signal
+import subprocess
+import sys
 from datetime import date, datetime
+from http.server import BaseHTTPRequestHandler, HTTPServer
 
+import psutil
 import pytest
-from valuation.flows.periods import valuation_date
+from valuation.flows.periods import coming_runs, valuation_date
 
-from tests.flows.conftest import background, eventually
-from tests.helpers import COMMAND, QUICK, SAMPLES, cli, process, run, write
+from tests.flows.conftest import background, eventually, has_ended
+from tests.helpers import COMMAND, QUICK, ROOT, SAMPLES, blocks, cli, run, write
 
 pytestmark = pytest.mark.xdist_group("prefect")
 BASIS = SAMPLES / "synthetic.toml"
@@ -29,12 +33,19 @@ def test_the_date_is_the_period_end_before_the_scheduled_time(scheduled, zone, p
     assert valuation_date(datetime.fromisoformat(scheduled), zone, period) == expected
 
 
+def test_the_preview_reads_a_sixth_field_as_prefect_does():
+    runs = coming_runs("0 2 1 1 * 30", "Asia/Jakarta", 2)
+    assert [f"{each:%m-%d %H:%M:%S %z}" for each in runs] == ["01-01 02:00:30 +0700"] * 2
+
+
 @pytest.mark.parametrize(
     ("options", "says"),
     [
         (["--out", "runs/latest"], "must hold {date}"),
         (["--out", "runs/{year}", "--period", "month"], "must hold {date}"),
         (["--out", "{date}", "--cron", "yearly"], "not a cron schedule"),
+        (["--out", "{date}", "--cron", "0 0 2 1 1 *"], "every few seconds"),
+        (["--out", "{date}", "--cron", "0 2 30 2 *"], "not a cron schedule"),
         (["--out", "{date}", "--timezone", "Jakarta"], "not a time zone"),
         (["--out", "{date}"], "prefect server start"),
     ],
@@ -102,6 +113,34 @@ def test_a_missing_extract_is_retried_and_then_fails_clearly(served, server):
     ) == [4]
 
 
+def test_rejects_send_the_manuals_alert_and_log_no_traceback(served, server):
+    folder, _, trigger = served
+    received = []
+
+    class Chat(BaseHTTPRequestHandler):
+        def do_POST(self):
+            received.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
+            self.send_response(200)
+            self.end_headers()
+
+    (program,) = blocks(ROOT / "docs" / "scheduling.md", "python")
+    write(folder / "in" / "2030.csv", (SAMPLES / "synthetic.csv").read_text() + "A broken row,1\n")
+    with HTTPServer(("127.0.0.1", 0), Chat) as chat:
+        env = server.env | {"ALERT_URL": f"http://127.0.0.1:{chat.server_port}/", "no_proxy": "*", "NO_PROXY": "*"}
+        subprocess.run([sys.executable, "-P", "-c", program], env=env, check=True)
+        flow_run = trigger(parameters={"date": "2030-12-31", "report": False})
+        chat.timeout = 60
+        chat.handle_request()
+    server.send("DELETE", f"automations/{server.post('automations/filter')[0]['id']}")
+    assert flow_run["state_name"] == "PublishedWithRejects"
+    assert "PublishedWithRejects" in received[0]["text"] and "1 of 201 rows were rejected" in received[0]["text"]
+
+    write(folder / "in" / "2030.csv", (SAMPLES / "synthetic.csv").read_bytes())
+    assert trigger(parameters={"date": "2030-12-31"})["state"]["message"].endswith("or add --param replace=true.")
+    log = (folder / "log").read_text()
+    assert "unexpected exception" not in log and "Traceback" not in log
+
+
 def test_an_extract_that_is_still_growing_is_not_ready(tmp_path, monkeypatch):
     from valuation.flows import schedule
 
@@ -112,10 +151,10 @@ def test_an_extract_that_is_still_growing_is_not_ready(tmp_path, monkeypatch):
             schedule.await_extract.fn([given], 1)
 
 
-def test_registering_on_a_work_pool(server):
+def test_registering_on_a_work_pool(server, connected):
     server.post("work_pools/", name="actuarial", type="process")
     options = ["--out", "/runs/{date}", "--period", "quarter", "--timezone", "UTC", "--work-pool", "actuarial"]
-    assert process("schedule", "/in/{date}.csv", *QUICK, *options, env=server.env).code == 0
+    assert cli("schedule", "/in/{date}.csv", *QUICK, *options).code == 0
     deployment = server.get("deployments/name/scheduled-valuation/quarter-end").json()
     assert (deployment["work_pool_name"], deployment["schedules"][0]["schedule"]["cron"]) == (
         "actuarial",
@@ -123,29 +162,39 @@ def test_registering_on_a_work_pool(server):
     )
 
 
-def test_an_unknown_work_pool(server):
-    result = process(
-        "schedule",
-        "/in/{date}.csv",
-        *QUICK,
-        "--out",
-        "/{date}",
-        "--name",
-        "other",
-        "--work-pool",
-        "none",
-        env=server.env,
-    )
-    assert result.code == 2 and "Traceback" not in result.err
+@pytest.mark.parametrize("paused", ["deployment", "schedule"])
+def test_registering_again_leaves_it_paused(paused, server, connected):
+    server.post("work_pools/", name=paused, type="process")
+    command = ["schedule", "/in.csv", *QUICK, "--out", "/{date}", "--name", paused, "--work-pool", paused]
+    path = f"deployments/name/scheduled-valuation/{paused}"
+    assert "paused" not in cli(*command).err
+    first = server.get(path).json()
+    if paused == "deployment":
+        server.send("POST", f"deployments/{first['id']}/pause_deployment")
+    else:
+        server.send("PATCH", f"deployments/{first['id']}/schedules/{first['schedules'][0]['id']}", active=False)
+    assert "is paused in Prefect" in cli(*command).err
+    again = server.get(path).json()
+    assert again["paused"] if paused == "deployment" else [each["active"] for each in again["schedules"]] == [False]
 
 
-def test_stopping_the_schedule_marks_its_run_as_crashed(server, tmp_path):
-    command = [*COMMAND, "schedule", "in.csv", *QUICK, "--out", "{date}", "--name", "stopped"]
+def test_an_unknown_work_pool(connected):
+    assert cli("schedule", "/in.csv", *QUICK, "--out", "/{date}", "--name", "other", "--work-pool", "none").code == 2
+
+
+@pytest.mark.parametrize(
+    ("send", "sign"), [(os.killpg, signal.SIGINT), (os.kill, signal.SIGTERM)], ids=["Ctrl-C", "kill"]
+)
+def test_stopping_the_schedule_marks_its_run_as_crashed(send, sign, server, tmp_path):
+    command = [*COMMAND, "schedule", "in.csv", *QUICK, "--out", "{date}", "--name", sign.name]
     with background(command, tmp_path / "log", env=server.env, cwd=tmp_path) as serving:
-        path = "deployments/name/scheduled-valuation/stopped"
+        path = f"deployments/name/scheduled-valuation/{sign.name}"
         deployment = eventually(lambda: (answer := server.get(path)).is_success and answer.json())
         flow_run = server.post(f"deployments/{deployment['id']}/create_flow_run")
         eventually(lambda: "has not arrived" in (tmp_path / "log").read_text())
-        os.killpg(serving.pid, signal.SIGINT)
-        serving.wait(60)
-    assert server.get(f"flow_runs/{flow_run['id']}").json()["state_name"] == "Crashed"
+        children = psutil.Process(serving.pid).children(recursive=True)
+        send(serving.pid, sign)
+        assert serving.wait(60) == 0
+        assert eventually(lambda: all(map(has_ended, children)), 30)
+    states = [each["name"] for each in server.get(f"flow_run_states/?flow_run_id={flow_run['id']}").json()]
+    assert server.get(f"flow_runs/{flow_run['id']}").json()["state_name"] == "Crashed" and "Cancelled" not in states

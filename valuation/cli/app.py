@@ -12,6 +12,8 @@ from typing import Annotated, Literal
 import typer
 from typer import Argument, Option
 
+from valuation.cli.arguments import expanded
+from valuation.cli.exiting import promptly
 from valuation.errors import InputError, ValuationError
 from valuation.version import __version__
 
@@ -263,7 +265,7 @@ def schedule(
         "report": not no_report,
         "ledger": not no_ledger,
     }
-    import_module("valuation.flows.schedule").launch(name or f"{period}-end", cron, work_pool, options, console.tell)
+    import_module("valuation.flows.deployment").launch(name or f"{period}-end", cron, work_pool, options, console.tell)
 
 
 @app.command()
@@ -275,6 +277,14 @@ def tables(
     from valuation.cli import starters
 
     starters.show_tables(name, interest)
+
+
+@app.command()
+def headings() -> None:
+    """List the headings and codes that are read, Indonesian too."""
+    from valuation.cli import headings as work
+
+    work.show()
 
 
 @app.command()
@@ -303,7 +313,7 @@ def dispatch() -> None:
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     chosen = {"lang": "en"}
     try:
-        app(prog_name="valuation", obj=chosen)
+        app(expanded(sys.argv[1:]) if os.name == "nt" else sys.argv[1:], prog_name="valuation", obj=chosen)
     except (ValuationError, OSError) as error:
         from valuation.cli.voice import Voice
 
@@ -316,6 +326,7 @@ def main() -> None:
     gc.set_threshold(200_000)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # nothing here multiplies matrices
     try:
-        dispatch()
+        with promptly():
+            dispatch()
     finally:
         gc.freeze()

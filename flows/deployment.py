@@ -1,0 +1,118 @@
+"""Registering the scheduled valuation with a Prefect server, and serving it."""
+
+import asyncio
+import signal
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from prefect import get_client
+from prefect.client.schemas.filters import DeploymentFilter, FlowFilter, FlowRunFilter
+from prefect.client.schemas.objects import State
+from prefect.deployments.runner import DeploymentApplyError, RunnerDeployment
+from prefect.exceptions import ObjectNotFound
+from prefect.runner import Runner
+from prefect.schedules import Cron
+from prefect.states import Crashed
+from prefect.types.entrypoint import EntrypointType
+
+from valuation.errors import InputError, NeedsDate
+from valuation.pipeline.job import read_assumptions
+from valuation.pipeline.run import Progress
+from valuation.version import __version__
+
+from .periods import CRON, check_out_template, coming_runs, valuation_date
+from .schedule import scheduled_valuation
+from .server import configured_url, require_server
+
+
+def _mark_cut_short(name: str) -> None:
+    """A run that was stopped along with its server would stay Running for ever, and raise no alert."""
+    with get_client(sync_client=True) as client:
+        for run in client.read_flow_runs(
+            flow_filter=FlowFilter.model_validate({"name": {"any_": [scheduled_valuation.name]}}),
+            deployment_filter=DeploymentFilter.model_validate({"name": {"any_": [name]}}),
+            flow_run_filter=FlowRunFilter.model_validate({"state": {"type": {"any_": ["RUNNING", "PENDING"]}}}),
+        ):
+            crashed: State[Any] = Crashed(message="The schedule was stopped during this run. Run its date again.")
+            client.set_flow_run_state(run.id, crashed, force=True)
+
+
+def _pauses(name: str) -> tuple[bool, bool]:
+    """Whether an operator has paused the deployment, and whether its schedule. Registering again must undo neither."""
+    with get_client(sync_client=True) as client:
+        try:
+            deployment = client.read_deployment_by_name(f"{scheduled_valuation.name}/{name}")
+        except ObjectNotFound:
+            return False, False
+    return deployment.paused, bool(deployment.schedules) and not any(each.active for each in deployment.schedules)
+
+
+class _Runner(Runner):
+    def handle_sigterm(self, *_: Any, **__: Any) -> None:
+        """Stop as for Ctrl-C. Prefect's own way ends a run as Cancelled, as if someone had wished it."""
+        on_interrupt = signal.getsignal(signal.SIGINT)
+        (on_interrupt if callable(on_interrupt) else signal.default_int_handler)(signal.SIGINT, None)
+
+
+def _serve(deployment: RunnerDeployment) -> None:
+    # Not paused on shutdown: a run that falls due during a restart then starts late instead of never.
+    runner = _Runner(pause_on_shutdown=False, limit=1)
+    runner.add_deployment(deployment)
+    _mark_cut_short(deployment.name)
+    try:
+        with suppress(KeyboardInterrupt):
+            asyncio.run(runner.start())
+    finally:
+        _mark_cut_short(deployment.name)
+
+
+def launch(name: str, cron: str | None, work_pool: str | None, options: dict[str, Any], progress: Progress) -> None:
+    """Register the deployment. Then serve it until stopped, unless a work pool's workers are to run it.
+
+    Those of the command's `options` that the flow takes are stored with the deployment.
+    """
+    parameters = {key: options[key] for key in scheduled_valuation.parameters.properties if key in options}
+    period, timezone, basis = parameters["period"], parameters["timezone"], parameters["basis"]
+    check_out_template(parameters["out"], period)
+    coming = coming_runs(cron or CRON[period], timezone, 3)
+    if not (basis and "{" in basis):
+        with suppress(NeedsDate):  # such a curve arrives with its period
+            read_assumptions(Path(basis) if basis else None, parameters["table"], parameters["interest"])
+    if not configured_url():
+        raise InputError(
+            "A schedule needs a Prefect server that stays up. Start one with `prefect server start`, and set "
+            "PREFECT_API_URL=http://127.0.0.1:4200/api."
+        )
+    require_server()
+    is_paused, is_inactive = _pauses(name)
+    deployment = RunnerDeployment.from_flow(
+        scheduled_valuation,
+        name=name,
+        schedule=Cron(cron or CRON[period], timezone=timezone, active=not is_inactive),
+        paused=is_paused,
+        parameters=parameters,
+        version=__version__,
+        work_pool_name=work_pool,
+        concurrency_limit=1 if work_pool else None,  # a period must finish before the next looks for it
+        entrypoint_type=EntrypointType.MODULE_PATH,
+    )
+    dates = [valuation_date(moment, timezone, period) for moment in coming]
+    for moment, on in zip(coming, dates, strict=True):
+        progress(f"{moment:%Y-%m-%d %H:%M} {timezone}: values {on}")
+    if len(set(dates)) < len(dates):
+        progress(f"Warning: this schedule runs more than once a {period}. For other period ends, see --period.")
+    if is_paused or is_inactive:
+        progress(
+            "Warning: this deployment is paused in Prefect, and stays so. No run is scheduled until it is resumed."
+        )
+    progress(f"For a past date: prefect deployment run '{scheduled_valuation.name}/{name}' --param date=YYYY-MM-DD")
+    if work_pool:
+        try:
+            deployment.apply()
+        except (ValueError, DeploymentApplyError) as error:
+            raise InputError(str(error)) from None
+        progress(f"Registered on the work pool '{work_pool}'. Its workers will run it.")
+        return
+    progress("Serving. Leave this running; Ctrl-C stops it.")
+    _serve(deployment)
