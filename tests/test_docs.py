@@ -9,8 +9,9 @@ import tomllib
 import pytest
 
 import valuation
-from tests.helpers import POLICY, ROOT, SAMPLES, TMI_2019, cli, frame, value, write
+from tests.helpers import POLICY, ROOT, SAMPLES, TMI_2019, blocks, cli, frame, value
 from valuation.basis.load import parse_settings
+from valuation.ingest.vocabulary.headings import read_heading
 from valuation.maths.net.methods import METHODS
 from valuation.schema import ALL_DATASETS, DOUBTS, PORTFOLIO
 
@@ -21,27 +22,43 @@ def text(name):
     return (ROOT / "docs" / name).read_text(encoding="utf-8")
 
 
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
-
-
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "sh")], ids=lambda page: page.name)
-def test_commands_run(page, tmp_path, monkeypatch):
+def test_the_commands_run_in_one_folder_in_the_manuals_order(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    if page.name == "year-end.md":
-        write(tmp_path / "heavier.toml", blocks(page, "toml")[0])
-    for line in "".join(blocks(page, "sh")).splitlines():
-        result = cli(*shlex.split(line)[1:])
-        assert result.code == 0 and "Warning" not in result.err, f"{line}\n{result.err}"
-    for program in blocks(page, "python"):
-        subprocess.run([sys.executable, "-P", "-X", "utf8", "-c", program], check=True, capture_output=True)
+    listed = re.findall(r"^\| \[.*?\]\((docs/.*?)\)", PAGES[0].read_text(encoding="utf-8"), re.MULTILINE)
+    pages = [PAGES[0], *(ROOT / name for name in listed)]
+    assert sorted(pages) == sorted(PAGES)
+    for page in filter(lambda page: blocks(page, "sh"), pages):
+        for line in "".join(blocks(page, "sh")).splitlines():
+            result = cli(*shlex.split(line)[1:])
+            assert result.code == 0 and "Warning" not in result.err, f"{page.name}: {line}\n{result.err}"
+        for program in blocks(page, "python"):
+            subprocess.run([sys.executable, "-P", "-X", "utf8", "-c", program], check=True, capture_output=True)
+
+
+def test_the_sensitivities_change_one_thing_in_the_basis_that_is_reported():
+    base, interest, mortality = (
+        parse_settings(tomllib.loads((SAMPLES / f"synthetic{name}.toml").read_text()), name).stored()
+        for name in ("", "_interest", "_mortality")
+    )
+    lower = [each | {"interest": pytest.approx(each["interest"] - 0.01)} for each in base["basis"]]
+    assert interest == base | {"basis": lower}
+    assert mortality == base | {"basis": [each | {"mortality_scale": 1.1} for each in base["basis"]]}
+
+
+def test_the_indonesian_headings_are_read_as_the_manual_says():
+    table = text("inputs.md").partition("### Indonesian headings")[2].partition("###")[0]
+    rows = re.findall(r"^\| `(\w+)` \| ([^|]+) \|", table, re.MULTILINE)
+    assert {name.removesuffix("_2") for name in PORTFOLIO} - {name for name, _ in rows} <= {"paid_up", "term_months"}
+    for name, headings in rows:
+        assert {read_heading(each).column for each in headings.split(", ")} == {name}
+    assert "uang pertanggungan" in cli("headings").out
 
 
 @pytest.mark.xdist_group("prefect")
 def test_schedule_commands_are_sound_up_to_needing_a_server(tmp_path, monkeypatch):
     """tests/flows runs the same commands against a server."""
     monkeypatch.chdir(tmp_path)
-    write(tmp_path / "basis.toml", (SAMPLES / "synthetic.toml").read_text())
+    cli("init", "samples")
     commands = re.findall(r"valuation (schedule \S+ --.*)", text("scheduling.md"))
     assert len(commands) == 3
     for command in commands:
