@@ -8,7 +8,7 @@ demo: .venv/has-base
 	$(BIN)/valuation run sample_portfolio/bhinneka.csv --basis sample_portfolio/bhinneka.toml --out runs/demo --replace
 
 test: .venv/has-dev
-	$(BIN)/pytest -q -n 2 --dist loadgroup
+	$(BIN)/pytest -q -n 2 --dist loadgroup --no-loadscope-reorder
 
 lint: .venv/has-dev
 	$(BIN)/ruff check .

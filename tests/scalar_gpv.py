@@ -3,7 +3,7 @@
 It shares no code with the package. A policy that cannot be valued raises ValueError.
 """
 
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from itertools import pairwise
 
 from tests.scalar import Policy, add_months, balances, table
@@ -59,6 +59,7 @@ class Projection:
 
     def __init__(self, policy, basis, gpv, plan=None, on=None, shock=None, origin=None):
         self.policy, self.basis, self.gpv, self.plan, self.on = policy, basis, gpv, plan or {}, on
+        self._discount = cache(partial(discount_factor, gpv["discount"]))
         self.net = net = Policy(policy, basis, plan)
         self.amount, self.count = policy["sum_assured"], policy.get("policy_count", 1)
         self.N = 1 if gpv.get("step") == "year" else 12
@@ -239,10 +240,9 @@ class Projection:
         return {"flows": [flow for flow in flows if flow[2]], "deaths": deaths, "lapses": lapses, "in_force": alive}
 
     def _present_values(self, shocks, start):
-        discount, shift = self.gpv["discount"], shocks["discount"]
-        values, base = dict.fromkeys(KINDS, 0.0), discount_factor(discount, self._time(*start), shift)
+        values, base = dict.fromkeys(KINDS, 0.0), self._discount(self._time(*start), shocks["discount"])
         for time, kind, amount in self._project(shocks, start)["flows"]:
-            values[kind] += amount * discount_factor(discount, time, shift) / base
+            values[kind] += amount * self._discount(time, shocks["discount"]) / base
         return values
 
     def _value(self, shocks, start):
@@ -289,8 +289,9 @@ class Projection:
             "reinsurance_asset": self._reinsurance_asset(values["death"]),
         }
 
-    def ledger(self):
-        steps = [min(t * self.N, self.steps) for t in range(self.net.n + 1)]
+    def ledger(self, years=None):
+        """Each value takes a projection of its own."""
+        steps = [min(t * self.N, self.steps) for t in years or range(self.net.n + 1)]
         return [
             self._value(self.loaded, (step, 0)) if self.in_force and (not self.on or step > self.start[0]) else None
             for step in steps

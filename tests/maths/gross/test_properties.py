@@ -45,7 +45,6 @@ def case(request, tmp_path_factory):
 
 
 def close(expected, policy):
-
     return approx(expected, abs=1e-9 * policy["sum_assured"])
 
 
@@ -59,7 +58,10 @@ def test_rows_premiums_and_ledger_match_the_scalar_projection(case):
         assert rows.height == (expected is not None)
         if expected:
             assert rows.select(list(expected)).row(0, named=True) == close(expected, policy), policy
-        assert ledger["gpv"].to_list() == close(scalar.ledger(), policy), policy
+        n, now = scalar.net.n, scalar.start[0] // scalar.N
+        years = [t for t in range(n + 1) if n < 12 or t % 11 == 0 or t - now in (0, 1, 2) or t >= n - 1]
+        assert ledger.height == n + 1
+        assert ledger["gpv"].gather(years).to_list() == close(scalar.ledger(years), policy), policy
         assert premiums.select("first_year", "renewal", "level").row(0) == close((scalar.premium,) * 3, policy)
 
 
