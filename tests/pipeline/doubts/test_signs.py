@@ -308,3 +308,13 @@ def test_synthetic_books_of_any_size_raise_no_doubt(basis):
     policies = year_ends(next(synthetic_book(4000, 5)), 5)[1]
     for plans in (pl.col("plan"), pl.col("policy_id"), pl.format("{}-{}", "plan", pl.row_index() // 6)):
         assert value(policies.with_columns(plan=plans), "2025-12-31", basis, methods=["net_level"]).doubts == []
+
+
+@pytest.mark.parametrize(
+    ("row", "codes"),
+    [({"loan_interest": "12%"}, ["unknown_plan"]), ({"loan_interest": "12%", "plan": "AJK"}, []), ({}, [])],
+)
+def test_a_loan_that_lost_its_plan_is_not_quietly_level_cover(row, codes):
+    plans = {"AJK": {"death_benefit": "decreasing", "loan_interest": "10%"}}
+    policies = frame(LOAN | {"plan": "AJK", "loan_interest": "9%"}, LOAN | row)
+    assert [each.code for each in value(policies, plans=plans).doubts] == codes

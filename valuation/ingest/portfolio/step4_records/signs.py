@@ -180,7 +180,15 @@ def unknown_plans(rows: pl.DataFrame, context: Context) -> Iterator[Sign]:
 
 
 def loans_without_a_plan(rows: pl.DataFrame, context: Context) -> Iterator[Sign]:
-    if context.has("loan_interest") and not any(plan.is_loan for plan in context.settings.plans.values()):
+    if not context.has("loan_interest"):
+        return
+    if any(plan.is_loan for plan in context.settings.plans.values()):
+        codes = set(plan_codes(context.settings))
+        plans = rows["plan"].drop_nulls().unique()
+        bare = [plan for plan in plans if plan.lower() not in codes and key(plan) in MEANINGS["product"]]
+        seen = "rows with a loan's rate have no plan, so their cover was taken as level. Give each its plan."
+        yield Sign("unknown_plan", (col("loan_interest") > 0) & col("plan").is_in(bare), (seen, {}))
+    else:
         heading = context.columns["loan_interest"].heading
         seen = (
             f"'{heading}' has no effect, since no plan has death_benefit = \"decreasing\". If the cover is level, "
