@@ -1,7 +1,6 @@
 """Registering the scheduled valuation with a Prefect server, and serving it."""
 
 import asyncio
-import signal
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -49,10 +48,14 @@ def _pauses(name: str) -> tuple[bool, bool]:
 
 
 class _Runner(Runner):
+    async def serve(self) -> None:
+        self._serving = asyncio.current_task()
+        await self.start()
+
     def handle_sigterm(self, *_: Any, **__: Any) -> None:
         """Stop as for Ctrl-C. Prefect's own way ends a run as Cancelled, as if someone had wished it."""
-        on_interrupt = signal.getsignal(signal.SIGINT)
-        (on_interrupt if callable(on_interrupt) else signal.default_int_handler)(signal.SIGINT, None)
+        assert self._serving
+        self._serving.get_loop().call_soon_threadsafe(self._serving.cancel)
 
 
 def _serve(deployment: RunnerDeployment) -> None:
@@ -61,8 +64,8 @@ def _serve(deployment: RunnerDeployment) -> None:
     runner.add_deployment(deployment)
     _mark_cut_short(deployment.name)
     try:
-        with suppress(KeyboardInterrupt):
-            asyncio.run(runner.start())
+        with suppress(KeyboardInterrupt, asyncio.CancelledError):
+            asyncio.run(runner.serve())
     finally:
         _mark_cut_short(deployment.name)
 
@@ -82,7 +85,7 @@ def launch(name: str, cron: str | None, work_pool: str | None, options: dict[str
     if not configured_url():
         raise InputError(
             "A schedule needs a Prefect server that stays up. Start one with `prefect server start`, and set "
-            "PREFECT_API_URL=http://127.0.0.1:4200/api."
+            "PREFECT_API_URL=http://127.0.0.1:4200/api. docs/scheduling.md shows how to give it a password."
         )
     require_server()
     is_paused, is_inactive = _pauses(name)
@@ -98,14 +101,12 @@ def launch(name: str, cron: str | None, work_pool: str | None, options: dict[str
         entrypoint_type=EntrypointType.MODULE_PATH,
     )
     dates = [valuation_date(moment, timezone, period) for moment in coming]
+    if is_paused or is_inactive:
+        progress("Warning: this deployment is paused in Prefect, and stays so. Once it is resumed, it would run at:")
     for moment, on in zip(coming, dates, strict=True):
         progress(f"{moment:%Y-%m-%d %H:%M} {timezone}: values {on}")
     if len(set(dates)) < len(dates):
         progress(f"Warning: this schedule runs more than once a {period}. For other period ends, see --period.")
-    if is_paused or is_inactive:
-        progress(
-            "Warning: this deployment is paused in Prefect, and stays so. No run is scheduled until it is resumed."
-        )
     progress(f"For a past date: prefect deployment run '{scheduled_valuation.name}/{name}' --param date=YYYY-MM-DD")
     if work_pool:
         try:

@@ -9,6 +9,7 @@ from valuation.errors import ValuationError
 
 def quiet_console() -> None:
     """Prefect's log still reaches the server; the console shows this command's own messages alone."""
+    logging.raiseExceptions = False  # or each batch of the log that the server does not take is reported
     for name in ("", "prefect", "distributed"):
         for handler in logging.getLogger(name).handlers:
             if name == "distributed" or isinstance(handler, PrefectConsoleHandler):

@@ -4,8 +4,9 @@ import datetime
 from pathlib import Path
 from time import sleep
 from typing import Any, Literal
+from uuid import UUID
 
-from prefect import flow, get_run_logger, task
+from prefect import flow, get_client, get_run_logger, task
 from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.objects import State
 from prefect.runtime import flow_run
@@ -39,6 +40,12 @@ def await_extract(paths: list[Path], settle_seconds: float) -> None:
             raise ValuationError(f"The extract {path} is empty or still being written.")
 
 
+def _for_an_operator(advice: str) -> str:
+    """A deployment's run takes parameters, where the command takes flags."""
+    advice = advice.replace("Choose another --out, or add --replace.", "Run it again with --replace.")
+    return advice.replace("--replace", "--param replace=true")
+
+
 @flow(name="scheduled-valuation", task_runner=local_threads(), persist_result=False)
 def scheduled_valuation(
     portfolios: list[str],
@@ -67,6 +74,8 @@ def scheduled_valuation(
     extracts = [fill(template, on) for template in portfolios]
     logger = get_run_logger()
     logger.info(f"Valuation date: {on}")
+    with get_client(sync_client=True) as client:  # so that an alert says which date it is about
+        client.set_flow_run_name(UUID(flow_run.id), f"{period}-end-{on}")
     await_extract.with_options(retries=retries, retry_delay_seconds=retry_delay)(extracts, settle)
     previous = fill(out, period_end_before(on, period))
     has_previous = (previous / MANIFEST).is_file()
@@ -80,4 +89,4 @@ def scheduled_valuation(
         date=on,
         previous=previous if has_previous else None,
     )
-    return run_unattended(request, lambda advice: advice.replace("--replace", "--param replace=true"))
+    return run_unattended(request, _for_an_operator)

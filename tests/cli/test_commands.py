@@ -1,5 +1,6 @@
 import io
 import json
+import os
 import shutil
 
 import duckdb
@@ -153,3 +154,9 @@ def test_a_run_points_out_unread_columns_and_premiums_that_are_instalments(tmp_p
     assert "Masa Setor Premi, Keterangan" in result.out
     for warning in ("If it is the premium_term", "If it is the status", "not one instalment"):
         assert warning in result.err
+
+
+def test_init_leaves_a_sample_that_is_there_untouched(tmp_path):
+    cli("init", tmp_path)
+    os.utime(tmp_path / "synthetic.csv", (0, 0))
+    assert cli("init", tmp_path).code == 0 and (tmp_path / "synthetic.csv").stat().st_mtime == 0

@@ -127,16 +127,21 @@ def test_rejects_send_the_manuals_alert_and_log_no_traceback(served, server):
     write(folder / "in" / "2030.csv", (SAMPLES / "synthetic.csv").read_text() + "A broken row,1\n")
     with HTTPServer(("127.0.0.1", 0), Chat) as chat:
         env = server.env | {"ALERT_URL": f"http://127.0.0.1:{chat.server_port}/", "no_proxy": "*", "NO_PROXY": "*"}
-        subprocess.run([sys.executable, "-P", "-c", program], env=env, check=True)
+        subprocess.run([sys.executable, "-P", "-c", program * 2], env=env, check=True)
         flow_run = trigger(parameters={"date": "2030-12-31", "report": False})
         chat.timeout = 60
         chat.handle_request()
-    server.send("DELETE", f"automations/{server.post('automations/filter')[0]['id']}")
+    (only,) = server.post("automations/filter")
+    server.send("DELETE", f"automations/{only['id']}")
     assert flow_run["state_name"] == "PublishedWithRejects"
-    assert "PublishedWithRejects" in received[0]["text"] and "1 of 201 rows were rejected" in received[0]["text"]
+    assert received == [
+        {"text": "year-end-2030-12-31 is PublishedWithRejects: Published, but 1 of 201 rows were rejected."}
+    ]
 
     write(folder / "in" / "2030.csv", (SAMPLES / "synthetic.csv").read_bytes())
-    assert trigger(parameters={"date": "2030-12-31"})["state"]["message"].endswith("or add --param replace=true.")
+    assert trigger(parameters={"date": "2030-12-31"})["state"]["message"].endswith(
+        ". Run it again with --param replace=true."
+    )
     log = (folder / "log").read_text()
     assert "unexpected exception" not in log and "Traceback" not in log
 
@@ -196,5 +201,6 @@ def test_stopping_the_schedule_marks_its_run_as_crashed(send, sign, server, tmp_
         send(serving.pid, sign)
         assert serving.wait(60) == 0
         assert eventually(lambda: all(map(has_ended, children)), 30)
+    assert "Traceback" not in (tmp_path / "log").read_text()
     states = [each["name"] for each in server.get(f"flow_run_states/?flow_run_id={flow_run['id']}").json()]
     assert server.get(f"flow_runs/{flow_run['id']}").json()["state_name"] == "Crashed" and "Cancelled" not in states

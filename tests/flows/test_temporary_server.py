@@ -87,7 +87,8 @@ def test_a_run_that_outlives_it_is_reported_as_published(tmp_path):
         server.kill()
         out, err = running.communicate("\n", timeout=60)  # Prefect's own retries take several minutes
     assert running.returncode == 0 and "Rp526,073.71" in out and cli("verify", tmp_path / "run").code == 0
-    assert "published, but the Prefect server stopped answering" in err and "Traceback" not in err
+    assert err.splitlines()[-2].startswith("Checking") and "Traceback" not in err
+    assert err.splitlines()[-1].startswith("Warning: The run is published, but the Prefect server stopped answering")
 
 
 def test_it_outlasts_ctrl_c_and_records_the_crash(tmp_path):

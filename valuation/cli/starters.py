@@ -67,7 +67,8 @@ def copy_samples(folder: Path) -> None:
             )
     for path, content in samples.items():
         path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(content)
+        if not path.exists():  # a run may be reading it
+            path.write_bytes(content)
     console.say(f"Copied {len(samples)} files to {folder}; its README.md describes them. Try:")
     console.say(
         f"  valuation run {folder / 'bhinneka.csv'} --basis {folder / 'bhinneka.toml'} --out {Path('runs', 'bhinneka')}"

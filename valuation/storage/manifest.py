@@ -186,4 +186,7 @@ def read_manifest(folder: Path) -> tuple[Manifest, bool]:
             )
         return Manifest.model_validate(content), _is_edited(content)
     except (ValueError, KeyError, TypeError):
-        raise InputError(f"{path} is damaged, or is not the manifest of a run. Restore it from a copy.") from None
+        raise InputError(
+            f"{path} is damaged, or is not the manifest of a run. "
+            "Restore it from a copy, or remove the folder and run again."
+        ) from None
