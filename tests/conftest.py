@@ -1,6 +1,16 @@
+import gc
 import os
+from importlib import import_module
+from unittest import mock
 
 import pytest
+
+
+def pytest_configure():
+    """Each worker has about one core, and its books are tiny. The commands that it starts keep their usual threads."""
+    gc.set_threshold(200_000)
+    with mock.patch.dict(os.environ, POLARS_MAX_THREADS="1"):
+        import_module("polars").thread_pool_size()
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -64,13 +64,20 @@ class Server:
         self.env = os.environ | {"PREFECT_API_URL": url, "PREFECT_RUNNER_POLL_FREQUENCY": "1"}
         self.env |= {"PREFECT_API_AUTH_STRING": ":".join(AUTH)} | behind_a_proxy()
 
+    def _request(self, method, path, body=None):
+        """The server answers 503 while its database is locked, and Prefect's own client then tries again too."""
+
+        def answered():
+            answer = httpx.request(method, f"{self.url}/{path}", json=body, auth=AUTH, trust_env=False, timeout=30)
+            return answer.status_code != 503 and answer
+
+        return eventually(answered)
+
     def get(self, path):
-        return httpx.get(f"{self.url}/{path}", auth=AUTH, trust_env=False, timeout=30)
+        return self._request("GET", path)
 
     def send(self, method, path, **body):
-        return httpx.request(
-            method, f"{self.url}/{path}", json=body, auth=AUTH, trust_env=False, timeout=30
-        ).raise_for_status()
+        return self._request(method, path, body).raise_for_status()
 
     def post(self, path, **body):
         return self.send("POST", path, **body).json()
@@ -106,7 +113,7 @@ def server(scratch_prefect, tmp_path_factory):
         env=os.environ | {"PREFECT_HOME": str(folder), "PREFECT_SERVER_API_AUTH_STRING": ":".join(AUTH)},
     ):
         server = Server(f"http://127.0.0.1:{port}/api")
-        eventually(lambda: server.get("health").is_success)
+        server.get("health").raise_for_status()
         yield server
 
 

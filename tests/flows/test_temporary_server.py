@@ -99,7 +99,9 @@ def test_it_outlasts_ctrl_c_and_records_the_crash(tmp_path):
     assert last_state() == "Crashed" and not list(tmp_path.iterdir())
 
 
-def test_it_ends_with_a_command_that_is_killed(tmp_path):
-    with held(tmp_path / "run") as (running, server):
-        running.kill()
-        assert eventually(lambda: has_ended(server), 60)
+def test_it_ends_with_a_command_that_is_killed():
+    program = "import os, valuation.flows.server_process as it; made = it.spawned(); server = made.__enter__();"
+    program += "print(server.serve(), server.process.pid, flush=True); os.kill(os.getpid(), 9)"
+    _, pid = subprocess.run([sys.executable, "-P", "-c", program], stdout=subprocess.PIPE, timeout=120).stdout.split()
+    server = psutil.Process(int(pid))  # it is still opening its database
+    assert eventually(lambda: has_ended(server), 60)
