@@ -5,6 +5,8 @@ command ends, kill -9 included, so no server is left behind. Standard input woul
 that waits on it can stop libraries from loading.
 """
 
+import gc
+import os
 import signal
 import socket
 import sys
@@ -13,7 +15,6 @@ from contextlib import suppress
 from types import FrameType
 
 import uvicorn
-from prefect.server.api.server import create_app
 
 
 class _Server(uvicorn.Server):
@@ -23,6 +24,9 @@ class _Server(uvicorn.Server):
 
 def main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    gc.set_threshold(200_000)  # Prefect's imports make many objects and no garbage
+    from prefect.server.api.server import create_app
+
     server = _Server(
         uvicorn.Config(create_app(ephemeral=True, final=True), log_level="error", timeout_graceful_shutdown=2)
     )
@@ -39,6 +43,7 @@ def main() -> None:
     threading.Thread(target=stop_with_the_command, daemon=True).start()
     print(listener.getsockname()[1], flush=True)
     server.run([listener])
+    os._exit(0)  # all is saved by now, and the command would wait while Python took its objects apart
 
 
 if __name__ == "__main__":
