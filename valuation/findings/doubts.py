@@ -99,8 +99,9 @@ def _touched(rows: pl.DataFrame, sign: Sign) -> Iterator[Count]:
 
 def _allowances(rows: pl.DataFrame, signs: Sequence[Sign]) -> Iterator[Count]:
     """How many rows each bulk sign may touch, for each file and plan."""
-    among = (sign.among.sum().alias(str(place)) for place, sign in enumerate(signs) if sign.among is not None)
-    for file, plan, *numbers in rows.group_by("source_file", "plan").agg(among).iter_rows():
+    among = (sign.among.alias(str(place)) for place, sign in enumerate(signs) if sign.among is not None)
+    sums = rows.lazy().select("source_file", "plan", *among).group_by("source_file", "plan").sum().collect()
+    for file, plan, *numbers in sums.iter_rows():
         for sign, number in zip(signs, numbers, strict=True):
             yield Count(sign.code, *_finding(sign, plan), file, surplus=-sign.share * number, telling=False)
 

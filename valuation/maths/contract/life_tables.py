@@ -50,6 +50,9 @@ class LifeTables:
 
     def spans(self, life: Wholes, rating: Reals) -> tuple[Wholes, npt.NDArray[np.bool_]]:
         """For how many years each life is covered, and whether the last has q = 1. A rating may bring that forward."""
+        if len(life) > len(self.years) and rating.max() <= 1:  # then it is the same for all who share a life
+            spans, closed = self.spans(np.arange(len(self.years)), np.ones(1))
+            return spans.take(life), closed.take(life)
         highest = np.maximum.accumulate(self.q[:, life.min() : life.max() + 1])
         below, multiplier = np.zeros(len(life), np.intp), np.maximum(rating, 1)
         for bit in reversed(range(len(highest).bit_length())):  # a binary search for the years in which q is below 1

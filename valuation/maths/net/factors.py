@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
 import polars as pl
 import pyarrow as pa
 from polars import col
@@ -111,7 +110,7 @@ def _project(cells: pl.DataFrame, model: Model) -> tuple[pl.DataFrame, pl.DataFr
     at_1 = years.select("comm_d", "benefit_value")[cells["start"] + 1].select(
         later_benefits=col("comm_d") * col("benefit_value")
     )
-    offsets = np.append(cells["start"].to_numpy(), years.height).astype(np.int64)
+    offsets = cells["start"].cast(pl.Int64).extend_constant(years.height, 1).rechunk().to_arrow()
     renewals = pl.Series(pa.LargeListArray.from_arrays(offsets, years["renewals"].rechunk().to_arrow()))
     cells = cells.with_columns(*at_issue, *at_1, renewals=renewals).with_columns(
         level=col("net_single_premium") / col("annuity_due")

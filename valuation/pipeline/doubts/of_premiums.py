@@ -20,10 +20,11 @@ def with_ratios(policies: pl.DataFrame) -> pl.DataFrame:
     limits = {"lowest": LOWEST, "lowest_by_instalments": LOWEST_BY_INSTALMENTS, "highest": HIGHEST}
     net = col("net_single_premium") / col("annuity_due")
     wanted = ("plan", "currency", "sum_assured", "policy_count", "source_file", "source_row", "gross_premium")
+    product = policies["product"].cast(pl.Enum(list(LOWEST))).to_physical()
     return policies.select(
         *wanted,
         *("premium_frequency", "premium_term", "premium_per", "pays_for_term", "annuity_due"),
-        **{name: col("product").replace_strict(each, return_dtype=pl.Float64) for name, each in limits.items()},
+        **{name: pl.Series([each[kind] for kind in LOWEST]).gather(product) for name, each in limits.items()},
         ratio=pl.when((_GROSS > 0) & (net > 0) & ~col("paid_up")).then(_GROSS / net),
     )
 

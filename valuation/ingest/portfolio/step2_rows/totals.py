@@ -7,7 +7,7 @@ import polars as pl
 from polars import col
 
 from valuation.ingest.values.cells import Reader
-from valuation.money import from_cents, total_cents
+from valuation.money import from_cents, total, total_cents
 
 Line = tuple[int, str]  # a total's row, and its cell in the sum assured column
 
@@ -19,6 +19,9 @@ class TotalLines:
     before: Counter[int] = field(default_factory=Counter)  # cents, by the number of total lines above the rows
 
     def add(self, rows: pl.DataFrame, lines: list[Line]) -> None:
+        if not lines:
+            self.before[0] += int(100 * total(rows["sum_assured"].to_numpy()))
+            return
         section = pl.Series(sorted(line for line, _ in lines), dtype=pl.Int64).search_sorted(rows["source_row"])
         sums = rows.group_by(section.alias("section")).agg(total_cents(col("sum_assured")))
         self.before.update(dict(sums.iter_rows()))
