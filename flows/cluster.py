@@ -43,8 +43,7 @@ def _probe() -> Any:
             question = Path(token, "question").read_bytes()
             answer.parent.mkdir()
             answer.write_bytes(question)
-        found = {each.name: each.version for each in metadata.distributions()}
-        versions = {name: found.get(name) for name in names}
+        versions = {name: next((each.version for each in metadata.distributions(name=name)), None) for name in names}
         return {"versions": versions, "answer": str(answer), "host": socket.gethostname()}
 
     return inspect

@@ -2,12 +2,13 @@
 
 import asyncio
 from contextlib import suppress
+from datetime import date
 from pathlib import Path
 from typing import Any
 
 from prefect import get_client
 from prefect.client.schemas.filters import DeploymentFilter, FlowFilter, FlowRunFilter
-from prefect.client.schemas.objects import State
+from prefect.client.schemas.objects import FlowRun, State
 from prefect.deployments.runner import DeploymentApplyError, RunnerDeployment
 from prefect.exceptions import ObjectNotFound
 from prefect.runner import Runner
@@ -15,14 +16,26 @@ from prefect.schedules import Cron
 from prefect.states import Crashed
 from prefect.types.entrypoint import EntrypointType
 
-from valuation.errors import InputError, NeedsDate
+from valuation.errors import InputError, NeedsDate, ValuationError
 from valuation.pipeline.job import read_assumptions
-from valuation.pipeline.run import Progress
+from valuation.pipeline.run import Outcome, Progress
+from valuation.storage.run_folder import Run
 from valuation.version import __version__
 
-from .periods import CRON, check_out_template, coming_runs, valuation_date
+from .periods import CRON, check_out_template, coming_runs, fill, valuation_date
+from .run import published_state
 from .schedule import scheduled_valuation
 from .server import configured_url, require_server
+
+
+def _true_ending(run: FlowRun) -> State[Any]:
+    """A run's name ends in its date. It may have published its folder while nobody could be told."""
+    with suppress(ValueError, KeyError, ValuationError):
+        found = Run.open(fill(run.parameters["out"], date.fromisoformat(run.name[-10:])))
+        if run.start_time and found.manifest.created.timestamp() >= int(run.start_time.timestamp()):
+            state = published_state(Outcome(found, False, found.manifest.doubts or [], found.manifest.warnings))
+            return state.model_copy(update={"data": None})
+    return Crashed(message="The schedule was stopped during this run. Run its date again.")
 
 
 def _mark_cut_short(name: str) -> None:
@@ -33,8 +46,7 @@ def _mark_cut_short(name: str) -> None:
             deployment_filter=DeploymentFilter.model_validate({"name": {"any_": [name]}}),
             flow_run_filter=FlowRunFilter.model_validate({"state": {"type": {"any_": ["RUNNING", "PENDING"]}}}),
         ):
-            crashed: State[Any] = Crashed(message="The schedule was stopped during this run. Run its date again.")
-            client.set_flow_run_state(run.id, crashed, force=True)
+            client.set_flow_run_state(run.id, _true_ending(run), force=True)
 
 
 def _pauses(name: str) -> tuple[bool, bool]:

@@ -112,18 +112,22 @@ def _stored_summary(outcome: Outcome) -> bool:
     return True
 
 
-def _final_state(outcome: Outcome) -> State[Any]:
+def published_state(outcome: Outcome) -> State[Any]:
     """A run with rejected rows is published, but ends in a failed state with its own name."""
-    logger, controls = get_run_logger(), outcome.run.manifest.control_totals
-    for warning in outcome.warnings:
-        logger.warning(warning)
+    controls = outcome.run.manifest.control_totals
     if controls.rejected:
         message = f"Published, but {controls.rejected:,} of {controls.rows_read:,} rows were rejected."
-        logger.warning(describe_rejects(outcome.run.manifest.rejects))
         return Failed(name=WITH_REJECTS, message=message, data=ValuationError(message))
     if codes := list(dict.fromkeys(each.code for each in outcome.doubts if not each.accepted)):
         return Completed(name=WITH_DOUBTS, message=f"Published, but the totals are in doubt: {', '.join(codes)}.")
     return Completed(message="Already up to date." if outcome.up_to_date else f"Valued {controls.accepted:,} policies.")
+
+
+def _final_state(outcome: Outcome) -> State[Any]:
+    rejects = outcome.run.manifest.rejects
+    for warning in (*outcome.warnings, *([describe_rejects(rejects)] if rejects else [])):
+        get_run_logger().warning(warning)
+    return published_state(outcome)
 
 
 def run_unattended(request: Request, reworded: Callable[[str], str]) -> State[Any]:
@@ -135,7 +139,7 @@ def run_unattended(request: Request, reworded: Callable[[str], str]) -> State[An
         error.args = (reworded(str(error)),)
         raise
     outcome = replace(outcome, warnings=list(map(reworded, outcome.warnings)))
-    logger.info(f"The run is in {outcome.run.folder}")
+    logger.info(f"The run is published in {outcome.run.folder}")
     _stored_summary(outcome)
     return _final_state(outcome)
 

@@ -1,5 +1,6 @@
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -11,7 +12,7 @@ import pytest
 from valuation.flows.periods import coming_runs, valuation_date
 
 from tests.flows.conftest import background, eventually, has_ended
-from tests.helpers import COMMAND, QUICK, ROOT, SAMPLES, blocks, cli, run, write
+from tests.helpers import COMMAND, DATA, QUICK, ROOT, SAMPLES, blocks, cli, run, write
 
 pytestmark = pytest.mark.xdist_group("prefect")
 BASIS = SAMPLES / "synthetic.toml"
@@ -181,6 +182,23 @@ def test_registering_again_leaves_it_paused(paused, server, connected):
     assert "is paused in Prefect" in cli(*command).err
     again = server.get(path).json()
     assert again["paused"] if paused == "deployment" else [each["active"] for each in again["schedules"]] == [False]
+
+
+def test_a_run_that_published_while_the_server_was_down_is_not_called_crashed(server, connected, tmp_path):
+    from valuation.flows.deployment import _mark_cut_short
+
+    server.post("work_pools/", name="lost", type="process")
+    cli("schedule", "/in.csv", *QUICK, "--out", tmp_path / "{year}", "--name", "lost", "--work-pool", "lost")
+    path = f"deployments/{server.get('deployments/name/scheduled-valuation/lost').json()['id']}/create_flow_run"
+    shutil.copytree(DATA / "format_1" / "run", tmp_path / "2023")  # there before its flow began
+    runs = [server.post(path, name=f"year-end-{year}-12-31") for year in (2022, 2023, 2024, 2025)]
+    for each in runs:
+        server.post(f"flow_runs/{each['id']}/set_state", state={"type": "RUNNING"}, force=True)
+    run(SAMPLES / "synthetic.csv", tmp_path / "2024")
+    run(DATA / "inputs" / "bad_rows.csv", tmp_path / "2025")
+    _mark_cut_short("lost")
+    states = [server.get(f"flow_runs/{each['id']}").json()["state_name"] for each in runs]
+    assert states == ["Crashed", "Crashed", "Completed", "PublishedWithRejects"]
 
 
 def test_an_unknown_work_pool(connected):
