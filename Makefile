@@ -8,6 +8,7 @@ demo: .venv/has-base
 	$(BIN)/valuation run sample_portfolio/bhinneka.csv --basis sample_portfolio/bhinneka.toml --out runs/demo --replace
 
 test: .venv/has-dev
+	@$(BIN)/python -m compileall -q valuation flows  # or every command that a test starts may compile them
 	$(BIN)/pytest -q -n 2 --dist loadgroup --no-loadscope-reorder
 
 lint: .venv/has-dev
