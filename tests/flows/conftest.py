@@ -89,7 +89,7 @@ class Server:
         return self.post("flow_runs/filter", sort="START_TIME_DESC", flow_runs={"start_time": {"is_null_": False}})[0]
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="package")  # an idle server takes a tenth of a core
 def server(scratch_prefect, tmp_path_factory):
     """`prefect server start`, with a password."""
     folder, port = tmp_path_factory.mktemp("server"), free_port()
