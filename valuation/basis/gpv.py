@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
-from valuation.basis.section import AsList, Currency, Interest, MaybeGrouped, Section, as_rate, as_typed, refuse_repeats
+from valuation.basis.section import Amount, AsList, Currency, Interest, Section, as_rate, as_typed, refuse_repeats
 from valuation.basis.where import Where
 
 GPV = "gpv"
@@ -25,12 +25,6 @@ def _share(most_bare: float) -> BeforeValidator:
     return as_typed(read)
 
 
-def _ungrouped(given: Any) -> Any:
-    if isinstance(given, MaybeGrouped):
-        raise ValueError(f"{given:.3f} would be {given:g}. Write thousands as {round(given * 1000):_}, or add a 0.")
-    return given
-
-
 def _by_key(*keys: str) -> Discriminator:
     """Tell the forms of a setting apart by a key of each. The brackets keep these tags out of error messages."""
 
@@ -44,7 +38,6 @@ def _by_key(*keys: str) -> Discriminator:
 
 
 Name = Annotated[str, Field(min_length=1)]
-Amount = Annotated[float, BeforeValidator(_ungrouped), Field(ge=0, le=1e15, strict=True)]
 Fraction = Annotated[float, _share(1), Field(ge=0, le=1)]
 Portion = Annotated[float, _share(1.25), Field(ge=0, le=10)]
 Multiplier = Annotated[float, _share(20), Field(gt=0, le=20)]

@@ -10,7 +10,16 @@ from zoneinfo import available_timezones
 from pydantic import AfterValidator, Field, model_validator
 
 from valuation.basis.plans import Shared, TermUnit
-from valuation.basis.section import AsList, Interest, Positive, Section, refuse_repeats
+from valuation.basis.section import (
+    Amount,
+    AsList,
+    Interest,
+    Positive,
+    PositiveAmount,
+    Section,
+    Ungrouped,
+    refuse_repeats,
+)
 from valuation.errors import suggest
 from valuation.schema import AMOUNTS, CHOICES, FIRST_POLICY_COLUMNS, PORTFOLIO
 
@@ -32,7 +41,7 @@ def _timezone(name: str) -> str:
 
 
 Names = Annotated[list[str], AsList]
-Amount = Annotated[float, Field(ge=0, strict=True)]
+Scale = Annotated[Literal[1, 1_000, 1_000_000, 1_000_000_000], Ungrouped]
 
 
 class Defaults(Shared):
@@ -41,11 +50,11 @@ class Defaults(Shared):
     issue_age: Annotated[int, Field(ge=0, le=200, strict=True)] | None = None
     issue_date: date | None = None
     status: Literal["in_force", "paid_up"] | None = None
-    sum_assured: Positive | None = None
+    sum_assured: PositiveAmount | None = None
     gross_premium: Amount | None = None
     cash_value: Amount | None = None
     rating: Positive | None = None
-    policy_count: Positive | None = None
+    policy_count: PositiveAmount | None = None
     loan_interest: Interest | None = None
 
 
@@ -54,7 +63,7 @@ class Reading(Section):
 
     columns: dict[str, str | Annotated[list[str], Field(min_length=1)]] = Field(default_factory=dict)
     values: dict[str, dict[str, str | int]] = Field(default_factory=dict)
-    scale: dict[str, Literal[1, 1_000, 1_000_000, 1_000_000_000]] = Field(default_factory=dict)
+    scale: dict[str, Scale] = Field(default_factory=dict)
     defaults: Defaults = Field(default_factory=Defaults)
     decimal: Literal[".", ","] | None = None
     day_first: bool | None = None

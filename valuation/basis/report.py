@@ -4,10 +4,23 @@ from typing import Annotated, Any
 
 from pydantic import Field, field_validator
 
-from valuation.basis.section import Currency, Positive, Section, refuse_repeats
+from valuation.basis.section import Currency, Positive, Section, refuse_grouped, refuse_repeats
 
 # Each is worth thousands of rupiah, so a small rate is 16.200 written for 16,200, or a rate upside down.
 _WORTH_THOUSANDS = ("AUD", "CHF", "CNY", "EUR", "GBP", "HKD", "MYR", "SAR", "SGD", "USD")
+# One unit of another currency is worth thousands of these, but under 100,000.
+_SMALL_UNITS = ("IDR", "VND", "LAK", "KHR", "MMK", "KRW")
+
+
+def refuse_grouped_rates(report: Any, home: str) -> None:
+    """CAD = 12.200 could mean two things in rupiah. EUR = 1.085 in dollars could not, nor JPY = 107.250 in rupiah."""
+    rates = report.get("exchange_rates") if isinstance(report, dict) and home in _SMALL_UNITS else None
+    for currency, rate in rates.items() if isinstance(rates, dict) else ():
+        if isinstance(rate, float) and rate < 100 and str(currency).upper() not in _SMALL_UNITS:
+            try:
+                refuse_grouped(rate)
+            except ValueError as error:
+                raise ValueError(f"exchange_rates, {currency}: {error}") from None
 
 
 class Report(Section):

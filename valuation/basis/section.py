@@ -49,6 +49,12 @@ def _share(given: Any) -> Any:
     return as_rate(given) if isinstance(given, str) and given.strip().endswith("%") else given
 
 
+def refuse_grouped(given: Any) -> Any:
+    if isinstance(given, MaybeGrouped):
+        raise ValueError(f"{given:.3f} would be {given:g}. Write thousands as {round(given * 1000):_}, or add a 0.")
+    return given
+
+
 def _as_list(given: Any) -> Any:
     return [given] if isinstance(given, str | int | float) else given
 
@@ -71,6 +77,9 @@ Loading = Annotated[float, as_typed(as_rate), Field(ge=0, le=1)]
 Years = Annotated[int, Field(ge=1, le=200, strict=True)]
 Share = Annotated[float, BeforeValidator(_share), Field(ge=0, le=10)]
 Positive = Annotated[float, Field(gt=0, strict=True)]
+Ungrouped = BeforeValidator(refuse_grouped)
+Amount = Annotated[float, Field(ge=0, le=1e15, strict=True), Ungrouped]  # of money, or a count of policies
+PositiveAmount = Annotated[Amount, Field(gt=0)]
 Benefit = Annotated[float, Field(ge=0, le=10, strict=True)]
 Currency = Annotated[str, AfterValidator(_currency)]
 AsList = BeforeValidator(_as_list)

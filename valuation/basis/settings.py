@@ -2,12 +2,12 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from valuation.basis.gpv import GPV, Gpv
 from valuation.basis.input import Input
 from valuation.basis.plans import Plan
-from valuation.basis.report import Report
+from valuation.basis.report import Report, refuse_grouped_rates
 from valuation.basis.section import AsList, Currency, Interest, Loading, Positive, Section, Years, refuse_repeats
 from valuation.basis.where import Where
 from valuation.errors import suggest
@@ -76,6 +76,12 @@ class Settings(Section):
     def gross(self) -> Gpv | None:
         """`[gpv]`, if it is among the methods."""
         return self.gpv if GPV in self.methods else None
+
+    @field_validator("report", mode="before")
+    @classmethod
+    def _plain_rates(cls, given: Any, info: ValidationInfo) -> Any:
+        refuse_grouped_rates(given, info.data.get("currency", ""))
+        return given
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
