@@ -13,7 +13,8 @@ import typer.main
 import valuation
 from tests.helpers import DATA, ROOT
 from valuation.cli.app import app
-from valuation.schema import DATASETS
+from valuation.findings.doubts import Doubt
+from valuation.schema import ALL_DATASETS, DOUBTS
 
 QUICK = "--basis --table --interest"
 FLAGS = {
@@ -80,6 +81,46 @@ VIEWS = {
     "movement_totals": "currency rounding " + COLUMNS["movement"].replace("policy_id", ""),
     "movement_counts": "currency line policies sum_assured",
 }
+GPV_COLUMNS = {
+    "gpv": """
+        policy_id gpv_basis pv_premiums pv_death pv_survival pv_surrender pv_commission pv_expenses best_estimate
+        calculated margin unearned_premium reserve reinsurance_asset duration
+    """,
+    "cash_flows": "currency plan issue_year month premiums death survival surrender commission expenses policies",
+    "gpv_plans": """
+        scenario currency plan margin long_term short_term short_calculated unearned_premium plan_floor
+        unexpired_risk reserve
+    """,
+    "gpv_mortality": "gpv_basis basis sex issue_age age qx",
+    "gpv_rates": """
+        gpv_basis assumption plan product sex issue_age term premium_term premium_frequency policy_year value
+    """,
+    "gpv_curves": "gpv_basis kind tenor given rate",
+    "gpv_movement": """
+        policy_id opening restated expected_premiums expected_outgo interest death_experience lapse_experience
+        missing rejected policy_change assumption_change discount_change new_business reinstated floor_change
+        closing currency
+    """,
+    "experience": """
+        currency plan actual_deaths expected_deaths actual_lapses expected_lapses actual_deaths_sum_assured
+        expected_deaths_sum_assured actual_lapses_sum_assured expected_lapses_sum_assured
+    """,
+    "previous_gpv_plans": "currency plan plan_floor unexpired_risk reserve",
+}
+GPV_VIEWS = {
+    "gpv_summary": """
+        currency plan policies sum_assured pv_premiums pv_death pv_survival pv_surrender pv_commission pv_expenses
+        best_estimate calculated margin unearned_premium policy_reserves reinsurance_asset plan_floor unexpired_risk
+        reserve
+    """,
+    "sensitivities": "scenario currency plan reserve change",
+    "gpv_movement_totals": "plan_change rounding " + GPV_COLUMNS["gpv_movement"].replace("policy_id", ""),
+}
+DOUBT_CODES = """
+    same_extract missing_policies total_line unread_data unread_column unread_cell term_unit count_amounts age_meaning
+    premium_level unknown_plan late_exit death_date ran_out low_rating single_premium issue_date time_of_day
+    rounded_amounts table
+"""
 LAYERS = [
     "cli flows api __main__ __init__",
     "draft",
@@ -106,11 +147,12 @@ def test_python_names_and_arguments():
     }
     fields = [
         " ".join(field.name for field in dataclasses.fields(each))
-        for each in (valuation.RunResult, valuation.Valuation)
+        for each in (valuation.RunResult, valuation.Valuation, Doubt)
     ]
     assert fields == [
         "path accepted rejected up_to_date warnings excluded doubts",
         "policies premiums ledger rejects commutation warnings reserves excluded doubts gpv cash_flows gpv_plans",
+        "code seen setting policies sum_assured accepted",
     ]
 
 
@@ -123,12 +165,22 @@ def test_commands_and_flags():
     assert found == {name: set(flags.split()) for name, flags in FLAGS.items()}
 
 
-def test_datasets_and_views():
-    assert {name: list(columns) for name, columns in DATASETS.items()} == {
-        name: each.split() for name, each in COLUMNS.items()
+def test_the_doubts_that_a_basis_file_can_accept():
+    assert set(DOUBT_CODES.split()) <= set(DOUBTS)
+
+
+def test_datasets():
+    assert {name: list(columns) for name, columns in ALL_DATASETS.items()} == {
+        name: each.split() for name, each in (COLUMNS | GPV_COLUMNS).items()
     }
-    with valuation.connect(DATA / "format_1" / "run") as connection:
-        for name, columns in (COLUMNS | VIEWS).items():
+
+
+@pytest.mark.parametrize(
+    ("run", "more"), [("format_1/run", {}), ("released_1.1.0/run_2025", GPV_COLUMNS | GPV_VIEWS)], ids=["net", "gross"]
+)
+def test_views(run, more):
+    with valuation.connect(DATA / run) as connection:
+        for name, columns in (COLUMNS | VIEWS | more).items():
             assert set(columns.split()) <= set(connection.sql(f"FROM {name}").columns)
 
 
