@@ -1,9 +1,9 @@
 -- The policies whose reserve under one method moved most. One row is a policy; there are ten at most per currency.
 WITH one AS (
-    SELECT policy_id, currency, plan, reserve FROM a.held JOIN a.policies USING (policy_id) WHERE method = $method
+    SELECT policy_id, currency, plan, reserve FROM a.held JOIN a.book USING (policy_id) WHERE method = $method
 ),
 two AS (
-    SELECT policy_id, currency, plan, reserve FROM b.held JOIN b.policies USING (policy_id) WHERE method = $method
+    SELECT policy_id, currency, plan, reserve FROM b.held JOIN b.book USING (policy_id) WHERE method = $method
 ),
 paired AS (
     SELECT currency, policy_id, coalesce(two.plan, one.plan) AS plan,

@@ -1,12 +1,13 @@
 -- Gives each of `policies` the first of `bases` that it can belong to. One row is a policy.
 -- `rank` is null where no basis fits. `certain` is false where the basis asks for an issue date that is missing.
+-- The plan codes of both tables come folded.
 WITH candidates AS (  -- one row per policy and basis; `fits` is null where it cannot be told
     SELECT row, rank,
            CASE WHEN named IS NOT NULL THEN lower(named) = lower(basis)
                 ELSE (issued_from IS NULL OR issue_date >= issued_from)
                  AND (issued_to IS NULL OR issue_date <= issued_to)
                  AND (products IS NULL OR list_contains(products, product))
-                 AND (plans IS NULL OR list_contains(plans, lower(plan)))
+                 AND (plans IS NULL OR list_contains(plans, plan))
                  AND (currencies IS NULL OR list_contains(currencies, currency))
            END AS fits
     FROM policies CROSS JOIN bases

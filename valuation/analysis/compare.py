@@ -4,9 +4,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+import polars as pl
 from duckdb import DuckDBPyConnection
 
 from valuation.basis.gpv import GPV
+from valuation.basis.plan_codes import one_spelling_each, respelled
 from valuation.database import bounded_database, script
 from valuation.errors import InputError, suggest
 from valuation.schema import RECORD
@@ -80,8 +82,26 @@ def _held(year: int | None, has_gpv: bool) -> dict[str, str]:
         return {"held": held, "held_by_plans": "SELECT '' AS currency, '' AS method, '' AS plan, 0 AS reserve LIMIT 0"}
     return {
         "held": f"{held} UNION ALL SELECT policy_id, 'gpv', reserve FROM gpv",
-        "held_by_plans": script("compare/plan_amounts"),
+        "held_by_plans": _respelled(script("compare/plan_amounts")),
     }
+
+
+def _spell_plans(connection: DuckDBPyConnection, one: Run, two: Run) -> None:
+    """Make the table `spellings`, which gives a plan one code in both runs: the second's, if it has the plan."""
+    first, second = (run.scan("policies").select("plan").unique().collect()["plan"] for run in (one, two))
+    spellings = one_spelling_each(sorted(second), first)
+    codes = pl.concat([first, second]).unique().to_frame("code").with_columns(plan=respelled(pl.col("code"), spellings))
+    connection.execute(
+        "CREATE TABLE spellings AS SELECT unnest($code::VARCHAR[]) AS code, unnest($plan::VARCHAR[]) AS plan",
+        codes.to_dict(as_series=False),
+    )
+
+
+def _respelled(query: str) -> str:
+    return (
+        f"SELECT given.* REPLACE (spellings.plan AS plan) FROM ({query}\n) AS given "
+        "JOIN main.spellings ON code = given.plan"
+    )
 
 
 def compare(one: Run, two: Run, year: int | None, only: str | None = None) -> Comparison:
@@ -99,6 +119,7 @@ def compare(one: Run, two: Run, year: int | None, only: str | None = None) -> Co
         connection.execute(script("views/total"))
         attach(connection, one, "a")
         attach(connection, two, "b")
+        _spell_plans(connection, one, two)
         if year is None and not (one.manifest.valuation_date and two.manifest.valuation_date):
             year = min(DEFAULT_YEAR, connection.execute("SELECT max(term) FROM a.policies").fetchall()[0][0])
         if year is not None and (lacking := [run for run in (one, two) if not run.manifest.has_ledger]):
@@ -111,7 +132,7 @@ def compare(one: Run, two: Run, year: int | None, only: str | None = None) -> Co
         unprojected = script("compare/unprojected") if by_year else "SELECT '' AS policy_id LIMIT 0"
         ((left_out,),) = connection.execute(f"CREATE TABLE unprojected AS {unprojected}").fetchall()
         for side, run in (("a", one), ("b", two)):
-            views = _held(year, GPV in run.manifest.methods) | {"book": "FROM records()"}
+            views = _held(year, GPV in run.manifest.methods) | {"book": _respelled("FROM records()")}
             connection.execute(
                 f"USE {side}; {''.join(f'CREATE VIEW {name} AS {query};' for name, query in views.items())} USE main"
             )

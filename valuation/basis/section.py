@@ -65,10 +65,10 @@ def _currency(code: str) -> str:
     return code.upper()
 
 
-def refuse_repeats(names: list[str], what: str) -> None:
-    folded = Counter(name.lower() for name in names)
+def refuse_repeats(names: list[str], what: str, fold: Callable[[str], str] = str.lower) -> None:
+    folded = Counter(map(fold, names))
     for name in names:
-        if folded[name.lower()] > 1:
+        if folded[fold(name)] > 1:
             raise ValueError(f"the {what} '{name}' is given twice.")
 
 

@@ -6,6 +6,7 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from valuation.basis.gpv import GPV, Gpv
 from valuation.basis.input import Input
+from valuation.basis.plan_codes import fold_plan, one_spelling_each
 from valuation.basis.plans import Plan
 from valuation.basis.report import Report, refuse_grouped_rates
 from valuation.basis.section import AsList, Currency, Interest, Loading, Positive, Section, Years, refuse_repeats
@@ -77,6 +78,13 @@ class Settings(Section):
         """`[gpv]`, if it is among the methods."""
         return self.gpv if GPV in self.methods else None
 
+    @property
+    def plan_codes(self) -> list[str]:
+        """Every plan that the basis file speaks of, as `[plans]` spells it, or else as the first `where` does."""
+        wheres = [basis.where for basis in self.basis]
+        wheres += [basis.where for basis in self.gross.basis] if self.gross else []
+        return one_spelling_each([*self.plans, *(plan for where in wheres for plan in where.plan or ())])
+
     @field_validator("report", mode="before")
     @classmethod
     def _plain_rates(cls, given: Any, info: ValidationInfo) -> Any:
@@ -90,7 +98,7 @@ class Settings(Section):
         refuse_repeats(self.methods, "method")
         if GPV in self.methods and self.gpv is None:
             raise ValueError('the method gpv needs a [[gpv.basis]], with at least a name and discount = "6.5%".')
-        refuse_repeats(list(self.plans), "plan")
+        refuse_repeats(list(self.plans), "plan", fold_plan)
         self.report.check_rates(self.currency)
         named = [(f"plan {code}", plan.basis) for code, plan in self.plans.items()]
         named += [("[input] defaults", each.defaults.basis) for each in (self.input, *self.input.files)]

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from valuation.basis.plan_codes import fold_plan
 from valuation.basis.write import Setting, as_key, as_value, combined, sections
 from valuation.draft.survey import Question, Survey
 
@@ -84,9 +85,9 @@ def draft_text(survey: Survey, given: dict[str, Any]) -> str:
     lines += section("[[basis]]", []) or ["", *_NO_BASIS]
     lines += [*section("[input]", _not_read(survey)), *section("[[input.files]]", [])]
     lines += ["", *_comment(_SHAPES)] if survey.plans else []
-    spelled = {code.lower(): code for code in (*reversed(survey.plans), *given.get("plans", {}))}
-    for lower, code in sorted(spelled.items()):
-        variants = [each for each in survey.plans if each.lower() == lower]
+    spelled = {fold_plan(code): code for code in (*reversed(survey.plans), *given.get("plans", {}))}
+    for folded, code in sorted(spelled.items()):
+        variants = [each for each in survey.plans if fold_plan(each) == folded]
         lines += section(
             f"[plans.{as_key(code)}]", _comment(" ".join(seen for each in variants for seen in survey.plans[each]))
         )

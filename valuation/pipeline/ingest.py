@@ -5,8 +5,10 @@ import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import partial
 from pathlib import Path
 
+from valuation.basis.plan_codes import one_spelling_each
 from valuation.basis.settings import Settings
 from valuation.findings.doubts import Count
 from valuation.findings.reading import SourceReading
@@ -33,6 +35,7 @@ class Ingested:
     warnings: list[str]
     counts: list[Count]
     extents: dict[str, list[Count]]
+    plans: list[str]  # the spelling of each plan of the basis file and of the book
 
     @property
     def rows_read(self) -> int:
@@ -55,6 +58,7 @@ def ingest_files(files: Mapping[str, Path], settings: Settings, on: datetime.dat
         amounts = add_up([sums_assured(chunk.rows), sums_assured(chunk.excluded)])
         return StoredChunk(rows, problems, excluded, amounts)
 
-    book = read_book(open_sources(files, settings, on), settings.input, store)
+    book = read_book(partial(open_sources, files, settings, on), settings, store)
     warnings = [*(warning for source in book.reading for warning in source.warnings), *uneven_columns(book.reading)]
-    return Ingested(book.chunks, book.reading, warnings, [*book.counts, *absent_files(book.unmatched)], book.extents)
+    counts, plans = [*book.counts, *absent_files(book.unmatched)], one_spelling_each(settings.plan_codes, book.plans)
+    return Ingested(book.chunks, book.reading, warnings, counts, book.extents, plans)

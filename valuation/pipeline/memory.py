@@ -1,6 +1,7 @@
 """The same steps over a frame, touching no disk."""
 
 import datetime
+from functools import partial
 
 import polars as pl
 
@@ -28,8 +29,8 @@ def value_frame(
     """The datasets by name, the warnings and the doubts."""
     check_date(on)
     model, settings = assumptions.model, assumptions.model.settings
-    source = Source("frame", Typed("frame", frame), settings, settings.input.for_file("frame"), on)
-    book = read_book(iter([source]), settings.input, lambda chunk: chunk)
+    source = partial(Source, "frame", Typed("frame", frame), settings, settings.input.for_file("frame"), on)
+    book = read_book(lambda plans: iter([source(plans)]), settings, lambda chunk: chunk)
     if not (chunks := book.chunks):
         raise InputError("The frame has no policies.")
     records = [chunk.rows for chunk in chunks]

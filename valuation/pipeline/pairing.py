@@ -7,6 +7,7 @@ import polars as pl
 from polars import col
 
 from valuation.basis.gpv import GPV
+from valuation.basis.plan_codes import respelled
 from valuation.database import literal_paths, open_database, script
 from valuation.findings.doubts import Count
 from valuation.maths.contract.dates import standing
@@ -15,6 +16,7 @@ from valuation.pipeline.doubts.of_files import same_extracts
 from valuation.pipeline.doubts.of_movement import held_and_missing, missing_policies
 from valuation.pipeline.ingest import Ingested
 from valuation.pipeline.join import Joined, Shard
+from valuation.pipeline.previous import spellings_with
 from valuation.pipeline.scratch import Scratch
 from valuation.storage.parquet import Parts
 from valuation.storage.run_folder import Run, scan
@@ -43,10 +45,12 @@ def _routes(previous: Run, shards: list[Shard], rejects: list[Path], work: Path)
     return routes
 
 
-def _pair(previous: Run, shards: list[Shard], rejects: list[Path], methods: list[str], work: Path) -> list[Count]:
+def _pair(
+    previous: Run, shards: list[Shard], rejects: list[Path], methods: list[str], plans: list[str], work: Path
+) -> list[Count]:
     """Fill each shard's `opening`. Policies that are no longer accepted are spread over all shards.
 
-    Returns the doubt, if too many are missing.
+    The records take the spellings in `plans`. Returns the doubt, if too many are missing.
     """
     routes = _routes(previous, shards, rejects, work)
     on = previous.manifest.valuation_date
@@ -59,6 +63,7 @@ def _pair(previous: Run, shards: list[Shard], rejects: list[Path], methods: list
             previous.records(files[part][0])
             .select(*OPENING_RECORD, "exit_date", col("basis").alias("opening.basis"))
             .collect()
+            .with_columns(respelled(col("plan"), plans))
             .hstack(route)
         )
         records = records.filter(standing(on) == "in_force").drop("exit_date")
@@ -90,7 +95,8 @@ def pair_with_previous(
     previous: Run, book: Ingested, inputs: dict[str, str], joined: Joined, parts: Parts, methods: list[str]
 ) -> Joined:
     """The join with its shards' opening records, and the doubts that the previous run raises."""
-    counts = _pair(previous, joined.shards, parts.paths("rejects"), methods, parts.scratch)
+    plans = spellings_with(previous, book.plans)
+    counts = _pair(previous, joined.shards, parts.paths("rejects"), methods, plans, parts.scratch)
     return replace(
         joined, counts=[*joined.counts, *counts, *same_extracts(inputs, previous.manifest.inputs, book.extents)]
     )

@@ -12,6 +12,7 @@ from polars import col
 
 from valuation.basis.gpv import GPV
 from valuation.basis.load import stored_settings
+from valuation.basis.plan_codes import one_spelling_each, respelled
 from valuation.errors import InputError
 from valuation.maths.model import Model
 from valuation.schema import GPV_DATASETS
@@ -22,6 +23,17 @@ from valuation.storage.run_folder import Run, scan
 
 def gpv_plans(run: Run) -> pl.DataFrame:
     return run.scan("gpv_plans").filter(col("scenario").is_null()).collect()
+
+
+def spellings_with(run: Run, plans: list[str]) -> list[str]:
+    """This run's `plans`, and one spelling of each plan that only the previous run has."""
+    return one_spelling_each(plans, run.scan("policies").select("plan").unique().collect()["plan"])
+
+
+def previous_gpv_plans(run: Run, plans: list[str]) -> pl.DataFrame:
+    """The amounts that the previous run held, under this run's spellings. It may have held a plan under two."""
+    rows = gpv_plans(run).with_columns(respelled(col("plan"), spellings_with(run, plans)))
+    return rows.drop("scenario").group_by("currency", "plan", maintain_order=True).sum()
 
 
 def _gpv_of_policies(run: Run) -> dict[str, Decimal]:

@@ -21,7 +21,7 @@ from valuation.pipeline.ingest import Ingested, ingest_files
 from valuation.pipeline.job import Job, prepare, read_assumptions
 from valuation.pipeline.join import Joined, Shard, join_book
 from valuation.pipeline.pairing import pair_with_previous
-from valuation.pipeline.previous import gpv_plans, keep_model
+from valuation.pipeline.previous import keep_model, previous_gpv_plans
 from valuation.pipeline.publish import publish, write_reports
 from valuation.pipeline.rejects import refuse_rejects
 from valuation.pipeline.request import Request
@@ -69,7 +69,8 @@ def join(job: Job, book: Ingested) -> Joined:
     previous = Run.open(request.previous)
     if job.follows_gpv:
         keep_model(previous, staging.work / "previous")
-        parts.write(part_name("previous_gpv_plans", 0), [gpv_plans(previous)], ALL_DATASETS["previous_gpv_plans"])
+        held = previous_gpv_plans(previous, book.plans)
+        parts.write(part_name("previous_gpv_plans", 0), [held], ALL_DATASETS["previous_gpv_plans"])
     return pair_with_previous(previous, book, job.inputs, joined, parts, model.settings.net_methods)
 
 

@@ -13,7 +13,6 @@ from valuation.ingest.portfolio.by_file import spans
 from valuation.ingest.portfolio.source import Source, kept
 from valuation.ingest.portfolio.step3_cells.typed_cells import Values
 from valuation.ingest.portfolio.step4_records import resolve
-from valuation.ingest.portfolio.step4_records.plans import plan_codes
 from valuation.ingest.portfolio.step4_records.privacy import broken_rows, without_personal_data
 from valuation.ingest.portfolio.step4_records.signs import record_signs
 from valuation.ingest.vocabulary.headings import harmless_kind
@@ -34,6 +33,10 @@ class Chunk:
     problems: pl.DataFrame
     excluded: pl.DataFrame
     counts: list[Count]
+
+    @property
+    def plans(self) -> set[str]:
+        return {plan for rows in (self.rows, self.excluded) for plan in rows["plan"].unique().drop_nulls()}
 
 
 class Batch:
@@ -77,7 +80,7 @@ class Batch:
     def _typed(self, cells: pl.DataFrame, values: Values) -> pl.DataFrame:
         parts = [(self.sources[name], span) for name, span in spans(cells)]
         files = [(source.typed, span) for source, span in parts]
-        rows = self.first.typed.typed(cells, values, files, with_product_cell=bool(plan_codes(self.first.settings)))
+        rows = self.first.typed.typed(cells, values, files, with_product_cell=bool(self.first.settings.plan_codes))
         rows = rows.with_columns(cells["source_file"], cells["fields"], source_row=cells["line"])
         amounts = rows.select("source_row", "sum_assured")
         for source, span in parts:

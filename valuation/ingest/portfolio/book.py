@@ -13,6 +13,7 @@ from typing import Generic, TypeVar
 import polars as pl
 
 from valuation.basis.input import Input, Reading
+from valuation.basis.plan_codes import one_spelling_each
 from valuation.basis.settings import Settings
 from valuation.errors import InputError, OpenQuestion
 from valuation.findings.doubts import Count
@@ -36,6 +37,7 @@ class Book(Generic[T]):
     counts: list[Count] = field(default_factory=list)
     extents: dict[str, list[Count]] = field(default_factory=dict)  # by file: all the policies of each of its sources
     unmatched: list[str] = field(default_factory=list)  # patterns of `[[input.files]]` that match no file
+    plans: set[str] = field(default_factory=set)  # each spelling of a plan that its records have
 
 
 def _choose_sheets(name: str, sheets: Sequence[Grid], settings: Input) -> list[Grid]:
@@ -67,12 +69,14 @@ def _about(source: str) -> Iterator[None]:
         raise
 
 
-def _open(name: str, grid: Grid, settings: Settings, on: date | None) -> Source:
+def _open(name: str, grid: Grid, settings: Settings, on: date | None, plans: Sequence[str]) -> Source:
     with _about(name):
-        return Source(name, grid, settings, settings.input.for_file(grid.name, grid.sheet), on)
+        return Source(name, grid, settings, settings.input.for_file(grid.name, grid.sheet), on, plans)
 
 
-def open_sources(files: Mapping[str, Path], settings: Settings, on: date | None) -> Iterator[Source]:
+def open_sources(
+    files: Mapping[str, Path], settings: Settings, on: date | None, plans: Sequence[str]
+) -> Iterator[Source]:
     for name, path in files.items():
         own = settings.input.for_file(name)
         grids = open_grids(
@@ -80,7 +84,9 @@ def open_sources(files: Mapping[str, Path], settings: Settings, on: date | None)
         )
         with _about(name):
             chosen = _choose_sheets(name, grids, settings.input) if grids[0].sheet else grids
-        sources = [_open(name if len(chosen) == 1 else f"{name}[{grid.sheet}]", grid, settings, on) for grid in chosen]
+        sources = [
+            _open(name if len(chosen) == 1 else f"{name}[{grid.sheet}]", grid, settings, on, plans) for grid in chosen
+        ]
         sources[0].beside = [grid for grid in grids if grid not in chosen]
         yield from sources
 
@@ -111,11 +117,11 @@ def _gathered(sources: Iterator[Source]) -> Iterator[SmallSources | Large]:
 
 def _read_large(
     source: Source, cells: Iterator[pl.DataFrame], store: Callable[[Chunk], T]
-) -> list[tuple[T, list[Count]]]:
+) -> list[tuple[T, list[Count], set[str]]]:
     with _about(source.name):
-        chunks = [(store(chunk), chunk.counts) for chunk in Batch([source]).chunks(cells)]
+        chunks = [(store(chunk), chunk.counts, chunk.plans) for chunk in Batch([source]).chunks(cells)]
         if source.typed.must_read_again():
-            chunks = [(store(chunk), chunk.counts) for chunk in Batch([source]).chunks(source.cells())]
+            chunks = [(store(chunk), chunk.counts, chunk.plans) for chunk in Batch([source]).chunks(source.cells())]
     return chunks
 
 
@@ -123,11 +129,13 @@ def _read(sources: Iterator[Source], store: Callable[[Chunk], T], book: Book[T])
     """Add the chunks to the book, and give each source once it is read and its conventions are settled."""
     for each in _gathered(sources):
         if isinstance(each, SmallSources):
-            done, chunks = each.sources, [(store(chunk), chunk.counts) for chunk in each.chunks()]
+            done, chunks = each.sources, [(store(chunk), chunk.counts, chunk.plans) for chunk in each.chunks()]
         else:
             done, chunks = [each[0]], _read_large(*each, store)
-        book.chunks += [stored for stored, _ in chunks]
-        book.counts += [count for _, counts in chunks for count in counts]
+        for stored, counts, plans in chunks:
+            book.chunks.append(stored)
+            book.counts += counts
+            book.plans |= plans
         for source in done:
             with _about(source.name):
                 source.typed.settled()
@@ -148,8 +156,7 @@ def _refuse_unused(settings: Reading, headings: set[str], sheets: set[str]) -> N
                 )
 
 
-def read_book(sources: Iterator[Source], settings: Input, store: Callable[[Chunk], T]) -> Book[T]:
-    """Pass every chunk to `store`, and keep what it gives for those that count."""
+def _read_once(sources: Iterator[Source], settings: Input, store: Callable[[Chunk], T]) -> Book[T]:
     book: Book[T] = Book()
     # For `[input]` and then each of its `files` that matches any: the headings and the sheets that it applies to.
     found: dict[int, tuple[set[str], set[str]]] = defaultdict(lambda: (set(), set()))
@@ -167,3 +174,19 @@ def read_book(sources: Iterator[Source], settings: Input, store: Callable[[Chunk
         if place not in found:
             book.unmatched.append(entry.match)
     return book
+
+
+def read_book(
+    sources: Callable[[Sequence[str]], Iterator[Source]], settings: Settings, store: Callable[[Chunk], T]
+) -> Book[T]:
+    """Pass every chunk to `store`, and keep what it gives for those that count.
+
+    `sources` opens the book, given how to spell its plans. A book that proves to spell a plan in several ways is read
+    once more with one of them, so that the rules and doubts that look at a whole plan see all of it.
+    """
+    book = _read_once(sources(settings.plan_codes), settings.input, store)
+    plans = one_spelling_each(settings.plan_codes, book.plans)
+    if book.plans <= set(plans):
+        return book
+    del book  # its chunks may be held in memory
+    return _read_once(sources(plans), settings.input, store)

@@ -1,7 +1,7 @@
 """One file or sheet, taken through steps 1 and 2 to chunks of cells, and what is noted of it for its account."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import date
 
 import polars as pl
@@ -34,7 +34,9 @@ def kept(name: str) -> str:
 
 
 class Source:
-    def __init__(self, name: str, grid: Grid, settings: Settings, own: Reading, on: date | None) -> None:
+    def __init__(
+        self, name: str, grid: Grid, settings: Settings, own: Reading, on: date | None, plans: Sequence[str]
+    ) -> None:
         self.name, self.grid, self.settings = name, grid, settings
         header = find_header(grid.head, own)
         if header is None:
@@ -44,7 +46,7 @@ class Source:
         self.shown = Shown(name, grid, header, columns)
         self.columns = self.shown.columns
         self.header = header
-        self.context = Context(settings, own, self.columns, on)
+        self.context = Context(settings, own, self.columns, on, plans)
         self.key = key_positions(header.cells, self.columns, own)
         self.typed = TypedCells(name, self.columns, self.key, own)
         self.keep = {name: found[0] for name in own.keep if (found := positions_of(name, header.cells))}

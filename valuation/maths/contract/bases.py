@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import polars as pl
 
+from valuation.basis.plan_codes import fold_plan, folded_plans
 from valuation.basis.where import Where
 from valuation.database import query
 from valuation.maths.vectors import with_matches
@@ -23,7 +24,7 @@ def conditions_of(bases: Iterable[tuple[str, Where]]) -> pl.DataFrame:
     rows = [
         (rank, name, where.issued_from, where.issued_to, where.product, plans, where.currency)
         for rank, (name, where) in enumerate(bases)
-        for plans in [where.plan and [plan.lower() for plan in where.plan]]
+        for plans in [where.plan and [fold_plan(plan) for plan in where.plan]]
     ]
     return pl.DataFrame(
         rows, {"rank": WHOLE, "basis": TEXT, "issued_from": DATE, "issued_to": DATE, **lists}, orient="row"
@@ -38,6 +39,6 @@ def with_rank(rows: pl.DataFrame, conditions: pl.DataFrame, named: pl.Expr | Non
     rows = rows.drop("rank", "certain", strict=False).with_columns(named=pl.lit(None, TEXT) if named is None else named)
     keys = ["named", *(name for name, parts in _ASKED.items() if any(conditions[part].count() for part in parts))]
     kinds = rows.select("named", *_ASKED).unique(keys).with_row_index("row")
-    chosen = query("joins/assign_basis", policies=kinds, bases=conditions)
+    chosen = query("joins/assign_basis", policies=kinds.with_columns(folded_plans(pl.col("plan"))), bases=conditions)
     chosen = kinds.join(chosen, on="row", validate="1:1").select(*keys, "rank", "certain")
     return with_matches(rows, chosen, keys).drop("named")

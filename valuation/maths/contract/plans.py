@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import polars as pl
 from polars import col
 
+from valuation.basis.plan_codes import folded_plans
 from valuation.basis.plans import Plan
 from valuation.schema import REAL, TEXT, WHOLE
 
@@ -82,9 +83,9 @@ class Shapes:
 
     def with_plan(self, rows: pl.DataFrame, code: str = "plan") -> pl.DataFrame:
         """Add the facts of the plan in the column `code`. They are null for a plan that shapes nothing."""
-        rows = rows.with_columns(lower=col(code).str.to_lowercase() if self.plans.height else None)
-        plans = self.plans.with_columns(lower=col("shape").str.to_lowercase())
-        return _joined(rows.drop(_PLANS, strict=False), plans, ["lower"]).drop("lower")
+        rows = rows.with_columns(folded=folded_plans(col(code)) if self.plans.height else None)
+        plans = self.plans.with_columns(folded=folded_plans(col("shape")))
+        return _joined(rows.drop(_PLANS, strict=False), plans, ["folded"]).drop("folded")
 
     def with_years(self, years: pl.DataFrame) -> pl.DataFrame:
         """Add each policy year's amounts, to rows that have their plan's facts and `t`."""

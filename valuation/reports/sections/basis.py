@@ -7,6 +7,7 @@ import polars as pl
 from polars import col
 
 from valuation.basis.gpv import GPV
+from valuation.basis.plan_codes import fold_plan
 from valuation.basis.plans import Plan
 from valuation.basis.where import Where
 from valuation.reports.document import Cell, Chart, Section, Table
@@ -57,11 +58,11 @@ def _on_survival(plan: Plan, product: str, say: Words) -> str:
 
 
 def _benefits(facts: Facts) -> Table:
-    say, plans = facts.say, {code.lower(): plan for code, plan in facts.settings.plans.items()}
+    say, plans = facts.say, {fold_plan(code): plan for code, plan in facts.settings.plans.items()}
     found = facts.views["plan_products"]
     rows: list[list[Cell]] = []
     for code, product in found.head(facts.most_plans).sort("plan", "product").rows():
-        plan = plans.get(code.lower()) or Plan()
+        plan = plans.get(fold_plan(code)) or Plan()
         benefits = _on_death(plan, product, say), _on_survival(plan, product, say)
         rows.append([facts.plan_name(code), say(f"product_{product}"), *benefits])
     note = say("benefits_note") + (f" {say('largest_plans')}" if found.height > len(rows) else "")

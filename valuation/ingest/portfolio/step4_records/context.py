@@ -1,5 +1,6 @@
 """What the rules for a record know besides the record."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 
@@ -17,6 +18,7 @@ class Context:
     input: Reading  # this file's own
     columns: dict[str, Column]
     on: date | None
+    plans: Sequence[str]  # the spellings that are settled so far
 
     def has(self, *names: str) -> bool:
         """Whether the file has any of these columns. A rule for columns that it lacks costs nothing."""

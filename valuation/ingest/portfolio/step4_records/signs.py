@@ -14,7 +14,7 @@ from valuation.ingest.portfolio.step3_cells.readers import field_for
 from valuation.ingest.portfolio.step3_cells.typed_cells import unread
 from valuation.ingest.portfolio.step4_records.ages import LIVES, completed_years
 from valuation.ingest.portfolio.step4_records.context import Context
-from valuation.ingest.portfolio.step4_records.plans import near_misses, plan_codes
+from valuation.ingest.portfolio.step4_records.plans import near_misses
 from valuation.ingest.portfolio.step4_records.resolve import is_needed
 from valuation.ingest.portfolio.step4_records.terms import fits_end_date
 from valuation.ingest.values.words import MEANINGS
@@ -157,11 +157,11 @@ def counts_beside_amounts(rows: pl.DataFrame, context: Context) -> Iterator[Sign
 
 def unknown_plans(rows: pl.DataFrame, context: Context) -> Iterator[Sign]:
     settings = context.settings
-    if not (codes := set(plan_codes(settings))):
+    if not (codes := set(settings.plan_codes)):
         return
     near = dict(near_misses(rows["plan"], settings))
     found = rows["plan"].drop_nulls().unique() if any(plan.is_shaped for plan in settings.plans.values()) else near
-    unknown = [plan for plan in found if plan.lower() not in codes and key(plan) not in MEANINGS["product"]]
+    unknown = [plan for plan in found if plan not in codes and key(plan) not in MEANINGS["product"]]
 
     def finding(plan: str) -> Finding:
         if plan in near:
@@ -183,9 +183,9 @@ def loans_without_a_plan(rows: pl.DataFrame, context: Context) -> Iterator[Sign]
     if not context.has("loan_interest"):
         return
     if any(plan.is_loan for plan in context.settings.plans.values()):
-        codes = set(plan_codes(context.settings))
+        codes = set(context.settings.plan_codes)
         plans = rows["plan"].drop_nulls().unique()
-        bare = [plan for plan in plans if plan.lower() not in codes and key(plan) in MEANINGS["product"]]
+        bare = [plan for plan in plans if plan not in codes and key(plan) in MEANINGS["product"]]
         seen = "rows with a loan's rate have no plan, so their cover was taken as level. Give each its plan."
         yield Sign("unknown_plan", (col("loan_interest") > 0) & col("plan").is_in(bare), (seen, {}))
     else:

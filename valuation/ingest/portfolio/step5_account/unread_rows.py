@@ -9,7 +9,6 @@ from valuation.ingest.files.grid import Grid
 from valuation.ingest.portfolio.source import Source
 from valuation.ingest.portfolio.step1_header.find import LOOKS_LIKE_A_HEADER, claims
 from valuation.ingest.portfolio.step2_rows.layout import looks_like_policy
-from valuation.ingest.portfolio.step4_records.plans import plan_codes
 from valuation.ingest.vocabulary.headings import currencies_in
 from valuation.ingest.vocabulary.labels import qualifies, quoted, status_in
 from valuation.ingest.vocabulary.spellings import SEXES, SPELLINGS, key, phrases, plain, words
@@ -32,7 +31,7 @@ def _is_ignored(text: str, source: Source) -> bool:
 
 def labels(source: Source) -> Iterator[Count]:
     """A label may say something of the policies below it. One after the last policy matters only if it sounds so."""
-    codes, found = set(map(key, plan_codes(source.settings))), []
+    codes, found = set(map(key, source.settings.plan_codes)), []
     for line, text in sorted(source.layout.notes):
         said, is_last = set(words(text)), line > source.last_line
         goes_on = bool(said & set(SPELLINGS["layout"]["continued"]))
