@@ -2,9 +2,10 @@
 
 import asyncio
 from contextlib import suppress
-from datetime import date
+from datetime import UTC, date, datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
+from uuid import UUID
 
 from prefect import get_client
 from prefect.client.schemas.filters import DeploymentFilter, FlowFilter, FlowRunFilter
@@ -13,7 +14,7 @@ from prefect.deployments.runner import DeploymentApplyError, RunnerDeployment
 from prefect.exceptions import ObjectNotFound
 from prefect.runner import Runner
 from prefect.schedules import Cron
-from prefect.states import Crashed
+from prefect.states import Crashed, Scheduled
 from prefect.types.entrypoint import EntrypointType
 
 from valuation.errors import InputError, NeedsDate, ValuationError
@@ -22,17 +23,21 @@ from valuation.pipeline.run import Outcome, Progress
 from valuation.storage.run_folder import Run
 from valuation.version import __version__
 
+from .next_runs import schedule_next_runs
 from .periods import CRON, check_out_template, coming_runs, fill, valuation_date
 from .run import published_state
 from .schedule import scheduled_valuation
 from .server import configured_url, require_server
 
 
-def _true_ending(run: FlowRun) -> State[Any]:
-    """A run's name ends in its date. It may have published its folder while nobody could be told."""
+def _true_state(run: FlowRun) -> State[Any]:
+    """A run that never began is still due. One that began may have published its folder while nobody could be told."""
+    if not run.start_time:
+        return Scheduled(scheduled_time=run.expected_start_time)
     with suppress(ValueError, KeyError, ValuationError):
-        found = Run.open(fill(run.parameters["out"], date.fromisoformat(run.name[-10:])))
-        if run.start_time and found.manifest.created.timestamp() >= int(run.start_time.timestamp()):
+        on = date.fromisoformat(run.name[-10:])  # its name ends in its date
+        found = Run.open(fill(run.parameters["out"], on))
+        if found.manifest.created.timestamp() >= int(run.start_time.timestamp()):
             state = published_state(Outcome(found, False, found.manifest.doubts or [], found.manifest.warnings))
             return state.model_copy(update={"data": None})
     return Crashed(message="The schedule was stopped during this run. Run its date again.")
@@ -46,7 +51,7 @@ def _mark_cut_short(name: str) -> None:
             deployment_filter=DeploymentFilter.model_validate({"name": {"any_": [name]}}),
             flow_run_filter=FlowRunFilter.model_validate({"state": {"type": {"any_": ["RUNNING", "PENDING"]}}}),
         ):
-            client.set_flow_run_state(run.id, _true_ending(run), force=True)
+            client.set_flow_run_state(run.id, _true_state(run), force=True)
 
 
 def _pauses(name: str) -> tuple[bool, bool]:
@@ -70,13 +75,25 @@ class _Runner(Runner):
         self._serving.get_loop().call_soon_threadsafe(self._serving.cancel)
 
 
-def _serve(deployment: RunnerDeployment) -> None:
-    # Not paused on shutdown: a run that falls due during a restart then starts late instead of never.
-    runner = _Runner(pause_on_shutdown=False, limit=1)
-    runner.add_deployment(deployment)
+def _register(deployment: RunnerDeployment, runner: Runner | None) -> None:
+    since = datetime.now(UTC)
+    try:
+        registered = cast(UUID, runner.add_deployment(deployment) if runner else deployment.apply())
+    except (ValueError, DeploymentApplyError) as error:
+        raise InputError(str(error)) from None
+    if not deployment.paused:
+        schedule_next_runs(registered, since)
+
+
+def _serve(deployment: RunnerDeployment, progress: Progress) -> None:
+    # A run that falls due during a restart must start late, not never. So stopping does not pause the schedule, and no
+    # run is taken up before its time.
+    runner = _Runner(pause_on_shutdown=False, prefetch_seconds=0, limit=1)
+    _register(deployment, runner)
     _mark_cut_short(deployment.name)
     try:
         with suppress(KeyboardInterrupt, asyncio.CancelledError):
+            progress("Serving. Leave this running; Ctrl-C stops it.")
             asyncio.run(runner.serve())
     finally:
         _mark_cut_short(deployment.name)
@@ -121,11 +138,7 @@ def launch(name: str, cron: str | None, work_pool: str | None, options: dict[str
         progress(f"Warning: this schedule runs more than once a {period}. For other period ends, see --period.")
     progress(f"For a past date: prefect deployment run '{scheduled_valuation.name}/{name}' --param date=YYYY-MM-DD")
     if work_pool:
-        try:
-            deployment.apply()
-        except (ValueError, DeploymentApplyError) as error:
-            raise InputError(str(error)) from None
+        _register(deployment, None)
         progress(f"Registered on the work pool '{work_pool}'. Its workers will run it.")
-        return
-    progress("Serving. Leave this running; Ctrl-C stops it.")
-    _serve(deployment)
+    else:
+        _serve(deployment, progress)

@@ -4,7 +4,9 @@ import shutil
 import signal
 import subprocess
 import sys
-from datetime import date, datetime
+import time
+from contextlib import contextmanager
+from datetime import UTC, date, datetime, timedelta
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import psutil
@@ -16,6 +18,7 @@ from tests.helpers import COMMAND, DATA, QUICK, ROOT, SAMPLES, blocks, cli, run,
 
 pytestmark = pytest.mark.xdist_group("prefect")
 BASIS = SAMPLES / "synthetic.toml"
+NO_PROXY = {"no_proxy": "*", "NO_PROXY": "*"}
 
 
 @pytest.mark.parametrize(
@@ -54,6 +57,35 @@ def test_the_preview_reads_a_sixth_field_as_prefect_does():
 def test_a_faulty_schedule_is_refused(options, says):
     result = cli("schedule", "in.csv", *QUICK, *options)
     assert result.code == 2 and says in result.err
+
+
+@contextmanager
+def alerts(server, silence="minutes=10"):
+    """The manual's rules, set up twice over. Gives a function that waits for the next message."""
+    received = []
+
+    class Chat(BaseHTTPRequestHandler):
+        def do_POST(self):
+            received.append(json.loads(self.rfile.read(int(self.headers["Content-Length"])))["text"])
+            self.send_response(200)
+            self.end_headers()
+
+    def next_alert():
+        chat.handle_request()
+        return received.pop() if received else None
+
+    (program,) = blocks(ROOT / "docs" / "scheduling.md", "python")
+    with HTTPServer(("127.0.0.1", 0), Chat) as chat:
+        chat.timeout = 120
+        env = server.env | {"ALERT_URL": f"http://127.0.0.1:{chat.server_port}/"} | NO_PROXY
+        subprocess.run([sys.executable, "-P", "-c", program.replace("minutes=10", silence) * 2], env=env, check=True)
+        try:
+            yield next_alert
+        finally:
+            rules = server.post("automations/filter")
+            for rule in rules:
+                server.send("DELETE", f"automations/{rule['id']}")
+    assert len(rules) == 2
 
 
 @pytest.fixture(scope="module")
@@ -116,28 +148,12 @@ def test_a_missing_extract_is_retried_and_then_fails_clearly(served, server):
 
 def test_rejects_send_the_manuals_alert_and_log_no_traceback(served, server):
     folder, _, trigger = served
-    received = []
-
-    class Chat(BaseHTTPRequestHandler):
-        def do_POST(self):
-            received.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
-            self.send_response(200)
-            self.end_headers()
-
-    (program,) = blocks(ROOT / "docs" / "scheduling.md", "python")
     write(folder / "in" / "2030.csv", (SAMPLES / "synthetic.csv").read_text() + "A broken row,1\n")
-    with HTTPServer(("127.0.0.1", 0), Chat) as chat:
-        env = server.env | {"ALERT_URL": f"http://127.0.0.1:{chat.server_port}/", "no_proxy": "*", "NO_PROXY": "*"}
-        subprocess.run([sys.executable, "-P", "-c", program * 2], env=env, check=True)
+    with alerts(server) as next_alert:
         flow_run = trigger(parameters={"date": "2030-12-31", "report": False})
-        chat.timeout = 60
-        chat.handle_request()
-    (only,) = server.post("automations/filter")
-    server.send("DELETE", f"automations/{only['id']}")
+        alert = next_alert()
     assert flow_run["state_name"] == "PublishedWithRejects"
-    assert received == [
-        {"text": "year-end-2030-12-31 is PublishedWithRejects: Published, but 1 of 201 rows were rejected."}
-    ]
+    assert alert == "year-end-2030-12-31 is PublishedWithRejects: Published, but 1 of 201 rows were rejected."
 
     write(folder / "in" / "2030.csv", (SAMPLES / "synthetic.csv").read_bytes())
     assert trigger(parameters={"date": "2030-12-31"})["state"]["message"].endswith(
@@ -222,3 +238,74 @@ def test_stopping_the_schedule_marks_its_run_as_crashed(send, sign, server, tmp_
     assert "Traceback" not in (tmp_path / "log").read_text()
     states = [each["name"] for each in server.get(f"flow_run_states/?flow_run_id={flow_run['id']}").json()]
     assert server.get(f"flow_runs/{flow_run['id']}").json()["state_name"] == "Crashed" and "Cancelled" not in states
+
+
+def due_at(moment):
+    return {"type": "SCHEDULED", "state_details": {"scheduled_time": moment.isoformat()}}
+
+
+def state_of(server, flow_run):
+    return server.get(f"flow_runs/{flow_run['id']}").json()["state_name"]
+
+
+@pytest.mark.parametrize(
+    ("send", "sign"), [(os.killpg, signal.SIGINT), (os.killpg, signal.SIGTERM)], ids=["Ctrl-C", "systemd"]
+)
+def test_stopping_the_schedule_loses_no_run_that_has_not_begun(send, sign, server, tmp_path):
+    name = f"early-{sign.name}"
+    command = [*COMMAND, "schedule", "in.csv", *QUICK, "--out", "{date}", "--name", name, "--retries", "0"]
+    with background(command, tmp_path / "log", env=server.env, cwd=tmp_path) as serving:
+        eventually(lambda: "Serving" in (tmp_path / "log").read_text())
+        deployment = server.get(f"deployments/name/scheduled-valuation/{name}").json()
+        due = datetime.now(UTC) + timedelta(seconds=4)
+        flow_run = server.post(f"deployments/{deployment['id']}/create_flow_run", state=due_at(due))
+        eventually(lambda: state_of(server, flow_run) == "Submitting")
+        time.sleep(0.5)  # its process is loading
+        send(serving.pid, sign)
+        assert serving.wait(60) == 0
+    states = server.get(f"flow_run_states/?flow_run_id={flow_run['id']}").json()
+    assert datetime.fromisoformat(states[1]["timestamp"]) >= due
+    assert {each["type"] for each in states} == {"SCHEDULED", "PENDING"} and states[-1]["type"] == "SCHEDULED"
+    with background(command, tmp_path / "log", env=server.env, cwd=tmp_path):
+        ended = eventually(lambda: (now := server.get(f"flow_runs/{flow_run['id']}").json())["end_time"] and now)
+    assert "in.csv has not arrived" in ended["state"]["message"]
+    assert datetime.fromisoformat(ended["expected_start_time"]) == due
+
+
+def test_a_run_that_falls_due_while_registering_is_kept_and_its_alert_is_prompt(server, connected, monkeypatch):
+    from prefect.deployments.runner import RunnerDeployment
+
+    apply = RunnerDeployment.apply
+    server.post("work_pools/", name="due", type="process")
+
+    def slowly(deployment):
+        time.sleep(max((due - datetime.now(UTC)).total_seconds(), 0))
+        return apply(deployment)
+
+    monkeypatch.setattr(RunnerDeployment, "apply", slowly)
+    with alerts(server) as next_alert:
+        due = datetime.now(UTC).replace(microsecond=0) + timedelta(seconds=6)
+        when = ["--cron", f"{due.minute} {due.hour} * * * {due.second}", "--timezone", "UTC"]
+        cli("schedule", "/in.csv", *QUICK, "--out", "/{date}", "--name", "due", "--work-pool", "due", *when)
+        first = server.post(
+            "flow_runs/filter", deployments={"name": {"any_": ["due"]}}, sort="EXPECTED_START_TIME_ASC"
+        )[0]
+        assert datetime.fromisoformat(first["expected_start_time"]) == due
+        server.post(f"flow_runs/{first['id']}/set_state", state={"type": "FAILED", "message": "A test."}, force=True)
+        assert next_alert() == f"{first['name']} is Failed: A test."
+
+
+def test_a_run_whose_worker_died_sends_the_manuals_alert(server, connected, tmp_path):
+    server.post("work_pools/", name="mortal", type="process")
+    cli("schedule", tmp_path / "in.csv", *QUICK, "--out", "/{date}", "--name", "mortal", "--work-pool", "mortal")
+    deployment = server.get("deployments/name/scheduled-valuation/mortal").json()
+    command = [sys.executable, "-P", "-m", "prefect", "worker", "start", "--pool", "mortal"]
+    with alerts(server, silence="seconds=30") as next_alert:
+        server.post(f"deployments/{deployment['id']}/create_flow_run", parameters={"date": "2025-12-31"})
+        with background(command, tmp_path / "log", env=server.env | NO_PROXY, cwd=tmp_path) as worker:
+            eventually(lambda: "has not arrived" in (tmp_path / "log").read_text())
+            for process in (parent := psutil.Process(worker.pid), *parent.children(recursive=True)):
+                process.kill()
+        while "is Late" in (alert := next_alert()):  # the worker was slow to start
+            pass
+    assert alert == "year-end-2025-12-31 is Crashed: It has gone silent. Check its worker, and run its date again."
