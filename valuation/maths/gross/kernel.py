@@ -7,12 +7,13 @@ Only `projection` imports this, and only when it first runs, so a run without `g
 """
 
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 import numpy as np
 from numba import njit
 
-F = TypeVar("F", bound=Callable[..., Any])
+from valuation.maths.gross.cache import F, compiled
+
 Array = Any
 AT_START, AT_CLAIMS, PRICES_AT_START, PRICES_AT_CLAIMS = range(4)  # the rows of a clock
 PREMIUMS, DEATH, SURVIVAL, SURRENDER, COMMISSION, EXPENSES, POLICIES = range(7)  # the rows of `flows`
@@ -41,14 +42,6 @@ def workspace(steps: int) -> tuple[Array, Array]:
     room = (steps // _ROOM + 1) * _ROOM
     rates, sheet = (np.zeros(1, [(name, np.float64, room) for name in names]) for names in (_RATES, _SHEET))
     return rates, sheet
-
-
-def compiled(function: F) -> F:
-    """The machine code is kept for the next run: beside this file, or else in the user's cache, or else not at all."""
-    try:
-        return cast(F, njit(function, cache=True, nogil=True, error_model="numpy"))
-    except RuntimeError:
-        return cast(F, njit(function, nogil=True, error_model="numpy"))
 
 
 def staged(**options: Any) -> Callable[[F], F]:
