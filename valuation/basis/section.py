@@ -23,6 +23,8 @@ def as_rate(given: Any) -> float:
     text = str(given).strip().replace(",", ".")
     try:
         number = Decimal(text.removesuffix("%").strip())
+        if number.adjusted() > 30:  # Decimal could not divide the largest, nor a message print them
+            raise ValueError("the rate is too large. Check its digits.")
         too_large = abs(number) > LARGEST_BARE_RATE
     except InvalidOperation:
         raise ValueError(f"'{given}' is not a rate. Write it as 0.035 or \"3.5%\".") from None

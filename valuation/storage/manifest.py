@@ -185,7 +185,7 @@ def read_manifest(folder: Path) -> tuple[Manifest, bool]:
                 f"{FORMAT_VERSION}. Upgrade life-valuation to open it."
             )
         return Manifest.model_validate(content), _is_edited(content)
-    except (ValueError, KeyError, TypeError):
+    except (ValueError, KeyError, TypeError, RecursionError):
         raise InputError(
             f"{path} is damaged, or is not the manifest of a run. "
             "Restore it from a copy, or remove the folder and run again."
