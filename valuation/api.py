@@ -14,6 +14,7 @@ from duckdb import DuckDBPyConnection
 from valuation.basis.load import parse_settings
 from valuation.errors import InputError
 from valuation.findings.doubts import Doubt
+from valuation.home import from_home
 from valuation.ingest.assumptions.load import load_assumptions
 from valuation.pipeline.doubts.verdict import refuse_doubts
 from valuation.pipeline.job import read_assumptions
@@ -114,7 +115,7 @@ def value(
     if isinstance(basis, Mapping):
         assumptions = load_assumptions(parse_settings(basis, "basis"), Path(), "basis", as_date(date))
     else:
-        assumptions = read_assumptions(Path(basis), None, None, as_date(date))
+        assumptions = read_assumptions(from_home(basis), None, None, as_date(date))
     datasets, notes, doubts = value_frame(frame.lazy(), assumptions, as_date(date))
     if fail_on_doubt:
         refuse_doubts(doubts)
@@ -124,4 +125,4 @@ def value(
 
 def connect(run: PathLike) -> DuckDBPyConnection:
     """A DuckDB connection with the views of a run, or of a folder of runs."""
-    return views.connect(Path(run))
+    return views.connect(from_home(run))

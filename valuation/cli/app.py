@@ -12,7 +12,7 @@ from typing import Annotated, Literal
 import typer
 from typer import Argument, Option
 
-from valuation.cli.arguments import expanded
+from valuation.cli.arguments import expanded, with_home
 from valuation.cli.exiting import promptly
 from valuation.errors import InputError, ValuationError
 from valuation.version import __version__
@@ -313,7 +313,8 @@ def dispatch() -> None:
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     chosen = {"lang": "en"}
     try:
-        app(expanded(sys.argv[1:]) if os.name == "nt" else sys.argv[1:], prog_name="valuation", obj=chosen)
+        arguments = list(map(with_home, sys.argv[1:]))
+        app(expanded(arguments) if os.name == "nt" else arguments, prog_name="valuation", obj=chosen)
     except (ValuationError, OSError) as error:
         from valuation.cli.voice import Voice
 

@@ -1,7 +1,16 @@
-"""The work of a shell, on Windows, whose shells leave it to the program."""
+"""The work that a shell may leave to the program: `~` anywhere, and patterns on Windows."""
 
 import glob
 import os
+import re
+
+from valuation.home import from_home
+
+
+def with_home(argument: str) -> str:
+    """A shell leaves the `~` in `"~/runs/{date}"` and in `--out=~/runs`."""
+    found = re.fullmatch(r"(--[\w-]+=|)(~/.*)", argument)
+    return f"{found[1]}{from_home(found[2])}" if found else argument
 
 
 def expanded(arguments: list[str]) -> list[str]:

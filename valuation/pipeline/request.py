@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from valuation.errors import InputError
+from valuation.home import from_home
 
 
 def as_date(given: datetime.date | str | None) -> datetime.date | None:
@@ -20,14 +21,14 @@ def as_date(given: datetime.date | str | None) -> datetime.date | None:
 
 
 def _as_paths(given: Any) -> list[Path]:
-    return [Path(given)] if isinstance(given, str | os.PathLike) else list(map(Path, given))
+    return [from_home(given)] if isinstance(given, str | os.PathLike) else list(map(from_home, given))
 
 
 _CONVERTED: dict[str, Callable[[Any], Any]] = {
     "portfolios": _as_paths,
-    "out": Path,
-    "basis": Path,
-    "previous": Path,
+    "out": from_home,
+    "basis": from_home,
+    "previous": from_home,
     "date": as_date,
 }
 
