@@ -208,6 +208,23 @@ class Policy:
     def dates(self):
         return [add_months(self.policy["issue_date"], min(12 * t, self.months)) for t in range(self.n + 1)]
 
+    def is_renewed_by(self, record):
+        return record["issue_date"] >= self.dates()[-1]
+
+    def run_out(self, opening, method, mean=False):
+        """The movement's lines from a date at which the policy is in force to the end of its cover."""
+        start, amount = self.at(opening, method, mean), self.policy["sum_assured"]
+        t, reserves, pi = start["duration"], self.reserves(method, floor=False), self.net_premiums(method)
+        later = range(t + 1, self.n)
+        # Over a whole year, interest less the cost of cover takes the reserve from its start to its end.
+        growth = [reserves[u + 1] - (reserves[u] - self.s[u] + pi[u]) for u in range(t, self.n)]
+        return {
+            "net_premiums": amount * sum(pi[u] for u in later),
+            "survival_benefits": -amount * sum(self.s[u] for u in later),
+            "interest_less_cost": amount * (sum(growth) - start["fraction"] * growth[0]),
+            "released_maturity": -amount * reserves[self.n],
+        }
+
     def at(self, on, method, mean=False):
         """The policy's row of `reserves`, or None once its term is complete or before it begins."""
         issued, amount = self.policy["issue_date"], self.policy["sum_assured"]
@@ -219,7 +236,7 @@ class Policy:
         h = 0.5 if mean else (on - last).days / (following - last).days
         reserves, pi = self.reserves(method), self.net_premiums(method)
         calculated = amount * ((1 - h) * (reserves[t] - self.s[t] + pi[t]) + h * reserves[t + 1])
-        frequency = self.policy.get("premium_frequency") or 1
+        frequency = 1 if self.m == 1 and self.months > 12 else self.policy.get("premium_frequency") or 1
         due = [add_months(issued, 12 * t + 12 * j // frequency) for j in range(frequency)]
         unpaid = fmean(day > on for day in due if day < following)
         gross = self.policy.get("gross_premium")

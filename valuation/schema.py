@@ -27,7 +27,7 @@ CHOICES: dict[str, tuple[str, ...]] = {
 DOUBTS = (
     *("same_extract", "missing_policies", "total_line", "unread_data", "unread_column", "unread_cell", "term_unit"),
     *("count_amounts", "age_meaning", "premium_level", "unknown_plan", "late_exit", "death_date", "ran_out"),
-    *("low_rating", "single_premium", "issue_date", "time_of_day", "rounded_amounts", "table"),
+    *("low_rating", "single_premium", "no_cash_values", "issue_date", "time_of_day", "rounded_amounts", "table"),
 )
 AMOUNTS = ("sum_assured", "gross_premium", "single_premium", "cash_value")
 
@@ -56,6 +56,10 @@ _FIRST_RECORD: Columns = {
 }
 ADDED_RECORD: Columns = {"term_months": WHOLE, "policy_count": REAL, "loan_interest": REAL}
 RECORD = _FIRST_RECORD | ADDED_RECORD
+# Whether an accepted record's premium is paid whole at issue. On cover of a year or less, the one year's premium may
+# instead come in instalments. Polars and DuckDB both read this SQL, which uses only columns that every run has stored.
+IS_SINGLE_PREMIUM = "premium_term = 1 AND (term > 1 OR premium_frequency = 1)"
+PREMIUM_KIND = f"CASE WHEN status = 'paid_up' THEN 'paid_up' WHEN {IS_SINGLE_PREMIUM} THEN 'single' ELSE 'regular' END"
 # Columns that a file was valued without until 1.1. An unreadable cell of theirs rejects only a row that needs it.
 OPTIONAL: Columns = ADDED_RECORD | {
     "end_date": DATE,

@@ -1,10 +1,6 @@
 -- The book in force under the headline method. One row is a currency, plan, product, kind of premium, basis and method.
--- The kind of premium is that of `premium_kind` in maths/contract/benefits.py. Each mean is yet to be divided by `policies`.
-SELECT currency, plan, product,
-       CASE WHEN status = 'paid_up' THEN 'paid_up'
-            WHEN premium_term = 1 AND (term_months > 12 OR premium_frequency = 1) THEN 'single'
-            ELSE 'regular' END AS premium_kind,
-       basis, gpv_basis, method,
+-- Each mean is yet to be divided by `policies`.
+SELECT currency, plan, product, premium_kind, basis, gpv_basis, method,
        sum(policy_count::DECIMAL(18, 6)) AS policies,
        total(sum_assured) AS sum_assured,
        total(reserve) AS reserve,

@@ -3,7 +3,7 @@
 import datetime
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import polars as pl
 from polars import col
@@ -14,13 +14,14 @@ from valuation.findings.rejects import Check, screen, sift
 from valuation.ingest.assumptions.mortality.oddities import TableOddity
 from valuation.ingest.portfolio.by_file import in_file_order, is_among
 from valuation.maths.contract.bases import with_rank
+from valuation.maths.contract.benefits import is_single_premium
 from valuation.maths.contract.cover import WHOLE_LIFE, cover_checks, with_cover
 from valuation.maths.contract.dates import age_at_issue, standing
 from valuation.maths.gross.fit import fit_gross
 from valuation.maths.model import Model
 from valuation.maths.net.methods import method_checks
-from valuation.pipeline.doubts.of_cover import dated_signs, table_counts, table_signs, wrong_age
-from valuation.pipeline.doubts.of_premiums import nil_premiums
+from valuation.pipeline.doubts.of_cover import dated_signs, lacks_cash_value, table_counts, table_signs, wrong_age
+from valuation.pipeline.doubts.of_premiums import nil_premiums, single_premiums_by_instalments
 from valuation.schema import DATASETS, EXITS, RECORD, SOURCE
 
 
@@ -59,6 +60,12 @@ def _with_terms_to_ages(rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]
     )
 
 
+def _with_yearly_premiums(rows: pl.DataFrame) -> pl.DataFrame:
+    """Multiply an instalment by its frequency. A single premium is already whole, unless it is paid to an age."""
+    is_instalment = (col("premium_per") == "instalment") & (~is_single_premium() | col("pays_to_age"))
+    return rows.with_columns(col("gross_premium") * pl.when(is_instalment).then("premium_frequency").otherwise(1))
+
+
 @dataclass
 class Admission:
     """Admits a book chunk by chunk, and counts what deserves a warning or a doubt."""
@@ -73,6 +80,8 @@ class Admission:
     )  # those that the rows stand for: `accepted`, and by standing
     _counts: list[Count] = field(default_factory=list)
     _on_odd_tables: list[Count] = field(default_factory=list)
+    _without_cash_value: list[Count] = field(default_factory=list)
+    _has_cash_values: bool = False
     _lives: set[tuple[str, str, str]] = field(default_factory=set)
     _warned: dict[str, tuple[int, str]] = field(default_factory=dict)
 
@@ -95,6 +104,8 @@ class Admission:
         self._add_policies(later.policies)
         self._counts += later._counts
         self._on_odd_tables += later._on_odd_tables
+        self._without_cash_value += later._without_cash_value
+        self._has_cash_values |= later._has_cash_values
         self._lives |= later._lives
         for what, (records, example) in later._warned.items():
             self._count(what, records, example)
@@ -107,7 +118,21 @@ class Admission:
 
     @property
     def counts(self) -> list[Count]:
-        return [*self._counts, *table_counts(self._on_odd_tables, self.oddities, self._lives)]
+        unfloored = [] if self._has_cash_values else self._without_cash_value
+        return [
+            *self._counts,
+            *table_counts(self._on_odd_tables, self.oddities, self._lives),
+            *(replace(each, file=None, first_row=None) for each in unfloored),
+        ]
+
+    def _note_cash_values(self, rows: pl.DataFrame) -> None:
+        """Of the policies that the cash value floor applies to."""
+        if self.on:
+            rows = rows.filter(standing(self.on) == "in_force")
+            unfloored = col("cash_value").is_null() & (col("product") != "term")
+            self._warn(rows, unfloored, "have no cash value, so cash_value_floor does nothing for them.")
+        self._has_cash_values |= rows["cash_value"].count() > 0
+        self._without_cash_value += observe(rows, [lacks_cash_value()])
 
     def _with_ages(self, rows: pl.DataFrame) -> pl.DataFrame:
         for life in ("", "_2"):
@@ -141,7 +166,8 @@ class Admission:
             rows, found = _with_terms_to_ages(self._with_ages(rows))
             problems.append(found)
         if rows.height:
-            rows, found = sift(with_cover(rows, self.model), cover_checks(method_checks(self.model.settings)))
+            rows = _with_yearly_premiums(with_cover(rows, self.model))
+            rows, found = sift(rows, cover_checks(method_checks(self.model.settings)))
             problems.append(found)
             self._warn(
                 rows,
@@ -151,10 +177,9 @@ class Admission:
         if rows.height and self.model.gross:
             rows, found = fit_gross(rows, self.model, self.on)
             problems.append(found)
-            self._counts += observe(rows, [nil_premiums()])
-            if self.model.gross.settings.cash_value_floor and self.on:
-                unfloored = col("cash_value").is_null() & (col("product") != "term") & (standing(self.on) == "in_force")
-                self._warn(rows, unfloored, "have no cash value, so cash_value_floor does nothing for them.")
+            self._counts += observe(rows, [nil_premiums(), single_premiums_by_instalments()])
+            if self.model.gross.settings.cash_value_floor:
+                self._note_cash_values(rows)
         if rows.height and self.oddities:
             self._on_odd_tables += observe(rows, table_signs(self.oddities))
             self._lives.update(

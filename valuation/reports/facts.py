@@ -33,6 +33,7 @@ def _queries(manifest: Manifest) -> dict[str, str]:
     if has_gpv:
         views += ["gpv_plans", "gpv_rates", "gpv_curves", "sensitivities"]
         scripts += ["gpv_parts", *(["cash_flow_years"] if on else [])]
+        scripts += ["cash_values"] if manifest.basis["gpv"].get("cash_value_floor") else []
     if manifest.previous:
         views += ["movement_totals", "movement_counts"]
         views += ["gpv_movement_totals", "experience", "previous_gpv_plans"] if moved_gross else []

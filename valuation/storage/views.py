@@ -8,7 +8,17 @@ from duckdb import ConstantExpression, DuckDBPyConnection
 from valuation.basis.gpv import GPV
 from valuation.database import literal_paths, open_database, script
 from valuation.errors import InputError
-from valuation.schema import ALL_DATASETS, CENTS, COUNT, DATASETS, FIRST_POLICY_COLUMNS, REAL, TEXT, stored_name
+from valuation.schema import (
+    ALL_DATASETS,
+    CENTS,
+    COUNT,
+    DATASETS,
+    FIRST_POLICY_COLUMNS,
+    PREMIUM_KIND,
+    REAL,
+    TEXT,
+    stored_name,
+)
 from valuation.storage.added_columns import added_columns
 from valuation.storage.manifest import MANIFEST
 from valuation.storage.run_folder import Run, scan
@@ -48,7 +58,9 @@ def _attach_dataset(connection: DuckDBPyConnection, run: Run, name: str) -> None
     connection.execute(f"CREATE VIEW {name} AS SELECT *{lacking} FROM {source}")
     if name == "policies":
         columns = ", ".join([*FIRST_POLICY_COLUMNS, *(f"{stored_name(each, keep)} AS {each}" for each in added)])
-        connection.execute(f"CREATE MACRO records() AS TABLE SELECT {columns} FROM policies")
+        connection.execute(
+            f"CREATE MACRO records() AS TABLE SELECT {columns}, {PREMIUM_KIND} AS premium_kind FROM policies"
+        )
 
 
 def _empty(connection: DuckDBPyConnection, name: str) -> str:

@@ -36,6 +36,7 @@ OFFICES = {
         {
             "staged": {"plan": "STAGED", "premium_frequency": 4, "issue_date": date(2022, 12, 31), "policy_count": 7},
             "credit": SINGLE | {"plan": "CREDIT", "term": None, "term_months": 41},
+            "single": SINGLE | {"premium_frequency": 12, "issue_date": date(2025, 11, 20)},
             "refund": {"plan": "RETURN", "premium_frequency": 12, "premium_term": 4, "term": None, "term_months": 55},
             "last_survivor": COUPLE | {"lives": "last_survivor", "plan": "GRADED", "cash_value": 9e7},
             "paid_up": {"status": "paid_up", "product": "pure_endowment", "issue_date": date(2024, 2, 29)},

@@ -11,8 +11,6 @@ from valuation.analysis.live.policy import Policy
 from valuation.analysis.trace import Traced
 from valuation.ingest.assumptions.tables import describe_mortality
 
-IS_SINGLE = "AND(premium_term=1,OR(term_months>12,premium_frequency=1))"
-
 
 def inputs(policy: Policy, gross: Traced) -> Iterator[Line]:
     basis = gross.basis
@@ -81,7 +79,7 @@ def years(policy: Policy, gross: Traced) -> Table:
     columns.append(column("cover", contract.cover(policy), "rate"))
     if method := gross.basis.surrender_method:
         share, opening = "[gpv_rates.surrender_value]", f"[{method}.terminal]"
-        at_issue = f"{share}*IF({IS_SINGLE},[benefits.benefit_value],{opening})"
+        at_issue = f"{share}*{'[benefits.benefit_value]' if policy.is_single_premium else opening}"
         columns.append(column("surrender_start", f"{share}*({opening}-[benefits.survival_benefit])", first=at_issue))
         columns.append(column("surrender_end", f"{share}*[{method}.terminal+1]"))
     return Table("gpv_years", policy.most_years, columns)

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 from valuation.analysis.live import discount
-from valuation.analysis.live.assumptions import IS_SINGLE
 from valuation.analysis.live.layout import Column, Line, Table, column, counter, line
 from valuation.analysis.live.policy import Policy
 from valuation.analysis.trace import Traced
@@ -32,7 +31,7 @@ def clock(policy: Policy) -> Iterator[Line]:
     yield line("step_count", "term_months/step_months", "whole")
     paying = "0" if policy.is_paid_up else "MIN(12*premium_term,term_months)/step_months"
     yield line("paying_steps", paying, "whole")
-    yield line("months_apart", f"IF({IS_SINGLE},12,12/premium_frequency)", "whole")
+    yield line("months_apart", f"12/{policy.instalments_a_year}", "whole")
     yield line("steps_apart", "MAX(months_apart/step_months,1)", "whole")
     yield line("first_step", "INT(months_gone/step_months)" if policy.on else "0", "whole")
     if policy.on:

@@ -115,8 +115,9 @@ def position(policy: Policy) -> Iterator[Line]:
     days = "(valuation_date-last_anniversary)/(next_anniversary-last_anniversary)"
     yield line("fraction", "1/2" if policy.found.model.settings.interim == "mean" else days, "factor")
     yield line("paid_on_survival", _at("benefits.survival_benefit", "years_gone"))
-    yield line("instalments", "ROUNDUP(MIN(term_months-12*years_gone,12)*premium_frequency/12,0)", "whole")
-    unpaid = "IF(years_gone<premium_term,1-(INT(MOD(months_gone,12)*premium_frequency/12)+1)/instalments,0)"
+    a_year = policy.instalments_a_year
+    yield line("instalments", f"ROUNDUP(MIN(term_months-12*years_gone,12)*{a_year}/12,0)", "whole")
+    unpaid = f"IF(years_gone<premium_term,1-(INT(MOD(months_gone,12)*{a_year}/12)+1)/instalments,0)"
     yield line("unpaid_share", "0" if policy.is_paid_up else unpaid, "factor")
 
 

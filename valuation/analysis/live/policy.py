@@ -11,6 +11,7 @@ from valuation.analysis.explain import Explanation
 from valuation.basis.plans import Plan
 from valuation.basis.settings import Basis
 from valuation.database import query
+from valuation.maths.contract.benefits import is_single_premium
 from valuation.maths.contract.lives import FIRST, SECOND
 
 
@@ -46,6 +47,15 @@ class Policy:
     @property
     def is_paid_up(self) -> bool:
         return bool(self["status"] == "paid_up")
+
+    @cached_property
+    def is_single_premium(self) -> bool:
+        return bool(pl.DataFrame([self.found.record]).select(is_single_premium()).item())
+
+    @property
+    def instalments_a_year(self) -> str:
+        """As it stands in a formula."""
+        return "1" if self.is_single_premium else "premium_frequency"
 
     @property
     def lives(self) -> list[int]:

@@ -22,7 +22,7 @@ from valuation.threads import ahead
 Read = tuple[pl.DataFrame, Values]
 # What the join needs of a record, besides its kept columns.
 STAGED = [*RECORD, *SOURCE, "contract_id", "birth_date", "birth_date_2", "term_to_age", "premium_to_age"]
-STAGED += ["says_in_force", "premium_per", "rejected"]
+STAGED += ["says_in_force", "premium_per", "has_instalments", "rejected"]
 
 
 @dataclass(frozen=True)

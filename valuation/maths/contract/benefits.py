@@ -6,6 +6,7 @@ from polars import col
 from valuation.findings.rejects import Check
 from valuation.maths.contract.plans import Shapes
 from valuation.maths.vectors import spread
+from valuation.schema import IS_SINGLE_PREMIUM, PREMIUM_KIND
 
 # What fixes a policy's benefits per unit of sum assured.
 BENEFITS = ["product", "shape", "term", "term_months", "premium_term", "loan_rate", "refunded_premium"]
@@ -82,13 +83,16 @@ def benefit_years(years: pl.DataFrame, cells: pl.DataFrame, shapes: Shapes) -> p
 
 
 def is_single_premium() -> pl.Expr:
-    """Paid whole at issue. On cover of a year or less, one year's premium may instead come in instalments."""
-    return (_M == 1) & ((_MONTHS > 12) | (col("premium_frequency") == 1))
+    return pl.sql_expr(IS_SINGLE_PREMIUM)
 
 
 def premium_kind() -> pl.Expr:
-    kind = pl.when(is_single_premium()).then(pl.lit("single")).otherwise(pl.lit("regular"))
-    return pl.when(col("status") == "paid_up").then("status").otherwise(kind)
+    return pl.sql_expr(PREMIUM_KIND)
+
+
+def months_between_instalments() -> pl.Expr:
+    """A single premium is the only instalment of its year, whatever frequency the record gives."""
+    return pl.when(is_single_premium()).then(12).otherwise(12 // col("premium_frequency"))
 
 
 def death_benefit_varies() -> pl.Expr:

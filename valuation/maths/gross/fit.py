@@ -9,14 +9,14 @@ from polars import col
 from valuation.basis.gpv import GpvBasis
 from valuation.findings.rejects import Check, sift
 from valuation.maths.contract.bases import with_rank
-from valuation.maths.contract.benefits import is_single_premium
+from valuation.maths.contract.benefits import is_single_premium, months_between_instalments
 from valuation.maths.contract.cover import WHOLE_LIFE
 from valuation.maths.contract.dates import standing
 from valuation.maths.contract.months import whole_months
 from valuation.maths.gross.assumptions import Gross
 from valuation.maths.gross.projection import projections
 from valuation.maths.gross.reserves import IS_SHORT
-from valuation.maths.gross.steps import months_between_instalments, paying_months
+from valuation.maths.gross.steps import paying_months
 from valuation.maths.model import Model
 from valuation.maths.net.batches import valued
 from valuation.maths.net.methods import method_checks

@@ -9,7 +9,7 @@ import polars as pl
 from polars import col
 
 from valuation.basis.gpv import GpvBasis, Shock
-from valuation.maths.contract.benefits import is_single_premium
+from valuation.maths.contract.benefits import is_single_premium, months_between_instalments
 from valuation.maths.gross import steps
 from valuation.maths.gross.discount import Discount, Reals
 from valuation.maths.gross.years import cell_years, shocked
@@ -85,7 +85,7 @@ class Projection:
             started=pl.lit(self.on is not None),
             last_step=total - 1,
             last_share=1.0,
-            apart=(steps.months_between_instalments() // length).clip(1),
+            apart=(months_between_instalments() // length).clip(1),
             paying_steps=steps.paying_months() // length,
             instalment=0.0,
             maturity=0.0,

@@ -6,8 +6,8 @@ import polars as pl
 from polars import col
 
 from valuation.basis.gpv import Gpv, GpvBasis
+from valuation.maths.contract.benefits import months_between_instalments
 from valuation.maths.contract.months import months_after, whole_months
-from valuation.maths.gross.steps import months_between_instalments
 from valuation.money import total_cents
 from valuation.schema import CENTS
 

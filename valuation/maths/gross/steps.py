@@ -7,7 +7,6 @@ import numpy as np
 import polars as pl
 from polars import col
 
-from valuation.maths.contract.benefits import is_single_premium
 from valuation.maths.contract.months import months_after, whole_months
 from valuation.maths.gross.discount import Discount, Reals
 
@@ -27,10 +26,6 @@ def steps_gone(policies: pl.DataFrame, on: pl.Expr, a_year: int) -> pl.DataFrame
         )
         .select("step", "ends", gone=days)
     )
-
-
-def months_between_instalments() -> pl.Expr:
-    return pl.when(is_single_premium()).then(12).otherwise(12 // col("premium_frequency"))
 
 
 def paying_months() -> pl.Expr:

@@ -6,6 +6,7 @@ from typing import TypeVar
 import polars as pl
 from polars import col
 
+from valuation.maths.contract.benefits import months_between_instalments
 from valuation.maths.contract.dates import position
 from valuation.maths.contract.life_tables import Reals
 from valuation.maths.contract.months import whole_months
@@ -38,7 +39,7 @@ def year_ends(factors: Factors, method: str, column: str) -> pl.DataFrame:
 
 def unpaid_share(on: date) -> pl.Expr:
     """The share of this policy year's instalments that fall due after the date."""
-    apart, t = 12 // col("premium_frequency"), col("duration")
+    apart, t = months_between_instalments(), col("duration")
     instalments = ((col("term_months") - 12 * t).clip(None, 12) + apart - 1) // apart  # fewer in a broken year
     due = whole_months(col("issue_date"), pl.lit(on)) % 12 // apart + 1
     return pl.when((t < col("premium_term")) & ~col("paid_up")).then((instalments - due) / instalments).otherwise(0.0)

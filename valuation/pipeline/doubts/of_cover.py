@@ -57,6 +57,15 @@ def wrong_age(given: pl.Expr, worked_out: pl.Expr) -> Sign:
     return Sign("age_meaning", (given - worked_out).abs() > 1, (seen, {}))
 
 
+def lacks_cash_value() -> Sign:
+    """It is a doubt only if it touches every policy that is projected."""
+    seen = (
+        "cash_value_floor is true, but no policy has a cash value, so no reserve was raised to one. Give the extract "
+        "a column cash_value, or set cash_value_floor to false."
+    )
+    return Sign("no_cash_values", col("cash_value").is_null(), (seen, {}))
+
+
 def table_signs(oddities: Sequence[TableOddity]) -> list[Sign]:
     def uses(oddity: TableOddity) -> pl.Expr:
         return (col(oddity.column) == oddity.basis) & pl.any_horizontal(col("sex", "sex_2").is_in(oddity.sexes))

@@ -5,6 +5,7 @@ from polars import col
 
 from valuation.basis.write import Setting
 from valuation.findings.doubts import Count, Finding, Sign, observe
+from valuation.maths.contract.benefits import is_single_premium
 
 # The gross premium as a multiple of the net, by product. Term cover has the widest range, since its net premium is
 # small beside costs, and insurers price it on lighter tables than they reserve on.
@@ -25,6 +26,7 @@ def with_ratios(policies: pl.DataFrame) -> pl.DataFrame:
         *wanted,
         *("premium_frequency", "premium_term", "premium_per", "pays_for_term", "annuity_due"),
         **{name: pl.Series([each[kind] for kind in LOWEST]).gather(product) for name, each in limits.items()},
+        is_single=is_single_premium(),
         ratio=pl.when((_GROSS > 0) & (net > 0) & ~col("paid_up")).then(_GROSS / net),
     )
 
@@ -37,7 +39,7 @@ def premium_signs() -> list[Sign]:
     """Each is raised for a plan where it touches most policies. Where one mistake explains the ratio, it is named."""
     priced, frequency = _RATIO.is_not_null(), col("premium_frequency")
     low, high = col("lowest") > _RATIO, (col("highest") < _RATIO) & (ALWAYS_PLAUSIBLE * col("sum_assured") < _GROSS)
-    by_instalments = (frequency > 1) & col("premium_per").is_null()
+    by_instalments = (frequency > 1) & ~col("is_single") & col("premium_per").is_null()
     one_instalment = by_instalments & (col("lowest_by_instalments") > _RATIO) & _is_plausible(_RATIO * frequency)
     single = high & col("pays_for_term") & (col("premium_term") > 1) & _is_plausible(_RATIO / col("annuity_due"))
     premiums_scaled, sums_scaled = low & _is_plausible(_RATIO * 1000), high & _is_plausible(_RATIO / 1000)
@@ -86,6 +88,12 @@ def nil_premiums() -> Sign:
         "unknown."
     )
     return Sign("premium_level", col("needs_premium") & (_GROSS == 0), (seen, {}))
+
+
+def single_premiums_by_instalments() -> Sign:
+    """A record that pays to an age contradicts nothing, even where that age is only a year away."""
+    seen = "single premiums have a frequency above 1. They were taken as paid whole at issue."
+    return Sign("single_premium", is_single_premium() & col("has_instalments") & ~col("pays_to_age"), (seen, {}))
 
 
 def premium_counts(policies: pl.DataFrame) -> list[Count]:

@@ -147,6 +147,14 @@ def _curves(facts: Facts, bases: Sequence[GpvBasis]) -> list[Table | Chart]:
     return items
 
 
+def _cash_floor(facts: Facts) -> str:
+    """The floor holds only where the extract gave a cash value."""
+    any_given, all_given, lacking = facts.views["cash_values"].row(0)
+    if all_given:
+        return facts.say("cash_floor")
+    return facts.say("some_cash_values", rows=facts.say.number(lacking)) if any_given else facts.say("no_cash_values")
+
+
 def gross_basis(facts: Facts) -> Section:
     say, settings = facts.say, facts.settings.gross
     assert settings
@@ -155,5 +163,7 @@ def gross_basis(facts: Facts) -> Section:
         _side_by_side(facts, bases[at : at + SIDE_BY_SIDE]) for at in range(0, len(bases), SIDE_BY_SIDE)
     ]
     items += [*_rate_tables(facts, bases), *_curves(facts, bases)]
-    floors = f"{say(f'floor_{settings.floor}')} {say('cash_floor' if settings.cash_value_floor else 'no_cash_floor')}"
+    floors = (
+        f"{say(f'floor_{settings.floor}')} {_cash_floor(facts) if settings.cash_value_floor else say('no_cash_floor')}"
+    )
     return Section(say("gpv_basis"), "basis", [floors, say("shock_note")], items)

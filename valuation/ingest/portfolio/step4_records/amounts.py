@@ -1,9 +1,9 @@
-"""Premiums a year, amounts for the whole row, and their currency."""
+"""Premiums, amounts for the whole row, and their currency."""
 
 import polars as pl
 from polars import col
 
-from valuation.ingest.portfolio.step1_header.senses import amounts_per, is_per_instalment, premium_per
+from valuation.ingest.portfolio.step1_header.senses import amounts_per, premium_per
 from valuation.ingest.portfolio.step3_cells.typed_cells import sign, unread
 from valuation.ingest.portfolio.step4_records.context import Context, unless_usable
 from valuation.schema import AMOUNTS, WHOLE
@@ -13,6 +13,7 @@ MOST_POLICIES = 1e9
 
 
 def with_premiums(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
+    """A premium per instalment stays so until the term is known, since a single premium is not multiplied."""
     rows = context.with_defaults(rows, "sum_assured", "gross_premium", "cash_value")
     at_once, frequency = col("premium_frequency") == "single", col("premium_frequency")
     rows = rows.with_columns(
@@ -25,9 +26,6 @@ def with_premiums(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
         has_instalments=frequency.cast(WHOLE, strict=False) > 1,
         premium_per=pl.lit(premium_per(context.columns.get("gross_premium"), context.input), pl.String),
     )
-    if is_per_instalment(context.columns.get("gross_premium"), context.input):
-        in_one = (col("premium_term") == 1) & (col("term_months") > 12).fill_null(True)
-        rows = rows.with_columns(col("gross_premium") * pl.when(in_one).then(1).otherwise(frequency))
     if context.has("single_premium"):
         rows = unless_usable(
             rows, "single_premium", (col("single_premium") == 0) | (col("single_premium") > 1)

@@ -216,15 +216,6 @@ def both_premiums(rows: pl.DataFrame, context: Context) -> Iterator[Sign]:
         )
 
 
-def single_premiums_by_instalments(rows: pl.DataFrame, context: Context) -> Iterator[Sign]:
-    if context.settings.gross:
-        is_single = ((col("premium_term") == 1) & (col("term_months") > 12).fill_null(True)) | (
-            col("single_premium") > 0
-        )
-        seen = "single premiums have a frequency above 1. They were taken as paid whole at issue."
-        yield Sign("single_premium", is_single & col("has_instalments"), (seen, {}))
-
-
 def low_ratings(rows: pl.DataFrame, context: Context) -> Iterator[Sign]:
     for name in filter(context.has, ("rating", "rating_2")):
         heading = context.columns[name].heading
@@ -271,7 +262,6 @@ _SIGNS = (
     loans_without_a_plan,
     deaths_beside_other_statuses,
     both_premiums,
-    single_premiums_by_instalments,
     low_ratings,
     rounded_amounts,
     times_of_day,
