@@ -3,7 +3,7 @@
 import random
 from datetime import date, timedelta
 
-from tests.scalar import status_survival
+from tests.scalar import add_months, status_survival
 
 METHODS = ["net_level", "fpt", "new_jersey", "illinois", "canadian", "crvm", "zillmer", "premium_sufficiency"]
 PLANS = {
@@ -88,6 +88,21 @@ def random_policy(rng, number, basis, shapes=True):
             + [date(2025, 12, 31) - timedelta(rng.randrange(30 * min(months, 300) + 100)) for _ in range(12)]
         ),
     }
+
+
+def renewal(policy, rng):
+    """The record of the next term, which begins as the last ends or after a gap. Some of them then die or lapse."""
+    begins = add_months(policy["issue_date"], policy["term_months"]) + timedelta(rng.choice([0, 0, 0, 45, 400]))
+    left = {"status": rng.choice(["death", "lapse"]), "exit_date": begins + timedelta(rng.choice([0, 9]))}
+    new = {"issue_date": begins, "status": "in_force", "exit_date": None, "sum_assured": 1.5 * policy["sum_assured"]}
+    return policy | new | rng.choice([{}, {}, left])
+
+
+def may_renew(policy, opening, closing):
+    """Its cover was running at the opening date, and ends by the closing date or soon after."""
+    if not policy["term_months"] or policy["issue_date"] > opening:
+        return False
+    return opening < add_months(policy["issue_date"], policy["term_months"]) <= closing + timedelta(200)
 
 
 def random_book(seed, size, basis, shapes=True):

@@ -54,11 +54,11 @@ COLUMNS = {
     "movement": """
         policy_id method opening basis_change policy_change reinstated net_premiums tabular_interest
         tabular_cost survival_benefits released_death released_surrender released_lapse released_maturity
-        missing rejected floor_change unexplained closing currency
+        missing rejected floor_change unexplained closing currency is_renewal
     """,
     "policy_movement": """
         policy_id currency came_from went_to opening_sum_assured latest_sum_assured
-        opening_policy_count latest_policy_count plan product premium_kind
+        opening_policy_count latest_policy_count plan product premium_kind is_renewal
     """,
     "rejects": "source_file source_row policy_id column value code message currency sum_assured",
     "excluded": "source_file source_row policy_id plan reason currency sum_assured policy_count",
@@ -78,7 +78,7 @@ VIEWS = {
         sum_assured reserve
     """,
     "runoff": "currency method date reserve",
-    "movement_totals": "currency rounding " + COLUMNS["movement"].replace("policy_id", ""),
+    "movement_totals": "currency rounding " + COLUMNS["movement"].replace("policy_id", "").replace("is_renewal", ""),
     "movement_counts": "currency line policies sum_assured",
 }
 GPV_COLUMNS = {

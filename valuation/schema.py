@@ -119,10 +119,10 @@ DATASETS: dict[str, Columns] = {
     | _reals("fraction", "terminal_start", "terminal_end", "net_premium", "calculated", "reserve")
     | _reals("deferred_premium", "deficiency", "unfloored"),
     "projection": {"currency": TEXT, "plan": TEXT, "method": TEXT, "date": DATE, "reserve": CENTS},
-    "movement": _KEY | _reals(*MOVEMENT_LINES) | {"currency": TEXT},
+    "movement": _KEY | _reals(*MOVEMENT_LINES) | {"currency": TEXT, "is_renewal": pl.Boolean()},
     "policy_movement": {"policy_id": TEXT, "currency": TEXT, "came_from": TEXT, "went_to": TEXT}
     | _reals("opening_sum_assured", "latest_sum_assured", "opening_policy_count", "latest_policy_count")
-    | {"plan": TEXT, "product": TEXT, "premium_kind": TEXT},
+    | {"plan": TEXT, "product": TEXT, "premium_kind": TEXT, "is_renewal": pl.Boolean()},
     "rejects": SOURCE
     | dict.fromkeys(("policy_id", "column", "value", "code", "message", "currency"), TEXT)
     | _reals("sum_assured"),

@@ -1,7 +1,7 @@
 -- The movement of the reserve. One row is a currency and method, with a column for each line.
 -- Each policy's lines are rounded to the cent before they are added; `rounding` is the cents that this leaves over.
 WITH totals AS (
-    SELECT currency, method, total(COLUMNS(* EXCLUDE (policy_id, method, currency)))
+    SELECT currency, method, total(COLUMNS(* EXCLUDE (policy_id, method, currency, is_renewal)))
     FROM movement
     GROUP BY currency, method
 )

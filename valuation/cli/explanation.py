@@ -212,7 +212,13 @@ def show(folder: Path, policy_id: str, lang: str = "en") -> None:
     if found.gross:
         show_projection(voice, found.gross, found.stored["gpv"].row(0, named=True))
     if "movement" in found.stored and (movement := found.stored["movement"]).height:
-        lines_table(voice, list(movement["method"]), {line: movement[line] for line in MOVEMENT_LINES}, "Movement")
+        is_new = movement.get_column("is_renewal", default=pl.repeat(False, movement.height, eager=True))
+        for title, rows in (
+            ("Movement", movement.filter(~is_new)),
+            ("Movement of the renewal", movement.filter(is_new)),
+        ):
+            if rows.height:
+                lines_table(voice, list(rows["method"]), {line: rows[line] for line in MOVEMENT_LINES}, title)
     if "gpv_movement" in found.stored and (movement := found.stored["gpv_movement"]).height:
         lines_table(voice, ["gpv"], {line: movement[line] for line in GPV_MOVEMENT_LINES}, "Movement")
     if not found.agrees_with_ledger:

@@ -86,9 +86,9 @@ def check_book(
         book = ingest_files(files, settings, on, parts.scratch)
         plans = _plans(book) if book.chunks else pl.DataFrame()
         joined = join_book(book, model, on, parts, assumptions.oddities)
-        if previous and joined.shards:
+        if previous and on and joined.shards:
             inputs = {name: sha256(path) for name, path in files.items()}
-            joined = pair_with_previous(Run.open(previous), book, inputs, joined, parts, settings.net_methods)
+            joined = pair_with_previous(Run.open(previous), book, inputs, joined, parts, settings.net_methods, on)
         valued = [
             count for counts in in_parallel(partial(_premium_counts, model=model), joined.shards) for count in counts
         ]

@@ -18,6 +18,6 @@ def movement_warnings(policies: pl.DataFrame, opening: pl.DataFrame, paths: pl.D
     return {
         "in force at the previous date, and missing from the extract": paths.filter(went_to="missing").height,
         "paid up at the previous date, and valued as paying premiums since their status is now a later exit": (
-            leaving_later.join(opening.filter(status="paid_up"), on="policy_id", how="semi").height
+            leaving_later.join(opening.filter(status="paid_up", renewed=False), on="policy_id", how="semi").height
         ),
     }

@@ -1,6 +1,7 @@
 """Sending each policy that was in force at the previous date to the shard that holds it now."""
 
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
 
 import polars as pl
@@ -10,7 +11,7 @@ from valuation.basis.gpv import GPV
 from valuation.basis.plan_codes import respelled
 from valuation.database import literal_paths, open_database, script
 from valuation.findings.doubts import Count
-from valuation.maths.contract.dates import standing
+from valuation.maths.contract.dates import end_of_cover, is_renewed, standing
 from valuation.maths.net.movement import OPENING_RECORD, held_columns
 from valuation.pipeline.doubts.of_files import same_extracts
 from valuation.pipeline.doubts.of_movement import held_and_missing, missing_policies
@@ -25,7 +26,7 @@ from valuation.threads import in_parallel
 
 def _routes(previous: Run, shards: list[Shard], rejects: list[Path], work: Path) -> Path:
     def write_ids(shard: Shard) -> Path:
-        ids = pl.concat(piece.policies.load(["policy_id", "currency"]) for piece in shard.pieces)
+        ids = pl.concat(piece.policies.load(["policy_id", "currency", "issue_date"]) for piece in shard.pieces)
         path = work / f"ids-{shard.number}.parquet"
         ids.with_columns(shard=shard.number).write_parquet(path, compression="snappy")
         return path
@@ -46,7 +47,13 @@ def _routes(previous: Run, shards: list[Shard], rejects: list[Path], work: Path)
 
 
 def _pair(
-    previous: Run, shards: list[Shard], rejects: list[Path], methods: list[str], plans: list[str], work: Path
+    previous: Run,
+    shards: list[Shard],
+    rejects: list[Path],
+    methods: list[str],
+    plans: list[str],
+    closing: date,
+    work: Path,
 ) -> list[Count]:
     """Fill each shard's `opening`. Policies that are no longer accepted are spread over all shards.
 
@@ -58,7 +65,7 @@ def _pair(
     files = list(zip(previous.files("policies"), previous.files("reserves"), strict=True))
 
     def deal(part: int) -> tuple[dict[int, Scratch], pl.DataFrame]:
-        route = scan(routes).filter(col("part") == part).sort("row").select("shard", "rejected", "missing").collect()
+        route = scan(routes).filter(col("part") == part).sort("row").drop("part", "row").collect()
         records = (
             previous.records(files[part][0])
             .select(*OPENING_RECORD, "exit_date", col("basis").alias("opening.basis"))
@@ -66,7 +73,10 @@ def _pair(
             .with_columns(respelled(col("plan"), plans))
             .hstack(route)
         )
-        records = records.filter(standing(on) == "in_force").drop("exit_date")
+        # Cover that was renewed ahead of its end is still running, but the extract no longer has it.
+        is_replaced = is_renewed(col("begins")) & (end_of_cover() > closing)
+        records = records.filter(standing(on) == "in_force").with_columns(col("missing") | is_replaced)
+        records = records.drop("exit_date", "begins")
         reserves = scan(files[part][1]).select("policy_id", "method", "reserve", "unfloored").collect()
         for method in dict.fromkeys([*methods, *previous.manifest.net_methods[:1]]):
             records = records.join(held_columns(reserves, method, "opening"), on="policy_id", maintain_order="left")
@@ -92,11 +102,17 @@ def _pair(
 
 
 def pair_with_previous(
-    previous: Run, book: Ingested, inputs: dict[str, str], joined: Joined, parts: Parts, methods: list[str]
+    previous: Run,
+    book: Ingested,
+    inputs: dict[str, str],
+    joined: Joined,
+    parts: Parts,
+    methods: list[str],
+    closing: date,
 ) -> Joined:
     """The join with its shards' opening records, and the doubts that the previous run raises."""
     plans = spellings_with(previous, book.plans)
-    counts = _pair(previous, joined.shards, parts.paths("rejects"), methods, plans, parts.scratch)
+    counts = _pair(previous, joined.shards, parts.paths("rejects"), methods, plans, closing, parts.scratch)
     return replace(
         joined, counts=[*joined.counts, *counts, *same_extracts(inputs, previous.manifest.inputs, book.extents)]
     )

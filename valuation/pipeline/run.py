@@ -66,12 +66,13 @@ def join(job: Job, book: Ingested) -> Joined:
     refuse_rejects(joined.controls, joined.rejects, request.strict)
     if request.previous is None:
         return joined
+    assert request.date
     previous = Run.open(request.previous)
     if job.follows_gpv:
         keep_model(previous, staging.work / "previous")
         held = previous_gpv_plans(previous, book.plans)
         parts.write(part_name("previous_gpv_plans", 0), [held], ALL_DATASETS["previous_gpv_plans"])
-    return pair_with_previous(previous, book, job.inputs, joined, parts, model.settings.net_methods)
+    return pair_with_previous(previous, book, job.inputs, joined, parts, model.settings.net_methods, request.date)
 
 
 def value_shards(job: Job, shards: list[Shard]) -> Iterable[Receipt]:

@@ -15,7 +15,7 @@ from valuation.findings.doubts import Count
 from valuation.maths.gross.movement import OPENING
 from valuation.maths.model import Model
 from valuation.maths.net.batches import valued
-from valuation.maths.net.movement import empty_opening
+from valuation.maths.net.movement import empty_opening, with_renewals
 from valuation.money import add_up, sums_assured
 from valuation.pipeline.controls import (
     id_checksum,
@@ -75,7 +75,7 @@ def parts_of(policies: pl.DataFrame, scope: Scope, opening: pl.DataFrame | None 
             left = left.filter(~left.is_in(batch.policies["policy_id"].implode()))
             is_later = opening["policy_id"].is_in(left.implode())
             own, opening = opening.filter(~is_later), opening.filter(is_later)
-        yield Part(scope, batch, own)
+        yield Part(scope, batch, None if own is None else with_renewals(own, batch.policies))
 
 
 def shard_parts(shard: Shard, scope: Scope) -> Iterator[Part]:

@@ -1,4 +1,4 @@
-"""Columns that the runs of 1.0 lack, and what their rows imply for them. Polars and DuckDB read the same SQL."""
+"""Columns that older runs lack, and what their rows imply for them. Polars and DuckDB read the same SQL."""
 
 from collections.abc import Collection
 
@@ -10,10 +10,12 @@ _IMPLIED = {
         "policy_count": "CAST(1 AS DOUBLE)",
         "loan_interest": "CAST(NULL AS DOUBLE)",
     },
+    "movement": {"is_renewal": "FALSE"},
     "policy_movement": {
         "opening_policy_count": "CASE WHEN opening_sum_assured IS NOT NULL THEN CAST(1 AS DOUBLE) END",
         "latest_policy_count": "CAST(1 AS DOUBLE)",
         **dict.fromkeys(("plan", "product", "premium_kind"), "CAST(NULL AS VARCHAR)"),
+        "is_renewal": "FALSE",
     },
 }
 

@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 from pytest import approx
 
-from tests.books import PLANS
+from tests.books import PLANS, may_renew, renewal
 from tests.gross_books import for_scalar, gross_case, settings_for
 from tests.helpers import SAMPLES, cli, dataset, run, sql
 from tests.maths.net.test_movement import two_runs
@@ -22,7 +22,9 @@ PERIODS = [
 ]
 
 
-def later(policy, closing, rng):
+def later(policy, opening, closing, rng):
+    if may_renew(policy, opening, closing) and rng.random() < 0.7:
+        return renewal(policy, rng)
     left = max(closing, policy["issue_date"])
     changes = [{"status": status, "exit_date": left} for status in ("death", "surrender", "matured")]
     changes += [{"sum_assured": policy["sum_assured"] * 2}, {"policy_count": 3}, {"sex": "?"}]
@@ -36,7 +38,7 @@ def moved(request, tmp_path_factory):
     basis, old, book = gross_case(number, 60, is_dated=True)
     new = old | {"lapse": 0.07, "claim_expense": 0.05, "discount": 0.045}
     before = [policy | {"exit_date": None} | ({"status": "lapse"} if rng.random() < 0.05 else {}) for policy in book]
-    after = [later(policy | {"exit_date": None}, closing, rng) for policy in book if rng.random() > 0.05]
+    after = [later(policy | {"exit_date": None}, opening, closing, rng) for policy in book if rng.random() > 0.05]
     books = (pl.from_dicts(each, infer_schema_length=None) for each in (before, after))
     settings = (settings_for(basis, gpv, folder, floor=floor) for gpv, floor in ((old, "plan"), (new, "policy")))
     out = two_runs(folder, *books, *settings, dates=(opening, closing), shard_size=40)
@@ -65,11 +67,18 @@ def test_each_line_matches_the_scalar_projection(moved):
         stays = now and now["sex"] != "?" and not now["exit_date"] and scalar(now, new, closing).in_force
         close = {"abs": 1e-9 * 2 * was["sum_assured"]}
         if was["status"] == "lapse" or was["issue_date"] > opening:
-            line = "new_business" if was["issue_date"] > opening else "reinstated"
+            line = "new_business" if now["issue_date"] > opening else "reinstated"
             assert row[line] == approx(scalar(now, new, closing).row()["calculated"], **close)
             continue
         period = scalar(was, old, opening).until(closing, margins=True)
         value = (scalar(was, old, closing, origin=opening).row() or {"calculated": 0})["calculated"]
+        if now and scalar(was, old, opening).net.is_renewed_by(now):
+            has_left = now["exit_date"] and now["exit_date"] <= closing
+            record = None if has_left else scalar(now | {"status": "in_force", "exit_date": None}, new, closing).row()
+            begun = record["calculated"] if record else 0
+            changes = [row[f"{kind}_change"] for kind in ("policy", "assumption", "discount")]
+            assert (row["new_business"], *changes) == approx((begun, 0, 0, 0), **close), was
+            now, stays = None, False  # the old cover has no record now
         exit = now and now["sex"] != "?" and now["exit_date"] and now["status"]
         expected = {
             "expected_premiums": sum(amount for _, kind, amount in period["flows"] if kind == "premiums"),
@@ -131,7 +140,9 @@ def test_experience_is_on_the_previous_best_estimates(moved):
     died = [
         was
         for was, period in exposed
-        if after.get(was["policy_id"], was)["status"] == "death" and period["in_force"] + period["deaths"] > 0
+        if (now := after.get(was["policy_id"], was))["status"] == "death"
+        and period["in_force"] + period["deaths"] > 0
+        and not scalar(was, old, opening).net.is_renewed_by(now)
     ]
     assert found["actual_deaths"] == sum(was["policy_count"] for was in died if scalar(was, old, closing).in_force)
 

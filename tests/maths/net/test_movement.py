@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 from pytest import approx
 
-from tests.books import BASES, METHODS, PLANS, random_book
+from tests.books import BASES, METHODS, PLANS, may_renew, random_book, renewal
 from tests.helpers import dataset, frame, run, sql, toml, write
 from tests.maths.contract.test_dates import BASIS, POLICY
 from tests.scalar import Policy
@@ -88,7 +88,7 @@ CASES = {
         {"cash_value": 200},
         {"net_premiums": 100, "tabular_cost": -10 * (1 - H), "floor_change": 10, "closing": 200},
     ),
-    "was never issued": ({}, {"issue_date": "2023-07-01"}, {"policy_change": -OPENING}),
+    "was never issued": ({}, {"issue_date": "2023-06-30"}, {"policy_change": -OPENING}),
 }
 
 
@@ -142,7 +142,9 @@ def a_year_later(book, rng):
             {"premium_term": 1},
             {"sex": "?"},
         ]
-        if rng.random() > 0.05:
+        if may_renew(policy, date(2024, 12, 31), date(2025, 12, 31)) and rng.random() < 0.85:
+            yield renewal(policy, rng)
+        elif rng.random() > 0.05:
             yield policy | rng.choice([{}] * 6 + changes)
 
 
@@ -163,7 +165,7 @@ def test_seeded_books_with_exits_alterations_and_a_change_of_basis(seed, tmp_pat
         for basis, interim in zip((old, new), interims, strict=True)
     ]
     out = two_runs(tmp_path, *books, *settings, dates=("2024-12-31", "2025-12-31"), shard_size=50, report=True)
-    movement = dataset(out, "movement").join(dataset(out, "policy_movement"), on="policy_id")
+    movement = dataset(out, "movement").join(dataset(out, "policy_movement"), on=["policy_id", "is_renewal"])
     assert (movement["unexplained"].abs() < 1e-9 * movement["latest_sum_assured"]).all()
     assert (movement.select(pl.sum_horizontal(MOVEMENT_LINES[:-1]) - pl.col("closing")).to_series().abs() < 1e-5).all()
     assert {"closing", "death", "surrender", "lapse", "maturity", "missing", "rejected"} <= set(movement["went_to"])
@@ -182,6 +184,30 @@ def test_seeded_books_with_exits_alterations_and_a_change_of_basis(seed, tmp_pat
         ]
         expected = (values[1] - values[0], values[2] - values[1])
         assert (row["basis_change"], row["policy_change"]) == approx(expected, abs=1e-9 * row["latest_sum_assured"])
+
+    seen = set()
+    for row in movement.remove(method="crvm").iter_rows(named=True):
+        was, method, mean = before[int(row["policy_id"][1:])], row["method"], interims[1] == "mean"
+        record = now.get(was["policy_id"], was)
+        if record["issue_date"] == was["issue_date"]:
+            continue
+        expired = Policy(was, new, PLANS.get(was["plan"]))
+        assert expired.is_renewed_by(record)
+        if row["is_renewal"]:
+            state = Policy(record, new, PLANS.get(was["plan"])).at(date(2025, 12, 31), method, mean)
+            stays = "closing" if state else "maturity"
+            path = "new_business", stays if record["status"] == "in_force" else record["status"]
+            expected = {"opening": 0, "closing": state["reserve"] if path[1] == "closing" else 0}
+        elif expired.dates()[-1] > date(2025, 12, 31):
+            path, expected = ("opening", "missing"), {"missing": -row["opening"]}
+        else:
+            path, expected = ("opening", "maturity"), expired.run_out(date(2024, 12, 31), method, mean)
+            expected["basis_change"] = held(was, new, method, interims[1]) - held(was, old, method, interims[0])
+        row["interest_less_cost"] = row["tabular_interest"] + row["tabular_cost"]
+        assert (row["came_from"], row["went_to"], row["policy_change"]) == (*path, 0)
+        assert {line: row[line] for line in expected} == approx(expected, abs=1e-9 * record["sum_assured"]), was
+        seen.add(path)
+    assert {("opening", "maturity"), ("new_business", "closing")} <= seen
 
 
 def test_previous_runs_that_are_refused(tmp_path):

@@ -36,6 +36,11 @@ def end_of_cover() -> pl.Expr:
     return months_after(_ISSUED, _MONTHS)
 
 
+def is_renewed(begins: pl.Expr) -> pl.Expr:
+    """Of an earlier record: the cover that its policy has now `begins` on or after the end of its own."""
+    return (begins >= end_of_cover()).fill_null(False)
+
+
 def policy_date(t: pl.Expr) -> pl.Expr:
     """Time t: the anniversary, or the end of cover where that cuts the last year short."""
     return months_after(_ISSUED, pl.min_horizontal(12 * t, _MONTHS))

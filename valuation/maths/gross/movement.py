@@ -107,7 +107,8 @@ def _on_old_discount(
 
 
 def _with_exits(rows: pl.DataFrame, policies: pl.DataFrame, period: Period) -> pl.DataFrame:
-    """Any exit but death before the end of cover counts as a lapse."""
+    """Any exit but death before the end of cover counts as a lapse. One from a renewal is none from the old cover."""
+    policies = policies.join(rows.filter("renewed"), on=_KEY, how="anti")
     now = policies.select(
         *_KEY, now=standing(period.closing), has_left=has_left(period.closing), is_dead=col("status") == "death"
     )
@@ -119,6 +120,7 @@ def _with_exits(rows: pl.DataFrame, policies: pl.DataFrame, period: Period) -> p
 
 def _lines(period: Period) -> dict[str, pl.Expr]:
     v, was, stays = col("value"), col("opening.gpv").is_not_null(), col("calculated").is_not_null()
+    # Renewed cover is gone too, and its V is 0 once it has expired.
     is_gone, is_new = was & col("now").is_null(), col("issued") > period.opening
     # A record that the old basis cannot value has its whole change as one of the policy.
     altered = pl.when(~stays).then(0.0).when("is_altered").then(pl.coalesce("altered", "reassumed")).otherwise(v)
@@ -167,7 +169,8 @@ def move_gross(
     """`closing` has the batch's `gpv` rows, and `models` are the previous run's and this one's."""
     staying = batch.where(standing(period.closing) == "in_force")
     before = _with_exits(_old_records(opening, models[0], period), batch.policies, period)
-    now = closing.select(*_KEY, "calculated", "reserve").join(
+    renewed, opening = opening.filter("renewed")["policy_id"], opening.filter(~col("renewed"))
+    now = closing.select(*_KEY, "calculated", "reserve", is_renewal=col("policy_id").is_in(renewed.implode())).join(
         staying.policies.select("policy_id", issued="issue_date"), on="policy_id"
     )
     for values in (
@@ -175,6 +178,10 @@ def move_gross(
         _on_old_discount(staying, opening, models, period),
     ):
         now = now.join(values, on="policy_id", how="left")
-    rows, lines = before.join(now, on=_KEY, how="full", coalesce=True, maintain_order="left_right"), _lines(period)
-    amounts = (lines[name].fill_null(0.0).alias(name) for name in GPV_MOVEMENT_LINES)
-    return Moved(rows.select("policy_id", *amounts, "currency"), _experience(before))
+    covers = before.with_columns(is_renewal=False).join(
+        now, on=[*_KEY, "is_renewal"], how="full", coalesce=True, maintain_order="left_right"
+    )
+    lines = _lines(period)
+    amounts = covers.select(*_KEY, *(lines[name].fill_null(0.0).alias(name) for name in GPV_MOVEMENT_LINES))
+    rows = amounts.group_by(_KEY, maintain_order=True).sum()  # a renewed policy's two covers share its row
+    return Moved(rows.select("policy_id", *GPV_MOVEMENT_LINES, "currency"), _experience(before))

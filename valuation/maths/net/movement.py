@@ -8,7 +8,7 @@ from polars import col
 
 from valuation.maths.contract.benefits import premium_kind
 from valuation.maths.contract.cover import refitted
-from valuation.maths.contract.dates import end_of_cover, has_left, standing
+from valuation.maths.contract.dates import end_of_cover, has_left, is_renewed, standing
 from valuation.maths.contract.lives import STATUS
 from valuation.maths.model import Model
 from valuation.maths.net.batches import Batch, valued
@@ -56,6 +56,12 @@ def empty_opening(methods: list[str]) -> pl.DataFrame:
     opening = pl.DataFrame(schema={name: RECORD[name] for name in OPENING_RECORD} | {"rejected": pl.Boolean()})
     reserves = pl.DataFrame(schema=DATASETS["reserves"])
     return pl.concat([opening, *(held_columns(reserves, name, "opening") for name in methods)], how="diagonal")
+
+
+def with_renewals(opening: pl.DataFrame, policies: pl.DataFrame) -> pl.DataFrame:
+    """Set `renewed` on the opening records whose policy now has later cover. The two covers then go separate ways."""
+    now = policies.select(*_KEY, begins="issue_date", basis_now="basis")
+    return opening.join(now, on=_KEY, how="left", maintain_order="left").with_columns(renewed=is_renewed(col("begins")))
 
 
 def _paths(policies: pl.DataFrame, period: Period) -> pl.DataFrame:
@@ -130,7 +136,7 @@ def _lines(method: str) -> dict[str, pl.Expr]:
 
 def _rows(policies: pl.DataFrame, method: str, lines: dict[str, pl.Expr]) -> pl.DataFrame:
     amounts = (lines.get(name, pl.lit(0.0)).fill_null(0.0).alias(name) for name in MOVEMENT_LINES)
-    rows = policies.select("policy_id", pl.lit(method).alias("method"), *amounts, "currency")
+    rows = policies.select("policy_id", pl.lit(method).alias("method"), *amounts, "currency", "is_renewal")
     # Added in one fixed order: `sum_horizontal` groups its terms by the number of threads.
     return rows.with_columns(unexplained=col("closing") - sum(map(col, MOVEMENT_LINES[:-2])))
 
@@ -147,9 +153,39 @@ def _rolled(batch: Batch, period: Period, interim: str) -> list[pl.DataFrame]:
     ]
 
 
-def _gone(policies: pl.DataFrame, method: str) -> pl.DataFrame:
+def _ended(opening: pl.DataFrame, period: Period) -> pl.DataFrame:
+    """The opening records that no record carries on. Cover that was renewed ahead of its end is missing until then."""
+    has_expired = col("renewed") & (end_of_cover() <= period.closing)
+    went_to = pl.when(has_expired).then(pl.lit("maturity")).when("rejected").then(pl.lit("rejected"))
+    return opening.filter(col("renewed") | col("begins").is_null()).with_columns(
+        came_from=pl.lit("opening"),
+        went_to=went_to.otherwise(pl.lit("missing")),
+        opening_sum_assured="sum_assured",
+        opening_policy_count="policy_count",
+        is_renewal=False,
+    )
+
+
+def _expiring(ended: pl.DataFrame, model: Model, period: Period) -> pl.DataFrame:
+    """The paths of renewed cover to its end, where today's basis can value it. It keeps its basis, if that remains."""
+    old, methods = ended.filter(went_to="maturity"), model.settings.net_methods
+    if old.is_empty() or not methods:
+        return old.clear()
+    remains = col("opening.basis").is_in([basis.name for basis in model.settings.basis])
+    old = old.with_columns(basis=pl.when(remains).then("opening.basis").otherwise("basis_now"))
+    blank = (name for each in methods for name in (f"closing.{each}", f"closing.{each}.unfloored", f"rebased.{each}"))
+    return refitted(old, model, method_checks(model.settings)).with_columns(
+        *(pl.lit(None, pl.Float64).alias(name) for name in blank),
+        until=end_of_cover().clip(period.opening, period.closing),
+        altered=False,
+    )
+
+
+def _released_at_opening(policies: pl.DataFrame, method: str) -> pl.DataFrame:
+    """The lines of records that cannot be rolled forward."""
     opening = col(f"opening.{method}")
-    lines = {name: pl.when(col("went_to") == name).then(0.0 - opening) for name in ("missing", "rejected")}
+    ways = {"missing": "missing", "rejected": "rejected", "released_maturity": "maturity"}
+    lines = {line: pl.when(col("went_to") == way).then(0.0 - opening) for line, way in ways.items()}
     return _rows(policies, method, {"opening": opening, **lines})
 
 
@@ -158,10 +194,13 @@ def movement_rows(
 ) -> dict[str, pl.DataFrame]:
     """The `movement` and `policy_movement` rows.
 
-    `opening` has the policies in force at the opening date: `OPENING_RECORD`, their `held_columns`, and whether
-    their row is now `rejected`.
+    `opening` has the policies in force at the opening date: `OPENING_RECORD`, their `held_columns`, whether their
+    row is now `rejected`, and the columns of `with_renewals`. A renewed policy has rows for its old cover, and rows
+    marked `is_renewal` for its new.
     """
     policies, methods = batch.policies, model.settings.net_methods
+    ended, renewed = _ended(opening, period), opening.filter("renewed")["policy_id"]
+    opening = opening.filter(~col("renewed"))
     before = opening.select(
         *_KEY,
         col("^opening\\..*$"),
@@ -174,31 +213,30 @@ def movement_rows(
             before, on=_KEY, how="left", maintain_order="left"
         ),
         period,
-    )
+    ).with_columns(is_renewal=col("policy_id").is_in(renewed.implode()))
     for extra in (
         _rebased(paths, opening, model, period),
         *(held_columns(reserves, name, "closing") for name in methods),
     ):
         paths = paths.join(extra, on="policy_id", how="left", maintain_order="left")
-    gone = opening.join(policies, on=_KEY, how="anti", maintain_order="left").with_columns(
-        came_from=pl.lit("opening"),
-        went_to=pl.when("rejected").then(pl.lit("rejected")).otherwise(pl.lit("missing")),
-        opening_sum_assured="sum_assured",
-        opening_policy_count="policy_count",
-    )
+    expiring = _expiring(ended, model, period)
+    gone = ended.join(expiring, on=_KEY, how="anti", maintain_order="left")
     rows = [pl.DataFrame(schema=DATASETS["movement"])]
     is_valued = col("paid_up") == (col("status") == "paid_up")  # the batch has the cell that it was in
-    for each in (Batch(paths.filter(is_valued), batch.factors), *valued(paths.filter(~is_valued), model)):
+    in_other_cells = (*valued(paths.filter(~is_valued), model), *valued(expiring, model))
+    for each in (Batch(paths.filter(is_valued), batch.factors), *in_other_cells):
         rows += _rolled(each, period, model.settings.interim)
     kinds = opening.select(*_KEY, "plan", "product", premium_kind=premium_kind())
     counts = (
-        frame.drop("plan", "product")
-        .join(kinds, on=_KEY, how="left", maintain_order="left")
-        .with_columns(latest_sum_assured="sum_assured", latest_policy_count="policy_count")
-        .select(list(DATASETS["policy_movement"]))
-        for frame in (paths, gone)
+        frame.with_columns(latest_sum_assured="sum_assured", latest_policy_count="policy_count").select(
+            list(DATASETS["policy_movement"])
+        )
+        for frame in (
+            paths.drop("plan", "product").join(kinds, on=_KEY, how="left", maintain_order="left"),
+            ended.with_columns(premium_kind=premium_kind()),
+        )
     )
     return {
-        "movement": pl.concat([*rows, *(_gone(gone, method) for method in methods)]),
+        "movement": pl.concat([*rows, *(_released_at_opening(gone, method) for method in methods)]),
         "policy_movement": pl.concat(counts),
     }
