@@ -162,7 +162,7 @@ def test_an_excluded_row_is_neither_checked_nor_a_twin():
     records = frame({}, {"policy_id": "P1", "product": "Unit Link", "term": None, "sex": "?", "sum_assured": 70})
     result = value(records, plans={"unit link": {"exclude": "valued elsewhere"}})
     assert (result.policies.height, problems(result.rejects)) == (1, [])
-    assert result.excluded.select("plan", "reason", "sum_assured").row(0) == ("Unit Link", "valued elsewhere", 70)
+    assert result.excluded.select("plan", "reason", "sum_assured").row(0) == ("unit link", "valued elsewhere", 70)
 
 
 def test_each_file_has_its_own_settings_over_the_books(read, tmp_path):
