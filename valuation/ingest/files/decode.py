@@ -2,6 +2,7 @@
 
 import codecs
 import gzip
+import re
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
@@ -25,7 +26,7 @@ _MARKS = (
 )
 
 
-def _evident_encoding(start: bytes) -> str | None:
+def evident_encoding(start: bytes) -> str | None:
     """The encoding that a byte-order mark declares, or that the zero bytes of UTF-16 give away."""
     for mark, encoding in _MARKS:
         if start.startswith(mark):
@@ -35,6 +36,17 @@ def _evident_encoding(start: bytes) -> str | None:
         if zeros.count(0) > 0.8 * len(zeros) and letters.count(0) < 0.1 * len(letters):
             return encoding
     return None
+
+
+def declared_encoding(start: str) -> str | None:
+    """The encoding that an XML declaration names, unless it is unknown, ASCII or a form of Unicode."""
+    declared = re.match(r"""\s*<\?xml[^>]*\sencoding\s*=\s*["']([\w.-]+)""", start)
+    try:
+        encoding = codecs.lookup(declared[1]).name if declared else "ascii"
+        is_ascii_based = b"<?xml".decode(encoding) == "<?xml"
+    except (LookupError, UnicodeError):
+        return None
+    return encoding if is_ascii_based and not encoding.startswith(("ascii", "utf")) else None
 
 
 def _without_lone_returns(data: bytes) -> bytes:
@@ -85,7 +97,7 @@ class Decoder:
         wide = None
         for number, data in enumerate(self._raw(size)):
             if number == 0:
-                self.encoding = _evident_encoding(data) or self.encoding
+                self.encoding = evident_encoding(data) or self.encoding
                 data = data.removeprefix(codecs.BOM_UTF8)
                 if self._is_wide():
                     wide = codecs.getincrementaldecoder(str(self.encoding))()

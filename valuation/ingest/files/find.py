@@ -1,5 +1,6 @@
 """Finding the files of a book, and opening each by what it holds rather than by its extension."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
@@ -30,6 +31,9 @@ EXTRACTS = {
     ".pq",
 }
 NOT_DATA = {".toml", ".md", ".png", ".jpg", ".ini", ".log"}
+_BARE_XLS = re.compile(
+    rb"\x09[\x00\x02\x04\x08][\x04\x06\x08\x10]\x00"
+)  # xls records with no compound file around them
 
 
 def _in_folder(folder: Path, tables: Sequence[Path]) -> tuple[list[Path], list[Path]]:
@@ -86,7 +90,7 @@ def open_grids(path: Path, name: str, encoding: str | None, fit: Fit, ceiling: F
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
     if start in (b"PAR1", b"PARE"):
         return [read_parquet(path, name)]
-    if start in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
+    if start in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0") or _BARE_XLS.fullmatch(start):
         from valuation.ingest.files.workbooks.open import read_sheets  # a CSV run does not load these readers
 
         return read_sheets(path, name, zipped=start.startswith(b"PK"))

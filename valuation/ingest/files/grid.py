@@ -10,7 +10,8 @@ from valuation.errors import InputError
 
 HEAD_ROWS = 200  # the header must be among these
 MOST_COLUMNS = 2_000
-MOST_UNPACKING = 200  # times its packed size, once a file has unpacked to 64 MiB
+MOST_UNPACKING = 200  # times its packed size, once a file has unpacked to more than ALWAYS_UNPACKED
+ALWAYS_UNPACKED = 64 << 20
 
 # An invisible mark after a number that the file stores as a number, so that no reader takes 1.234 for 1,234.
 TYPED = "\u2064"
@@ -44,7 +45,9 @@ Fit = Callable[[list[Row]], int]
 class Grid(Protocol):
     name: str
     sheet: str | None
-    head: list[Row]
+
+    @property
+    def head(self) -> list[Row]: ...
 
     def describe(self) -> str: ...
 
@@ -62,7 +65,7 @@ def limit_columns(name: str, count: int) -> None:
 
 
 def limit_unpacking(name: str, packed: int, unpacked: int, most: int) -> None:
-    if unpacked > most or unpacked > max(64 << 20, MOST_UNPACKING * packed):
+    if unpacked > most or unpacked > max(ALWAYS_UNPACKED, MOST_UNPACKING * packed):
         limits = f"{most >> 30} GiB, or {MOST_UNPACKING} times its packed size"
         raise InputError(f"{name} unpacks to more than the limit of {limits}. Give the policies as a plain CSV.")
 

@@ -3,8 +3,8 @@
 import re
 
 from valuation.errors import InputError
-from valuation.ingest.files.decode import Decoder
-from valuation.ingest.files.sheet import Sheet
+from valuation.ingest.files.decode import Decoder, declared_encoding
+from valuation.ingest.files.sheet import Sheet, SizeLimit
 
 _TAGS = "html|head|body|meta|link|title|style|script|table|div|span|form|center|font|p|br|b|h[1-6]|(?:ss:)?workbook"
 _MARKUP = re.compile(rf"\s*<(?:\?xml|\?mso|!doctype|!--|(?:{_TAGS})[\s/>])", re.IGNORECASE)
@@ -23,6 +23,11 @@ def read_markup(decoder: Decoder, name: str) -> list[Sheet] | None:
     from valuation.ingest.files.workbooks.xml_2003 import read_xml_2003
 
     text = decoder.whole()
+    if decoder.guessed and (declared := declared_encoding(start)) not in (None, "cp1252", "iso8859-1"):
+        decoder = Decoder(decoder.path, name, declared)
+        text = decoder.whole()
+    limit = SizeLimit(name, decoder.path.stat().st_size)
+    limit.check_tags(text.count("<"))
     if re.search(r"<(?:\w+:)?Workbook\s[^>]*office:spreadsheet", start):
-        return read_xml_2003(text, name)
-    return [read_web_page(text, name, f"web page, {decoder.describe()}")]
+        return read_xml_2003(text, name, limit)
+    return limit.checked([read_web_page(text, name, f"web page, {decoder.describe()}")])

@@ -1,17 +1,31 @@
 """A sheet as a grid. Only its filled cells are held, so a stray far one costs nothing."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import polars as pl
 from polars import col
 
 from valuation.errors import InputError
-from valuation.ingest.files.grid import HEAD_ROWS, UNCALCULATED, Block, Row, limit_columns
+from valuation.ingest.files.grid import (
+    ALWAYS_UNPACKED,
+    HEAD_ROWS,
+    MOST_UNPACKING,
+    UNCALCULATED,
+    Block,
+    Grid,
+    Row,
+    limit_columns,
+)
 
 MOST_CELLS = 100_000_000
+MOST_TABLE_CELLS = 5_000_000  # an assumption table is read cell by cell, empty ones too
 CELLS_AT_A_TIME = 4_000_000
 MOST_BLANK_ROWS = 10_000  # with more than these, blank rows are not even counted
+MOST_TAGS = 1_000_000  # in one row, or in the whole of a file that has more than TAGS_PER_BYTE
+TAGS_PER_BYTE = 10
+CELL_BYTES, SHEET_BYTES = 32, 64 << 10  # what each counts for in a workbook's size, besides its text
 # `line` is from 1 and `position` from 0. `format` is the number format of a cell that holds a number and is no date.
 CELLS = pl.Schema({"line": pl.Int64, "position": pl.Int32, "text": pl.String, "format": pl.String})
 
@@ -53,38 +67,95 @@ class Sheet:
     merges: Sequence[Merge] = ()
     from_1904: bool = False  # whether its serials count days from 1904
     kind: str = "workbook"
-    head: list[Row] = field(init=False)
+    is_table: bool = False  # whether it is read as an assumption table
 
     def __post_init__(self) -> None:
         self.cells = self.cells.filter(col("text") != "")
         self.height, self.width = self.cells.select(col("line").max(), col("position").max() + 1).fill_null(0).row(0)
         limit_reach(self.name, self.height, self.width)
+
+    @cached_property
+    def head(self) -> list[Row]:
         lines = pl.int_range(1, min(self.height, HEAD_ROWS) + 1, eager=True)
         rows = _spread(self.cells, lines, self.width).fill_null("").iter_rows() if self.height else ()
-        self.head = [Row(line, line, list(row)) for line, row in enumerate(rows, start=1)]
+        return [Row(line, line, list(row)) for line, row in enumerate(rows, start=1)]
 
     def describe(self) -> str:
         parts = [self.kind, self.sheet and f"sheet '{self.sheet}'", self.from_1904 and "dates from 1904"]
         return ", ".join(part for part in parts if part)
+
+    def _merged(self, cells: pl.DataFrame) -> pl.DataFrame:
+        """Those of these cells that head a merge, each with the `last` line that it covers."""
+        merges = pl.DataFrame(self.merges, {"position": pl.Int32, "line": pl.Int64, "last": pl.Int64}, orient="row")
+        merges = merges.with_columns(col("last").clip(upper_bound=self.height)).filter(col("last") > col("line"))
+        return cells.join(merges, on=["line", "position"])
+
+    def size(self) -> int:
+        """Roughly its bytes in memory, with every merge filled in."""
+        cell = col("text").str.len_bytes().cast(pl.Int64) + CELL_BYTES
+        copies = self._merged(self.cells).select((cell * (col("last") - col("line"))).sum()) if self.merges else None
+        filled = self.cells.select(cell.sum()).item() + (0 if copies is None else copies.item())
+        return int(SHEET_BYTES + 8 * min(self.height, HEAD_ROWS) * self.width + filled)
 
     def below(self, header: Row) -> pl.DataFrame:
         """The cells below the header. A merge's value, which is stored in its top cell alone, is in each of them."""
         cells = self.cells.filter(col("line") > header.end)
         if not self.merges:
             return cells
-        merges = pl.DataFrame(self.merges, {"position": pl.Int32, "line": pl.Int64, "last": pl.Int64}, orient="row")
-        lower = pl.int_ranges(col("line") + 1, col("last").clip(upper_bound=self.height) + 1)
-        copies = cells.join(merges, on=["line", "position"]).with_columns(line=lower).explode("line")
-        copies = copies.drop_nulls("line").drop("last")
+        lower = pl.int_ranges(col("line") + 1, col("last") + 1)
+        copies = self._merged(cells).sort("line").with_columns(line=lower).explode("line").drop("last")
+        copies = copies.unique(["line", "position"], keep="first", maintain_order=True)  # where merges overlap
         return pl.concat([cells.join(copies, on=["line", "position"], how="anti"), copies])
 
     def body(self, header: Row, wanted: Sequence[int], others: Sequence[int] = ()) -> Iterator[Block]:
         cells = self.below(header)
-        lines = cells["line"].unique().sort()
-        if self.height - len(lines) <= MOST_BLANK_ROWS:
+        lines, width = cells["line"].unique().sort(), max(self.width, 16)  # a narrow row costs as much as 16 cells
+        is_large_table = self.is_table and self.height * width > MOST_TABLE_CELLS
+        if is_large_table and len(lines) * width > MOST_TABLE_CELLS:
+            raise InputError(
+                f"{self.name} reaches cell {cell_name(self.height, self.width - 1)}, which is too far for a table. "
+                "Copy the table alone to a new workbook."
+            )
+        if self.height - len(lines) <= MOST_BLANK_ROWS and not is_large_table:
             lines = pl.int_range(header.end + 1, self.height + 1, eager=True)
         has_formulas = bool((cells["text"] == UNCALCULATED).any())
-        step = CELLS_AT_A_TIME // max(self.width, 16)
+        step = CELLS_AT_A_TIME // width
         for start in range(0, len(lines), step):
             some = lines.slice(start, step)
             yield Block(_spread(cells, some, self.width).with_columns(line=some), has_uncalculated=has_formulas)
+
+
+def as_table(grid: Grid) -> Grid:
+    return replace(grid, is_table=True) if isinstance(grid, Sheet) else grid
+
+
+class SizeLimit:
+    """Repeats, merges and compression let a small file stand for more cells than memory holds. This refuses it."""
+
+    def __init__(self, name: str, file_bytes: int) -> None:
+        self.name = name
+        self.most_bytes = max(ALWAYS_UNPACKED, MOST_UNPACKING * file_bytes)
+        self.most_tags = max(MOST_TAGS, TAGS_PER_BYTE * file_bytes)
+
+    def refusal(self) -> InputError:
+        return InputError(
+            f"{self.name} has too many repeated, merged or empty cells to read. Copy the data alone to a new workbook, "
+            "or save it as CSV."
+        )
+
+    def check_bytes(self, size: int) -> None:
+        if size > self.most_bytes:
+            raise self.refusal()
+
+    def check_tags(self, count: int) -> None:
+        if count > self.most_tags:
+            raise self.refusal()
+
+    def checked(self, sheets: Iterable[Sheet]) -> list[Sheet]:
+        """All the sheets. Reading stops at the one that passes the limit."""
+        kept, size = [], 0
+        for sheet in sheets:
+            size += sheet.size()
+            self.check_bytes(size)
+            kept.append(sheet)
+        return kept

@@ -52,7 +52,7 @@ class _Page(HTMLParser):
         self.position = self.next
         self.next += min(_span(attributes, "colspan"), MOST_COLUMNS)
         if down := _span(attributes, "rowspan") - 1:
-            self.taken |= dict.fromkeys(range(self.position, self.next), self.row + down)
+            self.taken |= dict.fromkeys(range(self.position, min(self.next, MOST_COLUMNS)), self.row + down)
             self.merges.append((self.position, self.row, self.row + down))
 
     def _end_table(self) -> None:

@@ -18,6 +18,7 @@ from valuation.ingest.assumptions.mortality.export import is_export
 from valuation.ingest.assumptions.mortality.rates import Rates
 from valuation.ingest.files.find import open_grids
 from valuation.ingest.files.grid import MOST_COLUMNS, Fit, Grid, Row
+from valuation.ingest.files.sheet import as_table
 from valuation.ingest.vocabulary.spellings import plain
 
 MOST_LISTED = 12
@@ -36,7 +37,7 @@ def open_sheets(path: Path, choice: Choice, fit: Fit) -> Sequence[Grid]:
     grids = open_grids(path, path.name, None, fit)
     if not any(grid.sheet for grid in grids):
         choice.refuse("sheet", because="is no workbook")
-    chosen = [grid for grid in grids if not choice.sheet or same_name(grid.sheet or "", choice.sheet)]
+    chosen = [as_table(grid) for grid in grids if not choice.sheet or same_name(grid.sheet or "", choice.sheet)]
     if choice.sheet and not chosen:
         raise InputError(f"{path.name} has no sheet '{choice.sheet}'. Choose from: {listed(g.sheet for g in grids)}.")
     return [grid if is_export(grid.head) else with_signs(grid) for grid in chosen]

@@ -1,15 +1,14 @@
 """ods, the workbook of LibreOffice."""
 
 from collections.abc import Iterator
-from xml.etree.ElementTree import Element, iterparse
+from xml.etree.ElementTree import Element
 from zipfile import ZipFile
 
-from defusedxml import ElementTree
-
 from valuation.ingest.files.grid import MOST_COLUMNS, UNCALCULATED
-from valuation.ingest.files.sheet import Sheet, limit_reach
+from valuation.ingest.files.sheet import CELL_BYTES, Sheet, SizeLimit, limit_reach
 from valuation.ingest.files.workbooks.ods_formats import attributes, formats_in, local
 from valuation.ingest.files.workbooks.stored import ERROR, Stored, as_cells, collect
+from valuation.ingest.files.workbooks.xml_text import Events, parse_events, parse_part, part_text, with_controls
 
 _OFFICE, _TABLE, _TEXT = (
     f"{{urn:oasis:names:tc:opendocument:xmlns:{name}:1.0}}" for name in ("office", "table", "text")
@@ -18,15 +17,19 @@ _OWN_TYPE = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1
 _STYLES = (f"{_OFFICE}styles", f"{_OFFICE}automatic-styles")
 _REPEATS, _DEFAULT_STYLE = f"{_TABLE}number-columns-repeated", f"{_TABLE}default-cell-style-name"
 _NUMBER, _TYPE, _STYLE, _FORMULA = f"{_OFFICE}value", f"{_OFFICE}value-type", f"{_TABLE}style-name", f"{_TABLE}formula"
-_ROW, _COLUMN = f"{_TABLE}table-row", f"{_TABLE}table-column"
+_SHEET, _ROW, _COLUMN = f"{_TABLE}table", f"{_TABLE}table-row", f"{_TABLE}table-column"
+_SPACES = f"{_TEXT}s"
 _ERRORS = ("#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!", "Err:")
-Events = Iterator[tuple[str, Element]]
+
+
+def _space_count(element: Element) -> int:
+    return min(max(int(element.get(f"{_TEXT}c", 1)), 0), 1000)
 
 
 def _written(element: Element) -> str:
     if not len(element) and element.text:
         return element.text
-    spaces = {"s": " " * min(int(element.get(f"{_TEXT}c", 1)), 1000), "tab": "\t", "line-break": "\n"}
+    spaces = {"s": " " * _space_count(element), "tab": "\t", "line-break": "\n"}
     inner = "".join(_written(part) + (part.tail or "") for part in element)
     return spaces.get(local(element.tag), element.text or "") + inner
 
@@ -38,7 +41,7 @@ def _text(cell: Element) -> str:
     shown = "\n".join(_written(part) for part in cell if part.tag == f"{_TEXT}p")
     if cell.get(_FORMULA) and not len(cell) and not cell.get(_TYPE):
         return UNCALCULATED
-    return cell.get(f"{_OFFICE}string-value") or shown
+    return with_controls(cell.get(f"{_OFFICE}string-value") or shown)
 
 
 def _is_error(cell: Element) -> bool:
@@ -58,46 +61,77 @@ def _format(cell: Element, default: str, formats: dict[str, str]) -> str | None:
     return "0%" if cell.get(_TYPE) == "percentage" and "%" not in (code or "") else code
 
 
-def _row(row: Element, line: int, defaults: list[str], formats: dict[str, str], name: str) -> Iterator[Stored]:
-    position, lines = 0, range(line, line + int(row.get(f"{_TABLE}number-rows-repeated", 1)))
-    for cell in row:
-        positions = range(position, position := position + int(cell.get(_REPEATS, 1)))
-        text, number = _value(cell)
-        if text == "":
-            continue
-        limit_reach(name, lines[-1], position)
-        for at in positions:
-            code = None if text else _format(cell, row.get(_DEFAULT_STYLE) or "".join(defaults[at : at + 1]), formats)
-            for each in lines:
-                yield each, at, text, code, number
+def _repeats(element: Element, attribute: str) -> int:
+    count = int(element.get(attribute, 1))
+    if count < 0:
+        raise ValueError("a negative number of repeats")
+    return count
 
 
-def _cells(events: Events, table: Element, formats: dict[str, str], name: str) -> Iterator[Stored]:
-    line = 1
-    defaults: list[str] = []  # each column's style
-    for event, element in events:
-        if element is table:
-            return
-        if element.tag == _COLUMN and event == "end":
-            defaults += [element.get(_DEFAULT_STYLE, "")] * min(int(element.get(_REPEATS, 1)), MOST_COLUMNS)
-        elif element.tag == _ROW and event == "end":
-            yield from _row(element, line, defaults, formats, name)
-            line += int(element.get(f"{_TABLE}number-rows-repeated", 1))
-            element.clear()
+def _skip(events: Events, element: Element) -> None:
+    """Pass over all that lies within an element which has just started."""
+    next(each for _, each in events if each is element)
 
 
-def read_ods(archive: ZipFile, name: str) -> Iterator[Sheet]:
-    common = ElementTree.fromstring(archive.read("styles.xml") if "styles.xml" in archive.namelist() else "<none/>")
+class _SheetReader:
+    def __init__(self, name: str, limit: SizeLimit) -> None:
+        self.name, self.limit = name, limit
+        self.size = 0  # of the sheet so far, counted before any repeat is made
+
+    def _count(self, size: int) -> None:
+        self.size += size
+        self.limit.check_bytes(self.size)
+
+    def _row(self, row: Element, lines: range, defaults: list[str], formats: dict[str, str]) -> Iterator[Stored]:
+        position = 0
+        for cell in row:
+            positions = range(position, position := position + _repeats(cell, _REPEATS))
+            text, number = _value(cell)
+            if text == "" or not lines:
+                continue
+            limit_reach(self.name, lines[-1], position)
+            self._count(len(lines) * len(positions) * (CELL_BYTES + len(text or "")))
+            for at in positions:
+                default = row.get(_DEFAULT_STYLE) or "".join(defaults[at : at + 1])
+                code = None if text else _format(cell, default, formats)
+                for each in lines:
+                    yield each, at, text, code, number
+
+    def cells(self, events: Events, formats: dict[str, str]) -> Iterator[Stored]:
+        """The cells of the sheet that has just started."""
+        line = 1
+        defaults: list[str] = []  # each column's style
+        for event, element in events:
+            if event == "start":
+                if element.tag == _SHEET:  # a table in a drawing or an embedded object
+                    _skip(events, element)
+            elif element.tag == _SHEET:
+                return
+            elif element.tag == _SPACES:
+                self._count(_space_count(element))
+            elif element.tag == _COLUMN:
+                count = min(_repeats(element, _REPEATS), MOST_COLUMNS - len(defaults))
+                defaults += [element.get(_DEFAULT_STYLE, "")] * count
+                element.clear()
+            elif element.tag == _ROW:
+                lines = range(line, line := line + _repeats(element, f"{_TABLE}number-rows-repeated"))
+                yield from self._row(element, lines, defaults, formats)
+                element.clear()
+
+
+def read_ods(archive: ZipFile, name: str, limit: SizeLimit) -> Iterator[Sheet]:
+    common = parse_part(archive, "styles.xml" if "styles.xml" in archive.namelist() else None)
     groups, from_1904 = [group for group in common if group.tag in _STYLES], False
     with archive.open("content.xml") as content:
-        next(ElementTree.iterparse(content, ("start",)))  # refuses entities, so that the quicker parser is safe
-        content.seek(0)
-        events = iterparse(content, ("start", "end"))
+        events = parse_events(part_text(content), "start", "end")
         for event, element in events:
             if event == "end" and element.tag in _STYLES:
                 groups.append(element)
             elif element.tag == f"{_TABLE}null-date":
                 from_1904 = attributes(element).get("date-value", "").startswith("1904")
-            elif element.tag == f"{_TABLE}table" and (sheet := element.get(f"{_TABLE}name")):
-                stored = collect(_cells(events, element, formats_in(groups), name))
-                yield Sheet(name, sheet, as_cells(stored, from_1904), from_1904=from_1904)
+            elif element.tag == f"{_TABLE}dde-links":  # copies of other files' cells
+                _skip(events, element)
+            elif element.tag == _SHEET:
+                title = with_controls(element.get(f"{_TABLE}name") or "Sheet")
+                stored = collect(_SheetReader(name, limit).cells(events, formats_in(groups)))
+                yield Sheet(name, title, as_cells(stored, from_1904), from_1904=from_1904)

@@ -1,7 +1,7 @@
 """From the values that a workbook stores to text cells."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 from itertools import islice
 from struct import pack, unpack
@@ -20,12 +20,42 @@ _NUMBER = col("number")
 _LAST_SERIAL = 2_958_465  # 31 December 9999
 
 
+class RowTooLong(Exception):
+    """A row has far more cells than any spreadsheet program writes."""
+
+
+def last_records(blocks: Iterable[pl.DataFrame], is_filled: pl.Expr) -> pl.DataFrame:
+    """The filled cells of a sheet. Where a cell is written twice the last record wins, even if it is blank."""
+    address = col("line") * 2**31 + col("position")
+    frames, furthest, is_ordered = [], -1, True
+    for block in blocks:
+        if block.select(((col("line") < 1) | (col("position") < 0)).any()).item():
+            raise ValueError("a cell lies outside the sheet")
+        goes_back = block.select(address <= address.cum_max().shift(fill_value=-1).clip(furthest)).to_series()
+        furthest = max(furthest, block.select(address.max()).item() or -1)
+        is_ordered &= not goes_back.any()
+        frames.append(block.filter(is_filled | goes_back))  # any other blank has nothing to overwrite
+    cells = pl.concat(frames)
+    return cells if is_ordered else cells.filter(address.is_last_distinct() & is_filled)
+
+
+def _texts(texts: Sequence[str | None]) -> pl.Series:
+    """Each distinct text is held once, however many cells share it."""
+    places: dict[str | None, int] = {}
+    chosen = [places.setdefault(text, len(places)) for text in texts]
+    return pl.Series(list(places), dtype=pl.String).gather(chosen)
+
+
+def _blocks(cells: Iterator[Stored]) -> Iterator[pl.DataFrame]:
+    yield pl.DataFrame(schema=STORED)
+    while some := list(islice(cells, 100_000)):
+        lines, positions, texts, codes, numbers = zip(*some, strict=True)
+        columns = (lines, positions, _texts(texts), _texts(codes), numbers)
+        yield pl.DataFrame(dict(zip(STORED, columns, strict=True)), STORED)
+
+
 def collect(cells: Iterable[Stored]) -> pl.DataFrame:
-    rest: Iterator[Stored] = iter(cells)
-    frames = [pl.DataFrame(schema=STORED)]
-    while some := list(islice(rest, 100_000)):
-        frames.append(pl.DataFrame(dict(zip(STORED, zip(*some, strict=True), strict=True)), STORED))
-    return pl.concat(frames)
+    return last_records(_blocks(iter(cells)), col("text").is_not_null() | _NUMBER.is_not_null())
 
 
 def unescaped(text: str) -> str:

@@ -6,13 +6,14 @@ from struct import pack, unpack_from
 from valuation.ingest.files.number_formats import BUILT_IN
 from valuation.ingest.files.sheet import Sheet
 from valuation.ingest.files.workbooks.package import Package
-from valuation.ingest.files.workbooks.stored import ERROR, Stored, as_cells, collect, unpacked
+from valuation.ingest.files.workbooks.stored import ERROR, RowTooLong, Stored, as_cells, collect, unpacked
 
 _PROPERTIES, _SHEET = 153, 156
 _FORMAT, _STYLE, _CELL_STYLES = 44, 47, 617
 _ROW, _SHARED_STRING, _END_OF_CELLS = 0, 19, 146
 _PACKED, _SHARED = 2, 7
 _TRUTHS, _REALS, _TEXTS = (4, 10), (5, 9), (6, 8)  # a constant's kind, and a formula's
+_MOST_IN_ROW = 100_000  # records; Excel has 16,384 columns
 _SHORT = range(12, 19)  # the kinds 1 to 7, for a cell in the next column
 
 
@@ -62,25 +63,26 @@ def _value(kind: int, record: bytes, shared: list[str]) -> tuple[str | None, flo
 
 
 def _cells(data: bytes, shared: list[str], formats: dict[int, str | None]) -> Iterator[Stored]:
-    line, position = 0, -1
+    line, position, in_row = 0, -1, 0
     for kind, record in _records(data):
         if kind in _SHORT:
             kind, record = kind - 11, pack("<I", position + 1) + record
         if kind == _ROW:
-            line, position = unpack_from("<I", record)[0] + 1, -1
+            line, position, in_row = unpack_from("<I", record)[0] + 1, -1, 0
         elif kind < _SHORT.start:
             position, style = unpack_from("<II", record)
-            if kind >= _PACKED:
-                text, number = _value(kind, record, shared)
-                yield line, position, text, formats.get(style & 0xFFFFFF), number
+            if (in_row := in_row + 1) > _MOST_IN_ROW:
+                raise RowTooLong
+            text, number = _value(kind, record, shared) if kind >= _PACKED else (None, None)
+            yield line, position, text, formats.get(style & 0xFFFFFF), number
         elif kind == _END_OF_CELLS:
             return
-    if line:
+    if line or not data:
         raise EOFError
 
 
 def read_xlsb(package: Package, name: str) -> Iterator[Sheet]:
-    book = list(_records(package.read(package.main)))
+    book = [(kind, record) for kind, record in _records(package.read(package.main)) if kind in (_PROPERTIES, _SHEET)]
     from_1904 = any(record[0] & 1 for kind, record in book if kind == _PROPERTIES)
     strings = _records(package.read(package.shared("sharedStrings")))
     shared = [_text(record, 1) for kind, record in strings if kind == _SHARED_STRING]

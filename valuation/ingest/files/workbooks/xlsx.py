@@ -2,28 +2,30 @@
 
 import re
 from collections.abc import Iterator
+from typing import IO
 from xml.etree.ElementTree import Element
 
 import polars as pl
-from defusedxml import ElementTree
 from polars import col
 
 from valuation.ingest.files.grid import UNCALCULATED
 from valuation.ingest.files.number_formats import BUILT_IN
 from valuation.ingest.files.sheet import Merge, Sheet
 from valuation.ingest.files.workbooks.package import Package
-from valuation.ingest.files.workbooks.stored import ERROR, as_cells
+from valuation.ingest.files.workbooks.stored import ERROR, as_cells, last_records
 from valuation.ingest.files.workbooks.xlsx_cells import blocks, cells_of, column_number, elements, strings
+from valuation.ingest.files.workbooks.xml_text import parse_part, with_controls
 from valuation.threads import ahead
 
 _MERGE = re.compile(r"""<mergeCell\s+ref=["']([A-Z]+)(\d+):[A-Z]+(\d+)""")
+_END_OF_SHEET = re.compile(r"</sheetData>|<sheetData\s*/>|</[\w:]*sheet>|<[\w:]*sheet\b[^<>]*/>")
 _KIND, _VALUE = col("kind"), col("value")
 
 
 def _formats(package: Package) -> dict[int, str]:
     """The number format of each style that has one."""
-    styles = ElementTree.fromstring(package.read(package.shared("styles")) or "<none/>")
-    own = {int(each.get("numFmtId")): each.get("formatCode") for each in styles.iterfind("{*}numFmts/{*}numFmt")}
+    styles = parse_part(package.archive, package.shared("styles"))
+    own = {int(each.attrib["numFmtId"]): each.get("formatCode", "") for each in styles.iterfind("{*}numFmts/{*}numFmt")}
     codes = BUILT_IN | own
     numbers = (int(style.get("numFmtId", 0)) for style in styles.iterfind("{*}cellXfs/{*}xf"))
     return {style: codes[number] for style, number in enumerate(numbers) if number in codes}
@@ -84,14 +86,19 @@ def _with_uncalculated(stored: pl.DataFrame, awaits: bool) -> pl.DataFrame:
 
 def _sheet(package: Package, member: str, shared: pl.Series, formats: dict[int, str]) -> tuple[pl.DataFrame, str]:
     """The stored cells, and the XML that follows the last row."""
-    frames, line, xml = [], 0, ""
-    with package.archive.open(member) as part:
+    line, xml = 0, ""
+
+    def stored_blocks(part: IO[bytes]) -> Iterator[pl.DataFrame]:
+        nonlocal line, xml
         for xml in ahead(blocks(part, "row")):
             cells, line = cells_of(xml, line)
-            frames.append(_stored(cells, shared, formats))
-    if line and "</sheetData>" not in xml:
+            yield _stored(cells, shared, formats)
+
+    with package.archive.open(member) as part:
+        stored = last_records(stored_blocks(part), pl.any_horizontal(col("text", "number", "result").is_not_null()))
+    if not ("</sheetData>" in xml if line else _END_OF_SHEET.search(xml)):
         raise EOFError(member)
-    return pl.concat(frames), xml
+    return stored, xml
 
 
 def _merges(xml: str) -> list[Merge]:
@@ -100,11 +107,11 @@ def _merges(xml: str) -> list[Merge]:
 
 
 def read_xlsx(package: Package, name: str) -> Iterator[Sheet]:
-    book = ElementTree.fromstring(package.read(package.main))
+    book = parse_part(package.archive, package.main)
     from_1904, awaits = _is_set(book, "workbookPr", "date1904"), _awaits_calculation(book, package)
     shared, formats = _shared_strings(package), _formats(package)
     for sheet in book.iterfind("{*}sheets/{*}sheet"):
         if link := next((value for attribute, value in sheet.attrib.items() if attribute.endswith("}id")), None):
             stored, tail = _sheet(package, package.links[link][1], shared, formats)
             cells = as_cells(_with_uncalculated(stored, awaits).drop("result"), from_1904)
-            yield Sheet(name, sheet.get("name"), cells, _merges(tail), from_1904)
+            yield Sheet(name, with_controls(sheet.get("name", "Sheet")), cells, _merges(tail), from_1904)

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 from typing import IO
 
 import polars as pl
-from defusedxml import ElementTree
 from polars import col
 
-from valuation.ingest.files.workbooks.stored import unescaped
+from valuation.ingest.files.sheet import MOST_TAGS
+from valuation.ingest.files.workbooks.stored import RowTooLong, unescaped
+from valuation.ingest.files.workbooks.xml_text import parse, utf8_blocks, with_controls
 
 BLOCK_BYTES = 4 << 20
 _XML = col("xml")
@@ -22,14 +23,16 @@ _FIELDS = ("letters", "line", "style", "kind", "formula", "value")
 def blocks(part: IO[bytes], unit: str) -> Iterator[str]:
     """The XML without its elements' prefixes, in blocks that end where a `unit` element does."""
     rest, prefix = b"", None
-    while data := part.read(BLOCK_BYTES):
+    for data in utf8_blocks(part, BLOCK_BYTES):
         if prefix is None:
-            root = re.search(rb"<([\w.-]+:)?\w+[\s>/]", data)
+            root = re.search(rb"<([\w.-]+:)?(?:sheetData|si)[\s>/]", data) or re.search(rb"<([\w.-]+:)?\w+[\s>/]", data)
             prefix = (root[1] or b"") if root else b""
         data = rest + data
         if prefix:
             data = data.replace(b"<" + prefix, b"<").replace(b"</" + prefix, b"</")
         whole, end, rest = data.rpartition(f"</{unit}>".encode())
+        if rest.count(b"<") > MOST_TAGS:
+            raise RowTooLong
         if end:
             yield (whole + end).decode()
     yield rest.decode()
@@ -43,8 +46,8 @@ def elements(xml: str, tag: str) -> pl.Series:
 
 def _rich_text(xml: str) -> str:
     """The runs of a string, without the phonetic ones."""
-    root = ElementTree.fromstring(f"<is>{re.sub(r'(?s)<rPr>.*?</rPr>', '', xml)}</is>")
-    return unescaped("".join(run.text or "" for run in (*root.findall("t"), *root.findall("r/t"))))
+    root = parse(f"<is>{re.sub(r'(?s)<rPr>.*?</rPr>', '', xml)}</is>")
+    return unescaped(with_controls("".join(run.text or "" for run in (*root.findall("t"), *root.findall("r/t")))))
 
 
 def strings(contents: pl.Series) -> pl.Series:
@@ -111,4 +114,4 @@ def cells_of(xml: str, line: int) -> tuple[pl.DataFrame, int]:
         cells = cells.with_columns(col("line").cast(pl.Int64), position=position)
         line = cells["line"][-1]
     cells = cells.with_columns(col("style").cast(pl.UInt32), col("formula").is_not_null())
-    return cells.drop("letters").filter(col("formula") | col("value").is_not_null()), line
+    return cells.drop("letters"), line
