@@ -128,7 +128,7 @@ LAYERS = [
     "reports",
     "ingest storage synthetic",
     "maths",
-    "basis schema findings messages money database threads machine home errors version",
+    "basis spec schema findings messages money database threads machine home errors version",
 ]
 
 

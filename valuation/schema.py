@@ -28,6 +28,7 @@ DOUBTS = (
     *("same_extract", "missing_policies", "total_line", "unread_data", "unread_column", "unread_cell", "term_unit"),
     *("count_amounts", "age_meaning", "premium_level", "unknown_plan", "late_exit", "death_date", "ran_out"),
     *("low_rating", "single_premium", "no_cash_values", "issue_date", "time_of_day", "rounded_amounts", "table"),
+    *("table_unit", "table_blanks", "old_curve"),
 )
 AMOUNTS = ("sum_assured", "gross_premium", "single_premium", "cash_value")
 
@@ -142,6 +143,8 @@ DATASETS: dict[str, Columns] = {
 ASSUMPTION_KEYS: Columns = {
     name: RECORD[name] for name in ("plan", "product", "sex", "issue_age", "term", "premium_term", "premium_frequency")
 }
+# A table may give these as bands. `gpv_rates` then has the band's first value under the key, and its last here.
+BAND_ENDS = {name: f"{name}_to" for name in ("issue_age", "term", "premium_term")}
 CASH_FLOWS = ("premiums", "death", "survival", "surrender", "commission", "expenses")
 PRESENT_VALUES = tuple(f"pv_{name}" for name in CASH_FLOWS)
 GPV_MOVEMENT_LINES = (
@@ -163,7 +166,11 @@ GPV_DATASETS: dict[str, Columns] = {
     | _cents("margin", "long_term", "short_term", "short_calculated", "unearned_premium")
     | _cents("plan_floor", "unexpired_risk", "reserve"),
     "gpv_mortality": {"gpv_basis": TEXT} | DATASETS["mortality"],
-    "gpv_rates": {"gpv_basis": TEXT, "assumption": TEXT} | ASSUMPTION_KEYS | {"policy_year": WHOLE, "value": REAL},
+    "gpv_rates": {"gpv_basis": TEXT, "assumption": TEXT}
+    | ASSUMPTION_KEYS
+    | {"policy_year": WHOLE, "value": REAL}
+    | dict.fromkeys(BAND_ENDS.values(), WHOLE)
+    | {"blank_after": pl.Boolean()},
     "gpv_curves": {"gpv_basis": TEXT, "kind": TEXT} | _reals("tenor", "given", "rate"),
 }
 # And only one that follows another with it has these.

@@ -49,7 +49,7 @@ def test_format_1_answers_every_command(archived, tmp_path):
 
 
 def test_a_newer_format_is_refused(archived):
-    write(archived / "manifest.json", '{"format_version": 3}')
+    write(archived / "manifest.json", '{"format_version": 99}')
     for command in ("verify", "sql", "report"):
         result = cli(command, archived)
         assert result.code == 2 and "Upgrade" in result.err

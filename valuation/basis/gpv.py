@@ -1,11 +1,16 @@
 """`[gpv]`: the assumptions of a gross premium valuation."""
 
+import re
+from operator import attrgetter
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from valuation.basis.section import Amount, AsList, Currency, Interest, Section, as_rate, as_typed, refuse_repeats
 from valuation.basis.where import Where
+from valuation.errors import suggest
+from valuation.schema import ASSUMPTION_KEYS
+from valuation.spec.assumptions import BY_YEAR, FRACTION, MULTIPLIER, PORTION, Unit
 
 GPV = "gpv"
 
@@ -38,18 +43,40 @@ def _by_key(*keys: str) -> Discriminator:
 
 
 Name = Annotated[str, Field(min_length=1)]
-Fraction = Annotated[float, _share(1), Field(ge=0, le=1)]
-Portion = Annotated[float, _share(1.25), Field(ge=0, le=10)]
-Multiplier = Annotated[float, _share(20), Field(gt=0, le=20)]
+Fraction = Annotated[float, _share(FRACTION.largest_bare), Field(ge=0, le=FRACTION.highest)]
+Portion = Annotated[float, _share(PORTION.largest_bare), Field(ge=0, le=PORTION.highest)]
+Multiplier = Annotated[float, _share(MULTIPLIER.largest_bare), Field(gt=0, le=MULTIPLIER.highest)]
 Relative = Annotated[float, _share(1), Field(ge=-1, le=10)]
 Shift = Annotated[float, as_typed(as_rate), Field(ge=-0.1, le=0.1)]
 Some = Field(min_length=1)
 
 
-class Table(Section):
-    table: Name
+def cell_range(given: str) -> str:
+    if not re.fullmatch(
+        r"[A-Z]{1,3}[1-9]\d{0,6}:[A-Z]{1,3}[1-9]\d{0,6}", text := given.upper().replace("$", "").strip()
+    ):
+        raise ValueError(f"'{given}' is not a range of cells. Write it as \"B11:C160\".")
+    return text
+
+
+def _table_key(name: str) -> str:
+    if name not in ASSUMPTION_KEYS:
+        raise ValueError(f"'{name}' is not a key of a table. {suggest(name, ASSUMPTION_KEYS)}")
+    return name
+
+
+class PartOfFile(Section):
+    """What a basis file may declare of a table or a curve, so that it is not inferred."""
+
     sheet: str | None = None
     column: str | None = None
+    range: Annotated[str, AfterValidator(cell_range)] | None = None
+    unit: Unit | None = None
+
+
+class Table(PartOfFile):
+    table: Name
+    across: Annotated[str, AfterValidator(_table_key)] | None = None
 
 
 _FromTable = Annotated[Table, Tag("[table]")]
@@ -62,12 +89,10 @@ Amounts = Annotated[Annotated[list[Amount], AsList, Some, _LIST] | _FromTable, _
 ByYear = list[float] | Table
 
 
-class Curve(Section):
+class Curve(PartOfFile):
     curve: Name
     kind: Literal["spot", "par"]
     spread: Shift = 0.0
-    sheet: str | None = None
-    column: str | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -175,13 +200,8 @@ class GpvBasis(Section):
     def by_year(self) -> dict[str, ByYear]:
         """Every assumption that can vary by policy year, under its name in `gpv_rates`."""
         surrender = self.surrender_value.share if isinstance(self.surrender_value, OfReserve) else self.surrender_value
-        return {
-            "mortality_scale": self.mortality_scale,
-            "lapse": self.lapse,
-            "surrender_value": surrender if isinstance(surrender, list | Table) else [0.0],
-            "commission": self.commission,
-            **{f"upkeep_{key}": getattr(self.upkeep, key) for key in Upkeep.model_fields},
-        }
+        given = {name: attrgetter(each.setting)(self) for name, each in BY_YEAR.items()}
+        return given | {"surrender_value": surrender if isinstance(surrender, list | Table) else [0.0]}
 
 
 class Gpv(Section):

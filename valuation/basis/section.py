@@ -9,6 +9,7 @@ from typing import Annotated, Any, ClassVar
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, model_validator
 
 from valuation.errors import suggest
+from valuation.spec.assumptions import AMOUNT
 
 # A bare rate above this is far more likely to be a percentage without its sign.
 LARGEST_BARE_RATE = Decimal("0.3")
@@ -80,7 +81,7 @@ Years = Annotated[int, Field(ge=1, le=200, strict=True)]
 Share = Annotated[float, BeforeValidator(_share), Field(ge=0, le=10)]
 Positive = Annotated[float, Field(gt=0, strict=True)]
 Ungrouped = BeforeValidator(refuse_grouped)
-Amount = Annotated[float, Field(ge=0, le=1e15, strict=True), Ungrouped]  # of money, or a count of policies
+Amount = Annotated[float, Field(ge=0, le=AMOUNT.highest, strict=True), Ungrouped]  # of money, or a count of policies
 PositiveAmount = Annotated[Amount, Field(gt=0)]
 Benefit = Annotated[float, Field(ge=0, le=10, strict=True)]
 Currency = Annotated[str, AfterValidator(_currency)]

@@ -27,6 +27,18 @@ class SourceReading:
 
 
 @dataclass(frozen=True)
+class TableReading:
+    """Where an assumption was found. `columns` are the headings of its values, or the label of their row."""
+
+    basis: str
+    assumption: str
+    file: str
+    sheet: str | None
+    columns: list[str]
+    unit: str
+
+
+@dataclass(frozen=True)
 class RejectCount:
     code: str
     column: str | None

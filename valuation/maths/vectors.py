@@ -54,6 +54,8 @@ def with_matches(rows: pl.DataFrame, table: pl.DataFrame, keys: list[str]) -> pl
             maintain_order="left",
             validate="m:1",
         )["match"]
+    elif near.height > 1 and rows.height:
+        raise pl.exceptions.ComputeError("join keys did not fulfill m:1 validation")
     else:
         match = pl.repeat(near["match"].first(), rows.height, dtype=pl.UInt32, eager=True)
     found = table.drop(keys)

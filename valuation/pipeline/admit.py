@@ -20,7 +20,14 @@ from valuation.maths.contract.dates import age_at_issue, standing
 from valuation.maths.gross.fit import fit_gross
 from valuation.maths.model import Model
 from valuation.maths.net.methods import method_checks
-from valuation.pipeline.doubts.of_cover import dated_signs, lacks_cash_value, table_counts, table_signs, wrong_age
+from valuation.pipeline.doubts.of_cover import (
+    dated_signs,
+    lacks_cash_value,
+    table_counts,
+    table_signs,
+    with_blank_years,
+    wrong_age,
+)
 from valuation.pipeline.doubts.of_premiums import nil_premiums, single_premiums_by_instalments
 from valuation.schema import DATASETS, EXITS, RECORD, SOURCE
 
@@ -181,7 +188,9 @@ class Admission:
             if self.model.gross.settings.cash_value_floor:
                 self._note_cash_values(rows)
         if rows.height and self.oddities:
-            self._on_odd_tables += observe(rows, table_signs(self.oddities))
+            self._on_odd_tables += observe(
+                with_blank_years(rows, self.oddities, self.model), table_signs(self.oddities)
+            )
             self._lives.update(
                 life
                 for kind in {each.column for each in self.oddities}

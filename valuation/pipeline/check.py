@@ -96,7 +96,14 @@ def check_book(
     doubts = doubts_of(
         [*unread_files(passed_over, settings.input), *book.counts, *joined.counts, *valued], book.reading, settings
     )
-    warnings = [*documents(passed_over, settings.input), *before, *book.warnings, *joined.warnings, *map(str, doubts)]
+    warnings = [
+        *assumptions.warnings,
+        *documents(passed_over, settings.input),
+        *before,
+        *book.warnings,
+        *joined.warnings,
+        *map(str, doubts),
+    ]
     return Checked(
         book.reading,
         joined.controls,

@@ -8,6 +8,7 @@ from typing import Any
 from valuation.basis.load import parse_settings, quick_basis, read_toml
 from valuation.errors import InputError, ValuationError
 from valuation.findings.doubts import Count
+from valuation.findings.reading import TableReading
 from valuation.ingest.assumptions.load import Assumptions, load_assumptions
 from valuation.ingest.assumptions.mortality.oddities import TableOddity
 from valuation.ingest.files.find import list_extracts
@@ -93,6 +94,7 @@ class Job:
     warnings: list[str]
     counts: list[Count]
     oddities: list[TableOddity]
+    table_reading: list[TableReading]
 
     @property
     def inputs(self) -> dict[str, str]:
@@ -126,7 +128,11 @@ def prepare(request: Request) -> tuple[Job, Assumptions]:
     if request.previous and request.previous.resolve() == request.out.resolve():
         raise InputError("--previous and --out are the same folder. Give the new run a folder of its own.")
     previous = previous_of(request.previous, request.date, settings.methods)
-    warnings = [*documents(passed_over, settings.input), *previous_warnings(previous, settings.methods)]
+    warnings = [
+        *assumptions.warnings,
+        *documents(passed_over, settings.input),
+        *previous_warnings(previous, settings.methods),
+    ]
     others = [*assumptions.files, *([request.previous / MANIFEST] if request.previous else [])]
     job = Job(
         request=request,
@@ -140,5 +146,6 @@ def prepare(request: Request) -> tuple[Job, Assumptions]:
         warnings=warnings,
         counts=list(unread_files(passed_over, settings.input)),
         oddities=assumptions.oddities,
+        table_reading=assumptions.reading,
     )
     return job, assumptions

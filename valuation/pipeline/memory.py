@@ -64,6 +64,7 @@ def value_frame(
     sums = {dataset.name: dataset.summed(datasets[dataset.name], scope) for dataset in wanted if dataset.summed_by}
     datasets |= {name: each.rows for name, each in sums.items()}
     warnings = [
+        *assumptions.warnings,
         *book.reading[0].warnings,
         *admission.warnings,
         *(text for each in sums.values() for text in each.warnings),

@@ -90,6 +90,7 @@ def publish(job: Job, book: Ingested, joined: Joined, receipts: list[Receipt]) -
         tables=job.tables,
         versions=versions(),
         reading=book.reading,
+        table_reading=job.table_reading,
         rejects=joined.rejects,
         exclusions=joined.exclusions,
         warnings=[

@@ -31,7 +31,7 @@ def _queries(manifest: Manifest) -> dict[str, str]:
     scripts = ["fallbacks", "plan_products"]
     scripts += ["book"] if on else ["few_policies"] if manifest.control_totals.accepted <= FEW_POLICIES else []
     if has_gpv:
-        views += ["gpv_plans", "gpv_rates", "gpv_curves", "sensitivities"]
+        views += ["gpv_plans", "gpv_bands", "gpv_curves", "sensitivities"]
         scripts += ["gpv_parts", *(["cash_flow_years"] if on else [])]
         scripts += ["cash_values"] if manifest.basis["gpv"].get("cash_value_floor") else []
     if manifest.previous:

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from valuation.schema import stored_name
+from valuation.schema import BAND_ENDS, stored_name
 
 _IMPLIED = {
     "policies": {
@@ -17,6 +17,7 @@ _IMPLIED = {
         **dict.fromkeys(("plan", "product", "premium_kind"), "CAST(NULL AS VARCHAR)"),
         "is_renewal": "FALSE",
     },
+    "gpv_rates": {**dict.fromkeys(BAND_ENDS.values(), "CAST(NULL AS INTEGER)"), "blank_after": "false"},
 }
 
 

@@ -14,9 +14,9 @@ from valuation.basis.gpv import GPV
 from valuation.basis.input import Input
 from valuation.errors import InputError
 from valuation.findings.doubts import Doubt
-from valuation.findings.reading import Exclusion, RejectCount, SourceReading
+from valuation.findings.reading import Exclusion, RejectCount, SourceReading, TableReading
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MANIFEST = "manifest.json"
 REPORTS = ("reports/reserves.xlsx", "reports/reserves.html")
 POLICY_REPORT = "reports/policies.xlsx"  # written only on request
@@ -105,6 +105,7 @@ class Manifest(Record):
     tables: dict[str, str]
     versions: dict[str, str]
     reading: list[SourceReading]
+    table_reading: list[TableReading] = []
     rejects: list[RejectCount]
     exclusions: list[Exclusion] = []
     warnings: list[str]

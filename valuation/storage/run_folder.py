@@ -57,13 +57,17 @@ class Run:
 
     def model(self) -> Model:
         """The run's own copy of its basis and rates."""
-        return Model.stored(stored_settings(self.manifest.basis), lambda name: self.scan(name).collect())
+        return Model.stored(
+            stored_settings(self.manifest.basis), lambda name: self._with_added(name, self.scan(name)).collect()
+        )
+
+    def _with_added(self, dataset: str, rows: pl.LazyFrame) -> pl.LazyFrame:
+        added = added_columns(dataset, rows.collect_schema(), self.manifest.kept)
+        return rows.with_columns(pl.sql_expr(sql).alias(name) for name, sql in added.items())
 
     def records(self, path: Path) -> pl.LazyFrame:
         """One file of `policies`, with every column of a record under its own name, whichever release wrote it."""
-        rows = scan(path)
-        added = added_columns("policies", rows.collect_schema(), self.manifest.kept)
-        return rows.with_columns(pl.sql_expr(sql).alias(name) for name, sql in added.items())
+        return self._with_added("policies", scan(path))
 
     def damage(self, names: Iterable[str] | None = None) -> list[str]:
         """What is wrong with these data files, or with any."""

@@ -24,6 +24,7 @@ from valuation.storage.manifest import MANIFEST
 from valuation.storage.run_folder import Run, scan
 
 _SQL_TYPES = {TEXT: "VARCHAR", COUNT: "BIGINT", REAL: "DOUBLE", CENTS: "DECIMAL(38, 2)", pl.Boolean(): "BOOLEAN"}
+_AS_STORED = {"gpv_rates": "gpv_bands"}  # the view `gpv_rates` spells out each band
 
 
 def _quoted(text: str) -> str:
@@ -35,7 +36,7 @@ def _views(run: Run) -> dict[str, str]:
     """Each view that the run's datasets can feed, and its query, in the order in which they can be made."""
     manifest, has_gpv = run.manifest, GPV in run.manifest.methods
     names = ["reserves_by_year"] if manifest.has_ledger else []
-    names += ["gpv_summary", "sensitivities"] if has_gpv else []
+    names += ["gpv_rates", "gpv_summary", "sensitivities"] if has_gpv else []
     names += ["reserves_by_basis", "runoff"] if manifest.valuation_date else []
     names += ["movement_totals", "movement_counts"] if manifest.previous else []
     names += ["gpv_movement_totals"] if manifest.parts("gpv_movement") else []
@@ -55,7 +56,7 @@ def _attach_dataset(connection: DuckDBPyConnection, run: Run, name: str) -> None
     stored = scan(files[0]).collect_schema()
     added = added_columns(name, stored, keep)
     lacking = "".join(f", {sql} AS {stored_name(column, keep)}" for column, sql in added.items() if sql not in stored)
-    connection.execute(f"CREATE VIEW {name} AS SELECT *{lacking} FROM {source}")
+    connection.execute(f"CREATE VIEW {_AS_STORED.get(name, name)} AS SELECT *{lacking} FROM {source}")
     if name == "policies":
         columns = ", ".join([*FIRST_POLICY_COLUMNS, *(f"{stored_name(each, keep)} AS {each}" for each in added)])
         connection.execute(
@@ -80,7 +81,7 @@ def attach(connection: DuckDBPyConnection, run: Run, schema: str = "main") -> li
     for name, query in _views(run).items():
         connection.execute(f"CREATE VIEW {name} AS {query}")
     connection.execute("USE main")
-    return [*datasets, *_views(run)]
+    return [*(_AS_STORED.get(name, name) for name in datasets), *_views(run)]
 
 
 def runs_in(folder: Path) -> list[Run]:

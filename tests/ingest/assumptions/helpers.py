@@ -4,9 +4,26 @@ import polars as pl
 
 from tests.helpers import DATA, write
 from valuation.basis.load import parse_settings
+from valuation.ingest.assumptions import by_year, curve
 from valuation.ingest.assumptions.load import load_assumptions
+from valuation.ingest.assumptions.mortality.choice import Choice
+from valuation.ingest.assumptions.table_meaning import Use
+from valuation.spec.assumptions import AMOUNT, MULTIPLIER, PORTION
 
 TABLES = DATA / "tables"
+
+
+def read_by_year(path, sheet, column, kind, use=None, **declared):
+    """Only the keys that the table has, and each year's value."""
+    limits = {"share": PORTION, "multiplier": MULTIPLIER, "amount": AMOUNT}[kind]
+    named = {"share": "surrender_value" if "Nilai tunai" in path.read_text("latin-1") else "lapse", "amount": "expense"}
+    use = use or Use(named.get(kind, "mortality_scale"), "IDR")
+    rows = by_year.read_by_year(path, Choice(path.name, sheet, column, **declared), limits, use).rows
+    return rows.select(name for name in rows.columns if rows[name].count() and name != "blank_after")
+
+
+def read_curve(path, sheet, column, **declared):
+    return curve.read_curve(path, Choice(path.name, sheet, column, **declared), Use("par", "IDR")).points
 
 
 def load(mortality, folder=TABLES):

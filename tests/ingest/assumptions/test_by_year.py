@@ -4,8 +4,9 @@ import polars as pl
 import pytest
 from openpyxl import Workbook
 
+from tests.ingest.assumptions.helpers import read_by_year
 from valuation.errors import InputError
-from valuation.ingest.assumptions.by_year import read_by_year
+from valuation.ingest.assumptions.table_meaning import Use
 
 
 def read(folder, text, column=None, kind="share"):
@@ -56,8 +57,8 @@ def test_terms_across_the_top(tmp_path, top):
 
 def test_keys_in_the_portfolios_words(tmp_path):
     table = read(tmp_path, "Cara bayar,Usia masuk,Produk,Kode plan,Thn 1\nTahunan,18-19,Dwiguna,Dwi10,5%\n")
-    assert table.rows() == [("Dwi10", "endowment", age, 1, 1, 0.05) for age in (18, 19)]
-    assert table.dtypes == [pl.String, pl.String, pl.Int32, pl.Int32, pl.Int32, pl.Float64]
+    assert table.rows() == [("Dwi10", "endowment", 18, 1, 1, 0.05, 19)]
+    assert table.dtypes == [pl.String, pl.String, pl.Int32, pl.Int32, pl.Int32, pl.Float64, pl.Int32]
 
 
 @pytest.mark.parametrize(
@@ -95,14 +96,14 @@ def test_kinds(tmp_path, kind, heading, cell, value):
         ("attained age,year,v\n30,1,0.1\n", "share", "'attained age'"),
         ("plan,year,v\nA,1,0,1\n", "share", "row 2: '1' is under no heading"),
         ("year,v\n1,-0.1\n", "share", "row 2.*negative"),
-        ("year,v\n1,10\n", "share", "row 2.*too large for a share"),
+        ("year,v\n1,10\n", "share", "row 2.*would be 1,000%"),
         ("year,v\n1,0\n", "multiplier", "row 2.*not a multiplier"),
-        ("year,v\n1,85\n", "multiplier", "row 2.*not a multiplier"),
+        ("year,v\n1,85\n", "multiplier", "row 2.*would be 8,500%"),
         ("year,v\n1,120.000\n", "amount", "row 2.*decimal mark"),
         ("year,Biaya (Rp juta)\n1,1.250\n", "amount", "row 2.*decimal mark"),
-        ("year,v\n1,USD 1.250\n", "amount", "row 2.*decimal mark"),
-        ("Cara Bayar;Tahun;Komisi\nSekaligus;1;5%\nBulanan;1;9%\n", "share", "row 2.*single premium.*premium_term"),
-        ("Cara Bayar;Tahun;Komisi\nTahunan;1;9%\nSekaligus;1;5%\n", "share", "row 3.*single premium.*premium_term"),
+        ("year;v\n1;1,250\n", "amount", "row 2.*decimal mark"),
+        ("Cara Bayar;Tahun;Lapse\nSekaligus;1;5%\nBulanan;1;9%\n", "share", "row 2.*single premium.*premium_term"),
+        ("Cara Bayar;Tahun;Lapse\nTahunan;1;9%\nSekaligus;1;5%\n", "share", "row 3.*single premium.*premium_term"),
         (",Cara bayar,\nTahun,Tahunan,Sekaligus\n1,0.1,0.2\n", "share", "single premium.*premium_term"),
         ("Produk;Tahun Polis;Lapse\nDWI;1;5%\n", "share", "row 2.*head the column 'plan' or 'Kode Produk'"),
         ("year,v\n1,3%\n", "amount", "row 2.*is a rate"),
@@ -130,8 +131,14 @@ def test_other_keys_across_the_top(tmp_path, top, keys):
 
 
 def test_single_premiums_by_their_premium_term(tmp_path):
-    table = read(tmp_path, "premium_term;Cara Bayar;Tahun;Komisi\n1;1;1;5%\n2+;Tahunan;1;9%\n")
-    assert table.head(2).rows() == [(1, 1, 1, 0.05), (2, 1, 1, 0.09)]
+    table = read(tmp_path, "premium_term;Cara Bayar;Tahun;Lapse\n1;1;1;5%\n2+;Tahunan;1;9%\n")
+    assert table.rows() == [(1, 1, 1, 0.05, None), (2, 1, 1, 0.09, 120)]
+
+
+def test_dollars_may_have_three_decimals(tmp_path):
+    (tmp_path / "table.csv").write_text("year,v\n1,USD 1.250\n")
+    with pytest.raises(InputError, match="decimal mark"):
+        read_by_year(tmp_path / "table.csv", None, None, "amount", Use("expense", "USD"))
 
 
 def test_an_amount_in_a_title_is_no_unit(tmp_path):
@@ -151,3 +158,40 @@ def test_a_merged_key_fills_its_rows(tmp_path):
     book.active.merge_cells("A2:A3")
     book.save(path := tmp_path / "scale.xlsx")
     assert read_by_year(path, None, None, "multiplier").rows() == [("A", 1, 1.125), ("A", 2, 0.9)]
+
+
+def test_bands_are_cut_only_where_they_differ_between_years(tmp_path):
+    table = read(tmp_path, "age,year,v\n18-35,1,0.2\n36-50,1,0.1\n18-50,2+,0.05\n")
+    assert table.rows() == [(18, 1, 0.2, 35), (18, 2, 0.05, 35), (36, 1, 0.1, 50), (36, 2, 0.05, 50)]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "year,lapse,basis,\n1,0.1,own study,see memo\n2,0.05,judgement,\n",
+        "Item,Basis,Year 1,Year 2,Owner\nlapse,own study,0.1,0.05,pricing\nother,judgement,0.3,0.2,sales\n",
+    ],
+)
+def test_notes_do_no_harm_beside_a_chosen_column(tmp_path, text):
+    assert read(tmp_path, text, "lapse").rows() == [(1, 0.1), (2, 0.05)]
+
+
+def test_a_column_of_text_that_tells_rows_apart_is_no_note(tmp_path):
+    with pytest.raises(InputError, match="'channel' is not known, and could be a key"):
+        read(tmp_path, "channel,year,lapse\nAgency,1,0.1\nBank,1,0.2\n", "lapse")
+
+
+@pytest.mark.parametrize(
+    ("text", "declared", "rows"),
+    [
+        ("Year,% of premium\n1,0.02\n", {"unit": "share"}, [(1, 0.02)]),
+        ("Per 1,000\nYear,v\n1,3\n2,2%\n", {"unit": "%"}, [(1, 0.03), (2, 0.02)]),
+        ("Year,20,21-30\n1,0.1,0.2\n", {"across": "issue_age"}, [(20, 1, 0.1, None), (21, 1, 0.2, 30)]),
+        ("Year,A1,B1\n1,0.1,0.2\n", {"across": "plan"}, [("A1", 1, 0.1), ("B1", 1, 0.2)]),
+        ("junk,7\n,1,0.1,9\n,2,0.05,9\n,3,8,9\n", {"range": "B2:C3"}, [(1, 0.1), (2, 0.05)]),
+        ("Year,v\n1,9\nYear,v\n1,0.1\n", {"range": "A3:B9"}, [(1, 0.1)]),
+    ],
+)
+def test_what_is_declared_is_believed(tmp_path, text, declared, rows):
+    (tmp_path / "table.csv").write_text(text)
+    assert read_by_year(tmp_path / "table.csv", None, None, "share", **declared).rows() == rows

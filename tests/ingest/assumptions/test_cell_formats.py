@@ -2,11 +2,9 @@
 
 import pytest
 
-from tests.ingest.assumptions.helpers import load, q
+from tests.ingest.assumptions.helpers import load, q, read_by_year, read_curve
 from tests.ingest.files.helpers import ods, xls, xlsb, xlsx, xml_2003
 from valuation.errors import InputError
-from valuation.ingest.assumptions.by_year import read_by_year
-from valuation.ingest.assumptions.curve import read_curve
 from valuation.ingest.assumptions.table_meaning import Use
 
 PER_CENT = [(0.01125, "0.00%"), (1.125, '0.0"%"'), (1.125, "0.0\\%")]

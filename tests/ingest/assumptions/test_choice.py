@@ -42,7 +42,7 @@ def test_a_column(text, choice, male, female, tmp_path):
 @pytest.mark.parametrize(
     ("text", "choice", "says"),
     [
-        (UNNAMED, {}, "choose from 'CSO', 'GAM' with .*column = "),
+        (UNNAMED, {}, 'column = "CSO" or column = "GAM"'),
         (UNNAMED, {"column": "px"}, "no column 'px'.*Choose from: 'CSO', 'GAM'"),
         (UNNAMED, {"sheet": "A"}, "is no workbook, so `sheet` does not apply"),
         (UNNAMED, {"column": "CSO", "rows": "issue_age"}, "has no select grid, so `rows` does not apply"),

@@ -3,8 +3,8 @@
 import pytest
 from openpyxl import Workbook
 
+from tests.ingest.assumptions.helpers import read_curve
 from valuation.errors import InputError
-from valuation.ingest.assumptions.curve import read_curve
 
 DOWNLOAD = "Government bond yields\n\nTenor Year;Today;Yesterday\n0,5;4,5;4,6\n10;6,125;6,2\n"
 
@@ -27,6 +27,11 @@ def read(folder, text, column=None):
         ("Tenor,1/2,10\nYield,4.5,6.125\n", None),
         ("Yesterday,Today,Tenor\n4,4.5,0.5\n6,6.125,10\n", "Today"),
         ("6M,10Y\n4.5,6.125\n", None),
+        ("6M,4.5\n10Y,6.125\n", None),
+        ("Yields\n,Area A,Area B\n6M,4.5,5\n10Y,6.125,7\n", "Area A"),
+        ("Rata-rata dalam bulan ini\ntenor,rate\n0.5,0.045\n10,0.06125\n", None),
+        ("Bulan,Desember\n\ntenor,rate\n0.5,0.045\n10,0.06125\n", None),
+        ("Kurs USD 16.782\ntenor,rate\n0.5,0.045\n10,0.06125\n", None),
         ("Date,6 Mo,10 Yr\n2025-12-30,4,6\n2025-12-31,4.5,6.125\n", "2025-12-31"),
     ],
 )

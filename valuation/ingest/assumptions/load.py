@@ -9,6 +9,7 @@ import polars as pl
 from valuation.basis.gpv import GPV
 from valuation.basis.settings import Settings
 from valuation.errors import InputError, suggest
+from valuation.findings.reading import TableReading
 from valuation.ingest.assumptions.gross import load_gross
 from valuation.ingest.assumptions.mortality.oddities import TableOddity, find_oddities
 from valuation.ingest.assumptions.tables import Tables, describe_mortality, mortality_rows
@@ -26,6 +27,8 @@ class Assumptions:
     tables: dict[str, str]
     files: list[Path]
     oddities: list[TableOddity] = field(default_factory=list)
+    reading: list[TableReading] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
 
 def _check_methods(settings: Settings, origin: str) -> None:
@@ -53,8 +56,10 @@ def load_assumptions(settings: Settings, folder: Path, origin: str, on: date | N
         mortality_rows(each.name, by_basis[each.name], each.mortality_scale, each.close_table)
         for each in settings.basis
     )
-    oddities = [oddity for name, rates in by_basis.items() for oddity in find_oddities(name, rates)]
-    gross = load_gross(settings, by_basis, tables, oddities, origin) if settings.gross else None
+    for name, rates in by_basis.items():
+        tables.record_mortality(name, rates)
+        tables.oddities += find_oddities(name, rates)
+    gross = load_gross(settings, by_basis, tables, origin) if settings.gross else None
     bases = [
         (
             each.name,
@@ -71,5 +76,7 @@ def load_assumptions(settings: Settings, folder: Path, origin: str, on: date | N
         pl.DataFrame(bases, DATASETS["bases"], orient="row"),
         tables.hashes,
         tables.files,
-        oddities,
+        tables.oddities,
+        tables.reading,
+        list(dict.fromkeys(tables.warnings)),
     )

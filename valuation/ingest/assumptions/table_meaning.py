@@ -6,12 +6,14 @@ from dataclasses import dataclass
 
 from valuation.errors import InputError
 from valuation.ingest.assumptions.table_rows import WORDING, shown
+from valuation.ingest.assumptions.units import without_figures
 from valuation.ingest.vocabulary.headings import currencies_in
 from valuation.ingest.vocabulary.spellings import plain, words
 
 _DOLLARS = {"USD", "SGD", "AUD", "CAD", "HKD", "NZD"}
 _SHARE_OF = r"(?:%|\u2030|\b(?:of|dari|dr|terhadap|thd|per|x|persen|percent|pct|mille|mil|permil|1[.,]?000)\b)"
 _NO_BASE = r"(?! (?:to|term|frequency|mode|paying|payment|year)\b)"
+_EXCHANGE = r"\b(?:kurs|exchange rates?|nilai tukar)\b"  # a line that quotes one does not give the table's currency
 _OTHERWISE = "If the values are not that, correct the heading."
 _INSTEAD = {
     "persistency": "Give each year's own rate; a year's lapse rate is 1 less the share that stays through that year.",
@@ -55,7 +57,7 @@ def _named(group: str, text: str) -> set[str]:
 def _bases(text: str) -> set[str]:
     spellings, filler = _spellings("base"), "|".join(WORDING["base_filler"])
     pattern = rf"{_SHARE_OF}[ ()]*(?:(?:{filler})[ -])*({'|'.join(spellings)})\b{_NO_BASE}"
-    return {spellings[found] for found in re.findall(pattern, plain(shown(text)))}
+    return {spellings[found] for found in re.findall(pattern, without_figures(shown(text)))}
 
 
 def _nearest(texts: Iterable[str], read: Callable[[str], set[str]]) -> tuple[str, set[str]]:
@@ -65,7 +67,7 @@ def _nearest(texts: Iterable[str], read: Callable[[str], set[str]]) -> tuple[str
 
 def _other_quantity(place: str, text: str, found: str, use: Use) -> InputError:
     names = WORDING["called"]
-    advice = _INSTEAD.get(found, 'Give the right table, or choose this one on purpose with column = "...".')
+    advice = _INSTEAD.get(found, "Give the right table, or name this one's heading in `column` if it is meant.")
     return InputError(
         f"{place}: '{text}' names {names[found]}, but is read as {names[use.quantity]}. {advice} {_OTHERWISE}"
     )
@@ -84,6 +86,7 @@ def other_currency(named: str, currency: str) -> str:
 
 
 def check_currency(texts: Sequence[str], use: Use, place: str) -> None:
+    texts = [text for text in texts if not re.search(_EXCHANGE, plain(text))]
     text, found = _nearest(texts, currencies_in)
     if not is_in_currency(found, use.currency):
         raise InputError(f"{place}: '{text}' {other_currency(min(found), use.currency)}")
@@ -117,6 +120,18 @@ def check_assumption(headings: Sequence[str], titles: Sequence[str], use: Use, i
         if {"lapse", "cumulative"} <= _named("assumption", title):
             raise _other_quantity(place, shown(title), "cumulative", use)
     _check_base([*headings, *titles], use, place)
+
+
+def fits(check: Callable[[], None]) -> bool:
+    try:
+        check()
+    except InputError:
+        return False
+    return True
+
+
+def names_quantity(text: str, use: Use) -> bool:
+    return use.quantity in _named("assumption", text)
 
 
 def check_curve(headings: Sequence[str], titles: Sequence[str], use: Use, place: str) -> None:

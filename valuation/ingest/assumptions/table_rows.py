@@ -3,13 +3,15 @@
 import re
 import tomllib
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from importlib.resources import files
+from itertools import pairwise
 from pathlib import Path
 
 from valuation.errors import InputError
+from valuation.ingest.assumptions.cell_range import all_rows
 from valuation.ingest.assumptions.mortality.candidates import same_name
-from valuation.ingest.assumptions.mortality.choice import Choice
+from valuation.ingest.assumptions.mortality.choice import Choice, either
 from valuation.ingest.assumptions.mortality.sheet import listed, open_sheets
 from valuation.ingest.files.grid import HEAD_ROWS, Grid, Row
 from valuation.ingest.vocabulary.spellings import key, plain, words
@@ -26,6 +28,8 @@ class Axis:
     is_value: Callable[[str], bool]
     runs_across: Callable[[list[str], list[str]], bool]  # of a row's cells, and those of the row above
     wanted: str
+    heading: str  # for a column that has none
+    needs_no_heading: Callable[[str], bool] = lambda _: False  # of a value such as 1Y
 
 
 @dataclass(frozen=True)
@@ -36,12 +40,14 @@ class Table:
     """
 
     place: str
+    sheet: str | None
     above: list[Row]
     header: Row
     labels: list[str]
     rows: list[Row]
     notes: list[str]
     down: int | None
+    other_sheets: list[str] = field(default_factory=list)
 
     @property
     def around(self) -> list[str]:
@@ -82,13 +88,6 @@ def _filled(rows: Sequence[Row]) -> list[Row]:
     return [Row(row.line, row.end, row.cells + [""] * (width - len(row.cells))) for row in rows]
 
 
-def _all_rows(grid: Grid) -> list[Row]:
-    width, rows = max(len(row.cells) for row in grid.head), []
-    for block in grid.body(Row(0, 0, ["?"] * width), range(width)):
-        rows += [Row(line, line, cells) for *cells, line in block.cells.fill_null("").iter_rows()] + block.ragged
-    return _filled(sorted(rows, key=lambda row: row.line))
-
-
 def _spans_axis(row: Row, below: Row, position: int, axis: Axis) -> bool:
     """Whether a heading is a label over tenors or years that run across the next row."""
     over, under = (any(map(plain, each.cells[position + 1 :])) for each in (row, below))
@@ -101,7 +100,9 @@ def _header(rows: list[Row], axis: Axis) -> tuple[int, int | None] | None:
         below = rows[at + 1 : at + 3]
         for position, cell in enumerate(row.cells if sum(map(bool, map(plain, row.cells))) > 1 else []):
             is_over_axis = axis.is_heading(cell) and any(axis.is_value(each.cells[position]) for each in below)
-            if is_over_axis and not _spans_axis(row, below[0], position, axis):
+            under = below[0].cells[position] if below else ""
+            is_title = under != cell and axis.is_heading(under) and not under.strip().startswith("(")
+            if is_over_axis and not is_title and not _spans_axis(row, below[0], position, axis):
                 return at, position
         if below and axis.runs_across(row.cells, rows[at - 1].cells if at else []):
             return at, None
@@ -147,8 +148,24 @@ def _is_note(row: Row, axis: Axis) -> bool:
     return is_prose and not any(is_number(cell) or axis.is_value(cell) for cell in row.cells)
 
 
+def _headed(rows: Sequence[Row], axis: Axis) -> list[Row]:
+    """The rows that are filled. A column that is plainly the axis gets the heading that it lacks."""
+    rows = _filled(rows)
+    if _header(rows, axis):
+        return rows
+    for at, (row, below) in enumerate(pairwise(rows[:HEAD_ROWS])):
+        for position, pair in enumerate(zip(row.cells, below.cells, strict=True)):
+            if all(map(axis.needs_no_heading, pair)):
+                has_headings = at > 0 and any(map(plain, rows[at - 1].cells[position + 1 :]))
+                unnamed = ["value" if is_number(cell) else "" for cell in row.cells]
+                top = rows[at - 1] if has_headings else Row(row.line, row.end, unnamed)
+                cells = [*top.cells[:position], axis.heading, *top.cells[position + 1 :]]
+                return [*rows[: at - has_headings], Row(top.line, top.end, cells), *rows[at:]]
+    return rows
+
+
 def _table(grid: Grid, axis: Axis) -> Table | None:
-    rows = _all_rows(grid) if _header(_filled(grid.head), axis) else []
+    rows = _headed(all_rows(grid), axis) if _header(_headed(grid.head, axis), axis) else []
     if not (found := _header(rows, axis)):
         return None
     at, down = found
@@ -157,21 +174,26 @@ def _table(grid: Grid, axis: Axis) -> Table | None:
     notes = [cell for row in body[end:] for cell in row.cells if plain(cell)]
     body = [row for row in body[:end] if row.cells != rows[at].cells or down is None]
     place = f"{grid.name}, sheet '{grid.sheet}'" if grid.sheet else grid.name
-    return Table(place, rows[:at], header, labels, body, notes, down) if body else None
+    return Table(place, grid.sheet, rows[:at], header, labels, body, notes, down) if body else None
 
 
-def find_table(path: Path, sheet: str | None, axis: Axis) -> Table:
+def find_table(path: Path, choice: Choice, axis: Axis) -> Table:
     def fit(rows: list[Row]) -> int:
-        found = _header(rows := _filled(rows), axis)
+        found = _header(rows := _headed(rows, axis), axis)
         return sum(map(bool, map(plain, rows[found[0]].cells))) if found else 0
 
-    grids = open_sheets(path, Choice(path.name, sheet), fit)
+    grids, sheets = open_sheets(path, choice, fit, [axis.heading, "value"])
     tables = {grid.sheet: table for grid in grids if (table := _table(grid, axis))}
     if not tables:
-        raise InputError(f"{path.name} needs {axis.wanted}, with values beside or under them. Check its headings.")
+        place = f"{path.name}, sheet '{grids[0].sheet}'" if len(grids) == 1 and grids[0].sheet else path.name
+        raise InputError(
+            f"{place} needs {axis.wanted}, with values beside or under them. Check its headings, or name its two "
+            'columns of cells, as in range = "B11:C160".'
+        )
     if len(tables) > 1:
-        raise InputError(f'{path.name} has tables in the sheets {listed(tables)}. Choose one with sheet = "...".')
-    return next(iter(tables.values()))
+        raise InputError(f"{path.name} has tables in the sheets {listed(tables)}. Add {either('sheet', tables)}.")
+    ((sheet, table),) = tables.items()
+    return replace(table, other_sheets=[name for name in sheets if name != sheet])
 
 
 def choose(names: dict[int, list[str]], column: str | None, place: str) -> list[int]:
@@ -186,10 +208,9 @@ def choose(names: dict[int, list[str]], column: str | None, place: str) -> list[
     return chosen
 
 
-def too_many(names: Sequence[str], line: int, place: str) -> InputError:
+def too_many(names: Sequence[str], fitting: Sequence[str], line: int, place: str) -> InputError:
+    """Only the `fitting` names are offered: those that do not plainly name something else."""
     if len(set(map(plain, names))) < len(names) or not all(map(plain, names)):
         return InputError(f"{place}, row {line}: several sets of values have no name of their own. Keep one.")
-    return InputError(
-        f'{place}, row {line}: there are values for each of {listed(names)}. Choose one with column = "...", as in '
-        f'column = "{names[0]}".'
-    )
+    advice = f"Add {either('column', fitting)}." if fitting else "None is headed as what is needed here."
+    return InputError(f"{place}, row {line}: there are values for each of {listed(names)}. {advice}")

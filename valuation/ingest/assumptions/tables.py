@@ -2,6 +2,8 @@
 
 import hashlib
 import inspect
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
@@ -10,10 +12,12 @@ from typing import Any
 import polars as pl
 
 from valuation.errors import InputError, NeedsDate, suggest
+from valuation.findings.reading import TableReading
 from valuation.ingest.assumptions.mortality.builtin import SOURCES, builtin_bytes, read_builtin
 from valuation.ingest.assumptions.mortality.choice import KEYS, Choice, read_choice
 from valuation.ingest.assumptions.mortality.file import read_file
-from valuation.ingest.assumptions.mortality.rates import OLDEST, ByAge, Rates, checked_q
+from valuation.ingest.assumptions.mortality.oddities import TableOddity
+from valuation.ingest.assumptions.mortality.rates import OLDEST, ByAge, Origin, Rates, checked_q
 from valuation.maths.contract.laws import LAWS
 from valuation.schema import DATASETS
 
@@ -48,6 +52,15 @@ def _names_file(given: dict[str, Any]) -> bool:
     return bool(given.keys() & KEYS) and not given.keys() & {"law", *_SEXES.values()}
 
 
+@contextmanager
+def naming(setting: str) -> Iterator[None]:
+    """A fault in a table is reported under the setting that names the table."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{setting}: {error}") from None
+
+
 class Tables:
     """Reads each table once, and remembers what it read."""
 
@@ -56,6 +69,17 @@ class Tables:
         self.hashes: dict[str, str] = {}
         self.files: list[Path] = []
         self.read: dict[Choice, dict[str, Rates]] = {}
+        self.reading: list[TableReading] = []
+        self.oddities: list[TableOddity] = []
+        self.warnings: list[str] = []
+
+    def record(self, basis: str, assumption: str, file: str, origin: Origin) -> None:
+        self.reading.append(TableReading(basis, assumption, file, origin.sheet, origin.columns, origin.unit))
+
+    def record_mortality(self, basis: str, tables: dict[str, Rates]) -> None:
+        for sex, rates in tables.items():
+            if rates.file:
+                self.record(basis, f"mortality_{_SEXES[sex]}", rates.file, rates.origin)
 
     def file(self, name: str, place: str) -> Path:
         """A file of other assumptions. {date} and {year} in its name stand for the valuation date."""
@@ -83,7 +107,8 @@ class Tables:
         if name not in self.hashes:
             self.files.append(path.resolve())
         data = path.read_bytes()
-        return data, read_file(path, data, choice)
+        with naming(place):
+            return data, read_file(path, data, choice)
 
     def _named(self, choice: Choice, place: str) -> dict[str, Rates]:
         if choice not in self.read:

@@ -4,20 +4,16 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-import polars as pl
-
 from valuation.ingest.assumptions.table_rows import WORDING, shown
 from valuation.ingest.values.words import MEANINGS
 from valuation.ingest.vocabulary.headings import has_sense, read_heading
 from valuation.ingest.vocabulary.spellings import BLANK, SEXES, key, plain, words
+from valuation.schema import ASSUMPTION_KEYS, BAND_ENDS
 
-KEYS: dict[str, pl.DataType] = {
-    **dict.fromkeys(("plan", "product", "sex"), pl.String()),
-    **dict.fromkeys(("issue_age", "term", "premium_term", "premium_frequency"), pl.Int32()),
-}
 HIGHEST = 200  # of ages, terms and policy years
 OPEN_END = 120  # where a band such as "56+" stops
-Value = str | int
+Band = tuple[int, int]  # its first and last age or term
+Value = str | int | Band
 
 _NAMES = set(WORDING["year"]["names"])
 _YEAR_WORDS = _NAMES | set(WORDING["year"]["filler"])
@@ -74,7 +70,7 @@ def key_named(heading: str) -> str | None:
     """An attained age is not the age at issue, and a term in months is not one in years."""
     meaning = read_heading(_corner(heading)[0] if is_year_heading(corner_label(heading)) else heading)
     is_other = has_sense(heading, "attained_age") or meaning.units.months or meaning.units.percent
-    return meaning.column if meaning.column in KEYS and not is_other else None
+    return meaning.column if meaning.column in ASSUMPTION_KEYS and not is_other else None
 
 
 def sex_of_p(texts: Iterable[str]) -> str | None:
@@ -84,22 +80,22 @@ def sex_of_p(texts: Iterable[str]) -> str | None:
     return None if has_l == has_w else "F" if has_l else "M"
 
 
-def _wholes(name: str, cell: str) -> list[Value]:
+def _band(name: str, cell: str) -> Band | None:
     if name == "premium_term" and MEANINGS["premium_frequency"].get(key(cell)) == "single":
-        return [1]
+        return 1, 1
     span = read_span(cell)
     if span is None or max(span.first, span.last or 0) > HIGHEST:
-        return []
-    return list(range(span.first, (OPEN_END if span.last is None else span.last) + 1))
+        return None
+    return span.first, max(OPEN_END, span.first) if span.last is None else span.last
 
 
-def key_values(name: str, cell: str, p: str | None) -> list[Value]:
-    """All that a cell stands for, or nothing if it cannot be read. `p` is the sex that the letter P means."""
+def key_value(name: str, cell: str, p: str | None) -> Value | None:
+    """What a cell stands for, or None if it cannot be read. `p` is the sex that the letter P means."""
+    if name in BAND_ENDS:
+        return _band(name, cell)
     if name == "plan":
-        return [] if plain(cell) in BLANK else [shown(cell)]
-    if name not in ("product", "sex", "premium_frequency"):
-        return _wholes(name, cell)
+        return None if plain(cell) in BLANK else shown(cell)
     meaning = p if (name, key(cell)) == ("sex", "p") else MEANINGS[name].get(key(cell))
-    if meaning is None:
-        return []
-    return [meaning] if name != "premium_frequency" else [1 if meaning == "single" else int(meaning)]
+    if meaning is None or name != "premium_frequency":
+        return meaning
+    return 1 if meaning == "single" else int(meaning)

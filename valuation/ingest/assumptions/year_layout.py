@@ -1,22 +1,27 @@
 """From a table by policy year, laid out either way, to one entry for each cell of values."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 from valuation.errors import InputError
+from valuation.ingest.assumptions.mortality.candidates import same_name
+from valuation.ingest.assumptions.mortality.choice import Choice, either
+from valuation.ingest.assumptions.mortality.sheet import listed
+from valuation.ingest.assumptions.table_meaning import Use, check_assumption, fits, names_quantity
 from valuation.ingest.assumptions.table_rows import Axis, Table, choose, is_number, shown, too_many
 from valuation.ingest.assumptions.year_keys import (
-    KEYS,
     corner_label,
     is_year_heading,
     key_named,
-    key_values,
+    key_value,
     read_years,
     without_unit,
 )
 from valuation.ingest.values.words import MEANINGS
 from valuation.ingest.vocabulary.spellings import SEXES, UNITS, key, plain, words
+from valuation.schema import ASSUMPTION_KEYS
 
 
 @dataclass(frozen=True)
@@ -32,6 +37,7 @@ class Entry:
     value: str
     headings: tuple[str, ...]
     rivals: frozenset[str]
+    name: str  # of its column, or of its row
 
 
 def _is_years(cell: str) -> bool:
@@ -52,7 +58,9 @@ def _runs_across(cells: list[str], over: list[str]) -> bool:
     return is_named or (len(years) > 1 and (is_headed or is_keyed))
 
 
-YEARS = Axis(is_year_heading, _is_years, _runs_across, "policy years headed 'policy year', 'year' or 'tahun'")
+YEARS = Axis(
+    is_year_heading, _is_years, _runs_across, "policy years headed 'policy year', 'year' or 'tahun'", "policy year"
+)
 
 
 def _heads_values(table: Table, at: int) -> bool:
@@ -61,7 +69,7 @@ def _heads_values(table: Table, at: int) -> bool:
     if _headed_key(headings[at]) and len(without_unit(headings[at]).split()[-1]) == 1:
         return table.down is not None
     products = [each for each in headings if key(each) in MEANINGS["product"]]
-    is_whole = all(key_values("term", row.cells[at], None) for row in table.rows)
+    is_whole = all(key_value("term", row.cells[at], None) for row in table.rows)
     return headings[at] in products and len(products) > 1 and not is_whole
 
 
@@ -74,10 +82,11 @@ def _key_columns(table: Table) -> dict[str, int]:
     return keys
 
 
-def _unknown(table: Table, at: int) -> InputError:
+def unknown_column(table: Table, at: int, values: Sequence[str] = ()) -> InputError:
+    notes = f" If it only holds notes, add {either('column', values)}." if values else ""
     return InputError(
         f"{table.place}, row {table.header.line}: the column '{table.name(at)}' is not known, and could be a key. "
-        f"Remove it, or head it as one of {', '.join(KEYS)}."
+        f"Remove it, or head it as one of {', '.join(ASSUMPTION_KEYS)}.{notes}"
     )
 
 
@@ -86,7 +95,7 @@ def _headed_key(name: str) -> tuple[str, str] | None:
     parts = without_unit(name).split()
     for count in range(len(parts) - 1, 0, -1):
         found, value = key_named(" ".join(parts[:count])), " ".join(parts[count:])
-        if found and key_values(found, value, "F"):
+        if found and key_value(found, value, "F"):
             return found, value
     return None
 
@@ -115,17 +124,38 @@ def _as_key(names: list[list[str]]) -> list[dict[str, str]] | None:
     return None
 
 
+def _too_many(table: Table, names: list[list[str]], keys: dict[str, int], use: Use) -> InputError:
+    """Choosing one of several ages or plans would give its values to them all, so `column` is not offered for those."""
+    full, own, line = [each[0] for each in names], [without_unit(each[1]) for each in names], table.header.line
+    if all(key_value("issue_age", each, None) for each in own):
+        likely = [name for name in ("issue_age", "term", "premium_term") if name not in keys]
+    elif "plan" not in keys and not any(names_quantity(each, use) for each in own):
+        likely = ["plan"]
+    else:
+        fitting = [name for name in full if fits(partial(check_assumption, [name], [], use, False, ""))]
+        return too_many(full, [name for name in fitting if names_quantity(name, use)] or fitting, line, table.place)
+    otherwise = " If they are different assumptions, name one of them in `column`." * (likely == ["plan"])
+    return InputError(
+        f"{table.place}, row {line}: there are values for each of {listed(full)}. Say what those are: add "
+        f"{either('across', likely)}.{otherwise}"
+    )
+
+
 def _chosen(
-    table: Table, names: dict[int, list[str]], column: str | None, keys: dict[str, int]
+    table: Table, names: dict[int, list[str]], choice: Choice, keys: dict[str, int], use: Use
 ) -> dict[int, dict[str, str]]:
     """The sets of values to read, each with the key that its name gives."""
     also = {at: [*each, without_unit(each[1]), _sex_apart(without_unit(each[0]))[1]] for at, each in names.items()}
-    chosen = choose(also, column, table.place)
+    chosen = choose(also, choice.column, table.place)
     further = _as_key([names[at] for at in chosen])
+    if choice.across in keys:
+        raise InputError(f"{table.place} has a column for the {choice.across}, so `across` cannot name it. Remove one.")
+    if choice.across and not (further and choice.across in further[0]):
+        further = [{choice.across: without_unit(names[at][1])} for at in chosen]
     if further and not further[0].keys() & keys.keys():
         return dict(zip(chosen, further, strict=True))
     if chosen[1:]:
-        raise too_many([names[at][0] for at in chosen], table.header.line, table.place)
+        raise _too_many(table, [names[at] for at in chosen], keys, use)
     return {chosen[0]: {}}
 
 
@@ -134,16 +164,18 @@ def _rivals(names: dict[int, list[str]], chosen: Collection[int]) -> frozenset[s
     return frozenset(word for each in names.values() for word in words(without_unit(each[1]))) - own
 
 
-def _entries_down(table: Table, down: int, column: str | None) -> list[Entry]:
+def _entries_down(table: Table, down: int, choice: Choice, use: Use) -> tuple[list[Entry], list[int]]:
     keys, headings = _key_columns(table), table.header.cells
     others = [at for at in table.columns() if at not in (down, *keys.values())]
-    table.refuse_unheaded(others)
     numeric = [at for at in others if any(is_number(row.cells[at]) for row in table.rows)]
-    if numeric and numeric != others:
-        raise _unknown(table, next(at for at in others if at not in numeric))
+    table.refuse_unheaded(numeric if choice.column else others)
+    notes = [at for at in others if numeric and at not in numeric and not same_name(headings[at], choice.column or "?")]
+    if notes and not choice.column:
+        raise unknown_column(table, notes[0], [table.name(at) for at in numeric if not numeric[1:]])
+    others = [at for at in others if at not in notes]
     corner = corner_label(headings[down])
     names = {at: [shown(f"{corner} {table.name(at)}"), headings[at], table.labels[at]] for at in others}
-    chosen = _chosen(table, names, column, keys)
+    chosen = _chosen(table, names, choice, keys, use)
     rivals = _rivals(names, chosen)
     return [
         Entry(
@@ -153,10 +185,11 @@ def _entries_down(table: Table, down: int, column: str | None) -> list[Entry]:
             row.cells[at],
             (headings[at], table.labels[at], corner),
             rivals,
+            table.name(at),
         )
         for at, further in chosen.items()
         for row in table.rows
-    ]
+    ], notes
 
 
 def _label_column(table: Table, others: list[int], start: int, column: str | None) -> int | None:
@@ -167,18 +200,21 @@ def _label_column(table: Table, others: list[int], start: int, column: str | Non
             table.refuse_unheaded([at])
         is_numeric = any(is_number(row.cells[at]) for row in table.rows)
         if at > start or at != others[0] or is_numeric or not (column or is_year_heading(heading) or not key(heading)):
-            raise _unknown(table, at)
+            raise unknown_column(table, at)
     return others[0] if others else None
 
 
-def _entries_across(table: Table, column: str | None) -> list[Entry]:
+def _entries_across(table: Table, choice: Choice, use: Use) -> tuple[list[Entry], list[int]]:
     keys, headings = _key_columns(table), table.header.cells
     years = [at for at, heading in enumerate(headings) if _is_years(heading)]
     others = [at for at in table.columns() if at not in (*years, *keys.values())]
-    label_at = _label_column(table, others, years[0], column)
+    texts = [at for at in others if choice.column and not any(is_number(row.cells[at]) for row in table.rows)]
+    naming = [at for at in texts if any(same_name(without_unit(r.cells[at]), choice.column or "") for r in table.rows)]
+    notes = [at for at in texts if at != (naming or texts)[0]]
+    label_at = _label_column(table, [at for at in others if at not in notes], years[0], choice.column)
     labels = ["" if label_at is None else shown(row.cells[label_at]) for row in table.rows]
     names = {labels.index(label): [label, label] for label in labels}
-    chosen = _chosen(table, names, column, keys)
+    chosen = _chosen(table, names, choice, keys, use)
     corner, rivals = " ".join(headings[: years[0]]), _rivals(names, chosen)
     return [
         Entry(
@@ -188,12 +224,14 @@ def _entries_across(table: Table, column: str | None) -> list[Entry]:
             row.cells[at],
             (label, headings[at], corner),
             rivals,
+            label or shown(headings[at]),
         )
         for row, label in zip(table.rows, labels, strict=True)
         if labels.index(label) in chosen
         for at in years
-    ]
+    ], notes
 
 
-def find_entries(table: Table, column: str | None) -> list[Entry]:
-    return _entries_across(table, column) if table.down is None else _entries_down(table, table.down, column)
+def find_entries(table: Table, choice: Choice, use: Use) -> tuple[list[Entry], list[int]]:
+    """The entries, and the columns of text that were taken for notes."""
+    return _entries_across(table, choice, use) if table.down is None else _entries_down(table, table.down, choice, use)

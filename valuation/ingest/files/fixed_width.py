@@ -105,6 +105,7 @@ def read_fixed_width(name: str, decoder: Decoder, fit: Fit, to_beat: int) -> Fix
     fits = [fit_of([line[start:end].strip() for start, end in _headings(lines, at)]) for at, line in enumerate(lines)]
     if max(fits) > to_beat:
         return FixedWidth(name, decoder, lines, fits.index(max(fits)))
-    if not to_beat and max(fit_of(line.split()) for line in lines) >= FEWEST_COLUMNS:
+    spaced = ["", *(line for line in lines if not re.search(r"\S[,;|]\S|\t", line))]  # the others have separators
+    if not to_beat and max(fit_of(line.split()) for line in spaced) >= FEWEST_COLUMNS:
         raise _refuse(name, "single spaces do not show where its headings end")
     return None

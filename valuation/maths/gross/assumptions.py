@@ -8,14 +8,18 @@ from polars import col
 
 from valuation.basis.gpv import Gpv, GpvBasis
 from valuation.database import query
+from valuation.errors import ValuationError
 from valuation.maths.contract.bases import conditions_of
 from valuation.maths.contract.life_tables import LIFE, life_years
 from valuation.maths.gross.discount import Discount
 from valuation.maths.vectors import starts, with_matches
-from valuation.schema import ASSUMPTION_KEYS, TEXT
+from valuation.schema import ASSUMPTION_KEYS, BAND_ENDS, TEXT
+from valuation.spec.assumptions import BY_YEAR
 
 DATASETS = ("gpv_mortality", "gpv_rates", "gpv_curves")
-_SERIES = ["gpv_basis", "assumption", *ASSUMPTION_KEYS]
+_SERIES = ["gpv_basis", "assumption", *ASSUMPTION_KEYS, *BAND_ENDS.values()]
+_FACTS = ("start", "years", "first_positive", "blank_after")
+_CODES = pl.concat_list([col(name).cast(TEXT).str.to_lowercase() for name in ASSUMPTION_KEYS])
 
 
 def _table(own: pl.Expr) -> pl.Expr:
@@ -55,21 +59,56 @@ class Gross:
 
     @cached_property
     def _series(self) -> pl.DataFrame:
-        """One row per assumption and key: where its years are in `rates`, and the first in which it is above 0."""
+        """One row per assumption and key: where its years are in `rates`, and the first in which it is above 0.
+
+        `blank_after` is the last year that the table gives, where blanks follow and that year's value is not 0.
+        """
+        year, value = col("policy_year"), col("value")
         series = self.rates.group_by(_SERIES, maintain_order=True).agg(
-            years=pl.len().cast(pl.Int32), first_positive=col("policy_year").filter(col("value") > 0).min()
+            years=pl.len().cast(pl.Int32),
+            first_positive=year.filter(value > 0).min(),
+            blank_after=year.filter(col("blank_after") & (value != 0)).max(),
         )
         return series.with_columns(start=starts(col("years")))
+
+    @cached_property
+    def _join_keys(self) -> pl.DataFrame:
+        """`_series`, with its keys as lists. `exact` has the places of those that its table gives without bands."""
+
+        def in_table(name: str) -> pl.Expr:
+            return col(name).count().over("gpv_basis", "assumption") > 0
+
+        is_banded = {name: in_table(end) for name, end in BAND_ENDS.items()}
+        exact = (
+            pl.when(in_table(name) & ~is_banded.get(name, pl.lit(False))).then(place)
+            for place, name in enumerate(ASSUMPTION_KEYS, 1)
+        )
+        bands = (
+            pl.when(is_banded[name]).then(pl.struct(place=place, lowest=name, highest=pl.coalesce(end, name)))
+            for place, (name, end) in enumerate(BAND_ENDS.items(), 1)
+        )
+        return self._series.select(
+            "gpv_basis",
+            "assumption",
+            *_FACTS,
+            codes=_CODES,
+            exact=pl.concat_list(exact).list.drop_nulls(),
+            bands=pl.concat_list(bands).list.drop_nulls(),
+        )
 
     def with_series(self, rows: pl.DataFrame) -> pl.DataFrame:
         """Add `lapse.start`, `lapse.years` and so on. They are null where a table has no row for the policy."""
         keys = ["gpv_basis", *self.keys]
         kinds = rows.select("gpv_basis", *ASSUMPTION_KEYS).unique(keys).with_row_index("kind")
-        found = query("joins/gpv_series", cells=kinds, series=self._series)
+        cells = kinds.select("kind", "gpv_basis", codes=_CODES, numbers=pl.concat_list(list(BAND_ENDS)))
+        found = query("joins/gpv_series", cells=cells, series=self._join_keys)
+        if (twice := found.filter(pl.struct("kind", "assumption").is_duplicated())).height:
+            raise ValuationError(
+                f"A control total failed: two rows of the table of {twice['assumption'][0]} match one policy. "
+                "Nothing was published."
+            )
         places = {
-            f"{name}.{fact}": col(fact).filter(col("assumption") == name).first()
-            for name in self.settings.basis[0].by_year
-            for fact in ("start", "years", "first_positive")
+            f"{name}.{fact}": col(fact).filter(col("assumption") == name).first() for name in BY_YEAR for fact in _FACTS
         }
         kinds = kinds.select("kind", *keys).join(found.group_by("kind").agg(**places), on="kind", how="left")
         return with_matches(rows, kinds.drop("kind"), keys)

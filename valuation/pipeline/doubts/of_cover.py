@@ -11,6 +11,8 @@ from valuation.findings.doubts import Count, Sign
 from valuation.ingest.assumptions.mortality.oddities import TableOddity
 from valuation.maths.contract.dates import end_of_cover
 from valuation.maths.contract.months import months_after
+from valuation.maths.model import Model
+from valuation.spec.assumptions import BY_YEAR
 
 
 def _a_year_from(on: date, sign: int) -> pl.Expr:
@@ -66,11 +68,27 @@ def lacks_cash_value() -> Sign:
     return Sign("no_cash_values", col("cash_value").is_null(), (seen, {}))
 
 
-def table_signs(oddities: Sequence[TableOddity]) -> list[Sign]:
-    def uses(oddity: TableOddity) -> pl.Expr:
-        return (col(oddity.column) == oddity.basis) & pl.any_horizontal(col("sex", "sex_2").is_in(oddity.sexes))
+def with_blank_years(rows: pl.DataFrame, oddities: Sequence[TableOddity], model: Model) -> pl.DataFrame:
+    """Add what `table_signs` needs in order to tell who reaches a table's blanks."""
+    has_blanks = any(each.kind == "table_blanks" for each in oddities)
+    return model.gross.with_series(rows) if model.gross and has_blanks else rows
 
-    return [Sign("table", uses(each), (f"Basis '{each.basis}': {each.seen}", {})) for each in oddities]
+
+def _reaches_blanks(assumption: str) -> pl.Expr:
+    """A share of the premium is needed only while premiums are paid."""
+    paying = col("premium_term") * (col("status") != "paid_up")
+    return col(f"{assumption}.blank_after") < (paying if BY_YEAR[assumption].base == "premium" else col("term"))
+
+
+def table_signs(oddities: Sequence[TableOddity]) -> list[Sign]:
+    def sign(oddity: TableOddity) -> Sign:
+        uses = (col(oddity.column) == oddity.basis) & pl.any_horizontal(col("sex", "sex_2").is_in(oddity.sexes))
+        if oddity.kind == "table_blanks" and oddity.assumption:
+            uses &= _reaches_blanks(oddity.assumption)
+        names_basis = oddity.kind in ("one_sex", "zero_tail", "select_jump")
+        return Sign(oddity.code, uses, (f"Basis '{oddity.basis}': " * names_basis + oddity.seen, {}))
+
+    return list(map(sign, oddities))
 
 
 def table_counts(

@@ -10,6 +10,7 @@ from valuation.basis.gpv import GPV
 from valuation.basis.plan_codes import fold_plan
 from valuation.basis.plans import Plan
 from valuation.basis.where import Where
+from valuation.messages import number_marks
 from valuation.reports.document import Cell, Chart, Section, Table
 from valuation.reports.facts import Facts, per_currency
 from valuation.reports.words import Words
@@ -92,6 +93,21 @@ def _assumptions(facts: Facts) -> Table:
     return Table(say("assumptions"), columns, rows, note=" ".join(notes))
 
 
+def _table_sources(facts: Facts) -> list[Table]:
+    """Where each of the user's tables was found, and the unit that it was read in."""
+    say, labels = facts.say, {"lapse": "lapse_rate", "discount": "shock_discount"}
+    rows: list[list[Cell]] = []
+    for each in facts.manifest.table_reading:
+        names = list(filter(None, each.columns))
+        columns = ", ".join(names) if len(names) <= 4 else f"{names[0]} \u2026 {names[-1]}"
+        unit = say(f"unit_{each.unit}") if each.unit in ("share", "amount") else number_marks(each.unit, say.lang)
+        rows.append(
+            [each.basis, say(labels.get(each.assumption, each.assumption)), each.file, each.sheet, columns, unit]
+        )
+    headings = say.columns(basis="text", assumption="text", table_file="text", sheet="text", column="text", unit="text")
+    return [Table(say("table_sources"), headings, rows)] if rows else []
+
+
 def _reserve_by_basis(facts: Facts) -> list[Table]:
     say, tables = facts.say, []
     columns = say.columns(basis="text", mortality="text", interest="rate", issue_years="text", policies="count")
@@ -114,7 +130,7 @@ def _reserve_by_basis(facts: Facts) -> list[Table]:
 
 def basis(facts: Facts) -> Section:
     say = facts.say
-    items: list[Table | Chart] = [_benefits(facts), _assumptions(facts)]
+    items: list[Table | Chart] = [_benefits(facts), _assumptions(facts), *_table_sources(facts)]
     if facts.manifest.valuation_date and facts.headline != GPV:
         items += _reserve_by_basis(facts)
     if fallbacks := facts.views["fallbacks"].rows():

@@ -5,6 +5,8 @@ from functools import partial
 from itertools import groupby
 from pathlib import PurePath
 
+import polars as pl
+
 from valuation.basis import gpv
 from valuation.basis.gpv import Curve, GpvBasis, OfReserve, OfUnexpiredPremium, Shock
 from valuation.ingest.assumptions.tables import describe_mortality
@@ -12,7 +14,7 @@ from valuation.reports.document import Cell, Chart, Column, Section, Table
 from valuation.reports.facts import Facts, cells
 from valuation.reports.sections.basis import applies_to, by_year
 from valuation.reports.words import Words
-from valuation.schema import ASSUMPTION_KEYS
+from valuation.schema import ASSUMPTION_KEYS, BAND_ENDS
 
 SIDE_BY_SIDE = 3
 PRINTED_ROWS = 30
@@ -36,9 +38,11 @@ def discount_name(basis: GpvBasis, say: Words) -> str:
     return say.rate(basis.discount[0]) if len(set(basis.discount)) == 1 else say("forward_rates")
 
 
-def _file(facts: Facts, name: str) -> str:
+def _file(facts: Facts, name: str, part: gpv.PartOfFile) -> str:
     on = facts.manifest.valuation_date
-    return PurePath(name.replace("{date}", str(on)).replace("{year}", str(on.year)) if on else name).name
+    file = PurePath(name.replace("{date}", str(on)).replace("{year}", str(on.year)) if on else name).name
+    within = ", ".join(filter(None, (part.sheet, part.column, part.range)))
+    return f"{file} ({within})" if within else file
 
 
 def _assumptions(facts: Facts, basis: GpvBasis) -> dict[str, str]:
@@ -47,7 +51,7 @@ def _assumptions(facts: Facts, basis: GpvBasis) -> dict[str, str]:
 
     def yearly(given: gpv.ByYear, show: Callable[[float], str] = say.rate) -> str:
         if isinstance(given, gpv.Table):
-            return say("from_table", name=_file(facts, given.table))
+            return say("from_table", name=_file(facts, given.table, given))
         return by_year(given, show, say)
 
     match basis.surrender_value:
@@ -60,7 +64,7 @@ def _assumptions(facts: Facts, basis: GpvBasis) -> dict[str, str]:
         case given:
             surrender = say("of_sum_assured", share=yearly(given))
     if isinstance(curve := basis.discount, Curve):
-        discount = say(f"curve_{curve.kind}", name=_file(facts, curve.curve), spread=say.rate(curve.spread, "+"))
+        discount = say(f"curve_{curve.kind}", name=_file(facts, curve.curve, curve), spread=say.rate(curve.spread, "+"))
     else:
         discount = by_year(curve, say.rate, say)
     reinsurance = say("nil")
@@ -112,8 +116,13 @@ def _rate_tables(facts: Facts, bases: Sequence[GpvBasis]) -> list[Table]:
     for basis in bases:
         money = partial(say.money, currency=basis.currency or facts.settings.currency)
         for name in (name for name, given in basis.by_year.items() if isinstance(given, gpv.Table)):
-            rates = facts.views["gpv_rates"].filter(gpv_basis=basis.name, assumption=name)
-            ordered = rates.sort(*ASSUMPTION_KEYS, "policy_year").select(*ASSUMPTION_KEYS, "value").rows()
+            rates = facts.views["gpv_bands"].filter(gpv_basis=basis.name, assumption=name)
+            bands = [
+                pl.concat_str(first, last, separator="\u2013", ignore_nulls=True).replace("", None)
+                for first, last in BAND_ENDS.items()
+            ]
+            rates = rates.sort(*ASSUMPTION_KEYS, "policy_year").with_columns(bands)
+            ordered = rates.select(*ASSUMPTION_KEYS, "value").rows()
             for keys, years in groupby(ordered, lambda row: row[:-1]):
                 named = ", ".join(key(*pair) for pair in zip(ASSUMPTION_KEYS, keys, strict=True) if pair[1] is not None)
                 values = by_year([row[-1] for row in years], money if name == "upkeep_per_policy" else say.rate, say)

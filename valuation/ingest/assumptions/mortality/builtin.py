@@ -2,6 +2,7 @@
 
 import csv
 import tomllib
+from functools import cache
 from importlib.resources import files
 
 from valuation.ingest.assumptions.mortality.rates import Rates, checked_q, q_from_survivors
@@ -14,6 +15,7 @@ def builtin_bytes(name: str) -> bytes:
     return _FOLDER.joinpath(f"{name}.csv").read_bytes()
 
 
+@cache
 def read_builtin(name: str) -> dict[str, Rates]:
     """A file has q under `male` and `female`, or l under `lx_male` and `lx_female`, with q = 1 at the last age."""
     rows = list(csv.DictReader(builtin_bytes(name).decode().splitlines()))

@@ -11,7 +11,7 @@ from valuation.ingest.assumptions.mortality.durations import Run, find_runs, row
 from valuation.ingest.assumptions.mortality.export import read_export
 from valuation.ingest.assumptions.mortality.rates import Rates
 from valuation.ingest.assumptions.mortality.select_grid import read_grid
-from valuation.ingest.assumptions.mortality.series import read_series
+from valuation.ingest.assumptions.mortality.series import origin_of, read_series
 from valuation.ingest.assumptions.mortality.wording import says
 from valuation.ingest.files.grid import Grid
 from valuation.ingest.vocabulary.spellings import plain
@@ -52,22 +52,26 @@ def _is_chosen(layout: Layout, position: int, column: str) -> bool:
     return layout.holds_rates(position) and any(same_name(column, label) for label in labels)
 
 
-def _read_column(series: Series) -> Rates:
-    return Rates(read_series(series), sex_unstated=series.sex == UNISEX and not series.says_unisex)
+def _read_column(series: Series, sheet: str | None) -> Rates:
+    origin = origin_of(series, sheet, [series.heading])
+    return Rates(read_series(series), sex_unstated=series.sex == UNISEX and not series.says_unisex, origin=origin)
 
 
 def _columns(layout: Layout, positions: list[int], column: str | None) -> Iterator[Candidate]:
     for at in positions:
         if _is_chosen(layout, at, column) if column else layout.holds_rates(at):
             for series in layout.series(at):
-                read, names = partial(_read_column, series), _column_names(layout, at)
+                read, names = partial(_read_column, series, layout.grid.sheet), _column_names(layout, at)
                 yield Candidate(layout.grid.sheet, names, series.place, series.sex, read, series.kind == "l")
 
 
 def _read_grid(layout: Layout, run: Run, first: Series, choice: Choice, whole: bool) -> Rates:
     rates = read_grid(layout, run, first.sex, choice)
+    headings = [layout.headings[at] for at in (run if whole else [max(run)])]
     return replace(
-        rates if whole else Rates(rates.ultimate), sex_unstated=first.sex == UNISEX and not first.says_unisex
+        rates if whole else Rates(rates.ultimate),
+        sex_unstated=first.sex == UNISEX and not first.says_unisex,
+        origin=origin_of(first, layout.grid.sheet, headings),
     )
 
 
@@ -88,7 +92,9 @@ def _grids(layout: Layout, run: Run, choice: Choice) -> Iterator[Candidate]:
 
 
 def _is_surely_select(layout: Layout, run: Run) -> bool:
-    return any(each.named for each in run.values()) or says(f"{layout.titles} {layout.grid.sheet}", "select")
+    return any(each.named for each in run.values()) or any(
+        says(text, "select") for text in (*layout.titles, layout.grid.sheet or "")
+    )
 
 
 def sheet_candidates(layout: Layout, choice: Choice, any_grid: bool) -> list[Candidate]:

@@ -8,9 +8,10 @@ from itertools import pairwise
 from valuation.errors import InputError
 from valuation.ingest.assumptions.mortality.durations import find_runs, rows_named, without_duration
 from valuation.ingest.assumptions.mortality.wording import says_unisex
+from valuation.ingest.assumptions.units import rate_power
 from valuation.ingest.files.grid import UNCALCULATED, Grid, Row, never_calculated
 from valuation.ingest.vocabulary.headings import read_heading
-from valuation.ingest.vocabulary.spellings import BLANK, SEXES, SPELLINGS, UNITS, key, lookup, plain, words
+from valuation.ingest.vocabulary.spellings import BLANK, SEXES, SPELLINGS, key, lookup, plain, words
 
 UNISEX = ""
 _WORDS = lookup(SPELLINGS["table"])
@@ -27,6 +28,8 @@ class Series:
     place: str
     cells: list[tuple[int, str]]
     says_unisex: bool
+    is_declared: bool  # whether `power` comes from the basis file
+    heading: str
 
 
 def _is_age(heading: str) -> bool:
@@ -69,16 +72,11 @@ def _sex(text: str, letters: dict[str, str]) -> str:
     return str(sexes.pop()) if len(sexes) == 1 else UNISEX
 
 
-def power_of(text: str) -> int:
-    """The power of ten that turns the rates into q, as in "per mille", "%", "per 100,000" or "1000 qx"."""
-    text = re.sub(r"\d+\s*(%|persen|percent|per cent)", "", plain(text))  # a rate of interest in a title is no unit
-    if base := re.search(
-        r"(?:(?:per|x)\s*1(0+(?:[., ]000)*|(?:[., ]000)+)|\b1([.,]?000)\s*[*x.]?\s*q)(?!\d)", plain(text)
-    ):
-        return -(base[1] or base[2]).count("0")
-    if "\u2030" in text or any(_WORDS.get(word) == "per_mille" for word in words(text)):
-        return -3
-    return -2 if "%" in text or any(UNITS.get(word) == "percent" or word == "cent" for word in words(text)) else 0
+def _without_stray_letters(text: str) -> str:
+    """A lone letter names a sex only at the end, as in "TMI 2019 (M)". In "Appendix F" or "M. Yusuf" it does not."""
+    found = words(re.sub(r"\b(?:appendix|annex|exhibit|schedule|lampiran|bagian|revisi|versi) \w\b", " ", plain(text)))
+    is_short = all(len(word) == 1 or word in _WORDS or word.isdigit() or word == "per" for word in found)
+    return " ".join(word for at, word in enumerate(found, 1) if len(word) > 1 or is_short or at == len(found))
 
 
 def _kind(heading: str, letters: dict[str, str]) -> str | None:
@@ -146,8 +144,9 @@ class Layout:
     ages: list[int]
     sex_at: int | None
     letters: dict[str, str]
-    titles: str
-    notes: str
+    titles: list[str]
+    notes: list[str]
+    declared_power: int | None
 
     @property
     def name(self) -> str:
@@ -167,7 +166,9 @@ class Layout:
         """Whether the heading says so."""
         heading = self.headings[position]
         kind = _kind(heading, self.letters)
-        named = kind or _sex(heading, self.letters) or power_of(heading) or key(heading) in ("unisex", "uniseks")
+        named = (
+            kind or _sex(heading, self.letters) or rate_power(heading, True) or key(heading) in ("unisex", "uniseks")
+        )
         return bool(named) and kind != "other"
 
     def may_hold_rates(self, position: int) -> bool:
@@ -180,16 +181,19 @@ class Layout:
         labels, place, sheet = self.labels(position), self.place(position), self.grid.sheet or ""
         aged = list(_aged(self.rows, self.age_for(position) if age_at is None else age_at, position, place))
         if self.sex_at is None:
-            named = (_sex(label, self.letters) for label in (*labels, self.titles, sheet))
+            around = (*map(_without_stray_letters, labels[1:]), " ".join(map(_without_stray_letters, self.titles)))
+            named = (_sex(text, self.letters) for text in (labels[0], *around, _without_stray_letters(sheet)))
             sexes = [next(filter(None, named), UNISEX)] * len(aged)
         else:
             sexes = _sexes_in_rows([row for _, row in aged], self.sex_at, place)
         kind = _kind(labels[0], self.letters) or _kind(" ".join(labels[1:2]), self.letters)
-        power = next(filter(None, map(power_of, (*labels, self.titles, self.notes))), 0)
-        unisex = any(map(says_unisex, (*labels, self.titles, self.notes, sheet)))
+        powers = (rate_power(labels[0], True), *map(rate_power, (*labels[1:], *self.titles, *self.notes)))
+        is_declared = self.declared_power is not None
+        power = next(filter(None, powers), 0) if self.declared_power is None else self.declared_power
+        unisex = any(map(says_unisex, (*labels, *self.titles, *self.notes, sheet)))
         for sex in dict.fromkeys(sexes):
             cells = [(age, row.cells[position]) for (age, row), each in zip(aged, sexes, strict=True) if each == sex]
-            yield Series(sex, kind, power, place, sorted(cells), unisex)
+            yield Series(sex, kind, power, place, sorted(cells), unisex, is_declared, " ".join(labels[0].split()))
 
 
 def _with_second_row(top: list[str], low: list[str]) -> list[str] | None:
@@ -202,7 +206,7 @@ def _with_second_row(top: list[str], low: list[str]) -> list[str] | None:
     return [low[at] if at in durations else f"{top[at]} {low[at]}".strip() for at in range(len(top))]
 
 
-def find_layout(grid: Grid) -> Layout | None:
+def find_layout(grid: Grid, declared_power: int | None) -> Layout | None:
     header = _header(grid.head)
     if header is None:
         return None
@@ -212,8 +216,8 @@ def find_layout(grid: Grid) -> Layout | None:
         above, headings, rows = [headings, *above], joined, rows[1:]
     letters = _letters(headings) or _letters([cell for cells in above for cell in cells if len(key(cell)) == 1])
     footnotes = [row.cells for row in rows if not any(re.fullmatch(r"[\d.,%]+", plain(cell)) for cell in row.cells)]
-    titles, notes = (" ".join(cell for cells in part for cell in cells) for part in (above, footnotes))
+    titles, notes = ([" ".join(cells) for cells in part] for part in (above, footnotes))
     is_age = _is_grid_age if find_runs(headings) else _is_age
     ages = [at for at, heading in enumerate(header.cells) if is_age(heading)]
     sex_at = next((at for at, heading in enumerate(header.cells) if read_heading(heading)[0] == "sex"), None)
-    return Layout(grid, rows, headings, above, ages, sex_at, letters, titles, notes) if ages else None
+    return Layout(grid, rows, headings, above, ages, sex_at, letters, titles, notes, declared_power) if ages else None

@@ -1,9 +1,10 @@
 """The Society of Actuaries' CSV export: lines of "label:, value", and a block for each "Table #"."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 from valuation.errors import InputError
-from valuation.ingest.assumptions.mortality.rates import Rates
+from valuation.ingest.assumptions.mortality.rates import Origin, Rates
 from valuation.ingest.assumptions.mortality.society import (
     Document,
     Part,
@@ -92,4 +93,5 @@ def read_export(grid: Grid) -> Rates:
     if content := facts.get("contenttype"):
         check_content(content, None, place)
     parts = [_part(rows[start:end], place) for start, end in pairwise([*starts, len(rows)])]
-    return society_rates(Document(grid.name, name, facts.get("tabledescription", ""), parts))
+    rates = society_rates(Document(grid.name, name, facts.get("tabledescription", ""), parts))
+    return replace(rates, origin=Origin(grid.sheet))

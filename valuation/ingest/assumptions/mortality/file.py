@@ -14,7 +14,7 @@ def _read(path: Path, data: bytes, choice: Choice) -> dict[str, Rates]:
     if path.suffix.lower() in (".xml", ".xtbml") or b"<XTbML" in data[:1000]:
         from valuation.ingest.assumptions.mortality.xtbml import read_xtbml
 
-        choice.refuse("sheet", "column", "rows", because="is an XTbML table")
+        choice.refuse("sheet", "column", "rows", "range", "unit", because="is an XTbML table")
         return dict.fromkeys("MF", read_xtbml(path))
     from valuation.ingest.assumptions.mortality.sheet import read_table
 
@@ -36,6 +36,6 @@ def read_file(path: Path, data: bytes, choice: Choice) -> dict[str, Rates]:
         tables = _for_both_sexes(tables, path.name)
     stated = choice.unisex or says_unisex(path.stem) or says_unisex(choice.sheet or "")
     return {
-        sex: replace(rates, source=choice.describe(), sex_unstated=rates.sex_unstated and not stated)
+        sex: replace(rates, source=choice.describe(), file=path.name, sex_unstated=rates.sex_unstated and not stated)
         for sex, rates in tables.items()
     }

@@ -2,14 +2,21 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from statistics import median
 from typing import Literal
 
+from valuation.ingest.assumptions.mortality.builtin import SOURCES, read_builtin
 from valuation.ingest.assumptions.mortality.rates import Rates
 from valuation.ingest.assumptions.mortality.selection import in_year, usual_jump
+from valuation.schema import DOUBTS
 
-Kind = Literal["one_sex", "zero_tail", "select_jump"]
+Kind = Literal["one_sex", "zero_tail", "select_jump", "table_unit", "table_blanks", "old_curve", "nil_rate"]
+_ADULT_AGES = range(20, 81)
+FEWEST_AGES = 10
+LIGHTEST, HEAVIEST = 0.15, 20  # times the lightest and the heaviest built-in rates, at most adult ages
 # In the Society of Actuaries' select tables, the usual jump is from 0.88 to 1.95.
 LARGEST_JUMP = 2
+DECLARE_UNIT = 'Declare the right unit in its setting: unit = "share" or unit = "%" or unit = "per_1000".'
 
 
 @dataclass(frozen=True)
@@ -21,6 +28,11 @@ class TableOddity:
     kind: Kind
     seen: str
     column: str = "basis"  # or `gpv_basis`: which of a policy's two bases it is
+    assumption: str | None = None  # for `table_blanks`, which touches only the policies that reach the blanks
+
+    @property
+    def code(self) -> str:
+        return self.kind if self.kind in DOUBTS else "table"
 
 
 def _zeros_from(rates: Rates) -> int | None:
@@ -58,10 +70,28 @@ def _select_jump(rates: Rates) -> str | None:
     )
 
 
+def _far_from_built_in(rates: Rates) -> str | None:
+    ages = [age for age in _ADULT_AGES if age in rates.ultimate]
+    if not rates.origin.unit_is_inferred or len(ages) < FEWEST_AGES:
+        return None
+    tables = [each.ultimate for name in SOURCES for each in read_builtin(name).values()]
+    known = {age: [table[age] for table in tables if age in table] for age in ages}
+    over_lightest, over_heaviest = (median(rates.ultimate[age] / end(known[age]) for age in ages) for end in (min, max))
+    if over_lightest >= LIGHTEST and over_heaviest <= HEAVIEST:
+        return None
+    age = ages[len(ages) // 2]
+    sheet = f", sheet '{rates.origin.sheet}'" if rates.origin.sheet else ""
+    return (
+        f"{rates.file}{sheet} is read with the unit '{rates.origin.unit}', which gives q = {rates.ultimate[age]:.3g} "
+        f"at age {age}. The built-in tables have {min(known[age]):.3g} to {max(known[age]):.3g}. {DECLARE_UNIT}"
+    )
+
+
 _SIGNS: dict[Kind, Callable[[Rates], str | None]] = {
     "one_sex": _one_sex,
     "zero_tail": _zero_tail,
     "select_jump": _select_jump,
+    "table_unit": _far_from_built_in,
 }
 
 

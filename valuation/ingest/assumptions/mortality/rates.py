@@ -11,6 +11,16 @@ OLDEST = 200
 
 
 @dataclass(frozen=True)
+class Origin:
+    """Where in its file a table was found, and the unit that it was read in."""
+
+    sheet: str | None = None
+    columns: list[str] = field(default_factory=list)
+    unit: str = "share"
+    unit_is_inferred: bool = False
+
+
+@dataclass(frozen=True)
 class Rates:
     """q by attained age. A select table also has, for each issue age, that life's whole row.
 
@@ -23,6 +33,8 @@ class Rates:
     period: int = 0
     sex_unstated: bool = False
     source: str = ""
+    file: str = ""
+    origin: Origin = field(default_factory=Origin, compare=False)
 
 
 def check_ages(ages: Sequence[int], place: str) -> None:

@@ -54,8 +54,8 @@ def _rows(layout: Layout, run: Run, choice: Choice) -> Rows:
     if not said:
         raise InputError(
             f"{layout.name} is a select grid, but does not say whether its rows are issue or attained ages. Write "
-            f'{choice.example(rows="issue_age")}, or rows = "attained_age", as the basis file\'s mortality, or head '
-            "the ages 'issue age' or 'attained age'."
+            f"{choice.example(rows='issue_age')} or {choice.example(rows='attained_age')} as the basis file's "
+            "mortality, or head the ages 'issue age' or 'attained age'."
         )
     if len(said) > 1:
         who = "its headings and `rows`" if choice.rows else "its headings"

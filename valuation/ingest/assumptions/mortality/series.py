@@ -5,8 +5,9 @@ import re
 import polars as pl
 
 from valuation.errors import InputError
-from valuation.ingest.assumptions.mortality.columns import Series, power_of
-from valuation.ingest.assumptions.mortality.rates import ByAge, checked_q, q_from_survivors
+from valuation.ingest.assumptions.mortality.columns import Series
+from valuation.ingest.assumptions.mortality.rates import ByAge, Origin, checked_q, q_from_survivors
+from valuation.ingest.assumptions.units import rate_power, unit_name
 from valuation.ingest.files.grid import UNCALCULATED, never_calculated
 from valuation.ingest.values.amounts import read_amounts
 from valuation.ingest.vocabulary.spellings import plain
@@ -31,20 +32,27 @@ def _without_signs(series: Series) -> tuple[list[str], int]:
     sign = next((text[-1] for text in texts if text.endswith(("%", "\u2030"))), None)
     if sign is None:
         return texts, series.power
-    power = power_of(sign)
-    if series.power not in (0, power):
+    power = rate_power(sign)
+    if series.power not in (0, power) and not series.is_declared:
         raise InputError(
             f"{series.place}: the cells are in {sign}, but a heading or title has another unit. Correct one."
         )
     if re.fullmatch(rf"{10**-series.power}(?:[.,]0+)?", texts[-1]):
         texts[-1] = f"{10**-power}{sign}"
     for (age, _), text in zip(series.cells, texts, strict=True):
-        if not text.endswith(sign) and text.strip("0.,"):
+        if not text.endswith(sign) and text.strip("0.,") and not (series.is_declared and series.power == power):
             raise InputError(
                 f"{series.place}: '{plain(text)}' at age {age} has no {sign} sign, though other rates have one. Write "
                 "them all alike."
             )
     return [text.removesuffix(sign) for text in texts], power
+
+
+def origin_of(series: Series, sheet: str | None, headings: list[str]) -> Origin:
+    power = _without_signs(series)[1]
+    is_signed = any(cell.strip().endswith(("%", "\u2030")) for _, cell in series.cells)
+    is_inferred = not (is_signed or series.is_declared or series.kind == "l")
+    return Origin(sheet, headings, "lx" if series.kind == "l" else unit_name(power), is_inferred)
 
 
 def read_series(series: Series) -> ByAge:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from valuation.errors import InputError
 from valuation.ingest.assumptions.cell_formats import with_signs
+from valuation.ingest.assumptions.cell_range import within
 from valuation.ingest.assumptions.mortality.candidates import (
     Candidate,
     choosable,
@@ -12,7 +13,7 @@ from valuation.ingest.assumptions.mortality.candidates import (
     same_name,
     sheet_candidates,
 )
-from valuation.ingest.assumptions.mortality.choice import Choice
+from valuation.ingest.assumptions.mortality.choice import MOST_LISTED, Choice, either
 from valuation.ingest.assumptions.mortality.columns import UNISEX, Layout, find_layout, table_fit
 from valuation.ingest.assumptions.mortality.export import is_export
 from valuation.ingest.assumptions.mortality.rates import Rates
@@ -20,8 +21,6 @@ from valuation.ingest.files.find import open_grids
 from valuation.ingest.files.grid import MOST_COLUMNS, Fit, Grid, Row
 from valuation.ingest.files.sheet import as_table
 from valuation.ingest.vocabulary.spellings import plain
-
-MOST_LISTED = 12
 
 
 def listed(names: Iterable[str | None]) -> str:
@@ -33,14 +32,26 @@ def _fit(rows: list[Row]) -> int:
     return MOST_COLUMNS if is_export(rows) else table_fit(rows)
 
 
-def open_sheets(path: Path, choice: Choice, fit: Fit) -> Sequence[Grid]:
-    grids = open_grids(path, path.name, None, fit)
+def _widest(rows: list[Row]) -> int:
+    return sum(len(row.cells) > 1 for row in rows)
+
+
+def open_sheets(path: Path, choice: Choice, fit: Fit, headings: list[str]) -> tuple[Sequence[Grid], list[str]]:
+    """The chosen sheets, and the names of all. `headings` are for a `range` that has none."""
+    grids = open_grids(path, path.name, None, (lambda rows: fit(rows) or _widest(rows)) if choice.range else fit)
     if not any(grid.sheet for grid in grids):
         choice.refuse("sheet", because="is no workbook")
     chosen = [as_table(grid) for grid in grids if not choice.sheet or same_name(grid.sheet or "", choice.sheet)]
     if choice.sheet and not chosen:
         raise InputError(f"{path.name} has no sheet '{choice.sheet}'. Choose from: {listed(g.sheet for g in grids)}.")
-    return [grid if is_export(grid.head) else with_signs(grid) for grid in chosen]
+    sheets = [grid.sheet for grid in grids if grid.sheet]
+    if choice.range:
+        if chosen[1:]:
+            raise InputError(
+                f"{path.name} has several sheets, so `range` needs one of them. Add {either('sheet', sheets)}."
+            )
+        return [within(with_signs(grid), choice, headings) for grid in chosen], sheets
+    return [grid if is_export(grid.head) else with_signs(grid) for grid in chosen], sheets
 
 
 def _no_ages(name: str, grids: Sequence[Grid]) -> InputError:
@@ -50,21 +61,24 @@ def _no_ages(name: str, grids: Sequence[Grid]) -> InputError:
 
 
 def _no_rates(name: str, layouts: list[Layout], choice: Choice) -> InputError:
-    headings = listed(layout.headings[at] for layout in layouts for at in choosable(layout))
+    names = [layout.headings[at] for layout in layouts for at in choosable(layout)]
+    headings = listed(names)
     if choice.column and headings:
         return InputError(f"{name} has no column '{choice.column}' with rates of death. Choose from: {headings}.")
-    other = f", or choose from {headings} with {choice.example(column='...')}" if headings else ""
+    other = f", or choose one beside `file`: {either('column', names)}" if headings else ""
     return InputError(f"{name} has ages, but no rates under a heading such as qx, lx, male or female. Add one{other}.")
 
 
 def _candidates(path: Path, choice: Choice) -> list[Candidate]:
-    grids = open_sheets(path, choice, _fit)
+    grids, _ = open_sheets(path, choice, _fit, ["age", "qx"])
     exports = [export_candidate(grid) for grid in grids if is_export(grid.head)]
-    layouts = [layout for grid in grids if not is_export(grid.head) and (layout := find_layout(grid))]
+    layouts = [
+        layout for grid in grids if not is_export(grid.head) and (layout := find_layout(grid, choice.declared_power()))
+    ]
     if not layouts:
         if not exports:
             raise _no_ages(path.name, grids)
-        choice.refuse("column", "rows", because="is an export of the Society of Actuaries")
+        choice.refuse("column", "rows", "unit", because="is an export of the Society of Actuaries")
     for any_grid in (bool(choice.rows or choice.column), True):
         found = [each for layout in layouts for each in sheet_candidates(layout, choice, any_grid)]
         if found := found + ([] if choice.column else exports):
@@ -89,8 +103,9 @@ def _too_many(name: str, rivals: list[Candidate], choice: Choice) -> InputError:
             f"{rivals[0].place} and {rivals[1].place} give rates for the same lives. Keep one, or name each sex."
         )
     return InputError(
-        f"{name} has rates for the same lives in the {key}s {listed(names)}. Choose one in the basis file, as in "
-        f"mortality = {choice.example(**{key: names[0]})}; `male` and `female` can each have such a choice."
+        f"{name} has rates for the same lives in the {key}s {listed(names)}. Choose one beside `file`: "
+        f"{either(key, names)}. `male` and `female` can each have such a choice, as in "
+        f"male = {choice.example(**{key: names[0]})}."
     )
 
 

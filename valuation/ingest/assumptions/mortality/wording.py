@@ -16,7 +16,9 @@ def says(text: str, meaning: str) -> bool:
 
 
 def says_unisex(text: str) -> bool:
-    """A blend, as in "80% male", is for both sexes too."""
+    """A blend, as in "80% male", is for both sexes too. "Not unisex" and "mixed smokers" say no such thing."""
     is_blend = re.search(r"(?<!\d)[1-9]\d? ?% ?(fe)?male", plain(text)) and "blend" in plain(text)
-    is_mixed = says(text, "mixed") and len({SEXES[word] for word in words(text) if word in SEXES}) != 1
-    return bool(is_blend) or is_mixed or says(text, "unisex")
+    spaced = re.sub(r"\b(?:no|not|non|bukan|tidak) \w+", " ", " ".join(words(text)))
+    is_mixed = re.search(rf"\b(?:{'|'.join(WORDING['mixed'])})(?: (?:lives|sex|sexes|gender|genders|\d+)\b|$)", spaced)
+    names_one_sex = len({SEXES[word] for word in words(text) if word in SEXES}) == 1
+    return bool(is_blend or (is_mixed and not names_one_sex)) or says(spaced, "unisex")

@@ -1,0 +1,118 @@
+"""Signs that a curve or a table by policy year was read, but not as its author meant."""
+
+from collections.abc import Iterator, Sequence
+from datetime import date
+from statistics import median
+
+from polars import col
+
+from valuation.ingest.assumptions.by_year import YearTable
+from valuation.ingest.assumptions.curve import Curve
+from valuation.ingest.assumptions.curve_dates import better_dated, period_of
+from valuation.ingest.assumptions.mortality.choice import either
+from valuation.ingest.assumptions.mortality.oddities import DECLARE_UNIT, Kind
+from valuation.ingest.vocabulary.spellings import MONTHS, words
+from valuation.schema import ASSUMPTION_KEYS
+from valuation.spec.assumptions import Assumption
+
+FIRST_YEARS = 3
+OLDEST_CURVE = 35  # days
+Seen = tuple[Kind, str]
+
+
+def _percent(rate: float) -> str:
+    return f"{rate * 100:.4g}%"
+
+
+def _unusual(table: YearTable, assumption: Assumption) -> str | None:
+    usual, value = assumption.usual, col("value")
+    highest = table.rows.select(value.max()).item()
+    would_pass_bare = highest / 10.0**table.power <= assumption.limits.largest_bare
+    if table.power < 0 and 0 < highest < usual.reaches and would_pass_bare:
+        return f"at most {_percent(highest)}"
+    if table.power:  # a heading such as "%" has only made them smaller
+        return None
+    keys = table.rows.group_by(*ASSUMPTION_KEYS, maintain_order=True).agg(value.min())
+    if (always := keys.filter(value >= usual.in_every_year)).height:
+        return f"{_percent(always['value'][0])} or more in every year"
+    early = table.rows.filter(col("policy_year") <= FIRST_YEARS, value >= usual.in_first_years)
+    return f"{_percent(early['value'][0])} in policy year {early['policy_year'][0]}" if early.height else None
+
+
+def table_doubts(table: YearTable, assumption: Assumption) -> Iterator[Seen]:
+    if table.origin.unit_is_inferred and (values := _unusual(table, assumption)):
+        yield (
+            "table_unit",
+            f"{table.place} is read with the unit '{table.origin.unit}', which gives {assumption.setting} of {values}. "
+            f"{DECLARE_UNIT}",
+        )
+    if table.rows.filter("blank_after", col("value") != 0).height:
+        yield (
+            "table_blanks",
+            f"{table.place} is blank for later years of these policies, so the last {assumption.setting} that it gives "
+            "them goes on. Fill in those years, with 0 where there is none.",
+        )
+
+
+def _far_from(rates: list[float], interests: Sequence[float]) -> bool:
+    """The limits are wide, since a dollar curve may stand beside a rupiah basis. A wrong unit is out by 10 or 100."""
+    sizes, lowest, highest = [abs(rate) for rate in rates], min(interests), max(interests)
+    is_low = 0 < max(sizes) < lowest / 10 or 0 < median(sizes) < lowest / 30
+    return is_low or median(rates) > max(3 * highest, highest + 0.1)
+
+
+def _without_date(name: str) -> list[str]:
+    return [word for word in words(name) if not word.isdigit() and word not in MONTHS]
+
+
+def _better_curve(curve: Curve, on: date) -> tuple[str, str, str] | None:
+    """The key that chose the curve, its value, and a value that suits the date better."""
+    (column,), sheet = curve.origin.columns, curve.origin.sheet or ""
+    alike = [name for name in curve.rivals if _without_date(name) == _without_date(column)]
+    sheets = [name for name in (sheet, *curve.other_sheets) if _without_date(name) == _without_date(sheet)]
+    for key, name, rivals in (("column", column, alike if alike[1:] else curve.rivals), ("sheet", sheet, sheets)):
+        if better := better_dated(name, rivals, on):
+            return key, name, better
+    return None
+
+
+def curve_doubts(curve: Curve, interests: Sequence[float], on: date | None) -> Iterator[Seen]:
+    """`interests` are the rates of the file's [[basis]] entries."""
+    rates, unit = [rate for _, rate in curve.points], curve.origin.unit
+    if curve.origin.unit_is_inferred and (_far_from(rates, interests) or unit not in ("share", "%")):
+        given = ", ".join(map(_percent, sorted(set(interests))))
+        yield (
+            "table_unit",
+            f"{curve.place} is read with the unit '{unit}', which gives a discount of about {_percent(median(rates))}, "
+            f"beside interest of {given}. {DECLARE_UNIT}",
+        )
+    if median(rates) > 0.02 and (nil := [tenor for tenor, rate in curve.points if tenor and not rate]):
+        yield (
+            "nil_rate",
+            f"{curve.place} has a rate of 0 at {nil[0]:g} years, among rates of about {_percent(median(rates))}. If "
+            "that rate is not known, remove the tenor.",
+        )
+    if on and (found := _better_curve(curve, on)):
+        key, name, better = found
+        yield (
+            "old_curve",
+            f"{curve.place}: the curve '{name}' is used, though '{better}' is nearer the valuation date. To use that, "
+            f"write {either(key, [better])}.",
+        )
+
+
+def curve_warnings(curve: Curve, on: date | None) -> Iterator[str]:
+    """An old date, where the file has nothing newer. The nearest text with a date speaks; of the titles, the latest."""
+    if on is None or _better_curve(curve, on):
+        return
+    titles = [
+        (period, text)
+        for text in curve.titles
+        if (period := period_of(text)) and period.first.month == period.last.month
+    ]
+    names = [
+        (period, text) for text in (*curve.origin.columns, curve.origin.sheet or "") if (period := period_of(text))
+    ]
+    for period, text in [*names, *sorted(titles, reverse=True)][:1]:
+        if (on - period.last).days > OLDEST_CURVE:
+            yield f"{curve.place}: the curve is dated '{text.strip()}', well before the valuation date."
