@@ -61,7 +61,7 @@ def test_the_manifest_accounts_for_every_row(tmp_path):
     manifest = json.loads((run(BAD_ROWS, tmp_path / "run") / "manifest.json").read_text())
     controls = manifest["control_totals"]
     assert (manifest["format_version"], controls["rows_read"], controls["accepted"], controls["rejected"]) == (
-        2,
+        3,
         17,
         2,
         15,

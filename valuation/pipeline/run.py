@@ -10,12 +10,14 @@ from pathlib import Path
 
 import duckdb
 import polars as pl
+from polars import col
 
 from valuation.basis.load import stored_settings
 from valuation.errors import InputError, ValuationError
 from valuation.findings.doubts import Doubt
 from valuation.ingest.assumptions.load import Assumptions
 from valuation.ingest.files.find import list_extracts
+from valuation.maths.model import Model
 from valuation.pipeline.doubts.verdict import NOT_CHECKED, doubts_of, refuse_doubts
 from valuation.pipeline.ingest import Ingested, ingest_files
 from valuation.pipeline.job import Job, prepare, read_assumptions
@@ -28,7 +30,7 @@ from valuation.pipeline.request import Request
 from valuation.pipeline.shard import Receipt, staged_model, value_shard
 from valuation.schema import ALL_DATASETS, DATASETS
 from valuation.storage.disk import flush
-from valuation.storage.manifest import REPORTS, DataFile, Manifest
+from valuation.storage.manifest import FORMAT_VERSION, REPORTS, DataFile, Manifest
 from valuation.storage.parquet import Parts, part_name
 from valuation.storage.run_folder import Run, existing_run, refuse_foreign_files
 from valuation.storage.staging import Staging
@@ -111,7 +113,23 @@ def _as_before(job: Job, run: Run) -> Outcome:
     return Outcome(run, True, doubts, list(dict.fromkeys(warnings)))
 
 
-def _up_to_date(job: Job) -> Run | None:
+def _has_same_rates(stored: Model, fresh: Model) -> bool:
+    """An earlier release may have misread the very same table."""
+
+    def values(model: Model) -> list[pl.DataFrame]:
+        rates = (
+            rows.select(
+                col(r"^(gpv_basis|basis|assumption|sex|age|policy_year|tenor)$"),
+                col("^(qx|value|rate)$").round_sig_figs(9),
+            )
+            for rows in model.datasets.values()
+        )
+        return [rows.unique().sort(pl.all()) for rows in rates]
+
+    return all(map(pl.DataFrame.equals, values(stored), values(fresh)))
+
+
+def _up_to_date(job: Job, model: Model) -> Run | None:
     """The run already in the folder, if it is this one. Refuses a folder that may not be replaced."""
     request = job.request
     run = existing_run(request.out)
@@ -122,7 +140,9 @@ def _up_to_date(job: Job) -> Run | None:
     damage = [] if not is_same else faults_within(run) if run.manifest.format_version == 1 else run.damage()
     if is_same and request.ledger and not run.manifest.has_ledger:
         damage.append("it has no ledger")
-    is_older = run.manifest.versions["life-valuation"] != __version__ or run.manifest.doubts is None
+    is_older = run.manifest.versions["life-valuation"] != __version__ or run.manifest.format_version < FORMAT_VERSION
+    if is_same and is_older and not damage and not _has_same_rates(run.model(), model):
+        damage.append("an earlier release read one of its tables differently")
     if is_same and not damage and not (request.replace and is_older):
         refuse_rejects(run.manifest.control_totals, run.manifest.rejects, request.strict)
         return run
@@ -194,7 +214,7 @@ def execute(request: Request, steps: Steps, progress: Progress) -> Outcome:
     job, assumptions = prepare(request)
     staging = Staging(request.out)
     with disk_faults(request.out), using_jobs(request.jobs), staging.locked():
-        if run := _up_to_date(job):
+        if run := _up_to_date(job, assumptions.model):
             staging.discard()
             outcome = _as_before(job, run)
             has_reports = all((run.folder / name).exists() for name in REPORTS)

@@ -302,3 +302,15 @@ def test_the_report_names_the_sheet_and_column_that_were_found(tmp_path, monkeyp
     page = " ".join(re.sub("<[^>]*>", " ", (tmp_path / "office/run/reports/reserves.html").read_text("utf-8")).split())
     assert "Discount asumsi.xlsx Kurva IDR Imbal hasil %" in page
     assert "Mortality, women asumsi.xlsx Kematian q Wanita share" in page
+
+
+def test_a_run_that_misread_its_curve_is_not_up_to_date(tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(DATA / "faults" / "title_date", tmp_path / "office"))
+    with monkeypatch.context() as earlier:
+        earlier.setattr("valuation.pipeline.publish.FORMAT_VERSION", 2)
+        earlier.setattr("valuation.ingest.assumptions.curve.rate_power", lambda *_: -1)
+        run("book.csv", "run", "basis.toml", date=ON)
+    with pytest.raises(InputError, match="read one of its tables differently"):
+        run("book.csv", "run", "basis.toml", date=ON)
+    replaced = run("book.csv", "run", "basis.toml", date=ON, replace=True)
+    assert float(sql(replaced, "FROM summary")["reserve"].item()) == 7_007_561.22
