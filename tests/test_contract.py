@@ -94,6 +94,7 @@ GPV_COLUMNS = {
     "gpv_mortality": "gpv_basis basis sex issue_age age qx",
     "gpv_rates": """
         gpv_basis assumption plan product sex issue_age term premium_term premium_frequency policy_year value
+        issue_age_to term_to premium_term_to blank_after
     """,
     "gpv_curves": "gpv_basis kind tenor given rate",
     "gpv_movement": """

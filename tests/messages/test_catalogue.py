@@ -16,7 +16,7 @@ ROOMS = ("findings", "ingest", "maths", "pipeline")
 SAMPLES = {"digits": "17", "number": "1,234.5", "amounts": "Rp1,234.50; USD 7.00"}
 SAMPLES_IN_INDONESIAN = {"digits": "17", "number": "1.234,5", "amounts": "Rp1.234,50; USD 7,00"}
 # The names of control totals, and the parts of errors that only the environment causes.
-NOT_FINDINGS = {"this run, but", "the previous run's basis"}
+NOT_FINDINGS = {"this run, but", "the previous run's basis", "a whole age from 1 to", "is a built-in table"}
 
 
 def strings(node):

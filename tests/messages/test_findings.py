@@ -76,6 +76,15 @@ def test_every_doubt(tmp_path):
             for name in ("table_female.csv", "zero_tail.xml")
         ),
     ]
+    curve = write(tmp_path / "curve.csv", "tenor,2024,2025\n1,0.25,0.2\n5,0,0.2\n9,0.25,0.2\n")
+    misread = {
+        "discount": {"curve": str(curve), "kind": "spot", "column": "2024"},
+        "lapse": {"table": str(write(tmp_path / "lapse.csv", "sex,1,2\nM,1,\n"))},
+        "surrender_value": {"table": str(write(tmp_path / "values.csv", "year,%\n1,0.5\n"))},
+        "commission": {"table": str(write(tmp_path / "commission.csv", "year,v\n1,1\n"))},
+        "mortality": str(write(tmp_path / "q.csv", f"In %\n{OPEN_TABLE}")),
+    }
+    results += [value(book({"gross_premium": 8_400_000}), ON, methods=["gpv"], gpv={"basis": [GPV | misread]})]
     extract = write(tmp_path / "in" / "polis_usd.csv", book({}, {}).write_csv() + "Total 3 polis\n")
     previous = run([extract, write(tmp_path / "more.csv", book({"policy_id": "M"}))], tmp_path / "a", date="2024-12-31")
     results += [Run.open(run(extract, tmp_path / "b", date=ON, previous=previous)).manifest]

@@ -12,7 +12,7 @@ import polars as pl
 import pytest
 
 import valuation
-from tests.helpers import DATA, cli, frame, run, sql, value, write
+from tests.helpers import DATA, cli, frame, process, run, sql, value, write
 from valuation import InputError, ValuationError
 from valuation.basis.load import parse_settings
 from valuation.ingest.assumptions.load import load_assumptions
@@ -312,5 +312,5 @@ def test_a_run_that_misread_its_curve_is_not_up_to_date(tmp_path, monkeypatch):
         run("book.csv", "run", "basis.toml", date=ON)
     with pytest.raises(InputError, match="read one of its tables differently"):
         run("book.csv", "run", "basis.toml", date=ON)
-    replaced = run("book.csv", "run", "basis.toml", date=ON, replace=True)
-    assert float(sql(replaced, "FROM summary")["reserve"].item()) == 7_007_561.22
+    again = process("run", "book.csv", "--basis", "basis.toml", "--date", ON, "--out", "run", "--direct", "--replace")
+    assert "Rp7,007,561.22" in again.out

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import polars as pl
 
+from valuation.basis.plan_codes import fold_plan
 from valuation.errors import InputError
 from valuation.ingest.assumptions.mortality.choice import Choice
 from valuation.ingest.assumptions.mortality.rates import Origin
@@ -95,7 +96,7 @@ def _runs(table: Table, entries: list[Entry], names: list[str], values: Iterator
                 continue
             raise
         if "plan" in keys:
-            keys["plan"] = plans.setdefault(str(keys["plan"]).casefold(), keys["plan"])
+            keys["plan"] = plans.setdefault(fold_plan(str(keys["plan"])), keys["plan"])
         yield _Run(keys, years, entry.line, value)
 
 

@@ -7,6 +7,7 @@ import polars as pl
 from polars import col
 
 from valuation.basis.gpv import Gpv, GpvBasis
+from valuation.basis.plan_codes import folded_plans
 from valuation.database import query
 from valuation.errors import ValuationError
 from valuation.maths.contract.bases import conditions_of
@@ -19,7 +20,9 @@ from valuation.spec.assumptions import BY_YEAR
 DATASETS = ("gpv_mortality", "gpv_rates", "gpv_curves")
 _SERIES = ["gpv_basis", "assumption", *ASSUMPTION_KEYS, *BAND_ENDS.values()]
 _FACTS = ("start", "years", "first_positive", "blank_after")
-_CODES = pl.concat_list([col(name).cast(TEXT).str.to_lowercase() for name in ASSUMPTION_KEYS])
+_CODES = pl.concat_list(
+    [folded_plans(col(name)) if name == "plan" else col(name).cast(TEXT) for name in ASSUMPTION_KEYS]
+)
 
 
 def _table(own: pl.Expr) -> pl.Expr:
