@@ -10,7 +10,7 @@ import pytest
 from tests.helpers import COMMAND, DATA, QUICK, basis_file, dataset, run, sql
 from tests.ingest.files.helpers import ON, edited, ods, table, xls, xlsb, xlsx, xml_2003
 from valuation.errors import InputError
-from valuation.ingest.files.workbooks.xls_strings import Strings
+from valuation.ingest.files.workbooks.xls import Strings
 
 REAL = DATA / "real"
 SHEET = "xl/worksheets/sheet1.xml"

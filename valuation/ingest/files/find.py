@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from valuation.errors import InputError
-from valuation.ingest.files.decode import Decoder
+from valuation.ingest.files.decode import Decoder, declared_encoding
 from valuation.ingest.files.delimited import Delimited
 from valuation.ingest.files.fixed_width import FEWEST_COLUMNS, read_fixed_width
 from valuation.ingest.files.grid import Fit, Grid
-from valuation.ingest.files.markup import read_markup
+from valuation.ingest.files.sheet import Sheet, SizeLimit
 from valuation.ingest.files.typed import read_parquet
 
 EXTRACTS = {
@@ -34,6 +34,10 @@ NOT_DATA = {".toml", ".md", ".png", ".jpg", ".ini", ".log"}
 _BARE_XLS = re.compile(
     rb"\x09[\x00\x02\x04\x08][\x04\x06\x08\x10]\x00"
 )  # xls records with no compound file around them
+_TAGS = "html|head|body|meta|link|title|style|script|table|div|span|form|center|font|p|br|b|h[1-6]|(?:ss:)?workbook"
+_MARKUP = re.compile(rf"\s*<(?:\?xml|\?mso|!doctype|!--|(?:{_TAGS})[\s/>])", re.IGNORECASE)
+_TABLE = re.compile(r"<table[\s>].*<t[dh][\s>]", re.IGNORECASE | re.DOTALL)
+_ARCHIVE = re.compile(r"^mime-version:.*^content-type:\s*multipart/", re.IGNORECASE | re.DOTALL | re.MULTILINE)
 
 
 def _in_folder(folder: Path, tables: Sequence[Path]) -> tuple[list[Path], list[Path]]:
@@ -73,8 +77,29 @@ def list_extracts(given: Sequence[Path], tables: Sequence[Path] = ()) -> tuple[d
     return {Path(*path.parts[-depth:]).as_posix(): path for path in paths}, passed_over
 
 
+def _read_markup(decoder: Decoder, name: str) -> list[Sheet] | None:
+    """The sheets of a web page or of Excel 2003 XML. None if the file is neither."""
+    start = decoder.start()
+    if _ARCHIVE.search(start):
+        raise InputError(f"{name} is a web archive (MHTML). Open it in Excel and save it as .xlsx or CSV.")
+    if not (_MARKUP.match(start) or any(_TABLE.search(part) for part in re.findall(r"(?ims)^\s*(<table.*)", start))):
+        return None
+    from valuation.ingest.files.web_page import read_web_page  # a CSV run does not load these readers
+    from valuation.ingest.files.workbooks.xml_2003 import read_xml_2003
+
+    text = decoder.whole()
+    if decoder.guessed and (declared := declared_encoding(start)) not in (None, "cp1252", "iso8859-1"):
+        decoder = Decoder(decoder.path, name, declared)
+        text = decoder.whole()
+    limit = SizeLimit(name, decoder.path.stat().st_size)
+    limit.check_tags(text.count("<"))
+    if re.search(r"<(?:\w+:)?Workbook\s[^>]*office:spreadsheet", start):
+        return read_xml_2003(text, name, limit)
+    return limit.checked([read_web_page(text, name, f"web page, {decoder.describe()}")])
+
+
 def _text_grids(name: str, decoder: Decoder, fit: Fit, ceiling: Fit | None) -> Sequence[Grid]:
-    if sheets := read_markup(decoder, name):
+    if sheets := _read_markup(decoder, name):
         return sheets
     delimited = Delimited(name, decoder, fit, ceiling)
     is_plain = delimited.fit >= FEWEST_COLUMNS

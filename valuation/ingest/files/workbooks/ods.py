@@ -6,9 +6,52 @@ from zipfile import ZipFile
 
 from valuation.ingest.files.grid import MOST_COLUMNS, UNCALCULATED
 from valuation.ingest.files.sheet import CELL_BYTES, Sheet, SizeLimit, limit_reach
-from valuation.ingest.files.workbooks.ods_formats import attributes, formats_in, local
 from valuation.ingest.files.workbooks.stored import ERROR, Stored, as_cells, collect
 from valuation.ingest.files.workbooks.xml_text import Events, parse_events, parse_part, part_text, with_controls
+
+# Number styles, rewritten as Excel's number formats.
+
+
+def _local(name: str) -> str:
+    return name.rpartition("}")[2]
+
+
+def _attributes(element: Element) -> dict[str, str]:
+    return {_local(name): value for name, value in element.attrib.items()}
+
+
+def _code(style: Element) -> str:
+    code = ""
+    for part in style:
+        text = (part.text or "").replace('"', "")
+        if _local(part.tag) in ("number", "scientific-number", "fraction"):
+            code += "0" + "," * (len(_attributes(part).get("display-factor", "1").partition(".")[0]) // 3)
+        elif _local(part.tag) in ("text", "currency-symbol"):
+            code += f'"{text}"'.replace("%", '"%"') if _local(style.tag) == "percentage-style" else f'"{text}"'
+    return code
+
+
+def _with_conditions(style: Element, styles: dict[str, Element]) -> str:
+    maps = [_attributes(each) for each in style.iterfind("{*}map")]
+    cases = {each["condition"].removeprefix("value()"): _code(styles[each["apply-style-name"]]) for each in maps}
+    positive = cases.get(">0") or cases.get(">=0")
+    return positive or ";".join([*(f"[{condition}]{code}" for condition, code in cases.items()), _code(style)])
+
+
+def _formats_in(groups: list[Element]) -> dict[str, str]:
+    """The number format of each cell style in these groups of styles."""
+    named = [(_attributes(each).get("name", ""), each) for group in groups for each in group]
+    numeric = {name: each for name, each in named if _local(each.tag).endswith("-style")}
+    cells = {name: _attributes(each) for name, each in named if _attributes(each).get("family") == "table-cell"}
+    formats = {}
+    for name, own in cells.items():
+        inherited = cells.get(own.get("parent-style-name", ""), {}) | own
+        if (style := numeric.get(inherited.get("data-style-name", ""))) is not None:
+            formats[name] = _with_conditions(style, numeric)
+    return formats
+
+
+# Cells and sheets.
 
 _OFFICE, _TABLE, _TEXT = (
     f"{{urn:oasis:names:tc:opendocument:xmlns:{name}:1.0}}" for name in ("office", "table", "text")
@@ -31,7 +74,7 @@ def _written(element: Element) -> str:
         return element.text
     spaces = {"s": " " * _space_count(element), "tab": "\t", "line-break": "\n"}
     inner = "".join(_written(part) + (part.tail or "") for part in element)
-    return spaces.get(local(element.tag), element.text or "") + inner
+    return spaces.get(_local(element.tag), element.text or "") + inner
 
 
 def _text(cell: Element) -> str:
@@ -128,10 +171,10 @@ def read_ods(archive: ZipFile, name: str, limit: SizeLimit) -> Iterator[Sheet]:
             if event == "end" and element.tag in _STYLES:
                 groups.append(element)
             elif element.tag == f"{_TABLE}null-date":
-                from_1904 = attributes(element).get("date-value", "").startswith("1904")
+                from_1904 = _attributes(element).get("date-value", "").startswith("1904")
             elif element.tag == f"{_TABLE}dde-links":  # copies of other files' cells
                 _skip(events, element)
             elif element.tag == _SHEET:
                 title = with_controls(element.get(f"{_TABLE}name") or "Sheet")
-                stored = collect(_SheetReader(name, limit).cells(events, formats_in(groups)))
+                stored = collect(_SheetReader(name, limit).cells(events, _formats_in(groups)))
                 yield Sheet(name, title, as_cells(stored, from_1904), from_1904=from_1904)

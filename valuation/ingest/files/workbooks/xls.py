@@ -1,14 +1,126 @@
 """xls, from Excel 5 to 2003. The numbers of its kinds of record are those of Microsoft's [MS-XLS]."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from struct import unpack_from
 
+import numpy as np
+
 from valuation.ingest.files.number_formats import BUILT_IN
 from valuation.ingest.files.sheet import Sheet
-from valuation.ingest.files.workbooks.compound import stream
 from valuation.ingest.files.workbooks.stored import ERROR, Stored, as_cells, collect, unpacked
-from valuation.ingest.files.workbooks.xls_strings import Strings
+
+# The compound file: a container of named streams, one of which is the workbook.
+
+_SMALL_SECTOR, _ENTRY = 64, 128  # their sizes
+_FOLDER = 1
+
+
+def _numbers(data: bytes) -> list[int]:
+    return list(np.frombuffer(data, "<i4", len(data) // 4).tolist())
+
+
+def _chain(data: bytes, size: int, table: list[int], sector: int) -> bytes:
+    """The table gives each sector's successor, and a negative number for the last."""
+    parts: list[bytes] = []
+    while sector >= 0 and len(parts) * size <= len(data):  # a damaged table can lead in a circle
+        parts.append(data[sector * size : (sector + 1) * size])
+        sector = table[sector]
+    return b"".join(parts)
+
+
+def _children(entries: bytes, parent: int) -> set[int]:
+    """The entries directly within a folder. It names one of them, and each of them names two more."""
+    found: set[int] = set()
+    waiting = list(unpack_from("<i", entries, parent * _ENTRY + 76))
+    while waiting:
+        if (entry := waiting.pop()) not in found and 0 < entry < len(entries) // _ENTRY:
+            found.add(entry)
+            waiting += unpack_from("<2i", entries, entry * _ENTRY + 68)
+    return found
+
+
+def _own_entries(entries: bytes) -> dict[str, int]:
+    """Where each of the file's own entries starts, by its name. An embedded object's entries are in a folder."""
+    every = range(len(entries) // _ENTRY)
+    has_folders = any(entries[entry * _ENTRY + 66] == _FOLDER for entry in every[1:])
+    unlinked = () if has_folders else reversed(every)  # some programs do not link their entries
+    starts = (entry * _ENTRY for entry in (*unlinked, *_children(entries, 0)))
+    return {entries[at : at + 64].decode("utf-16-le", "replace").partition("\0")[0].lower(): at for at in starts}
+
+
+def _stream(file: bytes, *names: str) -> tuple[str, bytes]:
+    """The first of these names that one of the file's own streams has, and that stream."""
+    size = 1 << unpack_from("<H", file, 30)[0]
+    directory, _, least, small_table, _, more, count = unpack_from("<7i", file, 48)
+    data, sectors = file[size:], _numbers(file[76:512])
+    for _ in range(min(count, len(data) // size)):
+        *listed, more = _numbers(data[more * size : (more + 1) * size])
+        sectors += listed
+    table = _numbers(b"".join(data[at * size : (at + 1) * size] for at in sectors[: len(data) // size + 1] if at >= 0))
+    entries = _chain(data, size, table, directory)
+    own = _own_entries(entries)
+    name = next(name for name in names if name in own)
+    first, length = unpack_from("<iI", entries, own[name] + 116)
+    if length >= least:
+        return name, _chain(data, size, table, first)[:length]
+    small = _chain(data, size, table, unpack_from("<i", entries, 116)[0])
+    return name, _chain(small, _SMALL_SECTOR, _numbers(_chain(data, size, table, small_table)), first)[:length]
+
+
+# Strings. A long run of them goes on from one record into the next.
+
+_WIDE, _PHONETIC, _RICH = 1, 4, 8
+
+
+class Strings:
+    """`encoding` is the code page of Excel 5 and 95. Later strings say whether they have one byte a letter or two."""
+
+    def __init__(self, parts: Sequence[bytes], at: int, encoding: str | None) -> None:
+        self.parts, self.part, self.at, self.encoding = parts, 0, at, encoding
+
+    def _bytes(self, count: int) -> bytes:
+        data = self.parts[self.part][self.at : self.at + count]
+        self.at += count
+        while len(data) < count:
+            self.part, self.at = self.part + 1, count - len(data)
+            data += self.parts[self.part][: self.at]
+        return data
+
+    def number(self, size: int) -> int:
+        return int.from_bytes(self._bytes(size), "little")
+
+    def _letters(self, count: int, flags: int) -> str:
+        """Each further record says anew how wide its letters are."""
+        data = b""
+        while True:
+            width = 2 if flags & _WIDE else 1
+            some = min(count, (len(self.parts[self.part]) - self.at) // width)
+            letters = self._bytes(some * width)
+            data += letters if width == 2 else letters.decode("latin-1").encode("utf-16-le")
+            if not (count := count - some):
+                return data.decode("utf-16-le", "replace")
+            self.part, self.at = self.part + 1, 0
+            flags = self.number(1)
+
+    def text(self, length_size: int = 2) -> str:
+        count = self.number(length_size)
+        if self.encoding:
+            return self._bytes(count).decode(self.encoding, "replace")
+        if not count and self.part == len(self.parts) - 1 and self.at >= len(self.parts[-1]):
+            return ""
+        flags = self.number(1)
+        extra = 4 * self.number(2) if flags & _RICH else 0
+        extra += self.number(4) if flags & _PHONETIC else 0
+        text = self._letters(count, flags)
+        self._bytes(extra)
+        return text
+
+    def remain(self) -> bool:
+        return self.part < len(self.parts) - 1 or self.at < len(self.parts[-1])
+
+
+# The records of the workbook and its sheets.
 
 _START, _END, _CONTINUE = 0x809, 0x0A, 0x3C
 _PASSWORD, _CODE_PAGE, _DATE_SYSTEM, _SHEET, _STYLE, _FORMAT, _STRINGS = 0x2F, 0x42, 0x22, 0x85, 0xE0, 0x41E, 0xFC
@@ -138,7 +250,7 @@ class _Book:
 def _workbook_stream(file: bytes) -> bytes:
     if not file.startswith(b"\xd0\xcf"):
         return file
-    name, data = stream(file, "encryptedpackage", "workbook", "book")
+    name, data = _stream(file, "encryptedpackage", "workbook", "book")
     if name == "encryptedpackage":
         raise Encrypted
     return data
