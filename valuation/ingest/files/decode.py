@@ -92,7 +92,7 @@ class Decoder:
         except (EOFError, zlib.error, gzip.BadGzipFile):
             raise InputError(f"{self.name} is a truncated or damaged gzip file. Copy or export it again.") from None
 
-    def _narrow(self, size: int) -> Iterator[bytes]:
+    def _without_wide_encoding(self, size: int) -> Iterator[bytes]:
         """The bytes, with UTF-16 and UTF-32 already turned into UTF-8 so that lines can be found."""
         wide = None
         for number, data in enumerate(self._raw(size)):
@@ -136,14 +136,14 @@ class Decoder:
     def start(self) -> str:
         """Enough to tell what kind of text it is."""
         try:
-            return next(self._narrow(16 << 10), b"").decode(errors="replace")
+            return next(self._without_wide_encoding(16 << 10), b"").decode(errors="replace")
         except UnicodeError:
             raise self._undecodable() from None
 
     def whole(self) -> str:
         """All the text, however long its lines."""
         try:
-            return self._as_utf8(b"".join(self._narrow(BLOCK_BYTES))).decode()
+            return self._as_utf8(b"".join(self._without_wide_encoding(BLOCK_BYTES))).decode()
         except UnicodeError:
             raise self._undecodable() from None
 
@@ -157,7 +157,7 @@ class Decoder:
         """Whole lines, each ended by a line feed."""
         rest = b""
         try:
-            for data in self._narrow(size or BLOCK_BYTES):
+            for data in self._without_wide_encoding(size or BLOCK_BYTES):
                 data = rest + data
                 half = b"\r" if data.endswith(b"\r") else b""  # it may be the first half of CR LF
                 data = _without_lone_returns(data.removesuffix(half))

@@ -52,7 +52,7 @@ class Grid(Protocol):
     def describe(self) -> str: ...
 
     def body(self, header: Row, wanted: Sequence[int], others: Sequence[int] = ()) -> Iterator[Block]:
-        """The rows below the header. Only `wanted` columns must be readable, and any but `others` may be left out."""
+        """The rows below the header, with at least these columns. Only a `wanted` one is refused if unreadable."""
 
 
 def never_calculated(place: str) -> InputError:
@@ -71,7 +71,7 @@ def limit_unpacking(name: str, packed: int, unpacked: int, most: int) -> None:
 
 
 def number_text(number: pl.Expr) -> pl.Expr:
-    """A stored fraction as a cell. A float holds no more than 15 sure digits, so longer ones keep the mark."""
+    """A stored number as text. It gets the TYPED mark unless it is whole and within a float's 15 exact digits."""
     text = number.cast(pl.String)
     return (
         pl.when(text.str.contains(r"^-?\d{1,15}\.0+$"))

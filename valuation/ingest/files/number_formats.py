@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-# The formats that a workbook names by number alone. Those for money follow the reader's locale, so they say nothing.
+# The formats that a workbook names by number alone. Those for money depend on the locale, so are left out.
 BUILT_IN = {9: "0%", 10: "0.00%"} | dict.fromkeys((*range(14, 23), 45, 46, 47), "yyyy-mm-dd")
 _TOKEN = re.compile(r'"[^"]*"?|\\.|[_*].|\[[^\]]*\]|general|e[+-]|.', re.IGNORECASE | re.DOTALL)
 
@@ -27,12 +27,12 @@ def _sections(code: str) -> list[list[str]]:
     return sections
 
 
-def _bare(tokens: list[str]) -> str:
+def _symbols(tokens: list[str]) -> str:
     return "".join(token for token in tokens if len(token) == 1).lower()
 
 
 def is_date(code: str) -> bool:
-    bare = re.sub(r"s[.,]0+", "s", _bare(_sections(code)[0]))
+    bare = re.sub(r"s[.,]0+", "s", _symbols(_sections(code)[0]))
     return bool(re.search("[dmyhs]", bare)) and not re.search("[0#?]", bare)
 
 
@@ -45,7 +45,7 @@ def _words(token: str) -> str:
 
 
 def _look(tokens: list[str]) -> Look:
-    commas = re.findall(r"[0#?](,+)(?![,0#?])", _bare(tokens))
+    commas = re.findall(r"[0#?](,+)(?![,0#?])", _symbols(tokens))
     return Look(" ".join("".join(map(_words, tokens)).split()), 3 * len("".join(commas)), "%" in tokens)
 
 
@@ -54,5 +54,7 @@ def looks(code: str) -> list[Look]:
     sections = _sections(code)
     if not any(re.match(r"\[[<>=]", token) for tokens in sections for token in tokens):
         return [_look(sections[0])]
-    numeric = [tokens for tokens in sections if re.search("[0#]", _bare(tokens)) or "general" in map(str.lower, tokens)]
+    numeric = [
+        tokens for tokens in sections if re.search("[0#]", _symbols(tokens)) or "general" in map(str.lower, tokens)
+    ]
     return list(map(_look, numeric or sections[:1]))

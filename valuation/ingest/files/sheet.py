@@ -22,9 +22,9 @@ from valuation.ingest.files.grid import (
 MOST_CELLS = 100_000_000
 MOST_TABLE_CELLS = 5_000_000  # an assumption table is read cell by cell, empty ones too
 CELLS_AT_A_TIME = 4_000_000
-MOST_BLANK_ROWS = 10_000  # with more than these, blank rows are not even counted
-MOST_TAGS = 1_000_000  # in one row, or in the whole of a file that has more than TAGS_PER_BYTE
-TAGS_PER_BYTE = 10
+MOST_BLANK_ROWS = 10_000  # if a sheet has more, its blank rows are left out of its body
+MOST_TAGS = 1_000_000  # XML tags in one row, or in a whole file
+TAGS_PER_BYTE = 10  # a larger file may have this many for each of its bytes
 CELL_BYTES, SHEET_BYTES = 32, 64 << 10  # what each counts for in a workbook's size, besides its text
 # `line` is from 1 and `position` from 0. `format` is the number format of a cell that holds a number and is no date.
 CELLS = pl.Schema({"line": pl.Int64, "position": pl.Int32, "text": pl.String, "format": pl.String})
@@ -47,7 +47,7 @@ def limit_reach(name: str, height: int, width: int) -> None:
     limit_columns(name, width)
 
 
-def _spread(cells: pl.DataFrame, lines: pl.Series, width: int) -> pl.DataFrame:
+def _as_columns(cells: pl.DataFrame, lines: pl.Series, width: int) -> pl.DataFrame:
     """These lines, with a column for each position."""
     empty = pl.repeat(None, len(lines), dtype=pl.String, eager=True)
     columns = dict.fromkeys(map(str, range(width)), empty)
@@ -77,7 +77,7 @@ class Sheet:
     @cached_property
     def head(self) -> list[Row]:
         lines = pl.int_range(1, min(self.height, HEAD_ROWS) + 1, eager=True)
-        rows = _spread(self.cells, lines, self.width).fill_null("").iter_rows() if self.height else ()
+        rows = _as_columns(self.cells, lines, self.width).fill_null("").iter_rows() if self.height else ()
         return [Row(line, line, list(row)) for line, row in enumerate(rows, start=1)]
 
     def describe(self) -> str:
@@ -122,7 +122,7 @@ class Sheet:
         step = CELLS_AT_A_TIME // width
         for start in range(0, len(lines), step):
             some = lines.slice(start, step)
-            yield Block(_spread(cells, some, self.width).with_columns(line=some), has_uncalculated=has_formulas)
+            yield Block(_as_columns(cells, some, self.width).with_columns(line=some), has_uncalculated=has_formulas)
 
 
 def as_table(grid: Grid) -> Grid:

@@ -41,15 +41,15 @@ class Typed:
             return number_text(column)
         return (column.dt.date() if kind == pl.Datetime else column).cast(pl.String).replace("", None)
 
-    def _glanced_at(self, position: int) -> pl.Expr:
-        """A column that is not read can be of any kind."""
+    def _unread_as_text(self, position: int) -> pl.Expr:
+        """A column that is not read may be of any type. One that has no text form gives its type's name."""
         kind = self.schema.dtypes()[position]
         if kind.is_nested() or kind in (pl.Duration, pl.Object, pl.Binary):
             return pl.when(pl.nth(position).is_not_null()).then(pl.lit(f"({kind.base_type()})"))
         return self._as_text(position)
 
     def instants(self, position: int, lines: pl.Series) -> pl.Series | None:
-        """These rows of a column of timestamps, with time and zone. None if their dates say all that there is."""
+        """These rows of a column of timestamps, with time and zone. None if all are at midnight."""
         name, kind = self.schema.names()[position], self.schema.dtypes()[position]
         if not isinstance(kind, pl.Datetime) or lines.is_empty():
             return None
@@ -62,7 +62,7 @@ class Typed:
 
     def body(self, header: Row, wanted: Sequence[int], others: Sequence[int] = ()) -> Iterator[Block]:
         cells = [self._as_text(position).alias(str(position)) for position in wanted]
-        cells += [self._glanced_at(position).alias(str(position)) for position in others]
+        cells += [self._unread_as_text(position).alias(str(position)) for position in others]
         try:
             for first in range(0, self.frame.select(pl.len()).collect().item(), ROWS_AT_A_TIME):
                 block = self.frame.slice(first, ROWS_AT_A_TIME).select(cells).collect()

@@ -9,7 +9,7 @@ from valuation.ingest.files.grid import MOST_COLUMNS
 from valuation.ingest.files.sheet import CELLS, Merge, Sheet
 from valuation.ingest.files.workbooks.stored import Stored, collect
 
-_UNSEEN = ("script", "style", "title", "xml")
+_HIDDEN_TAGS = ("script", "style", "title", "xml")
 _BREAKS = ("br", "p", "div", "li", "caption", "h1", "h2", "h3", "h4", "h5", "h6")
 Attributes = list[tuple[str, str | None]]
 
@@ -32,7 +32,7 @@ class _Page(HTMLParser):
         self.in_row = False
         self.position: int | None = None  # of the open cell
         self.text: list[str] = []
-        self.taken: dict[int, int] = {}  # by position, the last row that a cell from above covers
+        self.covered_to: dict[int, int] = {}  # by position, the last row that a cell from above covers
 
     def _end_text(self) -> None:
         if text := " ".join("".join(self.text).split()):
@@ -47,19 +47,19 @@ class _Page(HTMLParser):
     def _start_cell(self, attributes: Attributes) -> None:
         if not self.in_row:
             self._start_row()
-        while self.taken.get(self.next, 0) >= self.row:
+        while self.covered_to.get(self.next, 0) >= self.row:
             self.next += 1
         self.position = self.next
         self.next += min(_span(attributes, "colspan"), MOST_COLUMNS)
         if down := _span(attributes, "rowspan") - 1:
-            self.taken |= dict.fromkeys(range(self.position, min(self.next, MOST_COLUMNS)), self.row + down)
+            self.covered_to |= dict.fromkeys(range(self.position, min(self.next, MOST_COLUMNS)), self.row + down)
             self.merges.append((self.position, self.row, self.row + down))
 
     def _end_table(self) -> None:
         """No cell reaches past its table."""
-        if self.taken:
+        if self.covered_to:
             self.merges = [(position, first, min(last, self.row)) for position, first, last in self.merges]
-        self.taken, self.in_row = {}, False
+        self.covered_to, self.in_row = {}, False
 
     def _boundary(self, tag: str) -> None:
         if tag in ("td", "th", "tr", "table") or (tag in _BREAKS and self.position is None):
@@ -83,7 +83,7 @@ class _Page(HTMLParser):
         self.in_row &= tag != "tr"
 
     def handle_data(self, data: str) -> None:
-        if not any(map(self.is_open, _UNSEEN)):
+        if not any(map(self.is_open, _HIDDEN_TAGS)):
             self.text.append(data)
 
     def is_open(self, tag: str) -> bool:
@@ -99,7 +99,7 @@ def read_web_page(text: str, name: str, kind: str) -> Sheet:
     page.feed(text)
     page.close()
     has_no_end = (page.opened["html"] or page.opened["body"]) and not (page.closed["html"] or page.closed["body"])
-    if has_no_end or any(map(page.is_open, ("table", *_UNSEEN))) or text.rfind("<") > text.rfind(">"):
+    if has_no_end or any(map(page.is_open, ("table", *_HIDDEN_TAGS))) or text.rfind("<") > text.rfind(">"):
         raise InputError(f"{name} is a web page that stops before its end, so rows may be lost. Export it again.")
     if not page.opened["table"]:
         raise InputError(f"{name} is a web page or XML with no table. Open it in Excel and save it as .xlsx or CSV.")

@@ -12,22 +12,22 @@ from valuation.ingest.files.workbooks.xml_text import Events, parse_events, pars
 # Number styles, rewritten as Excel's number formats.
 
 
-def _local(name: str) -> str:
+def _local_name(name: str) -> str:
     return name.rpartition("}")[2]
 
 
 def _attributes(element: Element) -> dict[str, str]:
-    return {_local(name): value for name, value in element.attrib.items()}
+    return {_local_name(name): value for name, value in element.attrib.items()}
 
 
 def _code(style: Element) -> str:
     code = ""
     for part in style:
         text = (part.text or "").replace('"', "")
-        if _local(part.tag) in ("number", "scientific-number", "fraction"):
+        if _local_name(part.tag) in ("number", "scientific-number", "fraction"):
             code += "0" + "," * (len(_attributes(part).get("display-factor", "1").partition(".")[0]) // 3)
-        elif _local(part.tag) in ("text", "currency-symbol"):
-            code += f'"{text}"'.replace("%", '"%"') if _local(style.tag) == "percentage-style" else f'"{text}"'
+        elif _local_name(part.tag) in ("text", "currency-symbol"):
+            code += f'"{text}"'.replace("%", '"%"') if _local_name(style.tag) == "percentage-style" else f'"{text}"'
     return code
 
 
@@ -41,7 +41,7 @@ def _with_conditions(style: Element, styles: dict[str, Element]) -> str:
 def _formats_in(groups: list[Element]) -> dict[str, str]:
     """The number format of each cell style in these groups of styles."""
     named = [(_attributes(each).get("name", ""), each) for group in groups for each in group]
-    numeric = {name: each for name, each in named if _local(each.tag).endswith("-style")}
+    numeric = {name: each for name, each in named if _local_name(each.tag).endswith("-style")}
     cells = {name: _attributes(each) for name, each in named if _attributes(each).get("family") == "table-cell"}
     formats = {}
     for name, own in cells.items():
@@ -56,7 +56,7 @@ def _formats_in(groups: list[Element]) -> dict[str, str]:
 _OFFICE, _TABLE, _TEXT = (
     f"{{urn:oasis:names:tc:opendocument:xmlns:{name}:1.0}}" for name in ("office", "table", "text")
 )
-_OWN_TYPE = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0}value-type"
+_LIBREOFFICE_TYPE = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0}value-type"
 _STYLES = (f"{_OFFICE}styles", f"{_OFFICE}automatic-styles")
 _REPEATS, _DEFAULT_STYLE = f"{_TABLE}number-columns-repeated", f"{_TABLE}default-cell-style-name"
 _NUMBER, _TYPE, _STYLE, _FORMULA = f"{_OFFICE}value", f"{_OFFICE}value-type", f"{_TABLE}style-name", f"{_TABLE}formula"
@@ -69,26 +69,26 @@ def _space_count(element: Element) -> int:
     return min(max(int(element.get(f"{_TEXT}c", 1)), 0), 1000)
 
 
-def _written(element: Element) -> str:
+def _shown_text(element: Element) -> str:
     if not len(element) and element.text:
         return element.text
     spaces = {"s": " " * _space_count(element), "tab": "\t", "line-break": "\n"}
-    inner = "".join(_written(part) + (part.tail or "") for part in element)
-    return spaces.get(_local(element.tag), element.text or "") + inner
+    inner = "".join(_shown_text(part) + (part.tail or "") for part in element)
+    return spaces.get(_local_name(element.tag), element.text or "") + inner
 
 
 def _text(cell: Element) -> str:
     """A cell that holds no number. An error is stored as an empty string or a 0, and only shown as what it is."""
     if (kind := cell.get(_TYPE)) in ("date", "time", "boolean") and (value := cell.get(f"{_OFFICE}{kind}-value")):
         return value
-    shown = "\n".join(_written(part) for part in cell if part.tag == f"{_TEXT}p")
+    shown = "\n".join(_shown_text(part) for part in cell if part.tag == f"{_TEXT}p")
     if cell.get(_FORMULA) and not len(cell) and not cell.get(_TYPE):
         return UNCALCULATED
     return with_controls(cell.get(f"{_OFFICE}string-value") or shown)
 
 
 def _is_error(cell: Element) -> bool:
-    if own := cell.get(_OWN_TYPE):
+    if own := cell.get(_LIBREOFFICE_TYPE):
         return own == "error"
     return _FORMULA in cell.attrib and "".join(cell.itertext()).strip().startswith(_ERRORS)
 

@@ -58,19 +58,19 @@ def collect(cells: Iterable[Stored]) -> pl.DataFrame:
     return last_records(_blocks(iter(cells)), col("text").is_not_null() | _NUMBER.is_not_null())
 
 
-def unescaped(text: str) -> str:
+def with_escapes_resolved(text: str) -> str:
     """Excel writes a control character as in _x000D_."""
     return re.sub(r"_x(00[0-9A-Fa-f]{2})_", lambda found: chr(int(found[1], 16)), text)
 
 
-def unpacked(packed: int) -> float:
-    """Thirty bits of an integer or of a float, and two that say which, and whether it is in hundredths."""
+def rk_number(packed: int) -> float:
+    """Excel's four-byte number. Bit 0 means hundredths. The top 30 bits are an integer if bit 1 is set, or a float."""
     number = packed >> 2 if packed & 2 else unpack("<d", pack("<ii", 0, packed & ~3))[0]
     return number / 100 if packed & 1 else float(number)
 
 
 def _date_text(from_1904: bool) -> pl.Expr:
-    """Day 0 is no date in either system. The 1900 system has a 29 February 1900."""
+    """Serial 0 stands for a blank, so it is not moved to 1904. Excel counts a 29 February 1900 that never was."""
     serial = pl.when(_NUMBER >= 1).then(_NUMBER + DAYS_TO_1904).otherwise(_NUMBER) if from_1904 else _NUMBER
     days = pl.when(serial < 60).then(serial + 1).otherwise(serial)
     moment = pl.lit(datetime(1899, 12, 30)) + pl.duration(milliseconds=(days * 86_400_000).round().cast(pl.Int64))
@@ -78,8 +78,8 @@ def _date_text(from_1904: bool) -> pl.Expr:
 
 
 def _fraction_text() -> pl.Expr:
-    """Noise past the ninth place is dropped, unless some number on the sheet needs all nine."""
-    is_small = _NUMBER.abs() < 8e6  # a larger float has no such places
+    """Round to nine decimals to drop floating-point noise, unless some number on the sheet uses the ninth."""
+    is_small = _NUMBER.abs() < 8e6  # a larger float cannot hold nine decimals
     rounded = pl.when(is_small).then(_NUMBER.round(9)).otherwise(_NUMBER)
     needs_nine = pl.when(is_small).then(rounded != _NUMBER.round(8)).otherwise(_NUMBER * 256 % 1 != 0)
     return number_text(pl.when(needs_nine.any() & (rounded % 1 != 0)).then(_NUMBER).otherwise(rounded))

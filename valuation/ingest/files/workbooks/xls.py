@@ -8,7 +8,7 @@ import numpy as np
 
 from valuation.ingest.files.number_formats import BUILT_IN
 from valuation.ingest.files.sheet import Sheet
-from valuation.ingest.files.workbooks.stored import ERROR, Stored, as_cells, collect, unpacked
+from valuation.ingest.files.workbooks.stored import ERROR, Stored, as_cells, collect, rk_number
 
 # The compound file: a container of named streams, one of which is the workbook.
 
@@ -20,7 +20,7 @@ def _numbers(data: bytes) -> list[int]:
     return list(np.frombuffer(data, "<i4", len(data) // 4).tolist())
 
 
-def _chain(data: bytes, size: int, table: list[int], sector: int) -> bytes:
+def _read_chain(data: bytes, size: int, table: list[int], sector: int) -> bytes:
     """The table gives each sector's successor, and a negative number for the last."""
     parts: list[bytes] = []
     while sector >= 0 and len(parts) * size <= len(data):  # a damaged table can lead in a circle
@@ -30,7 +30,7 @@ def _chain(data: bytes, size: int, table: list[int], sector: int) -> bytes:
 
 
 def _children(entries: bytes, parent: int) -> set[int]:
-    """The entries directly within a folder. It names one of them, and each of them names two more."""
+    """The entries directly within a folder, which are linked as a binary tree."""
     found: set[int] = set()
     waiting = list(unpack_from("<i", entries, parent * _ENTRY + 76))
     while waiting:
@@ -52,20 +52,22 @@ def _own_entries(entries: bytes) -> dict[str, int]:
 def _stream(file: bytes, *names: str) -> tuple[str, bytes]:
     """The first of these names that one of the file's own streams has, and that stream."""
     size = 1 << unpack_from("<H", file, 30)[0]
-    directory, _, least, small_table, _, more, count = unpack_from("<7i", file, 48)
+    directory, _, small_below, small_table, _, more, count = unpack_from("<7i", file, 48)
     data, sectors = file[size:], _numbers(file[76:512])
     for _ in range(min(count, len(data) // size)):
         *listed, more = _numbers(data[more * size : (more + 1) * size])
         sectors += listed
     table = _numbers(b"".join(data[at * size : (at + 1) * size] for at in sectors[: len(data) // size + 1] if at >= 0))
-    entries = _chain(data, size, table, directory)
+    entries = _read_chain(data, size, table, directory)
     own = _own_entries(entries)
     name = next(name for name in names if name in own)
     first, length = unpack_from("<iI", entries, own[name] + 116)
-    if length >= least:
-        return name, _chain(data, size, table, first)[:length]
-    small = _chain(data, size, table, unpack_from("<i", entries, 116)[0])
-    return name, _chain(small, _SMALL_SECTOR, _numbers(_chain(data, size, table, small_table)), first)[:length]
+    if length >= small_below:
+        return name, _read_chain(data, size, table, first)[:length]
+    small = _read_chain(data, size, table, unpack_from("<i", entries, 116)[0])
+    return name, _read_chain(small, _SMALL_SECTOR, _numbers(_read_chain(data, size, table, small_table)), first)[
+        :length
+    ]
 
 
 # Strings. A long run of them goes on from one record into the next.
@@ -91,7 +93,7 @@ class Strings:
         return int.from_bytes(self._bytes(size), "little")
 
     def _letters(self, count: int, flags: int) -> str:
-        """Each further record says anew how wide its letters are."""
+        """Where a string goes on in the next record, that record starts with its own flag for the letters' width."""
         data = b""
         while True:
             width = 2 if flags & _WIDE else 1
@@ -124,13 +126,13 @@ class Strings:
 
 _START, _END, _CONTINUE = 0x809, 0x0A, 0x3C
 _PASSWORD, _CODE_PAGE, _DATE_SYSTEM, _SHEET, _STYLE, _FORMAT, _STRINGS = 0x2F, 0x42, 0x22, 0x85, 0xE0, 0x41E, 0xFC
-_FORMULA, _FORMULA_TEXT, _REAL, _SHARED, _TRUTH_OR_ERROR = 0x06, 0x207, 0x203, 0xFD, 0x205
-_PACKED, _TEXTS = (0x27E, 0xBD), (0x204, 0xD6)
+_FORMULA, _FORMULA_TEXT, _REAL, _SHARED, _BOOLEAN_OR_ERROR = 0x06, 0x207, 0x203, 0xFD, 0x205
+_RK_NUMBERS, _TEXTS = (0x27E, 0xBD), (0x204, 0xD6)
 _OLD_STARTS = (0x009, 0x209, 0x409)  # of Excel 2, 3 and 4
 _BLANK, _BLANKS, _DIMENSIONS = 0x201, 0xBE, 0x200
 _EXCEL_97, _WORKSHEET = 0x600, 0x10  # the version and the type that a start record gives
 # Admin systems export a lone sheet of these records. It has no number formats, so none can be missed.
-_PLAIN = {_START, _CODE_PAGE, _DIMENSIONS, _BLANK, _REAL, *_PACKED, *_TEXTS}
+_PLAIN_RECORDS = {_START, _CODE_PAGE, _DIMENSIONS, _BLANK, _REAL, *_RK_NUMBERS, *_TEXTS}
 Record = tuple[int, list[bytes]]  # its kind, and its data with that of the records that continue it
 
 
@@ -202,7 +204,7 @@ class _Book:
         return [parts for kind, parts in self.records if kind == wanted]
 
     def _shared(self) -> Iterator[str]:
-        """Their stated count can be wrong, so all are read. Only a cell that needs a broken one is an error."""
+        """All the shared strings, whatever count the file states. A broken last one matters only if a cell uses it."""
         for parts in self.all(_STRINGS):
             strings = Strings(parts, 8, None)
             with suppress(IndexError):
@@ -221,7 +223,7 @@ class _Book:
             return self.shared[unpack_from("<I", record, 6)[0]], None
         if kind in _TEXTS:
             return Strings(parts, 6, self.encoding).text(), None
-        if kind == _TRUTH_OR_ERROR:
+        if kind == _BOOLEAN_OR_ERROR:
             return ERROR if record[7] else "true" if record[6] else "false", None
         if kind == _FORMULA and record[12:14] == b"\xff\xff":  # its result is no number; text is in a later record
             return {1: "true" if record[8] else "false", 2: ERROR}.get(record[6]), None
@@ -230,12 +232,12 @@ class _Book:
     def cells(self, start: int) -> Iterator[Stored]:
         row = column = 0
         for kind, parts in _records(self.data, start):
-            if kind in _PACKED:
+            if kind in _RK_NUMBERS:
                 row, column = unpack_from("<HH", parts[0])
                 for place in range((len(parts[0]) - 4) // 6):
                     style, number = unpack_from("<Hi", parts[0], 4 + 6 * place)
-                    yield row + 1, column + place, None, self.formats.get(style), unpacked(number)
-            elif kind in (_SHARED, _REAL, _FORMULA, _TRUTH_OR_ERROR, *_TEXTS):
+                    yield row + 1, column + place, None, self.formats.get(style), rk_number(number)
+            elif kind in (_SHARED, _REAL, _FORMULA, _BOOLEAN_OR_ERROR, *_TEXTS):
                 row, column, style = unpack_from("<3H", parts[0])
                 text, number = self._value(kind, parts)
                 yield row + 1, column, text, self.formats.get(style), number
@@ -262,7 +264,7 @@ def read_xls(file: bytes, name: str) -> Iterator[Sheet]:
         raise TooOld
     book = _Book(data)
     if _starts_worksheet(data, 0):
-        if any(kind not in _PLAIN for kind, _ in book.records):
+        if any(kind not in _PLAIN_RECORDS for kind, _ in book.records):
             raise TooOld
         titles, starts = ["Sheet1"], [0]
     else:

@@ -6,19 +6,19 @@ from struct import pack, unpack_from
 from valuation.ingest.files.number_formats import BUILT_IN
 from valuation.ingest.files.sheet import Sheet
 from valuation.ingest.files.workbooks.package import Package
-from valuation.ingest.files.workbooks.stored import ERROR, RowTooLong, Stored, as_cells, collect, unpacked
+from valuation.ingest.files.workbooks.stored import ERROR, RowTooLong, Stored, as_cells, collect, rk_number
 
 _PROPERTIES, _SHEET = 153, 156
 _FORMAT, _STYLE, _CELL_STYLES = 44, 47, 617
 _ROW, _SHARED_STRING, _END_OF_CELLS = 0, 19, 146
-_PACKED, _SHARED = 2, 7
-_TRUTHS, _REALS, _TEXTS = (4, 10), (5, 9), (6, 8)  # a constant's kind, and a formula's
+_RK_NUMBER, _SHARED = 2, 7
+_BOOLEANS, _REALS, _TEXTS = (4, 10), (5, 9), (6, 8)  # a constant's kind, and a formula's
 _MOST_IN_ROW = 100_000  # records; Excel has 16,384 columns
-_SHORT = range(12, 19)  # the kinds 1 to 7, for a cell in the next column
+_SHORT = range(12, 19)  # the kinds 1 to 7 without a column number: the cell follows the one before
 
 
 def _records(data: bytes) -> Iterator[tuple[int, bytes]]:
-    """Kind and size take seven bits from each byte, whose eighth says that another follows."""
+    """Each record's kind and data. Kind and size have seven bits to a byte; the top bit means that a byte follows."""
     at = 0
     while at < len(data):
         kind = data[at]
@@ -53,11 +53,11 @@ def _formats(data: bytes) -> dict[int, str | None]:
 def _value(kind: int, record: bytes, shared: list[str]) -> tuple[str | None, float | None]:
     if kind == _SHARED:
         return shared[unpack_from("<I", record, 8)[0]], None
-    if kind == _PACKED:
-        return None, unpacked(unpack_from("<i", record, 8)[0])
+    if kind == _RK_NUMBER:
+        return None, rk_number(unpack_from("<i", record, 8)[0])
     if kind in _REALS:
         return None, unpack_from("<d", record, 8)[0]
-    if kind in _TRUTHS:
+    if kind in _BOOLEANS:
         return "true" if record[8] else "false", None
     return _text(record, 8) if kind in _TEXTS else ERROR, None
 
@@ -73,7 +73,7 @@ def _cells(data: bytes, shared: list[str], formats: dict[int, str | None]) -> It
             position, style = unpack_from("<II", record)
             if (in_row := in_row + 1) > _MOST_IN_ROW:
                 raise RowTooLong
-            text, number = _value(kind, record, shared) if kind >= _PACKED else (None, None)
+            text, number = _value(kind, record, shared) if kind >= _RK_NUMBER else (None, None)
             yield line, position, text, formats.get(style & 0xFFFFFF), number
         elif kind == _END_OF_CELLS:
             return

@@ -12,7 +12,7 @@ from valuation.ingest.files.grid import UNCALCULATED
 from valuation.ingest.files.number_formats import BUILT_IN
 from valuation.ingest.files.sheet import MOST_TAGS, Merge, Sheet
 from valuation.ingest.files.workbooks.package import Package
-from valuation.ingest.files.workbooks.stored import ERROR, RowTooLong, as_cells, last_records, unescaped
+from valuation.ingest.files.workbooks.stored import ERROR, RowTooLong, as_cells, last_records, with_escapes_resolved
 from valuation.ingest.files.workbooks.xml_text import parse, parse_part, utf8_blocks, with_controls
 from valuation.threads import ahead
 
@@ -20,7 +20,7 @@ from valuation.threads import ahead
 
 BLOCK_BYTES = 4 << 20
 _XML = col("xml")
-_USUAL = (
+_USUAL_CELL = (
     r'^r="(?<letters>[A-Z]+)(?<line>[0-9]+)"(?: s="(?<style>[0-9]+)")?(?: t="(?<kind>[a-z]+)")?'
     r"(?: ?/>|>(?<formula><f(?: [^>]*)?(?:/>|>[^<]*</f>))?<v>(?<value>[^<&]*)</v>)"
 )
@@ -46,29 +46,35 @@ def _blocks(part: IO[bytes], unit: str) -> Iterator[str]:
 
 
 def _elements(xml: str, tag: str) -> pl.Series:
-    """What follows each opening of this element's name, up to the next."""
+    """The XML cut at each start tag of this name. A piece begins with the tag's attributes."""
     tidied = pl.Series("xml", [xml]).str.replace_all(rf"<{tag}([>/\t\r\n])", f"<{tag} $1")
     return tidied.str.split(f"<{tag} ").explode().slice(1)
 
 
 def _rich_text(xml: str) -> str:
-    """The runs of a string, without the phonetic ones."""
+    """The text of a string that has formatted parts, without its pronunciation guides."""
     root = parse(f"<is>{re.sub(r'(?s)<rPr>.*?</rPr>', '', xml)}</is>")
-    return unescaped(with_controls("".join(run.text or "" for run in (*root.findall("t"), *root.findall("r/t")))))
+    return with_escapes_resolved(
+        with_controls("".join(run.text or "" for run in (*root.findall("t"), *root.findall("r/t"))))
+    )
 
 
 def _strings(contents: pl.Series) -> pl.Series:
     """The text of each string element, from what stands between its tags."""
     texts = contents.str.extract(r"^<t(?: [^>]*)?>([^<&]*)</t>$")
-    hard = (contents.is_not_null() & texts.str.contains("_x", literal=True).fill_null(True)).arg_true()
-    return texts.scatter(hard, list(map(_rich_text, contents.gather(hard)))) if len(hard) else texts
+    needs_parser = (contents.is_not_null() & texts.str.contains("_x", literal=True).fill_null(True)).arg_true()
+    return (
+        texts.scatter(needs_parser, list(map(_rich_text, contents.gather(needs_parser))))
+        if len(needs_parser)
+        else texts
+    )
 
 
 def _attribute(name: str, value: str) -> pl.Expr:
     return _XML.str.extract(rf"""^(?:[^>]*\s)?{name}\s*=\s*["']{value}["']""")
 
 
-def _any_cells(xml: pl.Series) -> pl.DataFrame:
+def _unusual_cells(xml: pl.Series) -> pl.DataFrame:
     """The slower way, for cells with inline text, or with their attributes in another order."""
     found = xml.to_frame().select(
         letters=_attribute("r", r"([A-Za-z]+)[0-9]+").str.to_uppercase(),
@@ -92,8 +98,8 @@ def _column_number(letters: str) -> int:
     return sum((ord(letter) - 64) * 26**place for place, letter in enumerate(reversed(letters)))
 
 
-def _counted(xml: str, line: int) -> tuple[list[tuple[int, int]], int]:
-    """Each cell's line and position where some do not state theirs, and the last line."""
+def _counted_addresses(xml: str, line: int) -> tuple[list[tuple[int, int]], int]:
+    """Each cell's line and position, and the last line. A cell with no address follows the one before."""
     places, position = [], -1
     for tag, attributes in re.findall(r"<(row|c)(?=[\s/>])([^>]*)>", xml):
         stated = re.search(r"""\sr\s*=\s*["']([A-Z]*)(\d+)""", attributes)
@@ -108,12 +114,12 @@ def _counted(xml: str, line: int) -> tuple[list[tuple[int, int]], int]:
 def _cells_of(xml: str, line: int) -> tuple[pl.DataFrame, int]:
     """The cells of a block that follows `line`, with `style`, `kind`, `formula` and `value`; and its last line."""
     pieces = _elements(xml, "c")
-    cells = pieces.str.extract_groups(_USUAL).struct.unnest()
+    cells = pieces.str.extract_groups(_USUAL_CELL).struct.unnest()
     if len(unusual := cells["line"].is_null().arg_true()):
-        others = _any_cells(pieces.gather(unusual))
+        others = _unusual_cells(pieces.gather(unusual))
         cells = pl.DataFrame([cells[name].scatter(unusual, others[name]) for name in _FIELDS])
     if cells["line"].has_nulls() or cells.is_empty():
-        places, line = _counted(xml, line)
+        places, line = _counted_addresses(xml, line)
         cells = cells.with_columns(*pl.DataFrame(places, {"line": pl.Int64, "position": pl.Int32}, orient="row"))
     else:
         positions = {letters: _column_number(letters) - 1 for letters in cells["letters"].unique()}
@@ -154,10 +160,13 @@ def _is_set(book: Element, element: str, attribute: str) -> bool:
     return any(each.get(attribute) in ("1", "true") for each in book.iterfind(f"{{*}}{element}"))
 
 
-def _awaits_calculation(book: Element, package: Package) -> bool:
-    """Programs that cannot calculate ask Excel to on opening, or pose as Excel 2007 without its order of formulas."""
-    poses = book.find("{*}calcPr[@calcId='124519']") is not None and not package.find("xl/calcChain.xml")
-    return poses or _is_set(book, "calcPr", "fullCalcOnLoad")
+def _is_marked_uncalculated(book: Element, package: Package) -> bool:
+    """Whether a program that cannot calculate formulas wrote the workbook.
+
+    Such a program asks Excel to calculate on opening, or gives Excel 2007's id but no calculation chain.
+    """
+    imitates_excel = book.find("{*}calcPr[@calcId='124519']") is not None and not package.find("xl/calcChain.xml")
+    return imitates_excel or _is_set(book, "calcPr", "fullCalcOnLoad")
 
 
 def _stored(cells: pl.DataFrame, shared: pl.Series, formats: dict[int, str]) -> pl.DataFrame:
@@ -183,15 +192,18 @@ def _stored(cells: pl.DataFrame, shared: pl.Series, formats: dict[int, str]) -> 
     )
 
 
-def _with_uncalculated(stored: pl.DataFrame, awaits: bool) -> pl.DataFrame:
-    """A 0 or an empty result is believed if a formula in its row or its column has another."""
+def _with_uncalculated(stored: pl.DataFrame, is_marked: bool) -> pl.DataFrame:
+    """Mark the formulas that lack a result. A 0 or a blank is real if a formula in its row or column has a value."""
     result = col("result")
     known = stored.filter(result == "value")
-    is_vouched = pl.any_horizontal(col(name).is_in(known[name].unique().implode()) for name in ("line", "position"))
-    is_suspect = (result == "empty") | ((result == "zero") & awaits)
-    lacks = ((result == "none") | (is_suspect & ~is_vouched)).fill_null(False)
+    has_calculated_neighbour = pl.any_horizontal(
+        col(name).is_in(known[name].unique().implode()) for name in ("line", "position")
+    )
+    is_suspect = (result == "empty") | ((result == "zero") & is_marked)
+    is_uncalculated = ((result == "none") | (is_suspect & ~has_calculated_neighbour)).fill_null(False)
     return stored.with_columns(
-        text=pl.when(lacks).then(pl.lit(UNCALCULATED)).otherwise("text"), number=pl.when(~lacks).then("number")
+        text=pl.when(is_uncalculated).then(pl.lit(UNCALCULATED)).otherwise("text"),
+        number=pl.when(~is_uncalculated).then("number"),
     )
 
 
@@ -219,10 +231,10 @@ def _merges(xml: str) -> list[Merge]:
 
 def read_xlsx(package: Package, name: str) -> Iterator[Sheet]:
     book = parse_part(package.archive, package.main)
-    from_1904, awaits = _is_set(book, "workbookPr", "date1904"), _awaits_calculation(book, package)
+    from_1904, is_marked = _is_set(book, "workbookPr", "date1904"), _is_marked_uncalculated(book, package)
     shared, formats = _shared_strings(package), _formats(package)
     for sheet in book.iterfind("{*}sheets/{*}sheet"):
         if link := next((value for attribute, value in sheet.attrib.items() if attribute.endswith("}id")), None):
             stored, tail = _sheet(package, package.links[link][1], shared, formats)
-            cells = as_cells(_with_uncalculated(stored, awaits).drop("result"), from_1904)
+            cells = as_cells(_with_uncalculated(stored, is_marked).drop("result"), from_1904)
             yield Sheet(name, with_controls(sheet.get("name", "Sheet")), cells, _merges(tail), from_1904)

@@ -39,7 +39,7 @@ def _in_sheet(place: int) -> int:
     return place
 
 
-def _placed(parent: Element, tag: str, span: str) -> Iterator[tuple[int, Element]]:
+def _numbered_children(parent: Element, tag: str, span: str) -> Iterator[tuple[int, Element]]:
     """Each child and its place from 1. A child that states no place follows the one before."""
     place = 1
     for child in parent.iterfind(f"{_SS}{tag}"):
@@ -51,11 +51,11 @@ def _placed(parent: Element, tag: str, span: str) -> Iterator[tuple[int, Element
 def _cells(table: Element, formats: dict[str | None, str], merges: list[Merge]) -> Iterator[Stored]:
     defaults = {
         place + more: column.get(f"{_SS}StyleID")
-        for place, column in _placed(table, "Column", "Span")
+        for place, column in _numbered_children(table, "Column", "Span")
         for more in range(min(int(column.get(f"{_SS}Span", 0)), MOST_COLUMNS - place) + 1)
     }
-    for line, row in _placed(table, "Row", "Span"):
-        for place, cell in _placed(row, "Cell", "MergeAcross"):
+    for line, row in _numbered_children(table, "Row", "Span"):
+        for place, cell in _numbered_children(row, "Cell", "MergeAcross"):
             text, number = _value(cell)
             style = cell.get(f"{_SS}StyleID") or row.get(f"{_SS}StyleID") or defaults.get(place)
             yield line, place - 1, text, formats.get(style), number
