@@ -98,6 +98,20 @@ def toml(path, settings):
     return write(path, "\n".join(f"{key} = {inline(value)}" for key, value in settings.items()))
 
 
+def offered(message):
+    """The settings that a message ends with, each as the lines that it prints."""
+    lines = [line for line in str(message).split("\n")[1:] if line.startswith("    ")]
+    return [each for each in "\n".join(line.strip() for line in lines).split("\n\n") if each]
+
+
+def paste(basis, setting):
+    """Add printed lines to the end of a basis file, or under their heading if the file has it."""
+    text, (heading, _, keys) = basis.read_text(encoding="utf-8"), setting.partition("\n")
+    if f"\n{heading}\n" in text and not heading.startswith("[["):
+        return write(basis, text.replace(f"\n{heading}\n", f"\n{heading}\n{keys}\n"))
+    return write(basis, f"{text}\n{setting}\n")
+
+
 def dataset(folder, name):
     """A dataset read as any tool would, in a fixed order."""
     rows = pl.read_parquet(sorted((folder / name).glob("*.parquet")), glob=False, hive_partitioning=False)

@@ -1,8 +1,7 @@
 """Errors that a user is meant to read. Each message names the file, row or key, and the fix."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable
 from difflib import get_close_matches
-from typing import Any
 
 
 class ValuationError(Exception):
@@ -15,15 +14,6 @@ class InputError(ValuationError):
 
 class NeedsDate(InputError):
     """A file's name holds the valuation date, and none was given."""
-
-
-class OpenQuestion(InputError):
-    """A file cannot be read until the user chooses. Each of `answers` is a part of `[input]` that would settle it."""
-
-    def __init__(self, message: str, answers: Sequence[Mapping[str, Any]] = ()) -> None:
-        super().__init__(message)
-        self.answers = answers
-        self.source = ""  # the file or sheet that it is about
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

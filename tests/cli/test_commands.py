@@ -153,7 +153,7 @@ def test_a_run_points_out_unread_columns_and_premiums_that_are_instalments(tmp_p
     )
     assert "Masa Setor Premi, Keterangan" in result.out
     for warning in ("If it is the premium_term", "If it is the status", "not one instalment"):
-        assert warning in result.err
+        assert warning in result.out
 
 
 def test_init_leaves_a_sample_that_is_there_untouched(tmp_path):

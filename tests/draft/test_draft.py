@@ -68,3 +68,31 @@ def test_users_text_stays_text(tmp_path):
     plan = 'A"]\n[input]\nterm_unit = "months'
     book = write(tmp_path / "book.csv", frame({"plan": plan, "x\ny = 1": "z"}))
     assert tomllib.loads(drafted(book, tmp_path)) == {"input": {}, "plans": {plan: {}}}
+
+
+LOANS = (
+    "NO SERTIFIKAT;BANK;KODE PRODUK;GENDER;TGL LAHIR;TGL AKAD;MASA ASS (THN);PLAFON KREDIT;BUNGA KREDIT (%);"
+    "PREMI SEKALIGUS;SHARE REAS (%);MASA TUNGGU (BLN);Cek\n"
+    "K1;BANK A;AJK;Wanita;19/11/1975;17/03/2020;15;248.000.000;12,75;13.538.424;40;2;Y\n"
+    "K2;BANK B;AJK;Pria;16/02/1984;30/03/2022;5;41.000.000;12,75;334.400;40;2;N\n"
+)
+
+
+def test_it_offers_only_what_fits_a_columns_cells_and_heading(tmp_path):
+    book = write(tmp_path / "book.csv", LOANS)
+    text = drafted(book, tmp_path, *QUICK, *ON)
+    assert re.findall(r"(?m)^# columns\.(.*)", text) == ['sum_assured = "PLAFON KREDIT"', 'term = "MASA ASS (THN)"']
+    assert re.findall(r"# ignore = (.*)", text) == ['["Cek"]', '["BANK", "SHARE REAS (%)", "MASA TUNGGU (BLN)"]']
+
+
+def test_its_answers_can_all_be_taken_together(tmp_path):
+    book = write(tmp_path / "book.csv", LOANS)
+    text = re.sub(r'# (product = "(?!term)|exclude).*\n', "", drafted(book, tmp_path, *QUICK, *ON))
+    basis = write(tmp_path / "basis.toml", re.sub(r"(?m)^# ", "", text))
+    assert tomllib.loads(basis.read_text())["plans"]["AJK"]["death_benefit"] == "decreasing"
+    assert cli("check", book, "--basis", basis, *ON, "--strict", "--fail-on-doubt").code == 0
+
+
+def test_an_amount_with_three_decimals_is_carried_over_as_one(tmp_path):
+    basis = write(tmp_path / "basis.toml", "[input]\ndefaults.cash_value = 1.2340")
+    assert "cash_value = 1.2340\n" in drafted(write(tmp_path / "book.csv", frame({})), tmp_path, "--basis", basis)

@@ -9,7 +9,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from valuation.basis.section import STORED, MaybeGrouped
+from valuation.basis.section import GROUPED, STORED, MaybeGrouped
 from valuation.basis.settings import Settings
 from valuation.errors import InputError
 
@@ -68,7 +68,7 @@ def stored_settings(stored: Mapping[str, Any], origin: str = "the run's basis") 
 
 
 def _decimal(text: str) -> float:
-    return MaybeGrouped(text) if re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", text) else float(text)
+    return MaybeGrouped(text) if re.fullmatch(GROUPED, text) else float(text)
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -88,6 +88,8 @@ def read_toml(path: Path) -> dict[str, Any]:
         given = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"), parse_float=_decimal)
     except tomllib.TOMLDecodeError as error:
         hint = "Text and percentages need straight quotes, and a Windows path needs 'single quotes'."
+        if re.search("twice|overwrite|Cannot (redefine|mutate)", str(error)):
+            hint = "A heading or a key can stand only once. Move what you added into the one that was there."
         raise InputError(f"{path} is not valid TOML: {error}. {hint}") from None
     except RecursionError:
         raise InputError(f"{path}: {_TOO_DEEP}") from None

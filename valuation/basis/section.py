@@ -13,6 +13,7 @@ from valuation.spec.assumptions import AMOUNT
 
 # A bare rate above this is far more likely to be a percentage without its sign.
 LARGEST_BARE_RATE = Decimal("0.3")
+GROUPED = r"[1-9]\d{0,2}\.\d{3}"
 STORED = "stored"  # the context of validation for settings that come from a run
 
 

@@ -2,12 +2,16 @@
 
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import date
 from typing import Any
 
+from valuation.basis.section import GROUPED
+
 Setting = Mapping[str, Any]  # a part of a basis file, as `tomllib` would give it
 _REPEATED = ("files", "basis", "scenario")
+# A message goes on over several lines only behind these indents: the first for prose, and the second for TOML.
+NEW_LINE, TOML_LINE = "\n  ", "\n    "
 
 
 def as_key(name: object) -> str:
@@ -19,13 +23,20 @@ def as_value(value: Any) -> str:
         return f"{{ {', '.join(as_lines(value))} }}" if value else "{}"
     if isinstance(value, list):
         return f"[{', '.join(map(as_value, value))}]"
+    if type(value) is float and re.fullmatch(GROUPED, repr(value)):
+        return f"{value!r}0"
     if isinstance(value, date):
         return value.isoformat()
     return re.sub("[\x7f-\x9f\u2028\u2029]", lambda odd: f"\\u{ord(odd[0]):04x}", json.dumps(value, ensure_ascii=False))
 
 
-def as_lines(keys: Setting) -> list[str]:
-    return [f"{as_key(name)} = {as_value(value)}" for name, value in keys.items()]
+def as_lines(keys: Setting, prefix: str = "") -> Iterator[str]:
+    """A line for each value, with dotted keys, so that any choice of lines is valid together."""
+    for name, value in keys.items():
+        if isinstance(value, Mapping) and value:
+            yield from as_lines(value, f"{prefix}{as_key(name)}.")
+        else:
+            yield f"{prefix}{as_key(name)} = {as_value(value)}"
 
 
 def sections(setting: Setting) -> Iterator[tuple[str, Setting]]:
@@ -48,10 +59,14 @@ def as_toml(setting: Setting) -> str:
     return "\n".join(line for heading, keys in sections(setting) for line in (heading, *as_lines(keys)) if line)
 
 
-def in_a_sentence(setting: Setting) -> str:
-    """On one line, as in: [input] term_unit = "months"."""
-    parts = (f"{heading} {' and '.join(as_lines(keys))}".strip() for heading, keys in sections(setting))
-    return "; ".join(parts)
+def to_paste(*choices: Setting) -> str:
+    """The end of a message: lines for the basis file, with a blank one between settings that are alternatives."""
+    return "".join(TOML_LINE + line for line in "\n\n".join(map(as_toml, choices)).split("\n"))
+
+
+def for_files(reading: Setting, files: Iterable[str]) -> Setting:
+    """A part of `[input]`, for these files or sheets alone."""
+    return {"input": {"files": [{"match": file, **reading} for file in files]}}
 
 
 def combined(one: Setting, other: Setting) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from valuation.basis.write import NEW_LINE
 from valuation.messages import translate
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
@@ -21,18 +22,22 @@ def inert(text: str) -> str:
     return _CONTROL.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
 
 
+def _lines(text: str) -> str:
+    return NEW_LINE.join(map(inert, text.split(NEW_LINE)))
+
+
 def _console(stderr: bool = False) -> Console:
     return Console(stderr=stderr, width=100_000, highlight=False, emoji=False, markup=False)
 
 
 def say(text: str = "", style: str = "") -> None:
     """A result, on stdout."""
-    _console().print(Text(inert(text), style=style))
+    _console().print(Text(_lines(text), style=style))
 
 
 def tell(text: str, style: str = "") -> None:
     """Progress or a message, on stderr."""
-    _console(stderr=True).print(Text(inert(text), style=style))
+    _console(stderr=True).print(Text(_lines(text), style=style))
 
 
 def warn(warnings: Iterable[str], lang: str = "en") -> None:

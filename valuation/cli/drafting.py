@@ -9,7 +9,6 @@ from valuation.cli import console
 from valuation.draft.survey import survey_book
 from valuation.draft.text import draft_text
 from valuation.errors import InputError
-from valuation.ingest.files.find import list_extracts
 from valuation.messages import translate
 from valuation.pipeline.check import Checked, check_book
 from valuation.pipeline.job import assumptions_of, given_settings
@@ -42,7 +41,7 @@ def write_draft(
     def check(settings: dict[str, Any]) -> Checked:
         return check_book(portfolios, assumptions_of(settings, basis, table, on), on)
 
-    survey = survey_book(check, given, is_one_file=len(list_extracts(portfolios)[0]) == 1)
+    survey = survey_book(check, given)
     folder = basis.parent if basis and not table else Path()
     for each in (*given.get("basis", ()), *given.get("gpv", {}).get("basis", ())):
         each.update(

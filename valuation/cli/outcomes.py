@@ -4,10 +4,11 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
+from valuation.basis.write import TOML_LINE
 from valuation.cli import console
 from valuation.cli.voice import Voice
 from valuation.errors import ValuationError
-from valuation.findings.doubts import Doubt
+from valuation.findings.doubts import Doubt, without_doubts
 from valuation.findings.reading import Exclusion, RejectCount, SourceReading
 from valuation.money import show
 from valuation.pipeline.check import Checked
@@ -27,7 +28,10 @@ def _show_rejects(voice: Voice, rejects: list[RejectCount], examples: int) -> No
         voice.heading("Reasons for rejection")
     for each in rejects:
         column = each.column or voice("whole row")
-        console.say(f"{voice.number(each.rows, '>7,')}  {column} ({each.code}): {voice(each.message)}")
+        reason, *setting = voice(each.message).split(TOML_LINE)
+        console.say(f"{voice.number(each.rows, '>7,')}  {column} ({each.code}): {reason}")
+        for line in setting:
+            console.say(f"{'':11}{line}")
         console.say(f"{'':9}{'; '.join(voice.each(each.examples[:examples]))}", "dim")
 
 
@@ -38,15 +42,21 @@ def _show_doubts(voice: Voice, doubts: Sequence[Doubt], most: int | None = None)
     for each in sorted(doubts, key=lambda each: each.accepted)[:most]:
         notes = "; ".join(voice.each(filter(None, ["accepted" if each.accepted else "", touched(each)])))
         console.say(f"  {each.code}{f' ({notes})' if notes else ''}", "" if each.accepted else "yellow")
-        console.facts([("  ", voice(each.seen)), *([] if each.accepted else [("  ", voice(each.advice))])])
+        console.facts([("  ", voice(each.seen))])
+        if not each.accepted:
+            console.say("    " + voice(each.advice).replace(TOML_LINE, f"{TOML_LINE}  "))
     if most and doubts[most:]:
         console.say("  " + voice(f"And {len(doubts) - most:,} more, in the view `doubts`."))
 
 
 def _warn(voice: Voice, warnings: Sequence[str], doubts: Sequence[Doubt]) -> None:
-    """Doubts are warnings too, for a script that keeps only stderr. On a terminal they are shown once."""
-    shown = {str(each) for each in doubts if each.accepted or (sys.stdout.isatty() and sys.stderr.isatty())}
-    voice.warn(each for each in warnings if each not in shown)
+    """The doubts are printed with the results. A script that keeps only stderr is told that there are some."""
+    voice.warn(without_doubts(warnings, doubts))
+    unsettled = sum(not each.accepted for each in doubts)
+    if unsettled and not (sys.stdout.isatty() and sys.stderr.isatty()):
+        voice.warn(
+            [f"{unsettled:,} doubt(s) are not settled, so the totals may be wrong. They are listed with the results."]
+        )
 
 
 def _show_ledger(voice: Voice, run: Run) -> None:

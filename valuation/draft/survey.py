@@ -5,8 +5,9 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from valuation.basis.write import Setting, combined
-from valuation.errors import InputError, OpenQuestion
+from valuation.basis.write import Setting, combined, for_files
+from valuation.errors import InputError
+from valuation.findings.questions import OpenQuestion
 from valuation.pipeline.check import Checked
 from valuation.schema import CHOICES
 
@@ -32,12 +33,6 @@ class Survey:
     tried: dict[str, Any] = field(default_factory=dict)
     checked: Checked | None = None
     plans: dict[str, list[str]] = field(default_factory=dict)  # each plan's code, and what was seen of it
-
-
-def _asked(question: OpenQuestion, is_one_file: bool) -> Question:
-    is_all = is_one_file and not question.source.endswith("]")
-    own = (each if is_all else {"files": [{"match": question.source, **each}]} for each in question.answers)
-    return Question(str(question), [{"input": each} for each in own])
 
 
 def _products(code: str) -> list[Setting]:
@@ -82,26 +77,35 @@ def _about_rejects(checked: Checked) -> Iterator[Question]:
         yield Question(f"{file}: some rows share a policy number. Are they riders or certificates?", [setting])
 
 
-def survey_book(check: Callable[[dict[str, Any]], Checked], given: dict[str, Any], is_one_file: bool) -> Survey:
+def _about_doubts(checked: Checked, given: Setting) -> Iterator[Question]:
+    """`[input]` has one `ignore`. Where several doubts want it, each has an entry, so that it is answered by itself."""
+    doubts = [(each, tomllib.loads(each.setting)) for each in checked.doubts if not each.accepted]
+    lists = sum("ignore" in setting.get("input", {}) for setting in (given, *(setting for _, setting in doubts)))
+    for doubt, setting in doubts:
+        is_apart = lists > 1 and "ignore" in setting.get("input", {}) and doubt.code != "unread_data"
+        yield Question(doubt.finding, [for_files(setting["input"], ["*"]) if is_apart else setting])
+
+
+def survey_book(check: Callable[[dict[str, Any]], Checked], given: dict[str, Any]) -> Survey:
     """Where a question stops the reading, its first answer is tried, so that the questions behind it are found too."""
     survey = Survey()
     while survey.checked is None and len(survey.questions) < MOST_QUESTIONS:
         try:
             survey.checked = check(combined(_ANY_BASIS | given, survey.tried))
         except OpenQuestion as stop:
-            question = _asked(stop, is_one_file)
-            if question in survey.questions or not question.answers:
+            question = Question(stop.evidence, stop.settings)
+            if question in survey.questions:
                 return survey
             survey.questions.append(question)
+            if not question.answers:
+                return survey
             survey.tried = combined(survey.tried, question.answers[0])
-        except InputError:
+        except InputError as stop:
             if not survey.tried:
                 raise
+            survey.questions.append(Question(str(stop), []))
             return survey
     if checked := survey.checked:
         survey.questions += [*_about_plans(checked, survey), *_about_rejects(checked)]
-        doubts = (each for each in checked.doubts if not each.accepted)
-        survey.questions += [
-            Question(f"Doubt {each.code}: {each.seen}", [tomllib.loads(each.setting)]) for each in doubts
-        ]
+        survey.questions += _about_doubts(checked, given)
     return survey

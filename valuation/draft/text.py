@@ -2,11 +2,10 @@
 
 import textwrap
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
 from typing import Any
 
 from valuation.basis.plan_codes import fold_plan
-from valuation.basis.write import Setting, as_key, as_value, combined, sections
+from valuation.basis.write import Setting, as_key, as_lines, combined, sections
 from valuation.draft.survey import Question, Survey
 
 _OPENING = """A starter basis file. Each question below has its evidence, and none is answered for you:
@@ -28,15 +27,6 @@ def _comment(text: str) -> list[str]:
     return textwrap.wrap(
         shown, 118, initial_indent="## ", subsequent_indent="## ", break_long_words=False, break_on_hyphens=False
     )
-
-
-def _dotted(keys: Setting, prefix: str = "") -> Iterator[str]:
-    """A line for each value, so that any choice of lines is valid together."""
-    for name, value in keys.items():
-        if isinstance(value, Mapping) and value:
-            yield from _dotted(value, f"{prefix}{as_key(name)}.")
-        else:
-            yield f"{prefix}{as_key(name)} = {as_value(value)}"
 
 
 def _not_read(survey: Survey) -> list[str]:
@@ -63,10 +53,10 @@ def _question_lines(questions: list[Question]) -> dict[str, list[str]]:
     lines: dict[str, list[str]] = defaultdict(list)
     for question in questions:
         parts = [part for answer in question.answers for part in sections(answer)]
-        lines[parts[0][0]] += ["", *_comment(question.evidence)]
+        lines[parts[0][0] if parts else "[input]"] += ["", *_comment(question.evidence)]
         for heading, keys in parts:
             own = [heading] if heading.startswith("[[") else []
-            lines[heading] += [f"# {line}" for line in (*own, *_dotted(keys)) if None not in keys.values()]
+            lines[heading] += [f"# {line}" for line in (*own, *as_lines(keys)) if None not in keys.values()]
     return lines
 
 
@@ -75,7 +65,7 @@ def draft_text(survey: Survey, given: dict[str, Any]) -> str:
     asked = _question_lines(_gathered(questions, "checks", "accept", given))
     own: dict[str, list[list[str]]] = defaultdict(list)
     for heading, keys in sections(given):
-        own[heading].append(list(_dotted(keys)))
+        own[heading].append(list(as_lines(keys)))
 
     def section(heading: str, notes: list[str]) -> list[str]:
         tables = own.pop(heading, [] if heading.startswith("[[") else [[]])

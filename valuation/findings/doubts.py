@@ -3,7 +3,7 @@
 import math
 import tomllib
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from typing import Any
@@ -11,7 +11,7 @@ from typing import Any
 import polars as pl
 from polars import col
 
-from valuation.basis.write import Setting, as_toml, in_a_sentence
+from valuation.basis.write import Setting, as_toml, for_files, to_paste
 from valuation.money import add_up, from_cents, total_cents
 from valuation.schema import DATASETS, DOUBTS
 
@@ -30,14 +30,20 @@ class Doubt:
     @property
     def advice(self) -> str:
         setting = tomllib.loads(self.setting)
-        return f"{'Once you have looked into it' if 'checks' in setting else 'Setting'}: {in_a_sentence(setting)}"
+        return f"{'Once you have looked into it' if 'checks' in setting else 'Setting'}:{to_paste(setting)}"
+
+    @property
+    def finding(self) -> str:
+        """How its warning starts, in every release."""
+        return f"{'Accepted doubt' if self.accepted else 'Doubt'} {self.code}: {self.seen}"
 
     def __str__(self) -> str:
-        return (
-            f"Accepted doubt {self.code}: {self.seen}"
-            if self.accepted
-            else f"Doubt {self.code}: {self.seen} {self.advice}"
-        )
+        return self.finding if self.accepted else f"{self.finding} {self.advice}"
+
+
+def without_doubts(warnings: Iterable[str], doubts: Iterable[Doubt]) -> list[str]:
+    findings = tuple(each.finding for each in doubts)
+    return [each for each in warnings if not each.startswith(findings)]
 
 
 Finding = tuple[str, Setting]  # what was seen; and the setting that settles it, or none if it can only be accepted
@@ -140,15 +146,16 @@ def _grouped(counts: Iterable[Count], by_file: bool) -> list[list[Count]]:
     return [groups[key] for key in sorted(groups)]
 
 
-def _setting(counts: list[Count], sources: Collection[str]) -> Setting:
+Headings = Mapping[str, Collection[str]]  # those that were read, in lower case, of each of a book's sources
+
+
+def _setting(counts: list[Count], sources: Headings) -> Setting:
     """Advice on how to read some of a book's files must not change how the others are read."""
-    setting, files = counts[0].setting, [each.file for each in counts]
-    if (
-        set(setting.get("input", ())) - {"ignore"}
-        and all(file in sources for file in files)
-        and len(files) < len(sources)
-    ):
-        return setting | {"input": {"files": [{"match": file, **setting["input"]} for file in files]}}
+    setting, files = counts[0].setting, [each.file or "" for each in counts]
+    reading, others = setting.get("input", {}), [read for name, read in sources.items() if name not in files]
+    hides = any(heading.lower() in read for heading in reading.get("ignore", ()) for read in others)
+    if others and (hides or set(reading) - {"ignore"}) and all(file in sources for file in files):
+        return {**setting, **for_files(reading, files)}
     return setting or {"checks": {"accept": [counts[0].code]}}
 
 
@@ -159,7 +166,7 @@ def _place(counts: list[Count]) -> str:
     return f"{first.file}{row}{others}: " if first.file else ""
 
 
-def conclude(counts: Iterable[Count], sources: Collection[str], accept: Collection[str]) -> list[Doubt]:
+def conclude(counts: Iterable[Count], sources: Headings, accept: Collection[str]) -> list[Doubt]:
     """The doubts of a whole book. Each file is judged by itself, and files with the same doubt share it."""
     by_file = map(added, _grouped(counts, by_file=True))
     raised = [each for each in by_file if each.telling and each.surplus > 1e-6]

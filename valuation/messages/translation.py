@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
+from valuation.basis.write import NEW_LINE, TOML_LINE
 from valuation.messages.catalogue import Template, names, templates
 
 _SWAP_MARKS = str.maketrans(",.", ".,")
@@ -21,8 +22,12 @@ class _Reading(NamedTuple):
 
 
 def translate(text: str, lang: str) -> str:
-    """A message in `lang`. Whatever the catalogue does not know stays in English."""
-    return text if lang == "en" else _best(text, lang).text
+    """A message in `lang`. Whatever the catalogue does not know stays in English, as do lines of TOML."""
+    if lang == "en":
+        return text
+    first, *others = text.split(NEW_LINE)
+    rest = (line if (NEW_LINE + line).startswith(TOML_LINE) else _best(line, lang).text for line in others)
+    return NEW_LINE.join([_best(first, lang).text, *rest])
 
 
 def name_of(kind: str, code: str, lang: str) -> str:

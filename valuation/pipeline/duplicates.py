@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 from polars import col
 
-from valuation.basis.write import Setting, in_a_sentence
+from valuation.basis.write import Setting, for_files, to_paste
 from valuation.findings.rejects import Check
 from valuation.ingest.portfolio.step1_header.keys import APART
 
@@ -45,8 +45,10 @@ class Duplicates:
     settings: dict[str, Setting]
 
     @classmethod
-    def among(cls, policy_ids: Callable[[], Iterable[pl.Series]], records: Iterable[pl.DataFrame]) -> "Duplicates":
-        """`records` are looked at only if there are duplicates."""
+    def among(
+        cls, policy_ids: Callable[[], Iterable[pl.Series]], records: Iterable[pl.DataFrame], sources: int = 1
+    ) -> "Duplicates":
+        """`records` are looked at only if there are duplicates. A key goes in `[input]` if all `sources` need it."""
         repeated = _repeated(policy_ids)
         if repeated.is_empty():
             return cls(repeated, {})
@@ -54,19 +56,16 @@ class Duplicates:
         twins = (rows.filter(col("policy_id").is_in(repeated.implode())).select(wanted) for rows in records)
         keys = _longer_keys(pl.concat(twins, how="diagonal"))
         own = {file: {"columns": {"policy_id": key}} for file, key in keys.items()}
-        is_shared = len(set(map(str, keys.values()))) == 1
+        is_shared = len(keys) == sources and len(set(map(str, keys.values()))) == 1
         return cls(
             repeated,
-            {
-                file: {"input": each if is_shared else {"files": [{"match": file, **each}]}}
-                for file, each in own.items()
-            },
+            {file: {"input": each} if is_shared else for_files(each, [file]) for file, each in own.items()},
         )
 
     @property
     def check(self) -> Check:
         advice = {
-            file: f" If they are riders or certificates, set {in_a_sentence(each)}."
+            file: f" If they are riders or certificates, add this to the basis file:{to_paste(each)}"
             for file, each in self.settings.items()
         }
         message = "This policy number is on more than one row." + col("source_file").replace_strict(

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from valuation.basis.load import parse_settings, quick_basis, read_toml
+from valuation.basis.load import parse_settings, quick_basis, read_toml, stored_settings
+from valuation.basis.settings import Settings
 from valuation.errors import InputError, ValuationError
 from valuation.findings.doubts import Count
 from valuation.findings.reading import TableReading
@@ -95,6 +96,14 @@ class Job:
     counts: list[Count]
     oddities: list[TableOddity]
     table_reading: list[TableReading]
+    without_rate: list[str]  # plans that write no `loan_interest`, which `settings` cannot tell from a rate of 0
+
+    @property
+    def as_written(self) -> Settings:
+        plans = {code: dict(plan) for code, plan in self.settings["plans"].items()}
+        for code in self.without_rate:
+            del plans[code]["loan_interest"]
+        return stored_settings(self.settings | {"plans": plans})
 
     @property
     def inputs(self) -> dict[str, str]:
@@ -147,5 +156,6 @@ def prepare(request: Request) -> tuple[Job, Assumptions]:
         counts=list(unread_files(passed_over, settings.input)),
         oddities=assumptions.oddities,
         table_reading=assumptions.reading,
+        without_rate=[code for code, plan in settings.plans.items() if "loan_interest" not in plan.model_fields_set],
     )
     return job, assumptions

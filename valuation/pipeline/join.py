@@ -114,6 +114,7 @@ def join_book(
     duplicates = Duplicates.among(
         lambda: (chunk.rows.load(["policy_id"]).to_series() for chunk in book.chunks),
         (chunk.rows.load() for chunk in book.chunks),
+        len(book.reading),
     )
 
     def deal(numbered: tuple[int, StoredChunk]) -> _Dealt:

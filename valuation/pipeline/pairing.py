@@ -68,7 +68,7 @@ def _pair(
         route = scan(routes).filter(col("part") == part).sort("row").drop("part", "row").collect()
         records = (
             previous.records(files[part][0])
-            .select(*OPENING_RECORD, "exit_date", col("basis").alias("opening.basis"))
+            .select(*OPENING_RECORD, "exit_date", "source_file", col("basis").alias("opening.basis"))
             .collect()
             .with_columns(respelled(col("plan"), plans))
             .hstack(route)
@@ -87,7 +87,7 @@ def _pair(
         records = records.with_columns(col("shard").fill_null(part % len(shards)))
         held = held_and_missing(records, next(iter([*methods, *previous.manifest.net_methods, GPV])))
         spare = (f"^opening\\.{each}(\\..*)?$" for each in previous.manifest.net_methods if each not in methods)
-        pieces = records.drop("missing", *spare).partition_by("shard", as_dict=True, include_key=False)
+        pieces = records.drop("missing", "source_file", *spare).partition_by("shard", as_dict=True, include_key=False)
         saved = {
             shard: Scratch.save(piece, work / f"opening-{part}.arrow", shared=True)
             for (shard,), piece in pieces.items()

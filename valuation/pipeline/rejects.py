@@ -3,6 +3,7 @@
 import polars as pl
 from polars import col
 
+from valuation.basis.write import NEW_LINE
 from valuation.errors import InputError
 from valuation.findings.reading import RejectCount
 from valuation.storage.manifest import ControlTotals
@@ -24,7 +25,7 @@ def count_rejects(rejects: pl.LazyFrame) -> list[RejectCount]:
 
 
 def describe_rejects(rejects: list[RejectCount]) -> str:
-    return " ".join(f"{each.examples[0]}, {each.column or 'the row'}: {each.message}" for each in rejects[:3])
+    return NEW_LINE.join(f"{each.examples[0]}, {each.column or 'the row'}: {each.message}" for each in rejects[:3])
 
 
 def refuse_rejects(controls: ControlTotals, rejects: list[RejectCount], strict: bool) -> None:
@@ -36,4 +37,4 @@ def refuse_rejects(controls: ControlTotals, rejects: list[RejectCount], strict: 
             if controls.accepted
             else "No row is valid"
         )
-        raise InputError(f"{why}. {describe_rejects(rejects)} `valuation check` lists every reason.")
+        raise InputError(f"{why}. `valuation check` lists every reason.{NEW_LINE}{describe_rejects(rejects)}")

@@ -56,7 +56,7 @@ class Counted(str):
 
 def ingest(job: Job) -> Ingested:
     files = {name: extract.path for name, extract in job.extracts.items()}
-    return ingest_files(files, stored_settings(job.settings), job.request.date, Staging(job.request.out).work)
+    return ingest_files(files, job.as_written, job.request.date, Staging(job.request.out).work)
 
 
 def join(job: Job, book: Ingested) -> Joined:
@@ -101,7 +101,8 @@ def _as_before(job: Job, run: Run) -> Outcome:
     """A run that is up to date. The folder of extracts may have gained a file that is not read."""
     manifest = run.manifest
     fresh = doubts_of(job.counts, [], stored_settings(job.settings))
-    doubts = [*(manifest.doubts or ()), *(each for each in fresh if each not in (manifest.doubts or ()))]
+    fresh = [each for each in fresh if each not in (manifest.doubts or ())]
+    doubts = [*(manifest.doubts or ()), *fresh]
     if job.request.fail_on_doubt:
         refuse_doubts(None if manifest.doubts is None else doubts)
     warnings = [
@@ -143,7 +144,9 @@ def _up_to_date(job: Job, model: Model) -> Run | None:
     is_older = run.manifest.versions["life-valuation"] != __version__ or run.manifest.format_version < FORMAT_VERSION
     if is_same and is_older and not damage and not _has_same_rates(run.model(), model):
         damage.append("an earlier release read one of its tables differently")
-    if is_same and not damage and not (request.replace and is_older):
+    # Writing `loan_interest = 0` settles this doubt, and leaves the fingerprint as it was.
+    may_be_settled = "blank_cell" in run.manifest.open_doubts and run.manifest.basis_file != job.basis_file
+    if is_same and not damage and not (request.replace and (is_older or may_be_settled)):
         refuse_rejects(run.manifest.control_totals, run.manifest.rejects, request.strict)
         return run
     if not request.replace:

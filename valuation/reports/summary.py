@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
 
+from valuation.basis.write import TOML_LINE
 from valuation.findings.doubts import Doubt
 from valuation.findings.reading import Exclusion
 from valuation.money import show
@@ -78,6 +79,13 @@ def reserve_table(manifest: Manifest) -> tuple[list[str], list[list[str]]]:
     return [title, *manifest.methods], rows
 
 
+def _item(label: str, text: str) -> str:
+    """A setting at the end of the text stays a block of code."""
+    prose, *setting = text.split(TOML_LINE)
+    code = "".join(f"\n      {' '.join(line.splitlines())}" for line in setting)
+    return f"- **{label}:** {_escaped(prose)}" + (f"\n{code}" if code else "")
+
+
 def _escaped(text: str) -> str:
     return re.sub(r"([\\`*_\[\]<>|&~$])", r"\\\1", " ".join(text.split()))
 
@@ -96,7 +104,7 @@ def as_markdown(run: Run, warnings: Sequence[str]) -> str:
         [
             "# Valuation" + (f" at {manifest.valuation_date}" if manifest.valuation_date else ""),
             "",
-            *(f"- **{label}:** {_escaped(text)}" for label, text in facts),
+            *(_item(label, text) for label, text in facts),
             "",
             *(f"| {' | '.join(row)} |" for row in table),
         ]

@@ -137,7 +137,9 @@ class Sheet:
         elif isinstance(cell, str):
             write_text(self.sheet, row, span[0], cell, look)
             room = sum(self.widths[column] for column in span) - 14
-            return LINE + (LINE - 2) * max(len(textwrap.wrap(cell, int(room / LETTER))) - 1, 0)
+            return LINE + (LINE - 2) * max(
+                sum(len(textwrap.wrap(line, int(room / LETTER))) for line in cell.splitlines()) - 1, 0
+            )
         else:
             self.sheet.write_number(row, span[0], float(cell), look)
             if isinstance(cell, Decimal) and not fits(cell):

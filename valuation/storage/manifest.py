@@ -13,7 +13,7 @@ from pydantic import BaseModel, ConfigDict
 from valuation.basis.gpv import GPV
 from valuation.basis.input import Input
 from valuation.errors import InputError
-from valuation.findings.doubts import Doubt
+from valuation.findings.doubts import Doubt, without_doubts
 from valuation.findings.reading import Exclusion, RejectCount, SourceReading, TableReading
 
 FORMAT_VERSION = 3
@@ -133,8 +133,7 @@ class Manifest(Record):
 
     @property
     def plain_warnings(self) -> list[str]:
-        doubts = set(map(str, self.doubts or ()))
-        return [each for each in self.warnings if each not in doubts]
+        return without_doubts(self.warnings, self.doubts or ())
 
     @property
     def kept(self) -> list[str]:

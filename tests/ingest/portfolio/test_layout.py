@@ -258,7 +258,7 @@ def test_a_clear_heading_outranks_the_scale_setting(read):
 def test_the_currency_in_a_title(read):
     assert read("Mata Uang: USD\n" + HEADER + line("A")).policies["currency"].to_list() == ["USD"]
     with pytest.raises(InputError, match="names IDR and USD"):
-        read("(dalam Rupiah; kurs USD 16.250)\n" + HEADER + line("A"))
+        read("Polis USD, dalam Rupiah\n" + HEADER + line("A"))
 
 
 def test_a_label_spans_its_group_of_columns(read):

@@ -8,7 +8,7 @@ from importlib.metadata import distribution
 import polars as pl
 import pytest
 
-from tests.helpers import DATA, dataset, run, sql, toml
+from tests.helpers import DATA, dataset, offered, run, sql, toml
 from tests.scalar import Policy, add_months
 
 REAL = DATA / "real"
@@ -68,7 +68,7 @@ def test_a_count_of_0_excludes_its_row(valued):
 def test_a_duplicate_names_the_key_that_values_every_row(name, key, policy_ids, valued):
     plans = {"plans": {"Rider ADB": {"product": "term"}}}
     (message,) = set(dataset(valued(name, plans), "rejects")["message"])
-    assert f"[input] columns = {{ policy_id = {json.dumps(key)} }}" in message
+    assert offered(message) == [f"[input]\ncolumns.policy_id = {json.dumps(key)}"]
     policies = dataset(valued(name, plans | {"input": {"columns": {"policy_id": key}}}), "policies")
     assert policies["policy_id"].to_list() == policy_ids
     assert policies["contract_id"].to_list() == [each.split("/")[0] for each in policy_ids]

@@ -8,7 +8,8 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from tests.helpers import basis_file, run, write
-from valuation.errors import InputError, OpenQuestion
+from valuation.errors import InputError
+from valuation.findings.questions import OpenQuestion
 from valuation.ingest.portfolio import small_sources, source
 from valuation.ingest.portfolio.batch import Batch
 
@@ -106,7 +107,7 @@ def test_no_file_settles_a_question_for_another_and_the_first_error_is_the_one_r
     write(tmp_path / "book" / "c.csv", "")
     with pytest.raises(OpenQuestion, match=r"b\.csv, issue_date.*row 2") as raised:
         run(tmp_path / "book", tmp_path / "run")
-    assert raised.value.source == "b.csv"
+    assert raised.value.settings[0] == {"input": {"files": [{"match": "b.csv", "day_first": True}]}}
     (tmp_path / "book" / "b.csv").unlink()
     with pytest.raises(InputError, match=r"c\.csv is empty"):
         run(tmp_path / "book", tmp_path / "run")

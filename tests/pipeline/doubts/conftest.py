@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 
 import valuation
-from tests.helpers import TMI_2019, sql, toml, write
+from tests.helpers import TMI_2019, offered, sql, toml, write
 from valuation.basis.write import combined
 
 
@@ -25,9 +25,10 @@ class Office:
         return [each.code for each in self.run(book, settings, **options).doubts]
 
     def followed(self, book, code, settings=None):
-        """The run after taking the advice of the first doubt with this code."""
+        """The run after taking the advice of the first doubt with this code, as it is printed."""
         doubt = next(each for each in self.run(book, settings).doubts if each.code == code)
-        return self.run(book, combined(settings or {}, tomllib.loads(doubt.setting)))
+        (setting,) = offered(doubt)
+        return self.run(book, combined(settings or {}, tomllib.loads(setting)))
 
     @staticmethod
     def totals(result):

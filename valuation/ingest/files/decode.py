@@ -129,8 +129,8 @@ class Decoder:
 
     def _undecodable(self) -> InputError:
         return InputError(
-            f"{self.name} is truncated, or is not {self.encoding} throughout. If it is whole, name its "
-            'encoding in the basis file, as in [input] encoding = "cp1252".'
+            f"{self.name} is truncated, or is not {self.encoding} throughout. If it is whole, name its encoding under "
+            '[input] in the basis file, with a line such as: encoding = "cp1252"'
         )
 
     def start(self) -> str:

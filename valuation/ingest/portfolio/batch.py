@@ -13,6 +13,7 @@ from valuation.ingest.portfolio.by_file import spans
 from valuation.ingest.portfolio.source import Source, kept
 from valuation.ingest.portfolio.step3_cells.typed_cells import Values
 from valuation.ingest.portfolio.step4_records import resolve
+from valuation.ingest.portfolio.step4_records.blanks import Tally, tally_blanks
 from valuation.ingest.portfolio.step4_records.privacy import broken_rows, without_personal_data
 from valuation.ingest.portfolio.step4_records.signs import record_signs
 from valuation.ingest.vocabulary.headings import harmless_kind
@@ -33,6 +34,7 @@ class Chunk:
     problems: pl.DataFrame
     excluded: pl.DataFrame
     counts: list[Count]
+    blanks: list[Tally]
 
     @property
     def plans(self) -> set[str]:
@@ -115,7 +117,13 @@ class Batch:
             sound, cells = rows.filter(is_sound), cells.filter(is_sound)
             rows = rows.with_columns(pl.when(is_sound).then("plan"))
         counts = self._observed(sound, cells)
-        return Chunk(rows.select(*STAGED, *carried.columns), problems.with_columns(countable), excluded, counts)
+        return Chunk(
+            rows.select(*STAGED, *carried.columns),
+            problems.with_columns(countable),
+            excluded,
+            counts,
+            tally_blanks(sound, self.first.context),
+        )
 
     def _after_names(self) -> list[str]:
         cells = self.first.header.cells
@@ -127,7 +135,7 @@ class Batch:
 
     def _observed(self, rows: pl.DataFrame, cells: pl.DataFrame) -> list[Count]:
         """The signs in these records."""
-        counted = rows.select(*SOURCE, "currency", "sum_assured", "policy_count")
+        counted = rows.select(*SOURCE, "currency", "sum_assured", "sign.sum_assured", "policy_count")
         for name, span in spans(rows):
             self.sources[name].note(counted[span], cells[span])
         return observe(rows, record_signs(rows, self.first.context))

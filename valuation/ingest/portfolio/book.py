@@ -15,8 +15,9 @@ import polars as pl
 from valuation.basis.input import Input, Reading
 from valuation.basis.plan_codes import one_spelling_each
 from valuation.basis.settings import Settings
-from valuation.errors import InputError, OpenQuestion
+from valuation.errors import InputError
 from valuation.findings.doubts import Count
+from valuation.findings.questions import OpenQuestion
 from valuation.findings.reading import SourceReading
 from valuation.ingest.files.find import open_grids
 from valuation.ingest.files.grid import Grid
@@ -24,6 +25,7 @@ from valuation.ingest.portfolio.batch import Batch, Chunk
 from valuation.ingest.portfolio.small_sources import SmallSources
 from valuation.ingest.portfolio.source import Source
 from valuation.ingest.portfolio.step1_header.find import fit_ceiling, header_fit
+from valuation.ingest.portfolio.step4_records.blanks import Tally, blank_doubts
 from valuation.ingest.portfolio.step5_account.account import account_of, doubts_of
 from valuation.ingest.vocabulary.spellings import key
 
@@ -35,6 +37,7 @@ class Book(Generic[T]):
     chunks: list[T] = field(default_factory=list)
     reading: list[SourceReading] = field(default_factory=list)
     counts: list[Count] = field(default_factory=list)
+    blanks: list[Tally] = field(default_factory=list)
     extents: dict[str, list[Count]] = field(default_factory=dict)  # by file: all the policies of each of its sources
     unmatched: list[str] = field(default_factory=list)  # patterns of `[[input.files]]` that match no file
     plans: set[str] = field(default_factory=set)  # each spelling of a plan that its records have
@@ -46,32 +49,34 @@ def _choose_sheets(name: str, sheets: Sequence[Grid], settings: Input) -> list[G
         chosen = [sheet for sheet in sheets if key(sheet.sheet or "") in map(key, named)]
         if not chosen:
             names = ", ".join(f"'{sheet.sheet}'" for sheet in sheets)
-            raise InputError(f"{name} has no sheet that [input] sheet names. Its sheets are {names}.")
+            wanted = " or ".join(f"'{each}'" for each in named)
+            raise InputError(f"{name} has no sheet {wanted}, which the setting `sheet` names. Its sheets are {names}.")
         return chosen
     fits = [header_fit(sheet.head, settings.for_file(name, sheet.sheet)) for sheet in sheets]
     complete = [sheet for sheet, fit in zip(sheets, fits, strict=True) if fit > 100]
     if len(complete) > 1:
-        names = ", ".join(f'"{sheet.sheet}"' for sheet in complete)
         raise OpenQuestion(
-            f"{name} has policies on several sheets. In the basis file, list those that make the book: "
-            f"[input] sheet = [{names}].",
+            f"{name} has policies on several sheets. Which of them make the book?",
             [{"sheet": [sheet.sheet for sheet in each]} for each in (complete, *([one] for one in complete))],
         )
     return [sheets[fits.index(max(fits))]]
 
 
 @contextmanager
-def _about(source: str) -> Iterator[None]:
+def _about(source: str, is_whole_book: bool) -> Iterator[None]:
     try:
         yield
     except OpenQuestion as question:
-        question.source = source
+        if not is_whole_book:
+            question.keep_to(source)
         raise
 
 
-def _open(name: str, grid: Grid, settings: Settings, on: date | None, plans: Sequence[str]) -> Source:
-    with _about(name):
-        return Source(name, grid, settings, settings.input.for_file(grid.name, grid.sheet), on, plans)
+def _open(
+    name: str, grid: Grid, settings: Settings, on: date | None, plans: Sequence[str], is_whole_book: bool
+) -> Source:
+    with _about(name, is_whole_book):
+        return Source(name, grid, settings, settings.input.for_file(grid.name, grid.sheet), on, plans, is_whole_book)
 
 
 def open_sources(
@@ -82,10 +87,18 @@ def open_sources(
         grids = open_grids(
             path, name, own.encoding, partial(header_fit, settings=own), partial(fit_ceiling, settings=own)
         )
-        with _about(name):
+        with _about(name, len(files) == 1):
             chosen = _choose_sheets(name, grids, settings.input) if grids[0].sheet else grids
         sources = [
-            _open(name if len(chosen) == 1 else f"{name}[{grid.sheet}]", grid, settings, on, plans) for grid in chosen
+            _open(
+                f"{name}[{grid.sheet}]" if chosen[1:] else name,
+                grid,
+                settings,
+                on,
+                plans,
+                len(files) == len(chosen) == 1,
+            )
+            for grid in chosen
         ]
         sources[0].beside = [grid for grid in grids if grid not in chosen]
         yield from sources
@@ -100,7 +113,7 @@ def _gathered(sources: Iterator[Source]) -> Iterator[SmallSources | Large]:
     try:
         for source in sources:
             cells = source.cells()
-            with _about(source.name):
+            with _about(source.name, source.is_whole_book):
                 first = next(cells, None)
             if source.is_small:
                 small.add(source, first)
@@ -117,11 +130,14 @@ def _gathered(sources: Iterator[Source]) -> Iterator[SmallSources | Large]:
 
 def _read_large(
     source: Source, cells: Iterator[pl.DataFrame], store: Callable[[Chunk], T]
-) -> list[tuple[T, list[Count], set[str]]]:
-    with _about(source.name):
-        chunks = [(store(chunk), chunk.counts, chunk.plans) for chunk in Batch([source]).chunks(cells)]
+) -> list[tuple[T, list[Count], list[Tally], set[str]]]:
+    with _about(source.name, source.is_whole_book):
+        chunks = [(store(chunk), chunk.counts, chunk.blanks, chunk.plans) for chunk in Batch([source]).chunks(cells)]
         if source.typed.must_read_again():
-            chunks = [(store(chunk), chunk.counts, chunk.plans) for chunk in Batch([source]).chunks(source.cells())]
+            chunks = [
+                (store(chunk), chunk.counts, chunk.blanks, chunk.plans)
+                for chunk in Batch([source]).chunks(source.cells())
+            ]
     return chunks
 
 
@@ -129,20 +145,24 @@ def _read(sources: Iterator[Source], store: Callable[[Chunk], T], book: Book[T])
     """Add the chunks to the book, and give each source once it is read and its conventions are settled."""
     for each in _gathered(sources):
         if isinstance(each, SmallSources):
-            done, chunks = each.sources, [(store(chunk), chunk.counts, chunk.plans) for chunk in each.chunks()]
+            done, chunks = (
+                each.sources,
+                [(store(chunk), chunk.counts, chunk.blanks, chunk.plans) for chunk in each.chunks()],
+            )
         else:
             done, chunks = [each[0]], _read_large(*each, store)
-        for stored, counts, plans in chunks:
+        for stored, counts, blanks, plans in chunks:
             book.chunks.append(stored)
             book.counts += counts
+            book.blanks += blanks
             book.plans |= plans
         for source in done:
-            with _about(source.name):
+            with _about(source.name, source.is_whole_book):
                 source.typed.settled()
             yield source
 
 
-def _refuse_unused(settings: Reading, headings: set[str], sheets: set[str]) -> None:
+def _refuse_unused(where: str, settings: Reading, headings: set[str], sheets: set[str]) -> None:
     """A mistyped name under `[input]` would otherwise lose a column or a sheet without a word."""
     for setting, names, found in (
         ("columns", [*settings.headings.values(), *settings.key], headings),
@@ -152,7 +172,7 @@ def _refuse_unused(settings: Reading, headings: set[str], sheets: set[str]) -> N
         for name in names:
             if key(name) not in found:
                 raise InputError(
-                    f"[input] {setting} names '{name}', which no portfolio file has. Correct or remove it."
+                    f"{where} {setting} names '{name}', which no portfolio file has. Correct or remove it."
                 )
 
 
@@ -168,8 +188,10 @@ def _read_once(sources: Iterator[Source], settings: Input, store: Callable[[Chun
         for place in (0, *(at for at, each in enumerate(settings.files, 1) if each.matches(grid.name, grid.sheet))):
             found[place][0].update(map(key, source.header.cells))
             found[place][1].update([key(grid.sheet)] if grid.sheet else [])
+    book.counts += blank_doubts(book.blanks)
     for place, (headings, sheets) in found.items():
-        _refuse_unused([settings, *settings.files][place], headings, sheets)
+        where = f"[[input.files]] for '{settings.files[place - 1].match}':" if place else "[input]"
+        _refuse_unused(where, [settings, *settings.files][place], headings, sheets)
     for place, entry in enumerate(settings.files, 1):
         if place not in found:
             book.unmatched.append(entry.match)

@@ -62,5 +62,6 @@ class SmallSources:
                 self._merged([chunk.problems for chunk in chunks]),
                 self._merged([chunk.excluded for chunk in chunks]),
                 [count for chunk in chunks for count in chunk.counts],
+                [tally for chunk in chunks for tally in chunk.blanks],
             )
         ]

@@ -35,20 +35,28 @@ def kept(name: str) -> str:
 
 class Source:
     def __init__(
-        self, name: str, grid: Grid, settings: Settings, own: Reading, on: date | None, plans: Sequence[str]
+        self,
+        name: str,
+        grid: Grid,
+        settings: Settings,
+        own: Reading,
+        on: date | None,
+        plans: Sequence[str],
+        is_whole_book: bool = True,
     ) -> None:
-        self.name, self.grid, self.settings = name, grid, settings
+        self.name, self.grid, self.settings, self.is_whole_book = name, grid, settings, is_whole_book
+        self.place = f"{grid.name}[{grid.sheet}]" if grid.sheet else name  # what an error calls it
         header = find_header(grid.head, own)
         if header is None:
-            formulas.refuse_uncalculated_header(grid.head, name)
-        columns = map_columns(header, grid.head, own, name)
+            formulas.refuse_uncalculated_header(grid.head, self.place)
+        columns = map_columns(header, grid.head, own, settings, self.place)
         assert header
-        self.shown = Shown(name, grid, header, columns)
+        self.shown = Shown(self.place, grid, header, columns)
         self.columns = self.shown.columns
         self.header = header
         self.context = Context(settings, own, self.columns, on, plans)
         self.key = key_positions(header.cells, self.columns, own)
-        self.typed = TypedCells(name, self.columns, self.key, own)
+        self.typed = TypedCells(self.place, self.columns, self.key, own)
         self.keep = {name: found[0] for name in own.keep if (found := positions_of(name, header.cells))}
         self.used = {column.position for column in self.columns.values()} | {*self.keep.values(), *self.key}
         self.longer_keys = longer_keys(header.cells, self.columns, self.key)
@@ -56,11 +64,12 @@ class Source:
         self._start_pass()
 
     def _start_pass(self) -> None:
-        self.layout = Layout(self.name, self.grid.head, self.header, self.columns, self.context.input)
+        self.layout = Layout(self.place, self.grid.head, self.header, self.columns, self.context.input)
         self.total_lines = TotalLines()
         self.rows = self.last_line = 0
         self.extent = Count("", "", file=self.name)  # all of its policies, for a doubt that touches them all
         self.unread = unread_columns(self.header.cells, self.used, self.context.input.ignore)
+        self.has_unmarked_amounts = False  # whether any sum assured has no currency in its cell or heading
         self.oddities: set[str] = set()
         self.is_small = False  # whether it has ended within its first chunk
         self.typed.start_pass()
@@ -84,7 +93,7 @@ class Source:
         self.layout.totals[known:] = self.shown.totals(self.layout.totals[known:])
         if raw.has_uncalculated:
             read = {column.position for column in self.columns.values()} | set(self.key)
-            return Block(formulas.calculated(block.cells, read, self.keep.values(), self.name))
+            return Block(formulas.calculated(block.cells, read, self.keep.values(), self.place))
         return block
 
     def cells(self) -> Iterator[pl.DataFrame]:
@@ -137,6 +146,7 @@ class Source:
         """Keep what can be judged of these records only at the end of the source."""
         self.last_line = rows["source_row"][-1]
         own = Count("", "", policies=float(rows["policy_count"].sum()), sum_assured=sums_assured(rows))
+        self.has_unmarked_amounts |= rows["sign.sum_assured"].has_nulls()
         self.extent = added([self.extent, own])
         for position, column in self.unread.items():
             column.observe(cells[str(position)], rows)

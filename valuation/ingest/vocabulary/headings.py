@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 from valuation.ingest.vocabulary.spellings import (
     CURRENCIES,
-    MONTHS,
     SCALES,
     SPELLINGS,
     UNITS,
@@ -19,7 +18,7 @@ from valuation.ingest.vocabulary.spellings import (
 )
 
 _BRACKETS = r"[(\[{]([^)\]}]*)[)\]}]"
-_ZEROS = r"(?<!\d)(?<!\d[.,])(?:1[.,' ]?)?000(?:[.,' ]?000)*s?(?!\d)"
+ZEROS = r"(?<!\d)(?<!\d[.,])(?:1[.,' ]?)?000(?:[.,' ]?000)*s?(?!\d)"
 
 
 _RATE = r"%|\u2030|\bper\s*(?:1[.,]?000|mille|mil|seribu)\b|\b(?:permille|permil|promil)\b"
@@ -63,8 +62,8 @@ class Units:
 def read_units(text: str) -> Units:
     per_mille = any(found != "%" for found in re.findall(_RATE, plain(text)))
     text = re.sub(_RATE, " percent ", re.sub(_INSTALMENT, " instalment ", plain(text)))
-    powers = [zeros.count("0") for zeros in re.findall(_ZEROS, text)]
-    found = words(re.sub(_ZEROS, " ", text))
+    powers = [zeros.count("0") for zeros in re.findall(ZEROS, text)]
+    found = words(re.sub(ZEROS, " ", text))
     powers += [SCALES[word] for word in found if word in SCALES]
     currencies = [CURRENCIES[word] for word in found if word in CURRENCIES]
     unknown = [word for word in found if not (word in SCALES or word in CURRENCIES or word in UNITS)]
@@ -83,11 +82,6 @@ def read_units(text: str) -> Units:
 
 def bracketed(heading: str) -> str:
     return " ".join(re.findall(_BRACKETS, heading))
-
-
-def speaks_of_scale(text: str) -> bool:
-    """Whether a title or note may scale the amounts. A lone k, or a word for cents, is too common to count."""
-    return bool(re.search(_ZEROS, plain(text))) or any(SCALES.get(word, 0) > 0 and word != "k" for word in words(text))
 
 
 def currencies_in(text: str) -> set[str]:
@@ -143,17 +137,6 @@ def harmless_kind(heading: str) -> str | None:
     if found <= {*lists["personal"], *lists["other"], *lists["filler"]}:
         return next((kind for kind in ("personal", "other") if found & set(lists[kind])), None)
     return None
-
-
-def in_months_by_title(title: str) -> set[str]:
-    """The columns of which a title says "in months" or "per month". "Per bulan Desember" is a date, and no unit."""
-    found, text = set(), plain(title)
-    for unit in re.finditer(r"(?:\b(?:dalam|dlm|in|per)\s+|\(\s*)([a-z]+)\b\s*([a-z0-9]*)", text):
-        if UNITS.get(unit[1]) == "months" and unit[2] not in MONTHS and not unit[2].isdigit():
-            before = [word for word in words(text[: unit.start()]) if word not in ("is", "are", "dinyatakan")]
-            endings = (HEADINGS.get("".join(before[start:])) for start in range(len(before)))
-            found.add(next(filter(None, endings), "" if before else "term"))
-    return found - {""}
 
 
 def resembles(heading: str) -> set[str]:

@@ -39,6 +39,14 @@ def status_in(text: str) -> str | None:
     return None if is_negated else min(found - {"in_force"} or found, default=None)
 
 
+def speaks_of_exits(title: str) -> bool:
+    """Whether a title or a file's name gives its policies a status other than in force."""
+    status = "|".join(" ?".join(map(re.escape, text)) for text in sorted(_STATUSES, key=len, reverse=True))
+    before, after = ("|".join(SPELLINGS["layout"][f"{side}_no_status"]) for side in ("before", "after"))
+    rest = re.sub(rf"\b(?:(?:{before}) (?:{status})|(?:{status}) (?:{after}))\b", ";", " ".join(words(title)))
+    return status_in(rest) not in (None, "in_force")
+
+
 def qualifies(text: str) -> bool:
     """Whether it names a product, a currency, a way of paying, or any status but in force."""
     return status_in(text) not in (None, "in_force") or bool(phrases(text) & _QUALIFIERS)

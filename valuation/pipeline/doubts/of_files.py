@@ -40,7 +40,10 @@ def absent_files(patterns: Sequence[str]) -> Iterator[Count]:
 def same_extracts(
     inputs: Mapping[str, str], before: Mapping[str, str], extents: Mapping[str, list[Count]]
 ) -> Iterator[Count]:
-    """Both mappings give each file's SHA-256."""
+    """Both mappings give each file's SHA-256. One whose rows are all excluded may well stay the same."""
     for name, digest in inputs.items():
         for extent in extents[name] if digest in before.values() else ():
-            yield extent.as_("same_extract", "this is the very file that the previous run read. It may be out of date.")
+            if extent.policies:
+                yield extent.as_(
+                    "same_extract", "this is the very file that the previous run read. It may be out of date."
+                )

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from valuation.basis.settings import Settings
+from valuation.basis.write import NEW_LINE
 from valuation.errors import InputError
 from valuation.findings.doubts import Count, Doubt, conclude
 from valuation.findings.reading import SourceReading
@@ -12,7 +13,8 @@ NOT_CHECKED = "This run was made by an earlier release, and was not checked for 
 
 
 def doubts_of(counts: Iterable[Count], reading: Sequence[SourceReading], settings: Settings) -> list[Doubt]:
-    return conclude(counts, {source.source_file for source in reading}, settings.checks.accept)
+    read = {source.source_file: {each.heading.lower() for each in source.columns} for source in reading}
+    return conclude(counts, read, settings.checks.accept)
 
 
 def refuse_doubts(doubts: Sequence[Doubt] | None) -> None:
@@ -20,8 +22,6 @@ def refuse_doubts(doubts: Sequence[Doubt] | None) -> None:
     if doubts is None:
         raise InputError(f"{NOT_CHECKED} Until then --fail-on-doubt cannot pass it.")
     if unsettled := [each for each in doubts if not each.accepted]:
-        quoted = " ".join(f"{each}." for each in unsettled[:MOST_QUOTED])
-        more = " `valuation check` lists them all." if unsettled[MOST_QUOTED:] else ""
-        raise InputError(
-            f"{len(unsettled):,} doubt(s) are not settled, and --fail-on-doubt allows none. {quoted}{more}"
-        )
+        quoted = "".join(f"{NEW_LINE}{each}" for each in unsettled[:MOST_QUOTED])
+        more = f"{NEW_LINE}`valuation check` lists them all." if unsettled[MOST_QUOTED:] else ""
+        raise InputError(f"{len(unsettled):,} doubt(s) are not settled, and --fail-on-doubt allows none.{quoted}{more}")

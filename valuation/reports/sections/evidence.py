@@ -47,7 +47,7 @@ def _doubts(manifest: Manifest, say: Words) -> Table:
             each.policies,
             _amounts(each.sum_assured, say, in_full=True) if each.policies else None,
             say.message(each.seen),
-            say("doubt_accepted") if each.accepted else " ".join(each.setting.splitlines()),
+            say("doubt_accepted") if each.accepted else each.setting,
         ]
         for each in (manifest.doubts or [])[:MOST_LISTED]
     ]

@@ -9,6 +9,7 @@ from valuation.basis.input import Reading
 from valuation.ingest.files.grid import Row
 from valuation.ingest.vocabulary.headings import Units, bracketed, read_heading, read_units
 from valuation.ingest.vocabulary.spellings import SEXES, key, plain
+from valuation.ingest.vocabulary.titles import units_of_named
 from valuation.schema import AMOUNTS, OPTIONAL
 
 _REQUIRED = (("policy_id",), ("product", "plan"), ("sex",), ("issue_age", "birth_date"), ("sum_assured",))
@@ -40,8 +41,11 @@ def _named(cells: list[str], settings: Reading) -> dict[str, list[Column]]:
     for name, heading in settings.headings.items():
         for position in positions_of(heading, cells):
             if (text := cells[position]) == heading or text not in exact:
-                doubtful = read_units(bracketed(text)).unknown if name in AMOUNTS else ()
-                units = replace(read_heading(text).units, unknown=doubtful)
+                units = units_of_named(text)
+                if name in AMOUNTS:
+                    units = replace(units, unknown=units.unknown + read_units(bracketed(text)).unknown)
+                else:
+                    units = replace(units, power=None, unknown=())
                 named.setdefault(name, []).append(_column(position, text, units))
     return named
 

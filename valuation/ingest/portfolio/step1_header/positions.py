@@ -1,59 +1,92 @@
 """Giving each portfolio column its position and units, or refusing a header that leaves either in doubt."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from valuation.basis.input import Reading
-from valuation.basis.write import Setting, as_value
-from valuation.errors import InputError, OpenQuestion
+from valuation.basis.settings import Settings
+from valuation.basis.write import Setting
+from valuation.errors import InputError
+from valuation.findings.questions import OpenQuestion
 from valuation.ingest.files.grid import Row
-from valuation.ingest.portfolio.step1_header.find import PERIODS, Column, claims, lacking
-from valuation.ingest.vocabulary.headings import currencies_in, in_months_by_title, read_units, speaks_of_scale
-from valuation.schema import AMOUNTS, CHOICES
+from valuation.ingest.portfolio.step1_header.find import PERIODS, Column, claims
+from valuation.ingest.portfolio.step1_header.missing import refuse_missing_columns
+from valuation.ingest.vocabulary.headings import currencies_in, read_units
+from valuation.ingest.vocabulary.titles import (
+    CELL_BREAK,
+    months_in,
+    speaks_of_scale,
+    stated_currencies,
+    without_exchange_rates,
+    without_labels,
+)
+from valuation.schema import AMOUNTS
 
 
-def scales(name: str) -> list[Setting]:
-    return [{"scale": {name: factor}} for factor in (1, 1000, 1_000_000)]
+def titles_of(rows: list[Row], header: Row) -> list[str]:
+    """The rows above the header. Each is one text, since a label and its value are often in two cells."""
+    return [CELL_BREAK.join(filter(str.strip, row.cells)) for row in rows if row.line < header.line]
+
+
+def scales(names: Sequence[str], text: str) -> list[Setting]:
+    """The scale that the text names, or else the usual ones; and whole units."""
+    power = read_units(without_labels(text)).power
+    factors = (10**power, 1) if power in (3, 6, 9) else (1, 1000, 1_000_000)
+    return [{"scale": dict.fromkeys(names, factor)} for factor in factors]
+
+
+def _unclear(column: Column, place: str) -> str:
+    unknown = " ".join(column.units.unknown)
+    return f"{place}: the units of '{column.heading}' are not clear." + (
+        f" '{unknown}' is not understood." if unknown else ""
+    )
 
 
 def _scaled(name: str, column: Column, remarks: str, settings: Reading, place: str) -> Column:
     """A heading that is clear stands. `[input] scale` is for those that are not."""
-    units, fix = (
-        column.units,
-        f"set scale = {{ {name} = 1 }} under [input] for whole units, or the factor that it is in",
-    )
+    units = column.units
+    if units.percent:
+        raise InputError(f"{place}: '{column.heading}' holds rates, and {name} is an amount. Convert or rename it.")
+    if units.months and name != "gross_premium":
+        raise InputError(
+            f"{place}: '{column.heading}' holds amounts a month, and {name} is a single amount. Name another column, "
+            "or exclude the plan and name none."
+        )
+    if several := [each for each in units.unknown if read_units(each).months]:
+        if not settings.premium_per:
+            raise OpenQuestion(_unclear(column, place), [{"premium_per": "instalment"}, {"premium_per": "year"}])
+        units = replace(units, months=False, unknown=tuple(each for each in units.unknown if each not in several))
     scale = settings.scale.get(name) or settings.scale.get(name.replace("single", "gross"))
     if scale and (units.unknown or units.power is None):
         units = replace(units, power=len(str(scale)) - 1, unknown=())
     if name == "gross_premium" and units.unknown and units.power is None and settings.premium_per:
         units = replace(units, unknown=())
-    if units.percent or (units.months and name != "gross_premium"):
-        raise InputError(f"{place}: '{column.heading}' holds rates, and {name} is an amount. Convert or rename it.")
-    if units.unknown and name == "gross_premium" and not any(map(str.isdigit, units.unknown)):
+    if units.unknown and name == "gross_premium" and units.power is None and not any(map(str.isdigit, units.unknown)):
         raise OpenQuestion(
-            f"{place}: the units of '{column.heading}' are not clear. Under [input], set premium_per = \"year\" "
-            'or "instalment", and scale if it is not in whole units.',
+            f"{_unclear(column, place)} It needs `scale` too, if it is not in whole units.",
             [{"premium_per": "year"}, {"premium_per": "instalment"}],
         )
     if units.unknown:
-        message = f"{place}: the units of '{column.heading}' are not clear. Rename it, or {fix}."
-        raise OpenQuestion(message, scales(name))
+        raise OpenQuestion(_unclear(column, place), scales([name], column.heading))
     if units.power is None and speaks_of_scale(remarks):
         raise OpenQuestion(
             f"{place}: a title speaks of thousands or millions, and '{column.heading}' does not say whether that "
-            f"applies to it. Put the unit in its heading, or {fix}.",
-            scales(name),
+            "applies to it.",
+            scales([name], remarks),
         )
     return replace(column, units=units)
 
 
-def _in_stated_currency(column: Column, remarks: str, place: str) -> Column:
-    stated = set() if column.units.currency else currencies_in(remarks)
-    if len(stated) > 1:
+def _in_stated_currency(column: Column, titles: list[str], place: str) -> Column:
+    if column.units.currency or not (stated := stated_currencies("; ".join(titles))):
+        return column
+    named = currencies_in(without_exchange_rates("; ".join(titles)))
+    if len(named) > 1:
         raise InputError(
-            f"{place}: a title names {' and '.join(sorted(stated))}, and '{column.heading}' does not say which it is "
+            f"{place}: a title names {' and '.join(sorted(named))}, and '{column.heading}' does not say which it is "
             "in. Put the currency in its heading, or add a currency column."
         )
-    return replace(column, units=replace(column.units, currency=stated.pop())) if stated else column
+    return replace(column, units=replace(column.units, currency=stated.pop()))
 
 
 def _refuse_odd_units(name: str, column: Column, place: str) -> None:
@@ -64,62 +97,36 @@ def _refuse_odd_units(name: str, column: Column, place: str) -> None:
         )
     if column.units.power is not None or (column.units.unknown and name in (*PERIODS, "rating", "rating_2")):
         raise OpenQuestion(
-            f"{place}: the units of '{column.heading}' are not clear. Rename it, or if it is {name} as it stands, set "
-            f"[input] columns = {{ {name} = {as_value(column.heading)} }}.",
+            f"{_unclear(column, place)} Rename it, unless it is {name} as it stands.",
             [{"columns": {name: column.heading}}],
         )
 
 
-def _no_column(header: Row | None, claimed: dict[str, list[Column]], missing: list[str], place: str) -> InputError:
-    name, is_header = missing[0].split()[0], header is not None and len(claimed) > 1
-    found = f"the header on row {header.line} has" if header and is_header else "no header was found: there is"
-    message = (
-        f"{place}: {found} no column for {', '.join(missing)}. If it has another heading, name it in the basis "
-        f'file, as in [input] columns = {{ {name} = "its heading" }}.'
-    )
-    if header is None or not is_header:
-        return InputError(message)
-    taken = {column.position for columns in claimed.values() for column in columns}
-    free = [heading for position, heading in enumerate(header.cells) if position not in taken and heading.strip()]
-    answers: list[Setting] = [{"defaults": {name: choice}} for choice in CHOICES.get(name, ())]
-    if answers:
-        message += (
-            f" If all policies have the same, set [input] defaults = {{ {name} = {as_value(CHOICES[name][0])} }}, or "
-            "another."
-        )
-    return OpenQuestion(message, [*answers, *({"columns": {name: heading}} for heading in free)])
-
-
-def _positions(header: Row | None, settings: Reading, place: str) -> dict[str, Column]:
-    claimed = claims(header.cells, settings) if header else {}
-    if missing := lacking(claimed, settings):
-        raise _no_column(header, claimed, missing, place)
+def _positions(claimed: dict[str, list[Column]], place: str) -> dict[str, Column]:
     for name, (first, *others) in claimed.items():
         if others:
-            message = f"{place}: '{first.heading}' and '{others[0].heading}' both mean {name}. Remove or rename one"
+            message = f"{place}: '{first.heading}' and '{others[0].heading}' both mean {name}."
             if first.heading == others[0].heading:
-                raise InputError(f"{message}.")
-            raise OpenQuestion(
-                f"{message}, or choose with [input] columns = {{ {name} = {as_value(first.heading)} }}.",
-                [{"columns": {name: each.heading}} for each in (first, *others)],
-            )
+                raise InputError(f"{message} Remove or rename one.")
+            raise OpenQuestion(message, [{"columns": {name: each.heading}} for each in (first, *others)])
     return {name: column for name, (column,) in sorted(claimed.items(), key=lambda item: item[1][0].position)}
 
 
-def map_columns(header: Row | None, rows: list[Row], settings: Reading, place: str) -> dict[str, Column]:
-    columns = _positions(header, settings, place)
+def map_columns(header: Row | None, rows: list[Row], own: Reading, settings: Settings, place: str) -> dict[str, Column]:
+    claimed = claims(header.cells, own) if header else {}
+    refuse_missing_columns(header, rows, claimed, own, settings, place)
     assert header
-    titles = [cell for row in rows if row.line < header.line for cell in row.cells]
+    columns, titles = _positions(claimed, place), titles_of(rows, header)
     # A header cell that holds nothing but a unit speaks for the whole table, as a title does.
     remarks = " ".join([*titles, *(cell for cell in header.cells if not read_units(cell).unknown)])
-    for name in {name for title in titles for name in in_months_by_title(title)} & columns.keys():
-        if name in ("term", "premium_term", "gross_premium") and not columns[name].units.years:
+    for name in {name for title in titles for name, is_sure in months_in(title) if is_sure} & columns.keys():
+        if not columns[name].units.years:
             columns[name] = replace(columns[name], units=replace(columns[name].units, months=True))
     for name, column in columns.items():
         if name not in AMOUNTS:
             _refuse_odd_units(name, column, place)
             continue
-        columns[name] = _scaled(name, column, remarks, settings, place)
+        columns[name] = _scaled(name, column, remarks, own, place)
         if "currency" not in columns:
-            columns[name] = _in_stated_currency(columns[name], " ".join(titles), place)
+            columns[name] = _in_stated_currency(columns[name], titles, place)
     return columns

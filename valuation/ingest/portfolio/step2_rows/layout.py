@@ -8,12 +8,15 @@ import polars as pl
 from polars import col
 
 from valuation.basis.input import Reading
-from valuation.errors import InputError, OpenQuestion
+from valuation.errors import InputError
+from valuation.findings.questions import OpenQuestion
 from valuation.ingest.files.grid import Block, Row
 from valuation.ingest.portfolio.step1_header.find import LOOKS_LIKE_A_HEADER, Column, is_ruled, known_headings
 from valuation.ingest.portfolio.step1_header.positions import scales
-from valuation.ingest.vocabulary.headings import speaks_of_scale
+from valuation.ingest.vocabulary.headings import resembles
 from valuation.ingest.vocabulary.spellings import BLANK, SEXES, SPELLINGS, key, plain
+from valuation.ingest.vocabulary.titles import speaks_of_scale
+from valuation.schema import AMOUNTS
 
 _TOTAL = re.compile(rf"\W*({'|'.join(SPELLINGS['total'])})\b|.*\btotal\W*$")
 
@@ -79,11 +82,13 @@ class Layout:
         return len(filled) == 1 and len(in_read_columns) <= 1 and is_phrase and not is_record
 
     def _refuse_late_scale(self, line: int, text: str) -> None:
-        if speaks_of_scale(text) and "sum_assured" in self.columns and self.columns["sum_assured"].units.power is None:
+        unscaled = [name for name in AMOUNTS if name in self.columns and self.columns[name].units.power is None]
+        if speaks_of_scale(text) and "sum_assured" in unscaled:
+            spoken_of = resembles(text) & set(unscaled) or unscaled
+            answers = scales([name for name in unscaled if name in spoken_of], text)
             raise OpenQuestion(
-                f"{self.place}: row {line} speaks of thousands or millions. Under [input], set "
-                "scale = { sum_assured = 1000 }, or 1000000, or 1, and the same for any other amounts.",
-                scales("sum_assured"),
+                f"{self.place}: row {line} speaks of thousands or millions. What are the amounts in?",
+                [{"scale": {"sum_assured": 1} | each["scale"]} for each in answers],
             )
 
     def _kind(self, line: int, cells: list[str]) -> str | None:

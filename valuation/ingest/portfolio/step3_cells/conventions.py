@@ -8,8 +8,8 @@ import numpy.typing as npt
 import polars as pl
 from polars import col
 
-from valuation.basis.write import Setting, as_lines
-from valuation.errors import OpenQuestion
+from valuation.basis.write import Setting
+from valuation.findings.questions import OpenQuestion
 
 SIDES = ("first", "second")
 Clue = npt.NDArray[np.bool_]
@@ -99,7 +99,5 @@ class Convention:
         elif self.ambiguous:
             trouble = f"{self.ambiguous} could have {one} or {two}, and no row tells which"
         if answer is None and trouble and not self.is_optional:
-            settings = self.question.settings(self.column)
-            fix = " or ".join(line for setting in settings for line in as_lines(setting))
-            raise OpenQuestion(f"{place}: {trouble}. Under [input] in the basis file, set {fix}.", settings)
+            raise OpenQuestion(f"{place}: {trouble}.", self.question.settings(self.column))
         return answer if self.evidence or self.ambiguous else None

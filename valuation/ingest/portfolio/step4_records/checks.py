@@ -12,7 +12,7 @@ from valuation.maths.contract.dates import end_of_cover
 from valuation.schema import AMOUNTS, EXITS, ISSUE_YEARS, LARGEST_AMOUNT
 
 RATINGS = (0.1, 20.0)
-_DOLLARS = ["USD", "SGD", "AUD", "CAD", "HKD", "NZD"]
+DOLLARS = ["USD", "SGD", "AUD", "CAD", "HKD", "NZD"]
 
 
 def _missing(context: Context) -> list[Check]:
@@ -73,7 +73,7 @@ def _out_of_range() -> list[Check]:
 
 def _conflicts(context: Context) -> list[Check]:
     agrees = (
-        (name, (sign(name) == col("currency")) | ((sign(name) == "$") & col("currency").is_in(_DOLLARS)))
+        (name, (sign(name) == col("currency")) | ((sign(name) == "$") & col("currency").is_in(DOLLARS)))
         for name in AMOUNTS
         if context.has(name)
     )

@@ -7,12 +7,13 @@ from valuation.findings.rejects import Check
 from valuation.ingest.files.grid import TYPED
 from valuation.ingest.portfolio.step3_cells.readers import Field
 from valuation.ingest.portfolio.step3_cells.typed_cells import unread
-from valuation.ingest.portfolio.step4_records import ages, amounts, issue, plans, statuses, terms
+from valuation.ingest.portfolio.step4_records import ages, amounts, blanks, issue, plans, statuses, terms
 from valuation.ingest.portfolio.step4_records.checks import record_checks
 from valuation.ingest.portfolio.step4_records.context import Context
 from valuation.schema import OPTIONAL
 
 _RULES = (
+    blanks.with_blanks_marked,
     plans.with_plans,
     issue.with_issue_date,
     terms.with_terms,

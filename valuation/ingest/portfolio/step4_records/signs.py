@@ -190,11 +190,22 @@ def loans_without_a_plan(rows: pl.DataFrame, context: Context) -> Iterator[Sign]
         yield Sign("unknown_plan", (col("loan_interest") > 0) & col("plan").is_in(bare), (seen, {}))
     else:
         heading = context.columns["loan_interest"].heading
+        has_rate, may_be_loan = col("loan_interest").is_not_null(), (col("product") == "term").fill_null(True)
+
+        def finding(plan: str) -> Finding:
+            seen = (
+                f"'{heading}' has no effect, since plan {plan} has level cover. If the cover follows a loan, use this "
+                "setting, with the loan's own repayments; if it is level, list the column under [input] ignore."
+            )
+            return seen, {"plans": {plan: {"death_benefit": "decreasing", "loan_repayments": "monthly"}}}
+
+        yield Sign("unread_column", has_rate & may_be_loan & col("plan").is_not_null(), finding)
         seen = (
             f"'{heading}' has no effect, since no plan has death_benefit = \"decreasing\". If the cover is level, "
             "ignore it."
         )
-        yield Sign("unread_column", col("loan_interest").is_not_null(), (seen, {"input": {"ignore": [heading]}}))
+        is_other = ~may_be_loan | col("plan").is_null()
+        yield Sign("unread_column", has_rate & is_other, (seen, {"input": {"ignore": [heading]}}))
 
 
 def deaths_beside_other_statuses(rows: pl.DataFrame, context: Context) -> Iterator[Sign]:

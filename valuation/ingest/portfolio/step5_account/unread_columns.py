@@ -15,9 +15,9 @@ from valuation.ingest.portfolio.step3_cells.readers import field_for
 from valuation.ingest.portfolio.step4_records.context import Context
 from valuation.ingest.values.cells import is_blank
 from valuation.ingest.values.words import MEANINGS
-from valuation.ingest.vocabulary.headings import harmless_kind, read_units, resembles
+from valuation.ingest.vocabulary.headings import harmless_kind, has_sense, read_units, resembles
 from valuation.ingest.vocabulary.labels import status_in
-from valuation.ingest.vocabulary.spellings import CURRENCIES, key
+from valuation.ingest.vocabulary.spellings import CURRENCIES, SPELLINGS, key
 from valuation.schema import EXITS
 
 MOST_VALUES = 200
@@ -146,6 +146,23 @@ def _by_heading(name: str, fits: Callable[[pl.Expr], pl.Expr], unless: str = "")
     return guess
 
 
+def _periods(column: Unread, context: Context) -> tuple[str, Setting] | None:
+    """A period is the premium term only if its heading speaks of paying, and the term only if of nothing but cover."""
+    heading, senses = column.heading, SPELLINGS["senses"]
+    units = read_units(heading)
+    if has_sense(heading, "paying"):
+        name, is_period = "premium_term", has_sense(heading, "period") or units.years
+    else:
+        name, is_period = (
+            "term",
+            has_sense(heading, "period") and {*units.unknown} <= {*senses["period"], *senses["cover"]},
+        )
+    if not is_period or context.has(name) or (found := column.read_as(name, context)) is None:
+        return None
+    most = 1200 if name == "term" else 100
+    return (name, _as(name, column)) if found.is_between(0, most).all() and found.gt(0).any() else None
+
+
 _GUESSES: tuple[Guess, ...] = (
     _flags,
     _statuses,
@@ -154,7 +171,7 @@ _GUESSES: tuple[Guess, ...] = (
     _exit_dates,
     _by_heading("extra_mortality", lambda values: values.max() > 0, unless="gross_premium"),
     _by_heading("rating", lambda values: (values.min() >= 1) & (values.max() <= 20), unless="extra_mortality"),
-    _by_heading("premium_term", lambda values: (values.min() >= 1) & (values.max() <= 100), unless="term"),
+    _periods,
     _by_heading("single_premium", lambda values: values.max() > 100),
     _by_heading("gross_premium", lambda values: values.max() > 100, unless="extra_mortality"),
     _by_heading("cash_value", lambda values: values.max() > 100),

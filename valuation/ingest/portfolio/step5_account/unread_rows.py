@@ -8,15 +8,18 @@ from valuation.findings.doubts import Count
 from valuation.ingest.files.grid import Grid
 from valuation.ingest.portfolio.source import Source
 from valuation.ingest.portfolio.step1_header.find import LOOKS_LIKE_A_HEADER, claims
+from valuation.ingest.portfolio.step1_header.positions import titles_of
 from valuation.ingest.portfolio.step2_rows.layout import looks_like_policy
+from valuation.ingest.portfolio.step4_records.checks import DOLLARS
 from valuation.ingest.vocabulary.headings import currencies_in
-from valuation.ingest.vocabulary.labels import qualifies, quoted, status_in
+from valuation.ingest.vocabulary.labels import qualifies, quoted, speaks_of_exits, status_in
 from valuation.ingest.vocabulary.spellings import SEXES, SPELLINGS, key, phrases, plain, words
+from valuation.ingest.vocabulary.titles import months_in, without_exchange_rates
 
 MOST_LABELS = 5
 _RECORDS = "|".join(SPELLINGS["layout"]["records"])
 _STATED_ROWS = re.compile(
-    rf"(?:numlines|(?:total|jumlah|jml|number of) (?:{_RECORDS}))\W+(\d[\d.,]*)\W*$|\b(\d[\d.,]*) "
+    rf"(?:numlines|(?:total|jumlah|jml|number of) (?:{_RECORDS}))\W+(\d[\d.,]*)\W*$|(?<!per )(?<![\d.,])\b(\d[\d.,]*) "
     rf"(?:{_RECORDS})(?: affected| selected)?\W*$"
 )
 
@@ -58,7 +61,7 @@ def exits_by_title(source: Source) -> Iterator[Count]:
     if source.context.has("status", "exit_date", "death_date", "paid_up") or source.context.input.defaults.status:
         return
     for text in (PurePosixPath(source.grid.name).stem, source.grid.sheet or "", *(text for _, text in _titles(source))):
-        if status_in(text) not in (None, "in_force") and not _is_ignored(text, source):
+        if speaks_of_exits(text) and not _is_ignored(text, source):
             yield source.extent.as_(
                 "unread_data",
                 f"it is headed '{quoted(text)}', but has no status column, so all of it was taken as in force. "
@@ -76,6 +79,40 @@ def currency_by_name(source: Source) -> Iterator[Count]:
         (currency,) = named
         seen = f"its name speaks of {currency}, but none of its amounts was read as that."
         yield source.extent.as_("unread_data", seen, {"input": {"defaults": {"currency": currency}}})
+
+
+def currency_by_title(source: Source) -> Iterator[Count]:
+    """A title that only mentions a currency, as in an exchange rate, does not put the amounts in it."""
+    if source.context.has("currency") or source.context.input.defaults.currency or not source.has_unmarked_amounts:
+        return
+    text, read = "; ".join(titles_of(source.grid.head, source.header)), sorted(source.extent.sum_assured)
+    for currency in (
+        sorted(currencies_in(text) - {*read, *(["$"] if set(read) & set(DOLLARS) else [])})[:1] if read else ()
+    ):
+        is_rate = currency not in currencies_in(without_exchange_rates(text))
+        named = currency.replace("$", "USD")
+        seen = (
+            f"a title speaks of {named}, but does not say that the amounts are in it, so they were read as {read[0]}. "
+            "Give their currency."
+        )
+        yield source.extent.as_(
+            "unread_data", seen, {"input": {"defaults": {"currency": read[0] if is_rate else named}}}
+        )
+
+
+def months_by_title(source: Source) -> Iterator[Count]:
+    """A title such as "Laporan premi per bulan" may be about the report, or about the column."""
+    own = source.context.input
+    spoken_of = {name for title in titles_of(source.grid.head, source.header) for name, _ in months_in(title)}
+    settles = {"term": {"term_unit": "years"}, "gross_premium": {"premium_per": "year"}}
+    for name in sorted(spoken_of & source.columns.keys()):
+        column, setting = source.columns[name], settles.get(name, {})
+        if not (column.units.months or column.units.years or any(getattr(own, each) for each in setting)):
+            seen = (
+                f"a title speaks of months, but not clearly of '{column.heading}', which was read by the year. If it "
+                "is by the month, add (months) to its heading."
+            )
+            yield source.extent.as_("unread_data", seen, {"input": setting} if setting else {})
 
 
 def total_lines(source: Source) -> Iterator[Count]:
@@ -119,17 +156,27 @@ def _may_hold_policies(sheet: Grid, source: Source) -> bool:
     )
 
 
+def _has_policy_header(sheet: Grid, source: Source) -> bool:
+    found = (claims(row.cells, source.context.input) for row in sheet.head[:-1])
+    return any("policy_id" in each and len(each) >= LOOKS_LIKE_A_HEADER for each in found)
+
+
 def other_sheets(sheets: Sequence[Grid], source: Source) -> Iterator[Count]:
-    for sheet in sheets:
-        if not _is_ignored(sheet.sheet or "", source) and _may_hold_policies(sheet, source):
-            seen = (
-                f"sheet '{sheet.sheet}' looks like policies, but was not read. If it is part of the book, add it to "
-                "[input] sheet, under the same headings; if not, ignore it."
-            )
-            yield Count("unread_data", seen, {"input": {"ignore": [sheet.sheet]}}, sheet.name)
+    """The advice is to read a sheet that has a header of policies, unless the user has already chosen the sheets."""
+    doubted = [
+        each for each in sheets if not _is_ignored(each.sheet or "", source) and _may_hold_policies(each, source)
+    ]
+    headed = [each.sheet for each in doubted if not source.context.input.sheet and _has_policy_header(each, source)]
+    for sheet in doubted:
+        seen = (
+            f"sheet '{sheet.sheet}' looks like policies, but was not read. If it is part of the book, add it to "
+            "[input] sheet, under the same headings; if not, ignore it."
+        )
+        setting = {"sheet": [source.grid.sheet, *headed]} if sheet.sheet in headed else {"ignore": [sheet.sheet]}
+        yield Count("unread_data", seen, {"input": setting}, sheet.name)
 
 
 def source_doubts(source: Source) -> list[Count]:
-    return [
-        count for each in (labels, exits_by_title, currency_by_name, total_lines, stated_rows) for count in each(source)
-    ]
+    """A title cannot mislead about a source of which nothing is valued."""
+    of_titles = (exits_by_title, currency_by_name, currency_by_title, months_by_title) if source.extent.policies else ()
+    return [count for each in (labels, *of_titles, total_lines, stated_rows) for count in each(source)]

@@ -1,0 +1,89 @@
+"""What prose says of an extract's units. Only a whole phrase gives one: never a date, a rate or a label."""
+
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+from valuation.ingest.vocabulary.headings import HEADINGS, ZEROS, Units, currencies_in, read_heading, read_units
+from valuation.ingest.vocabulary.spellings import CURRENCIES, MONTHS, SCALES, SPELLINGS, UNITS, key, plain, words
+
+
+def _any_of(texts: Iterable[str]) -> str:
+    return "(?:" + "|".join(map(re.escape, sorted(texts, key=len, reverse=True))) + r")(?![a-z])"
+
+
+CELL_BREAK = "\t"
+_WORDS = {name: _any_of(texts) for name, texts in SPELLINGS["titles"].items()}
+_MONTH = _any_of(word for word, unit in UNITS.items() if unit == "months")
+_SCALE, _CURRENCY = _any_of(SCALES), _any_of([*CURRENCIES, *SPELLINGS["currencies"]["USD"]])
+_WHEN = rf"(?:\d|{_any_of(MONTHS)}|{_WORDS['when']})"  # after "bulan", it makes a date
+_EXCHANGE_RATE = rf"\b{_WORDS['exchange']}[^;()]*|[^;(),]*=[^;()]*?\d[^;()]*"
+_IN_CURRENCY = (
+    rf"\b{_WORDS['currency_before']}\W*?(?:(?:{_SCALE}|of)\s+)*({_CURRENCY})",
+    rf"(?<![a-z])({_CURRENCY})\s+{_WORDS['currency_after']}",
+)
+_PERIODS = ("term", "premium_term")
+
+
+def speaks_of_scale(text: str) -> bool:
+    """Whether a title or note may scale the amounts. A lone k, or a word for cents, is too common to count."""
+    return bool(re.search(ZEROS, plain(text))) or any(SCALES.get(word, 0) > 0 and word != "k" for word in words(text))
+
+
+def without_exchange_rates(title: str) -> str:
+    return re.sub(_EXCHANGE_RATE, " ", plain(title))
+
+
+def stated_currencies(title: str) -> set[str]:
+    """Those of "dalam USD", "Mata uang: USD", "Polis USD" or "(Rp juta)". A title that hedges states none."""
+    text = without_exchange_rates(title)
+    clauses = [each for each in re.split(r"[;()\[\]]", text) if not re.search(rf"\b{_WORDS['hedge']}", each)]
+    found = [cell for each in clauses for cell in each.split(CELL_BREAK) if not read_units(cell).unknown]
+    found += [CURRENCIES[key(name)] for form in _IN_CURRENCY for name in re.findall(form, "; ".join(clauses))]
+    return currencies_in(" ".join(found))
+
+
+def _heading_at_the_end(before: list[str]) -> tuple[str | None, bool]:
+    """The column whose heading ends these words, and whether it is all of them."""
+    found = ((HEADINGS.get("".join(before[start:])), start == 0) for start in range(len(before)))
+    return next((each for each in found if each[0]), (None, False))
+
+
+def months_in(title: str) -> Iterator[tuple[str, bool]]:
+    """Each column that a title puts beside a word for months, and whether it is sure to be giving the unit.
+
+    "Tenor dalam bulan" and "Premi per bulan" are sure. "Laporan premi per bulan" is not. "Per bulan Desember" is a
+    date, and gives nothing.
+    """
+    text = plain(title)
+    for unit in re.finditer(rf"(?:\b(dalam|dlm|in|per)\s+|\(\s*)({_MONTH})(?![\s:]*{_WHEN})", text):
+        clause = re.split(r"[;,:.\t]|\b(?:dan|and)\b", text[: unit.start()])[-1]
+        before = [word for word in words(clause) if word not in SPELLINGS["titles"]["filler"]]
+        name, is_whole = _heading_at_the_end(before)
+        is_noun = unit[1] != "per" and not re.fullmatch(_WORDS["monthly"], unit[2])
+        is_dated = bool(re.match(rf"\W*{_WHEN}", text[unit.end() :]))
+        if name in _PERIODS:
+            yield name, is_noun
+        elif name == "gross_premium":
+            yield name, is_whole and not is_dated
+        elif is_noun and not before:
+            cell = text[: unit.start()].rpartition(CELL_BREAK)[2]
+            yield "term", not is_dated and not words(cell)
+
+
+def without_labels(text: str) -> str:
+    """What is left without its dates, its quantities such as "over 100 million", and its exchange rates."""
+    labels = (
+        rf"\b{_MONTH}[\s:]*{_WHEN}",
+        rf"(?<![\d.,])(?!1\s*{_SCALE})[1-9][\d.,]*\s*{_SCALE}",
+        rf"\b{_WORDS['limit']}\s*(?:{_CURRENCY}\W*)?[\d.,]+\s*(?:{_SCALE})?",
+    )
+    return re.sub("|".join(labels), " ", without_exchange_rates(text))
+
+
+def units_of_named(heading: str) -> Units:
+    """Those of a heading from the basis file, whose other words may be anything. "3 bulanan" is an `unknown` one."""
+    if (meaning := read_heading(heading)).column:
+        return replace(meaning.units, unknown=())
+    text = without_labels(heading)
+    return replace(read_heading(text).units, unknown=tuple(re.findall(rf"(?<!\d)(?:[2-9]|1\d)\s*{_MONTH}", text)))
