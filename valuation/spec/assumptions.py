@@ -61,7 +61,7 @@ BY_YEAR = {
         Assumption("mortality_scale", MULTIPLIER, "mortality_scale", None, Usual(0.1, in_every_year=10)),
         Assumption("lapse", FRACTION, "lapse", None, Usual(0.005, in_first_years=1, in_every_year=0.5)),
         Assumption("surrender_value", PORTION, "surrender_value", "sum_assured", Usual(0.02)),
-        Assumption("commission", PORTION, "commission", "premium", Usual(0.01, in_every_year=0.7)),
+        Assumption("commission", PORTION, "commission", "premium", Usual(0.006, in_every_year=0.7)),
         Assumption("upkeep.per_policy", AMOUNT, "expense", "policy"),
         Assumption("upkeep.of_premium", PORTION, "expense", "premium", Usual(0.0025, in_every_year=0.4)),
         Assumption("upkeep.of_sum_assured", FRACTION, "expense", "sum_assured", Usual(0.00005, 0.05, 0.02)),

@@ -22,6 +22,7 @@ def read(folder, text, column=None, kind="share"):
         ("Year,Lapse\n1,10%\u2064\n2-3,6.5%\n>3,0\nSource: study\n", None),
         ("Thn;Nilai tunai per Rp 1.000 UP\n1;100\n2-3;65\n4+;0\n", None),
         ("Year,Lapse (%),Commission\n1,10,0.4\n2-3,6.5,0.1\n4+,0,0\n", "lapse"),
+        ("Tahun,Lapse\nPolis,(%)\n1,10\n2-3,6.5\n4+,0\n", None),
         ("Year,Lapse\n,%\n1,10\n2-3,6.5\n4+,0\n", None),
         ("Year 1,Year 2-3,Year 4+\n10%,6.5%,0%\n", None),
         ("Year,1,2-3,4+\nLapse (%),10,6.5,0\nCommission,0.4,0.1,0\n", "Lapse"),

@@ -152,6 +152,7 @@ def test_last_years_curve_and_its_advice(fault):
     ("old", "new"),
     [
         ("2024", "2025"),
+        ("FY24", "FY25"),
         ("Des 2024", "Des 2025"),
         ("Dec-24", "Dec-25"),
         ("2025-11-30", "2025-12-31"),
@@ -219,6 +220,7 @@ def test_advice_on_which_values_to_read(tmp_path, text, advice):
         ("lapse", "year,lapse\n1,0.8\n2,0.5\n", "%", ["0.8%", "0.5%"]),
         ("lapse", "year,lapse (%)\n1,0.1\n2,0.05\n", "share", [0.1, 0.05]),
         ("commission", "Komisi (% premi)\nyear,v\n1,0.4\n", "share", 0.4),
+        ("surrender_value", "Per 1.000 UP\nyear,v (%)\n1,300\n", "per_1000", 0.3),
         ("mortality_scale", "year,scale (%)\n1,0.9\n", "share", 0.9),
         ("discount", "tenor,yield (%)\n1,0.06\n9,0.06\n", "share", "6%"),
         ("discount", "tenor,yield\n1,0.25\n9,0.25\n", "%", "0.25%"),
@@ -231,6 +233,22 @@ def test_an_unlikely_unit_and_its_advice(tmp_path, key, text, unit, right):
     followed = gross(**{key: given | {"unit": unit}})
     assert codes(followed) == []
     assert followed.gpv["calculated"].item() == pytest.approx(gross(**{key: right}).gpv["calculated"].item())
+
+
+def test_amounts_that_a_title_makes_vast_and_the_advice(tmp_path):
+    given = table(tmp_path, "Biaya (Rp ribu)\nTahun,Biaya\n1,150000\n")
+    (doubt,) = gross(upkeep={"per_policy": given}).doubts
+    followed = gross(upkeep={"per_policy": given | offered(doubt.seen)[0]})
+    assert followed.gpv.equals(gross(upkeep={"per_policy": 150_000}).gpv) and not followed.doubts
+
+
+def test_one_share_among_a_curves_percentages(tmp_path):
+    assert codes(gross(discount=curve(tmp_path, "tenor,spot (%)\n1,5.2\n2,5.6\n5,0.068\n"))) == ["table"]
+
+
+def test_a_later_column_of_something_else_is_no_better_curve(tmp_path):
+    text = "tenor,30 Des 2025,Selisih 31 Des 2025\n1,5.2,0.4\n2,5.6,0.5\n"
+    assert codes(gross(discount=curve(tmp_path, text, column="30 Des 2025"))) == []
 
 
 def test_a_number_with_its_own_sign_is_believed(tmp_path):

@@ -50,7 +50,12 @@ MONEY = {
             "Sampai Rp 1.000.000",
             "Rp 5 juta",
         ),
-        *("Naik dalam ribuan kasus", "Sen, 1 Desember"),
+        *(
+            "Naik dalam ribuan kasus",
+            "Sen, 1 Desember",
+            "Sumber: laporan (dalam jutaan rupiah)",
+            "Dibulatkan dalam ribuan",
+        ),
     ],
     3: ["(Rp ribu)", "dalam ribuan rupiah", "Amounts in thousands", "Rp '000", "(000)", "in 1,000s", "USD thousand"],
     6: ["Biaya dalam Rp juta", "in millions of rupiah"],

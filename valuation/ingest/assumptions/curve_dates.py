@@ -23,6 +23,7 @@ _FORMS = [
         rf"{_YEAR}{_PART}?(?P<month>\d\d)",
         rf"(?P<month>\d\d?)[./_-]{_YEAR}",
         _YEAR,
+        r"\b(?:fy|ye)'? ?(?P<year>\d\d)",
     )
 ]
 

@@ -17,6 +17,8 @@ from valuation.spec.assumptions import Assumption
 
 FIRST_YEARS = 3
 OLDEST_CURVE = 35  # days
+MOST_RUPIAH, MOST_DOLLARS = 1e7, 1e4  # of upkeep for one policy a year. The second serves for every other currency
+DECLARE_AMOUNT = 'If the numbers are whole amounts, add unit = "amount" to its setting.'
 Seen = tuple[Kind, str]
 
 
@@ -24,14 +26,17 @@ def _percent(rate: float) -> str:
     return f"{rate * 100:.4g}%"
 
 
-def _unusual(table: YearTable, assumption: Assumption) -> str | None:
+def _unusual(table: YearTable, assumption: Assumption, currency: str) -> str | None:
     usual, value = assumption.usual, col("value")
     highest = table.rows.select(value.max()).item()
     would_pass_bare = highest / 10.0**table.power <= assumption.limits.largest_bare
     if table.power < 0 and 0 < highest < usual.reaches and would_pass_bare:
         return f"at most {_percent(highest)}"
+    if assumption.limits.kind == "amount":
+        is_vast = table.power > 0 and highest >= (MOST_RUPIAH if currency == "IDR" else MOST_DOLLARS)
+        return f"up to {highest:,.0f}" if is_vast else None
     if table.power:  # a heading such as "%" has only made them smaller
-        return None
+        return f"up to {_percent(highest)}" if highest >= 2 * assumption.limits.largest_bare else None
     keys = table.rows.group_by(*ASSUMPTION_KEYS, maintain_order=True).agg(value.min())
     if (always := keys.filter(value >= usual.in_every_year)).height:
         return f"{_percent(always['value'][0])} or more in every year"
@@ -39,12 +44,13 @@ def _unusual(table: YearTable, assumption: Assumption) -> str | None:
     return f"{_percent(early['value'][0])} in policy year {early['policy_year'][0]}" if early.height else None
 
 
-def table_doubts(table: YearTable, assumption: Assumption) -> Iterator[Seen]:
-    if table.origin.unit_is_inferred and (values := _unusual(table, assumption)):
+def table_doubts(table: YearTable, assumption: Assumption, currency: str) -> Iterator[Seen]:
+    if table.origin.unit_is_inferred and (values := _unusual(table, assumption, currency)):
+        advice = DECLARE_AMOUNT if assumption.limits.kind == "amount" else DECLARE_UNIT
         yield (
             "table_unit",
             f"{table.place} is read with the unit '{table.origin.unit}', which gives {assumption.setting} of {values}. "
-            f"{DECLARE_UNIT}",
+            f"{advice}",
         )
     if table.rows.filter("blank_after", col("value") != 0).height:
         yield (
@@ -62,7 +68,7 @@ def _far_from(rates: list[float], interests: Sequence[float]) -> bool:
 
 
 def _without_date(name: str) -> list[str]:
-    return [word for word in words(name) if not word.isdigit() and word not in MONTHS]
+    return [word for word in words(name) if not word.isdigit() and word not in (*MONTHS, "fy", "ye")]
 
 
 def _better_curve(curve: Curve, on: date) -> tuple[str, str, str] | None:
@@ -70,7 +76,7 @@ def _better_curve(curve: Curve, on: date) -> tuple[str, str, str] | None:
     (column,), sheet = curve.origin.columns, curve.origin.sheet or ""
     alike = [name for name in curve.rivals if _without_date(name) == _without_date(column)]
     sheets = [name for name in (sheet, *curve.other_sheets) if _without_date(name) == _without_date(sheet)]
-    for key, name, rivals in (("column", column, alike if alike[1:] else curve.rivals), ("sheet", sheet, sheets)):
+    for key, name, rivals in (("column", column, alike), ("sheet", sheet, sheets)):
         if better := better_dated(name, rivals, on):
             return key, name, better
     return None
@@ -86,11 +92,13 @@ def curve_doubts(curve: Curve, interests: Sequence[float], on: date | None) -> I
             f"{curve.place} is read with the unit '{unit}', which gives a discount of about {_percent(median(rates))}, "
             f"beside interest of {given}. {DECLARE_UNIT}",
         )
-    if median(rates) > 0.02 and (nil := [tenor for tenor, rate in curve.points if tenor and not rate]):
+    tiny = median(rates) / 30 * curve.origin.unit_is_inferred  # as when one rate is a share among percentages
+    nil = [(tenor, rate) for tenor, rate in curve.points if (tenor and not rate) or (tenor >= 1 and abs(rate) < tiny)]
+    if median(rates) > 0.02 and nil:
         yield (
             "nil_rate",
-            f"{curve.place} has a rate of 0 at {nil[0]:g} years, among rates of about {_percent(median(rates))}. If "
-            "that rate is not known, remove the tenor.",
+            f"{curve.place} has a rate of {_percent(nil[0][1])} at {nil[0][0]:g} years, among rates of about "
+            f"{_percent(median(rates))}. Correct that rate, or remove its tenor.",
         )
     if on and (found := _better_curve(curve, on)):
         key, name, better = found

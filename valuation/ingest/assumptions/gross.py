@@ -36,7 +36,7 @@ def _rates(name: str, given: ByYear, basis: GpvBasis, currency: str, tables: Tab
     with naming(place):
         table = read_by_year(path, choice, assumption.limits, Use(assumption.quantity, currency, base))
     tables.record(basis.name, name, path.name, table.origin)
-    _doubt(tables, basis, table_doubts(table, assumption), name)
+    _doubt(tables, basis, table_doubts(table, assumption, currency), name)
     return table.rows
 
 

@@ -117,15 +117,18 @@ def _spanning(cells: list[str], start: int) -> list[str]:
     return labels
 
 
-def _is_second_heading(top: Row, low: Row, down: int) -> bool:
+def _is_second_heading(top: Row, low: Row, down: int, axis: Axis) -> bool:
     """A row of whole numbers under a heading each is data that has lost its tenor or year."""
     cell = low.cells[down]
     numbered = [over for over, under in zip(top.cells, low.cells, strict=True) if is_number(under)]
     is_open = not plain(cell) or cell == top.cells[down] or cell.strip().startswith("(")
+    is_open = is_open or (not axis.is_value(cell) and axis.is_heading(f"{top.cells[down]} {cell}"))
     return is_open and not (numbered and all(map(plain, numbered)))
 
 
-def _headings(above: list[Row], header: Row, rows: list[Row], down: int | None) -> tuple[Row, list[str], list[Row]]:
+def _headings(
+    above: list[Row], header: Row, rows: list[Row], down: int | None, axis: Axis
+) -> tuple[Row, list[str], list[Row]]:
     """The header, its labels and the rows below it, where any heading of two rows has been put together."""
     blanks = [""] * len(header.cells)
     over = above[-1].cells if above else blanks
@@ -133,7 +136,7 @@ def _headings(above: list[Row], header: Row, rows: list[Row], down: int | None) 
         is_heading = sum(map(bool, map(plain, over))) > 1
         cells = [low if plain(low) or not is_heading else top for top, low in zip(over, header.cells, strict=True)]
         return Row(header.line, header.end, cells), blanks, rows
-    if not _is_second_heading(header, rows[0], down):
+    if not _is_second_heading(header, rows[0], down, axis):
         return header, _spanning(over, down + 1), rows
     pairs = list(enumerate(zip(header.cells, rows[0].cells, _spanning(["", *header.cells], 1)[1:], strict=True)))
     cells = [f"{top} {low}" if at == down else low if plain(low) else top for at, (top, low, _) in pairs]
@@ -169,7 +172,7 @@ def _table(grid: Grid, axis: Axis) -> Table | None:
     if not (found := _header(rows, axis)):
         return None
     at, down = found
-    header, labels, body = _headings(rows[:at], rows[at], rows[at + 1 :], down)
+    header, labels, body = _headings(rows[:at], rows[at], rows[at + 1 :], down, axis)
     end = max((count for count, row in enumerate(body, 1) if not _is_note(row, axis)), default=0)
     notes = [cell for row in body[end:] for cell in row.cells if plain(cell)]
     body = [row for row in body[:end] if row.cells != rows[at].cells or down is None]

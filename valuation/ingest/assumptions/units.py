@@ -43,7 +43,9 @@ _MONEY_IN_HEADING = re.compile(rf"(?<![\d.,])(?<!\d )(?<![a-z])(?<!per[ _]){_SCA
 
 
 def _tidy(text: str) -> str:
-    return " ".join(plain(text).split())
+    """What a note says of its source, or of rounding, is not about the table's own unit."""
+    text = " ".join(plain(text).split())
+    return re.sub(r"\b(?:(?:sumber|source) ?:|dibulatkan|pembulatan|rounded)[^.;]*", "", text)
 
 
 def _power_in(found: re.Match[str]) -> int:

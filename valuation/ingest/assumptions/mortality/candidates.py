@@ -31,7 +31,8 @@ class Candidate:
 
 
 def same_name(one: str, other: str) -> bool:
-    return plain(one).split() == plain(other).split()
+    """A workbook's date is named with or without its midnight."""
+    return plain(one).removesuffix(" 00:00:00").split() == plain(other).removesuffix(" 00:00:00").split()
 
 
 def _column_names(layout: Layout, position: int) -> list[str]:
