@@ -1,10 +1,11 @@
 """What Prefect's log shows."""
 
 import logging
+import re
 
 from prefect.logging.handlers import PrefectConsoleHandler
 
-from valuation.errors import ValuationError
+from valuation.errors import InputError, ValuationError
 
 
 def quiet_console() -> None:
@@ -16,11 +17,25 @@ def quiet_console() -> None:
                 handler.setLevel(logging.CRITICAL + 1)
 
 
+_FAILED_ON_INPUT = re.compile(
+    r"Finished in state Failed\(.\w+ run encountered an exception:? (InputError|OpenQuestion):"
+)
+
+
 def _as_a_sentence(record: logging.LogRecord) -> bool:
-    if not (record.exc_info and isinstance(record.exc_info[1], ValuationError)):
+    """Prefect quotes an error for its task, for the flow, and in the final state of each. Bad input is logged once."""
+    if _FAILED_ON_INPUT.match(record.getMessage()):
+        record.msg, record.args = "Finished in state Failed()", ()
+    error = record.exc_info and record.exc_info[1]
+    if not isinstance(error, ValuationError):
         return True
     record.exc_info = None
-    return "unexpected exception" not in record.getMessage()
+    if "unexpected exception" in record.getMessage():
+        return False
+    if isinstance(error, InputError):
+        record.msg, record.args = str(error), ()
+        return record.name != "prefect.task_runs"
+    return True
 
 
 def expect_our_errors() -> None:

@@ -5,7 +5,7 @@ import sys
 import pytest
 
 from tests.flows.conftest import eventually, free_port
-from tests.helpers import DATA, QUICK, SAMPLES, dataset, process, run
+from tests.helpers import DATA, QUICK, SAMPLES, dataset, offered, process, run
 
 pytestmark = pytest.mark.xdist_group("prefect")
 
@@ -46,6 +46,22 @@ def test_rejects_doubts_and_bad_input_show_in_prefect(name, code, state, server,
     result = process("run", DATA / "inputs" / name, *QUICK, "--out", tmp_path / "run", "--no-report", env=server.env)
     assert (result.code, server.latest_run()["state_name"]) == (code, state)
     assert server.latest_run()["state_type"] == ("FAILED" if code else "COMPLETED") and "Traceback" not in result.err
+
+
+@pytest.mark.parametrize("flags", [[], ["--fail-on-doubt"]])
+def test_a_doubt_is_printed_once_and_logged_once(flags, server, tmp_path):
+    options = [*QUICK, *flags, "--out", tmp_path / "run", "--no-report"]
+    result = process("run", DATA / "real" / "kurs.csv", *options, env=server.env)
+    assert (result.out + result.err).count("'Kurs' was not read") == 1
+    own = {"flow_run_id": {"any_": [server.latest_run()["id"]]}}
+
+    def whole_log():
+        records = server.post("logs/filter", logs=own)
+        return any("Finished in state" in each["message"] and not each["task_run_id"] for each in records) and records
+
+    logged = [each["message"] for each in eventually(whole_log) if "'Kurs' was not read" in each["message"]]
+    assert len(logged) == 1, logged
+    assert offered(logged[0]) == ['[input]\ncolumns.currency = "Kurs"']
 
 
 def test_prefects_log_holds_nothing_personal(server, tmp_path):
