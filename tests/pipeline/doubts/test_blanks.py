@@ -47,6 +47,10 @@ def test_sound_ways_to_leave_it_blank(column):
     assert doubts([usual, other, blank | {"status": "lapse"}]) == []
 
 
+def test_a_rejected_row_is_no_evidence():
+    assert doubts([{"premium_term": 10}, {"premium_term": 0}, {}]) == []
+
+
 def test_a_blank_that_the_basis_file_explains():
     assert doubts(COLUMNS["status"], {"status": "in_force"}) == []
     assert doubts(COLUMNS["currency"], plans={"a": {"currency": "IDR"}}) == []

@@ -76,7 +76,7 @@ SPOILERS = {
         for name in f"{COLUMNS} status exit_date rating currency policy_count cash_value".split()
     },
     **{
-        f"blank {name}": (blanked(name, where), f"'{name}' is blank|{name}: .* missing")
+        f"blank {name}": (blanked(name, where), f"'{name}' is blank|{name}: .* (missing|gives no exit)")
         for name, where in {
             "sum_assured": col("sum_assured") > 0,
             "premium_term": col("premium_term") < col("term"),

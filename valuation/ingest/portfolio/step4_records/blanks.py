@@ -105,7 +105,7 @@ def _seen(default: Default, context: Context, plan: str) -> Finding:
 
 
 def tally_blanks(rows: pl.DataFrame, context: Context) -> list[Tally]:
-    """A policy that has left holds no reserve, so its blanks do no harm."""
+    """A policy that has left holds no reserve, so its blanks do no harm. A rejected row is no evidence."""
     held = ~col("status").is_in(EXITS) | (col("exit_date") > context.on if context.on else False)
     watched = [each for each in _defaults(context) if context.has(each.column)]
     if loans := [code for code, plan in context.settings.plans.items() if plan.is_loan]:
@@ -119,6 +119,7 @@ def tally_blanks(rows: pl.DataFrame, context: Context) -> list[Tally]:
         flags |= {f"{name}.{place}": kind for place, kind in enumerate(kinds)}
     if not flags:
         return []
+    rows = rows.filter(~col("rejected")) if rows["rejected"].any() else rows
     sums = rows.lazy().select("source_file", "plan", **flags).group_by("source_file", "plan").sum().collect()
     tallies = []
     for each in watched:
