@@ -47,7 +47,10 @@ def footed_on_the_page(out):
     """Add up every column of every table that ends in a total, and return how many tables do."""
     footed = 0
     for table in re.findall(r"<tbody>.*?</tbody>", page(out), re.DOTALL):
-        *rows, last = [re.findall(r'<td class="(\w+)">(.*?)</td', row) for row in re.findall(r"<tr.*?</tr>", table)]
+        *rows, last = [
+            re.findall(r'<td class="(\w+)">(.*?)</td', row, re.DOTALL)
+            for row in re.findall(r"<tr.*?</tr>", table, re.DOTALL)
+        ]
         if last[0][1] in ("Total", "Closing reserve", "Policies at the end", "Outgo less premiums", "Read"):
             for at in (at for at, (kind, _) in enumerate(last) if kind in ("money", "exact", "count", "number")):
                 *amounts, total = (Decimal(re.sub(r"[^\d.-]", "", row[at][1]) or 0) for row in (*rows, last))

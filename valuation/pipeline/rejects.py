@@ -3,7 +3,7 @@
 import polars as pl
 from polars import col
 
-from valuation.basis.write import NEW_LINE
+from valuation.basis.write import NEW_LINE, TOML_LINE
 from valuation.errors import InputError
 from valuation.findings.reading import RejectCount
 from valuation.storage.manifest import ControlTotals
@@ -24,8 +24,13 @@ def count_rejects(rejects: pl.LazyFrame) -> list[RejectCount]:
     ]
 
 
+def _joined(messages: list[str]) -> str:
+    """Prose after a setting starts a new line, so that the setting can be pasted."""
+    return "".join(each + (NEW_LINE if TOML_LINE in each else " ") for each in messages).rstrip()
+
+
 def describe_rejects(rejects: list[RejectCount]) -> str:
-    return NEW_LINE.join(f"{each.examples[0]}, {each.column or 'the row'}: {each.message}" for each in rejects[:3])
+    return _joined([f"{each.examples[0]}, {each.column or 'the row'}: {each.message}" for each in rejects[:3]])
 
 
 def refuse_rejects(controls: ControlTotals, rejects: list[RejectCount], strict: bool) -> None:
@@ -37,4 +42,4 @@ def refuse_rejects(controls: ControlTotals, rejects: list[RejectCount], strict: 
             if controls.accepted
             else "No row is valid"
         )
-        raise InputError(f"{why}. `valuation check` lists every reason.{NEW_LINE}{describe_rejects(rejects)}")
+        raise InputError(_joined([f"{why}. {describe_rejects(rejects)}", "`valuation check` lists every reason."]))
