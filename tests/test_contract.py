@@ -60,7 +60,7 @@ COLUMNS = {
         policy_id currency came_from went_to opening_sum_assured latest_sum_assured
         opening_policy_count latest_policy_count plan product premium_kind is_renewal
     """,
-    "rejects": "source_file source_row policy_id column value code message currency sum_assured",
+    "rejects": "source_file source_row policy_id column value code message currency sum_assured message_parts",
     "excluded": "source_file source_row policy_id plan reason currency sum_assured policy_count",
     "doubts": "code accepted policies currency sum_assured seen setting",
     "commutation": "basis sex age qx lx dx comm_d comm_n comm_c comm_m",

@@ -126,7 +126,7 @@ DATASETS: dict[str, Columns] = {
     | {"plan": TEXT, "product": TEXT, "premium_kind": TEXT, "is_renewal": pl.Boolean()},
     "rejects": SOURCE
     | dict.fromkeys(("policy_id", "column", "value", "code", "message", "currency"), TEXT)
-    | _reals("sum_assured"),
+    | {"sum_assured": REAL, "message_parts": TEXT},
     "excluded": SOURCE
     | dict.fromkeys(("policy_id", "plan", "reason", "currency"), TEXT)
     | _reals("sum_assured", "policy_count"),

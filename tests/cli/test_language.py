@@ -75,7 +75,7 @@ def test_what_release_1_0_0_stored_is_translated():
 def test_english_never_opens_the_catalogue():
     program = f"""
 from tests.helpers import cli
-from valuation.messages.catalogue import names, templates
+from valuation.messages.released import names, templates
 assert cli("check", {str(DATA / "inputs" / "bad_rows.csv")!r}, *{QUICK}).code == 3
 print(names.cache_info().misses + templates.cache_info().misses)
 """

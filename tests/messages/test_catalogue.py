@@ -8,7 +8,7 @@ import pytest
 
 from tests.helpers import ROOT
 from valuation.messages import translate
-from valuation.messages.catalogue import names, templates
+from valuation.messages.released import names, templates
 from valuation.schema import CHOICES, GPV_MOVEMENT_LINES, MOVEMENT_LINES, PRESENT_VALUES, RECORD
 
 SPEAKS = re.compile(r"\b(Check|Sign|Count|TableOddity|ColumnReading)\(|\.as_\(|warnings\b|complaint")

@@ -7,11 +7,10 @@ from datetime import date
 from typing import Any
 
 from valuation.basis.section import GROUPED
+from valuation.messages.message import TOML_LINE
 
 Setting = Mapping[str, Any]  # a part of a basis file, as `tomllib` would give it
 _REPEATED = ("files", "basis", "scenario")
-# A message goes on over several lines only behind these indents: the first for prose, and the second for TOML.
-NEW_LINE, TOML_LINE = "\n  ", "\n    "
 
 
 def as_key(name: object) -> str:

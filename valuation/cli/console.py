@@ -11,8 +11,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from valuation.basis.write import NEW_LINE
 from valuation.messages import translate
+from valuation.messages.message import NEW_LINE
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _FIGURE = re.compile(r"[-+]?(Rp|[A-Z]{3} )?[\d,.]+(e[-+]?\d+)?%?|")

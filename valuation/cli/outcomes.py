@@ -4,12 +4,12 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from valuation.basis.write import TOML_LINE
 from valuation.cli import console
 from valuation.cli.voice import Voice
 from valuation.errors import ValuationError
 from valuation.findings.doubts import Doubt, without_doubts
 from valuation.findings.reading import Exclusion, RejectCount, SourceReading
+from valuation.messages.message import TOML_LINE
 from valuation.money import show
 from valuation.pipeline.check import Checked
 from valuation.pipeline.doubts.verdict import NOT_CHECKED

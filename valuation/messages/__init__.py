@@ -1,5 +1,6 @@
-"""Messages in the reader's language. They are written and stored in English, and translated when they are shown."""
+"""Everything that the product says, in English and Indonesian."""
 
-from valuation.messages.translation import name_of, number_marks, translate
+from valuation.messages.message import Message, at, figures, number_marks, sentences, verbatim
+from valuation.messages.released import name_of, translate
 
-__all__ = ["name_of", "number_marks", "translate"]
+__all__ = ["Message", "at", "figures", "name_of", "number_marks", "sentences", "translate", "verbatim"]

@@ -3,9 +3,9 @@
 import polars as pl
 from polars import col
 
-from valuation.basis.write import NEW_LINE, TOML_LINE
 from valuation.errors import InputError
 from valuation.findings.reading import RejectCount
+from valuation.messages.message import NEW_LINE, TOML_LINE
 from valuation.storage.manifest import ControlTotals
 
 

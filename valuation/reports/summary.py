@@ -4,9 +4,9 @@ import re
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
 
-from valuation.basis.write import TOML_LINE
 from valuation.findings.doubts import Doubt
 from valuation.findings.reading import Exclusion
+from valuation.messages.message import TOML_LINE
 from valuation.money import show
 from valuation.storage.manifest import SAMPLED_YEARS, ControlTotals, Manifest
 from valuation.storage.run_folder import Run

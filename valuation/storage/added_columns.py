@@ -17,6 +17,7 @@ _IMPLIED = {
         **dict.fromkeys(("plan", "product", "premium_kind"), "CAST(NULL AS VARCHAR)"),
         "is_renewal": "FALSE",
     },
+    "rejects": {"message_parts": "CAST(NULL AS VARCHAR)"},
     "gpv_rates": {**dict.fromkeys(BAND_ENDS.values(), "CAST(NULL AS INTEGER)"), "blank_after": "false"},
 }
 

@@ -162,7 +162,8 @@ def _checksum(content: dict[str, Any]) -> str:
 
 def sealed(manifest: Manifest) -> bytes:
     """The file's content, with a checksum of its own, since no data file could show an edit to a warning."""
-    content = manifest.model_dump(mode="json")
+    messages: dict[str, Any] = {}  # the key and arguments of each message, by its English
+    content = manifest.model_dump(mode="json", context={"messages": messages}) | {"messages": messages}
     return json.dumps(content | {"checksum": _checksum(content)}, indent=1, ensure_ascii=False).encode()
 
 
@@ -184,7 +185,7 @@ def read_manifest(folder: Path) -> tuple[Manifest, bool]:
                 f"{folder} has format {content['format_version']}, and this version reads up to format "
                 f"{FORMAT_VERSION}. Upgrade life-valuation to open it."
             )
-        return Manifest.model_validate(content), _is_edited(content)
+        return Manifest.model_validate(content, context={"messages": content.get("messages", {})}), _is_edited(content)
     except (ValueError, KeyError, TypeError, RecursionError):
         raise InputError(
             f"{path} is damaged, or is not the manifest of a run. "

@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Sequence
 
 from valuation.basis.settings import Settings
-from valuation.basis.write import NEW_LINE
 from valuation.errors import InputError
 from valuation.findings.doubts import Count, Doubt, conclude
 from valuation.findings.reading import SourceReading
+from valuation.messages.message import NEW_LINE
 
 MOST_QUOTED = 5
 NOT_CHECKED = "This run was made by an earlier release, and was not checked for doubts. Run it again with --replace."

@@ -1,0 +1,87 @@
+"""Messages as keys and arguments, and the catalogue that they come from."""
+
+import ast
+import json
+import pickle
+from decimal import Decimal
+from string import Formatter
+
+import polars as pl
+import pytest
+from pydantic import TypeAdapter
+
+from tests.helpers import ROOT
+from valuation.findings.rejects import RowMessage, reject_message
+from valuation.messages import Message, at, figures, sentences
+from valuation.messages.message import LANGUAGES, page, shown, template
+
+PAGES = sorted(path.stem for path in (ROOT / "valuation/messages/catalogue").glob("*.toml"))
+SOURCES = [path for folder in ("valuation", "flows") for path in (ROOT / folder).rglob("*.py")]
+NESTED = at(
+    Message("common.row", place="a {b}.csv", row=1200),
+    sentences(Message("common.choose_from", names=["1.5", Decimal("1.5")]), None, figures("Rp1,234.50")),
+)
+IN_INDONESIAN = "a {b}.csv, baris 1200: Pilih dari: 1.5, 1,5. Rp1.234,50"
+
+
+def keys(table, prefix):
+    for name, entry in table.items():
+        yield from keys(entry, f"{prefix}.{name}") if isinstance(entry, dict) else [f"{prefix}.{name}"]
+
+
+def placeholders(key, lang="en"):
+    return {name: form for _, name, form, _ in Formatter().parse(template(key, lang)) if name}
+
+
+def test_only_our_words_and_figures_change_with_the_language():
+    assert NESTED == "a {b}.csv, row 1200: Choose from: 1.5, 1.5. Rp1,234.50"
+    assert NESTED.in_language("id") == IN_INDONESIAN
+
+
+@pytest.mark.parametrize(
+    ("form", "text"), [("", "a, b, c"), ("or", "a, b atau c"), ("and", "a, b dan c"), ("quoted", "'a', 'b', 'c'")]
+)
+def test_lists(form, text):
+    assert shown(list("abc"), form, "id") == text
+
+
+def test_a_message_survives_storage():
+    adapter, table = TypeAdapter(Message), {}
+    english = adapter.dump_python(NESTED, mode="json", context={"messages": table})
+    copies = [
+        pickle.loads(pickle.dumps(NESTED)),
+        adapter.validate_json(adapter.dump_json(NESTED)),
+        adapter.validate_python(english, context={"messages": json.loads(json.dumps(table))}),
+    ]
+    assert [(each, each.in_language("id")) for each in copies] == [(english, IN_INDONESIAN)] * 3
+
+
+def test_a_stored_message_whose_key_has_gone_stays_in_english():
+    for key in ("common.gone", "gone.row", "common.row"):
+        assert Message.from_stored({"english": "As it was.", "key": key}).in_language("id") == "As it was."
+
+
+def test_a_message_for_each_row():
+    message = RowMessage("common.row", place="file", row=pl.col("line") + 1)
+    ((english, parts),) = (
+        pl.DataFrame({"file": 'a"{}', "line": 6}).select(a=message.english(), b=message.parts()).rows()
+    )
+    assert (english, reject_message(english, parts).in_language("id")) == ('a"{}, row 7', 'a"{}, baris 7')
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_both_languages_have_the_same_placeholders(name):
+    for key in keys(page(name), name):
+        english, indonesian = (placeholders(key, lang) for lang in LANGUAGES)
+        assert english == indonesian, key
+
+
+def test_each_message_in_the_source_has_its_key_and_its_arguments():
+    calls = [
+        node for path in SOURCES for node in ast.walk(ast.parse(path.read_text("utf-8"))) if isinstance(node, ast.Call)
+    ]
+    calls = [each for each in calls if getattr(each.func, "id", "") in ("Message", "RowMessage")]
+    assert calls
+    for call in (each for each in calls if isinstance(each.args[0], ast.Constant)):
+        given, wanted = {each.arg for each in call.keywords}, set(placeholders(call.args[0].value))
+        assert given == wanted or None in given, call.args[0].value
