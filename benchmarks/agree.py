@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 import valuation
-from valuation.schema import PRESENT_VALUES
+from valuation.spec.datasets import PRESENT_VALUES
 
 TOLERANCE = 1e-9
 # For each dataset: its key, its amounts, and its figures that are already per unit.

@@ -14,7 +14,8 @@ import valuation
 from tests.helpers import DATA, ROOT
 from valuation.cli.app import app
 from valuation.findings.doubts import Doubt
-from valuation.schema import ALL_DATASETS, DOUBTS
+from valuation.spec.datasets import ALL_DATASETS
+from valuation.spec.doubts import DOUBTS
 
 QUICK = "--basis --table --interest"
 FLAGS = {
@@ -129,7 +130,7 @@ LAYERS = [
     "reports",
     "ingest storage synthetic",
     "maths",
-    "basis spec schema findings messages money database threads machine home errors version",
+    "basis spec findings messages money database threads machine home errors version",
 ]
 
 

@@ -13,7 +13,9 @@ from tests.helpers import POLICY, ROOT, SAMPLES, TMI_2019, blocks, cli, frame, v
 from valuation.basis.load import parse_settings
 from valuation.ingest.vocabulary.headings import read_heading
 from valuation.maths.net.methods import METHODS
-from valuation.schema import ALL_DATASETS, DOUBTS, PORTFOLIO
+from valuation.spec.datasets import ALL_DATASETS
+from valuation.spec.doubts import DOUBTS
+from valuation.spec.fields import PORTFOLIO
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -109,7 +111,7 @@ def test_every_doubt_is_documented_in_its_order():
 
 def test_every_reject_code_is_documented():
     source = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "valuation").rglob("*.py"))
-    codes = set(re.findall(r'Check\(\s*"(\w+)"', source))
+    codes = set(re.findall(r'RejectRule\(\s*"(\w+)"', source))
     assert len(codes) > 10 and codes <= set(re.findall(r"`(\w+)`", text("inputs.md")))
 
 

@@ -15,7 +15,7 @@ from distributed import Client
 from tests.flows.conftest import background, behind_a_proxy, free_port
 from tests.helpers import COMMAND, QUICK, SAMPLES, cli, dataset, run
 from valuation import InputError
-from valuation.schema import DATASETS
+from valuation.spec.datasets import DATASETS
 
 pytestmark = pytest.mark.xdist_group("prefect")
 BASIS = SAMPLES / "indonesia_gpv.toml"

@@ -11,7 +11,7 @@ from tests.helpers import TMI_2019, cli, dataset, frame, sql
 from tests.maths.contract.test_dates import BASIS, POLICY
 from tests.maths.net.test_movement import OPENING, H, two_runs
 from tests.reports.reading import page_table
-from valuation.schema import GPV_MOVEMENT_LINES, MOVEMENT_LINES
+from valuation.spec.datasets import GPV_MOVEMENT_LINES, MOVEMENT_LINES
 
 # The endowment of test_dates.py, in its last year at the opening date. It then holds 190, and pays that on 1 July.
 OLD = POLICY | {"issue_date": "2020-07-01", "gross_premium": 100}

@@ -9,9 +9,10 @@ import pytest
 from tests.helpers import ROOT
 from valuation.messages import translate
 from valuation.messages.released import names, templates
-from valuation.schema import CHOICES, GPV_MOVEMENT_LINES, MOVEMENT_LINES, PRESENT_VALUES, RECORD
+from valuation.spec.datasets import GPV_MOVEMENT_LINES, MOVEMENT_LINES, PRESENT_VALUES
+from valuation.spec.fields import CHOICES, RECORD
 
-SPEAKS = re.compile(r"\b(Check|Sign|Count|TableOddity|ColumnReading)\(|\.as_\(|warnings\b|complaint")
+SPEAKS = re.compile(r"\b(RejectRule|DoubtRule|Finding|TableOddity|ColumnReading)\(|\.as_\(|warnings\b|complaint")
 ROOMS = ("findings", "ingest", "maths", "pipeline")
 SAMPLES = {"digits": "17", "number": "1,234.5", "amounts": "Rp1,234.50; USD 7.00"}
 SAMPLES_IN_INDONESIAN = {"digits": "17", "number": "1.234,5", "amounts": "Rp1.234,50; USD 7,00"}

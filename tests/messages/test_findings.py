@@ -6,7 +6,7 @@ import valuation
 from tests.helpers import DATA, ROOT, frame, run, value, write
 from tests.messages.helpers import english_in
 from valuation.messages import translate
-from valuation.schema import DOUBTS
+from valuation.spec.doubts import DOUBTS
 from valuation.storage.run_folder import Run
 
 ON = "2025-12-31"
@@ -105,5 +105,5 @@ def test_every_reject(tmp_path):
     with valuation.connect(run(DATA / "inputs" / "bad_rows.csv", tmp_path / "run")) as connection:
         rejects += [connection.sql("FROM rejects").pl()]
     source = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "valuation").rglob("*.py"))
-    assert {code for each in rejects for code in each["code"]} >= set(re.findall(r'Check\(\s*"(\w+)"', source))
+    assert {code for each in rejects for code in each["code"]} >= set(re.findall(r'RejectRule\(\s*"(\w+)"', source))
     assert left_in_english(text for each in rejects for text in each["message"]) == []

@@ -9,7 +9,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from tests.helpers import QUICK, ROOT, SAMPLES, cli, dataset, frame, run, sql, toml, write
-from valuation.schema import GPV_DATASETS, columns_of
+from valuation.spec.datasets import GPV_DATASETS, columns_of
 
 BOOK, ON = SAMPLES / "indonesia_2025", "2025-12-31"
 

@@ -17,7 +17,7 @@ from valuation import ValuationError
 from valuation.maths.net import batches
 from valuation.money import Tally, total, total_cents
 from valuation.pipeline import admit, shard
-from valuation.schema import DATASETS, columns_of
+from valuation.spec.datasets import DATASETS, columns_of
 
 BAD_ROWS = DATA / "inputs" / "bad_rows.csv"
 

@@ -11,7 +11,7 @@ from valuation.basis.gpv import GPV
 from valuation.basis.plan_codes import one_spelling_each, respelled
 from valuation.database import bounded_database, script
 from valuation.errors import InputError, suggest
-from valuation.schema import RECORD
+from valuation.spec.fields import RECORD
 from valuation.storage.manifest import Manifest
 from valuation.storage.run_folder import Run
 from valuation.storage.views import attach

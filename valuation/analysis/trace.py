@@ -8,8 +8,8 @@ from polars import col
 
 from valuation.basis.gpv import GpvBasis
 from valuation.maths.contract.months import months_after
-from valuation.maths.gross.projection import Projection
-from valuation.maths.gross.valuation import charged
+from valuation.maths.gpv.projection import Projection
+from valuation.maths.gpv.valuation import charged
 from valuation.maths.model import Model
 from valuation.maths.net.batches import Batch
 

@@ -9,8 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag,
 from valuation.basis.section import Amount, AsList, Currency, Interest, Section, as_rate, as_typed, refuse_repeats
 from valuation.basis.where import Where
 from valuation.errors import suggest
-from valuation.schema import ASSUMPTION_KEYS
-from valuation.spec.assumptions import BY_YEAR, FRACTION, MULTIPLIER, PORTION, Unit
+from valuation.spec.assumptions import ASSUMPTION_KEYS, BY_YEAR, FRACTION, MULTIPLIER, PORTION, Unit
 
 GPV = "gpv"
 

@@ -21,7 +21,8 @@ from valuation.basis.section import (
     refuse_repeats,
 )
 from valuation.errors import suggest
-from valuation.schema import AMOUNTS, CHOICES, FIRST_POLICY_COLUMNS, PORTFOLIO
+from valuation.spec.datasets import FIRST_POLICY_COLUMNS
+from valuation.spec.fields import AMOUNTS, CHOICES, PORTFOLIO
 
 
 def _encoding(name: str) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 import polars as pl
 
-from valuation.schema import TEXT
+from valuation.spec.fields import TEXT
 
 
 def fold_plan(code: str) -> str:

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from valuation.basis.section import AsList, Benefit, Currency, Interest, Section, Share, Years
-from valuation.schema import Lives, Product
+from valuation.spec.fields import Lives, Product
 
 TermUnit = Literal["years", "months"]
 

@@ -12,7 +12,7 @@ from valuation.basis.report import Report, refuse_grouped_rates
 from valuation.basis.section import AsList, Currency, Interest, Loading, Positive, Section, Years, refuse_repeats
 from valuation.basis.where import Where
 from valuation.errors import suggest
-from valuation.schema import DOUBTS
+from valuation.spec.doubts import DOUBTS
 
 
 class Zillmer(Section):

@@ -6,7 +6,7 @@ from typing import Annotated, Self
 from pydantic import model_validator
 
 from valuation.basis.section import AsList, Currency, Section
-from valuation.schema import Product
+from valuation.spec.fields import Product
 
 
 class Where(Section):

@@ -10,7 +10,7 @@ from valuation.basis.write import as_value
 from valuation.cli import console
 from valuation.cli.figures import AMOUNT, FACTOR, RATE, lines_table, table
 from valuation.cli.voice import Voice
-from valuation.schema import GPV_DATASETS
+from valuation.spec.datasets import GPV_DATASETS
 
 _ALWAYS = ("step", "claims", "fractional_ages")
 

@@ -9,7 +9,7 @@ from valuation.basis.write import Setting, combined, for_files
 from valuation.errors import InputError
 from valuation.findings.questions import OpenQuestion
 from valuation.pipeline.check import Checked
-from valuation.schema import CHOICES
+from valuation.spec.fields import CHOICES
 
 MOST_QUESTIONS = 60
 MOST_WORDS = 20

@@ -1,4 +1,4 @@
-"""Doubts: signs that a valued total may be wrong. A `Sign` is counted over rows, and its counts become a `Doubt`."""
+"""Doubts: signs that a valued total may be wrong. What each `DoubtRule` finds is added up into a `Doubt`."""
 
 import math
 import tomllib
@@ -13,7 +13,8 @@ from polars import col
 
 from valuation.basis.write import Setting, as_toml, for_files, to_paste
 from valuation.money import add_up, from_cents, total_cents
-from valuation.schema import DATASETS, DOUBTS
+from valuation.spec.datasets import DATASETS
+from valuation.spec.doubts import DOUBTS
 
 
 @dataclass(frozen=True)
@@ -46,11 +47,11 @@ def without_doubts(warnings: Iterable[str], doubts: Iterable[Doubt]) -> list[str
     return [each for each in warnings if not each.startswith(findings)]
 
 
-Finding = tuple[str, Setting]  # what was seen; and the setting that settles it, or none if it can only be accepted
+Seen = tuple[str, Setting]  # what was seen; and the setting that settles it, or none if it can only be accepted
 
 
 @dataclass(frozen=True)
-class Sign:
+class DoubtRule:
     """Rows are doubted where `touches` is true. With a function for `finding`, each plan is judged by itself.
 
     A sign that is only telling in bulk needs to touch more than `share` of the rows where `among` is true, and
@@ -59,14 +60,14 @@ class Sign:
 
     code: str
     touches: pl.Expr
-    finding: Finding | Callable[[str], Finding]
+    finding: Seen | Callable[[str], Seen]
     among: pl.Expr | None = None
     share: float = 0.0
     only_if: pl.Expr | None = None
 
 
 @dataclass(frozen=True)
-class Count:
+class Finding:
     """A sign over some of the rows of one file, or of the whole book if `file` is None."""
 
     code: str
@@ -80,17 +81,17 @@ class Count:
     telling: bool = True
     urgent: bool = False  # it comes first among those of its code
 
-    def as_(self, code: str, seen: str, setting: Setting | None = None, urgent: bool = False) -> "Count":
+    def as_(self, code: str, seen: str, setting: Setting | None = None, urgent: bool = False) -> "Finding":
         """The same policies, under a finding that is about all of them."""
         return replace(self, code=code, seen=seen, setting=dict(setting or {}), first_row=None, urgent=urgent)
 
 
-def _finding(sign: Sign, plan: str | None) -> tuple[str, dict[str, Any]]:
+def _finding(sign: DoubtRule, plan: str | None) -> tuple[str, dict[str, Any]]:
     seen, setting = sign.finding(plan or "") if callable(sign.finding) else sign.finding
     return seen, dict(setting)
 
 
-def _touched(rows: pl.DataFrame, sign: Sign) -> Iterator[Count]:
+def _touched(rows: pl.DataFrame, sign: DoubtRule) -> Iterator[Finding]:
     groups = rows.group_by("source_file", "currency", plan=col("plan") if callable(sign.finding) else pl.lit("")).agg(
         col("source_row").min(),
         col("policy_count").sum(),
@@ -100,19 +101,19 @@ def _touched(rows: pl.DataFrame, sign: Sign) -> Iterator[Count]:
     )
     for file, currency, plan, first_row, policies, cents, number, telling in groups.iter_rows():
         amounts = {currency: from_cents(cents)} if currency else {}
-        yield Count(sign.code, *_finding(sign, plan), file, first_row, policies, amounts, number, telling)
+        yield Finding(sign.code, *_finding(sign, plan), file, first_row, policies, amounts, number, telling)
 
 
-def _allowances(rows: pl.DataFrame, signs: Sequence[Sign]) -> Iterator[Count]:
+def _allowances(rows: pl.DataFrame, signs: Sequence[DoubtRule]) -> Iterator[Finding]:
     """How many rows each bulk sign may touch, for each file and plan."""
     among = (sign.among.alias(str(place)) for place, sign in enumerate(signs) if sign.among is not None)
     sums = rows.lazy().select("source_file", "plan", *among).group_by("source_file", "plan").sum().collect()
     for file, plan, *numbers in sums.iter_rows():
         for sign, number in zip(signs, numbers, strict=True):
-            yield Count(sign.code, *_finding(sign, plan), file, surplus=-sign.share * number, telling=False)
+            yield Finding(sign.code, *_finding(sign, plan), file, surplus=-sign.share * number, telling=False)
 
 
-def observe(rows: pl.DataFrame, signs: Sequence[Sign]) -> list[Count]:
+def observe(rows: pl.DataFrame, signs: Sequence[DoubtRule]) -> list[Finding]:
     """Count each sign. One pass finds those that touch no row, which in a sound book is nearly all."""
     if not signs or rows.is_empty():
         return []
@@ -128,7 +129,7 @@ def observe(rows: pl.DataFrame, signs: Sequence[Sign]) -> list[Count]:
     return [*counts, *_allowances(rows, in_bulk)] if in_bulk else counts
 
 
-def added(counts: list[Count]) -> Count:
+def added(counts: list[Finding]) -> Finding:
     return replace(
         counts[0],
         first_row=min((each.first_row for each in counts if each.first_row is not None), default=None),
@@ -139,7 +140,7 @@ def added(counts: list[Count]) -> Count:
     )
 
 
-def _grouped(counts: Iterable[Count], by_file: bool) -> list[list[Count]]:
+def _grouped(counts: Iterable[Finding], by_file: bool) -> list[list[Finding]]:
     groups = defaultdict(list)
     for each in counts:
         groups[each.code, each.seen, as_toml(each.setting), (each.file or "") if by_file else ""].append(each)
@@ -149,7 +150,7 @@ def _grouped(counts: Iterable[Count], by_file: bool) -> list[list[Count]]:
 Headings = Mapping[str, Collection[str]]  # those that were read, in lower case, of each of a book's sources
 
 
-def _setting(counts: list[Count], sources: Headings) -> Setting:
+def _setting(counts: list[Finding], sources: Headings) -> Setting:
     """Advice on how to read some of a book's files must not change how the others are read."""
     setting, files = counts[0].setting, [each.file or "" for each in counts]
     reading, others = setting.get("input", {}), [read for name, read in sources.items() if name not in files]
@@ -159,14 +160,14 @@ def _setting(counts: list[Count], sources: Headings) -> Setting:
     return setting or {"checks": {"accept": [counts[0].code]}}
 
 
-def _place(counts: list[Count]) -> str:
+def _place(counts: list[Finding]) -> str:
     first = counts[0]
     row = "" if first.first_row is None else f", first on row {first.first_row}"
     others = f", and {len(counts) - 1:,} more file(s)" if len(counts) > 1 else ""
     return f"{first.file}{row}{others}: " if first.file else ""
 
 
-def conclude(counts: Iterable[Count], sources: Headings, accept: Collection[str]) -> list[Doubt]:
+def conclude(counts: Iterable[Finding], sources: Headings, accept: Collection[str]) -> list[Doubt]:
     """The doubts of a whole book. Each file is judged by itself, and files with the same doubt share it."""
     by_file = map(added, _grouped(counts, by_file=True))
     raised = [each for each in by_file if each.telling and each.surplus > 1e-6]

@@ -8,7 +8,8 @@ from string import Formatter
 import polars as pl
 
 from valuation.messages.message import Message, template
-from valuation.schema import DATASETS, REAL, TEXT
+from valuation.spec.datasets import DATASETS
+from valuation.spec.fields import REAL, TEXT
 
 
 class RowMessage:
@@ -48,7 +49,7 @@ def reject_message(english: str, parts: str | None) -> Message:
 
 
 @dataclass(frozen=True)
-class Check:
+class RejectRule:
     """A row is rejected where `fails` is true; null passes. `value` defaults to the column's own."""
 
     code: str
@@ -57,11 +58,11 @@ class Check:
     message: str | pl.Expr | RowMessage
     value: pl.Expr | None = None
 
-    def only_where(self, condition: pl.Expr) -> "Check":
+    def only_where(self, condition: pl.Expr) -> "RejectRule":
         return replace(self, fails=self.fails & condition)
 
 
-def _problems(failed: pl.DataFrame, check: Check) -> pl.DataFrame:
+def _problems(failed: pl.DataFrame, check: RejectRule) -> pl.DataFrame:
     if check.column is None or check.column.startswith("birth_date"):  # a whole row or a birth date is personal
         value = pl.lit(None)
     else:
@@ -77,7 +78,7 @@ def _problems(failed: pl.DataFrame, check: Check) -> pl.DataFrame:
     return problems.select(pl.col(name).cast(kind) for name, kind in DATASETS["rejects"].items())
 
 
-def screen(rows: pl.DataFrame, checks: Sequence[Check]) -> tuple[pl.Series, pl.DataFrame]:
+def screen(rows: pl.DataFrame, checks: Sequence[RejectRule]) -> tuple[pl.Series, pl.DataFrame]:
     """Which rows fail any check, and one row of `rejects` for each problem."""
     fails = rows.select(pl.any_horizontal(check.fails for check in checks).fill_null(False)).to_series()
     if not fails.any():
@@ -86,7 +87,7 @@ def screen(rows: pl.DataFrame, checks: Sequence[Check]) -> tuple[pl.Series, pl.D
     return fails, pl.concat(_problems(failed, check) for check in checks)
 
 
-def sift(rows: pl.DataFrame, checks: Sequence[Check]) -> tuple[pl.DataFrame, pl.DataFrame]:
+def sift(rows: pl.DataFrame, checks: Sequence[RejectRule]) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The rows that pass, and the problems of the others."""
     fails, problems = screen(rows, checks)
     return (rows.filter(~fails) if problems.height else rows), problems

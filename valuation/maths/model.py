@@ -12,8 +12,8 @@ from valuation.database import query
 from valuation.maths.contract.bases import conditions_of
 from valuation.maths.contract.life_tables import LifeTables
 from valuation.maths.contract.plans import Shapes
-from valuation.maths.gross.assumptions import DATASETS, Gross
-from valuation.schema import REAL, TEXT, WHOLE
+from valuation.maths.gpv.assumptions import DATASETS, GpvAssumptions
+from valuation.spec.fields import REAL, TEXT, WHOLE
 
 
 def claims_factor(basis: Basis) -> float:
@@ -31,12 +31,12 @@ class Model:
 
     settings: Settings
     mortality: pl.DataFrame
-    gross: Gross | None = None
+    gross: GpvAssumptions | None = None
 
     @classmethod
     def stored(cls, settings: Settings, dataset: Callable[[str], pl.DataFrame]) -> "Model":
         """From a run's own copy of the rates, with none of the user's files."""
-        gross = Gross(settings.gross, settings.currency, *map(dataset, DATASETS)) if settings.gross else None
+        gross = GpvAssumptions(settings.gross, settings.currency, *map(dataset, DATASETS)) if settings.gross else None
         return cls(settings, dataset("mortality"), gross)
 
     @property

@@ -9,15 +9,15 @@ import polars as pl
 from polars import col
 
 from valuation.errors import ValuationError
-from valuation.findings.doubts import Count, observe
-from valuation.findings.rejects import Check, screen, sift
+from valuation.findings.doubts import Finding, observe
+from valuation.findings.rejects import RejectRule, screen, sift
 from valuation.ingest.assumptions.mortality.oddities import TableOddity
 from valuation.ingest.portfolio.by_file import in_file_order, is_among
 from valuation.maths.contract.bases import with_rank
 from valuation.maths.contract.benefits import is_single_premium
 from valuation.maths.contract.cover import WHOLE_LIFE, cover_checks, with_cover
 from valuation.maths.contract.dates import age_at_issue, standing
-from valuation.maths.gross.fit import fit_gross
+from valuation.maths.gpv.fit import fit_gross
 from valuation.maths.model import Model
 from valuation.maths.net.methods import method_checks
 from valuation.pipeline.doubts.of_cover import (
@@ -29,21 +29,24 @@ from valuation.pipeline.doubts.of_cover import (
     wrong_age,
 )
 from valuation.pipeline.doubts.of_premiums import nil_premiums, single_premiums_by_instalments
-from valuation.schema import DATASETS, EXITS, RECORD, SOURCE
+from valuation.spec.datasets import DATASETS
+from valuation.spec.fields import EXITS, RECORD, SOURCE
 
 
 def _with_basis(rows: pl.DataFrame, model: Model) -> tuple[pl.DataFrame, pl.DataFrame]:
     conditions = model.conditions
     unmatched, is_named = col("rank").is_null(), col("basis").is_not_null()
     checks = [
-        Check(
+        RejectRule(
             "no_basis",
             "basis",
             unmatched & is_named,
             f"No basis has this name. They are: {', '.join(conditions['basis'])}.",
         ),
-        Check("no_basis", "basis", unmatched & ~is_named, "No basis has a `where` that matches this policy."),
-        Check("missing", "issue_date", ~unmatched & ~col("certain"), "The issue date is needed to choose the basis."),
+        RejectRule("no_basis", "basis", unmatched & ~is_named, "No basis has a `where` that matches this policy."),
+        RejectRule(
+            "missing", "issue_date", ~unmatched & ~col("certain"), "The issue date is needed to choose the basis."
+        ),
     ]
     rows, problems = sift(with_rank(rows, conditions, named=col("basis")), checks)
     return rows.with_columns(basis=conditions["basis"].gather(rows["rank"])), problems
@@ -63,7 +66,8 @@ def _with_terms_to_ages(rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]
     )
     message = "It runs to an age that the life had reached at issue."
     return sift(
-        rows, [Check("out_of_range", name, each < 1, message, each + col("issue_age")) for name, each in years.items()]
+        rows,
+        [RejectRule("out_of_range", name, each < 1, message, each + col("issue_age")) for name, each in years.items()],
     )
 
 
@@ -79,15 +83,15 @@ class Admission:
 
     model: Model
     on: datetime.date | None
-    duplicates: Check
+    duplicates: RejectRule
     oddities: Sequence[TableOddity]
     standing: Counter[str] = field(default_factory=Counter)  # rows
     policies: dict[str, float] = field(
         default_factory=dict
     )  # those that the rows stand for: `accepted`, and by standing
-    _counts: list[Count] = field(default_factory=list)
-    _on_odd_tables: list[Count] = field(default_factory=list)
-    _without_cash_value: list[Count] = field(default_factory=list)
+    _counts: list[Finding] = field(default_factory=list)
+    _on_odd_tables: list[Finding] = field(default_factory=list)
+    _without_cash_value: list[Finding] = field(default_factory=list)
     _has_cash_values: bool = False
     _lives: set[tuple[str, str, str]] = field(default_factory=set)
     _warned: dict[str, tuple[int, str]] = field(default_factory=dict)
@@ -124,7 +128,7 @@ class Admission:
         ]
 
     @property
-    def counts(self) -> list[Count]:
+    def counts(self) -> list[Finding]:
         unfloored = [] if self._has_cash_values else self._without_cash_value
         return [
             *self._counts,

@@ -10,7 +10,7 @@ import polars as pl
 from polars import col
 
 from valuation.basis.write import Setting
-from valuation.findings.doubts import Count, Doubt
+from valuation.findings.doubts import Doubt, Finding
 from valuation.findings.reading import Exclusion, RejectCount, SourceReading
 from valuation.ingest.assumptions.load import Assumptions
 from valuation.ingest.files.find import list_extracts
@@ -70,7 +70,7 @@ def _unknown(rejects: pl.LazyFrame) -> pl.DataFrame:
     return words.sort("column", "rows", "value", descending=[False, True, False]).collect()
 
 
-def _premium_counts(shard: Shard, model: Model) -> list[Count]:
+def _premium_counts(shard: Shard, model: Model) -> list[Finding]:
     return [count for part in shard_parts(shard, Scope(model)) for count in premium_counts(part.policies)]
 
 

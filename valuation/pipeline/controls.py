@@ -5,7 +5,7 @@ from datetime import date
 import polars as pl
 from polars import col
 
-from valuation.schema import EXITS
+from valuation.spec.fields import EXITS
 
 
 def id_checksum(policies: pl.DataFrame) -> int:

@@ -9,7 +9,7 @@ import polars as pl
 from polars import col
 
 from valuation.basis.write import Setting, for_files, to_paste
-from valuation.findings.rejects import Check
+from valuation.findings.rejects import RejectRule
 from valuation.ingest.portfolio.step1_header.keys import APART
 
 
@@ -63,7 +63,7 @@ class Duplicates:
         )
 
     @property
-    def check(self) -> Check:
+    def check(self) -> RejectRule:
         advice = {
             file: f" If they are riders or certificates, add this to the basis file:{to_paste(each)}"
             for file, each in self.settings.items()
@@ -71,4 +71,4 @@ class Duplicates:
         message = "This policy number is on more than one row." + col("source_file").replace_strict(
             advice, default="", return_dtype=pl.String
         )
-        return Check("duplicate", "policy_id", col("policy_id").is_in(self.policy_ids.implode()), message)
+        return RejectRule("duplicate", "policy_id", col("policy_id").is_in(self.policy_ids.implode()), message)

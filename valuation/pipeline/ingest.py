@@ -10,7 +10,7 @@ from pathlib import Path
 
 from valuation.basis.plan_codes import one_spelling_each
 from valuation.basis.settings import Settings
-from valuation.findings.doubts import Count
+from valuation.findings.doubts import Finding
 from valuation.findings.reading import SourceReading
 from valuation.ingest.portfolio.batch import Chunk
 from valuation.ingest.portfolio.book import open_sources, read_book
@@ -33,8 +33,8 @@ class Ingested:
     chunks: list[StoredChunk]
     reading: list[SourceReading]
     warnings: list[str]
-    counts: list[Count]
-    extents: dict[str, list[Count]]
+    counts: list[Finding]
+    extents: dict[str, list[Finding]]
     plans: list[str]  # the spelling of each plan of the basis file and of the book
 
     @property

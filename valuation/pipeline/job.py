@@ -8,7 +8,7 @@ from typing import Any
 from valuation.basis.load import parse_settings, quick_basis, read_toml, stored_settings
 from valuation.basis.settings import Settings
 from valuation.errors import InputError, ValuationError
-from valuation.findings.doubts import Count
+from valuation.findings.doubts import Finding
 from valuation.findings.reading import TableReading
 from valuation.ingest.assumptions.load import Assumptions, load_assumptions
 from valuation.ingest.assumptions.mortality.oddities import TableOddity
@@ -16,7 +16,7 @@ from valuation.ingest.files.find import list_extracts
 from valuation.pipeline.doubts.of_files import documents, unread_files
 from valuation.pipeline.previous import previous_of, previous_warnings
 from valuation.pipeline.request import Request
-from valuation.schema import ISSUE_YEARS
+from valuation.spec.fields import ISSUE_YEARS
 from valuation.storage.disk import sha256
 from valuation.storage.manifest import MANIFEST, Previous, fingerprint
 
@@ -93,7 +93,7 @@ class Job:
     others: list[Snapshot]  # the basis file, table files and the previous manifest
     previous: Previous | None
     warnings: list[str]
-    counts: list[Count]
+    counts: list[Finding]
     oddities: list[TableOddity]
     table_reading: list[TableReading]
     without_rate: list[str]  # plans that write no `loan_interest`, which `settings` cannot tell from a rate of 0

@@ -11,7 +11,7 @@ import polars as pl
 
 from valuation.basis.write import Setting
 from valuation.errors import InputError, ValuationError
-from valuation.findings.doubts import Count
+from valuation.findings.doubts import Finding
 from valuation.findings.reading import Exclusion, RejectCount
 from valuation.ingest.assumptions.mortality.oddities import TableOddity
 from valuation.maths.contract.lives import STATUS
@@ -24,7 +24,8 @@ from valuation.pipeline.exclusions import count_exclusions
 from valuation.pipeline.ingest import Ingested, StoredChunk
 from valuation.pipeline.rejects import count_rejects
 from valuation.pipeline.scratch import Scratch
-from valuation.schema import DATASETS, SOURCE
+from valuation.spec.datasets import DATASETS
+from valuation.spec.fields import SOURCE
 from valuation.storage.manifest import ControlTotals, DataFile
 from valuation.storage.parquet import Parts, part_name
 from valuation.storage.run_folder import scan
@@ -64,7 +65,7 @@ class Joined:
     exclusions: list[Exclusion]
     files: dict[str, DataFile]
     warnings: list[str]
-    counts: list[Count]
+    counts: list[Finding]
 
 
 @dataclass(frozen=True)

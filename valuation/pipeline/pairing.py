@@ -10,7 +10,7 @@ from polars import col
 from valuation.basis.gpv import GPV
 from valuation.basis.plan_codes import respelled
 from valuation.database import literal_paths, open_database, script
-from valuation.findings.doubts import Count
+from valuation.findings.doubts import Finding
 from valuation.maths.contract.dates import end_of_cover, is_renewed, standing
 from valuation.maths.net.movement import OPENING_RECORD, held_columns
 from valuation.pipeline.doubts.of_files import same_extracts
@@ -54,7 +54,7 @@ def _pair(
     plans: list[str],
     closing: date,
     work: Path,
-) -> list[Count]:
+) -> list[Finding]:
     """Fill each shard's `opening`. Policies that are no longer accepted are spread over all shards.
 
     The records take the spellings in `plans`. Returns the doubt, if too many are missing.

@@ -15,7 +15,7 @@ from valuation.basis.load import stored_settings
 from valuation.basis.plan_codes import one_spelling_each, respelled
 from valuation.errors import InputError
 from valuation.maths.model import Model
-from valuation.schema import GPV_DATASETS
+from valuation.spec.datasets import GPV_DATASETS
 from valuation.storage.disk import sha256
 from valuation.storage.manifest import MANIFEST, Previous
 from valuation.storage.run_folder import Run, scan

@@ -16,7 +16,7 @@ from valuation.pipeline.ingest import Ingested
 from valuation.pipeline.job import Job
 from valuation.pipeline.join import Joined
 from valuation.pipeline.shard import Receipt, scope_of
-from valuation.schema import DATASETS
+from valuation.spec.datasets import DATASETS
 from valuation.storage.disk import write_whole
 from valuation.storage.manifest import FORMAT_VERSION, MANIFEST, Manifest, merged, sealed
 from valuation.storage.parquet import Parts, part_name

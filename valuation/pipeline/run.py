@@ -28,7 +28,7 @@ from valuation.pipeline.publish import publish, write_reports
 from valuation.pipeline.rejects import refuse_rejects
 from valuation.pipeline.request import Request
 from valuation.pipeline.shard import Receipt, staged_model, value_shard
-from valuation.schema import ALL_DATASETS, DATASETS
+from valuation.spec.datasets import ALL_DATASETS, DATASETS
 from valuation.storage.disk import flush
 from valuation.storage.manifest import FORMAT_VERSION, REPORTS, DataFile, Manifest
 from valuation.storage.parquet import Parts, part_name

@@ -8,7 +8,7 @@ import polars as pl
 import pyarrow as pa
 
 from valuation.maths.vectors import varying
-from valuation.schema import Columns
+from valuation.spec.fields import Columns
 
 
 @dataclass(frozen=True)

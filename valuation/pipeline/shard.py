@@ -11,8 +11,8 @@ from pathlib import Path
 import polars as pl
 
 from valuation.basis.load import stored_settings
-from valuation.findings.doubts import Count
-from valuation.maths.gross.movement import OPENING
+from valuation.findings.doubts import Finding
+from valuation.maths.gpv.movement import OPENING
 from valuation.maths.model import Model
 from valuation.maths.net.batches import valued
 from valuation.maths.net.movement import empty_opening, with_renewals
@@ -43,7 +43,7 @@ class Receipt(Record):
     sum_assured: dict[str, Decimal]
     reserves: list[Total]
     warned: dict[str, int]  # the number of policies that each warning is about
-    counts: list[Count]
+    counts: list[Finding]
     resumed: bool = False
 
 

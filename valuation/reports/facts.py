@@ -17,7 +17,7 @@ from valuation.database import script
 from valuation.errors import ValuationError
 from valuation.reports.document import ADDITIVE, ZERO, Cell, Column, Table
 from valuation.reports.words import Words
-from valuation.schema import Product
+from valuation.spec.fields import Product
 from valuation.storage.manifest import Manifest
 
 FEW_POLICIES = 4  # without a date, a book this small is shown policy by policy

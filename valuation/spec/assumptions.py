@@ -4,6 +4,14 @@ from dataclasses import dataclass
 from math import inf
 from typing import Literal
 
+from valuation.spec.fields import RECORD, Columns
+
+ASSUMPTION_KEYS: Columns = {
+    name: RECORD[name] for name in ("plan", "product", "sex", "issue_age", "term", "premium_term", "premium_frequency")
+}
+# A table may give these as bands. `gpv_rates` then has the band's first value under the key, and its last here.
+BAND_ENDS = {name: f"{name}_to" for name in ("issue_age", "term", "premium_term")}
+
 Unit = Literal["share", "%", "per_1000", "amount"]
 POWERS: dict[Unit, int] = {"share": 0, "%": -2, "per_1000": -3, "amount": 0}  # of ten, which turn a number into a value
 

@@ -2,7 +2,8 @@
 
 from collections.abc import Collection
 
-from valuation.schema import BAND_ENDS, stored_name
+from valuation.spec.assumptions import BAND_ENDS
+from valuation.spec.datasets import stored_name
 
 _IMPLIED = {
     "policies": {

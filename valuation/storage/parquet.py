@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 
 from valuation.errors import ValuationError
 from valuation.maths.net.ledger import Indexed
-from valuation.schema import REAL, TEXT, Columns
+from valuation.spec.fields import REAL, TEXT, Columns
 from valuation.storage.disk import sha256
 from valuation.storage.manifest import DataFile
 

@@ -8,17 +8,8 @@ from duckdb import ConstantExpression, DuckDBPyConnection
 from valuation.basis.gpv import GPV
 from valuation.database import literal_paths, open_database, script
 from valuation.errors import InputError
-from valuation.schema import (
-    ALL_DATASETS,
-    CENTS,
-    COUNT,
-    DATASETS,
-    FIRST_POLICY_COLUMNS,
-    PREMIUM_KIND,
-    REAL,
-    TEXT,
-    stored_name,
-)
+from valuation.spec.datasets import ALL_DATASETS, DATASETS, FIRST_POLICY_COLUMNS, stored_name
+from valuation.spec.fields import CENTS, COUNT, PREMIUM_KIND, REAL, TEXT
 from valuation.storage.added_columns import added_columns
 from valuation.storage.manifest import MANIFEST
 from valuation.storage.run_folder import Run, scan

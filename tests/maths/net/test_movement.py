@@ -13,7 +13,7 @@ from tests.helpers import dataset, frame, run, sql, toml, write
 from tests.maths.contract.test_dates import BASIS, POLICY
 from tests.scalar import Policy
 from valuation import InputError
-from valuation.schema import MOVEMENT_LINES
+from valuation.spec.datasets import MOVEMENT_LINES
 
 H = 183 / 365  # the fraction on each 31 December
 OPENING = 100 - 10 * H

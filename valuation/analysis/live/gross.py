@@ -1,4 +1,4 @@
-"""The projection of `maths.gross.kernel`, a row for each step, and the reserve that comes of it."""
+"""The projection of `maths.gpv.kernel`, a row for each step, and the reserve that comes of it."""
 
 from collections.abc import Iterator
 
@@ -7,8 +7,8 @@ from valuation.analysis.live.layout import Column, Line, Table, column, counter,
 from valuation.analysis.live.policy import Policy
 from valuation.analysis.trace import Traced
 from valuation.basis.gpv import GPV, GpvBasis
-from valuation.maths.gross.steps import CLAIMS_AT
-from valuation.schema import PRESENT_VALUES
+from valuation.maths.gpv.steps import CLAIMS_AT
+from valuation.spec.datasets import PRESENT_VALUES
 
 SHOCKS = ("best", "margin")
 

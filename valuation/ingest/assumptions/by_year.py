@@ -21,8 +21,8 @@ from valuation.ingest.assumptions.year_layout import YEARS, Entry, find_entries,
 from valuation.ingest.assumptions.year_values import check_use, place_of, read_values
 from valuation.ingest.values.words import MEANINGS
 from valuation.ingest.vocabulary.spellings import key, plain
-from valuation.schema import ASSUMPTION_KEYS, BAND_ENDS, GPV_DATASETS
-from valuation.spec.assumptions import Limits
+from valuation.spec.assumptions import ASSUMPTION_KEYS, BAND_ENDS, Limits
+from valuation.spec.datasets import GPV_DATASETS
 
 MOST_ROWS = 1_000_000
 Keys = dict[str, Value]

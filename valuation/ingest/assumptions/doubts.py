@@ -12,8 +12,7 @@ from valuation.ingest.assumptions.curve_dates import better_dated, period_of
 from valuation.ingest.assumptions.mortality.choice import either
 from valuation.ingest.assumptions.mortality.oddities import DECLARE_UNIT, Kind
 from valuation.ingest.vocabulary.spellings import MONTHS, words
-from valuation.schema import ASSUMPTION_KEYS
-from valuation.spec.assumptions import Assumption
+from valuation.spec.assumptions import ASSUMPTION_KEYS, Assumption
 
 FIRST_YEARS = 3
 OLDEST_CURVE = 35  # days

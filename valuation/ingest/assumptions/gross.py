@@ -16,10 +16,10 @@ from valuation.ingest.assumptions.mortality.oddities import TableOddity, find_od
 from valuation.ingest.assumptions.mortality.rates import Rates
 from valuation.ingest.assumptions.table_meaning import Use
 from valuation.ingest.assumptions.tables import Tables, mortality_rows, naming
-from valuation.maths.gross.assumptions import Gross
-from valuation.maths.gross.discount import bootstrapped
-from valuation.schema import GPV_DATASETS
+from valuation.maths.gpv.assumptions import GpvAssumptions
+from valuation.maths.gpv.discount import bootstrapped
 from valuation.spec.assumptions import BY_YEAR
+from valuation.spec.datasets import GPV_DATASETS
 
 
 def _doubt(tables: Tables, basis: GpvBasis, found: Iterable[Seen], assumption: str | None = None) -> None:
@@ -75,7 +75,7 @@ def _refuse_other_currencies(basis: GpvBasis, currency: str, place: str) -> None
         )
 
 
-def load_gross(settings: Settings, net: dict[str, dict[str, Rates]], tables: Tables, origin: str) -> Gross:
+def load_gross(settings: Settings, net: dict[str, dict[str, Rates]], tables: Tables, origin: str) -> GpvAssumptions:
     """`net` has the table of each [[basis]]."""
     assert settings.gross
     mortality, rates, curves = [], [], []
@@ -96,4 +96,4 @@ def load_gross(settings: Settings, net: dict[str, dict[str, Rates]], tables: Tab
         points = _curve(basis, settings, tables, f"{place}, discount")
         curves.append(pl.DataFrame([(basis.name, *each) for each in points], GPV_DATASETS["gpv_curves"], orient="row"))
     frames = {"gpv_mortality": mortality, "gpv_rates": rates, "gpv_curves": curves}
-    return Gross(settings.gross, settings.currency, *(_dataset(name, each) for name, each in frames.items()))
+    return GpvAssumptions(settings.gross, settings.currency, *(_dataset(name, each) for name, each in frames.items()))

@@ -15,7 +15,7 @@ from valuation.ingest.assumptions.mortality.oddities import TableOddity, find_od
 from valuation.ingest.assumptions.tables import Tables, describe_mortality, mortality_rows
 from valuation.maths.model import Model
 from valuation.maths.net.methods import METHODS
-from valuation.schema import DATASETS
+from valuation.spec.datasets import DATASETS
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from valuation.ingest.assumptions.mortality.file import read_file
 from valuation.ingest.assumptions.mortality.oddities import TableOddity
 from valuation.ingest.assumptions.mortality.rates import OLDEST, ByAge, Origin, Rates, checked_q
 from valuation.maths.contract.laws import LAWS
-from valuation.schema import DATASETS
+from valuation.spec.datasets import DATASETS
 
 _SEXES = {"M": "male", "F": "female"}
 

@@ -8,7 +8,7 @@ from valuation.ingest.assumptions.table_rows import WORDING, shown
 from valuation.ingest.values.words import MEANINGS
 from valuation.ingest.vocabulary.headings import has_sense, read_heading
 from valuation.ingest.vocabulary.spellings import BLANK, SEXES, key, plain, words
-from valuation.schema import ASSUMPTION_KEYS, BAND_ENDS
+from valuation.spec.assumptions import ASSUMPTION_KEYS, BAND_ENDS
 
 HIGHEST = 200  # of ages, terms and policy years
 OPEN_END = 120  # where a band such as "56+" stops

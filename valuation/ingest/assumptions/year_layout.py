@@ -21,7 +21,7 @@ from valuation.ingest.assumptions.year_keys import (
 )
 from valuation.ingest.values.words import MEANINGS
 from valuation.ingest.vocabulary.spellings import SEXES, UNITS, key, plain, words
-from valuation.schema import ASSUMPTION_KEYS
+from valuation.spec.assumptions import ASSUMPTION_KEYS
 
 
 @dataclass(frozen=True)

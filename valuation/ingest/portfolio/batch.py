@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import polars as pl
 from polars import col
 
-from valuation.findings.doubts import Count, observe
-from valuation.findings.rejects import Check, screen
+from valuation.findings.doubts import Finding, observe
+from valuation.findings.rejects import RejectRule, screen
 from valuation.ingest.files.grid import TYPED
 from valuation.ingest.portfolio.by_file import spans
 from valuation.ingest.portfolio.source import Source, kept
@@ -17,7 +17,8 @@ from valuation.ingest.portfolio.step4_records.blanks import Tally, tally_blanks
 from valuation.ingest.portfolio.step4_records.privacy import broken_rows, without_personal_data
 from valuation.ingest.portfolio.step4_records.signs import record_signs
 from valuation.ingest.vocabulary.headings import harmless_kind
-from valuation.schema import DATASETS, LARGEST_AMOUNT, RECORD, SOURCE, TEXT
+from valuation.spec.datasets import DATASETS
+from valuation.spec.fields import LARGEST_AMOUNT, RECORD, SOURCE, TEXT
 from valuation.threads import ahead
 
 Read = tuple[pl.DataFrame, Values]
@@ -33,7 +34,7 @@ class Chunk:
     rows: pl.DataFrame
     problems: pl.DataFrame
     excluded: pl.DataFrame
-    counts: list[Count]
+    counts: list[Finding]
     blanks: list[Tally]
 
     @property
@@ -70,14 +71,14 @@ class Batch:
             ),
         ]
 
-    def _checks(self) -> list[Check]:
+    def _checks(self) -> list[RejectRule]:
         whole = col("fields").is_null()
         width = len(self.first.header.cells)
         message = pl.format(
             f"The row has {{}} fields and the header {width}. Look for a stray or lost separator.", "fields"
         )
         own = resolve.checks(self.first.typed.fields, self.first.context)
-        return [Check("field_count", None, ~whole, message), *(check.only_where(whole) for check in own)]
+        return [RejectRule("field_count", None, ~whole, message), *(check.only_where(whole) for check in own)]
 
     def _typed(self, cells: pl.DataFrame, values: Values) -> pl.DataFrame:
         parts = [(self.sources[name], span) for name, span in spans(cells)]
@@ -133,7 +134,7 @@ class Batch:
             if each.position and harmless_kind(cells[each.position - 1]) == "personal"
         ]
 
-    def _observed(self, rows: pl.DataFrame, cells: pl.DataFrame) -> list[Count]:
+    def _observed(self, rows: pl.DataFrame, cells: pl.DataFrame) -> list[Finding]:
         """The signs in these records."""
         counted = rows.select(*SOURCE, "currency", "sum_assured", "sign.sum_assured", "policy_count")
         for name, span in spans(rows):

@@ -16,7 +16,7 @@ from valuation.basis.input import Input, Reading
 from valuation.basis.plan_codes import one_spelling_each
 from valuation.basis.settings import Settings
 from valuation.errors import InputError
-from valuation.findings.doubts import Count
+from valuation.findings.doubts import Finding
 from valuation.findings.questions import OpenQuestion
 from valuation.findings.reading import SourceReading
 from valuation.ingest.files.find import open_grids
@@ -36,9 +36,9 @@ T = TypeVar("T")
 class Book(Generic[T]):
     chunks: list[T] = field(default_factory=list)
     reading: list[SourceReading] = field(default_factory=list)
-    counts: list[Count] = field(default_factory=list)
+    counts: list[Finding] = field(default_factory=list)
     blanks: list[Tally] = field(default_factory=list)
-    extents: dict[str, list[Count]] = field(default_factory=dict)  # by file: all the policies of each of its sources
+    extents: dict[str, list[Finding]] = field(default_factory=dict)  # by file: all the policies of each of its sources
     unmatched: list[str] = field(default_factory=list)  # patterns of `[[input.files]]` that match no file
     plans: set[str] = field(default_factory=set)  # each spelling of a plan that its records have
 
@@ -130,7 +130,7 @@ def _gathered(sources: Iterator[Source]) -> Iterator[SmallSources | Large]:
 
 def _read_large(
     source: Source, cells: Iterator[pl.DataFrame], store: Callable[[Chunk], T]
-) -> list[tuple[T, list[Count], list[Tally], set[str]]]:
+) -> list[tuple[T, list[Finding], list[Tally], set[str]]]:
     with _about(source.name, source.is_whole_book):
         chunks = [(store(chunk), chunk.counts, chunk.blanks, chunk.plans) for chunk in Batch([source]).chunks(cells)]
         if source.typed.must_read_again():

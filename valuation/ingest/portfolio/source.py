@@ -9,7 +9,7 @@ from polars import col
 
 from valuation.basis.input import Reading
 from valuation.basis.settings import Settings
-from valuation.findings.doubts import Count, added
+from valuation.findings.doubts import Finding, added
 from valuation.ingest.files.grid import Block, Grid, Row
 from valuation.ingest.portfolio.step1_header.find import find_header, positions_of
 from valuation.ingest.portfolio.step1_header.keys import key_positions, longer_keys
@@ -23,7 +23,7 @@ from valuation.ingest.portfolio.step4_records.context import Context
 from valuation.ingest.portfolio.step5_account.unread_columns import unread_columns
 from valuation.ingest.values.instants import may_be_bare_utc
 from valuation.money import sums_assured
-from valuation.schema import COUNT, DATES, LARGEST_AMOUNT, TEXT
+from valuation.spec.fields import COUNT, DATES, LARGEST_AMOUNT, TEXT
 
 ROWS_AT_A_TIME = 150_000
 
@@ -67,7 +67,7 @@ class Source:
         self.layout = Layout(self.place, self.grid.head, self.header, self.columns, self.context.input)
         self.total_lines = TotalLines()
         self.rows = self.last_line = 0
-        self.extent = Count("", "", file=self.name)  # all of its policies, for a doubt that touches them all
+        self.extent = Finding("", "", file=self.name)  # all of its policies, for a doubt that touches them all
         self.unread = unread_columns(self.header.cells, self.used, self.context.input.ignore)
         self.has_unmarked_amounts = False  # whether any sum assured has no currency in its cell or heading
         self.oddities: set[str] = set()
@@ -145,7 +145,7 @@ class Source:
     def note(self, rows: pl.DataFrame, cells: pl.DataFrame) -> None:
         """Keep what can be judged of these records only at the end of the source."""
         self.last_line = rows["source_row"][-1]
-        own = Count("", "", policies=float(rows["policy_count"].sum()), sum_assured=sums_assured(rows))
+        own = Finding("", "", policies=float(rows["policy_count"].sum()), sum_assured=sums_assured(rows))
         self.has_unmarked_amounts |= rows["sign.sum_assured"].has_nulls()
         self.extent = added([self.extent, own])
         for position, column in self.unread.items():

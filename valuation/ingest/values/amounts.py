@@ -15,7 +15,7 @@ import pyarrow as pa
 from valuation.ingest.files.grid import TYPED
 from valuation.ingest.values.cells import as_integers, encode
 from valuation.ingest.vocabulary.spellings import BLANK, CURRENCIES, key, plain
-from valuation.schema import REAL, TEXT
+from valuation.spec.fields import REAL, TEXT
 
 Bytes = npt.NDArray[np.uint8]
 _SPACERS = " \u00a0\u202f\u2009'\u2019"

@@ -9,7 +9,7 @@ import polars as pl
 from valuation.ingest.values.cells import Reader, as_integers, by_distinct, each
 from valuation.ingest.values.words import MEANINGS
 from valuation.ingest.vocabulary.spellings import MONTHS, SPELLINGS, UNITS, key, plain
-from valuation.schema import TEXT, WHOLE
+from valuation.spec.fields import TEXT, WHOLE
 
 _FOR_LIFE = {key(text) for text in SPELLINGS["terms"]["for_life"]}
 _TO_AGE = re.compile(rf"(?:{'|'.join(map(key, SPELLINGS['terms']['to_age']))})(\d{{1,3}})([a-z]*)")

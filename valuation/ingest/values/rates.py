@@ -6,7 +6,7 @@ from decimal import Decimal
 
 from valuation.ingest.values.cells import Reader, each
 from valuation.ingest.vocabulary.spellings import plain
-from valuation.schema import REAL
+from valuation.spec.fields import REAL
 
 
 def _reader(

@@ -9,7 +9,7 @@ from polars import col
 from valuation.ingest.files.grid import TYPED
 from valuation.ingest.values.cells import Reader, by_distinct, each, is_blank, tidy
 from valuation.ingest.vocabulary.spellings import CURRENCIES, SEXES, SPELLINGS, key, lookup
-from valuation.schema import TEXT
+from valuation.spec.fields import TEXT
 
 RUINED = r"^\d+(?:[.,]\d+)?[eE]\+\d+$|^\d+[.,]\d+[eE]\d+$"
 _ERROR = r"^#(?:N/A|ERROR|[A-Z/0]+[!?])$"

@@ -8,7 +8,7 @@ from valuation.basis.plan_codes import fold_plan, folded_plans
 from valuation.basis.where import Where
 from valuation.database import query
 from valuation.maths.vectors import with_matches
-from valuation.schema import DATE, TEXT, WHOLE
+from valuation.spec.fields import DATE, TEXT, WHOLE
 
 _ASKED = {
     "issue_date": ("issued_from", "issued_to"),

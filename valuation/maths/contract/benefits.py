@@ -3,10 +3,10 @@
 import polars as pl
 from polars import col
 
-from valuation.findings.rejects import Check
+from valuation.findings.rejects import RejectRule
 from valuation.maths.contract.plans import Shapes
 from valuation.maths.vectors import spread
-from valuation.schema import IS_SINGLE_PREMIUM, PREMIUM_KIND
+from valuation.spec.fields import IS_SINGLE_PREMIUM, PREMIUM_KIND
 
 # What fixes a policy's benefits per unit of sum assured.
 BENEFITS = ["product", "shape", "term", "term_months", "premium_term", "loan_rate", "refunded_premium"]
@@ -100,11 +100,11 @@ def death_benefit_varies() -> pl.Expr:
     return col("level_years") < _TERM
 
 
-def shape_checks() -> list[Check]:
+def shape_checks() -> list[RejectRule]:
     """Benefit shapes that have no sound meaning on a policy."""
 
-    def unsound(column: str, fails: pl.Expr, what: str, *values: str) -> Check:
-        return Check("unsound_benefit", column, fails, pl.format(f"Plan {{}} {what}", "shape", *values))
+    def unsound(column: str, fails: pl.Expr, what: str, *values: str) -> RejectRule:
+        return RejectRule("unsound_benefit", column, fails, pl.format(f"Plan {{}} {what}", "shape", *values))
 
     product, refunds = col("product"), col("refunds")
     return [
@@ -134,7 +134,7 @@ def shape_checks() -> list[Check]:
             refunds & (col("status") == "paid_up"),
             "returns the premiums paid, and the record of a paid-up policy does not say what it paid.",
         ),
-        Check(
+        RejectRule(
             "missing",
             "gross_premium",
             refunds & (col("gross_premium").fill_null(0) == 0),

@@ -3,7 +3,7 @@
 import polars as pl
 from polars import col
 
-from valuation.findings.rejects import Check, sift
+from valuation.findings.rejects import RejectRule, sift
 from valuation.maths.contract.benefits import shape_checks
 from valuation.maths.contract.lives import STATUS, with_spans
 from valuation.maths.model import Model
@@ -28,7 +28,7 @@ def with_cover(policies: pl.DataFrame, model: Model) -> pl.DataFrame:
     )
 
 
-def cover_checks(of_methods: list[Check]) -> list[Check]:
+def cover_checks(of_methods: list[RejectRule]) -> list[RejectRule]:
     """Checks on the frame that `with_cover` gives. Those of the methods apply only to lives within their tables."""
     outside = pl.format("The mortality table of basis '{}' has no rates for a life of this issue age.", "basis")
     too_long = pl.format(
@@ -45,12 +45,12 @@ def cover_checks(of_methods: list[Check]) -> list[Check]:
         months // 12,
     )
     on_table = [
-        Check("missing", "premium_term", pays_in_broken_year & col("pays_for_term"), yearly, pl.lit(None)),
-        Check("premium_term_too_long", "premium_term", pays_in_broken_year & ~col("pays_for_term"), yearly),
-        Check("term_past_table", "term", col("term") > col("span"), too_long),
-        Check("open_table", "product", WHOLE_LIFE & ~col("closed"), is_open),
-        Check("premium_term_too_long", "premium_term", col("premium_term") > col("term"), pays_longer),
-        Check(
+        RejectRule("missing", "premium_term", pays_in_broken_year & col("pays_for_term"), yearly, pl.lit(None)),
+        RejectRule("premium_term_too_long", "premium_term", pays_in_broken_year & ~col("pays_for_term"), yearly),
+        RejectRule("term_past_table", "term", col("term") > col("span"), too_long),
+        RejectRule("open_table", "product", WHOLE_LIFE & ~col("closed"), is_open),
+        RejectRule("premium_term_too_long", "premium_term", col("premium_term") > col("term"), pays_longer),
+        RejectRule(
             "conflict",
             "term",
             WHOLE_LIFE & col("pays_for_term") & (col("given_term") < col("span")),
@@ -61,13 +61,13 @@ def cover_checks(of_methods: list[Check]) -> list[Check]:
         *of_methods,
     ]
     return [
-        Check("age_outside_table", "issue_age", _FIRST_OFF_TABLE, outside),
-        Check("age_outside_table", "issue_age_2", _SECOND_OFF_TABLE, outside),
+        RejectRule("age_outside_table", "issue_age", _FIRST_OFF_TABLE, outside),
+        RejectRule("age_outside_table", "issue_age_2", _SECOND_OFF_TABLE, outside),
         *(check.only_where(~(_FIRST_OFF_TABLE | _SECOND_OFF_TABLE)) for check in on_table),
     ]
 
 
-def refitted(policies: pl.DataFrame, model: Model, of_methods: list[Check]) -> pl.DataFrame:
+def refitted(policies: pl.DataFrame, model: Model, of_methods: list[RejectRule]) -> pl.DataFrame:
     """Of records that were fitted to other tables, those that fit these. Whole life's term is theirs to fix."""
     records = policies.with_columns(
         term=pl.when(~WHOLE_LIFE).then("term"),

@@ -6,7 +6,7 @@ import polars as pl
 from polars import col
 
 from valuation.maths.contract.months import months_after, whole_months
-from valuation.schema import EXITS
+from valuation.spec.fields import EXITS
 
 _ISSUED, _MONTHS = col("issue_date"), col("term_months")
 

@@ -9,7 +9,7 @@ from polars import col
 from valuation.maths.contract.life_tables import Reals
 from valuation.maths.model import Model
 from valuation.maths.vectors import varying
-from valuation.schema import WHOLE
+from valuation.spec.fields import WHOLE
 
 T = TypeVar("T", pl.Expr, Reals)
 FIRST = ["basis", "sex", "issue_age", "rating"]

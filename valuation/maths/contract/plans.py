@@ -8,7 +8,7 @@ from polars import col
 
 from valuation.basis.plan_codes import folded_plans
 from valuation.basis.plans import Plan
-from valuation.schema import REAL, TEXT, WHOLE
+from valuation.spec.fields import REAL, TEXT, WHOLE
 
 _FLAG = pl.Boolean()
 _PLANS = {

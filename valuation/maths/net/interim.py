@@ -12,7 +12,8 @@ from valuation.maths.contract.life_tables import Reals
 from valuation.maths.contract.months import whole_months
 from valuation.maths.net.batches import Batch
 from valuation.maths.net.factors import Factors
-from valuation.schema import DATASETS, TEXT
+from valuation.spec.datasets import DATASETS
+from valuation.spec.fields import TEXT
 
 T = TypeVar("T", pl.Expr, Reals)
 _H, _SUM_ASSURED = col("fraction"), col("sum_assured")

@@ -8,7 +8,7 @@ import polars as pl
 from polars import col
 
 from valuation.basis.settings import Settings
-from valuation.findings.rejects import Check
+from valuation.findings.rejects import RejectRule
 from valuation.maths.contract.benefits import death_benefit_varies
 
 P = col("level")  # the net level premium
@@ -161,7 +161,7 @@ def new_jersey_eligible() -> pl.Expr:
     return exceeds(TWENTY_PAY, P) & ~premium_is_thin()
 
 
-def method_checks(settings: Settings, methods: list[str] | None = None) -> list[Check]:
+def method_checks(settings: Settings, methods: list[str] | None = None) -> list[RejectRule]:
     """Policies on which one of these methods, or else of the chosen ones, has no sound meaning."""
     methods = settings.net_methods if methods is None else methods
     modified = (M > 1) & (col("status") != "paid_up")
@@ -170,11 +170,11 @@ def method_checks(settings: Settings, methods: list[str] | None = None) -> list[
     checks = []
     for name in methods:
         if METHODS[name].needs_life_premiums:
-            checks.append(Check("open_table", "basis", on_open_table, f"{name} {why}"))
+            checks.append(RejectRule("open_table", "basis", on_open_table, f"{name} {why}"))
         if METHODS[name].needs_level_benefit:
             message = f"{name} is defined for a level death benefit, and this plan's is not level."
-            checks.append(Check("unsound_method", "plan", modified & death_benefit_varies(), message))
+            checks.append(RejectRule("unsound_method", "plan", modified & death_benefit_varies(), message))
     if "new_jersey" in methods:
         falls_back = col("basis").is_in([basis.name for basis in settings.basis if basis.new_jersey_fallback])
-        checks.append(Check("open_table", "basis", on_open_table & falls_back, f"new_jersey_fallback {why}"))
+        checks.append(RejectRule("open_table", "basis", on_open_table & falls_back, f"new_jersey_fallback {why}"))
     return checks

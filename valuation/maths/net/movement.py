@@ -14,7 +14,8 @@ from valuation.maths.model import Model
 from valuation.maths.net.batches import Batch, valued
 from valuation.maths.net.methods import method_checks
 from valuation.maths.net.rollforward import FLOWS, accounts_at
-from valuation.schema import DATASETS, MOVEMENT_LINES, RECORD
+from valuation.spec.datasets import DATASETS, MOVEMENT_LINES
+from valuation.spec.fields import RECORD
 
 # What fixes a record's reserve before floors, apart from the basis.
 TERMS = [

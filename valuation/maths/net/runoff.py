@@ -15,7 +15,8 @@ from valuation.maths.net.batches import Batch
 from valuation.maths.net.interim import interpolate, year_ends
 from valuation.maths.vectors import with_matches
 from valuation.money import Tally
-from valuation.schema import CENTS, DATASETS
+from valuation.spec.datasets import DATASETS
+from valuation.spec.fields import CENTS
 
 T = TypeVar("T", pl.Series, Reals)
 

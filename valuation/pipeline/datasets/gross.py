@@ -4,7 +4,7 @@ import polars as pl
 from polars import col
 
 from valuation.basis.gpv import GPV
-from valuation.maths.gross.reserves import with_plan_amounts
+from valuation.maths.gpv.reserves import with_plan_amounts
 from valuation.money import show
 from valuation.pipeline.datasets.dataset import Controls, Dataset, Part, Scope, Summed
 from valuation.storage.manifest import Manifest, Total

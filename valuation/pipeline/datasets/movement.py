@@ -8,7 +8,7 @@ from polars import col
 from valuation.basis.gpv import GPV
 from valuation.errors import ValuationError
 from valuation.pipeline.datasets.dataset import Controls, Dataset, Scope, totals_of
-from valuation.schema import GPV_MOVEMENT_LINES
+from valuation.spec.datasets import GPV_MOVEMENT_LINES
 from valuation.storage.manifest import Manifest
 
 

@@ -12,7 +12,7 @@ from valuation.maths.net.ledger import Indexed, ledger_rows, premium_rows, termi
 from valuation.maths.vectors import starts
 from valuation.money import by_currency, total
 from valuation.pipeline.datasets.dataset import Dataset, Part, totals_of
-from valuation.schema import own_columns, stored_name
+from valuation.spec.datasets import own_columns, stored_name
 from valuation.storage.manifest import SAMPLED_YEARS, Total
 
 

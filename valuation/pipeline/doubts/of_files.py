@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from valuation.basis.input import Input
-from valuation.findings.doubts import Count
+from valuation.findings.doubts import Finding
 from valuation.ingest.vocabulary.spellings import key
 
 _DOCUMENTS = {".pdf", ".doc", ".docx"}
@@ -23,23 +23,23 @@ def documents(passed_over: Sequence[Path], settings: Input) -> list[str]:
     return [_not_read(path) for path in _unheeded(passed_over, settings) if path.suffix.lower() in _DOCUMENTS]
 
 
-def unread_files(passed_over: Sequence[Path], settings: Input) -> Iterator[Count]:
+def unread_files(passed_over: Sequence[Path], settings: Input) -> Iterator[Finding]:
     for path in _unheeded(passed_over, settings):
         if path.suffix.lower() not in _DOCUMENTS:
             seen = f"{_not_read(path)} If it holds policies, name it; if not, ignore it."
-            yield Count("unread_data", seen, {"input": {"ignore": [path.name]}})
+            yield Finding("unread_data", seen, {"input": {"ignore": [path.name]}})
 
 
-def absent_files(patterns: Sequence[str]) -> Iterator[Count]:
+def absent_files(patterns: Sequence[str]) -> Iterator[Finding]:
     for pattern in patterns:
-        yield Count(
+        yield Finding(
             "unread_data", f"no file matches '{pattern}' of [[input.files]], so a part of the book may be absent."
         )
 
 
 def same_extracts(
-    inputs: Mapping[str, str], before: Mapping[str, str], extents: Mapping[str, list[Count]]
-) -> Iterator[Count]:
+    inputs: Mapping[str, str], before: Mapping[str, str], extents: Mapping[str, list[Finding]]
+) -> Iterator[Finding]:
     """Both mappings give each file's SHA-256. One whose rows are all excluded may well stay the same."""
     for name, digest in inputs.items():
         for extent in extents[name] if digest in before.values() else ():

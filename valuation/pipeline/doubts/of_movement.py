@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import polars as pl
 from polars import col
 
-from valuation.findings.doubts import Count
+from valuation.findings.doubts import Finding
 from valuation.money import from_cents, total_cents
 
 MOST_MISSING = 0.01
@@ -21,7 +21,7 @@ def held_and_missing(opening: pl.DataFrame, method: str) -> pl.DataFrame:
     )
 
 
-def missing_policies(parts: list[pl.DataFrame]) -> Iterator[Count]:
+def missing_policies(parts: list[pl.DataFrame]) -> Iterator[Finding]:
     by_file = pl.concat(parts)
     held = by_file.drop("source_file").group_by("currency", "missing").sum().sort("currency")
     gone = held.filter("missing")
@@ -41,4 +41,4 @@ def missing_policies(parts: list[pl.DataFrame]) -> Iterator[Count]:
             f"Of the previous run's files, '{file}' had the most of them."
         )
         amounts = {currency: from_cents(cents) for currency, cents in gone.select("currency", "sum_assured").rows()}
-        yield Count("missing_policies", seen, policies=policies, sum_assured=amounts)
+        yield Finding("missing_policies", seen, policies=policies, sum_assured=amounts)

@@ -4,7 +4,7 @@ import polars as pl
 from polars import col
 
 from valuation.basis.write import Setting
-from valuation.findings.doubts import Count, Finding, Sign, observe
+from valuation.findings.doubts import DoubtRule, Finding, Seen, observe
 from valuation.maths.contract.benefits import is_single_premium
 
 # The gross premium as a multiple of the net, by product. Term cover has the widest range, since its net premium is
@@ -35,7 +35,7 @@ def _is_plausible(ratio: pl.Expr) -> pl.Expr:
     return ratio.is_between("lowest", "highest")
 
 
-def premium_signs() -> list[Sign]:
+def premium_signs() -> list[DoubtRule]:
     """Each is raised for a plan where it touches most policies. Where one mistake explains the ratio, it is named."""
     priced, frequency = _RATIO.is_not_null(), col("premium_frequency")
     low, high = col("lowest") > _RATIO, (col("highest") < _RATIO) & (ALWAYS_PLAUSIBLE * col("sum_assured") < _GROSS)
@@ -44,12 +44,12 @@ def premium_signs() -> list[Sign]:
     single = high & col("pays_for_term") & (col("premium_term") > 1) & _is_plausible(_RATIO / col("annuity_due"))
     premiums_scaled, sums_scaled = low & _is_plausible(_RATIO * 1000), high & _is_plausible(_RATIO / 1000)
 
-    def sign(touches: pl.Expr, seen: str, setting: Setting, among: pl.Expr = priced) -> Sign:
-        def finding(plan: str) -> Finding:
+    def sign(touches: pl.Expr, seen: str, setting: Setting, among: pl.Expr = priced) -> DoubtRule:
+        def finding(plan: str) -> Seen:
             own = {"plans": {plan: setting["plans"]}} if "plans" in setting else setting
             return f"the gross premiums of plan {plan} are far {seen}", own
 
-        return Sign("premium_level", touches, finding, among=among, share=0.5)
+        return DoubtRule("premium_level", touches, finding, among=among, share=0.5)
 
     return [
         sign(
@@ -82,19 +82,19 @@ def premium_signs() -> list[Sign]:
     ]
 
 
-def nil_premiums() -> Sign:
+def nil_premiums() -> DoubtRule:
     seen = (
         "gross premiums of 0 were projected as they stand, on policies whose value depends on them. A 0 may mean "
         "unknown."
     )
-    return Sign("premium_level", col("needs_premium") & (_GROSS == 0), (seen, {}))
+    return DoubtRule("premium_level", col("needs_premium") & (_GROSS == 0), (seen, {}))
 
 
-def single_premiums_by_instalments() -> Sign:
+def single_premiums_by_instalments() -> DoubtRule:
     """A record that pays to an age contradicts nothing, even where that age is only a year away."""
     seen = "single premiums have a frequency above 1. They were taken as paid whole at issue."
-    return Sign("single_premium", is_single_premium() & col("has_instalments") & ~col("pays_to_age"), (seen, {}))
+    return DoubtRule("single_premium", is_single_premium() & col("has_instalments") & ~col("pays_to_age"), (seen, {}))
 
 
-def premium_counts(policies: pl.DataFrame) -> list[Count]:
+def premium_counts(policies: pl.DataFrame) -> list[Finding]:
     return observe(with_ratios(policies), premium_signs()) if policies["gross_premium"].count() else []

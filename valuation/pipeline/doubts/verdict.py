@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 from valuation.basis.settings import Settings
 from valuation.errors import InputError
-from valuation.findings.doubts import Count, Doubt, conclude
+from valuation.findings.doubts import Doubt, Finding, conclude
 from valuation.findings.reading import SourceReading
 from valuation.messages.message import NEW_LINE
 
@@ -12,7 +12,7 @@ MOST_QUOTED = 5
 NOT_CHECKED = "This run was made by an earlier release, and was not checked for doubts. Run it again with --replace."
 
 
-def doubts_of(counts: Iterable[Count], reading: Sequence[SourceReading], settings: Settings) -> list[Doubt]:
+def doubts_of(counts: Iterable[Finding], reading: Sequence[SourceReading], settings: Settings) -> list[Doubt]:
     read = {source.source_file: {each.heading.lower() for each in source.columns} for source in reading}
     return conclude(counts, read, settings.checks.accept)
 

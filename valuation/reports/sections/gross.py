@@ -10,7 +10,7 @@ from valuation.basis.gpv import GPV
 from valuation.reports.document import ZERO, Cell, Chart, Column, Section, Table
 from valuation.reports.facts import Facts, added, cells, must_agree, per_currency, ratio
 from valuation.reports.sections.gross_basis import shocks
-from valuation.schema import CASH_FLOWS
+from valuation.spec.datasets import CASH_FLOWS
 
 BANDS = (0, 1, 3, 5, 10, 1000)  # years from the valuation date
 LONGEST_LABEL = 36

@@ -14,7 +14,7 @@ from valuation.reports.document import Cell, Chart, Column, Section, Table
 from valuation.reports.facts import Facts, cells
 from valuation.reports.sections.basis import applies_to, by_year
 from valuation.reports.words import Words
-from valuation.schema import ASSUMPTION_KEYS, BAND_ENDS
+from valuation.spec.assumptions import ASSUMPTION_KEYS, BAND_ENDS
 
 SIDE_BY_SIDE = 3
 PRINTED_ROWS = 30

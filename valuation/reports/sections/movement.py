@@ -9,7 +9,7 @@ from polars import col
 from valuation.basis.gpv import GPV
 from valuation.reports.document import ZERO, Cell, Chart, Column, Section, Table
 from valuation.reports.facts import Facts, per_currency, ratio
-from valuation.schema import GPV_MOVEMENT_LINES, MOVEMENT_LINES
+from valuation.spec.datasets import GPV_MOVEMENT_LINES, MOVEMENT_LINES
 
 Lines = dict[str, Decimal]
 _GROSS_LABELS = {"interest": "unwinding", "floor_change": "gpv_floor_change"}

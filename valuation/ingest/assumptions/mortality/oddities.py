@@ -8,7 +8,7 @@ from typing import Literal
 from valuation.ingest.assumptions.mortality.builtin import SOURCES, read_builtin
 from valuation.ingest.assumptions.mortality.rates import Rates
 from valuation.ingest.assumptions.mortality.selection import in_year, usual_jump
-from valuation.schema import DOUBTS
+from valuation.spec.doubts import DOUBTS
 
 Kind = Literal["one_sex", "zero_tail", "select_jump", "table_unit", "table_blanks", "old_curve", "nil_rate"]
 _ADULT_AGES = range(20, 81)

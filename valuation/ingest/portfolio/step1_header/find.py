@@ -10,7 +10,7 @@ from valuation.ingest.files.grid import Row
 from valuation.ingest.vocabulary.headings import Units, bracketed, read_heading, read_units
 from valuation.ingest.vocabulary.spellings import SEXES, key, plain
 from valuation.ingest.vocabulary.titles import units_of_named
-from valuation.schema import AMOUNTS, OPTIONAL
+from valuation.spec.fields import AMOUNTS, OPTIONAL
 
 _REQUIRED = (("policy_id",), ("product", "plan"), ("sex",), ("issue_age", "birth_date"), ("sum_assured",))
 PERIODS = ("issue_age", "issue_age_2", "term", "term_months", "premium_term", "issue_year")

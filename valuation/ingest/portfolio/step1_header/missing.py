@@ -13,7 +13,7 @@ from valuation.ingest.files.grid import Row
 from valuation.ingest.portfolio.step1_header.find import Column, is_ruled, lacking
 from valuation.ingest.portfolio.step3_cells.readers import field_for
 from valuation.ingest.vocabulary.headings import harmless_kind, has_sense, read_units, resembles
-from valuation.schema import AMOUNTS, CHOICES
+from valuation.spec.fields import AMOUNTS, CHOICES
 
 LEAST_READABLE = 0.9  # the share of its cells, for a column to be offered
 MOST_PLANS = 3  # of a file, for the advice to exclude them

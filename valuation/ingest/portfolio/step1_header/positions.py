@@ -20,7 +20,7 @@ from valuation.ingest.vocabulary.titles import (
     without_exchange_rates,
     without_labels,
 )
-from valuation.schema import AMOUNTS
+from valuation.spec.fields import AMOUNTS
 
 
 def titles_of(rows: list[Row], header: Row) -> list[str]:

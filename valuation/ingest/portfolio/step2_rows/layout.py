@@ -16,7 +16,7 @@ from valuation.ingest.portfolio.step1_header.positions import scales
 from valuation.ingest.vocabulary.headings import resembles
 from valuation.ingest.vocabulary.spellings import BLANK, SEXES, SPELLINGS, key, plain
 from valuation.ingest.vocabulary.titles import speaks_of_scale
-from valuation.schema import AMOUNTS
+from valuation.spec.fields import AMOUNTS
 
 _TOTAL = re.compile(rf"\W*({'|'.join(SPELLINGS['total'])})\b|.*\btotal\W*$")
 

@@ -15,7 +15,7 @@ from valuation.ingest.values.cells import Reader
 from valuation.ingest.values.dates import read_dates
 from valuation.ingest.vocabulary.headings import Units, has_sense
 from valuation.ingest.vocabulary.spellings import plain
-from valuation.schema import AMOUNTS, CHOICES, DATES, OPTIONAL
+from valuation.spec.fields import AMOUNTS, CHOICES, DATES, OPTIONAL
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from valuation.ingest.values import formats
 from valuation.ingest.values.dates import from_1904
 from valuation.ingest.values.formats import Respelling
 from valuation.ingest.vocabulary.headings import read_heading
-from valuation.schema import AMOUNTS, DATE, PORTFOLIO
+from valuation.spec.fields import AMOUNTS, DATE, PORTFOLIO
 
 _PERIODS = (*PERIODS, "duration_months")
 _RATES = ("rating", "rating_2", "extra_mortality", "loan_interest")

@@ -13,7 +13,7 @@ from valuation.ingest.portfolio.step3_cells.readers import field_for
 from valuation.ingest.portfolio.step3_cells.shown import Shown
 from valuation.ingest.values.cells import by_distinct
 from valuation.ingest.values.words import read_keys
-from valuation.schema import AMOUNTS, DATES, PORTFOLIO, TEXT
+from valuation.spec.fields import AMOUNTS, DATES, PORTFOLIO, TEXT
 from valuation.threads import in_parallel
 
 Values = dict[str, pl.DataFrame]  # by column, as its reader gives them

@@ -6,7 +6,7 @@ from polars import col
 from valuation.ingest.portfolio.step1_header.senses import amounts_per, premium_per
 from valuation.ingest.portfolio.step3_cells.typed_cells import sign, unread
 from valuation.ingest.portfolio.step4_records.context import Context, unless_usable
-from valuation.schema import AMOUNTS, WHOLE
+from valuation.spec.fields import AMOUNTS, WHOLE
 
 NO_POLICIES = "the policy count is 0"
 MOST_POLICIES = 1e9

@@ -8,10 +8,10 @@ from functools import partial
 import polars as pl
 from polars import col
 
-from valuation.findings.doubts import Count, Finding, Sign, observe
+from valuation.findings.doubts import DoubtRule, Finding, Seen, observe
 from valuation.ingest.portfolio.step3_cells.typed_cells import is_absent, sign, unit
 from valuation.ingest.portfolio.step4_records.context import Context
-from valuation.schema import AMOUNTS, EXITS
+from valuation.spec.fields import AMOUNTS, EXITS
 
 RARE = 0.1  # blanks on no more than this share of a plan's rows are not how the file writes the default
 _PAYS = (col("status") != "paid_up") & (col("term_months") > 12).fill_null(True)
@@ -75,7 +75,7 @@ class Tally:
     blanks: int
     usual: int
     others: int
-    counts: list[Count]  # of the blanks
+    counts: list[Finding]  # of the blanks
 
 
 def _is_among(plans: list[str]) -> pl.Expr:
@@ -90,7 +90,7 @@ def _is_given(name: str, context: Context) -> pl.Expr:
     return _is_among([code for code, plan in context.settings.plans.items() if name in plan.model_fields_set])
 
 
-def _seen(default: Default, context: Context, plan: str) -> Finding:
+def _seen(default: Default, context: Context, plan: str) -> Seen:
     if default.column == "loan_interest":
         return (
             f"loans of plan {plan} have no rate, though other rows have one, so they were valued at 0%. Fill the "
@@ -125,7 +125,9 @@ def tally_blanks(rows: pl.DataFrame, context: Context) -> list[Tally]:
     for each in watched:
         name = each.column
         numbers = sums.drop_nulls("plan").select("source_file", "plan", *(f"{name}.{place}" for place in range(3)))
-        signs = [Sign("blank_cell", blanks[name], partial(_seen, each, context))] if sums[f"{name}.0"].sum() else []
+        signs = (
+            [DoubtRule("blank_cell", blanks[name], partial(_seen, each, context))] if sums[f"{name}.0"].sum() else []
+        )
         counts = defaultdict(list)
         for count in observe(rows, signs):
             counts[count.file, count.seen].append(count)
@@ -136,7 +138,7 @@ def tally_blanks(rows: pl.DataFrame, context: Context) -> list[Tally]:
     return tallies
 
 
-def blank_doubts(tallies: Iterable[Tally]) -> Iterator[Count]:
+def blank_doubts(tallies: Iterable[Tally]) -> Iterator[Finding]:
     """Many files leave the default blank, and fill only the exceptions. So a blank is doubted only if the plan has
     other values, and its rows either spell the default out or are seldom blank. A loan's rate has no true default.
     """

@@ -3,21 +3,21 @@
 import polars as pl
 from polars import col
 
-from valuation.findings.rejects import Check
+from valuation.findings.rejects import RejectRule
 from valuation.ingest.portfolio.step1_header.senses import is_attained
 from valuation.ingest.portfolio.step3_cells.typed_cells import is_absent, sign, unread
 from valuation.ingest.portfolio.step4_records.ages import LIVES, SECOND_LIFE
 from valuation.ingest.portfolio.step4_records.context import Context
 from valuation.maths.contract.dates import end_of_cover
-from valuation.schema import AMOUNTS, EXITS, ISSUE_YEARS, LARGEST_AMOUNT
+from valuation.spec.fields import AMOUNTS, EXITS, ISSUE_YEARS, LARGEST_AMOUNT
 
 RATINGS = (0.1, 20.0)
 DOLLARS = ["USD", "SGD", "AUD", "CAD", "HKD", "NZD"]
 
 
-def _missing(context: Context) -> list[Check]:
-    def required(name: str, condition: pl.Expr, message: str) -> Check:
-        return Check("missing", name, condition, message)
+def _missing(context: Context) -> list[RejectRule]:
+    def required(name: str, condition: pl.Expr, message: str) -> RejectRule:
+        return RejectRule("missing", name, condition, message)
 
     on = context.on
     needs_term = (
@@ -48,7 +48,7 @@ def _missing(context: Context) -> list[Check]:
     ]
 
 
-def _out_of_range() -> list[Check]:
+def _out_of_range() -> list[RejectRule]:
     low, high = RATINGS
     amounts = ("sum_assured", "gross_premium", "cash_value")
     rules = [
@@ -68,10 +68,10 @@ def _out_of_range() -> list[Check]:
         ("issue_year", ~col("issue_year").is_between(*ISSUE_YEARS), "This is not a year of issue."),
         ("issue_date", ~col("issue_date").dt.year().is_between(*ISSUE_YEARS), "This is not a date of issue."),
     ]
-    return [Check("out_of_range", *rule) for rule in rules]
+    return [RejectRule("out_of_range", *rule) for rule in rules]
 
 
-def _conflicts(context: Context) -> list[Check]:
+def _conflicts(context: Context) -> list[RejectRule]:
     agrees = (
         (name, (sign(name) == col("currency")) | ((sign(name) == "$") & col("currency").is_in(DOLLARS)))
         for name in AMOUNTS
@@ -104,17 +104,19 @@ def _conflicts(context: Context) -> list[Check]:
             for name in ("birth_date", "birth_date_2")
         ),
     ]
-    checks = [Check("conflict", *rule) for rule in rules]
+    checks = [RejectRule("conflict", *rule) for rule in rules]
     for name, fits in agrees:
         message = pl.format("The amount is marked {}, but the policy's currency is {}.", sign(name), "currency")
-        checks.append(Check("currency_conflict", name, ~fits, message))
+        checks.append(RejectRule("currency_conflict", name, ~fits, message))
     if on := context.on:
         early = (col("exit_date") < end_of_cover()).fill_null(True)
         left = ~col("status").is_in(EXITS) & unread("status").is_null() & (col("exit_date") <= on) & early
-        checks.append(Check("conflict", "status", left, "The policy has an exit date, but its status gives no exit."))
+        checks.append(
+            RejectRule("conflict", "status", left, "The policy has an exit date, but its status gives no exit.")
+        )
     return checks
 
 
-def record_checks(context: Context) -> list[Check]:
+def record_checks(context: Context) -> list[RejectRule]:
     """Checks on a resolved record."""
     return [*_missing(context), *_out_of_range(), *_conflicts(context)]

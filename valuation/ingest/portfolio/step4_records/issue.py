@@ -5,7 +5,7 @@ from polars import col
 
 from valuation.ingest.portfolio.step4_records.context import Context
 from valuation.maths.contract.months import months_after
-from valuation.schema import ISSUE_YEARS
+from valuation.spec.fields import ISSUE_YEARS
 
 
 def with_issue_date(rows: pl.DataFrame, context: Context) -> pl.DataFrame:

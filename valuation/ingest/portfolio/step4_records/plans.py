@@ -11,7 +11,7 @@ from valuation.ingest.portfolio.step3_cells.typed_cells import unit
 from valuation.ingest.portfolio.step4_records.context import Context
 from valuation.ingest.values.words import MEANINGS
 from valuation.ingest.vocabulary.spellings import key
-from valuation.schema import TEXT, WHOLE
+from valuation.spec.fields import TEXT, WHOLE
 
 _DEFAULTS = ("product", "premium_term", "premium_frequency", "lives", "currency", "basis")
 

@@ -5,7 +5,7 @@ from polars import col
 
 from valuation.ingest.portfolio.by_file import is_among
 from valuation.ingest.vocabulary.labels import is_vocabulary
-from valuation.schema import DATES, SOURCE
+from valuation.spec.fields import DATES, SOURCE
 
 _UNREADABLE = ["not_a_number", "not_whole_years", "not_a_date", "unknown_value"]
 _SHORT_CODE = r"^\W*(\p{L}{0,2}\d{0,3}|\d{1,4}([.,]\d+)?|#[A-Z/0-9]+[!?]?)\W*$"

@@ -3,14 +3,14 @@
 import polars as pl
 from polars import col
 
-from valuation.findings.rejects import Check
+from valuation.findings.rejects import RejectRule
 from valuation.ingest.files.grid import TYPED
 from valuation.ingest.portfolio.step3_cells.readers import Field
 from valuation.ingest.portfolio.step3_cells.typed_cells import unread
 from valuation.ingest.portfolio.step4_records import ages, amounts, blanks, issue, plans, statuses, terms
 from valuation.ingest.portfolio.step4_records.checks import record_checks
 from valuation.ingest.portfolio.step4_records.context import Context
-from valuation.schema import OPTIONAL
+from valuation.spec.fields import OPTIONAL
 
 _RULES = (
     blanks.with_blanks_marked,
@@ -44,9 +44,9 @@ def is_needed(name: str, context: Context) -> pl.Expr:
     return needs.get(name, pl.lit(name not in OPTIONAL))
 
 
-def checks(fields: dict[str, Field], context: Context) -> list[Check]:
+def checks(fields: dict[str, Field], context: Context) -> list[RejectRule]:
     unreadable = [
-        Check(
+        RejectRule(
             field.code,
             name,
             unread(name).is_not_null() & is_needed(name, context),

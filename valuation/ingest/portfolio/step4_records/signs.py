@@ -7,7 +7,7 @@ from functools import partial
 import polars as pl
 from polars import col
 
-from valuation.findings.doubts import Finding, Sign
+from valuation.findings.doubts import DoubtRule, Seen
 from valuation.ingest.portfolio.by_file import is_among, within_file
 from valuation.ingest.portfolio.step1_header.senses import amounts_per, is_attained
 from valuation.ingest.portfolio.step3_cells.readers import field_for
@@ -20,18 +20,18 @@ from valuation.ingest.portfolio.step4_records.terms import fits_end_date
 from valuation.ingest.values.words import MEANINGS
 from valuation.ingest.vocabulary.headings import has_sense, is_bare_age
 from valuation.ingest.vocabulary.spellings import key
-from valuation.schema import AMOUNTS, DATES, EXITS, OPTIONAL, WHOLE
+from valuation.spec.fields import AMOUNTS, DATES, EXITS, OPTIONAL, WHOLE
 
 _TERM = col("term")
 
 
-def unreadable_cells(rows: pl.DataFrame, context: Context) -> Iterator[Sign]:
+def unreadable_cells(rows: pl.DataFrame, context: Context) -> Iterator[DoubtRule]:
     for name, column in context.columns.items():
         if name in OPTIONAL and rows[f"unread.{name}"].count():
             seen = (
                 f"cells of '{column.heading}' were taken as blank. {field_for(name, column, context.input).complaint}"
             )
-            yield Sign("unread_cell", unread(name).is_not_null() & ~is_needed(name, context), (seen, {}))
+            yield DoubtRule("unread_cell", unread(name).is_not_null() & ~is_needed(name, context), (seen, {}))
 
 
 def _by_number_of_plans(rows: pl.DataFrame) -> list[tuple[bool, pl.Expr]]:
@@ -43,7 +43,7 @@ def _by_number_of_plans(rows: pl.DataFrame) -> list[tuple[bool, pl.Expr]]:
     return [(True, in_those), (False, ~in_those)]
 
 
-def terms_like_months(rows: pl.DataFrame, context: Context) -> Iterator[Sign]:
+def terms_like_months(rows: pl.DataFrame, context: Context) -> Iterator[DoubtRule]:
     """Loans run for multiples of six months. Years of cover seldom keep to those, and never reach 36 on one premium."""
     if not context.has("term"):
         return
@@ -68,7 +68,7 @@ def terms_like_months(rows: pl.DataFrame, context: Context) -> Iterator[Sign]:
         telling |= (col("product") == "term") & (_TERM % 6 == 0) & (_TERM <= 24) & (is_loan | (_TERM == 24) | is_tenor)
         telling |= is_loan & is_tenor
 
-    def finding(has_one_plan: bool, plan: str) -> Finding:
+    def finding(has_one_plan: bool, plan: str) -> Seen:
         months = {"term_unit": "months"}
         seen = (
             f"'{heading}' was read as years, but the terms of plan {plan} look like months. If they are years, set "
@@ -76,7 +76,7 @@ def terms_like_months(rows: pl.DataFrame, context: Context) -> Iterator[Sign]:
         )
         return seen, {"input": months} if has_one_plan or not plan else {"plans": {plan: months}}
 
-    def among_others(plan: str) -> Finding:
+    def among_others(plan: str) -> Seen:
         return (
             f"plan {plan} has single premiums for term cover of 36 years or more. If those are loans in months, "
             "give them a plan of their own.",
@@ -85,32 +85,32 @@ def terms_like_months(rows: pl.DataFrame, context: Context) -> Iterator[Sign]:
 
     for has_one_plan, in_files in _by_number_of_plans(rows):
         among = unconfirmed & in_files
-        yield Sign("term_unit", like_months, partial(finding, has_one_plan), among, share=0.7, only_if=telling)
+        yield DoubtRule("term_unit", like_months, partial(finding, has_one_plan), among, share=0.7, only_if=telling)
     is_long_loan = unconfirmed & is_loan & is_long & (_TERM % 12 == 0)
     if rows.select(is_long_loan.any()).item():
         shares = rows.filter(unconfirmed).group_by("source_file", "plan").agg(share=like_months.mean())
         is_mixed = is_among(shares.filter(col("share") <= 0.7), "source_file", "plan")
-        yield Sign("term_unit", is_long_loan & is_mixed, among_others)
+        yield DoubtRule("term_unit", is_long_loan & is_mixed, among_others)
 
 
-def terms_that_disagree(rows: pl.DataFrame, context: Context) -> Iterator[Sign]:
+def terms_that_disagree(rows: pl.DataFrame, context: Context) -> Iterator[DoubtRule]:
     if context.has("end_date"):
         fits = fits_end_date(col("term_months"), 6 * col("in_mid_year").cast(WHOLE))
         left_early = col("status").is_in(EXITS) & (
             col("months_to_end") < col("term_months")
         )  # the exit's date, perhaps
-        yield Sign(
+        yield DoubtRule(
             "term_unit",
             ~fits & ~left_early,
             lambda plan: (f"terms of plan {plan} disagree with their end dates. The terms were used.", {}),
         )
     if context.has("term_months") and context.has("term"):
-        yield Sign(
+        yield DoubtRule(
             "term_unit", col("terms_differ"), ("the term in months disagrees with the term, which was used.", {})
         )
 
 
-def exits_under_the_end_date(rows: pl.DataFrame, context: Context) -> Iterator[Sign]:
+def exits_under_the_end_date(rows: pl.DataFrame, context: Context) -> Iterator[DoubtRule]:
     if context.has("end_date") and context.on:
         is_undated = col("status").is_in(EXITS) & col("exit_date").is_null()
         is_later = (col("end_date") > context.on) & (col("months_to_end") < col("term_months"))
@@ -119,10 +119,10 @@ def exits_under_the_end_date(rows: pl.DataFrame, context: Context) -> Iterator[S
             f"exits with no date were taken as past, but '{heading}' ends their cover early, after the valuation "
             "date. It may be their exit date."
         )
-        yield Sign("late_exit", is_undated & is_later, (seen, {}))
+        yield DoubtRule("late_exit", is_undated & is_later, (seen, {}))
 
 
-def unconfirmed_ages(rows: pl.DataFrame, context: Context) -> Iterator[Sign]:
+def unconfirmed_ages(rows: pl.DataFrame, context: Context) -> Iterator[DoubtRule]:
     for life in LIVES if context.on else ():
         if not (column := context.columns.get(f"issue_age{life}")):
             continue
@@ -138,13 +138,13 @@ def unconfirmed_ages(rows: pl.DataFrame, context: Context) -> Iterator[Sign]:
                 f"'{column.heading}' was read as the age at issue, and nothing confirms that. If it is, set age_is "
                 'to "issue" instead.'
             )
-            yield Sign("age_meaning", matters, (seen, {"input": {"age_is": "attained"}}))
+            yield DoubtRule("age_meaning", matters, (seen, {"input": {"age_is": "attained"}}))
         elif is_attained(column, context.input) and has_sense(column.heading, "entry_age"):
             seen = f"'{column.heading}' reads like the age at issue, but [input] age_is made it the attained age."
-            yield Sign("age_meaning", matters, (seen, {"input": {"age_is": "issue"}}))
+            yield DoubtRule("age_meaning", matters, (seen, {"input": {"age_is": "issue"}}))
 
 
-def counts_beside_amounts(rows: pl.DataFrame, context: Context) -> Iterator[Sign]:
+def counts_beside_amounts(rows: pl.DataFrame, context: Context) -> Iterator[DoubtRule]:
     if (context.has("policy_count") or context.input.defaults.policy_count) and not amounts_per(
         context.columns.get("policy_count"), context.input
     ):
@@ -152,10 +152,10 @@ def counts_beside_amounts(rows: pl.DataFrame, context: Context) -> Iterator[Sign
             "rows stand for several policies, and their amounts were taken as the totals of each row. If they are, "
             'set amounts_per to "row" instead.'
         )
-        yield Sign("count_amounts", col("policy_count") > 1, (seen, {"input": {"amounts_per": "policy"}}))
+        yield DoubtRule("count_amounts", col("policy_count") > 1, (seen, {"input": {"amounts_per": "policy"}}))
 
 
-def unknown_plans(rows: pl.DataFrame, context: Context) -> Iterator[Sign]:
+def unknown_plans(rows: pl.DataFrame, context: Context) -> Iterator[DoubtRule]:
     settings = context.settings
     if not (codes := set(settings.plan_codes)):
         return
@@ -163,7 +163,7 @@ def unknown_plans(rows: pl.DataFrame, context: Context) -> Iterator[Sign]:
     found = rows["plan"].drop_nulls().unique() if any(plan.is_shaped for plan in settings.plans.values()) else near
     unknown = [plan for plan in found if plan not in codes and key(plan) not in MEANINGS["product"]]
 
-    def finding(plan: str) -> Finding:
+    def finding(plan: str) -> Seen:
         if plan in near:
             seen = f"plan '{plan}' is not the basis file's '{near[plan]}', though it may be meant for it."
             return seen, {"input": {"values": {"plan": {plan: near[plan]}}}}
@@ -176,10 +176,10 @@ def unknown_plans(rows: pl.DataFrame, context: Context) -> Iterator[Sign]:
         )
         return seen, {"plans": {plan: {}}}
 
-    yield Sign("unknown_plan", col("plan").is_in(unknown), finding)
+    yield DoubtRule("unknown_plan", col("plan").is_in(unknown), finding)
 
 
-def loans_without_a_plan(rows: pl.DataFrame, context: Context) -> Iterator[Sign]:
+def loans_without_a_plan(rows: pl.DataFrame, context: Context) -> Iterator[DoubtRule]:
     if not context.has("loan_interest"):
         return
     if any(plan.is_loan for plan in context.settings.plans.values()):
@@ -187,47 +187,47 @@ def loans_without_a_plan(rows: pl.DataFrame, context: Context) -> Iterator[Sign]
         plans = rows["plan"].drop_nulls().unique()
         bare = [plan for plan in plans if plan not in codes and key(plan) in MEANINGS["product"]]
         seen = "rows with a loan's rate have no plan, so their cover was taken as level. Give each its plan."
-        yield Sign("unknown_plan", (col("loan_interest") > 0) & col("plan").is_in(bare), (seen, {}))
+        yield DoubtRule("unknown_plan", (col("loan_interest") > 0) & col("plan").is_in(bare), (seen, {}))
     else:
         heading = context.columns["loan_interest"].heading
         has_rate, may_be_loan = col("loan_interest").is_not_null(), (col("product") == "term").fill_null(True)
 
-        def finding(plan: str) -> Finding:
+        def finding(plan: str) -> Seen:
             seen = (
                 f"'{heading}' has no effect, since plan {plan} has level cover. If the cover follows a loan, use this "
                 "setting, with the loan's own repayments; if it is level, list the column under [input] ignore."
             )
             return seen, {"plans": {plan: {"death_benefit": "decreasing", "loan_repayments": "monthly"}}}
 
-        yield Sign("unread_column", has_rate & may_be_loan & col("plan").is_not_null(), finding)
+        yield DoubtRule("unread_column", has_rate & may_be_loan & col("plan").is_not_null(), finding)
         seen = (
             f"'{heading}' has no effect, since no plan has death_benefit = \"decreasing\". If the cover is level, "
             "ignore it."
         )
         is_other = ~may_be_loan | col("plan").is_null()
-        yield Sign("unread_column", has_rate & is_other, (seen, {"input": {"ignore": [heading]}}))
+        yield DoubtRule("unread_column", has_rate & is_other, (seen, {"input": {"ignore": [heading]}}))
 
 
-def deaths_beside_other_statuses(rows: pl.DataFrame, context: Context) -> Iterator[Sign]:
+def deaths_beside_other_statuses(rows: pl.DataFrame, context: Context) -> Iterator[DoubtRule]:
     if context.has("death_date"):
         seen = "a date of death stands beside a status other than death. The status was used."
-        yield Sign("death_date", col("death_date").is_not_null() & (col("status") != "death"), (seen, {}))
+        yield DoubtRule("death_date", col("death_date").is_not_null() & (col("status") != "death"), (seen, {}))
 
 
-def both_premiums(rows: pl.DataFrame, context: Context) -> Iterator[Sign]:
+def both_premiums(rows: pl.DataFrame, context: Context) -> Iterator[DoubtRule]:
     if context.has("single_premium"):
         seen = (
             f"'{context.columns['single_premium'].heading}' stands beside another premium, and made the policy a "
             "single premium one. If it is a top-up, ignore it."
         )
-        yield Sign(
+        yield DoubtRule(
             "premium_level",
             col("has_both_premiums"),
             (seen, {"input": {"ignore": [context.columns["single_premium"].heading]}}),
         )
 
 
-def low_ratings(rows: pl.DataFrame, context: Context) -> Iterator[Sign]:
+def low_ratings(rows: pl.DataFrame, context: Context) -> Iterator[DoubtRule]:
     for name in filter(context.has, ("rating", "rating_2")):
         heading = context.columns[name].heading
         seen = (
@@ -235,27 +235,29 @@ def low_ratings(rows: pl.DataFrame, context: Context) -> Iterator[Sign]:
             "of 1.5."
         )
         is_free = name == "rating" and not context.has("extra_mortality")
-        yield Sign(
+        yield DoubtRule(
             "low_rating", col(name) < 1, (seen, {"input": {"columns": {"extra_mortality": heading}}} if is_free else {})
         )
     if context.has("extra_mortality") and context.has("rating"):
         differ = (col("extra_mortality") > 0) & ((col("rating") - 1 - col("extra_mortality")).abs() > 1e-9)
-        yield Sign("low_rating", differ, ("the rating is not 1 plus the extra mortality. The rating was used.", {}))
+        yield DoubtRule(
+            "low_rating", differ, ("the rating is not 1 plus the extra mortality. The rating was used.", {})
+        )
 
 
-def rounded_amounts(rows: pl.DataFrame, context: Context) -> Iterator[Sign]:
+def rounded_amounts(rows: pl.DataFrame, context: Context) -> Iterator[DoubtRule]:
     for name in filter(context.has, AMOUNTS):
         seen = f"{name} has amounts such as 1.23E+11, which Excel may have rounded. Export them in full."
-        yield Sign("rounded_amounts", col(f"rounded.{name}"), (seen, {}))
+        yield DoubtRule("rounded_amounts", col(f"rounded.{name}"), (seen, {}))
 
 
-def times_of_day(rows: pl.DataFrame, context: Context) -> Iterator[Sign]:
+def times_of_day(rows: pl.DataFrame, context: Context) -> Iterator[DoubtRule]:
     if names := list(filter(context.has, DATES)):
         seen = (
             "timestamps may fall on another local date than the one that was read. Name the zone that they are meant "
             "in."
         )
-        yield Sign(
+        yield DoubtRule(
             "time_of_day",
             pl.any_horizontal(f"zoned.{name}" for name in names),
             (seen, {"input": {"timezone": "Asia/Jakarta"}}),
@@ -279,5 +281,5 @@ _SIGNS = (
 )
 
 
-def record_signs(rows: pl.DataFrame, context: Context) -> list[Sign]:
+def record_signs(rows: pl.DataFrame, context: Context) -> list[DoubtRule]:
     return [sign for each in _SIGNS for sign in each(rows, context)]

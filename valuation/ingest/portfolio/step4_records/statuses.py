@@ -6,7 +6,7 @@ from polars import col
 from valuation.ingest.portfolio.step3_cells.typed_cells import is_absent
 from valuation.ingest.portfolio.step4_records.context import Context, unless_usable
 from valuation.ingest.vocabulary.labels import status_in
-from valuation.schema import EXITS
+from valuation.spec.fields import EXITS
 
 _STATUS = col("status")
 

@@ -8,7 +8,7 @@ from valuation.ingest.portfolio.step3_cells.typed_cells import unit
 from valuation.ingest.portfolio.step4_records.context import Context, unless_usable
 from valuation.maths.contract.dates import months_to_reach, policy_years
 from valuation.maths.contract.months import whole_months
-from valuation.schema import EXITS, TEXT, WHOLE
+from valuation.spec.fields import EXITS, TEXT, WHOLE
 
 _TERM, _MONTHS, _ISSUED = col("term"), col("term_months"), col("issue_date")
 _WHOLE_LIFE = (col("product") == "whole_life").fill_null(False)

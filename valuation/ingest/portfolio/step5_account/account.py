@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from valuation.findings.doubts import Count
+from valuation.findings.doubts import Finding
 from valuation.findings.reading import ColumnReading, SourceReading
 from valuation.ingest.portfolio.source import Source
 from valuation.ingest.portfolio.step3_cells.conventions import LETTER_P
@@ -45,7 +45,7 @@ def _warnings(source: Source) -> Iterator[str]:
         yield f"{len(notes):,} row(s) hold only a note and were passed over; the first is row {min(notes)[0]}."
 
 
-def doubts_of(source: Source) -> list[Count]:
+def doubts_of(source: Source) -> list[Finding]:
     """Those that only the whole source shows."""
     counts = [
         *column_doubts(source.unread, source.context),
@@ -55,7 +55,10 @@ def doubts_of(source: Source) -> list[Count]:
     return (
         counts
         if source.rows
-        else [*counts, Count("unread_data", "it has a header but no policies, so it may be cut off.", file=source.name)]
+        else [
+            *counts,
+            Finding("unread_data", "it has a header but no policies, so it may be cut off.", file=source.name),
+        ]
     )
 
 

@@ -8,7 +8,7 @@ import polars as pl
 from polars import col
 
 from valuation.basis.write import Setting
-from valuation.findings.doubts import Count, Sign, added, observe
+from valuation.findings.doubts import DoubtRule, Finding, added, observe
 from valuation.ingest.files.grid import TYPED
 from valuation.ingest.portfolio.step1_header.find import Column, positions_of
 from valuation.ingest.portfolio.step3_cells.readers import field_for
@@ -18,7 +18,7 @@ from valuation.ingest.values.words import MEANINGS
 from valuation.ingest.vocabulary.headings import harmless_kind, has_sense, read_units, resembles
 from valuation.ingest.vocabulary.labels import status_in
 from valuation.ingest.vocabulary.spellings import CURRENCIES, SPELLINGS, key
-from valuation.schema import EXITS
+from valuation.spec.fields import EXITS
 
 MOST_VALUES = 200
 
@@ -29,7 +29,7 @@ class Unread:
 
     heading: str
     values: set[str] = field(default_factory=set)
-    counts: list[Count] = field(default_factory=list)
+    counts: list[Finding] = field(default_factory=list)
     blanks: int = 0
     numbers_rows: bool = True
 
@@ -46,7 +46,7 @@ class Unread:
         if self.numbers_rows:
             numbers = cells.cast(pl.Int64, strict=False)
             self.numbers_rows = not (self.blanks or numbers.has_nulls()) and bool((numbers.diff() == 1).all())
-        self.counts += observe(rows.with_columns(filled=filled), [Sign("unread_column", col("filled"), ("", {}))])
+        self.counts += observe(rows.with_columns(filled=filled), [DoubtRule("unread_column", col("filled"), ("", {}))])
 
     def read_as(self, name: str, context: Context) -> pl.Series | None:
         """Its values under that column's own reader, if it can read them all."""
@@ -189,9 +189,9 @@ def _is_row_number(column: Unread) -> bool:
     return column.numbers_rows and bool(re.fullmatch(r"(unnamed\d*|_*indexlevel\d*|column\d*)?", key(column.heading)))
 
 
-def column_doubts(columns: dict[int, Unread], context: Context) -> Iterator[Count]:
+def column_doubts(columns: dict[int, Unread], context: Context) -> Iterator[Finding]:
     """One for each column that looks as if it matters, and one for all the rest."""
-    rest: list[tuple[str, Count]] = []
+    rest: list[tuple[str, Finding]] = []
     for position, column in columns.items():
         if not column.values or _is_row_number(column):
             continue

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from pathlib import PurePosixPath
 
-from valuation.findings.doubts import Count
+from valuation.findings.doubts import Finding
 from valuation.ingest.files.grid import Grid
 from valuation.ingest.portfolio.source import Source
 from valuation.ingest.portfolio.step1_header.find import LOOKS_LIKE_A_HEADER, claims
@@ -32,7 +32,7 @@ def _is_ignored(text: str, source: Source) -> bool:
     return key(text) in map(key, source.context.input.ignore)
 
 
-def labels(source: Source) -> Iterator[Count]:
+def labels(source: Source) -> Iterator[Finding]:
     """A label may say something of the policies below it. One after the last policy matters only if it sounds so."""
     codes, found = set(map(key, source.settings.plan_codes)), []
     for line, text in sorted(source.layout.notes):
@@ -56,7 +56,7 @@ def labels(source: Source) -> Iterator[Count]:
         )
 
 
-def exits_by_title(source: Source) -> Iterator[Count]:
+def exits_by_title(source: Source) -> Iterator[Finding]:
     """A list of lapsed policies may say so only in its title, or in the name of its file or sheet."""
     if source.context.has("status", "exit_date", "death_date", "paid_up") or source.context.input.defaults.status:
         return
@@ -70,7 +70,7 @@ def exits_by_title(source: Source) -> Iterator[Count]:
             return
 
 
-def currency_by_name(source: Source) -> Iterator[Count]:
+def currency_by_name(source: Source) -> Iterator[Finding]:
     """A file or a sheet may be named for its currency."""
     if source.context.has("currency") or source.context.input.defaults.currency:
         return
@@ -81,7 +81,7 @@ def currency_by_name(source: Source) -> Iterator[Count]:
         yield source.extent.as_("unread_data", seen, {"input": {"defaults": {"currency": currency}}})
 
 
-def currency_by_title(source: Source) -> Iterator[Count]:
+def currency_by_title(source: Source) -> Iterator[Finding]:
     """A title that only mentions a currency, as in an exchange rate, does not put the amounts in it."""
     if source.context.has("currency") or source.context.input.defaults.currency or not source.has_unmarked_amounts:
         return
@@ -100,7 +100,7 @@ def currency_by_title(source: Source) -> Iterator[Count]:
         )
 
 
-def months_by_title(source: Source) -> Iterator[Count]:
+def months_by_title(source: Source) -> Iterator[Finding]:
     """A title such as "Laporan premi per bulan" may be about the report, or about the column."""
     own = source.context.input
     spoken_of = {name for title in titles_of(source.grid.head, source.header) for name, _ in months_in(title)}
@@ -115,7 +115,7 @@ def months_by_title(source: Source) -> Iterator[Count]:
             yield source.extent.as_("unread_data", seen, {"input": setting} if setting else {})
 
 
-def total_lines(source: Source) -> Iterator[Count]:
+def total_lines(source: Source) -> Iterator[Finding]:
     if "sum_assured" in source.columns:
         read, decimal = source.typed.fields["sum_assured"].read, source.typed.settled()["sum_assured"]
         if differences := source.total_lines.differences(source.layout.totals, read, decimal):
@@ -123,7 +123,7 @@ def total_lines(source: Source) -> Iterator[Count]:
             yield source.extent.as_("total_line", f"{differences[0]}{more} Rows may be lost.")
 
 
-def stated_rows(source: Source) -> Iterator[Count]:
+def stated_rows(source: Source) -> Iterator[Finding]:
     """Prophet's NUMLINES, or a trailer such as "Jumlah polis: 280". Several of them would be those of sections."""
     texts = [*_titles(source), *source.layout.notes, *source.layout.total_labels]
     stated = [
@@ -161,7 +161,7 @@ def _has_policy_header(sheet: Grid, source: Source) -> bool:
     return any("policy_id" in each and len(each) >= LOOKS_LIKE_A_HEADER for each in found)
 
 
-def other_sheets(sheets: Sequence[Grid], source: Source) -> Iterator[Count]:
+def other_sheets(sheets: Sequence[Grid], source: Source) -> Iterator[Finding]:
     """The advice is to read a sheet that has a header of policies, unless the user has already chosen the sheets."""
     doubted = [
         each for each in sheets if not _is_ignored(each.sheet or "", source) and _may_hold_policies(each, source)
@@ -173,10 +173,10 @@ def other_sheets(sheets: Sequence[Grid], source: Source) -> Iterator[Count]:
             "[input] sheet, under the same headings; if not, ignore it."
         )
         setting = {"sheet": [source.grid.sheet, *headed]} if sheet.sheet in headed else {"ignore": [sheet.sheet]}
-        yield Count("unread_data", seen, {"input": setting}, sheet.name)
+        yield Finding("unread_data", seen, {"input": setting}, sheet.name)
 
 
-def source_doubts(source: Source) -> list[Count]:
+def source_doubts(source: Source) -> list[Finding]:
     """A title cannot mislead about a source of which nothing is valued."""
     of_titles = (exits_by_title, currency_by_name, currency_by_title, months_by_title) if source.extent.policies else ()
     return [count for each in (labels, *of_titles, total_lines, stated_rows) for count in each(source)]

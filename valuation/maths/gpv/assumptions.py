@@ -12,10 +12,10 @@ from valuation.database import query
 from valuation.errors import ValuationError
 from valuation.maths.contract.bases import conditions_of
 from valuation.maths.contract.life_tables import LIFE, life_years
-from valuation.maths.gross.discount import Discount
+from valuation.maths.gpv.discount import Discount
 from valuation.maths.vectors import starts, with_matches
-from valuation.schema import ASSUMPTION_KEYS, BAND_ENDS, TEXT
-from valuation.spec.assumptions import BY_YEAR
+from valuation.spec.assumptions import ASSUMPTION_KEYS, BAND_ENDS, BY_YEAR
+from valuation.spec.fields import TEXT
 
 DATASETS = ("gpv_mortality", "gpv_rates", "gpv_curves")
 _SERIES = ["gpv_basis", "assumption", *ASSUMPTION_KEYS, *BAND_ENDS.values()]
@@ -31,7 +31,7 @@ def _table(own: pl.Expr) -> pl.Expr:
 
 
 @dataclass(frozen=True)
-class Gross:
+class GpvAssumptions:
     settings: Gpv
     currency: str
     mortality: pl.DataFrame

@@ -9,7 +9,7 @@ from valuation.basis.gpv import Gpv, GpvBasis
 from valuation.maths.contract.benefits import months_between_instalments
 from valuation.maths.contract.months import months_after, whole_months
 from valuation.money import total_cents
-from valuation.schema import CENTS
+from valuation.spec.fields import CENTS
 
 IS_SHORT = col("term_months") <= 12
 _ISSUED, _SUM_ASSURED = col("issue_date"), col("sum_assured")

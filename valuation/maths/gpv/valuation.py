@@ -10,14 +10,15 @@ from polars import col
 from valuation.basis.gpv import Gpv, Shock
 from valuation.errors import ValuationError
 from valuation.maths.contract.dates import standing
-from valuation.maths.gross import reserves
-from valuation.maths.gross.cash_flows import CashFlows
-from valuation.maths.gross.discount import Reals
-from valuation.maths.gross.projection import Outputs, Projection, outgo_less_premiums, projections
+from valuation.maths.gpv import reserves
+from valuation.maths.gpv.cash_flows import CashFlows
+from valuation.maths.gpv.discount import Reals
+from valuation.maths.gpv.projection import Outputs, Projection, outgo_less_premiums, projections
 from valuation.maths.model import Model
 from valuation.maths.net.batches import Batch
 from valuation.maths.vectors import starts
-from valuation.schema import GPV_DATASETS, PRESENT_VALUES, TEXT
+from valuation.spec.datasets import GPV_DATASETS, PRESENT_VALUES
+from valuation.spec.fields import TEXT
 
 PAYS = col("status") != "paid_up"
 _EMPTY = {

@@ -8,14 +8,15 @@ from polars import col
 from valuation.basis.gpv import Shock
 from valuation.maths.contract.cover import refitted
 from valuation.maths.contract.dates import end_of_cover, has_left, standing
-from valuation.maths.gross.discount import UNDISCOUNTED
-from valuation.maths.gross.fit import fit_gross
-from valuation.maths.gross.projection import Projection, outgo_less_premiums, projections
+from valuation.maths.gpv.discount import UNDISCOUNTED
+from valuation.maths.gpv.fit import fit_gross
+from valuation.maths.gpv.projection import Projection, outgo_less_premiums, projections
 from valuation.maths.model import Model
 from valuation.maths.net.batches import Batch, valued
 from valuation.maths.net.movement import OPENING_RECORD, TERMS, Period
 from valuation.money import total_cents
-from valuation.schema import CENTS, EXPERIENCE, GPV_MOVEMENT_LINES, REAL, TEXT
+from valuation.spec.datasets import EXPERIENCE, GPV_MOVEMENT_LINES
+from valuation.spec.fields import CENTS, REAL, TEXT
 
 # What a policy has of the previous run, besides its `OPENING_RECORD`.
 OPENING = {"opening.basis": TEXT, "opening.gpv_basis": TEXT, "opening.gpv": REAL, "opening.gpv.calculated": REAL}

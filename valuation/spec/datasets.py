@@ -1,81 +1,11 @@
-"""The names and types of every portfolio column and every dataset, declared once."""
+"""The columns of every dataset."""
 
 from collections.abc import Sequence
-from typing import Literal, get_args
 
 import polars as pl
 
-Product = Literal["endowment", "term", "whole_life", "pure_endowment"]
-Lives = Literal["single", "joint_life", "last_survivor"]
-Columns = dict[str, pl.DataType]
-
-TEXT, WHOLE, COUNT, REAL, DATE = pl.String(), pl.Int32(), pl.Int64(), pl.Float64(), pl.Date()
-CENTS = pl.Decimal(38, 2)
-
-ISSUE_YEARS = (1900, 2200)
-LARGEST_AMOUNT = 1e17
-EXITS = ("death", "surrender", "lapse", "matured", "expired")
-CHOICES: dict[str, tuple[str, ...]] = {
-    "product": get_args(Product),
-    "lives": get_args(Lives),
-    "sex": ("M", "F"),
-    "status": ("in_force", "paid_up", *EXITS),
-    "premium_frequency": ("1", "2", "4", "12", "single"),
-    "paid_up": ("yes", "no"),
-}
-# In the order in which they are listed. docs/doubts.md says what raises each.
-DOUBTS = (
-    *("same_extract", "missing_policies", "total_line", "unread_data", "unread_column", "unread_cell", "blank_cell"),
-    *("term_unit", "count_amounts", "age_meaning", "premium_level", "unknown_plan", "late_exit", "death_date"),
-    *("ran_out", "low_rating", "single_premium", "no_cash_values", "issue_date", "time_of_day", "rounded_amounts"),
-    *("table", "table_unit", "table_blanks", "old_curve"),
-)
-AMOUNTS = ("sum_assured", "gross_premium", "single_premium", "cash_value")
-
-_FIRST_RECORD: Columns = {
-    "policy_id": TEXT,
-    "product": TEXT,
-    "plan": TEXT,
-    "sex": TEXT,
-    "issue_age": WHOLE,
-    "sex_2": TEXT,
-    "issue_age_2": WHOLE,
-    "lives": TEXT,
-    "term": WHOLE,
-    "premium_term": WHOLE,
-    "sum_assured": REAL,
-    "issue_date": DATE,
-    "gross_premium": REAL,
-    "premium_frequency": WHOLE,
-    "status": TEXT,
-    "exit_date": DATE,
-    "cash_value": REAL,
-    "rating": REAL,
-    "rating_2": REAL,
-    "currency": TEXT,
-    "basis": TEXT,
-}
-ADDED_RECORD: Columns = {"term_months": WHOLE, "policy_count": REAL, "loan_interest": REAL}
-RECORD = _FIRST_RECORD | ADDED_RECORD
-# Whether an accepted record's premium is paid whole at issue. On cover of a year or less, the one year's premium may
-# instead come in instalments. Polars and DuckDB both read this SQL, which uses only columns that every run has stored.
-IS_SINGLE_PREMIUM = "premium_term = 1 AND (term > 1 OR premium_frequency = 1)"
-PREMIUM_KIND = f"CASE WHEN status = 'paid_up' THEN 'paid_up' WHEN {IS_SINGLE_PREMIUM} THEN 'single' ELSE 'regular' END"
-# Columns that a file was valued without until 1.1. An unreadable cell of theirs rejects only a row that needs it.
-OPTIONAL: Columns = ADDED_RECORD | {
-    "end_date": DATE,
-    "status_date": DATE,
-    "death_date": DATE,
-    "issue_month": WHOLE,
-    "duration_months": WHOLE,
-    "single_premium": REAL,
-    "extra_mortality": REAL,
-    "paid_up": TEXT,
-}
-# Those outside RECORD are read to work out the others, and written to no output.
-PORTFOLIO: Columns = RECORD | OPTIONAL | {"birth_date": DATE, "birth_date_2": DATE, "issue_year": WHOLE}
-DATES = tuple(name for name, kind in PORTFOLIO.items() if kind == DATE)
-SOURCE: Columns = {"source_file": TEXT, "source_row": COUNT}
+from valuation.spec.assumptions import ASSUMPTION_KEYS, BAND_ENDS
+from valuation.spec.fields import ADDED_RECORD, CENTS, COUNT, DATE, FIRST_RECORD, REAL, SOURCE, TEXT, WHOLE, Columns
 
 MOVEMENT_LINES = (
     "opening",
@@ -108,7 +38,7 @@ def _cents(*names: str) -> Columns:
 
 _KEY: Columns = {"policy_id": TEXT, "method": TEXT}
 FIRST_POLICY_COLUMNS: Columns = (
-    _FIRST_RECORD | _reals("net_single_premium", "annuity_due") | {"new_jersey_eligible": pl.Boolean()} | SOURCE
+    FIRST_RECORD | _reals("net_single_premium", "annuity_due") | {"new_jersey_eligible": pl.Boolean()} | SOURCE
 )
 DATASETS: dict[str, Columns] = {
     "policies": FIRST_POLICY_COLUMNS | ADDED_RECORD,
@@ -140,11 +70,6 @@ DATASETS: dict[str, Columns] = {
 }
 
 
-ASSUMPTION_KEYS: Columns = {
-    name: RECORD[name] for name in ("plan", "product", "sex", "issue_age", "term", "premium_term", "premium_frequency")
-}
-# A table may give these as bands. `gpv_rates` then has the band's first value under the key, and its last here.
-BAND_ENDS = {name: f"{name}_to" for name in ("issue_age", "term", "premium_term")}
 CASH_FLOWS = ("premiums", "death", "survival", "surrender", "commission", "expenses")
 PRESENT_VALUES = tuple(f"pv_{name}" for name in CASH_FLOWS)
 GPV_MOVEMENT_LINES = (

@@ -7,25 +7,25 @@ import polars as pl
 from polars import col
 
 from valuation.basis.gpv import GpvBasis
-from valuation.findings.rejects import Check, sift
+from valuation.findings.rejects import RejectRule, sift
 from valuation.maths.contract.bases import with_rank
 from valuation.maths.contract.benefits import is_single_premium, months_between_instalments
 from valuation.maths.contract.cover import WHOLE_LIFE
 from valuation.maths.contract.dates import standing
 from valuation.maths.contract.months import whole_months
-from valuation.maths.gross.assumptions import Gross
-from valuation.maths.gross.projection import projections
-from valuation.maths.gross.reserves import IS_SHORT
-from valuation.maths.gross.steps import paying_months
+from valuation.maths.gpv.assumptions import GpvAssumptions
+from valuation.maths.gpv.projection import projections
+from valuation.maths.gpv.reserves import IS_SHORT
+from valuation.maths.gpv.steps import paying_months
 from valuation.maths.model import Model
 from valuation.maths.net.batches import valued
 from valuation.maths.net.methods import method_checks
-from valuation.schema import TEXT
+from valuation.spec.fields import TEXT
 
 _LAPSES = (col("lapse.first_positive") <= col("term")).fill_null(False)
 
 
-def _on(gross: Gross, has: Callable[[GpvBasis], object]) -> pl.Expr:
+def _on(gross: GpvAssumptions, has: Callable[[GpvBasis], object]) -> pl.Expr:
     """The policy's basis is one of those that have something."""
     return col("gpv_basis").is_in(
         pl.Series([name for name, basis in gross.bases.items() if has(basis)], dtype=TEXT).implode()
@@ -36,7 +36,7 @@ def _said(text: str, *values: str | pl.Expr) -> pl.Expr:
     return pl.format(f"Gross premium basis '{{}}' {text}", "gpv_basis", *values)
 
 
-def _with_basis(rows: pl.DataFrame, gross: Gross) -> tuple[pl.DataFrame, pl.DataFrame]:
+def _with_basis(rows: pl.DataFrame, gross: GpvAssumptions) -> tuple[pl.DataFrame, pl.DataFrame]:
     conditions, unmatched = gross.conditions, col("rank").is_null()
     has_currency = col("currency").is_in(conditions["currencies"].explode().implode())
     foreign = pl.format(
@@ -45,14 +45,14 @@ def _with_basis(rows: pl.DataFrame, gross: Gross) -> tuple[pl.DataFrame, pl.Data
         "currency",
     )
     checks = [
-        Check("no_basis", "currency", unmatched & ~has_currency, foreign),
-        Check(
+        RejectRule("no_basis", "currency", unmatched & ~has_currency, foreign),
+        RejectRule(
             "no_basis",
             "plan",
             unmatched & has_currency,
             "No [[gpv.basis]] in its currency has a `where` that matches this policy.",
         ),
-        Check(
+        RejectRule(
             "missing",
             "issue_date",
             ~unmatched & ~col("certain"),
@@ -63,9 +63,9 @@ def _with_basis(rows: pl.DataFrame, gross: Gross) -> tuple[pl.DataFrame, pl.Data
     return rows.with_columns(gpv_basis=conditions["basis"].gather(rows["rank"])), problems
 
 
-def _table_checks(gross: Gross) -> list[Check]:
+def _table_checks(gross: GpvAssumptions) -> list[RejectRule]:
     checks = [
-        Check(
+        RejectRule(
             "no_assumption",
             "plan",
             col(f"{name}.start").is_null(),
@@ -77,13 +77,13 @@ def _table_checks(gross: Gross) -> list[Check]:
         years, closed = col(f"{life}.years"), col(f"{life}.closed")
         may_outlast = closed & (WHOLE_LIFE | (col("lives") == "last_survivor"))
         checks += [
-            Check(
+            RejectRule(
                 "age_outside_table",
                 age,
                 col(age).is_not_null() & years.is_null(),
                 _said("has no mortality rates for a life of this issue age."),
             ),
-            Check(
+            RejectRule(
                 "term_past_table",
                 "term",
                 (col("term") > years) & ~may_outlast,
@@ -93,7 +93,7 @@ def _table_checks(gross: Gross) -> list[Check]:
     return checks
 
 
-def _surrender_checks(model: Model, gross: Gross) -> list[Check]:
+def _surrender_checks(model: Model, gross: GpvAssumptions) -> list[RejectRule]:
     pays_on_survival = (
         (col("product") != "term") | col("last_stage").is_not_null() | (col("refund_at_end") > 0).fill_null(False)
     )
@@ -102,13 +102,13 @@ def _surrender_checks(model: Model, gross: Gross) -> list[Check]:
     )
     regular = _said("refunds an unexpired premium on surrender, which needs a single premium.")
     checks = [
-        Check(
+        RejectRule(
             "no_assumption",
             "plan",
             pays_on_survival & _LAPSES & _on(gross, lambda basis: basis.surrender_value is None),
             unstated,
         ),
-        Check(
+        RejectRule(
             "unsound_method",
             "premium_term",
             ~is_single_premium() & _on(gross, lambda basis: basis.unexpired_share is not None),
@@ -121,7 +121,7 @@ def _surrender_checks(model: Model, gross: Gross) -> list[Check]:
     return checks
 
 
-def needs_premium(gross: Gross, on: date) -> pl.Expr:
+def needs_premium(gross: GpvAssumptions, on: date) -> pl.Expr:
     """The policy's value at the date depends on its gross premium. Rows must have their series."""
     apart = pl.when(_on(gross, lambda basis: basis.step == "year")).then(12).otherwise(months_between_instalments())
     is_paying = (paying_months() - 1) // apart * apart > whole_months(col("issue_date"), pl.lit(on))
@@ -129,7 +129,7 @@ def needs_premium(gross: Gross, on: date) -> pl.Expr:
     return (standing(on) == "in_force") & (((col("status") != "paid_up") & (is_paying | IS_SHORT)) | refunds)
 
 
-def _cannot_break_even(rows: pl.DataFrame, model: Model, gross: Gross) -> pl.Series:
+def _cannot_break_even(rows: pl.DataFrame, model: Model, gross: GpvAssumptions) -> pl.Series:
     """The policies whose premiums are worth nothing after their costs. Only a basis that costs so much is tried."""
     costs = gross.rates.filter(col("assumption").is_in(["commission", "upkeep_of_premium"]))
     peaks = dict(
@@ -169,13 +169,13 @@ def fit_gross(rows: pl.DataFrame, model: Model, on: date | None) -> tuple[pl.Dat
     checks = [
         *_table_checks(gross),
         *_surrender_checks(model, gross),
-        Check(
+        RejectRule(
             "unsound_method",
             "term_months",
             _on(gross, lambda basis: basis.step == "year") & (col("term_months") % 12 > 0),
             broken,
         ),
-        Check(
+        RejectRule(
             "missing",
             "gross_premium",
             col("needs_premium") & col("gross_premium").is_null(),
@@ -186,5 +186,7 @@ def fit_gross(rows: pl.DataFrame, model: Model, on: date | None) -> tuple[pl.Dat
     rows = rows.select(*names, "needs_premium")
     hopeless = pl.Series(dtype=TEXT) if on else _cannot_break_even(rows, model, gross)
     costly = _said("spends all of every premium, so none can break even. Give the gross premium.")
-    rows, unpriced = sift(rows, [Check("missing", "gross_premium", col("policy_id").is_in(hopeless.implode()), costly)])
+    rows, unpriced = sift(
+        rows, [RejectRule("missing", "gross_premium", col("policy_id").is_in(hopeless.implode()), costly)]
+    )
     return rows, pl.concat([unmatched, unfit, unpriced])

@@ -11,8 +11,8 @@ from tests.books import BASES, PLANS, random_book
 from tests.gross_books import CURVE, for_scalar, gross_case, settings_for
 from tests.helpers import value
 from tests.scalar_gpv import Projection
-from valuation.maths.gross.discount import Discount, bootstrapped
-from valuation.schema import CASH_FLOWS
+from valuation.maths.gpv.discount import Discount, bootstrapped
+from valuation.spec.datasets import CASH_FLOWS
 
 DATES = [date(2025, 12, 31), None, date(2024, 2, 29), date(2025, 3, 30), date(2025, 2, 28), None, date(2025, 6, 14)]
 SCENARIO = {"mortality": 0.15, "lapse": 0.5, "expenses": 0.1, "discount": -0.01}

@@ -7,11 +7,11 @@ import polars as pl
 from polars import col
 
 from valuation.maths.contract.dates import end_of_cover
-from valuation.maths.gross.discount import Reals
-from valuation.maths.gross.projection import Projection
-from valuation.maths.gross.steps import CLAIMS_AT
+from valuation.maths.gpv.discount import Reals
+from valuation.maths.gpv.projection import Projection
+from valuation.maths.gpv.steps import CLAIMS_AT
 from valuation.maths.vectors import by_year, starts
-from valuation.schema import CASH_FLOWS
+from valuation.spec.datasets import CASH_FLOWS
 
 _KEYS = ["currency", "plan", "issue_year"]
 _COLUMNS = [*CASH_FLOWS, "policies"]

@@ -10,13 +10,13 @@ from polars import col
 
 from valuation.basis.gpv import GpvBasis, Shock
 from valuation.maths.contract.benefits import is_single_premium, months_between_instalments
-from valuation.maths.gross import steps
-from valuation.maths.gross.discount import Discount, Reals
-from valuation.maths.gross.years import cell_years, shocked
+from valuation.maths.gpv import steps
+from valuation.maths.gpv.discount import Discount, Reals
+from valuation.maths.gpv.years import cell_years, shocked
 from valuation.maths.model import Model
 from valuation.maths.net.batches import Batch
 from valuation.maths.vectors import starts
-from valuation.schema import PRESENT_VALUES
+from valuation.spec.datasets import PRESENT_VALUES
 
 TOTALS = (*PRESENT_VALUES, "in_force", "deaths", "lapses")
 # Where a policy's amounts go in the ledger and in the cash flows. Whoever asks for those sets them.
@@ -126,7 +126,7 @@ class Projection:
 
         A `discount` takes the place of the basis's, as it is. It alone then rolls forward from the `origin`.
         """
-        from valuation.maths.gross.kernel import project, workspace
+        from valuation.maths.gpv.kernel import project, workspace
 
         basis, outputs = self.basis, outputs or Outputs()
         rules = {

@@ -13,7 +13,7 @@ from tests.gross_books import for_scalar, gross_case, settings_for
 from tests.helpers import SAMPLES, cli, dataset, run, sql
 from tests.maths.net.test_movement import two_runs
 from tests.scalar_gpv import Projection, discount_factor
-from valuation.schema import GPV_MOVEMENT_LINES
+from valuation.spec.datasets import GPV_MOVEMENT_LINES
 
 PERIODS = [
     (date(2024, 12, 31), date(2025, 12, 31)),
