@@ -64,7 +64,7 @@ def test_merges_that_overlap_fill_each_cell_once(read, tmp_path):
 @pytest.mark.parametrize("misstate", [lambda start: start + 20, lambda start: start - 4, lambda start: 0])
 def test_xls_sheets_are_found_where_their_starts_are_misstated(misstate, read, tmp_path):
     assert read(xls(tmp_path / "one", PREMIUMS, misstate=misstate)).policies.height == 2
-    with pytest.raises(InputError, match=r'several sheets.*"Data", "0001"'):
+    with pytest.raises(InputError, match=r'(?s)several sheets.*"Data", "0001"'):
         read(xls(tmp_path / "two", PREMIUMS, sheets=2, misstate=misstate))
 
 

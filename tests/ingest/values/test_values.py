@@ -45,7 +45,7 @@ def test_a_stored_fraction_is_never_taken_for_thousands():
 
 @pytest.mark.parametrize(("cells", "says"), [(["500.000"], "could have"), (["1.234,5", "1,234.5"], "needs a decimal")])
 def test_an_undecided_decimal_mark_names_its_setting(cells, says):
-    with pytest.raises(InputError, match=f'sum_assured.*{says}.*decimal = ","'):
+    with pytest.raises(InputError, match=f'(?s)sum_assured.*{says}.*decimal = ","'):
         column("sum_assured", cells)
 
 
@@ -75,7 +75,7 @@ def test_a_heading_scales_its_amounts(heading, factor):
 
 @pytest.mark.parametrize("heading", ["UP (Rp m)", "UP (ratusan ribu)", "UP (x100)", "UP (ribu juta)"])
 def test_an_unclear_scale_is_refused_until_it_is_set(heading):
-    with pytest.raises(InputError, match=f"{re.escape(heading)}.*scale"):
+    with pytest.raises(InputError, match=f"(?s){re.escape(heading)}.*scale"):
         column("sum_assured", ["2"], heading)
     assert column("sum_assured", ["2"], heading, scale={"sum_assured": 1000}) == [2000]
     with pytest.raises(InputError, match="scale"):
@@ -142,7 +142,7 @@ def test_day_or_month_first():
         "not_a_date",
     ]
     for cells in (["03/04/2021"], ["13/04/2021", "04/13/2021"]):
-        with pytest.raises(InputError, match=r"issue_date.*day_first"):
+        with pytest.raises(InputError, match=r"(?s)issue_date.*day_first"):
             column("issue_date", cells)
 
 
@@ -153,7 +153,7 @@ def test_the_letter_p():
     assert column("sex", ["P"], values={"sex": {"p": "F"}}) == ["F"]
     assert column("sex", ["1", "2", "3"], values={"sex": {"1": "M", "2": "F"}}) == ["M", "F", "unknown_value"]
     for cells in (["P"], ["P", "M", "F"], ["L", "P", "W"]):
-        with pytest.raises(InputError, match=r"values = \{ sex"):
+        with pytest.raises(InputError, match=r"values\.sex\.P = "):
             column("sex", cells)
 
 
@@ -233,7 +233,7 @@ def test_a_plan_is_found_under_a_products_name_and_a_near_miss_is_pointed_out():
     )
     result = value(policies, plans={"WL": {"premium_term": 10}, "EDU1": {"product": "term", "premium_term": 3}})
     assert result.policies.sort("policy_id")["premium_term"].to_list() == [10, 82, 3, 10]
-    assert "plan 'EDU-01' is not the basis file's 'edu1'" in result.warnings[0]
+    assert "plan 'EDU-01' is not the basis file's 'EDU1'" in result.warnings[0]
 
 
 def test_whole_life_with_99_for_both_terms_pays_for_life():
