@@ -15,7 +15,7 @@ from valuation.basis.load import parse_settings
 from valuation.errors import InputError
 from valuation.findings.doubts import Doubt
 from valuation.home import from_home
-from valuation.ingest.assumptions.load import load_assumptions
+from valuation.ingest.tables.load import load_assumptions
 from valuation.pipeline.doubts.verdict import refuse_doubts
 from valuation.pipeline.job import read_assumptions
 from valuation.pipeline.memory import value_frame

@@ -12,7 +12,7 @@ from valuation.cli import console
 from valuation.cli.figures import AMOUNT, FACTOR, RATE, lines_table, table
 from valuation.cli.projection import show_projection
 from valuation.cli.voice import Voice
-from valuation.ingest.assumptions.tables import describe_mortality
+from valuation.ingest.tables.mortality_tables import describe_mortality
 from valuation.spec.datasets import GPV_MOVEMENT_LINES, MOVEMENT_LINES
 from valuation.spec.fields import RECORD
 from valuation.storage.run_folder import Run

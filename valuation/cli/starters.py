@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 
 from valuation.cli import console
 from valuation.errors import InputError
-from valuation.ingest.assumptions.mortality.builtin import SOURCES
+from valuation.ingest.tables.mortality.builtin import SOURCES
 from valuation.maths.contract.laws import LAWS
 from valuation.pipeline.job import read_assumptions
 from valuation.storage.disk import drafted

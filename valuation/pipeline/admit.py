@@ -11,8 +11,8 @@ from polars import col
 from valuation.errors import ValuationError
 from valuation.findings.doubts import Finding, observe
 from valuation.findings.rejects import RejectRule, screen, sift
-from valuation.ingest.assumptions.mortality.oddities import TableOddity
 from valuation.ingest.portfolio.by_file import in_file_order, is_among
+from valuation.ingest.tables.mortality.oddities import TableOddity
 from valuation.maths.contract.bases import with_rank
 from valuation.maths.contract.benefits import is_single_premium
 from valuation.maths.contract.cover import WHOLE_LIFE, cover_checks, with_cover

@@ -12,8 +12,8 @@ from polars import col
 from valuation.basis.write import Setting
 from valuation.findings.doubts import Doubt, Finding
 from valuation.findings.reading import Exclusion, RejectCount, SourceReading
-from valuation.ingest.assumptions.load import Assumptions
 from valuation.ingest.files.find import list_extracts
+from valuation.ingest.tables.load import Assumptions
 from valuation.maths.model import Model
 from valuation.pipeline.datasets.dataset import Scope
 from valuation.pipeline.doubts.of_files import documents, unread_files

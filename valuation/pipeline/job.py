@@ -10,9 +10,9 @@ from valuation.basis.settings import Settings
 from valuation.errors import InputError, ValuationError
 from valuation.findings.doubts import Finding
 from valuation.findings.reading import TableReading
-from valuation.ingest.assumptions.load import Assumptions, load_assumptions
-from valuation.ingest.assumptions.mortality.oddities import TableOddity
 from valuation.ingest.files.find import list_extracts
+from valuation.ingest.tables.load import Assumptions, load_assumptions
+from valuation.ingest.tables.mortality.oddities import TableOddity
 from valuation.pipeline.doubts.of_files import documents, unread_files
 from valuation.pipeline.previous import previous_of, previous_warnings
 from valuation.pipeline.request import Request

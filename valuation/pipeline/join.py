@@ -13,7 +13,7 @@ from valuation.basis.write import Setting
 from valuation.errors import InputError, ValuationError
 from valuation.findings.doubts import Finding
 from valuation.findings.reading import Exclusion, RejectCount
-from valuation.ingest.assumptions.mortality.oddities import TableOddity
+from valuation.ingest.tables.mortality.oddities import TableOddity
 from valuation.maths.contract.lives import STATUS
 from valuation.maths.model import Model
 from valuation.money import add_up, sums_assured

@@ -6,7 +6,7 @@ from datetime import date
 from decimal import Decimal
 from importlib.resources import files
 
-from valuation.ingest.assumptions.mortality.builtin import SOURCES
+from valuation.ingest.tables.mortality.builtin import SOURCES
 from valuation.maths.net.methods import METHODS
 from valuation.messages import translate
 from valuation.money import show

@@ -9,7 +9,7 @@ from valuation.analysis.live import contract, discount
 from valuation.analysis.live.layout import Column, Fixed, Input, Kind, Line, Table, by_year, column, counter
 from valuation.analysis.live.policy import Policy
 from valuation.analysis.trace import Traced
-from valuation.ingest.assumptions.tables import describe_mortality
+from valuation.ingest.tables.mortality_tables import describe_mortality
 
 
 def inputs(policy: Policy, gross: Traced) -> Iterator[Line]:

@@ -6,7 +6,7 @@ from valuation.analysis.live import contract
 from valuation.analysis.live.layout import Column, Fixed, Input, Kind, Line, Table, column, counter, line
 from valuation.analysis.live.methods import renewals
 from valuation.analysis.live.policy import Policy
-from valuation.ingest.assumptions.tables import describe_mortality
+from valuation.ingest.tables.mortality_tables import describe_mortality
 from valuation.maths.net.methods import METHODS
 
 _CLAIMS = {"end_of_year": "1", "mid_year": "SQRT(1+{i})", "immediate": "IF({i}=0,1,{i}/LN(1+{i}))"}

@@ -8,7 +8,7 @@ import polars as pl
 from polars import col
 
 from valuation.findings.doubts import DoubtRule, Finding
-from valuation.ingest.assumptions.mortality.oddities import TableOddity
+from valuation.ingest.tables.mortality.oddities import TableOddity
 from valuation.maths.contract.dates import end_of_cover
 from valuation.maths.contract.months import months_after
 from valuation.maths.model import Model

@@ -9,7 +9,7 @@ import polars as pl
 
 from valuation.basis import gpv
 from valuation.basis.gpv import Curve, GpvBasis, OfReserve, OfUnexpiredPremium, Shock
-from valuation.ingest.assumptions.tables import describe_mortality
+from valuation.ingest.tables.mortality_tables import describe_mortality
 from valuation.reports.document import Cell, Chart, Column, Section, Table
 from valuation.reports.facts import Facts, cells
 from valuation.reports.sections.basis import applies_to, by_year
