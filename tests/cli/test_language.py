@@ -34,7 +34,7 @@ def test_check(extract):
 
 
 def test_explain(runs):
-    kinds = "SELECT min(policy_id) AS id FROM policies GROUP BY if(status = 'in_force', plan, 'other')"
+    kinds = "SELECT min(policy_id) AS id FROM policies GROUP BY plan, status = 'in_force'"
     for policy in sql(runs[1], kinds)["id"]:
         english, indonesian = (cli("explain", runs[1], policy, "--lang", lang).out for lang in ("en", "id"))
         prose = re.sub(r"(?m)^\w+  +[\[{\"].*", "", indonesian)  # settings are shown as the basis file has them

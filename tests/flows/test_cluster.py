@@ -67,32 +67,30 @@ def test_a_worker_with_another_version(package, flows, cluster, tmp_path, monkey
     assert not list(tmp_path.iterdir())
 
 
-def test_the_cluster_gives_the_local_rows_even_if_a_worker_is_killed(cluster, server, tmp_path):
-    address, workers, client = cluster
-    previous = run(SAMPLES / "indonesia_2024", tmp_path / "previous", BASIS, date="2024-12-31")
-    local = run(SAMPLES / "indonesia_2025", tmp_path / "local", BASIS, date="2025-12-31", previous=previous)
-    options = [
-        "run",
-        SAMPLES / "indonesia_2025",
-        "--basis",
-        BASIS,
-        "--date",
-        "2025-12-31",
-        "--previous",
-        previous,
-    ]
-    options += ["--no-report", "--shard-size", 40, "--dask", address, "--out"]
-    with subprocess.Popen(
-        [*COMMAND, *map(str, options), tmp_path / "killed"], stderr=subprocess.PIPE, text=True, env=server.env
-    ) as running:
+@pytest.fixture(scope="module")
+def year_end(tmp_path_factory):
+    """A local run, and the command line that makes it again."""
+    folder = tmp_path_factory.mktemp("local")
+    previous = run(SAMPLES / "indonesia_2024", folder / "previous", BASIS, date="2024-12-31")
+    local = run(SAMPLES / "indonesia_2025", folder / "run", BASIS, date="2025-12-31", previous=previous)
+    options = [SAMPLES / "indonesia_2025", "--basis", BASIS, "--date", "2025-12-31", "--previous", previous]
+    return local, [*COMMAND, "run", *map(str, options), "--no-report", "--shard-size", "40"]
+
+
+@pytest.mark.parametrize("kills_a_worker", [False, True])
+def test_the_cluster_gives_the_local_rows(kills_a_worker, cluster, year_end, server, tmp_path):
+    (address, workers, client), (local, command) = cluster, year_end
+    command = [*command, "--dask", address, "--out", tmp_path / "run"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, env=server.env) as running:
         assert any("Valued shard 1 " in line for line in running.stderr)
-        assert any(client.processing().values())
-        workers[0].kill()
+        if kills_a_worker:
+            assert any(client.processing().values())
+            workers[0].kill()
         assert "Traceback" not in running.stderr.read()
     assert running.returncode == 0
     assert all(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
     for name in (*DATASETS, "gpv", "gpv_plans", "gpv_movement"):
-        assert dataset(tmp_path / "killed", name).equals(dataset(local, name)), name
+        assert dataset(tmp_path / "run", name).equals(dataset(local, name)), name
 
 
 def test_an_unreachable_scheduler(flows, tmp_path, monkeypatch):

@@ -137,7 +137,7 @@ def save(table, path, rng):
     return write(path, gzip.compress(data) if rng.random() < 0.2 else data)
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(40))
 def test_random_dialects_give_the_same_policies(seed, tmp_path, monkeypatch):
     rng = random.Random(seed)
     if seed % 2:  # many small blocks, cut in the middle of characters, line ends and quotes

@@ -80,7 +80,7 @@ def outcome(files, out, basis):
     return datasets, {name: manifest[name] for name in ("reading", "warnings", "doubts", "control_totals", "rejects")}
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", range(3))
 def test_a_folder_gives_what_its_files_give_one_by_one(tmp_path, monkeypatch, seed):
     rng = random.Random(seed)
     files = [write(tmp_path / "book" / f"{number}.csv", extract(rng, number)) for number in range(36)]

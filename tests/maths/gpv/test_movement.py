@@ -41,7 +41,7 @@ def moved(request, tmp_path_factory):
     after = [later(policy | {"exit_date": None}, opening, closing, rng) for policy in book if rng.random() > 0.05]
     books = (pl.from_dicts(each, infer_schema_length=None) for each in (before, after))
     settings = (settings_for(basis, gpv, folder, floor=floor) for gpv, floor in ((old, "plan"), (new, "policy")))
-    out = two_runs(folder, *books, *settings, dates=(opening, closing), shard_size=40)
+    out = two_runs(folder, *books, *settings, dates=(opening, closing), shard_size=25)
 
     def scalar(policy, gpv, on, **more):
         return Projection(policy, basis, for_scalar(gpv), PLANS.get(policy["plan"]), on, **more)
