@@ -1,8 +1,16 @@
-"""The portfolio's columns."""
+"""The portfolio's columns, each declared once.
 
-from typing import Literal, get_args
+A plain new column needs its `Field` here, its label in messages/catalogue/fields.toml, and its headings in
+ingest/vocabulary/spellings.toml. It is then read, checked against its limits, and stored in `policies`.
+"""
+
+from dataclasses import dataclass, replace
+from math import inf
+from typing import Literal, NamedTuple, get_args
 
 import polars as pl
+
+from valuation.messages.message import Message
 
 Product = Literal["endowment", "term", "whole_life", "pure_endowment"]
 Lives = Literal["single", "joint_life", "last_survivor"]
@@ -11,60 +19,270 @@ Columns = dict[str, pl.DataType]
 TEXT, WHOLE, COUNT, REAL, DATE = pl.String(), pl.Int32(), pl.Int64(), pl.Float64(), pl.Date()
 CENTS = pl.Decimal(38, 2)
 
+# The kind of value picks the column's reader, in ingest/portfolio/readers.py.
+Kind = Literal[
+    "policy_number",
+    "text",  # the user's own codes
+    "choice",  # one of the field's `choices`, in any of its spellings
+    "sex",
+    "currency",
+    "amount",  # of money, for the whole row. It has a currency and may have a scale
+    "count",
+    "date",
+    "age",
+    "year",  # of the calendar
+    "month",  # of the year
+    "term",  # in years or months, for life, or to an age
+    "premium_term",
+    "duration",
+    "multiplier",
+    "share",
+    "interest",
+]
+Giver = Literal["plan", "defaults"]
+
+
+class Range(NamedTuple):
+    """Both ends are allowed, but for the lowest where `above_lowest` is set. A date's ends are years."""
+
+    lowest: float
+    highest: float = inf
+    above_lowest: bool = False
+
+
+@dataclass(frozen=True)
+class Field:
+    """One column of the portfolio."""
+
+    name: str
+    dtype: pl.DataType
+    kind: Kind
+    unit: Literal["", "years", "months", "a year"] = ""
+    limits: Range | None = None  # a value outside them rejects its row, or counts as unreadable if it is `tolerated`
+    choices: tuple[str, ...] = ()
+    required: bool = False  # a file must have the column, one of its `stand_ins`, or a default for it
+    expected: bool = False  # a file may lack it, with a warning if the book's other files have it
+    stand_ins: tuple[str, ...] = ()  # columns that it can be worked out from
+    stored: bool = True  # in `policies`. Any other column is read to work out those, and reaches no output
+    personal: bool = False  # no message or reject may quote its cells
+    tolerated: bool = False  # an unreadable cell is a blank with a doubt, unless the policy needs it to be valued
+    given_by: tuple[Giver, ...] = ()  # what in the basis file may fill its blanks: a plan, or `[input] defaults`
+    given_limits: Range | None = None  # of a value in the basis file, where they are not the `limits`
+    given_choices: tuple[str, ...] = ()  # likewise
+    alters_policy: bool = False  # a change in it between two runs is a change of policy in the movement
+
+    @property
+    def is_amount(self) -> bool:
+        return self.kind == "amount"
+
+    @property
+    def label(self) -> Message:
+        """In lower case, as it stands in a sentence."""
+        return Message(f"fields.{self.name}")
+
+
 ISSUE_YEARS = (1900, 2200)
 LARGEST_AMOUNT = 1e17
 EXITS = ("death", "surrender", "lapse", "matured", "expired")
-CHOICES: dict[str, tuple[str, ...]] = {
-    "product": get_args(Product),
-    "lives": get_args(Lives),
-    "sex": ("M", "F"),
-    "status": ("in_force", "paid_up", *EXITS),
-    "premium_frequency": ("1", "2", "4", "12", "single"),
-    "paid_up": ("yes", "no"),
-}
-AMOUNTS = ("sum_assured", "gross_premium", "single_premium", "cash_value")
 
-FIRST_RECORD: Columns = {
-    "policy_id": TEXT,
-    "product": TEXT,
-    "plan": TEXT,
-    "sex": TEXT,
-    "issue_age": WHOLE,
-    "sex_2": TEXT,
-    "issue_age_2": WHOLE,
-    "lives": TEXT,
-    "term": WHOLE,
-    "premium_term": WHOLE,
-    "sum_assured": REAL,
-    "issue_date": DATE,
-    "gross_premium": REAL,
-    "premium_frequency": WHOLE,
-    "status": TEXT,
-    "exit_date": DATE,
-    "cash_value": REAL,
-    "rating": REAL,
-    "rating_2": REAL,
-    "currency": TEXT,
-    "basis": TEXT,
-}
-ADDED_RECORD: Columns = {"term_months": WHOLE, "policy_count": REAL, "loan_interest": REAL}
+_DEFAULTS: tuple[Giver, ...] = ("defaults",)
+_PLAN_OR_DEFAULTS: tuple[Giver, ...] = ("plan", "defaults")
+_GIVEN_YEARS = Range(1, 200)
+_LARGEST_GIVEN = 1e15
+
+
+def _second_life(first: Field, expected: bool = False) -> Field:
+    """It is read as the first life's column is. No file needs it, and the basis file cannot give it."""
+    return replace(first, name=f"{first.name}_2", required=False, expected=expected, stand_ins=(), given_by=())
+
+
+_SEX = Field("sex", TEXT, "sex", choices=("M", "F"), required=True, given_by=_DEFAULTS, alters_policy=True)
+_ISSUE_AGE = Field(
+    "issue_age",
+    WHOLE,
+    "age",
+    unit="years",
+    required=True,
+    stand_ins=("birth_date",),
+    given_by=_DEFAULTS,
+    given_limits=Range(0, 200),
+    alters_policy=True,
+)
+_RATING = Field(
+    "rating",
+    REAL,
+    "multiplier",
+    limits=Range(0.1, 20),
+    expected=True,
+    stand_ins=("extra_mortality",),
+    given_by=_DEFAULTS,
+    given_limits=Range(0, above_lowest=True),
+    alters_policy=True,
+)
+_BIRTH_DATE = Field("birth_date", DATE, "date", stored=False, personal=True)
+
+# Every run has stored these, in this order. A new column goes among the later ones.
+_FIRST_FIELDS = (
+    Field("policy_id", TEXT, "policy_number", required=True),
+    Field(
+        "product",
+        TEXT,
+        "choice",
+        choices=get_args(Product),
+        required=True,
+        stand_ins=("plan",),
+        given_by=_PLAN_OR_DEFAULTS,
+        alters_policy=True,
+    ),
+    Field("plan", TEXT, "text", given_by=_DEFAULTS, alters_policy=True),
+    _SEX,
+    _ISSUE_AGE,
+    _second_life(_SEX, expected=True),
+    _second_life(_ISSUE_AGE, expected=True),
+    Field(
+        "lives", TEXT, "choice", choices=get_args(Lives), expected=True, given_by=_PLAN_OR_DEFAULTS, alters_policy=True
+    ),
+    Field(
+        "term",
+        WHOLE,
+        "term",
+        unit="years",
+        limits=Range(1),
+        given_by=_PLAN_OR_DEFAULTS,
+        given_limits=_GIVEN_YEARS,
+        alters_policy=True,
+    ),
+    Field(
+        "premium_term",
+        WHOLE,
+        "premium_term",
+        unit="years",
+        limits=Range(1),
+        expected=True,
+        stand_ins=("single_premium",),
+        given_by=_PLAN_OR_DEFAULTS,
+        given_limits=_GIVEN_YEARS,
+        alters_policy=True,
+    ),
+    Field(
+        "sum_assured",
+        REAL,
+        "amount",
+        limits=Range(0, LARGEST_AMOUNT, above_lowest=True),
+        required=True,
+        given_by=_DEFAULTS,
+        given_limits=Range(0, _LARGEST_GIVEN, above_lowest=True),
+        alters_policy=True,
+    ),
+    Field("issue_date", DATE, "date", limits=Range(*ISSUE_YEARS), given_by=_DEFAULTS, alters_policy=True),
+    Field(
+        "gross_premium",
+        REAL,
+        "amount",
+        unit="a year",
+        limits=Range(0, LARGEST_AMOUNT),
+        expected=True,
+        stand_ins=("single_premium",),
+        given_by=_DEFAULTS,
+        given_limits=Range(0, _LARGEST_GIVEN),
+        alters_policy=True,
+    ),
+    Field(
+        "premium_frequency",
+        WHOLE,
+        "choice",
+        choices=("1", "2", "4", "12", "single"),
+        given_by=_PLAN_OR_DEFAULTS,
+        given_choices=("1", "2", "4", "12"),
+    ),
+    Field(
+        "status",
+        TEXT,
+        "choice",
+        choices=("in_force", "paid_up", *EXITS),
+        expected=True,
+        stand_ins=("death_date",),
+        given_by=_DEFAULTS,
+        given_choices=("in_force", "paid_up"),
+    ),
+    Field("exit_date", DATE, "date", expected=True, stand_ins=("death_date", "status_date")),
+    Field(
+        "cash_value",
+        REAL,
+        "amount",
+        limits=Range(0, LARGEST_AMOUNT),
+        expected=True,
+        given_by=_DEFAULTS,
+        given_limits=Range(0, _LARGEST_GIVEN),
+    ),
+    _RATING,
+    _second_life(_RATING),
+    Field("currency", TEXT, "currency", expected=True, given_by=_PLAN_OR_DEFAULTS),
+    Field("basis", TEXT, "text", expected=True, given_by=_PLAN_OR_DEFAULTS),
+)
+_LATER_FIELDS = (
+    Field(
+        "term_months",
+        WHOLE,
+        "term",
+        unit="months",
+        tolerated=True,
+        given_by=_PLAN_OR_DEFAULTS,
+        given_limits=Range(1, 2400),
+        alters_policy=True,
+    ),
+    Field(
+        "policy_count",
+        REAL,
+        "count",
+        limits=Range(0, 1e9),
+        tolerated=True,
+        given_by=_DEFAULTS,
+        given_limits=Range(0, _LARGEST_GIVEN, above_lowest=True),
+    ),
+    Field(  # a plan's own `loan_interest` is a term of its loan, and is applied with its benefits
+        "loan_interest",
+        REAL,
+        "interest",
+        unit="a year",
+        limits=Range(0, 1),
+        tolerated=True,
+        given_by=_DEFAULTS,
+        given_limits=Range(-0.1, 1),
+        alters_policy=True,
+    ),
+    Field("end_date", DATE, "date", stored=False, tolerated=True),
+    Field("status_date", DATE, "date", stored=False, tolerated=True),
+    Field("death_date", DATE, "date", stored=False, tolerated=True),
+    Field("issue_month", WHOLE, "month", limits=Range(1, 12), stored=False, tolerated=True),
+    Field("duration_months", WHOLE, "duration", unit="months", limits=Range(-1500, 1500), stored=False, tolerated=True),
+    Field("single_premium", REAL, "amount", stored=False, tolerated=True),
+    Field("extra_mortality", REAL, "share", limits=Range(0, 19), stored=False, tolerated=True),
+    Field("paid_up", TEXT, "choice", choices=("yes", "no"), stored=False, tolerated=True),
+    _BIRTH_DATE,
+    _second_life(_BIRTH_DATE),
+    Field("issue_year", WHOLE, "year", limits=Range(*ISSUE_YEARS), stored=False),
+)
+FIELDS = {field.name: field for field in (*_FIRST_FIELDS, *_LATER_FIELDS)}
+
+
+def of_kind(*kinds: Kind) -> tuple[str, ...]:
+    return tuple(name for name, field in FIELDS.items() if field.kind in kinds)
+
+
+PORTFOLIO: Columns = {name: field.dtype for name, field in FIELDS.items()}
+FIRST_RECORD: Columns = {field.name: field.dtype for field in _FIRST_FIELDS}
+ADDED_RECORD: Columns = {field.name: field.dtype for field in _LATER_FIELDS if field.stored}
 RECORD = FIRST_RECORD | ADDED_RECORD
+OPTIONAL: Columns = {name: field.dtype for name, field in FIELDS.items() if field.tolerated}
+CHOICES = {name: field.choices for name, field in FIELDS.items() if field.choices and not name.endswith("_2")}
+DATES = of_kind("date")
+# A row with no currency takes the first that these show, and that of its cash value counts last.
+AMOUNTS = tuple(sorted(of_kind("amount"), key=lambda name: name == "cash_value"))
+ALTERS_POLICY = tuple(name for name, field in FIELDS.items() if field.alters_policy)
+SOURCE: Columns = {"source_file": TEXT, "source_row": COUNT}
+
 # Whether an accepted record's premium is paid whole at issue. On cover of a year or less, the one year's premium may
 # instead come in instalments. Polars and DuckDB both read this SQL, which uses only columns that every run has stored.
 IS_SINGLE_PREMIUM = "premium_term = 1 AND (term > 1 OR premium_frequency = 1)"
 PREMIUM_KIND = f"CASE WHEN status = 'paid_up' THEN 'paid_up' WHEN {IS_SINGLE_PREMIUM} THEN 'single' ELSE 'regular' END"
-# Columns that a file was valued without until 1.1. An unreadable cell of theirs rejects only a row that needs it.
-OPTIONAL: Columns = ADDED_RECORD | {
-    "end_date": DATE,
-    "status_date": DATE,
-    "death_date": DATE,
-    "issue_month": WHOLE,
-    "duration_months": WHOLE,
-    "single_premium": REAL,
-    "extra_mortality": REAL,
-    "paid_up": TEXT,
-}
-# Those outside RECORD are read to work out the others, and written to no output.
-PORTFOLIO: Columns = RECORD | OPTIONAL | {"birth_date": DATE, "birth_date_2": DATE, "issue_year": WHOLE}
-DATES = tuple(name for name, kind in PORTFOLIO.items() if kind == DATE)
-SOURCE: Columns = {"source_file": TEXT, "source_row": COUNT}
