@@ -16,7 +16,7 @@ from prefect.states import Completed, Failed
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 from prefect.utilities.annotations import quote
 
-from valuation.cli.exiting import server_lost
+from valuation.cli.shell import server_lost
 from valuation.errors import InputError, ValuationError
 from valuation.pipeline import run as pipeline
 from valuation.pipeline.job import Job

@@ -13,7 +13,7 @@ from prefect.events.worker import EventsWorker
 from prefect.logging.handlers import APILogWorker
 from prefect.settings import get_current_settings, temporary_settings
 
-from valuation.cli.exiting import server_lost
+from valuation.cli.shell import server_lost
 from valuation.errors import ValuationError
 
 from .server_process import ServerProcess, spawned

@@ -154,6 +154,6 @@ def test_the_workbook_of_policies_belongs_to_the_run(tmp_path):
 
 def test_more_policies_than_a_sheet_holds_are_refused_before_anything_is_written(tmp_path, monkeypatch):
     out = valued(tmp_path, [REGULAR, SINGLE])
-    monkeypatch.setattr("valuation.reports.policies.MOST_ROWS", 1)
+    monkeypatch.setattr("valuation.reports.write.MOST_ROWS", 1)
     result = cli("report", out, "--policies", "--out", tmp_path / "elsewhere")
     assert result.code == 2 and "needs 2 rows" in result.err and not (tmp_path / "elsewhere").exists()

@@ -12,8 +12,7 @@ from typing import Annotated, Literal
 import typer
 from typer import Argument, Option
 
-from valuation.cli.arguments import expanded, with_home
-from valuation.cli.exiting import promptly
+from valuation.cli.shell import expanded, promptly, with_home
 from valuation.errors import InputError, ValuationError
 from valuation.version import __version__
 
@@ -104,13 +103,13 @@ def run(
     if jobs and "polars" not in sys.modules:
         os.environ.setdefault("POLARS_MAX_THREADS", str(min(jobs, os.cpu_count() or 1)))
     with nullcontext() if direct else import_module("valuation.flows.server_process").loading() as server:
-        from valuation.cli import outcomes, progress
+        from valuation.cli import outcomes
         from valuation.cli.voice import Voice
         from valuation.pipeline.request import Request
         from valuation.pipeline.run import Steps, execute, preflight
 
         request = Request.of(locals(), report=not no_report, ledger=not no_ledger)
-        with progress.shown(Voice(lang)) as show:
+        with outcomes.progress_shown(Voice(lang)) as show:
             if direct:
                 outcome = execute(request, Steps(), show)
             else:
@@ -179,10 +178,10 @@ def explain(
     lang: Language = "en",
 ) -> None:
     """Show one policy's whole calculation."""
-    from valuation.cli import explanation, live
+    from valuation.cli import explanation
 
     if output:
-        live.save(run, policy_id, output, lang)
+        explanation.save(run, policy_id, output, lang)
     else:
         explanation.show(run, policy_id, lang)
 
@@ -282,9 +281,9 @@ def tables(
 @app.command()
 def headings() -> None:
     """List the headings and codes that are read, Indonesian too."""
-    from valuation.cli import headings as work
+    from valuation.cli import starters
 
-    work.show()
+    starters.show_headings()
 
 
 @app.command()

@@ -1,21 +1,51 @@
-"""`valuation explain`: enough figures and formulas to redo the calculation on a calculator."""
+"""`valuation explain`: enough figures and formulas to redo one policy's calculation on a calculator."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 from polars import col
 
-from valuation.analysis.explain import Explanation, explain, fackler_k, fackler_u
+from valuation.analysis.explain import Explanation, Traced, explain, fackler_k, fackler_u
+from valuation.basis.write import as_value
 from valuation.cli import console
-from valuation.cli.figures import AMOUNT, FACTOR, RATE, lines_table, table
-from valuation.cli.projection import show_projection
+from valuation.cli.query import refuse_output
 from valuation.cli.voice import Voice
+from valuation.errors import InputError
 from valuation.ingest.tables.mortality_tables import describe_mortality
-from valuation.spec.datasets import GPV_MOVEMENT_LINES, MOVEMENT_LINES
+from valuation.spec.datasets import GPV_DATASETS, GPV_MOVEMENT_LINES, MOVEMENT_LINES
 from valuation.spec.fields import RECORD
 from valuation.storage.run_folder import Run
+
+AMOUNT, RATE, FACTOR = "z,.2f", ".10f", ".9f"
+_ALWAYS = ("step", "claims", "fractional_ages")
+
+
+def _cell(voice: Voice, value: object, form: str) -> str:
+    return voice.number(value, form) if isinstance(value, int | float) else format(value, form)
+
+
+def _figures_table(
+    voice: Voice, title: str, formulas: list[str], rows: pl.DataFrame, columns: dict[str, tuple[pl.Expr | str, str]]
+) -> None:
+    """`columns` has each heading's values and their format."""
+    voice.heading(title, formulas)
+    values = rows.select(**{heading: expression for heading, (expression, _) in columns.items()})
+    forms = [form for _, form in columns.values()]
+    cells = [
+        ["" if cell is None else _cell(voice, cell, form) for cell, form in zip(row, forms, strict=True)]
+        for row in values.rows()
+    ]
+    console.table([voice.name("heading", heading) for heading in columns], cells)
+
+
+def _lines_table(
+    voice: Voice, headings: list[str], lines: dict[str, Iterable[float]], title: str | None = None
+) -> None:
+    """Named lines, with an amount under each of the headings."""
+    rows = [[voice.name("line", line), *(voice.number(each, AMOUNT) for each in lines[line])] for line in lines]
+    console.table([voice.name("heading", each) for each in ("line", *headings)], rows, title and voice(title))
 
 
 def _shown(voice: Voice, column: str, value: Any) -> str:
@@ -57,7 +87,7 @@ def _record(voice: Voice, found: Explanation) -> None:
 def _mortality(voice: Voice, found: Explanation) -> None:
     commutation = {"l": "lx", "D": "comm_d", "N": "comm_n", "C": "comm_c", "M": "comm_m"}
     for number, life in enumerate(found.lives, start=1):
-        table(
+        _figures_table(
             voice,
             f"Mortality and commutation values, life {number}",
             ["q includes any rating and selection. l, D, N, C and M are those of the basis's ultimate table."],
@@ -99,7 +129,7 @@ def _values(voice: Voice, found: Explanation) -> None:
     amount, running = found.record["sum_assured"], col("t") < col("term")
     survives = running & (col("q") < 1)
     two_lives = {"joint_life": ["tp = tp(1) tp(2)"], "last_survivor": ["tp = tp(1) + tp(2) - tp(1) tp(2)"]}
-    table(
+    _figures_table(
         voice,
         "Benefits and annuities",
         [
@@ -119,7 +149,7 @@ def _values(voice: Voice, found: Explanation) -> None:
             "a(t)": ("annuity", FACTOR),
         },
     )
-    table(
+    _figures_table(
         voice,
         "Fackler's factors",
         ["u = (1 + i) / p.   k = q b / p.   V(t+1) = (V(t) - s + premium) u - k, before any floor."],
@@ -168,7 +198,7 @@ def _methods(voice: Voice, found: Explanation) -> None:
         }
         if not method.years["reserve"].equals(method.years["unfloored"]):
             columns["before its floor"] = (col("unfloored") * amount, AMOUNT)
-        table(
+        _figures_table(
             voice,
             f"Reserve: {name}" + ("" if rule["method_applied"] == name else f" (applied: {rule['method_applied']})"),
             [
@@ -191,7 +221,7 @@ def _at_date(voice: Voice, found: Explanation) -> None:
     paid = found.factors.years["survival_benefit"][t] * found.record["sum_assured"]
     amounts = {"V(t)": "terminal_start", "premium": "net_premium", "V(t+1)": "terminal_end"}
     amounts |= {name: name for name in ("calculated", "reserve", "deferred_premium", "deficiency")}
-    table(
+    _figures_table(
         voice,
         title,
         [
@@ -204,6 +234,71 @@ def _at_date(voice: Voice, found: Explanation) -> None:
     )
 
 
+def _assumptions(voice: Voice, found: Traced) -> None:
+    basis, years = found.basis, found.projection.years
+    given = {key: getattr(basis, key) for key in _ALWAYS} | basis.stored()
+    voice.heading(f"Gross premium basis {basis.name}")
+    console.facts([(key, as_value(value)) for key, value in given.items() if key not in ("name", "where")])
+    rates = {"q": "q_1", "q, life 2": "q_2", "scale": "mortality_scale", "lapse": "lapse", "commission": "commission"}
+    rates |= {"surrender, start": "surrender_start", "surrender, end": "surrender_end"}
+    rates |= {"upkeep of premium": "upkeep_of_premium", "upkeep of sum": "upkeep_of_sum_assured"}
+    columns: dict[str, tuple[pl.Expr | str, str]] = {"year": (col("t") + 1, "d")}
+    columns |= {heading: (name, ".8f") for heading, name in rates.items() if years[name].abs().sum()}
+    _figures_table(
+        voice,
+        "Best estimates by policy year",
+        [
+            "q is the table's, before its scale, the rating and any margin. Surrender values are per unit of sum "
+            "assured."
+        ],
+        years.filter(col("t") < col("term"), col("t") >= found.steps["step"][0] // basis.steps_a_year),
+        columns | {"upkeep per policy": ("upkeep_per_policy", AMOUNT)},
+    )
+
+
+def _steps(voice: Voice, found: Traced) -> None:
+    gone, premium = (
+        found.projection.records[0]["gone"],
+        "none" if found.premium is None else format(found.premium, AMOUNT),
+    )
+    amounts = {"premium": "premium", "commission": "commission", "expenses": "expense", "survival": "survival"}
+    amounts |= {"deaths": "death", "claim expense": "claim_cost", "surrenders": "surrender", "maturity": "maturity"}
+    _figures_table(
+        voice,
+        "The projection, with margins",
+        [
+            f"Premium a year: {premium}."
+            + (
+                f" A share h = {gone:{RATE}} of the first step has gone, and its start is past."
+                if found.projection.on
+                else ""
+            ),
+            "l is the chance of being in force at the step's start, and the next l is l (1 - q) (1 - w).",
+            "Amounts are expected ones for l = 1. Deaths fall at D claims, surrenders and maturity at D end.",
+            "value = l (outgo less premium, each times its D). The values add up to `calculated`.",
+        ],
+        found.steps,
+        {
+            "step": ("step", "d"),
+            "from": ("begins", ""),
+            "l": ("in_force", FACTOR),
+            "q": ("q", RATE),
+            "w": ("w", RATE),
+            **{heading: (name, AMOUNT) for heading, name in amounts.items() if found.steps[name].abs().sum()},
+            **{f"D {when}": (f"at_{when}", FACTOR) for when in ("start", "claims", "end")},
+            "value": ("present_value", AMOUNT),
+        },
+    )
+
+
+def _projection(voice: Voice, found: Traced, row: dict[str, Any]) -> None:
+    _assumptions(voice, found)
+    _steps(voice, found)
+    voice.heading("Reserve: gpv", ["The present values are on best estimates. best_estimate = outgo less premiums."])
+    amounts = [name for name, kind in GPV_DATASETS["gpv"].items() if kind == pl.Float64 and row[name] is not None]
+    _lines_table(voice, ["amount"], {name: [row[name]] for name in amounts})
+
+
 def show(folder: Path, policy_id: str, lang: str = "en") -> None:
     found, voice = explain(Run.open(folder), policy_id), Voice(lang)
     for section in (_record, _mortality, _values, _methods) if found.factors.methods else (_record,):
@@ -211,7 +306,7 @@ def show(folder: Path, policy_id: str, lang: str = "en") -> None:
     if found.timing and (found.factors.methods or not found.gross):
         _at_date(voice, found)
     if found.gross:
-        show_projection(voice, found.gross, found.stored["gpv"].row(0, named=True))
+        _projection(voice, found.gross, found.stored["gpv"].row(0, named=True))
     if "movement" in found.stored and (movement := found.stored["movement"]).height:
         is_new = movement.get_column("is_renewal", default=pl.repeat(False, movement.height, eager=True))
         for title, rows in (
@@ -219,8 +314,22 @@ def show(folder: Path, policy_id: str, lang: str = "en") -> None:
             ("Movement of the renewal", movement.filter(is_new)),
         ):
             if rows.height:
-                lines_table(voice, list(rows["method"]), {line: rows[line] for line in MOVEMENT_LINES}, title)
+                _lines_table(voice, list(rows["method"]), {line: rows[line] for line in MOVEMENT_LINES}, title)
     if "gpv_movement" in found.stored and (movement := found.stored["gpv_movement"]).height:
-        lines_table(voice, ["gpv"], {line: movement[line] for line in GPV_MOVEMENT_LINES}, "Movement")
+        _lines_table(voice, ["gpv"], {line: movement[line] for line in GPV_MOVEMENT_LINES}, "Movement")
     if not found.agrees_with_ledger:
         voice.warn(["this calculation differs from the run's ledger. The run was changed, or made by another version."])
+
+
+def save(folder: Path, policy_id: str, output: Path, lang: str) -> None:
+    from valuation.analysis.live.book import write_workbook  # loads a spreadsheet engine
+
+    if output.suffix.lower() != ".xlsx":
+        raise InputError("--output must end in .xlsx.")
+    run = Run.open(folder)
+    refuse_output(output, [run])
+    origin = f"{run.folder.name} ({run.manifest.fingerprint[:12]})"
+    agrees = write_workbook(explain(run, policy_id), output, origin, lang)
+    console.tell(f"Wrote {output}")
+    if not agrees:
+        console.warn(["the workbook's formulas differ from the run's figures. Its first sheet shows where."])

@@ -1,7 +1,8 @@
 """What `run`, `check`, `report` and `verify` print."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 from valuation.cli import console
@@ -13,14 +14,57 @@ from valuation.messages.message import TOML_LINE
 from valuation.money import show
 from valuation.pipeline.check import Checked
 from valuation.pipeline.doubts.verdict import NOT_CHECKED
-from valuation.pipeline.run import Outcome, disk_faults
+from valuation.pipeline.run import Counted, Outcome, Progress, disk_faults
 from valuation.reports.summary import count_lines, reserve_table, touched
 from valuation.storage.manifest import REPORTS, ControlTotals
 from valuation.storage.run_folder import Run
 from valuation.storage.verify import verify
 
+_HOURS = 4 * 3600  # the time left goes by all the shards so far, and not by the last half minute's
 MOST_DOUBTS = 30
 SHORT_LEDGER = 40  # rows; a ledger this short is printed whole
+
+
+@contextmanager
+def _progress_bar(voice: Voice) -> Iterator[Progress]:
+    from rich import progress
+    from rich.console import Console
+
+    bar = progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeRemainingColumn(elapsed_when_finished=True),
+        console=Console(stderr=True),
+        refresh_per_second=2,
+        speed_estimate_period=_HOURS,
+    )
+
+    def advance(line: str) -> None:
+        if not isinstance(line, Counted):
+            voice.tell(line)
+            return
+        if not bar.tasks:
+            bar.add_task(voice(line), total=line.total)
+            bar.start()
+        bar.update(bar.task_ids[0], completed=line.done, refresh=True)
+        if bar.finished:
+            bar.stop()
+
+    try:
+        yield advance
+    finally:
+        if bar.live.is_started:
+            bar.stop()
+
+
+@contextmanager
+def progress_shown(voice: Voice) -> Iterator[Progress]:
+    if sys.stderr.isatty():
+        with _progress_bar(voice) as advance:
+            yield advance
+    else:
+        yield voice.tell
 
 
 def _show_rejects(voice: Voice, rejects: list[RejectCount], examples: int) -> None:

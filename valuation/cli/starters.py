@@ -1,4 +1,4 @@
-"""`valuation tables`, `init` and `sample`."""
+"""The commands that need no run: `tables`, `headings`, `init` and `sample`."""
 
 from collections.abc import Iterator
 from importlib.resources import files
@@ -11,6 +11,7 @@ import pyarrow.parquet as pq
 from valuation.cli import console
 from valuation.errors import InputError
 from valuation.ingest.tables.mortality.builtin import SOURCES
+from valuation.ingest.vocabulary.spellings import SPELLINGS
 from valuation.maths.contract.laws import LAWS
 from valuation.pipeline.job import read_assumptions
 from valuation.storage.disk import drafted
@@ -92,3 +93,25 @@ def write_sample(out: Path, policies: int, seed: int) -> None:
                 for chunk in chain([first], chunks):
                     writer.write_table(chunk.to_arrow())
     console.say(f"Wrote {policies:,} synthetic policies to {out}")
+
+
+def _show_spellings(title: str, spellings: dict[str, list[str]]) -> None:
+    console.heading(title)
+    console.facts([(f"  {meaning}", ", ".join(texts)) for meaning, texts in spellings.items()])
+
+
+def show_headings() -> None:
+    console.say("Case, spacing and punctuation do not count, and each name on the left is read too.")
+    _show_spellings("Headings", SPELLINGS["headings"])
+    _show_spellings("Further headings, read only where no other column has that meaning", SPELLINGS["further_headings"])
+    _show_spellings("Words that make a heading the second life's", {"as in 'Usia Pasangan'": SPELLINGS["second_life"]})
+    for column, values in SPELLINGS["values"].items():
+        _show_spellings(f"Values of {column}", values)
+        if column == "sex":
+            console.say("  P is F beside L, and M beside W.")
+    _show_spellings("Words in a term, as in 's/d usia 65'", SPELLINGS["terms"])
+    _show_spellings("Units in a heading or a cell, as in 'Tenor (bulan)' and '18 bulan'", SPELLINGS["units"])
+    _show_spellings(
+        "Scales of an amount, as in 'UP (Rp juta)'",
+        {f"10^{power}": each for power, each in SPELLINGS["scales"].items()},
+    )

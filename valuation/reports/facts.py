@@ -16,7 +16,7 @@ from valuation.basis.settings import Settings
 from valuation.database import script
 from valuation.errors import ValuationError
 from valuation.reports.document import ADDITIVE, ZERO, Cell, Column, Table
-from valuation.reports.words import Words
+from valuation.reports.wording import Words
 from valuation.spec.fields import Product
 from valuation.storage.manifest import Manifest
 

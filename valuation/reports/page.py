@@ -7,8 +7,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from valuation.reports.charts import caption, svg
 from valuation.reports.document import ZERO, Chart, Column, Document, Table
-from valuation.reports.units import Unit, in_units
-from valuation.reports.words import Words
+from valuation.reports.wording import DisplayUnit, Words, in_units
 
 PRINTED_WIDTH = 130  # characters that fit across A4
 DENSE_COLUMNS = 10  # a table of this many is set smaller, and fits more
@@ -16,7 +15,7 @@ DENSE_WIDTH = 165
 
 
 @dataclass(frozen=True)
-class _Shown:
+class _PrintedTable:
     title: str
     columns: list[Column]
     rows: list[tuple[str, list[str]]]  # each row's style, and its cells
@@ -24,9 +23,9 @@ class _Shown:
     dense: bool
 
 
-def _shown(table: Table, document: Document, say: Words) -> Iterator[_Shown]:
+def _printed_parts(table: Table, document: Document, say: Words) -> Iterator[_PrintedTable]:
     """The table as text, cut into as many parts as it takes to print. Each part repeats the first column."""
-    unit = Unit.suiting(document.sizes.get(table.currency, ZERO))
+    unit = DisplayUnit.suiting(document.sizes.get(table.currency, ZERO))
     rows, title, note = in_units(table, unit, say), table.title, table.note
     styles = ["strong" if at in table.strong else "" for at in range(len(rows))]
     if table.foots:
@@ -47,7 +46,7 @@ def _shown(table: Table, document: Document, say: Words) -> Iterator[_Shown]:
             parts.append([0])
         parts[-1].append(at)
     for part in parts:
-        yield _Shown(
+        yield _PrintedTable(
             title if part is parts[0] else f"{title}, {say('continued')}",
             [table.columns[at] for at in part],
             [(style, [row[at] for at in part]) for style, row in zip(styles, rows, strict=False)],
@@ -64,7 +63,7 @@ def page(document: Document, say: Words) -> bytes:
             if isinstance(item, Chart):
                 blocks.append({"caption": caption(item, say), "svg": svg(item, say)})
             else:
-                blocks += [{"table": part} for part in _shown(item, document, say)]
+                blocks += [{"table": part} for part in _printed_parts(item, document, say)]
         sections.append((section, blocks))
     templates = Environment(
         loader=PackageLoader("valuation.reports", "."),
@@ -73,6 +72,6 @@ def page(document: Document, say: Words) -> bytes:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    rounded = any(Unit.suiting(size).power for size in document.sizes.values())
+    rounded = any(DisplayUnit.suiting(size).power for size in document.sizes.values())
     template = templates.get_template("page.html")
     return template.render(document=document, sections=sections, say=say, rounded=rounded).encode()

@@ -39,7 +39,7 @@ _PARSERS: dict[str, Callable[[str], Any]] = {
 
 
 @dataclass
-class Column:
+class QueryColumn:
     """`is_demoted` says that Excel cannot hold one of its numbers or dates, so that all of them are text.
 
     With only that one as text, a sum of the column would leave it out and look right.
@@ -53,7 +53,7 @@ class Column:
     is_demoted: bool = False
 
     @classmethod
-    def of(cls, heading: str, sql_type: Any) -> "Column":
+    def of(cls, heading: str, sql_type: Any) -> "QueryColumn":
         kind = next((kind for kind, names in _KINDS.items() if re.fullmatch(names, sql_type.id)), "text")
         return cls(heading, kind, dict(sql_type.children)["scale"] if sql_type.id == "decimal" else 0)
 
@@ -78,9 +78,9 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Written:
+class WrittenSheet:
     rows: int
-    columns: list[Column]
+    columns: list[QueryColumn]
 
 
 def _would_change(texts: pl.Series, kind: str) -> pl.Series:
@@ -103,11 +103,13 @@ def write_text(sheet: Any, row: int, column: int, text: str, look: Any) -> None:
         sheet.write_string(row, column, text, look)
 
 
-def _spool(name: str, table: duckdb.DuckDBPyRelation, headings: Mapping[str, str], path: Path) -> Written:
+def _spool(name: str, table: duckdb.DuckDBPyRelation, headings: Mapping[str, str], path: Path) -> WrittenSheet:
     """Run the query once, into a file of text, to learn what each column needs before any of it is written."""
     if len(table.columns) > MOST_COLUMNS:
         raise InputError(f"'{name}' has more than the {MOST_COLUMNS:,} columns that a sheet holds. {_INSTEAD}")
-    columns = [Column.of(headings.get(key, key), kind) for key, kind in zip(table.columns, table.types, strict=True)]
+    columns = [
+        QueryColumn.of(headings.get(key, key), kind) for key, kind in zip(table.columns, table.types, strict=True)
+    ]
     for column in columns:
         _refuse_long(column.heading, "A heading")
     texts = table.project(", ".join(f"#{number + 1}::VARCHAR AS c{number}" for number in range(len(columns))))
@@ -119,7 +121,7 @@ def _spool(name: str, table: duckdb.DuckDBPyRelation, headings: Mapping[str, str
             for column, values in zip(columns, batch.columns, strict=True):
                 column.survey(pl.Series(values).drop_nulls())
             spool.write_batch(batch)
-    return Written(rows, columns)
+    return WrittenSheet(rows, columns)
 
 
 def _spooled(path: Path) -> Iterator[tuple[str | None, ...]]:
@@ -128,7 +130,7 @@ def _spooled(path: Path) -> Iterator[tuple[str | None, ...]]:
             yield from zip(*(column.to_pylist() for column in batch.columns), strict=True)
 
 
-def _fill(book: Any, name: str, table: Written, spool: Path) -> None:
+def _fill(book: Any, name: str, table: WrittenSheet, spool: Path) -> None:
     sheet, heading = book.add_worksheet(name), book.add_format(HEADING | {"num_format": "@"})
     looks = [book.add_format({"num_format": column.number_format}) for column in table.columns]
     parsers = [_PARSERS.get(column.kind) for column in table.columns]
@@ -158,7 +160,7 @@ def _workbook(path: Path, scratch: str) -> Iterator[Any]:
 
 def save_tables(
     path: Path, tables: Mapping[str, duckdb.DuckDBPyRelation], headings: Mapping[str, str]
-) -> list[Written]:
+) -> list[WrittenSheet]:
     """`write_tables`, for a caller that tells the user what was written."""
     with TemporaryDirectory() as scratch:
         spools = {name: Path(scratch, f"{number}.arrow") for number, name in enumerate(tables)}

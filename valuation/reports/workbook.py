@@ -1,13 +1,251 @@
-"""The workbook: a few sheets that print on full pages, with real numbers. Text is only ever written as text."""
+"""The workbook: a few sheets that print on full pages, with real numbers. Text is only ever written as text.
+
+Tables and charts are laid down a sheet, and a page breaks inside one only if it is longer than the page.
+"""
 
 import io
+import math
+import textwrap
 from collections import defaultdict
+from collections.abc import Sequence
 from datetime import datetime
 from decimal import Decimal
+from functools import cache
+from itertools import accumulate
+from typing import Any
 
-from valuation.reports.document import Cell, Chart, Document, Section, Table
-from valuation.reports.words import Words
-from valuation.reports.worksheet import Book, Sheet, fits
+from xlsxwriter import Workbook
+from xlsxwriter.utility import xl_rowcol_to_cell
+
+from valuation.reports.charts import NAVY, caption, changes_only, workbook_chart
+from valuation.reports.document import Cell, Chart, Document, Kind, Section, Table
+from valuation.reports.sheets import write_text
+from valuation.reports.wording import Words, figure
+
+EXCEL_DIGITS = 15
+FONT = {"font_name": "Arial", "font_size": 10}  # one that every system has, or has a twin of, so that pages break alike
+# Lengths are in pixels.
+LETTER, LINE = 6.5, 19
+FIRST_COLUMN, TEXT_COLUMN, NARROWEST_COLUMN = 215, 180, 80
+PAPER = (700, 1010)  # A4 inside its margins
+NARROWEST_SHEET, WIDEST_UPRIGHT = 860, 1300
+STRETCHES = (1, 1.05, 1.1, 1.15, 1.2)
+MOST_UPRIGHT_COLUMNS = 9
+CHART_ROW = 21  # not the default, which a spreadsheet would feel free to change under the chart
+_NUMBER_FORMATS = {
+    **dict.fromkeys(("money", "exact", "number"), "#,##0.00"),
+    **{"count": "#,##0", "percent": "0.0%", "rate": "0.00#%", "mean": "0.0", "year": "0"},
+}
+_STYLES: dict[str, dict[str, Any]] = {
+    "plain": {},
+    "title": {"bold": True, "font_size": 15, "font_color": NAVY},
+    "section": {"bold": True, "font_size": 13, "font_color": NAVY, "bottom": 2, "bottom_color": NAVY},
+    "note": {"font_color": "#566273"},
+    "alert": {"bold": True, "font_color": "#9C2A00", "bg_color": "#FDF0E9"},
+    "caption": {"bold": True, "font_size": 11, "font_color": NAVY},
+    "heading": {"bold": True, "font_color": "white", "bg_color": NAVY, "text_wrap": True, "num_format": "@"},
+    "row": {"bottom": 1, "bottom_color": "#DDE2E9"},
+    "strong": {"bold": True, "top": 1},
+    "blank_to_fill": {"font_color": "#566273", "bottom": 1, "valign": "bottom"},
+}
+_LINE_HEIGHTS = {"title": 28, "section": 25, "caption": 21}
+Lead = Sequence[tuple[str, str]]  # the styles and texts of lines that must not be parted from what follows
+
+
+def fits(amount: Decimal) -> bool:
+    return len(f"{abs(amount):.2f}".replace(".", "").strip("0")) <= EXCEL_DIGITS
+
+
+def _is_text(kind: Kind) -> bool:
+    return kind in ("text", "code")
+
+
+class ReportWorkbook:
+    def __init__(self, output: io.BytesIO, document: Document, say: Words, created: datetime) -> None:
+        self.file = Workbook(output, {"in_memory": True, "default_format_properties": FONT})
+        self.file.set_properties({"title": document.subtitle, "company": document.company, "created": created})
+        self.document, self.say = document, say
+        self.format = cache(self._format)
+        self.inexact: list[list[Cell]] = []
+        self.chart_rows: list[list[str | float]] = []
+
+    def _format(self, style: str, kind: Kind) -> Any:
+        align = "left" if _is_text(kind) or kind == "year" else "right"
+        look = {"num_format": _NUMBER_FORMATS.get(kind, "@"), "align": align, "valign": "top"}
+        return self.file.add_format(
+            look | {"text_wrap": _is_text(kind), "indent": int(align == "left")} | _STYLES[style]
+        )
+
+    def close(self) -> None:
+        if self.chart_rows:
+            sheet = self.file.add_worksheet(self.say("chart_figures"))
+            for row, cells in enumerate(self.chart_rows):
+                for column, cell in enumerate(cells):
+                    if isinstance(cell, str):
+                        write_text(sheet, row, column, cell, self.format("plain", "text"))
+                    else:
+                        sheet.write_number(row, column, cell)
+            sheet.hide()
+        self.file.close()
+
+
+def _widths(tables: list[Table], say: Words) -> list[int]:
+    """Each column holds its longest figure, and text wraps."""
+    widths = [FIRST_COLUMN] + [NARROWEST_COLUMN] * max([3, *(len(table.columns) - 1 for table in tables)])
+    for table in tables:
+        for at, ((_, kind), span) in enumerate(zip(table.columns, _spans(table, len(widths)), strict=True)):
+            longest = max((len(figure(row[at], kind, say)) for row in table.rows), default=0)
+            needed = math.ceil(longest * 7.3) + 14
+            if _is_text(kind):
+                needed = min(needed, TEXT_COLUMN if len(table.columns) > MOST_UPRIGHT_COLUMNS else TEXT_COLUMN * 2 // 3)
+            for column in span:
+                widths[column] = max(widths[column], needed // len(span))
+    stretch = max(1, NARROWEST_SHEET / sum(widths))
+    return [round(width * stretch) for width in widths]
+
+
+def _spans(table: Table, across: int) -> list[range]:
+    """The sheet's columns under each of the table's. Long text takes those to spare, and a figure never does."""
+    sizes = [1] * len(table.columns)
+    lengths = {
+        at: max(len(str(row[at] or "")) for row in table.rows) * (1.3 if kind == "code" else 1)
+        for at, (_, kind) in enumerate(table.columns)
+        if _is_text(kind) and table.rows
+    }
+    for _ in range(across - len(sizes)):
+        crowding = {at: length / (sizes[at] + (at == 0)) for at, length in lengths.items()}
+        if crowding and max(crowding.values()) > 19:
+            sizes[max(crowding, key=crowding.__getitem__)] += 1
+    return [range(end - size, end) for size, end in zip(sizes, accumulate(sizes), strict=True)]
+
+
+class ReportSheet:
+    def __init__(self, book: ReportWorkbook, name: str, tables: list[Table]) -> None:
+        self.book, self.say, self.sheet = book, book.say, book.file.add_worksheet(name)
+        self.widths = _widths(tables, book.say)
+        self.heights: list[int] = []
+        self.blocks: list[range] = []
+        self.rows_kept = 0
+        self.line("title", book.document.company or book.document.title)
+        self.line("note", book.document.subtitle)
+
+    def _write(self, span: range, cell: Cell, style: str, kind: Kind) -> int:
+        """Write into the next row, and return the height that it needs."""
+        row, look = len(self.heights), self.book.format(style, kind)
+        if len(span) > 1:
+            self.sheet.merge_range(row, span[0], row, span[-1], "", look)
+        if cell is None:
+            self.sheet.write_blank(row, span[0], None, look)
+        elif isinstance(cell, str):
+            write_text(self.sheet, row, span[0], cell, look)
+            room = sum(self.widths[column] for column in span) - 14
+            return LINE + (LINE - 2) * max(
+                sum(len(textwrap.wrap(line, int(room / LETTER))) for line in cell.splitlines()) - 1, 0
+            )
+        else:
+            self.sheet.write_number(row, span[0], float(cell), look)
+            if isinstance(cell, Decimal) and not fits(cell):
+                place = xl_rowcol_to_cell(row, span[0])
+                self.book.inexact.append([self.sheet.name, place, self.say.number(cell, ",.2f")])
+        return LINE
+
+    def _end_row(self, height: int, folded: bool = False) -> None:
+        options = {"level": 1, "hidden": True} if folded else {}
+        self.sheet.set_row_pixels(len(self.heights), min(height, 540), None, options)
+        self.heights.append(0 if folded else height)
+
+    def _keep_together(self) -> None:
+        self.blocks.append(range(self.rows_kept, len(self.heights)))
+        self.rows_kept = len(self.heights)
+
+    def line(self, style: str, text: str) -> None:
+        height = self._write(range(len(self.widths)), text, style, "text")
+        self._end_row(max(height, _LINE_HEIGHTS.get(style, 0)))
+
+    def _begin(self, lead: Lead, title: str = "") -> None:
+        self._keep_together()
+        self._end_row(10)
+        for style, text in (*lead, *([("caption", title)] if title else [])):
+            self.line(style, text)
+
+    def table(self, table: Table, lead: Lead = ()) -> None:
+        self._begin(lead, f"{table.title} ({table.currency})" if table.currency else table.title)
+        spans, kinds = _spans(table, len(self.widths)), [kind for _, kind in table.columns]
+
+        def row(cells: Sequence[Cell], style: str) -> int:
+            return max(
+                self._write(span, cell, style, kind) for span, cell, kind in zip(spans, cells, kinds, strict=True)
+            )
+
+        self._end_row(row([label for label, _ in table.columns], "heading"))
+        for at, cells in enumerate(table.rows):
+            is_folded = table.printed is not None and at not in table.printed
+            self._end_row(row(cells, "strong" if table.is_strong(at) else "row"), is_folded)
+        if note := f"{table.note} {self.say('folded') if table.printed else ''}".strip():
+            self.line("note", note)
+
+    def chart(self, chart: Chart, lead: Lead = ()) -> None:
+        chart = changes_only(chart)
+        self._begin(lead, caption(chart, self.say) if chart.labels else "")
+        if not chart.labels:
+            return
+        drawn, rows = workbook_chart(self.book.file, chart, self.say("chart_figures"), len(self.book.chart_rows))
+        self.book.chart_rows += rows
+        lines = len(chart.labels) + 2 if chart.kind == "bars" else 12
+        drawn.set_size({"width": min(sum(self.widths) - 8, 1000), "height": lines * CHART_ROW - 2})
+        self.sheet.insert_chart(len(self.heights), 0, drawn, {"description": chart.title})
+        for _ in range(lines):
+            self._end_row(CHART_ROW)
+
+    def signatures(self, lead: Lead) -> None:
+        self._begin(lead)
+        across = len(self.widths)
+        spans = [range(1), range(1, (across + 1) // 2), range((across + 1) // 2, across)]
+        for span, role in zip(spans, ("prepared_by", "reviewed_by", "approved_by"), strict=True):
+            self._write(span, self.say(role), "caption", "text")
+        self._end_row(22)
+        for line in ("signature", "signer", "position", "signed_on"):
+            for span in spans:
+                self._write(span, self.say(line), "blank_to_fill", "text")
+            self._end_row(46 if line == "signature" else 24)
+
+    def _breaks(self, room: float) -> list[int]:
+        """Before each block that would cross a page's end. One longer than a page is cut where the page ends."""
+        breaks, used = [], 0
+        for block in self.blocks:
+            height = sum(self.heights[row] for row in block)
+            if used and used + (height if height <= room else 12 * LINE) > room:
+                breaks.append(block.start)
+                used = 0
+            for row in block:
+                if used + self.heights[row] > room:
+                    breaks.append(row)
+                    used = 0
+                used += self.heights[row]
+        return breaks
+
+    def finish(self) -> None:
+        self._keep_together()
+        sheet, width = self.sheet, sum(self.widths)
+        across, down = PAPER
+        if width > WIDEST_UPRIGHT or len(self.widths) > MOST_UPRIGHT_COLUMNS:
+            sheet.set_landscape()
+            across, down = down + 45, across - 45
+        # Wider columns print smaller, which can save a last page that would be nearly empty.
+        breaks = {each: self._breaks(down * width * each / across - sum(self.heights[:2])) for each in STRETCHES}
+        stretch = min(
+            (each for each in STRETCHES if each == 1 or width * each < 1.8 * across), key=lambda each: len(breaks[each])
+        )
+        for column, own in enumerate(self.widths):
+            sheet.set_column_pixels(column, column, round(own * stretch))
+        sheet.set_paper(9)  # A4
+        sheet.set_margins(left=0.4, right=0.4, top=0.45, bottom=0.65)
+        sheet.fit_to_pages(1, 0)
+        sheet.set_h_pagebreaks(breaks[stretch])
+        sheet.freeze_panes(2, 0)
+        sheet.repeat_rows(0, 1)
+        sheet.hide_gridlines(2)
+        sheet.set_footer(f"&L{self.book.document.title}&R{self.say('page')}")
 
 
 def _tables(sections: list[Section]) -> list[Table]:
@@ -26,7 +264,7 @@ def _headlines(document: Document, say: Words) -> Table:
     return Table("", columns, [row[: len(columns)] for row in rows], strong=tuple(range(len(rows))), note=note)
 
 
-def _open(sheet: Sheet, document: Document, headlines: Table, say: Words) -> None:
+def _open(sheet: ReportSheet, document: Document, headlines: Table, say: Words) -> None:
     if headlines.rows:
         sheet.table(headlines)
     for remark in document.remarks:
@@ -38,7 +276,7 @@ def _open(sheet: Sheet, document: Document, headlines: Table, say: Words) -> Non
         sheet.line("alert", say("exact_note", sheet=say("exact")))
 
 
-def _fill(sheet: Sheet, section: Section) -> None:
+def _fill(sheet: ReportSheet, section: Section) -> None:
     lead = [("section", section.title), *(("plain", note) for note in section.notes)]
     for item in section.items:
         if isinstance(item, Chart):
@@ -50,14 +288,14 @@ def _fill(sheet: Sheet, section: Section) -> None:
 
 def workbook(document: Document, say: Words, created: datetime) -> bytes:
     output = io.BytesIO()
-    book = Book(output, document, say, created)
+    book = ReportWorkbook(output, document, say, created)
     shared: dict[str, list[Section]] = defaultdict(list, summary=[])
     for section in document.sections:
         shared[section.sheet].append(section)
     headlines = _headlines(document, say)
     for name, sections in shared.items():
         is_first = name == "summary"
-        sheet = Sheet(book, say(f"sheet_{name}"), [*([headlines] if is_first else []), *_tables(sections)])
+        sheet = ReportSheet(book, say(f"sheet_{name}"), [*([headlines] if is_first else []), *_tables(sections)])
         if is_first:
             _open(sheet, document, headlines, say)
         for section in sections:
@@ -67,7 +305,7 @@ def workbook(document: Document, say: Words, created: datetime) -> bytes:
         sheet.finish()
     if book.inexact:
         exact = Table(say("exact"), say.columns(sheet="text", cell="text", amount="text"), list(book.inexact))
-        sheet = Sheet(book, say("exact"), [exact])
+        sheet = ReportSheet(book, say("exact"), [exact])
         sheet.table(exact)
         sheet.finish()
     book.close()

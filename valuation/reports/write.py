@@ -1,25 +1,24 @@
-"""Querying a run, putting its sections in order, and writing its reports."""
+"""Writing a run's reports: the page and the workbook, and on request a workbook of every policy and reject."""
 
 from dataclasses import replace
 from decimal import Decimal
 from pathlib import Path
 
+import polars as pl
+from duckdb import DuckDBPyConnection, DuckDBPyRelation
+
 from valuation.basis.gpv import GPV
-from valuation.database import bounded_database
+from valuation.database import bounded_database, script
 from valuation.errors import InputError
 from valuation.reports.document import Document, Section
-from valuation.reports.facts import Facts, query
+from valuation.reports.facts import PRODUCTS, Facts, query
 from valuation.reports.page import page
-from valuation.reports.policies import refuse_too_many, write_policies
-from valuation.reports.sections import evidence, opening, schedules, years
-from valuation.reports.sections.basis import basis
-from valuation.reports.sections.gross import gross
-from valuation.reports.sections.gross_basis import gross_basis
-from valuation.reports.sections.movement import movement
-from valuation.reports.words import Words
+from valuation.reports.sections import basis, evidence, movement, overview, schedules
+from valuation.reports.sheets import MOST_ROWS, write_tables
+from valuation.reports.wording import Words
 from valuation.reports.workbook import workbook
 from valuation.storage.disk import write_whole
-from valuation.storage.manifest import POLICY_REPORT, REPORTS
+from valuation.storage.manifest import POLICY_REPORT, REPORTS, Manifest
 from valuation.storage.run_folder import Run
 from valuation.storage.views import attach
 
@@ -31,14 +30,14 @@ def _sections(facts: Facts) -> list[Section]:
     manifest = facts.manifest
     dated, has_gpv = manifest.valuation_date is not None, GPV in manifest.methods
     wanted = [
-        (opening.overview, dated),
-        (years.by_policy_year, not dated),
-        (movement, manifest.previous is not None),
+        (overview.overview, dated),
+        (overview.by_policy_year, not dated),
+        (movement.movement, manifest.previous is not None),
         (schedules.schedules if dated else schedules.plans_without_a_date, True),
-        (gross, has_gpv),
-        (years.runoff, dated),
-        (basis, True),
-        (gross_basis, has_gpv),
+        (schedules.gpv_results, has_gpv),
+        (overview.runoff, dated),
+        (basis.net_basis, True),
+        (basis.gpv_basis, has_gpv),
     ]
     sections = [section(facts) for section, is_wanted in wanted if is_wanted]
     sections += [evidence.quality(manifest, facts.say), evidence.controls(manifest, facts.say)]
@@ -66,13 +65,66 @@ def document(facts: Facts) -> Document:
         title=say("title"),
         subtitle=say("at_date" if on else "undated", what=say(f"valued_{valued}"), date=on and say.date(on)),
         before=say.date(manifest.previous.valuation_date) if manifest.previous else "",
-        headlines=opening.headlines(facts),
-        remarks=[*opening.remarks(facts), *([] if alerts else [say("all_clear")])],
+        headlines=overview.headlines(facts),
+        remarks=[*overview.remarks(facts), *([] if alerts else [say("all_clear")])],
         alerts=alerts,
         sections=_sections(facts),
         scope=f"{say(f'scope_{valued}')} {say('scope')}",
         sizes=_sizes(facts),
     )
+
+
+def _refuse_too_many(manifest: Manifest) -> None:
+    listed = "ledger" if not manifest.valuation_date else "reserves" if manifest.net_methods else GPV
+    each = len(manifest.net_methods) if listed == "reserves" else 1
+    counts = {listed: manifest.rows(listed) // each} | {name: manifest.rows(name) for name in ("rejects", "excluded")}
+    for dataset, rows in counts.items():
+        if rows > MOST_ROWS:
+            raise InputError(
+                f"--policies needs {rows:,} rows, and a sheet holds {MOST_ROWS:,}. Leave it out, and write them with: "
+                f'valuation sql RUN "FROM {dataset}" --output {dataset}.csv'
+            )
+
+
+def _translations(connection: DuckDBPyConnection, facts: Facts) -> pl.DataFrame:
+    """The stored texts that have a translation."""
+    messages = connection.sql("SELECT message FROM rejects UNION SELECT reason FROM excluded").fetchall()
+    rows = [("message", text, facts.say.message(text)) for (text,) in messages if text]
+    rows += [("product", product, facts.say(f"product_{product}")) for product in PRODUCTS]
+    rows += [("plan", product, facts.plan_name(product)) for product in PRODUCTS]
+    return pl.DataFrame(rows, ["kind", "text", "word"], orient="row")
+
+
+def _policy_reserves(facts: Facts) -> str:
+    """With a date, a row is a policy in force. Without one, it is a policy and policy year."""
+    methods = facts.manifest.methods
+    amounts = ", ".join(f'to_the_cent("{method}") AS "{method}"' for method in methods)
+    described = "described.* EXCLUDE (source_file, source_row)"
+    if not facts.manifest.valuation_date:
+        return (
+            f"SELECT {described}, policy_year, {amounts} FROM described() AS described JOIN ledger USING (policy_id) "
+            "ORDER BY source_file, source_row, policy_year"
+        )
+    sources = {method: "gpv" if method == GPV else f"reserves WHERE method = '{method}'" for method in methods}
+    joins = " ".join(
+        f'JOIN (SELECT policy_id, reserve AS "{method}" FROM {source}) USING (policy_id)'
+        for method, source in sources.items()
+    )
+    return f"SELECT {described}, {amounts} FROM described() AS described {joins} ORDER BY source_file, source_row"
+
+
+def _write_policies(path: Path, connection: DuckDBPyConnection, facts: Facts) -> None:
+    """`connection` has the run's views."""
+    say, manifest = facts.say, facts.manifest
+    connection.register("words", _translations(connection, facts))
+    connection.execute(script("reports/policy_columns"))
+    queries = {"policies": _policy_reserves(facts)}
+    if GPV in manifest.methods and manifest.valuation_date:
+        queries["sheet_whole_plans"] = script("reports/listed_whole_plans")
+    queries |= {"sheet_rejects": script("reports/listed_rejects"), "excluded": script("reports/listed_excluded")}
+    tables: dict[str, DuckDBPyRelation] = {say(name): connection.sql(query) for name, query in queries.items()}
+    headings = {column: say(column) for table in tables.values() for column in table.columns}
+    write_tables(path, tables, headings)
 
 
 def _folder(run: Run, out: Path | None) -> Path:
@@ -89,12 +141,12 @@ def write_reports(run: Run, lang: str, out: Path | None = None, policies: bool =
     say, manifest, folder = Words(lang), run.manifest, _folder(run, out)
     book_name, page_name, policies_name = (Path(name).name for name in (*REPORTS, POLICY_REPORT))
     if policies:
-        refuse_too_many(manifest)
+        _refuse_too_many(manifest)
     with bounded_database() as connection:
         attach(connection, run)
         facts = Facts(manifest, query(connection, manifest), say, PLANS_IN_THE_WORKBOOK)
         write_whole(folder / book_name, workbook(document(facts), say, manifest.created))
         write_whole(folder / page_name, page(document(replace(facts, most_plans=PLANS_ON_THE_PAGE)), say))
         if policies:
-            write_policies(folder / policies_name, connection, facts)
+            _write_policies(folder / policies_name, connection, facts)
     return [book_name, page_name, *([policies_name] if policies else [])]

@@ -14,7 +14,7 @@ from tests.analysis.live.helpers import assert_gives, figures, named, recalculat
 from tests.books import BASES, METHODS, PLANS
 from tests.gross_books import CURVE, random_gpv
 from tests.helpers import DATA, dataset, frame, run, toml, write
-from valuation.analysis.live.methods import RULES
+from valuation.analysis.live.net import RULES
 from valuation.maths.net import methods
 
 ON = date(2025, 12, 31)

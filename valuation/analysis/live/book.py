@@ -7,59 +7,58 @@ from tempfile import TemporaryDirectory
 import ironcalc
 
 from valuation.analysis.explain import Explanation
-from valuation.analysis.live import assumptions, contract, discount, gross, methods, net
-from valuation.analysis.live.drawing import VERDICT, Drawing
-from valuation.analysis.live.layout import Form, Section, Table, line
-from valuation.analysis.live.policy import Policy
+from valuation.analysis.live import contract, gpv, net
+from valuation.analysis.live.contract import LivePolicy
+from valuation.analysis.live.layout import VERDICT, Drawing, FormSection, FormSheet, TableSheet, line
 from valuation.analysis.live.words import Words
 from valuation.errors import InputError, ValuationError
 from valuation.storage.disk import write_whole
 
 
-def _method(policy: Policy, name: str) -> Section:
-    lines = [*methods.premiums(policy, name)]
+def _method(policy: LivePolicy, name: str) -> FormSection:
+    lines = [*net.premiums(policy, name)]
     if policy.on and name in policy.found.factors.methods:
         lines += net.at_date(policy, name)
     if policy.has_ledger(name):
         differences = f"[{name}.difference:]"
         lines.append(line(f"{name}_ledger", f"MAX(MAX({differences}),-MIN({differences}))", label="ledger", run=0))
-    return Section(name, lines)
+    return FormSection(name, lines)
 
 
-def _results(policy: Policy) -> Iterator[Section]:
+def _results(policy: LivePolicy) -> Iterator[FormSection]:
     if policy.found.gross:
-        yield Section("gpv", [*gross.results(policy, policy.found.gross)])
+        yield FormSection("gpv", [*gpv.results(policy, policy.found.gross)])
     yield from (_method(policy, name) for name in policy.methods)
 
 
-def _inputs(policy: Policy) -> Iterator[Section]:
-    yield Section("policy", [*contract.facts(policy), *contract.inputs(policy)])
+def _inputs(policy: LivePolicy) -> Iterator[FormSection]:
+    yield FormSection("policy", [*contract.facts(policy), *contract.inputs(policy)])
     if policy.needs_net_table:
-        yield Section("net_basis", [*net.inputs(policy)])
+        yield FormSection("net_basis", [*net.inputs(policy)])
     if policy.found.gross:
-        yield Section("gpv", [*assumptions.inputs(policy, policy.found.gross)])
+        yield FormSection("gpv", [*gpv.inputs(policy, policy.found.gross)])
 
 
-def _workings(policy: Policy) -> Iterator[Section]:
-    yield Section("policy", [*contract.timing(policy)])
+def _workings(policy: LivePolicy) -> Iterator[FormSection]:
+    yield FormSection("policy", [*contract.timing(policy)])
     if policy.methods:
-        yield Section("net_values", [*net.values(policy)])
+        yield FormSection("net_values", [*net.values(policy)])
     if policy.found.factors.methods and policy.on:
-        yield Section("at_date", [*net.position(policy)])
+        yield FormSection("at_date", [*net.position(policy)])
     if policy.found.gross:
-        yield Section("gpv", [*gross.clock(policy)])
+        yield FormSection("gpv", [*gpv.clock(policy)])
 
 
-def _given(policy: Policy) -> Iterator[Table]:
+def _given(policy: LivePolicy) -> Iterator[TableSheet]:
     yield contract.rates(policy)
     if traced := policy.found.gross:
-        yield assumptions.rates(policy, traced)
-        if not discount.is_flat(traced.basis):
+        yield gpv.rates(policy, traced)
+        if not gpv.is_flat(traced.basis):
             assert policy.found.model.gross
-            yield discount.curve(traced.basis, policy.found.model.gross.curves.filter(gpv_basis=traced.basis.name))
+            yield gpv.curve(traced.basis, policy.found.model.gross.curves.filter(gpv_basis=traced.basis.name))
 
 
-def _calculated(policy: Policy) -> Iterator[Table]:
+def _calculated(policy: LivePolicy) -> Iterator[TableSheet]:
     if policy.needs_net_table:
         yield contract.life(policy)
     if policy.plan.is_loan:
@@ -68,16 +67,16 @@ def _calculated(policy: Policy) -> Iterator[Table]:
         yield net.benefits(policy)
         yield from (net.reserves(policy, name) for name in policy.methods)
     if traced := policy.found.gross:
-        yield from (table(policy, traced) for table in (assumptions.years, gross.steps, gross.amounts))
-        yield from (gross.projection(policy, traced, shock) for shock in gross.SHOCKS)
+        yield from (table(policy, traced) for table in (gpv.years, gpv.steps, gpv.amounts))
+        yield from (gpv.projection(policy, traced, shock) for shock in gpv.SHOCKS)
 
 
-def _sheets(policy: Policy) -> list[Form | Table]:
+def _sheets(policy: LivePolicy) -> list[FormSheet | TableSheet]:
     return [
-        Form("results", [*_results(policy)]),
-        Form("inputs", [*_inputs(policy)]),
+        FormSheet("results", [*_results(policy)]),
+        FormSheet("inputs", [*_inputs(policy)]),
         *_given(policy),
-        Form("workings", [*_workings(policy)]),
+        FormSheet("workings", [*_workings(policy)]),
         *_calculated(policy),
     ]
 
@@ -92,7 +91,7 @@ def _evaluated(workbook: bytes) -> ironcalc.Model:
 
 def write_workbook(found: Explanation, path: Path, origin: str, lang: str = "en") -> bool:
     """Whether its formulas give the run's figures. It is drawn twice: to calculate them, and to store their values."""
-    policy, say = Policy(found), Words(lang)
+    policy, say = LivePolicy(found), Words(lang)
     if not policy.methods and not found.gross:
         raise InputError(f"Policy {policy['policy_id']} is not in force at the run's date, so it has no calculation.")
     sheets = _sheets(policy)

@@ -1,39 +1,169 @@
-"""The net premium reserves, as `maths.net` has them, but in amounts and by recursion from the end of the term."""
+"""The net premium reserves of `maths.net`, in amounts and by recursion from the end of the term.
 
-from collections.abc import Iterator
+First come each method's premiums, with the tests that make it fall back on another, and then the reserves.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
 from valuation.analysis.live import contract
-from valuation.analysis.live.layout import Column, Fixed, Input, Kind, Line, Table, column, counter, line
-from valuation.analysis.live.methods import renewals
-from valuation.analysis.live.policy import Policy
+from valuation.analysis.live.contract import LivePolicy
+from valuation.analysis.live.layout import (
+    FixedCell,
+    FormLine,
+    InputCell,
+    Kind,
+    SheetColumn,
+    TableSheet,
+    column,
+    counter,
+    first_of,
+    line,
+)
+from valuation.errors import InputError
 from valuation.ingest.tables.mortality_tables import describe_mortality
 from valuation.maths.net.methods import METHODS
 
+_TWENTY = "MIN(premium_term,20)"
 _CLAIMS = {"end_of_year": "1", "mid_year": "SQRT(1+{i})", "immediate": "IF({i}=0,1,{i}/LN(1+{i}))"}
 
 
-def inputs(policy: Policy) -> Iterator[Line]:
+@dataclass(frozen=True)
+class PremiumFormulas:
+    """k, alpha and beta. A name that begins with @ is the method's own."""
+
+    name: str
+    years: str
+    first_year: str
+    renewal: str
+
+
+Cases = list[tuple[str, PremiumFormulas]]  # the first whose condition holds is applied
+
+
+def renewals(years: str) -> str:
+    """ä_0(k) - 1."""
+    return f"INDEX([benefits.renewals:],{years})"
+
+
+def exceeds(premium: str, yardstick: str) -> str:
+    return f"{premium}>{yardstick}*(1+tie)"
+
+
+def with_first_year(name: str, years: str, above_cost: str = "") -> PremiumFormulas:
+    """alpha = c + `above_cost`, and beta pays for the rest."""
+    left = "later_benefits" + (above_cost and f"-({above_cost})")
+    if years != "premium_term":
+        left += "-level*(renewal_annuity-@renewals)"
+    return PremiumFormulas(name, years, "first_year_cost" + (above_cost and f"+{above_cost}"), f"({left})/@renewals")
+
+
+def with_allowance(name: str, years: str, allowance: str) -> PremiumFormulas:
+    """beta = P + E / ä_0(k), and alpha = beta - E."""
+    return PremiumFormulas(name, years, f"@renewal-({allowance})", f"level+({allowance})/(1+@renewals)")
+
+
+_NET_LEVEL, _FPT = PremiumFormulas("net_level", "0", "level", "level"), with_first_year("fpt", "premium_term")
+_ILLINOIS = (
+    exceeds("level", "twenty_pay_premium"),
+    with_allowance("illinois", _TWENTY, "nineteen_pay_premium-first_year_cost"),
+)
+
+
+def _new_jersey(policy: LivePolicy) -> Cases:
+    own = ("", with_first_year("new_jersey", _TWENTY))
+    if not policy.basis.new_jersey_fallback:
+        return [own]
+    is_thin = f"AND(ISNUMBER(gross_premium),NOT({exceeds('gross_premium', '1.5*first_year_cost')}))"
+    return [_ILLINOIS, (f"OR(NOT({exceeds('twenty_pay_premium', 'level')}),{is_thin})", _FPT), own]
+
+
+def _canadian(_: LivePolicy) -> Cases:
+    own = with_first_year("canadian", "premium_term", "level-whole_life_premium")
+    return [(exceeds("level", "whole_life_premium"), own), ("", _FPT)]
+
+
+def _crvm(_: LivePolicy) -> Cases:
+    allowance = "MAX(0,MIN(later_benefits/renewal_annuity,nineteen_pay_premium)-first_year_cost)"
+    return [("", with_allowance("crvm", "premium_term", allowance))]
+
+
+def _zillmer(policy: LivePolicy) -> Cases:
+    assert policy.basis.zillmer
+    years = "MIN(zillmer_period,premium_term)" if policy.basis.zillmer.years else "premium_term"
+    return [("", with_allowance("zillmer", years, "zillmer_rate*sum_assured"))]
+
+
+def _premium_sufficiency(_: LivePolicy) -> Cases:
+    costs = "acquisition+upkeep_after_premiums*(INDEX([benefits.term_annuity:],1)-annuity_due)"
+    renewal = f"level+sum_assured*({costs})/annuity_due"
+    return [("", PremiumFormulas("premium_sufficiency", "premium_term", "@renewal-acquisition*sum_assured", renewal))]
+
+
+RULES: dict[str, Callable[[LivePolicy], Cases]] = {
+    "net_level": lambda _: [("", _NET_LEVEL)],
+    "fpt": lambda _: [("", _FPT)],
+    "new_jersey": _new_jersey,
+    "illinois": lambda _: [_ILLINOIS, ("", _FPT)],
+    "canadian": _canadian,
+    "crvm": _crvm,
+    "zillmer": _zillmer,
+    "premium_sufficiency": _premium_sufficiency,
+}
+
+
+def _cases(policy: LivePolicy, method: str) -> Cases:
+    if method not in RULES:
+        raise InputError(f"The method {method} has no spreadsheet formulas. Explain the policy without --output.")
+    if policy.is_paid_up:
+        return [("", PremiumFormulas("paid_up", "0", "0", "0"))]
+    if METHODS[method].modifies_single_premium:
+        return RULES[method](policy)
+    if policy.is_whole_life:
+        return [("premium_term=1", _NET_LEVEL), *RULES[method](policy)]
+    return [("", _NET_LEVEL)] if policy["premium_term"] == 1 else RULES[method](policy)
+
+
+def premiums(policy: LivePolicy, method: str) -> Iterator[FormLine]:
+    cases, stored = _cases(policy, method), policy.stored("premiums", method=method)
+
+    def own(name: str, formula: str, kind: Kind = "amount") -> FormLine:
+        return line(f"{method}_{name}", formula.replace("@", f"{method}_"), kind, name, stored.get(name))
+
+    def applied(part: Callable[[PremiumFormulas], str]) -> str:
+        return first_of([(f'@method_applied="{rule.name}"', part(rule)) for _, rule in cases])
+
+    yield own("method_applied", first_of([(test, f'"{rule.name}"') for test, rule in cases]), "text")
+    yield own("modified_years", applied(lambda rule: rule.years), "whole")
+    if any("@renewals" in rule.renewal for _, rule in cases):
+        yield own("renewals", renewals("MAX(@modified_years,1)"), "factor")
+    yield own("first_year", applied(lambda rule: rule.first_year))
+    yield own("renewal", applied(lambda rule: rule.renewal))
+    yield own("level", "0" if policy.is_paid_up else "level")
+
+
+def inputs(policy: LivePolicy) -> Iterator[FormLine]:
     basis = policy.basis
-    yield Line("basis", Fixed(basis.name), "text")
-    yield Line("mortality", Fixed(describe_mortality(basis.mortality)), "text")
-    yield Line("table_scale", Fixed(basis.mortality_scale), "rate")
+    yield FormLine("basis", FixedCell(basis.name), "text")
+    yield FormLine("mortality", FixedCell(describe_mortality(basis.mortality)), "text")
+    yield FormLine("table_scale", FixedCell(basis.mortality_scale), "rate")
     if policy.methods:
-        yield Line("claims", Fixed(basis.claims), "text")
-        yield Line("interest", Input(basis.interest), "rate")
+        yield FormLine("claims", FixedCell(basis.claims), "text")
+        yield FormLine("interest", InputCell(basis.interest), "rate")
     if "zillmer" in policy.methods and basis.zillmer:
-        yield Line("zillmer_rate", Input(basis.zillmer.rate), "rate")
+        yield FormLine("zillmer_rate", InputCell(basis.zillmer.rate), "rate")
         if basis.zillmer.years:
-            yield Line("zillmer_period", Fixed(basis.zillmer.years), "whole")
+            yield FormLine("zillmer_period", FixedCell(basis.zillmer.years), "whole")
     if "premium_sufficiency" in policy.methods and basis.premium_sufficiency:
-        yield from (Line(name, Input(rate), "rate") for name, rate in basis.premium_sufficiency)
+        yield from (FormLine(name, InputCell(rate), "rate") for name, rate in basis.premium_sufficiency)
 
 
-def _annuity(name: str, until: str, sheet: str = "") -> Column:
+def _annuity(name: str, until: str, sheet: str = "") -> SheetColumn:
     """ä_t(k) = 1 + v p ä_(t+1)(k)."""
     return column(name, f"IF([t]<{until},1+[{sheet}v]*(1-[{sheet}q])*[{name}+1],0)", "factor")
 
 
-def benefits(policy: Policy) -> Table:
+def benefits(policy: LivePolicy) -> TableSheet:
     death, survival = f"sum_assured*{contract.cover(policy)}", "sum_assured*maturity"
     if policy.plan.refunds:
         death += "+[rates.refund_on_death]*gross_premium*MIN([t]+1,premium_term)"
@@ -54,14 +184,14 @@ def benefits(policy: Policy) -> Table:
         column("comm_d", "[comm_d-1]*[v-1]*(1-[q-1])", "chance", first="1"),
         column("renewals", "[renewals-1]+[comm_d]", "factor", "renewals_so_far", first="0"),
     ]
-    return Table("benefits", policy.most_years + 1, columns)
+    return TableSheet("benefits", policy.most_years + 1, columns)
 
 
 def _at(name: str, t: int | str) -> str:
     return f"INDEX([{name}:],{t + 1 if isinstance(t, int) else f'{t}+1'})"
 
 
-def values(policy: Policy) -> Iterator[Line]:
+def values(policy: LivePolicy) -> Iterator[FormLine]:
     """What every method starts from."""
     yield line("net_single_premium", _at("benefits.benefit_value", 0))
     yield line("annuity_due", _at("benefits.annuity", 0), "factor")
@@ -73,17 +203,17 @@ def values(policy: Policy) -> Iterator[Line]:
         yield from _yardsticks(policy)
 
 
-def _yardsticks(policy: Policy) -> Iterator[Line]:
+def _yardsticks(policy: LivePolicy) -> Iterator[FormLine]:
     yield line("life_benefit", f"sum_assured*{_CLAIMS[policy.basis.claims].format(i='interest')}")
     yield line("nineteen_annuity", 'SUMIFS([life.comm_d:],[life.t:],">0",[life.t:],"<20")', "factor")
     yield line("whole_life_premium", "life_benefit*SUM([life.comm_c:])/SUM([life.comm_d:])")
     yield line("twenty_pay_premium", "life_benefit*SUM([life.comm_c:])/(1+nineteen_annuity)")
     later = 'life_benefit*SUMIF([life.t:],">0",[life.comm_c:])'
     yield line("nineteen_pay_premium", f"IF(nineteen_annuity>0,{later}/nineteen_annuity,0)")
-    yield Line("tie", Fixed(1e-11), "tiny")
+    yield FormLine("tie", FixedCell(1e-11), "tiny")
 
 
-def reserves(policy: Policy, method: str) -> Table:
+def reserves(policy: LivePolicy, method: str) -> TableSheet:
     """V_t = B_t - P ä_t(m) - (beta - P) ä_t(k) + g (ä_t(n) - ä_t(m))."""
     has_upkeep = METHODS[method].upkeep is not None
     upkeep = "upkeep_after_premiums*sum_assured"
@@ -104,12 +234,12 @@ def reserves(policy: Policy, method: str) -> Table:
     ]
     if policy.has_ledger(method):
         ledger = policy.found.stored["ledger"].sort("policy_year")[method]
-        columns.append(Column("run", [*map(Fixed, ledger), Fixed(None)]))
+        columns.append(SheetColumn("run", [*map(FixedCell, ledger), FixedCell(None)]))
         columns.append(column("difference", "ROUND([terminal]-[run],2)"))
-    return Table(method, policy.most_years + 1, columns, "method")
+    return TableSheet(method, policy.most_years + 1, columns, "method")
 
 
-def position(policy: Policy) -> Iterator[Line]:
+def position(policy: LivePolicy) -> Iterator[FormLine]:
     yield line("last_anniversary", "EDATE(issue_date,12*years_gone)", "date")
     yield line("next_anniversary", "EDATE(issue_date,MIN(12*years_gone+12,term_months))", "date")
     days = "(valuation_date-last_anniversary)/(next_anniversary-last_anniversary)"
@@ -121,10 +251,10 @@ def position(policy: Policy) -> Iterator[Line]:
     yield line("unpaid_share", "0" if policy.is_paid_up else unpaid, "factor")
 
 
-def at_date(policy: Policy, method: str) -> Iterator[Line]:
+def at_date(policy: LivePolicy, method: str) -> Iterator[FormLine]:
     stored = policy.stored("reserves", method=method)
 
-    def own(name: str, formula: str, kind: Kind = "amount") -> Line:
+    def own(name: str, formula: str, kind: Kind = "amount") -> FormLine:
         return line(f"{method}_{name}", formula.replace("@", f"{method}_"), kind, name, stored.get(name))
 
     yield own("terminal_start", _at(f"{method}.terminal", "years_gone"))

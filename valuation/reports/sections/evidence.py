@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from decimal import Decimal
 
 from valuation.reports.document import Cell, Kind, Section, Table
-from valuation.reports.words import Words
+from valuation.reports.wording import Words
 from valuation.storage.manifest import Manifest
 
 MOST_ALERTS = 5

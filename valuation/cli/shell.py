@@ -1,10 +1,16 @@
-"""The work that a shell may leave to the program: `~` anywhere, and patterns on Windows."""
+"""Between the shell and the commands: the arguments that come in, and the way that the process ends."""
 
 import glob
 import os
 import re
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from valuation.home import from_home
+
+server_lost = threading.Event()
 
 
 def with_home(argument: str) -> str:
@@ -21,3 +27,15 @@ def expanded(arguments: list[str]) -> list[str]:
         matches = glob.glob(argument.replace("[", "[[]"), recursive=True) if is_pattern else []  # noqa: PTH207
         found += sorted(matches) or [argument]
     return found
+
+
+@contextmanager
+def promptly() -> Iterator[None]:
+    """As Python exits, Prefect tries for minutes to send its queued log and events. With no server, that is skipped."""
+    try:
+        yield
+    except SystemExit as stop:
+        if server_lost.is_set():
+            sys.stdout.flush()
+            os._exit(stop.code if isinstance(stop.code, int) else 1)
+        raise

@@ -1,7 +1,7 @@
 import os
 
 from tests.helpers import write
-from valuation.cli.arguments import expanded
+from valuation.cli.shell import expanded
 
 
 def test_on_windows_only_a_star_or_a_question_mark_makes_a_pattern(tmp_path, monkeypatch):

@@ -1,0 +1,339 @@
+"""The gross premium valuation: its discount, its assumptions by year, a row for each step, and the reserve."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import polars as pl
+
+from valuation.analysis.explain import Traced
+from valuation.analysis.live import contract
+from valuation.analysis.live.contract import LivePolicy
+from valuation.analysis.live.layout import (
+    FixedCell,
+    FormLine,
+    InputCell,
+    Kind,
+    SheetColumn,
+    TableSheet,
+    by_year,
+    column,
+    counter,
+    line,
+)
+from valuation.basis.gpv import GPV, Curve, GpvBasis
+from valuation.ingest.tables.mortality_tables import describe_mortality
+from valuation.maths.gpv.steps import CLAIMS_AT
+from valuation.spec.datasets import PRESENT_VALUES
+
+SHOCKS = ("best", "margin")
+
+
+def _discount_inputs(basis: GpvBasis) -> Iterator[FormLine]:
+    if isinstance(basis.discount, Curve):
+        yield FormLine("spread", InputCell(basis.discount.spread), "rate")
+    elif is_flat(basis):
+        yield FormLine("discount", InputCell(basis.discount[0]), "rate")
+
+
+def is_flat(basis: GpvBasis) -> bool:
+    return isinstance(basis.discount, list) and len(basis.discount) == 1
+
+
+def _par_yields(points: pl.DataFrame, spread: float) -> Iterator[float]:
+    """The run keeps no yield that it interpolated, so those come back from its spot rates."""
+    annuity = 0.0
+    for tenor, given, rate in points.select("tenor", "given", "rate").rows():
+        factor = (1 + rate - spread) ** -tenor
+        annuity += factor * (tenor >= 1)
+        yield (1 - factor) / annuity if given is None else given
+
+
+def _spot_rates(curve: Curve, points: pl.DataFrame) -> Iterator[SheetColumn]:
+    yield SheetColumn("tenor", [*map(FixedCell, points["tenor"])], "factor")
+    if curve.kind == "par":
+        yield SheetColumn("par_yield", [*map(InputCell, _par_yields(points, curve.spread))], "rate")
+        yield column("bond", "IF([tenor]<1,0,(1-[par_yield]*[coupons-1])/(1+[par_yield]))", "factor")
+        yield column("coupons", "[coupons-1]+[bond]", "factor")
+        yield column("spot", "IF([tenor]<1,[par_yield],[bond]^(-1/[tenor])-1)+spread", "rate")
+    else:
+        yield SheetColumn("given", [*map(InputCell, points["given"])], "rate")
+        yield column("spot", "[given]+spread", "rate")
+    yield column("slope", "IF([tenor+1]>[tenor],([spot+1]-[spot])/([tenor+1]-[tenor]),0)", "factor")
+
+
+def curve(basis: GpvBasis, points: pl.DataFrame) -> TableSheet:
+    if isinstance(basis.discount, Curve):
+        return TableSheet("curve", points.height, list(_spot_rates(basis.discount, points)), basis.discount.kind)
+    columns = [
+        counter("t"),
+        SheetColumn("forward", [*map(InputCell, basis.discount)], "rate"),
+        column("best_factor", "[best_factor-1]/(1+[forward-1])", "factor", first="1"),
+        column("margin_factor", "[margin_factor-1]/(1+[forward-1]+margin_discount)", "factor", first="1"),
+    ]
+    return TableSheet("curve", len(basis.discount), columns, "forward")
+
+
+def _curve_lookups(basis: GpvBasis, when: str) -> Iterator[SheetColumn]:
+    """For the sheet of steps: the row of the curve that holds a time, and any spot rate there."""
+    time, row = f"[time_{when}]", f"[row_{when}]"
+    if isinstance(basis.discount, Curve):
+        yield column(f"row_{when}", f"MATCH(MAX({time},MIN([curve.tenor:])),[curve.tenor:],1)", "whole")
+        beyond = f"MAX({time}-INDEX([curve.tenor:],{row}),0)"
+        yield column(f"spot_{when}", f"INDEX([curve.spot:],{row})+INDEX([curve.slope:],{row})*{beyond}", "rate")
+    elif not is_flat(basis):
+        yield column(f"row_{when}", f"MIN(INT({time})+1,ROWS([curve.t:]))", "whole")
+
+
+def _discount_factor(basis: GpvBasis, when: str, shock: str) -> str:
+    """D at a step's claims or at its end."""
+    time, row = f"[steps.time_{when}]", f"[steps.row_{when}]"
+    shift = "+margin_discount" if shock == "margin" else ""
+    if isinstance(basis.discount, Curve):
+        return f"1/(1+[steps.spot_{when}]{shift})^{time}"
+    if is_flat(basis):
+        return f"1/(1+discount{shift})^{time}"
+    return f"INDEX([curve.{shock}_factor:],{row})/(1+INDEX([curve.forward:],{row}){shift})^({time}-{row}+1)"
+
+
+def inputs(policy: LivePolicy, gross: Traced) -> Iterator[FormLine]:
+    basis = gross.basis
+    texts = {
+        "gpv_basis": basis.name,
+        "gpv_mortality": describe_mortality(basis.mortality or policy.basis.mortality),
+        "gpv_claims": basis.claims,
+        "fractional_ages": basis.fractional_ages,
+    }
+    yield from (FormLine(name, FixedCell(text), "text") for name, text in texts.items())
+    yield FormLine("steps_a_year", FixedCell(basis.steps_a_year), "whole")
+    yield from _discount_inputs(basis)
+    yield FormLine("inflation", InputCell(basis.inflation), "rate")
+    yield FormLine("policy_count", InputCell(policy["policy_count"]))
+    yield FormLine("acquisition_per_policy", InputCell(basis.acquisition.per_policy))
+    yield FormLine("acquisition_of_sum_assured", InputCell(basis.acquisition.of_sum_assured), "rate")
+    yield FormLine("claim_expense", InputCell(basis.claim_expense))
+    yield from (FormLine(f"margin_{name}", InputCell(margin), "rate") for name, margin in basis.margin)
+    if basis.unexpired_share is not None:
+        yield FormLine("unexpired_share", InputCell(basis.unexpired_share), "rate")
+    if policy["term_months"] <= 12:
+        yield FormLine("unearned_deduction", InputCell(basis.unearned_deduction), "rate")
+    if treaty := basis.reinsurance:
+        yield FormLine("quota_share", InputCell(treaty.quota_share), "rate")
+        yield FormLine("retention", InputCell(treaty.retention))
+        yield FormLine("reinsurance_premium", InputCell(treaty.premium), "rate")
+
+
+def _given(policy: LivePolicy, gross: Traced) -> Iterator[SheetColumn]:
+    assumptions = policy.found.model.gross
+    assert assumptions
+    rows, q = assumptions.with_lives(assumptions.with_series(gross.projection.policies))
+    places = rows.row(0, named=True)
+
+    def series(name: str, values: pl.Series) -> list[float]:
+        return values.slice(places[f"{name}.start"], places[f"{name}.years"]).to_list()
+
+    for life, net in zip(policy.lives, policy.mortality, strict=True):
+        own = series(f"q_{life}", q)
+        if policy.needs_net_table and own == net:
+            yield column(f"gpv_q_{life}", f"[rates.table_q_{life}]", "chance")
+        else:
+            yield contract.mortality("gpv_q", life, own)
+    for name in gross.basis.by_year:
+        kind: Kind = "amount" if name == "upkeep_per_policy" else "rate"
+        if name != "surrender_value" or gross.basis.unexpired_share is None:
+            label = "surrender_share" if name == "surrender_value" and gross.basis.surrender_method else ""
+            yield replace(by_year(name, series(name, assumptions.rates["value"]), kind), label=label)
+
+
+def rates(policy: LivePolicy, gross: Traced) -> TableSheet:
+    return TableSheet("gpv_rates", policy.most_years, [counter("t"), *_given(policy, gross)])
+
+
+def _decrements(policy: LivePolicy, shock: str) -> Iterator[SheetColumn]:
+    """The year's q for the status, and a step's rate of lapse: 1 - (1 - w)^(1/N)."""
+    scale, lapse = "*[gpv_rates.mortality_scale]", "[gpv_rates.lapse]"
+    if shock == "margin":
+        scale, lapse = f"{scale}*(1+margin_mortality)", f"MIN({lapse}*(1+margin_lapse),1)"
+    yield from contract.status(policy, "[gpv_rates.gpv_q_{}]", scale, f"{shock}_")
+    yield column(f"{shock}_w", f"1-(1-{lapse})^(1/steps_a_year)", "chance")
+
+
+def years(policy: LivePolicy, gross: Traced) -> TableSheet:
+    columns = [counter("t"), *_decrements(policy, "best"), *_decrements(policy, "margin")]
+    columns.append(column("cover", contract.cover(policy), "rate"))
+    if method := gross.basis.surrender_method:
+        share, opening = "[gpv_rates.surrender_value]", f"[{method}.terminal]"
+        at_issue = f"{share}*{'[benefits.benefit_value]' if policy.is_single_premium else opening}"
+        columns.append(column("surrender_start", f"{share}*({opening}-[benefits.survival_benefit])", first=at_issue))
+        columns.append(column("surrender_end", f"{share}*[{method}.terminal+1]"))
+    return TableSheet("gpv_years", policy.most_years, columns)
+
+
+def _of_year(name: str) -> str:
+    return f"INDEX([{name}:],[steps.t]+1)"
+
+
+def _rows(policy: LivePolicy, gross: Traced) -> int:
+    months = 12 * policy.most_years if policy.is_whole_life else policy["term_months"]
+    return int(months * gross.basis.steps_a_year // 12 - gross.steps["step"][0])
+
+
+def _breaks_even(policy: LivePolicy) -> bool:
+    return policy.on is None and policy["gross_premium"] is None
+
+
+def clock(policy: LivePolicy) -> Iterator[FormLine]:
+    yield line("step_months", "12/steps_a_year", "whole")
+    yield line("step_count", "term_months/step_months", "whole")
+    paying = "0" if policy.is_paid_up else "MIN(12*premium_term,term_months)/step_months"
+    yield line("paying_steps", paying, "whole")
+    yield line("months_apart", f"12/{policy.instalments_a_year}", "whole")
+    yield line("steps_apart", "MAX(months_apart/step_months,1)", "whole")
+    yield line("first_step", "INT(months_gone/step_months)" if policy.on else "0", "whole")
+    if policy.on:
+        yield line("step_began", "EDATE(issue_date,first_step*step_months)", "date")
+        yield line("step_ends", "EDATE(issue_date,(first_step+1)*step_months)", "date")
+    yield line("step_gone", "(valuation_date-step_began)/(step_ends-step_began)" if policy.on else "0", "factor")
+    charged = "N(gross_premium)"
+    if _breaks_even(policy):
+        worth = "SUM([margin.premium_worth:])"
+        yield line("break_even", f"IF({worth}>0,SUM([margin.without_premium:])/{worth},0)")
+        charged = "IF(ISNUMBER(gross_premium),gross_premium,break_even)"
+    yield line("charged", charged)
+    yield line("instalment", "charged*steps_apart/steps_a_year")
+    yield line("margin_on_expenses", "MAX(1+margin_expenses,0)", "factor")
+
+
+def steps(policy: LivePolicy, gross: Traced) -> TableSheet:
+    """When each step falls, and what falls due in it."""
+    basis = gross.basis
+    columns = [
+        counter("step", "first_step"),
+        column("t", "INT([step]/steps_a_year)", "whole"),
+        column("within", "[step]-[t]*steps_a_year", "whole"),
+        *([column("begins", "EDATE(issue_date,[step]*step_months)", "date")] if policy["issue_date"] else []),
+        column("gone", "0", "factor", first="step_gone"),
+        column("opens", "1", "whole", first="0" if policy.on else "1"),
+        column("due", "IF(AND(MOD([step],steps_apart)=0,[step]<paying_steps),[opens],0)", "whole"),
+        column("paid", "ROUNDUP(MIN([step]+1,paying_steps)/steps_apart,0)", "whole"),
+        column("time_start", "[time_end-1]", "factor", first="0"),
+        column("time_claims", f"[time_start]+{CLAIMS_AT[basis.claims]}*([time_end]-[time_start])", "factor"),
+        column("time_end", "([step]-first_step+1-step_gone)/steps_a_year", "factor"),
+        *_curve_lookups(basis, "claims"),
+        *_curve_lookups(basis, "end"),
+    ]
+    return TableSheet("steps", _rows(policy, gross), columns)
+
+
+def _surrender_value(basis: GpvBasis) -> Iterator[SheetColumn]:
+    if basis.unexpired_share is not None:
+        yield column("unexpired", "unexpired_share*MAX(step_count-[step]-1,0)/step_count", "factor")
+        yield column("surrender", "instalment*[unexpired]")
+    elif basis.surrender_method:
+        yield column(
+            "reached", "([steps.within]+1)/MAX(MIN(steps_a_year,step_count-[steps.t]*steps_a_year),1)", "factor"
+        )
+        start, end = _of_year("gpv_years.surrender_start"), _of_year("gpv_years.surrender_end")
+        yield column("surrender", f"MAX((1-[reached])*{start}+[reached]*{end},0)")
+    else:
+        yield column("surrender", f"sum_assured*{_of_year('gpv_rates.surrender_value')}")
+
+
+def amounts(policy: LivePolicy, gross: Traced) -> TableSheet:
+    """What is paid in each step if it happens, on best estimates."""
+    plan = policy.plan
+    follows_loan = plan.loan_repayments == "monthly" and gross.basis.step == "month"
+    death = "sum_assured*" + ("INDEX([loan.balance:],[step]+1)" if follows_loan else _of_year("gpv_years.cover"))
+    maturity = "sum_assured*maturity"
+    if plan.refunds:
+        death += f"+{_of_year('rates.refund_on_death')}*instalment*[steps.paid]"
+        maturity += "+refund_at_end*instalment*[steps.paid]"
+    staged = f"IF([steps.within]=0,[steps.opens]*sum_assured*{_of_year('rates.staged')},0)"
+    acquisition = "IF([step]=0,acquisition_per_policy*policy_count+acquisition_of_sum_assured*sum_assured,0)"
+    upkeep = f"{_of_year('gpv_rates.upkeep_of_sum_assured')}*sum_assured"
+    upkeep += f"+{_of_year('gpv_rates.upkeep_per_policy')}*policy_count*(1+inflation)^[steps.time_start]"
+    columns = [
+        column("step", "[steps.step]", "whole"),
+        column("premium", "[steps.due]*instalment"),
+        column("commission_paid", f"[premium]*{_of_year('gpv_rates.commission')}"),
+        column("premium_expense", f"[premium]*{_of_year('gpv_rates.upkeep_of_premium')}"),
+        column("other_expense", f"[steps.opens]*({acquisition}+({upkeep})/steps_a_year)"),
+        column("survival", staged if plan.survival_benefit else "0"),
+        column("death", death),
+        column("claim_cost", "claim_expense*policy_count*(1+inflation)^[steps.time_claims]"),
+        *_surrender_value(gross.basis),
+        column("at_maturity", f"IF([step]=step_count-1,{maturity},0)"),
+    ]
+    return TableSheet("amounts", _rows(policy, gross), columns)
+
+
+def _dying(basis: GpvBasis, shock: str) -> str:
+    """(b - a) q / (1 - a q), or 1 - (1 - q)^(b - a)."""
+    q, left = _of_year(f"gpv_years.{shock}_q"), "(1-[steps.gone])/steps_a_year"
+    if basis.fractional_ages == "udd":
+        return f"{left}*{q}/(1-([steps.within]+[steps.gone])/steps_a_year*{q})"
+    return f"1-(1-{q})^({left})"
+
+
+def _break_even(basis: GpvBasis) -> Iterator[SheetColumn]:
+    """The value is linear in the premium. A plan that refunds premiums always has one, and so is not here."""
+    is_refund = basis.unexpired_share is not None
+    costs = "margin_on_expenses*([amounts.other_expense]*[at_start]+[q]*[amounts.claim_cost]*[at_claims])"
+    yield column("without_premium", f"[pv_death]+[pv_survival]{'+[pv_surrender]' * (not is_refund)}+[in_force]*{costs}")
+    kept = f"1-{_of_year('gpv_rates.commission')}-margin_on_expenses*{_of_year('gpv_rates.upkeep_of_premium')}"
+    worth = f"[steps.due]*({kept})*[at_start]" + "-(1-[q])*[w]*[amounts.unexpired]*[at_end]" * is_refund
+    yield column("premium_worth", f"[in_force]*({worth})*steps_apart/steps_a_year", "factor")
+
+
+def projection(policy: LivePolicy, gross: Traced, shock: str) -> TableSheet:
+    basis, loading = gross.basis, "margin_on_expenses*" * (shock == "margin")
+    costs = "([amounts.premium_expense]+[amounts.other_expense])*[at_start]+[q]*[amounts.claim_cost]*[at_claims]"
+    columns = [
+        column("step", "[steps.step]", "whole"),
+        column("in_force", "IF([step]<step_count,[in_force-1]*(1-[q-1])*(1-[w-1]),0)", "chance", first="1"),
+        column("q", _dying(basis, shock), "chance", "step_q"),
+        column("w", f"IF([step]<step_count-1,{_of_year(f'gpv_years.{shock}_w')},0)", "chance"),
+        column("at_start", "[at_end-1]", "factor", first="1"),
+        *(column(f"at_{when}", _discount_factor(basis, when, shock), "factor") for when in ("claims", "end")),
+        column("pv_premiums", "[in_force]*[amounts.premium]*[at_start]"),
+        column("pv_death", "[in_force]*[q]*[amounts.death]*[at_claims]"),
+        column("pv_survival", "[in_force]*([amounts.survival]*[at_start]+(1-[q])*[amounts.at_maturity]*[at_end])"),
+        column("pv_surrender", "[in_force]*(1-[q])*[w]*[amounts.surrender]*[at_end]"),
+        column("pv_commission", "[in_force]*[amounts.commission_paid]*[at_start]"),
+        column("pv_expenses", f"[in_force]*{loading}({costs})"),
+        *(_break_even(basis) if shock == "margin" and _breaks_even(policy) else ()),
+    ]
+    return TableSheet(shock, _rows(policy, gross), columns, "projection")
+
+
+def _unearned(policy: LivePolicy) -> str:
+    amount = "gpv_premium*months_apart/12*(1-unearned_deduction)"
+    last = "INT(months_gone/months_apart)*months_apart"
+    following = f"EDATE(issue_date,MIN({last}+months_apart,term_months))"
+    return f"{amount}*({following}-valuation_date)/({following}-EDATE(issue_date,{last}))" if policy.on else amount
+
+
+def results(policy: LivePolicy, gross: Traced) -> Iterator[FormLine]:
+    settings, stored = policy.found.model.settings.gross, policy.stored("gpv")
+    assert settings
+
+    def own(name: str, formula: str) -> FormLine:
+        return line(f"gpv_{name}", formula, run=stored[name], label="" if name in ("calculated", "margin") else name)
+
+    yield line(
+        "gpv_premium", "0" if policy.is_paid_up else "charged", run=policy.stored("premiums", method=GPV)["level"]
+    )
+    yield from (own(name, f"SUM([best.{name}:])") for name in PRESENT_VALUES)
+    income, *outgo = PRESENT_VALUES
+    yield own("best_estimate", "+".join(f"gpv_{name}" for name in outgo) + f"-gpv_{income}")
+    yield own("calculated", f"SUM({','.join(f'[margin.{name}:]' for name in outgo)})-SUM([margin.{income}:])")
+    yield own("margin", "gpv_calculated-gpv_best_estimate")
+    held = "MAX(gpv_calculated,0)" if settings.floor == "policy" else "gpv_calculated"
+    if policy["term_months"] <= 12:
+        yield own("unearned_premium", _unearned(policy))
+        held = "gpv_unearned_premium"
+    yield own(
+        "reserve", f"IF(ISNUMBER(cash_value),MAX({held},cash_value),{held})" if settings.cash_value_floor else held
+    )
+    if gross.basis.reinsurance:
+        kept = "MIN(1-quota_share,IF(ISNUMBER(retention),retention*policy_count/sum_assured,1))"
+        yield own("reinsurance_asset", f"(1-{kept})*gpv_pv_death*(1-reinsurance_premium)")
