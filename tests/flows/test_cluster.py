@@ -15,7 +15,7 @@ from distributed import Client
 from tests.flows.conftest import background, behind_a_proxy, free_port
 from tests.helpers import COMMAND, QUICK, SAMPLES, cli, dataset, run
 from valuation import InputError
-from valuation.spec.datasets import DATASETS
+from valuation.spec.datasets import datasets_of
 
 pytestmark = pytest.mark.xdist_group("prefect")
 BASIS = SAMPLES / "indonesia_gpv.toml"
@@ -89,7 +89,7 @@ def test_the_cluster_gives_the_local_rows(kills_a_worker, cluster, year_end, ser
         assert "Traceback" not in running.stderr.read()
     assert running.returncode == 0
     assert all(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
-    for name in (*DATASETS, "gpv", "gpv_plans", "gpv_movement"):
+    for name in (*datasets_of(["date", "previous", "ledger"]), "gpv", "gpv_plans", "gpv_movement"):
         assert dataset(tmp_path / "run", name).equals(dataset(local, name)), name
 
 

@@ -17,7 +17,7 @@ from valuation import ValuationError
 from valuation.maths.net import batches
 from valuation.money import Tally, total, total_cents
 from valuation.pipeline import admit, shard
-from valuation.spec.datasets import DATASETS, columns_of
+from valuation.spec.datasets import columns_of, datasets_of
 
 BAD_ROWS = DATA / "inputs" / "bad_rows.csv"
 
@@ -120,10 +120,10 @@ def test_the_same_rows_whatever_the_shards_threads_locale_or_zone(tmp_path, monk
     monkeypatch.setattr(batches, "CELL_YEARS_AT_A_TIME", 20 * 7)
     three = run(book, tmp_path / "three", basis, date="2025-12-31", previous=previous, shard_size=9)
     for other in (tmp_path / "two", three):
-        for name in DATASETS:
+        for name in datasets_of(["date", "previous", "ledger"]):
             assert dataset(other, name).equals(dataset(one, name)), name
         assert sql(other, "FROM movement_totals").equals(sql(one, "FROM movement_totals"))
-    for name in DATASETS:
+    for name in datasets_of(["date", "previous", "ledger"]):
         assert dataset(one, name).schema == columns_of(name, METHODS)
 
 

@@ -1,121 +1,314 @@
-"""The columns of every dataset."""
+"""Every dataset of a run: what one row is, when a run has it, and its columns."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal
 
 import polars as pl
 
 from valuation.spec.assumptions import ASSUMPTION_KEYS, BAND_ENDS
 from valuation.spec.fields import ADDED_RECORD, CENTS, COUNT, DATE, FIRST_RECORD, REAL, SOURCE, TEXT, WHOLE, Columns
 
+# What a run may have: a date, a previous run, the ledger, the method gpv, and a previous run with that method.
+Feature = Literal["date", "previous", "ledger", "gpv", "previous_gpv"]
+
+
+@dataclass(frozen=True)
+class Measure:
+    """The type of a column, and its unit. `money` is in the row's currency."""
+
+    type: pl.DataType
+    unit: Literal["money", "policies", "years", "rate", "factor"] | None = None
+
+
+MONEY, EXACT_MONEY = Measure(REAL, "money"), Measure(CENTS, "money")
+POLICIES, YEARS = Measure(REAL, "policies"), Measure(WHOLE, "years")
+RATE, FACTOR = Measure(REAL, "rate"), Measure(REAL, "factor")
+FLAG = pl.Boolean()
+_SQL_TYPES = {TEXT: "VARCHAR", WHOLE: "INTEGER", COUNT: "BIGINT", REAL: "DOUBLE", DATE: "DATE", FLAG: "BOOLEAN"}
+
+
+def sql_type(kind: pl.DataType) -> str:
+    return "DECIMAL(38, 2)" if kind == CENTS else _SQL_TYPES[kind]
+
+
+@dataclass(frozen=True)
+class DatasetSpec:
+    """A column that is a portfolio column, a name or a date is given by its type alone."""
+
+    name: str
+    one_row_per: str
+    measures: Mapping[str, Measure | pl.DataType]
+    needs: tuple[Feature, ...] = ()  # a run has the dataset if it has all of these
+    labelled: Sequence[str] = ()  # the columns that reports show as lines, and so have a label
+    # Each column that older runs lack, and the SQL for what their rows imply. Polars and DuckDB both read it.
+    added: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def columns(self) -> Columns:
+        return {name: each.type if isinstance(each, Measure) else each for name, each in self.measures.items()}
+
+    def unit(self, column: str) -> str | None:
+        return each.unit if isinstance(each := self.measures[column], Measure) else None
+
+    def label(self, column: str) -> str:
+        """The key in the catalogue of one of the `labelled` columns."""
+        return f"spec.{self.name}.{column}"
+
+
+def _each(measure: Measure | pl.DataType, *names: str) -> dict[str, Measure | pl.DataType]:
+    return dict.fromkeys(names, measure)
+
+
+def _blank(names: Iterable[str]) -> dict[str, str]:
+    return dict.fromkeys(names, "NULL")
+
+
 MOVEMENT_LINES = (
-    "opening",
-    "basis_change",
-    "policy_change",
-    "reinstated",
-    "net_premiums",
-    "tabular_interest",
-    "tabular_cost",
-    "survival_benefits",
-    "released_death",
-    "released_surrender",
-    "released_lapse",
-    "released_maturity",
-    "missing",
-    "rejected",
-    "floor_change",
-    "unexplained",
-    "closing",
+    *("opening", "basis_change", "policy_change", "reinstated", "net_premiums", "tabular_interest", "tabular_cost"),
+    *("survival_benefits", "released_death", "released_surrender", "released_lapse", "released_maturity"),
+    *("missing", "rejected", "floor_change", "unexplained", "closing"),
 )
-
-
-def _reals(*names: str) -> Columns:
-    return dict.fromkeys(names, REAL)
-
-
-def _cents(*names: str) -> Columns:
-    return dict.fromkeys(names, CENTS)
-
-
-_KEY: Columns = {"policy_id": TEXT, "method": TEXT}
-FIRST_POLICY_COLUMNS: Columns = (
-    FIRST_RECORD | _reals("net_single_premium", "annuity_due") | {"new_jersey_eligible": pl.Boolean()} | SOURCE
-)
-DATASETS: dict[str, Columns] = {
-    "policies": FIRST_POLICY_COLUMNS | ADDED_RECORD,
-    "premiums": _KEY
-    | {"method_applied": TEXT, "first_year": REAL, "renewal": REAL, "modified_years": WHOLE, "level": REAL},
-    "ledger": {"policy_id": TEXT, "policy_year": WHOLE, "calendar_year": WHOLE, "survival": REAL},
-    "reserves": _KEY
-    | {"duration": WHOLE}
-    | _reals("fraction", "terminal_start", "terminal_end", "net_premium", "calculated", "reserve")
-    | _reals("deferred_premium", "deficiency", "unfloored"),
-    "projection": {"currency": TEXT, "plan": TEXT, "method": TEXT, "date": DATE, "reserve": CENTS},
-    "movement": _KEY | _reals(*MOVEMENT_LINES) | {"currency": TEXT, "is_renewal": pl.Boolean()},
-    "policy_movement": {"policy_id": TEXT, "currency": TEXT, "came_from": TEXT, "went_to": TEXT}
-    | _reals("opening_sum_assured", "latest_sum_assured", "opening_policy_count", "latest_policy_count")
-    | {"plan": TEXT, "product": TEXT, "premium_kind": TEXT, "is_renewal": pl.Boolean()},
-    "rejects": SOURCE
-    | dict.fromkeys(("policy_id", "column", "value", "code", "message", "currency"), TEXT)
-    | {"sum_assured": REAL, "message_parts": TEXT},
-    "excluded": SOURCE
-    | dict.fromkeys(("policy_id", "plan", "reason", "currency"), TEXT)
-    | _reals("sum_assured", "policy_count"),
-    "doubts": {"code": TEXT, "accepted": pl.Boolean(), "policies": COUNT, "currency": TEXT, "sum_assured": CENTS}
-    | {"seen": TEXT, "setting": TEXT},
-    "commutation": {"basis": TEXT, "sex": TEXT, "age": WHOLE}
-    | _reals("qx", "lx", "dx", "comm_d", "comm_n", "comm_c", "comm_m"),
-    "mortality": {"basis": TEXT, "sex": TEXT, "issue_age": WHOLE, "age": WHOLE, "qx": REAL},
-    "bases": {"basis": TEXT, "mortality": TEXT, "mortality_scale": REAL, "interest": REAL}
-    | {"claims": TEXT, "age_basis": TEXT},
-}
-
-
-CASH_FLOWS = ("premiums", "death", "survival", "surrender", "commission", "expenses")
-PRESENT_VALUES = tuple(f"pv_{name}" for name in CASH_FLOWS)
 GPV_MOVEMENT_LINES = (
     *("opening", "restated", "expected_premiums", "expected_outgo", "interest", "death_experience", "lapse_experience"),
     *("missing", "rejected", "policy_change", "assumption_change", "discount_change", "new_business", "reinstated"),
     *("floor_change", "closing"),
 )
+CASH_FLOWS = ("premiums", "death", "survival", "surrender", "commission", "expenses")
+PRESENT_VALUES = tuple(f"pv_{name}" for name in CASH_FLOWS)
 EXPERIENCE = ("actual_deaths", "expected_deaths", "actual_lapses", "expected_lapses")
-# Only a run with the method gpv has these.
-GPV_DATASETS: dict[str, Columns] = {
-    "gpv": {"policy_id": TEXT, "gpv_basis": TEXT}
-    | _reals(
-        *PRESENT_VALUES, "best_estimate", "calculated", "margin", "unearned_premium", "reserve", "reinsurance_asset"
-    )
-    | {"duration": WHOLE},
-    "cash_flows": {"currency": TEXT, "plan": TEXT, "issue_year": WHOLE, "month": DATE}
-    | _reals(*CASH_FLOWS, "policies"),
-    "gpv_plans": {"scenario": TEXT, "currency": TEXT, "plan": TEXT}
-    | _cents("margin", "long_term", "short_term", "short_calculated", "unearned_premium")
-    | _cents("plan_floor", "unexpired_risk", "reserve"),
-    "gpv_mortality": {"gpv_basis": TEXT} | DATASETS["mortality"],
-    "gpv_rates": {"gpv_basis": TEXT, "assumption": TEXT}
-    | ASSUMPTION_KEYS
-    | {"policy_year": WHOLE, "value": REAL}
-    | dict.fromkeys(BAND_ENDS.values(), WHOLE)
-    | {"blank_after": pl.Boolean()},
-    "gpv_curves": {"gpv_basis": TEXT, "kind": TEXT} | _reals("tenor", "given", "rate"),
+# Those of release 1.0. A basis file cannot keep a column of one of these names.
+FIRST_POLICY_COLUMNS: Columns = (
+    FIRST_RECORD | {"net_single_premium": REAL, "annuity_due": REAL, "new_jersey_eligible": FLAG} | SOURCE
+)
+_MORTALITY: dict[str, Measure | pl.DataType] = {
+    **_each(TEXT, "basis", "sex"),
+    **_each(YEARS, "issue_age", "age"),
+    "qx": RATE,
 }
-# And only one that follows another with it has these.
-GPV_MOVEMENT_DATASETS: dict[str, Columns] = {
-    "gpv_movement": {"policy_id": TEXT} | _reals(*GPV_MOVEMENT_LINES) | {"currency": TEXT},
-    "experience": {"currency": TEXT, "plan": TEXT}
-    | _reals(*EXPERIENCE)
-    | _cents(*(f"{each}_sum_assured" for each in EXPERIENCE)),
-    "previous_gpv_plans": {"currency": TEXT, "plan": TEXT} | _cents("plan_floor", "unexpired_risk", "reserve"),
+
+_DECLARED = (
+    DatasetSpec(
+        "policies",
+        "accepted record",
+        {**FIRST_POLICY_COLUMNS, **ADDED_RECORD, "net_single_premium": MONEY, "annuity_due": FACTOR},
+        added=_blank(ADDED_RECORD) | {"term_months": "term * 12", "policy_count": "1"},
+    ),
+    DatasetSpec(
+        "premiums",
+        "policy and method",
+        {
+            **_each(TEXT, "policy_id", "method", "method_applied"),
+            **_each(MONEY, "first_year", "renewal"),
+            "modified_years": YEARS,
+            "level": MONEY,
+        },
+    ),
+    DatasetSpec(
+        "ledger",
+        "policy and year from 0 to the term",
+        {"policy_id": TEXT, "policy_year": YEARS, "calendar_year": WHOLE, "survival": FACTOR},
+        needs=("ledger",),
+    ),
+    DatasetSpec(
+        "reserves",
+        "policy in force and method",
+        {
+            **_each(TEXT, "policy_id", "method"),
+            "duration": YEARS,
+            "fraction": FACTOR,
+            **_each(MONEY, "terminal_start", "terminal_end", "net_premium", "calculated", "reserve"),
+            **_each(MONEY, "deferred_premium", "deficiency", "unfloored"),
+        },
+        needs=("date",),
+    ),
+    DatasetSpec(
+        "projection",
+        "currency, plan, method and later 31 December",
+        {**_each(TEXT, "currency", "plan", "method"), "date": DATE, "reserve": EXACT_MONEY},
+        needs=("date",),
+    ),
+    DatasetSpec(
+        "movement",
+        "policy and method",
+        {**_each(TEXT, "policy_id", "method"), **_each(MONEY, *MOVEMENT_LINES), "currency": TEXT, "is_renewal": FLAG},
+        needs=("previous",),
+        labelled=MOVEMENT_LINES,
+        added={"is_renewal": "FALSE"},
+    ),
+    DatasetSpec(
+        "policy_movement",
+        "policy in the movement",
+        {
+            **_each(TEXT, "policy_id", "currency", "came_from", "went_to"),
+            **_each(MONEY, "opening_sum_assured", "latest_sum_assured"),
+            **_each(POLICIES, "opening_policy_count", "latest_policy_count"),
+            **_each(TEXT, "plan", "product", "premium_kind"),
+            "is_renewal": FLAG,
+        },
+        needs=("previous",),
+        added={
+            "opening_policy_count": "CASE WHEN opening_sum_assured IS NOT NULL THEN 1 END",
+            "latest_policy_count": "1",
+            **_blank(("plan", "product", "premium_kind")),
+            "is_renewal": "FALSE",
+        },
+    ),
+    DatasetSpec(
+        "rejects",
+        "problem",
+        {
+            **SOURCE,
+            **_each(TEXT, "policy_id", "column", "value", "code", "message", "currency"),
+            "sum_assured": MONEY,
+            "message_parts": TEXT,
+        },
+        added=_blank(["message_parts"]),
+    ),
+    DatasetSpec(
+        "excluded",
+        "row left out on purpose",
+        {
+            **SOURCE,
+            **_each(TEXT, "policy_id", "plan", "reason", "currency"),
+            "sum_assured": MONEY,
+            "policy_count": POLICIES,
+        },
+    ),
+    DatasetSpec(
+        "doubts",
+        "doubt and currency",
+        {
+            "code": TEXT,
+            "accepted": FLAG,
+            "policies": Measure(COUNT, "policies"),
+            "currency": TEXT,
+            "sum_assured": EXACT_MONEY,
+            **_each(TEXT, "seen", "setting"),
+        },
+    ),
+    DatasetSpec(
+        "commutation",
+        "basis, sex and age of the ultimate table",
+        {
+            **_each(TEXT, "basis", "sex"),
+            "age": YEARS,
+            "qx": RATE,
+            **_each(FACTOR, "lx", "dx", "comm_d", "comm_n", "comm_c", "comm_m"),
+        },
+    ),
+    DatasetSpec("mortality", "rate as used, scaled", _MORTALITY),
+    DatasetSpec(
+        "bases",
+        "basis",
+        {
+            **_each(TEXT, "basis", "mortality"),
+            "mortality_scale": FACTOR,
+            "interest": RATE,
+            **_each(TEXT, "claims", "age_basis"),
+        },
+    ),
+    DatasetSpec(
+        "gpv",
+        "policy projected",
+        {
+            **_each(TEXT, "policy_id", "gpv_basis"),
+            **_each(MONEY, *PRESENT_VALUES, "best_estimate", "calculated", "margin", "unearned_premium", "reserve"),
+            "reinsurance_asset": MONEY,
+            "duration": YEARS,
+        },
+        needs=("gpv",),
+    ),
+    DatasetSpec(
+        "cash_flows",
+        "plan, year of issue and calendar month",
+        {
+            **_each(TEXT, "currency", "plan"),
+            "issue_year": WHOLE,
+            "month": DATE,
+            **_each(MONEY, *CASH_FLOWS),
+            "policies": POLICIES,
+        },
+        needs=("gpv", "date"),
+        labelled=CASH_FLOWS,
+    ),
+    DatasetSpec(
+        "gpv_plans",
+        "scenario and plan",
+        {
+            **_each(TEXT, "scenario", "currency", "plan"),
+            **_each(EXACT_MONEY, "margin", "long_term", "short_term", "short_calculated", "unearned_premium"),
+            **_each(EXACT_MONEY, "plan_floor", "unexpired_risk", "reserve"),
+        },
+        needs=("gpv",),
+    ),
+    DatasetSpec("gpv_mortality", "rate, unscaled", {"gpv_basis": TEXT, **_MORTALITY}, needs=("gpv",)),
+    DatasetSpec(
+        "gpv_rates",
+        "assumption, key and policy year",
+        {
+            **_each(TEXT, "gpv_basis", "assumption"),
+            **ASSUMPTION_KEYS,
+            "policy_year": YEARS,
+            "value": REAL,  # in the unit of its assumption
+            **_each(YEARS, *BAND_ENDS.values()),
+            "blank_after": FLAG,
+        },
+        needs=("gpv",),
+        # A run that is older than a key has no table that varies by it.
+        added=_blank([*ASSUMPTION_KEYS, *BAND_ENDS.values()]) | {"blank_after": "FALSE"},
+    ),
+    DatasetSpec(
+        "gpv_curves",
+        "point of a curve",
+        {**_each(TEXT, "gpv_basis", "kind"), "tenor": Measure(REAL, "years"), **_each(RATE, "given", "rate")},
+        needs=("gpv",),
+    ),
+    DatasetSpec(
+        "gpv_movement",
+        "policy",
+        {"policy_id": TEXT, **_each(MONEY, *GPV_MOVEMENT_LINES), "currency": TEXT},
+        needs=("gpv", "previous_gpv"),
+        labelled=GPV_MOVEMENT_LINES,
+    ),
+    DatasetSpec(
+        "experience",
+        "plan",
+        {
+            **_each(TEXT, "currency", "plan"),
+            **_each(POLICIES, *EXPERIENCE),
+            **_each(EXACT_MONEY, *(f"{each}_sum_assured" for each in EXPERIENCE)),
+        },
+        needs=("gpv", "previous_gpv"),
+        labelled=EXPERIENCE,
+    ),
+    DatasetSpec(
+        "previous_gpv_plans",
+        "plan of the previous run",
+        {**_each(TEXT, "currency", "plan"), **_each(EXACT_MONEY, "plan_floor", "unexpired_risk", "reserve")},
+        needs=("gpv", "previous_gpv"),
+    ),
+)
+DATASET_SPECS = {spec.name: spec for spec in _DECLARED}
+DATASETS: dict[str, Columns] = {spec.name: spec.columns for spec in _DECLARED}
+ALL_DATASETS = DATASETS
+GPV_DATASETS = {
+    spec.name: spec.columns for spec in _DECLARED if "gpv" in spec.needs and "previous_gpv" not in spec.needs
 }
-ALL_DATASETS = DATASETS | GPV_DATASETS | GPV_MOVEMENT_DATASETS
+
+
+def datasets_of(features: Collection[Feature]) -> list[str]:
+    """The names of the datasets that a run with these features has."""
+    return [spec.name for spec in _DECLARED if all(feature in features for feature in spec.needs)]
 
 
 def stored_name(column: str, keep: Sequence[str]) -> str:
-    """A column of `policies` gives way to a kept one of its name, since basis files of 1.0 could keep those."""
+    """The name of a column of `policies` in the files. If the user keeps a column of that name, ours is renamed."""
     return f"resolved_{column}" if column in map(str.lower, keep) else column
 
 
 def own_columns(contracts: bool) -> Columns:
-    """Those of `policies` that are not kept ones. It has `contract_id` where the key is of several columns."""
+    """The columns of `policies`, apart from kept ones. It has `contract_id` where the key is of several columns."""
     return DATASETS["policies"] | ({"contract_id": TEXT} if contracts else {})
 
 
@@ -124,4 +317,15 @@ def columns_of(dataset: str, methods: Sequence[str] = (), keep: Sequence[str] = 
     if dataset == "policies":
         own = {stored_name(name, keep): kind for name, kind in own_columns(contracts).items()}
         return own | dict.fromkeys(keep, TEXT)
-    return ALL_DATASETS[dataset] | (_reals(*methods) if dataset == "ledger" else {})
+    return DATASETS[dataset] | (dict.fromkeys(methods, REAL) if dataset == "ledger" else {})
+
+
+def added_columns(dataset: str, stored: Collection[str], keep: Sequence[str]) -> dict[str, str]:
+    """The SQL for each column that older runs lack: its name if it is among the `stored`, or else what is implied."""
+    keep = keep if dataset == "policies" else ()
+    return {
+        name: stored_name(name, keep)
+        if stored_name(name, keep) in stored
+        else f"CAST({implied} AS {sql_type(DATASETS[dataset][name])})"
+        for name, implied in DATASET_SPECS[dataset].added.items()
+    }

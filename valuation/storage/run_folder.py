@@ -10,7 +10,7 @@ import polars as pl
 from valuation.basis.load import stored_settings
 from valuation.errors import InputError
 from valuation.maths.model import Model
-from valuation.storage.added_columns import added_columns
+from valuation.spec.datasets import added_columns
 from valuation.storage.disk import sha256
 from valuation.storage.manifest import MANIFEST, POLICY_REPORT, REPORTS, Manifest, read_manifest
 

@@ -2,19 +2,16 @@
 
 from pathlib import Path
 
-import polars as pl
 from duckdb import ConstantExpression, DuckDBPyConnection
 
 from valuation.basis.gpv import GPV
 from valuation.database import literal_paths, open_database, script
 from valuation.errors import InputError
-from valuation.spec.datasets import ALL_DATASETS, DATASETS, FIRST_POLICY_COLUMNS, stored_name
-from valuation.spec.fields import CENTS, COUNT, PREMIUM_KIND, REAL, TEXT
-from valuation.storage.added_columns import added_columns
+from valuation.spec.datasets import ALL_DATASETS, DATASETS, FIRST_POLICY_COLUMNS, added_columns, sql_type, stored_name
+from valuation.spec.fields import PREMIUM_KIND
 from valuation.storage.manifest import MANIFEST
 from valuation.storage.run_folder import Run, scan
 
-_SQL_TYPES = {TEXT: "VARCHAR", COUNT: "BIGINT", REAL: "DOUBLE", CENTS: "DECIMAL(38, 2)", pl.Boolean(): "BOOLEAN"}
 _AS_STORED = {"gpv_rates": "gpv_bands"}  # the view `gpv_rates` spells out each band
 
 
@@ -57,7 +54,7 @@ def _attach_dataset(connection: DuckDBPyConnection, run: Run, name: str) -> None
 
 def _empty(connection: DuckDBPyConnection, name: str) -> str:
     """A dataset that a run of format 1 lacks."""
-    columns = ", ".join(f"NULL::{_SQL_TYPES[kind]} AS {column}" for column, kind in DATASETS[name].items())
+    columns = ", ".join(f"NULL::{sql_type(kind)} AS {column}" for column, kind in DATASETS[name].items())
     connection.execute(f"CREATE VIEW {name} AS SELECT {columns} LIMIT 0")
     return name
 
