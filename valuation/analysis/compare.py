@@ -8,7 +8,7 @@ import polars as pl
 from duckdb import DuckDBPyConnection
 
 from valuation.basis.gpv import GPV
-from valuation.basis.plan_codes import one_spelling_each, respelled
+from valuation.basis.plans import one_spelling_each, respelled
 from valuation.database import bounded_database, script
 from valuation.errors import InputError, suggest
 from valuation.spec.fields import RECORD

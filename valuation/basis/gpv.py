@@ -6,8 +6,17 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
 
-from valuation.basis.section import Amount, AsList, Currency, Interest, Section, as_rate, as_typed, refuse_repeats
-from valuation.basis.where import Where
+from valuation.basis.section import (
+    Amount,
+    AsList,
+    BasisSection,
+    Currency,
+    Interest,
+    Where,
+    as_rate,
+    as_typed,
+    refuse_repeats,
+)
 from valuation.errors import suggest
 from valuation.spec.assumptions import ASSUMPTION_KEYS, BY_YEAR, FRACTION, MULTIPLIER, PORTION, Unit
 
@@ -33,7 +42,7 @@ def _by_key(*keys: str) -> Discriminator:
     """Tell the forms of a setting apart by a key of each. The brackets keep these tags out of error messages."""
 
     def form(given: Any) -> str:
-        names = type(given).model_fields if isinstance(given, Section) else given
+        names = type(given).model_fields if isinstance(given, BasisSection) else given
         return (
             next((f"[{key}]" for key in keys if key in names), f"[{keys[-1]}]") if isinstance(names, dict) else "[list]"
         )
@@ -64,7 +73,7 @@ def _table_key(name: str) -> str:
     return name
 
 
-class PartOfFile(Section):
+class PartOfFile(BasisSection):
     """What a basis file may declare of a table or a curve, so that it is not inferred."""
 
     sheet: str | None = None
@@ -73,22 +82,22 @@ class PartOfFile(Section):
     unit: Unit | None = None
 
 
-class Table(PartOfFile):
+class TableFile(PartOfFile):
     table: Name
     across: Annotated[str, AfterValidator(_table_key)] | None = None
 
 
-_FromTable = Annotated[Table, Tag("[table]")]
+_FromTable = Annotated[TableFile, Tag("[table]")]
 _LIST, _OR_TABLE = Tag("[list]"), _by_key("table")
 # Each is one value, a list by policy year whose last goes on, or a table.
 Fractions = Annotated[Annotated[list[Fraction], AsList, Some, _LIST] | _FromTable, _OR_TABLE]
 Portions = Annotated[Annotated[list[Portion], AsList, Some, _LIST] | _FromTable, _OR_TABLE]
 Multipliers = Annotated[Annotated[list[Multiplier], AsList, Some, _LIST] | _FromTable, _OR_TABLE]
 Amounts = Annotated[Annotated[list[Amount], AsList, Some, _LIST] | _FromTable, _OR_TABLE]
-ByYear = list[float] | Table
+ByYear = list[float] | TableFile
 
 
-class Curve(PartOfFile):
+class CurveFile(PartOfFile):
     curve: Name
     kind: Literal["spot", "par"]
     spread: Shift = 0.0
@@ -103,27 +112,27 @@ class Curve(PartOfFile):
         return given
 
 
-class OfReserve(Section):
+class OfReserve(BasisSection):
     reserve: Name
     share: Portions = Field(default=[1.0])
 
 
-class OfUnexpiredPremium(Section):
+class OfUnexpiredPremium(BasisSection):
     unexpired_premium: Fraction
 
 
-class Acquisition(Section):
+class Acquisition(BasisSection):
     per_policy: Amount = 0.0
     of_sum_assured: Fraction = 0.0
 
 
-class Upkeep(Section):
+class Upkeep(BasisSection):
     per_policy: Amounts = Field(default=[0.0])
     of_premium: Portions = Field(default=[0.0])
     of_sum_assured: Fractions = Field(default=[0.0])
 
 
-class Reinsurance(Section):
+class Reinsurance(BasisSection):
     quota_share: Fraction = 0.0
     retention: Amount | None = None
     premium: Portion
@@ -135,7 +144,7 @@ class Reinsurance(Section):
         return self
 
 
-class Shock(Section):
+class Shock(BasisSection):
     """The first three are relative, and `discount` adds to each rate."""
 
     mortality: Relative = 0.0
@@ -151,12 +160,12 @@ class Scenario(Shock):
     name: Name
 
 
-class GpvBasis(Section):
+class GpvBasis(BasisSection):
     name: Name
     where: Where = Field(default_factory=Where)
     currency: Currency | None = None
     discount: Annotated[
-        Annotated[list[Interest], AsList, Some, _LIST] | Annotated[Curve, Tag("[curve]")], _by_key("curve")
+        Annotated[list[Interest], AsList, Some, _LIST] | Annotated[CurveFile, Tag("[curve]")], _by_key("curve")
     ]
     mortality: str | dict[str, Any] | None = None
     mortality_scale: Multipliers = Field(default=[1.0])
@@ -200,10 +209,10 @@ class GpvBasis(Section):
         """Every assumption that can vary by policy year, under its name in `gpv_rates`."""
         surrender = self.surrender_value.share if isinstance(self.surrender_value, OfReserve) else self.surrender_value
         given = {name: attrgetter(each.setting)(self) for name, each in BY_YEAR.items()}
-        return given | {"surrender_value": surrender if isinstance(surrender, list | Table) else [0.0]}
+        return given | {"surrender_value": surrender if isinstance(surrender, list | TableFile) else [0.0]}
 
 
-class Gpv(Section):
+class Gpv(BasisSection):
     floor: Literal["policy", "plan", "none"] = "policy"
     cash_value_floor: bool = False
     basis: Annotated[list[GpvBasis], Some]

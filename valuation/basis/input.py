@@ -13,10 +13,10 @@ from valuation.basis.plans import Shared, TermUnit
 from valuation.basis.section import (
     Amount,
     AsList,
+    BasisSection,
     Interest,
     Positive,
     PositiveAmount,
-    Section,
     Ungrouped,
     refuse_repeats,
 )
@@ -59,7 +59,7 @@ class Defaults(Shared):
     loan_interest: Interest | None = None
 
 
-class Reading(Section):
+class Reading(BasisSection):
     """The settings for one file."""
 
     columns: dict[str, str | Annotated[list[str], Field(min_length=1)]] = Field(default_factory=dict)
@@ -142,7 +142,7 @@ class ForFiles(Reading):
         )
 
 
-class Input(Reading):
+class InputSettings(Reading):
     always_stored = "columns values scale keep sheet"
 
     files: list[ForFiles] = Field(default_factory=list)

@@ -1,16 +1,18 @@
-"""`[plans]`: what the policies of one plan have in common."""
+"""`[plans]`: what the policies of one plan have in common, and when two codes are the same plan."""
 
+from collections.abc import Callable, Iterable, Sequence
 from typing import Annotated, Literal, Self
 
+import polars as pl
 from pydantic import Field, model_validator
 
-from valuation.basis.section import AsList, Benefit, Currency, Interest, Section, Share, Years
-from valuation.spec.fields import Lives, Product
+from valuation.basis.section import AsList, BasisSection, Benefit, Currency, Interest, Share, Years
+from valuation.spec.fields import TEXT, Lives, Product
 
 TermUnit = Literal["years", "months"]
 
 
-class Shared(Section):
+class Shared(BasisSection):
     """Columns that a plan, or `[input] defaults`, can give to records that leave them blank."""
 
     product: Product | None = None
@@ -33,7 +35,7 @@ class Shared(Section):
         return self.term * 12 if self.term else self.term_months
 
 
-class PremiumRefund(Section):
+class PremiumRefund(BasisSection):
     """Shares of the gross premiums paid. `on_death` is by policy year, and its last goes on."""
 
     at_end: Share = 0.0
@@ -70,3 +72,38 @@ class Plan(Shared):
     def is_shaped(self) -> bool:
         """Whether its benefits are other than its product's."""
         return bool(self.survival_benefit or self.death_benefit or self.refunds)
+
+
+def fold_plan(code: str) -> str:
+    """The form that all spellings of a code share."""
+    return code.casefold()
+
+
+def _each_code(codes: pl.Expr, change: Callable[[str], str]) -> pl.Expr:
+    def changed(column: pl.Series) -> pl.Series:
+        changes = {code: new for code in column.unique().drop_nulls() if (new := change(code)) != code}
+        return column.replace(changes) if changes else column
+
+    return codes.cast(TEXT).map_batches(changed, return_dtype=TEXT, is_elementwise=True)
+
+
+def folded_plans(codes: pl.Expr) -> pl.Expr:
+    """`fold_plan` of a column. SQL is handed codes that are already folded, since its own `lower` differs."""
+    return _each_code(codes, fold_plan)
+
+
+def one_spelling_each(settled: Sequence[str], found: Iterable[str] = ()) -> list[str]:
+    """One code for each plan: the first of those `settled`, or else the one `found` that sorts first.
+
+    Capitals sort before small letters, so GTL is chosen before Gtl and gtl, in whatever order they were found.
+    """
+    spellings: dict[str, str] = {}
+    for code in (*settled, *sorted(found)):
+        spellings.setdefault(fold_plan(code), code)
+    return list(spellings.values())
+
+
+def respelled(codes: pl.Expr, spellings: Sequence[str]) -> pl.Expr:
+    """Each code as `spellings` has it. A plan that is not among them keeps its own."""
+    by_fold = {fold_plan(code): code for code in spellings}
+    return _each_code(codes, lambda code: by_fold.get(fold_plan(code), code)) if spellings else codes

@@ -1,15 +1,16 @@
-"""What all parts of a basis file share: the kinds of value, and how a table of keys is checked and stored."""
+"""What the parts of a basis file share: the kinds of value, how a section is checked and stored, and `where`."""
 
 from collections import Counter
 from collections.abc import Callable
 from datetime import date
 from decimal import Decimal, InvalidOperation
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, model_validator
 
 from valuation.errors import suggest
 from valuation.spec.assumptions import AMOUNT
+from valuation.spec.fields import Product
 
 # A bare rate above this is far more likely to be a percentage without its sign.
 LARGEST_BARE_RATE = Decimal("0.3")
@@ -89,7 +90,7 @@ Currency = Annotated[str, AfterValidator(_currency)]
 AsList = BeforeValidator(_as_list)
 
 
-class Section(BaseModel):
+class BasisSection(BaseModel):
     """A table of the basis file. An unknown key is an error that suggests the nearest one."""
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
@@ -115,10 +116,24 @@ class Section(BaseModel):
 
 
 def _stored(value: Any) -> Any:
-    if isinstance(value, Section):
+    if isinstance(value, BasisSection):
         return value.stored()
     if isinstance(value, dict):
         return {str(key): _stored(each) for key, each in value.items()}
     if isinstance(value, list):
         return list(map(_stored, value))
     return value.isoformat() if isinstance(value, date) else value
+
+
+class Where(BasisSection):
+    issued_from: date | None = None
+    issued_to: date | None = None
+    product: Annotated[list[Product], AsList] | None = None
+    plan: Annotated[list[str], AsList] | None = None
+    currency: Annotated[list[Currency], AsList] | None = None
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.issued_from and self.issued_to and self.issued_from > self.issued_to:
+            raise ValueError("issued_from is after issued_to.")
+        return self

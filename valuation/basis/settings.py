@@ -1,33 +1,80 @@
-"""What a basis file may say."""
+"""A whole basis file, with its shorter sections: `[[basis]]`, `[checks]` and `[report]`."""
 
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from valuation.basis.gpv import GPV, Gpv
-from valuation.basis.input import Input
-from valuation.basis.plan_codes import fold_plan, one_spelling_each
-from valuation.basis.plans import Plan
-from valuation.basis.report import Report, refuse_grouped_rates
-from valuation.basis.section import AsList, Currency, Interest, Loading, Positive, Section, Years, refuse_repeats
-from valuation.basis.where import Where
+from valuation.basis.input import InputSettings
+from valuation.basis.plans import Plan, fold_plan, one_spelling_each
+from valuation.basis.section import (
+    AsList,
+    BasisSection,
+    Currency,
+    Interest,
+    Loading,
+    Positive,
+    Where,
+    Years,
+    refuse_grouped,
+    refuse_repeats,
+)
 from valuation.errors import suggest
 from valuation.spec.doubts import DOUBTS
 
+# Each is worth thousands of rupiah, so a small rate is 16.200 written for 16,200, or a rate upside down.
+_WORTH_THOUSANDS = ("AUD", "CHF", "CNY", "EUR", "GBP", "HKD", "MYR", "SAR", "SGD", "USD")
+# One unit of another currency is worth thousands of these, but under 100,000.
+_SMALL_UNITS = ("IDR", "VND", "LAK", "KHR", "MMK", "KRW")
 
-class Zillmer(Section):
+
+def refuse_grouped_rates(report: Any, home: str) -> None:
+    """CAD = 12.200 could mean two things in rupiah. EUR = 1.085 in dollars could not, nor JPY = 107.250 in rupiah."""
+    rates = report.get("exchange_rates") if isinstance(report, dict) and home in _SMALL_UNITS else None
+    for currency, rate in rates.items() if isinstance(rates, dict) else ():
+        if isinstance(rate, float) and rate < 100 and str(currency).upper() not in _SMALL_UNITS:
+            try:
+                refuse_grouped(rate)
+            except ValueError as error:
+                raise ValueError(f"exchange_rates, {currency}: {error}") from None
+
+
+class Report(BasisSection):
+    """An exchange rate is the worth of one unit in the basis file's currency."""
+
+    company: Annotated[str, Field(min_length=1, max_length=200)] | None = None
+    exchange_rates: dict[Currency, Annotated[Positive, Field(le=1e9)]] = Field(default_factory=dict)
+
+    @field_validator("exchange_rates", mode="before")
+    @classmethod
+    def _one_each(cls, given: Any) -> Any:
+        refuse_repeats(list(map(str, given)) if isinstance(given, dict) else [], "exchange rate")
+        return given
+
+    def check_rates(self, home: str) -> None:
+        for currency, rate in self.exchange_rates.items():
+            if currency == home and rate != 1:
+                raise ValueError(f"[report] exchange_rates gives {home} a rate, but the total is in {home}. Remove it.")
+            if home == "IDR" and currency in _WORTH_THOUSANDS and rate < 100:
+                raise ValueError(
+                    f"[report] exchange_rates makes 1 {currency} worth only Rp{rate:g}. Give the rupiah for one "
+                    f"{currency}, with no point between thousands, as in USD = 16_200."
+                )
+
+
+class Zillmer(BasisSection):
     rate: Loading
     years: Years | None = None
 
 
-class PremiumSufficiency(Section):
+class PremiumSufficiency(BasisSection):
     always_stored = "acquisition upkeep_after_premiums"
 
     acquisition: Loading = 0.0
     upkeep_after_premiums: Loading = 0.0
 
 
-class Basis(Section):
+class Basis(BasisSection):
     always_stored = "where mortality_scale claims age_basis close_table new_jersey_fallback"
 
     name: Annotated[str, Field(min_length=1)]
@@ -43,7 +90,7 @@ class Basis(Section):
     premium_sufficiency: PremiumSufficiency | None = None
 
 
-class Checks(Section):
+class Checks(BasisSection):
     accept: Annotated[list[str], AsList] = Field(default_factory=list)
 
     @model_validator(mode="after")
@@ -54,7 +101,7 @@ class Checks(Section):
         return self
 
 
-class Settings(Section):
+class Settings(BasisSection):
     """A whole basis file."""
 
     always_stored = "methods currency interim plans input"
@@ -64,7 +111,7 @@ class Settings(Section):
     interim: Literal["interpolated", "mean"] = "interpolated"
     basis: Annotated[list[Basis], Field(min_length=1)]
     plans: dict[str, Plan] = Field(default_factory=dict)
-    input: Input = Field(default_factory=Input)
+    input: InputSettings = Field(default_factory=InputSettings)
     checks: Checks = Field(default_factory=Checks)
     gpv: Gpv | None = None
     report: Report = Field(default_factory=Report)

@@ -6,8 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from valuation.cli import console
-from valuation.draft.survey import survey_book
-from valuation.draft.text import draft_text
+from valuation.draft import draft_text, survey_book
 from valuation.errors import InputError
 from valuation.messages import translate
 from valuation.pipeline.check import Checked, check_book

@@ -8,7 +8,7 @@ from decimal import Decimal
 from functools import partial
 from pathlib import Path
 
-from valuation.basis.plan_codes import one_spelling_each
+from valuation.basis.plans import one_spelling_each
 from valuation.basis.settings import Settings
 from valuation.findings.doubts import Finding
 from valuation.findings.reading import SourceReading

@@ -8,7 +8,7 @@ import polars as pl
 from polars import col
 
 from valuation.basis.gpv import GPV
-from valuation.basis.plan_codes import respelled
+from valuation.basis.plans import respelled
 from valuation.database import literal_paths, open_database, script
 from valuation.findings.doubts import Finding
 from valuation.maths.contract.dates import end_of_cover, is_renewed, standing

@@ -12,7 +12,7 @@ from polars import col
 
 from valuation.basis.gpv import GPV
 from valuation.basis.load import stored_settings
-from valuation.basis.plan_codes import one_spelling_each, respelled
+from valuation.basis.plans import one_spelling_each, respelled
 from valuation.errors import InputError
 from valuation.maths.model import Model
 from valuation.spec.datasets import GPV_DATASETS

@@ -145,7 +145,7 @@ BY_YEAR = {name: each for name, each in ASSUMPTIONS.items() if each.by_year}
 
 
 @dataclass(frozen=True)
-class Convention:
+class GpvConvention:
     """A setting of a [[gpv.basis]] that is one of a few words."""
 
     setting: str
@@ -164,8 +164,8 @@ class Convention:
 CONVENTIONS = {
     each.setting: each
     for each in (
-        Convention("step", ("month", "year"), default="month"),
-        Convention("claims", ("start", "middle", "end"), default="middle"),
-        Convention("fractional_ages", ("udd", "constant_force"), default="udd"),
+        GpvConvention("step", ("month", "year"), default="month"),
+        GpvConvention("claims", ("start", "middle", "end"), default="middle"),
+        GpvConvention("fractional_ages", ("udd", "constant_force"), default="udd"),
     )
 }

@@ -11,7 +11,7 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict
 
 from valuation.basis.gpv import GPV
-from valuation.basis.input import Input
+from valuation.basis.input import InputSettings
 from valuation.errors import InputError
 from valuation.findings.doubts import Doubt, without_doubts
 from valuation.findings.reading import Exclusion, RejectCount, SourceReading, TableReading
@@ -137,7 +137,7 @@ class Manifest(Record):
 
     @property
     def kept(self) -> list[str]:
-        return Input.model_validate(self.basis["input"]).kept
+        return InputSettings.model_validate(self.basis["input"]).kept
 
     @property
     def ignored_columns(self) -> list[str]:

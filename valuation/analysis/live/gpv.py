@@ -20,7 +20,7 @@ from valuation.analysis.live.layout import (
     counter,
     line,
 )
-from valuation.basis.gpv import GPV, Curve, GpvBasis
+from valuation.basis.gpv import GPV, CurveFile, GpvBasis
 from valuation.ingest.tables.mortality_tables import describe_mortality
 from valuation.maths.gpv.steps import CLAIMS_AT
 from valuation.spec.datasets import PRESENT_VALUES
@@ -29,7 +29,7 @@ SHOCKS = ("best", "margin")
 
 
 def _discount_inputs(basis: GpvBasis) -> Iterator[FormLine]:
-    if isinstance(basis.discount, Curve):
+    if isinstance(basis.discount, CurveFile):
         yield FormLine("spread", InputCell(basis.discount.spread), "rate")
     elif is_flat(basis):
         yield FormLine("discount", InputCell(basis.discount[0]), "rate")
@@ -48,7 +48,7 @@ def _par_yields(points: pl.DataFrame, spread: float) -> Iterator[float]:
         yield (1 - factor) / annuity if given is None else given
 
 
-def _spot_rates(curve: Curve, points: pl.DataFrame) -> Iterator[SheetColumn]:
+def _spot_rates(curve: CurveFile, points: pl.DataFrame) -> Iterator[SheetColumn]:
     yield SheetColumn("tenor", [*map(FixedCell, points["tenor"])], "factor")
     if curve.kind == "par":
         yield SheetColumn("par_yield", [*map(InputCell, _par_yields(points, curve.spread))], "rate")
@@ -62,7 +62,7 @@ def _spot_rates(curve: Curve, points: pl.DataFrame) -> Iterator[SheetColumn]:
 
 
 def curve(basis: GpvBasis, points: pl.DataFrame) -> TableSheet:
-    if isinstance(basis.discount, Curve):
+    if isinstance(basis.discount, CurveFile):
         return TableSheet("curve", points.height, list(_spot_rates(basis.discount, points)), basis.discount.kind)
     columns = [
         counter("t"),
@@ -76,7 +76,7 @@ def curve(basis: GpvBasis, points: pl.DataFrame) -> TableSheet:
 def _curve_lookups(basis: GpvBasis, when: str) -> Iterator[SheetColumn]:
     """For the sheet of steps: the row of the curve that holds a time, and any spot rate there."""
     time, row = f"[time_{when}]", f"[row_{when}]"
-    if isinstance(basis.discount, Curve):
+    if isinstance(basis.discount, CurveFile):
         yield column(f"row_{when}", f"MATCH(MAX({time},MIN([curve.tenor:])),[curve.tenor:],1)", "whole")
         beyond = f"MAX({time}-INDEX([curve.tenor:],{row}),0)"
         yield column(f"spot_{when}", f"INDEX([curve.spot:],{row})+INDEX([curve.slope:],{row})*{beyond}", "rate")
@@ -88,7 +88,7 @@ def _discount_factor(basis: GpvBasis, when: str, shock: str) -> str:
     """D at a step's claims or at its end."""
     time, row = f"[steps.time_{when}]", f"[steps.row_{when}]"
     shift = "+margin_discount" if shock == "margin" else ""
-    if isinstance(basis.discount, Curve):
+    if isinstance(basis.discount, CurveFile):
         return f"1/(1+[steps.spot_{when}]{shift})^{time}"
     if is_flat(basis):
         return f"1/(1+discount{shift})^{time}"

@@ -12,8 +12,8 @@ from typing import Generic, TypeVar
 
 import polars as pl
 
-from valuation.basis.input import Input, Reading
-from valuation.basis.plan_codes import one_spelling_each
+from valuation.basis.input import InputSettings, Reading
+from valuation.basis.plans import one_spelling_each
 from valuation.basis.settings import Settings
 from valuation.errors import InputError
 from valuation.findings.doubts import Finding
@@ -43,7 +43,7 @@ class Book(Generic[T]):
     plans: set[str] = field(default_factory=set)  # each spelling of a plan that its records have
 
 
-def _choose_sheets(name: str, sheets: Sequence[Grid], settings: Input) -> list[Grid]:
+def _choose_sheets(name: str, sheets: Sequence[Grid], settings: InputSettings) -> list[Grid]:
     """Sheets can be the parts of one book, or two year ends, or the lapsed policies: only the user can tell."""
     if named := settings.for_file(name).sheet:
         chosen = [sheet for sheet in sheets if key(sheet.sheet or "") in map(key, named)]
@@ -176,7 +176,7 @@ def _refuse_unused(where: str, settings: Reading, headings: set[str], sheets: se
                 )
 
 
-def _read_once(sources: Iterator[Source], settings: Input, store: Callable[[Chunk], T]) -> Book[T]:
+def _read_once(sources: Iterator[Source], settings: InputSettings, store: Callable[[Chunk], T]) -> Book[T]:
     book: Book[T] = Book()
     # For `[input]` and then each of its `files` that matches any: the headings and the sheets that it applies to.
     found: dict[int, tuple[set[str], set[str]]] = defaultdict(lambda: (set(), set()))

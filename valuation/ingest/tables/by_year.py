@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from valuation.basis.plan_codes import fold_plan
+from valuation.basis.plans import fold_plan
 from valuation.errors import InputError
 from valuation.ingest.tables.mortality.choice import Choice
 from valuation.ingest.tables.mortality.rates import Origin

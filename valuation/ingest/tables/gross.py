@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import polars as pl
 
-from valuation.basis.gpv import ByYear, Curve, GpvBasis, Table
+from valuation.basis.gpv import ByYear, CurveFile, GpvBasis, TableFile
 from valuation.basis.settings import Settings
 from valuation.errors import InputError
 from valuation.ingest.tables.by_year import read_by_year
@@ -27,7 +27,7 @@ def _doubt(tables: Tables, basis: GpvBasis, found: Iterable[Seen], assumption: s
 
 
 def _rates(name: str, given: ByYear, basis: GpvBasis, currency: str, tables: Tables, place: str) -> pl.DataFrame:
-    if not isinstance(given, Table):
+    if not isinstance(given, TableFile):
         return pl.DataFrame({"policy_year": range(1, len(given) + 1), "value": given}).with_columns(blank_after=False)
     assumption = BY_YEAR[name]
     place = f"{place}, {assumption.setting}"
@@ -44,7 +44,7 @@ def _curve(
     basis: GpvBasis, settings: Settings, tables: Tables, place: str
 ) -> list[tuple[str, float, float | None, float]]:
     """Each point's kind and tenor, the rate that was given for it, and the rate that is used."""
-    if not isinstance(given := basis.discount, Curve):
+    if not isinstance(given := basis.discount, CurveFile):
         return [("forward", year, rate, rate) for year, rate in enumerate(given, start=1)]
     path = tables.file(given.curve, place)
     choice = Choice(given.curve, **given.model_dump(exclude={"curve", "kind", "spread"}))

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 import polars as pl
 
-from valuation.basis.plan_codes import fold_plan, folded_plans
-from valuation.basis.where import Where
+from valuation.basis.plans import fold_plan, folded_plans
+from valuation.basis.section import Where
 from valuation.database import query
 from valuation.maths.vectors import with_matches
 from valuation.spec.fields import DATE, TEXT, WHOLE

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import polars as pl
 from polars import col
 
-from valuation.basis.plan_codes import folded_plans
-from valuation.basis.plans import Plan
+from valuation.basis.plans import Plan, folded_plans
 from valuation.spec.fields import REAL, TEXT, WHOLE
 
 _FLAG = pl.Boolean()

@@ -7,7 +7,7 @@ import polars as pl
 from polars import col
 
 from valuation.basis.gpv import Gpv, GpvBasis
-from valuation.basis.plan_codes import folded_plans
+from valuation.basis.plans import folded_plans
 from valuation.database import query
 from valuation.errors import ValuationError
 from valuation.maths.contract.bases import conditions_of

@@ -3,14 +3,14 @@
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
-from valuation.basis.input import Input
+from valuation.basis.input import InputSettings
 from valuation.findings.doubts import Finding
 from valuation.ingest.vocabulary.spellings import key
 
 _DOCUMENTS = {".pdf", ".doc", ".docx"}
 
 
-def _unheeded(passed_over: Sequence[Path], settings: Input) -> list[Path]:
+def _unheeded(passed_over: Sequence[Path], settings: InputSettings) -> list[Path]:
     return [path for path in passed_over if key(path.name) not in map(key, settings.ignore)]
 
 
@@ -18,12 +18,12 @@ def _not_read(path: Path) -> str:
     return f"'{path.name}' in the folder '{path.parent.name}' was not read."
 
 
-def documents(passed_over: Sequence[Path], settings: Input) -> list[str]:
+def documents(passed_over: Sequence[Path], settings: InputSettings) -> list[str]:
     """Warnings. A letter or a report beside the extracts is no cause for doubt."""
     return [_not_read(path) for path in _unheeded(passed_over, settings) if path.suffix.lower() in _DOCUMENTS]
 
 
-def unread_files(passed_over: Sequence[Path], settings: Input) -> Iterator[Finding]:
+def unread_files(passed_over: Sequence[Path], settings: InputSettings) -> Iterator[Finding]:
     for path in _unheeded(passed_over, settings):
         if path.suffix.lower() not in _DOCUMENTS:
             seen = f"{_not_read(path)} If it holds policies, name it; if not, ignore it."

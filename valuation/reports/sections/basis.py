@@ -9,10 +9,9 @@ import polars as pl
 from polars import col
 
 from valuation.basis import gpv
-from valuation.basis.gpv import GPV, Curve, GpvBasis, OfReserve, OfUnexpiredPremium, Shock
-from valuation.basis.plan_codes import fold_plan
-from valuation.basis.plans import Plan
-from valuation.basis.where import Where
+from valuation.basis.gpv import GPV, CurveFile, GpvBasis, OfReserve, OfUnexpiredPremium, Shock
+from valuation.basis.plans import Plan, fold_plan
+from valuation.basis.section import Where
 from valuation.ingest.tables.mortality_tables import describe_mortality
 from valuation.messages import number_marks
 from valuation.reports.document import Cell, Chart, Column, Section, Table
@@ -160,7 +159,7 @@ def table_name(basis: GpvBasis, say: Words) -> str | None:
 
 
 def discount_name(basis: GpvBasis, say: Words) -> str:
-    if isinstance(basis.discount, Curve):
+    if isinstance(basis.discount, CurveFile):
         return f"{say('curve')} {say.rate(basis.discount.spread, '+') if basis.discount.spread else ''}".strip()
     return say.rate(basis.discount[0]) if len(set(basis.discount)) == 1 else say("forward_rates")
 
@@ -177,7 +176,7 @@ def _gpv_assumptions(facts: Facts, basis: GpvBasis) -> dict[str, str]:
     money = partial(say.money, currency=currency)
 
     def yearly(given: gpv.ByYear, show: Callable[[float], str] = say.rate) -> str:
-        if isinstance(given, gpv.Table):
+        if isinstance(given, gpv.TableFile):
             return say("from_table", name=_file(facts, given.table, given))
         return by_year(given, show, say)
 
@@ -190,7 +189,7 @@ def _gpv_assumptions(facts: Facts, basis: GpvBasis) -> dict[str, str]:
             surrender = say("of_unexpired_premium", share=say.rate(part))
         case given:
             surrender = say("of_sum_assured", share=yearly(given))
-    if isinstance(curve := basis.discount, Curve):
+    if isinstance(curve := basis.discount, CurveFile):
         discount = say(f"curve_{curve.kind}", name=_file(facts, curve.curve, curve), spread=say.rate(curve.spread, "+"))
     else:
         discount = by_year(curve, say.rate, say)
@@ -242,7 +241,7 @@ def _rate_tables(facts: Facts, bases: Sequence[GpvBasis]) -> list[Table]:
 
     for basis in bases:
         money = partial(say.money, currency=basis.currency or facts.settings.currency)
-        for name in (name for name, given in basis.by_year.items() if isinstance(given, gpv.Table)):
+        for name in (name for name, given in basis.by_year.items() if isinstance(given, gpv.TableFile)):
             rates = facts.views["gpv_bands"].filter(gpv_basis=basis.name, assumption=name)
             bands = [
                 pl.concat_str(first, last, separator="\u2013", ignore_nulls=True).replace("", None)
@@ -266,7 +265,7 @@ def _curves(facts: Facts, bases: Sequence[GpvBasis]) -> list[Table | Chart]:
     say = facts.say
     users: dict[tuple[tuple[float, ...], ...], list[str]] = {}
     curves = facts.views["gpv_curves"].sort("tenor")
-    for basis in (each for each in bases if isinstance(each.discount, Curve)):
+    for basis in (each for each in bases if isinstance(each.discount, CurveFile)):
         points = curves.filter(gpv_basis=basis.name).select("tenor", "given", "rate").rows()
         users.setdefault(tuple(points), []).append(basis.name)
     items: list[Table | Chart] = []

@@ -4,7 +4,7 @@ import polars as pl
 from polars import col
 
 from valuation.basis.input import Reading
-from valuation.basis.plan_codes import fold_plan
+from valuation.basis.plans import fold_plan
 from valuation.basis.settings import Settings
 from valuation.basis.write import Setting
 from valuation.errors import InputError

@@ -5,7 +5,7 @@ import re
 import polars as pl
 from polars import col
 
-from valuation.basis.plan_codes import fold_plan, folded_plans, respelled
+from valuation.basis.plans import fold_plan, folded_plans, respelled
 from valuation.basis.settings import Settings
 from valuation.ingest.portfolio.step3_cells.typed_cells import unit
 from valuation.ingest.portfolio.step4_records.context import Context
