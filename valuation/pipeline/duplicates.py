@@ -10,7 +10,7 @@ from polars import col
 
 from valuation.basis.write import Setting, for_files, to_paste
 from valuation.findings.rejects import RejectRule
-from valuation.ingest.portfolio.step1_header.keys import APART
+from valuation.ingest.portfolio.header import APART
 
 
 def _repeated(policy_ids: Callable[[], Iterable[pl.Series]]) -> pl.Series:

@@ -12,9 +12,9 @@ from valuation.basis.plans import one_spelling_each
 from valuation.basis.settings import Settings
 from valuation.findings.doubts import Finding
 from valuation.findings.reading import SourceReading
-from valuation.ingest.portfolio.batch import Chunk
 from valuation.ingest.portfolio.book import open_sources, read_book
-from valuation.ingest.portfolio.step5_account.account import uneven_columns
+from valuation.ingest.portfolio.chunks import Chunk
+from valuation.ingest.portfolio.reading_report import uneven_columns
 from valuation.money import add_up, sums_assured
 from valuation.pipeline.doubts.of_files import absent_files
 from valuation.pipeline.scratch import Scratch

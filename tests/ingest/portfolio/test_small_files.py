@@ -10,8 +10,8 @@ from polars.testing import assert_frame_equal
 from tests.helpers import basis_file, run, write
 from valuation.errors import InputError
 from valuation.findings.questions import OpenQuestion
-from valuation.ingest.portfolio import small_sources, source
-from valuation.ingest.portfolio.batch import Batch
+from valuation.ingest.portfolio import chunks, source
+from valuation.ingest.portfolio.chunks import ChunkReader
 
 HEADERS = [
     ["No Polis", "Plan", "Sex", "Usia", "Tgl Lahir", "Tenor", "premium_term", "UP", "issue_date", "end_date"],
@@ -86,10 +86,10 @@ def test_a_folder_gives_what_its_files_give_one_by_one(tmp_path, monkeypatch, se
     files = [write(tmp_path / "book" / f"{number}.csv", extract(rng, number)) for number in range(36)]
     rng.shuffle(files)
     basis = basis_file(tmp_path / "basis.toml", SETTINGS)
-    sizes, chunk = [], Batch.chunk
-    monkeypatch.setattr(Batch, "chunk", lambda self, cells: sizes.append(len(self.sources)) or chunk(self, cells))
+    sizes, chunk = [], ChunkReader.chunk
+    monkeypatch.setattr(ChunkReader, "chunk", lambda self, cells: sizes.append(len(self.sources)) or chunk(self, cells))
     together, account = outcome(files, tmp_path / "together", basis)
-    monkeypatch.setattr(small_sources, "MOST_SOURCES", 1)
+    monkeypatch.setattr(chunks, "MOST_SOURCES", 1)
     alone, expected = outcome(files, tmp_path / "alone", basis)
 
     assert max(sizes) > 5

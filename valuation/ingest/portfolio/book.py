@@ -21,12 +21,11 @@ from valuation.findings.questions import OpenQuestion
 from valuation.findings.reading import SourceReading
 from valuation.ingest.files.find import open_grids
 from valuation.ingest.files.grid import Grid
-from valuation.ingest.portfolio.batch import Batch, Chunk
-from valuation.ingest.portfolio.small_sources import SmallSources
+from valuation.ingest.portfolio.chunks import Chunk, ChunkReader, SmallSources
+from valuation.ingest.portfolio.header import fit_ceiling, header_fit
+from valuation.ingest.portfolio.reading_report import reading_report, source_doubts
+from valuation.ingest.portfolio.record_doubts import BlankTally, blank_doubts
 from valuation.ingest.portfolio.source import Source
-from valuation.ingest.portfolio.step1_header.find import fit_ceiling, header_fit
-from valuation.ingest.portfolio.step4_records.blanks import Tally, blank_doubts
-from valuation.ingest.portfolio.step5_account.account import account_of, doubts_of
 from valuation.ingest.vocabulary.spellings import key
 
 T = TypeVar("T")
@@ -37,7 +36,7 @@ class Book(Generic[T]):
     chunks: list[T] = field(default_factory=list)
     reading: list[SourceReading] = field(default_factory=list)
     counts: list[Finding] = field(default_factory=list)
-    blanks: list[Tally] = field(default_factory=list)
+    blanks: list[BlankTally] = field(default_factory=list)
     extents: dict[str, list[Finding]] = field(default_factory=dict)  # by file: all the policies of each of its sources
     unmatched: list[str] = field(default_factory=list)  # patterns of `[[input.files]]` that match no file
     plans: set[str] = field(default_factory=set)  # each spelling of a plan that its records have
@@ -130,13 +129,15 @@ def _gathered(sources: Iterator[Source]) -> Iterator[SmallSources | Large]:
 
 def _read_large(
     source: Source, cells: Iterator[pl.DataFrame], store: Callable[[Chunk], T]
-) -> list[tuple[T, list[Finding], list[Tally], set[str]]]:
+) -> list[tuple[T, list[Finding], list[BlankTally], set[str]]]:
     with _about(source.name, source.is_whole_book):
-        chunks = [(store(chunk), chunk.counts, chunk.blanks, chunk.plans) for chunk in Batch([source]).chunks(cells)]
+        chunks = [
+            (store(chunk), chunk.counts, chunk.blanks, chunk.plans) for chunk in ChunkReader([source]).chunks(cells)
+        ]
         if source.typed.must_read_again():
             chunks = [
                 (store(chunk), chunk.counts, chunk.blanks, chunk.plans)
-                for chunk in Batch([source]).chunks(source.cells())
+                for chunk in ChunkReader([source]).chunks(source.cells())
             ]
     return chunks
 
@@ -181,8 +182,8 @@ def _read_once(sources: Iterator[Source], settings: InputSettings, store: Callab
     # For `[input]` and then each of its `files` that matches any: the headings and the sheets that it applies to.
     found: dict[int, tuple[set[str], set[str]]] = defaultdict(lambda: (set(), set()))
     for source in _read(sources, store, book):
-        book.reading.append(account_of(source))
-        book.counts += doubts_of(source)
+        book.reading.append(reading_report(source))
+        book.counts += source_doubts(source)
         book.extents.setdefault(source.grid.name, []).append(source.extent)
         grid = source.grid
         for place in (0, *(at for at, each in enumerate(settings.files, 1) if each.matches(grid.name, grid.sheet))):

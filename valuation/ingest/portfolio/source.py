@@ -11,17 +11,20 @@ from valuation.basis.input import Reading
 from valuation.basis.settings import Settings
 from valuation.findings.doubts import Finding, added
 from valuation.ingest.files.grid import Block, Grid, Row
-from valuation.ingest.portfolio.step1_header.find import find_header, positions_of
-from valuation.ingest.portfolio.step1_header.keys import key_positions, longer_keys
-from valuation.ingest.portfolio.step1_header.positions import map_columns
-from valuation.ingest.portfolio.step2_rows import formulas
-from valuation.ingest.portfolio.step2_rows.layout import Layout
-from valuation.ingest.portfolio.step2_rows.totals import TotalLines
-from valuation.ingest.portfolio.step3_cells.shown import Shown
-from valuation.ingest.portfolio.step3_cells.typed_cells import TypedCells
-from valuation.ingest.portfolio.step4_records.context import Context
-from valuation.ingest.portfolio.step5_account.unread_columns import unread_columns
-from valuation.ingest.values.instants import may_be_bare_utc
+from valuation.ingest.portfolio.cell_formats import CellFormats
+from valuation.ingest.portfolio.column_meaning import settled_columns
+from valuation.ingest.portfolio.header import claims, find_header, key_positions, longer_keys, positions_of
+from valuation.ingest.portfolio.layout import (
+    RowLayout,
+    TotalLines,
+    calculated,
+    refuse_uncalculated_header,
+    without_idle_formulas,
+)
+from valuation.ingest.portfolio.records import RecordContext
+from valuation.ingest.portfolio.typed_cells import TypedCells
+from valuation.ingest.portfolio.unread_columns import refuse_missing_columns, unread_columns
+from valuation.ingest.values.dates import may_be_bare_utc
 from valuation.money import sums_assured
 from valuation.spec.fields import COUNT, DATES, LARGEST_AMOUNT, TEXT
 
@@ -48,13 +51,15 @@ class Source:
         self.place = f"{grid.name}[{grid.sheet}]" if grid.sheet else name  # what an error calls it
         header = find_header(grid.head, own)
         if header is None:
-            formulas.refuse_uncalculated_header(grid.head, self.place)
-        columns = map_columns(header, grid.head, own, settings, self.place)
+            refuse_uncalculated_header(grid.head, self.place)
+        claimed = claims(header.cells, own) if header else {}
+        refuse_missing_columns(header, grid.head, claimed, own, settings, self.place)
         assert header
-        self.shown = Shown(self.place, grid, header, columns)
-        self.columns = self.shown.columns
+        columns = settled_columns(claimed, header, grid.head, own, self.place)
+        self.formats = CellFormats(self.place, grid, header, columns)
+        self.columns = self.formats.columns
         self.header = header
-        self.context = Context(settings, own, self.columns, on, plans)
+        self.context = RecordContext(settings, own, self.columns, on, plans)
         self.key = key_positions(header.cells, self.columns, own)
         self.typed = TypedCells(self.place, self.columns, self.key, own)
         self.keep = {name: found[0] for name in own.keep if (found := positions_of(name, header.cells))}
@@ -64,7 +69,7 @@ class Source:
         self._start_pass()
 
     def _start_pass(self) -> None:
-        self.layout = Layout(self.place, self.grid.head, self.header, self.columns, self.context.input)
+        self.layout = RowLayout(self.place, self.grid.head, self.header, self.columns, self.context.input)
         self.total_lines = TotalLines()
         self.rows = self.last_line = 0
         self.extent = Finding("", "", file=self.name)  # all of its policies, for a doubt that touches them all
@@ -89,11 +94,11 @@ class Source:
 
     def _policies(self, raw: Block) -> Block:
         known = len(self.layout.totals)
-        block = self.layout.policies(formulas.without_idle_formulas(raw, self.columns["policy_id"].position))
-        self.layout.totals[known:] = self.shown.totals(self.layout.totals[known:])
+        block = self.layout.policies(without_idle_formulas(raw, self.columns["policy_id"].position))
+        self.layout.totals[known:] = self.formats.totals(self.layout.totals[known:])
         if raw.has_uncalculated:
             read = {column.position for column in self.columns.values()} | set(self.key)
-            return Block(formulas.calculated(block.cells, read, self.keep.values(), self.place))
+            return Block(calculated(block.cells, read, self.keep.values(), self.place))
         return block
 
     def cells(self) -> Iterator[pl.DataFrame]:
@@ -135,7 +140,7 @@ class Source:
     def can_share(self, cells: pl.DataFrame) -> bool:
         """Whether each of these cells reads the same among those of other sources."""
         dates = (cells[str(column.position)] for name, column in self.columns.items() if name in DATES)
-        return self.shown.adds_nothing and not any(map(may_be_bare_utc, dates))
+        return self.formats.adds_nothing and not any(map(may_be_bare_utc, dates))
 
     def add_to_totals(self, amounts: pl.DataFrame) -> None:
         """A large source may have total lines that are yet to be seen."""

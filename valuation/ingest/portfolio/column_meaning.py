@@ -1,17 +1,15 @@
-"""Giving each portfolio column its position and units, or refusing a header that leaves either in doubt."""
+"""What each column's numbers stand for: their scale, currency and period, by its heading, a title or `[input]`."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
 from valuation.basis.input import Reading
-from valuation.basis.settings import Settings
 from valuation.basis.write import Setting
 from valuation.errors import InputError
 from valuation.findings.questions import OpenQuestion
 from valuation.ingest.files.grid import Row
-from valuation.ingest.portfolio.step1_header.find import PERIODS, Column, claims
-from valuation.ingest.portfolio.step1_header.missing import refuse_missing_columns
-from valuation.ingest.vocabulary.headings import currencies_in, read_units
+from valuation.ingest.portfolio.header import PERIODS, SourceColumn
+from valuation.ingest.vocabulary.headings import currencies_in, has_sense, read_units
 from valuation.ingest.vocabulary.titles import (
     CELL_BREAK,
     months_in,
@@ -35,14 +33,14 @@ def scales(names: Sequence[str], text: str) -> list[Setting]:
     return [{"scale": dict.fromkeys(names, factor)} for factor in factors]
 
 
-def _unclear(column: Column, place: str) -> str:
+def _unclear(column: SourceColumn, place: str) -> str:
     unknown = " ".join(column.units.unknown)
     return f"{place}: the units of '{column.heading}' are not clear." + (
         f" '{unknown}' is not understood." if unknown else ""
     )
 
 
-def _scaled(name: str, column: Column, remarks: str, settings: Reading, place: str) -> Column:
+def _scaled(name: str, column: SourceColumn, remarks: str, settings: Reading, place: str) -> SourceColumn:
     """A heading that is clear stands. `[input] scale` is for those that are not."""
     units = column.units
     if units.percent:
@@ -77,7 +75,7 @@ def _scaled(name: str, column: Column, remarks: str, settings: Reading, place: s
     return replace(column, units=units)
 
 
-def _in_stated_currency(column: Column, titles: list[str], place: str) -> Column:
+def _in_stated_currency(column: SourceColumn, titles: list[str], place: str) -> SourceColumn:
     if column.units.currency or not (stated := stated_currencies("; ".join(titles))):
         return column
     named = currencies_in(without_exchange_rates("; ".join(titles)))
@@ -89,7 +87,7 @@ def _in_stated_currency(column: Column, titles: list[str], place: str) -> Column
     return replace(column, units=replace(column.units, currency=stated.pop()))
 
 
-def _refuse_odd_units(name: str, column: Column, place: str) -> None:
+def _refuse_odd_units(name: str, column: SourceColumn, place: str) -> None:
     if column.units.per_mille and name in ("extra_mortality", "loan_interest"):
         raise InputError(
             f"{place}: '{column.heading}' is per mille, and {name} is in per cent. Convert it, or list it under "
@@ -102,7 +100,7 @@ def _refuse_odd_units(name: str, column: Column, place: str) -> None:
         )
 
 
-def _positions(claimed: dict[str, list[Column]], place: str) -> dict[str, Column]:
+def _positions(claimed: dict[str, list[SourceColumn]], place: str) -> dict[str, SourceColumn]:
     for name, (first, *others) in claimed.items():
         if others:
             message = f"{place}: '{first.heading}' and '{others[0].heading}' both mean {name}."
@@ -112,10 +110,9 @@ def _positions(claimed: dict[str, list[Column]], place: str) -> dict[str, Column
     return {name: column for name, (column,) in sorted(claimed.items(), key=lambda item: item[1][0].position)}
 
 
-def map_columns(header: Row | None, rows: list[Row], own: Reading, settings: Settings, place: str) -> dict[str, Column]:
-    claimed = claims(header.cells, own) if header else {}
-    refuse_missing_columns(header, rows, claimed, own, settings, place)
-    assert header
+def settled_columns(
+    claimed: dict[str, list[SourceColumn]], header: Row, rows: list[Row], own: Reading, place: str
+) -> dict[str, SourceColumn]:
     columns, titles = _positions(claimed, place), titles_of(rows, header)
     # A header cell that holds nothing but a unit speaks for the whole table, as a title does.
     remarks = " ".join([*titles, *(cell for cell in header.cells if not read_units(cell).unknown)])
@@ -130,3 +127,29 @@ def map_columns(header: Row | None, rows: list[Row], own: Reading, settings: Set
         if "currency" not in columns:
             columns[name] = _in_stated_currency(columns[name], titles, place)
     return columns
+
+
+def term_unit(column: SourceColumn | None, settings: Reading) -> str | None:
+    """A heading that states its unit stands, so that one setting can serve a book of many files."""
+    if column and (column.units.months or column.units.years):
+        return "months" if column.units.months else "years"
+    return settings.term_unit
+
+
+def premium_per(column: SourceColumn | None, settings: Reading) -> str | None:
+    """A premium per month is made yearly as it is read."""
+    if column and (column.units.months or column.units.years or column.units.instalment):
+        return "year" if column.units.months or column.units.years else "instalment"
+    return settings.premium_per
+
+
+def is_per_instalment(column: SourceColumn | None, settings: Reading) -> bool:
+    return premium_per(column, settings) == "instalment"
+
+
+def is_attained(column: SourceColumn, settings: Reading) -> bool:
+    return settings.age_is == "attained" if settings.age_is else has_sense(column.heading, "attained_age")
+
+
+def amounts_per(count: SourceColumn | None, settings: Reading) -> str | None:
+    return "policy" if count and has_sense(count.heading, "per_policy") else settings.amounts_per

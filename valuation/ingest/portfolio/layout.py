@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import polars as pl
@@ -10,22 +11,25 @@ from polars import col
 from valuation.basis.input import Reading
 from valuation.errors import InputError
 from valuation.findings.questions import OpenQuestion
-from valuation.ingest.files.grid import Block, Row
-from valuation.ingest.portfolio.step1_header.find import LOOKS_LIKE_A_HEADER, Column, is_ruled, known_headings
-from valuation.ingest.portfolio.step1_header.positions import scales
+from valuation.ingest.files.grid import UNCALCULATED, Block, Row, never_calculated
+from valuation.ingest.files.sheet import cell_name
+from valuation.ingest.portfolio.column_meaning import scales
+from valuation.ingest.portfolio.header import LOOKS_LIKE_A_HEADER, SourceColumn, is_ruled, known_headings
+from valuation.ingest.values.cells import Reader
 from valuation.ingest.vocabulary.headings import resembles
 from valuation.ingest.vocabulary.spellings import BLANK, SEXES, SPELLINGS, key, plain
 from valuation.ingest.vocabulary.titles import speaks_of_scale
+from valuation.money import from_cents, total, total_cents
 from valuation.spec.fields import AMOUNTS
 
 _TOTAL = re.compile(rf"\W*({'|'.join(SPELLINGS['total'])})\b|.*\btotal\W*$")
 
 
-def _cell(cells: list[str], column: Column | None) -> str:
+def _cell(cells: list[str], column: SourceColumn | None) -> str:
     return cells[column.position].strip() if column and column.position < len(cells) else ""
 
 
-def _marks(columns: dict[str, Column]) -> tuple[Column, Column]:
+def _marks(columns: dict[str, SourceColumn]) -> tuple[SourceColumn, SourceColumn]:
     """The two columns that tell a policy from other rows: its sex and amount, or what stands in for those."""
     life, amount = (
         ("sex", "issue_age", "birth_date", "policy_id"),
@@ -35,7 +39,7 @@ def _marks(columns: dict[str, Column]) -> tuple[Column, Column]:
     return one, two
 
 
-def looks_like_policy(cells: list[str], columns: dict[str, Column]) -> bool:
+def looks_like_policy(cells: list[str], columns: dict[str, SourceColumn]) -> bool:
     life, amount = (key(_cell(cells, column)) for column in _marks(columns))
     has_life = life in SEXES or life == "p" if "sex" in columns else bool(re.search(r"\d", life))
     return has_life and bool(re.search(r"\d", amount))
@@ -46,13 +50,13 @@ def _filled(cells: list[str]) -> list[str]:
 
 
 @dataclass
-class Layout:
+class RowLayout:
     """Only rows that lack a sex or an amount are looked at one by one, so a clean file pays next to nothing."""
 
     place: str
     head: list[Row]
     header: Row
-    columns: dict[str, Column]
+    columns: dict[str, SourceColumn]
     settings: Reading
     skipped: Counter[str] = field(default_factory=Counter)
     totals: list[tuple[int, str]] = field(default_factory=list)  # each total line, and its sum assured
@@ -142,3 +146,75 @@ class Layout:
                     dropped.append(row["line"])
             cells = cells.filter(~col("line").is_in(dropped))
         return Block(cells, [row for row in block.ragged if self._is_policy(row.line, row.cells)])
+
+
+Line = tuple[int, str]  # a total's row, and its cell in the sum assured column
+
+
+@dataclass
+class TotalLines:
+    """Sums by the total line that follows them. It adds up a column as the file does, whatever the currencies."""
+
+    before: Counter[int] = field(default_factory=Counter)  # cents, by the number of total lines above the rows
+
+    def add(self, rows: pl.DataFrame, lines: list[Line]) -> None:
+        if not lines:
+            self.before[0] += int(100 * total(rows["sum_assured"].to_numpy()))
+            return
+        section = pl.Series(sorted(line for line, _ in lines), dtype=pl.Int64).search_sorted(rows["source_row"])
+        sums = rows.group_by(section.alias("section")).agg(total_cents(col("sum_assured")))
+        self.before.update(dict(sums.iter_rows()))
+
+    def differences(self, lines: list[Line], read: Reader, answer: int | None) -> list[str]:
+        """A sentence for each line that is no sum of the sections just above it, nor of the whole file."""
+        if not lines:
+            return []
+        lines = sorted(lines)
+        values = read(pl.Series([cell for _, cell in lines]))
+        sides = [values[side] for side in (("second", "first") if answer else ("first", "second")) if side in values]
+        found_wrong, running, marks = [], 0, [0]
+        for section, ((line, _), stated) in enumerate(
+            zip(lines, pl.select(pl.coalesce(sides)).to_series(), strict=True)
+        ):
+            running += self.before[section]
+            sums = [self.before.total(), *(running - mark for mark in marks[-1000:]), running]
+            if stated is not None and not any(
+                abs(stated * 100 - cents) <= max(50, abs(cents) * 1e-14) for cents in sums
+            ):
+                found = from_cents(self.before[section] or running)
+                found_wrong.append(
+                    f"the total on row {line} is {stated:,.2f}, but the rows above it add up to {found:,.2f}."
+                )
+            marks.append(running)
+        return found_wrong
+
+
+def _uncalculated(place: str, line: int, position: int) -> InputError:
+    return never_calculated(f"{place}, row {line}: cell {cell_name(line, position)}")
+
+
+def without_idle_formulas(block: Block, policy_id: int) -> Block:
+    """On a row with no policy number they are totals, or were filled down past the last policy."""
+    if not block.has_uncalculated:
+        return block
+    cells = pl.exclude("line")
+    return Block(
+        block.cells.with_columns(
+            pl.when((cells != UNCALCULATED) | col(str(policy_id)).is_not_null()).then(cells).name.keep()
+        )
+    )
+
+
+def calculated(policies: pl.DataFrame, read: Iterable[int], kept: Iterable[int], place: str) -> pl.DataFrame:
+    """Refuse one in a column that is read. In a kept column it is a blank, and in any other it may be a value."""
+    for position in sorted(read):
+        if len(lines := policies.filter(col(str(position)) == UNCALCULATED)["line"]):
+            raise _uncalculated(place, lines[0], position)
+    return policies.with_columns(col(str(position)).replace(UNCALCULATED, None) for position in set(kept))
+
+
+def refuse_uncalculated_header(head: list[Row], place: str) -> None:
+    """For a sheet on which no header was found."""
+    for row in head:
+        if row.cells.count(UNCALCULATED) > 1:
+            raise _uncalculated(place, row.line, row.cells.index(UNCALCULATED))

@@ -1,4 +1,4 @@
-"""Columns that were not read: what their cells look like over all rows, and the doubt that each raises."""
+"""Columns whose headings are not recognised: what each could be, to judge by its cells."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -7,24 +7,29 @@ from dataclasses import dataclass, field
 import polars as pl
 from polars import col
 
+from valuation.basis.input import Reading
+from valuation.basis.plans import fold_plan
+from valuation.basis.settings import Settings
 from valuation.basis.write import Setting
+from valuation.errors import InputError
 from valuation.findings.doubts import DoubtRule, Finding, added, observe
-from valuation.ingest.files.grid import TYPED
-from valuation.ingest.portfolio.step1_header.find import Column, positions_of
-from valuation.ingest.portfolio.step3_cells.readers import field_for
-from valuation.ingest.portfolio.step4_records.context import Context
+from valuation.findings.questions import OpenQuestion
+from valuation.ingest.files.grid import TYPED, Row
+from valuation.ingest.portfolio.header import SourceColumn, is_ruled, lacking, positions_of
+from valuation.ingest.portfolio.readers import reader_for
+from valuation.ingest.portfolio.records import RecordContext
 from valuation.ingest.values.cells import is_blank
 from valuation.ingest.values.words import MEANINGS
 from valuation.ingest.vocabulary.headings import harmless_kind, has_sense, read_units, resembles
-from valuation.ingest.vocabulary.labels import status_in
 from valuation.ingest.vocabulary.spellings import CURRENCIES, SPELLINGS, key
-from valuation.spec.fields import EXITS
+from valuation.ingest.vocabulary.titles import status_in
+from valuation.spec.fields import AMOUNTS, CHOICES, EXITS
 
 MOST_VALUES = 200
 
 
 @dataclass
-class Unread:
+class UnreadColumn:
     """`values` has all of a column's distinct cells if they are few, and otherwise some from each chunk."""
 
     heading: str
@@ -48,46 +53,46 @@ class Unread:
             self.numbers_rows = not (self.blanks or numbers.has_nulls()) and bool((numbers.diff() == 1).all())
         self.counts += observe(rows.with_columns(filled=filled), [DoubtRule("unread_column", col("filled"), ("", {}))])
 
-    def read_as(self, name: str, context: Context) -> pl.Series | None:
+    def read_as(self, name: str, context: RecordContext) -> pl.Series | None:
         """Its values under that column's own reader, if it can read them all."""
-        column = Column(0, self.heading, read_units(self.heading))
-        read = field_for(name, column, context.input).read(pl.Series(sorted(self.values)))
+        column = SourceColumn(0, self.heading, read_units(self.heading))
+        read = reader_for(name, column, context.input).read(pl.Series(sorted(self.values)))
         values = read.filter(~col("blank")).select(pl.coalesce(each for each in ("first", "second") if each in read))
         return None if values.is_empty() or values.to_series().has_nulls() else values.to_series()
 
 
-def unread_columns(cells: list[str], used: set[int], ignore: list[str]) -> dict[int, Unread]:
+def unread_columns(cells: list[str], used: set[int], ignore: list[str]) -> dict[int, UnreadColumn]:
     """By position: all that are neither read, kept, ignored nor plainly harmless."""
     used = used | {position for heading in ignore for position in positions_of(heading, cells)}
     return {
-        at: Unread(" ".join(text.split()))
+        at: UnreadColumn(" ".join(text.split()))
         for at, text in enumerate(cells)
         if at not in used and not harmless_kind(text)
     }
 
 
 # A guess gives what the cells look like, and the part of `[input]` that would read them so.
-Guess = Callable[[Unread, Context], tuple[str, Setting] | None]
+Guess = Callable[[UnreadColumn, RecordContext], tuple[str, Setting] | None]
 
 
-def _as(name: str, column: Unread) -> Setting:
+def _as(name: str, column: UnreadColumn) -> Setting:
     return {"columns": {name: column.heading}}
 
 
-def _displacing(setting: Setting, context: Context) -> Setting:
+def _displacing(setting: Setting, context: RecordContext) -> Setting:
     """A column that the setting takes the place of would itself be doubted, unless it is ignored."""
     displaced = [context.columns[name].heading for name in setting["columns"] if context.has(name)]
     return {**setting, "ignore": displaced} if displaced else setting
 
 
-def _statuses(column: Unread, context: Context) -> tuple[str, Setting] | None:
+def _statuses(column: UnreadColumn, context: RecordContext) -> tuple[str, Setting] | None:
     meanings = [MEANINGS["status"].get(key(text)) for text in column.values]
     if any(each not in (None, "in_force") for each in meanings) or all(meanings):
         return "status", _as("status", column)
     return None
 
 
-def _flags(column: Unread, context: Context) -> tuple[str, Setting] | None:
+def _flags(column: UnreadColumn, context: RecordContext) -> tuple[str, Setting] | None:
     answers = {
         text: MEANINGS["paid_up"].get(key(text), "no" if key(text) == "t" else None) for text in sorted(column.values)
     }
@@ -101,7 +106,7 @@ def _flags(column: Unread, context: Context) -> tuple[str, Setting] | None:
     }
 
 
-def _frequencies(column: Unread, context: Context) -> tuple[str, Setting] | None:
+def _frequencies(column: UnreadColumn, context: RecordContext) -> tuple[str, Setting] | None:
     is_plain = "12" in column.values or any(len(text) > 4 for text in column.values)
     hints = resembles(column.heading)
     is_hinted = "premium_frequency" in hints or (is_plain and not hints & {"term", "premium_term", "policy_count"})
@@ -110,11 +115,11 @@ def _frequencies(column: Unread, context: Context) -> tuple[str, Setting] | None
     return None
 
 
-def _currencies(column: Unread, context: Context) -> tuple[str, Setting] | None:
+def _currencies(column: UnreadColumn, context: RecordContext) -> tuple[str, Setting] | None:
     return ("currency", _as("currency", column)) if all(key(text) in CURRENCIES for text in column.values) else None
 
 
-def _exit_dates(column: Unread, context: Context) -> tuple[str, Setting] | None:
+def _exit_dates(column: UnreadColumn, context: RecordContext) -> tuple[str, Setting] | None:
     status = status_in(column.heading)
     if status == "death":
         return None if column.read_as("exit_date", context) is None else ("date of death", _as("death_date", column))
@@ -131,7 +136,7 @@ def _exit_dates(column: Unread, context: Context) -> tuple[str, Setting] | None:
 def _by_heading(name: str, fits: Callable[[pl.Expr], pl.Expr], unless: str = "") -> Guess:
     """For a column that the file lacks: the heading hints at it, its reader reads every cell, and the values `fit`."""
 
-    def guess(column: Unread, context: Context) -> tuple[str, Setting] | None:
+    def guess(column: UnreadColumn, context: RecordContext) -> tuple[str, Setting] | None:
         hints = resembles(column.heading)
         if (
             name not in hints
@@ -146,7 +151,7 @@ def _by_heading(name: str, fits: Callable[[pl.Expr], pl.Expr], unless: str = "")
     return guess
 
 
-def _periods(column: Unread, context: Context) -> tuple[str, Setting] | None:
+def _periods(column: UnreadColumn, context: RecordContext) -> tuple[str, Setting] | None:
     """A period is the premium term only if its heading speaks of paying, and the term only if of nothing but cover."""
     heading, senses = column.heading, SPELLINGS["senses"]
     units = read_units(heading)
@@ -185,11 +190,11 @@ _GUESSES: tuple[Guess, ...] = (
 )
 
 
-def _is_row_number(column: Unread) -> bool:
+def _is_row_number(column: UnreadColumn) -> bool:
     return column.numbers_rows and bool(re.fullmatch(r"(unnamed\d*|_*indexlevel\d*|column\d*)?", key(column.heading)))
 
 
-def column_doubts(columns: dict[int, Unread], context: Context) -> Iterator[Finding]:
+def column_doubts(columns: dict[int, UnreadColumn], context: RecordContext) -> Iterator[Finding]:
     """One for each column that looks as if it matters, and one for all the rest."""
     rest: list[tuple[str, Finding]] = []
     for position, column in columns.items():
@@ -221,3 +226,94 @@ def column_doubts(columns: dict[int, Unread], context: Context) -> Iterator[Find
         yield max((count for _, count in rest), key=lambda count: count.policies).as_(
             "unread_column", seen, {"input": {"ignore": headings}}
         )
+
+
+LEAST_READABLE = 0.9  # the share of its cells, for a column to be offered
+MOST_PLANS = 3  # of a file, for the advice to exclude them
+_NOT_FOR = {"sum_assured": {*AMOUNTS, "loan_interest"}, "issue_age": {"term", "premium_term", "policy_count"}}
+
+
+def _records(header: Row, rows: list[Row]) -> list[list[str]]:
+    """The first rows below the header, but for notes, totals and others that are mostly empty."""
+    width, below = len(header.cells), [row.cells for row in rows if row.line > header.end]
+    filled = [sum(bool(cell.strip()) for cell in cells) for cells in below]
+    most = max(filled, default=0)
+    return [
+        (cells + [""] * width)[:width]
+        for cells, count in zip(below, filled, strict=True)
+        if 2 * count > most and cells != header.cells and not is_ruled(cells)
+    ]
+
+
+def _plans(records: list[list[str]], claimed: dict[str, list[SourceColumn]], own: Reading) -> set[str]:
+    at = [claimed[name][0].position for name in ("plan", "product") if name in claimed]
+    cells = (next(filter(None, (record[each].strip() for each in at)), own.defaults.plan or "") for record in records)
+    return {str(own.values.get("plan", {}).get(text, text)) for text in cells} - {""}
+
+
+def _fit(name: str, heading: str, cells: list[str], own: Reading) -> float:
+    """Above 0 if the column could be `name`. Of several amounts, the largest is the likeliest sum assured."""
+    units, hints = read_units(heading), resembles(heading)
+    if name == "policy_id":
+        is_code = all(any(map(str.isdigit, cell)) and " " not in cell.strip() for cell in cells)
+        is_personal = has_sense(heading, "personal") or harmless_kind(heading) == "personal"
+        return len(set(cells)) / len(cells) if is_code and not is_personal and 2 * len(set(cells)) > len(cells) else 0
+    if name in ("plan", "birth_date"):  # any text, and any date, could be read as these
+        if not (hints & {"plan", "product"} if name == "plan" else has_sense(heading, "personal")):
+            return 0
+    elif harmless_kind(heading) or units.percent or units.months or hints & _NOT_FOR.get(name, set()) - {name}:
+        return 0
+    if name != "issue_age" and (units.years or has_sense(heading, "period")):
+        return 0
+    read = reader_for(name, SourceColumn(0, heading, units), own).read(pl.Series(cells))
+    values = read.select(pl.coalesce(each for each in ("first", "second") if each in read).alias("value")).drop_nulls()
+    if values.height < LEAST_READABLE * len(cells):
+        return 0
+    if name == "sum_assured":
+        return float(values.select(col("value").median()).item())
+    return float(name != "issue_age" or values.select(col("value").max() <= 120).item())
+
+
+def _candidates(
+    names: list[str], header: Row, records: list[list[str]], taken: set[int], own: Reading
+) -> list[Setting]:
+    """The likeliest first. A column is offered as the first of `names` that it fits, unless another fits far better."""
+    found: list[tuple[float, Setting]] = []
+    for at, heading in enumerate(header.cells):
+        if records and at not in taken and heading.strip():
+            fits = ((_fit(name, heading, [record[at] for record in records], own), name) for name in names)
+            found += [(fit, {"columns": {name: heading}}) for fit, name in fits if fit > 0][:1]
+    found.sort(key=lambda each: -each[0])
+    return [setting for fit, setting in found if 1000 * fit > found[0][0]]
+
+
+def refuse_missing_columns(
+    header: Row | None,
+    rows: list[Row],
+    claimed: dict[str, list[SourceColumn]],
+    own: Reading,
+    settings: Settings,
+    place: str,
+) -> None:
+    """A file of excluded plans needs no sum assured. Any later row of another plan is rejected for want of it."""
+    if not (missing := lacking(claimed, own)):
+        return
+    records = _records(header, rows) if header else []
+    plans = _plans(records, claimed, own) if missing == ["sum_assured"] else set()
+    excluded = {fold_plan(code) for code, plan in settings.plans.items() if plan.exclude}
+    if plans and set(map(fold_plan, plans)) <= excluded:
+        return
+    fix = "If it has another heading, name that under [input] columns."
+    if header is None or len(claimed) < 2:
+        raise InputError(f"{place}: no header was found: there is no column for {', '.join(missing)}. {fix}")
+    message = f"{place}: the header on row {header.line} has no column for {', '.join(missing)}. {fix}"
+    names, taken = missing[0].split(" or "), {column.position for columns in claimed.values() for column in columns}
+    if columns := _candidates(names, header, records, taken, own):
+        raise OpenQuestion(message, columns)
+    if choices := CHOICES.get(names[0]):
+        answers = [{"defaults": {names[0]: choice}} for choice in choices]
+        raise OpenQuestion(f"{message} A default is right only if all its policies have the same.", answers)
+    if 0 < len(plans) <= MOST_PLANS:
+        left_out = {"plans": {plan: {"exclude": "valued in another system"} for plan in sorted(plans)}}
+        raise OpenQuestion(f"{message} A plan that is valued elsewhere needs none.", others=[left_out])
+    raise OpenQuestion(message)

@@ -12,7 +12,7 @@ from valuation.errors import InputError
 from valuation.ingest.files.grid import Grid, Row
 from valuation.ingest.files.sheet import Sheet
 from valuation.ingest.files.typed import Typed
-from valuation.ingest.portfolio.step1_header.find import PERIODS, Column
+from valuation.ingest.portfolio.header import PERIODS, SourceColumn
 from valuation.ingest.values import formats
 from valuation.ingest.values.dates import from_1904
 from valuation.ingest.values.formats import Respelling
@@ -24,7 +24,7 @@ _RATES = ("rating", "rating_2", "extra_mortality", "loan_interest")
 _PER_PERIOD = ("gross_premium", "loan_interest")
 
 
-def _formats(grid: Grid, header: Row, columns: dict[str, Column]) -> dict[str, pl.DataFrame]:
+def _formats(grid: Grid, header: Row, columns: dict[str, SourceColumn]) -> dict[str, pl.DataFrame]:
     """The `line` and `format` of each column's formatted numbers."""
     if not isinstance(grid, Sheet):
         return {}
@@ -33,8 +33,8 @@ def _formats(grid: Grid, header: Row, columns: dict[str, Column]) -> dict[str, p
     return {name: cells.filter(col("position") == columns[name].position).drop("position") for name in names}
 
 
-class Shown:
-    def __init__(self, place: str, grid: Grid, header: Row, columns: dict[str, Column]) -> None:
+class CellFormats:
+    def __init__(self, place: str, grid: Grid, header: Row, columns: dict[str, SourceColumn]) -> None:
         self.place, self.grid, self.header = place, grid, header
         self.formats = _formats(grid, header, columns)
         self.codes = {name: sorted(cells["format"].unique()) for name, cells in self.formats.items()}
@@ -46,7 +46,7 @@ class Shown:
         line = (self.formats[name].filter(format=code)["line"] if lines is None else lines).min()
         return InputError(f"{self.place}, row {line!s}: the number format {code} of {name} {what}. {fix}")
 
-    def _with_period(self, name: str, column: Column) -> Column:
+    def _with_period(self, name: str, column: SourceColumn) -> SourceColumn:
         """A premium or a rate that is shown per month, or per year, is so for its whole column."""
         codes = self.codes.get(name, []) if name in _PER_PERIOD else []
         stated = [code for code in codes if formats.period_of(code)]
@@ -60,7 +60,7 @@ class Shown:
             raise self._unclear(name, (odd or stated)[0], what, "Give the whole column one period, in its heading.")
         return replace(column, units=replace(units, months=period == "months", years=period == "years"))
 
-    def _is_throughout(self, column: Column, codes: list[str]) -> bool:
+    def _is_throughout(self, column: SourceColumn, codes: list[str]) -> bool:
         """Whether every number in the column, other than 0, is in one of these formats."""
         assert isinstance(self.grid, Sheet)
         own = self.grid.below(self.header).filter(position=column.position)

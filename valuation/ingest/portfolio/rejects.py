@@ -1,21 +1,24 @@
-"""The checks that need neither a record's basis nor any other record."""
+"""What rejects a record by itself, without its basis or any other record; and what a reject may quote."""
 
 import polars as pl
 from polars import col
 
 from valuation.findings.rejects import RejectRule
-from valuation.ingest.portfolio.step1_header.senses import is_attained
-from valuation.ingest.portfolio.step3_cells.typed_cells import is_absent, sign, unread
-from valuation.ingest.portfolio.step4_records.ages import LIVES, SECOND_LIFE
-from valuation.ingest.portfolio.step4_records.context import Context
+from valuation.ingest.files.grid import TYPED
+from valuation.ingest.portfolio.by_file import is_among
+from valuation.ingest.portfolio.column_meaning import is_attained
+from valuation.ingest.portfolio.readers import ColumnReader
+from valuation.ingest.portfolio.records import LIVES, SECOND_LIFE, RecordContext, is_per_policy
+from valuation.ingest.portfolio.typed_cells import is_absent, sign, unread
+from valuation.ingest.vocabulary.titles import is_vocabulary
 from valuation.maths.contract.dates import end_of_cover
-from valuation.spec.fields import AMOUNTS, EXITS, ISSUE_YEARS, LARGEST_AMOUNT
+from valuation.spec.fields import AMOUNTS, DATES, EXITS, ISSUE_YEARS, LARGEST_AMOUNT, OPTIONAL, SOURCE
 
 RATINGS = (0.1, 20.0)
 DOLLARS = ["USD", "SGD", "AUD", "CAD", "HKD", "NZD"]
 
 
-def _missing(context: Context) -> list[RejectRule]:
+def _missing(context: RecordContext) -> list[RejectRule]:
     def required(name: str, condition: pl.Expr, message: str) -> RejectRule:
         return RejectRule("missing", name, condition, message)
 
@@ -71,7 +74,7 @@ def _out_of_range() -> list[RejectRule]:
     return [RejectRule("out_of_range", *rule) for rule in rules]
 
 
-def _conflicts(context: Context) -> list[RejectRule]:
+def _conflicts(context: RecordContext) -> list[RejectRule]:
     agrees = (
         (name, (sign(name) == col("currency")) | ((sign(name) == "$") & col("currency").is_in(DOLLARS)))
         for name in AMOUNTS
@@ -117,6 +120,69 @@ def _conflicts(context: Context) -> list[RejectRule]:
     return checks
 
 
-def record_checks(context: Context) -> list[RejectRule]:
+def record_checks(context: RecordContext) -> list[RejectRule]:
     """Checks on a resolved record."""
     return [*_missing(context), *_out_of_range(), *_conflicts(context)]
+
+
+def is_needed(name: str, context: RecordContext) -> pl.Expr:
+    """Whether the policy cannot be valued without this column's cell."""
+    needs_term = col("term").is_null() & col("term_to_age").is_null() & (col("product") != "whole_life")
+    needs = {
+        "term_months": needs_term if context.has("term") else pl.lit(True),
+        "end_date": needs_term,
+        "duration_months": col("issue_date").is_null() & (context.on is not None),
+        "policy_count": pl.lit(is_per_policy(context)),
+    }
+    return needs.get(name, pl.lit(name not in OPTIONAL))
+
+
+def reject_rules(fields: dict[str, ColumnReader], context: RecordContext) -> list[RejectRule]:
+    unreadable = [
+        RejectRule(
+            field.code,
+            name,
+            unread(name).is_not_null() & is_needed(name, context),
+            field.complaint,
+            unread(name).str.strip_suffix(TYPED).str.head(100),
+        )
+        for name, field in fields.items()
+    ]
+    return [*unreadable, *record_checks(context)]
+
+
+_UNREADABLE = ["not_a_number", "not_whole_years", "not_a_date", "unknown_value"]
+_SHORT_CODE = r"^\W*(\p{L}{0,2}\d{0,3}|\d{1,4}([.,]\d+)?|#[A-Z/0-9]+[!?]?)\W*$"
+_DATE = r"\d{1,4}[-/. ]+(\d{1,2}|\p{L}{3,9})[-/. ]+\d{2,4}|^\d{5,8}$|\d{16}"
+_TWO_WORDS = r"\p{L}{2}[\s,.]+\p{L}"
+USUAL = 20  # a value on this many rows of a file is a code, and nobody's name
+
+
+def broken_rows(problems: pl.DataFrame) -> pl.Expr:
+    """True of the rows that are so far from a record that their cells may be in the wrong columns."""
+    faults = problems.filter(col("code").is_in([*_UNREADABLE, "missing", "field_count"]))
+    return is_among(faults.filter((pl.len().over(*SOURCE) > 1) | (col("code") == "field_count")), *SOURCE)
+
+
+def without_personal_data(problems: pl.DataFrame, is_broken: pl.Expr, after_names: list[str]) -> pl.DataFrame:
+    """Blank every value and policy number that could be personal. `after_names` are the columns that follow one."""
+    value, column, policy_id = col("value"), col("column"), col("policy_id")
+    worded = problems.filter(value.str.contains(r"\p{L}{3}"))["value"].unique()
+    is_known = value.is_in([text for text in worded if all(map(is_vocabulary, text.split()))])
+    is_safe = (
+        value.str.contains(_SHORT_CODE)
+        | is_known
+        | (pl.len().over("source_file", column, value) >= USUAL) & ~value.str.contains(_DATE)
+    )
+    is_stray = col("code").is_in(_UNREADABLE) & (
+        column.is_in(after_names)
+        | (value.str.contains(_DATE) & ~column.is_in(DATES) & ~value.str.contains(r"^[\d.]+,|\.\d{3}\b"))
+        | (value.str.contains(_TWO_WORDS) & (column != "product"))
+    )
+    is_numbered = policy_id.str.contains(r"^\S*\d\S*$|^[A-Z]+([-_][A-Z]+)+$") & ~policy_id.str.contains(
+        r"^\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4}$"
+    )
+    return problems.with_columns(
+        pl.when(is_safe | ~(is_broken | is_stray)).then(value),
+        pl.when(is_numbered | policy_id.str.contains(_SHORT_CODE) | ~is_broken).then(policy_id),
+    )

@@ -1,22 +1,21 @@
-"""The doubts that a record can raise by itself. Each is one function, listed in `_SIGNS`."""
+"""The doubts that the records of one file can raise by themselves."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from difflib import get_close_matches
 from functools import partial
 
 import polars as pl
 from polars import col
 
-from valuation.findings.doubts import DoubtRule, Seen
+from valuation.findings.doubts import DoubtRule, Finding, Seen, observe
 from valuation.ingest.portfolio.by_file import is_among, within_file
-from valuation.ingest.portfolio.step1_header.senses import amounts_per, is_attained
-from valuation.ingest.portfolio.step3_cells.readers import field_for
-from valuation.ingest.portfolio.step3_cells.typed_cells import unread
-from valuation.ingest.portfolio.step4_records.ages import LIVES, completed_years
-from valuation.ingest.portfolio.step4_records.context import Context
-from valuation.ingest.portfolio.step4_records.plans import near_misses
-from valuation.ingest.portfolio.step4_records.resolve import is_needed
-from valuation.ingest.portfolio.step4_records.terms import fits_end_date
+from valuation.ingest.portfolio.column_meaning import amounts_per, is_attained
+from valuation.ingest.portfolio.readers import reader_for
+from valuation.ingest.portfolio.records import LIVES, RecordContext, completed_years, fits_end_date, near_misses
+from valuation.ingest.portfolio.rejects import is_needed
+from valuation.ingest.portfolio.typed_cells import sign, unread
 from valuation.ingest.values.words import MEANINGS
 from valuation.ingest.vocabulary.headings import has_sense, is_bare_age
 from valuation.ingest.vocabulary.spellings import key
@@ -25,11 +24,11 @@ from valuation.spec.fields import AMOUNTS, DATES, EXITS, OPTIONAL, WHOLE
 _TERM = col("term")
 
 
-def unreadable_cells(rows: pl.DataFrame, context: Context) -> Iterator[DoubtRule]:
+def unreadable_cells(rows: pl.DataFrame, context: RecordContext) -> Iterator[DoubtRule]:
     for name, column in context.columns.items():
         if name in OPTIONAL and rows[f"unread.{name}"].count():
             seen = (
-                f"cells of '{column.heading}' were taken as blank. {field_for(name, column, context.input).complaint}"
+                f"cells of '{column.heading}' were taken as blank. {reader_for(name, column, context.input).complaint}"
             )
             yield DoubtRule("unread_cell", unread(name).is_not_null() & ~is_needed(name, context), (seen, {}))
 
@@ -43,7 +42,7 @@ def _by_number_of_plans(rows: pl.DataFrame) -> list[tuple[bool, pl.Expr]]:
     return [(True, in_those), (False, ~in_those)]
 
 
-def terms_like_months(rows: pl.DataFrame, context: Context) -> Iterator[DoubtRule]:
+def terms_like_months(rows: pl.DataFrame, context: RecordContext) -> Iterator[DoubtRule]:
     """Loans run for multiples of six months. Years of cover seldom keep to those, and never reach 36 on one premium."""
     if not context.has("term"):
         return
@@ -93,7 +92,7 @@ def terms_like_months(rows: pl.DataFrame, context: Context) -> Iterator[DoubtRul
         yield DoubtRule("term_unit", is_long_loan & is_mixed, among_others)
 
 
-def terms_that_disagree(rows: pl.DataFrame, context: Context) -> Iterator[DoubtRule]:
+def terms_that_disagree(rows: pl.DataFrame, context: RecordContext) -> Iterator[DoubtRule]:
     if context.has("end_date"):
         fits = fits_end_date(col("term_months"), 6 * col("in_mid_year").cast(WHOLE))
         left_early = col("status").is_in(EXITS) & (
@@ -110,7 +109,7 @@ def terms_that_disagree(rows: pl.DataFrame, context: Context) -> Iterator[DoubtR
         )
 
 
-def exits_under_the_end_date(rows: pl.DataFrame, context: Context) -> Iterator[DoubtRule]:
+def exits_under_the_end_date(rows: pl.DataFrame, context: RecordContext) -> Iterator[DoubtRule]:
     if context.has("end_date") and context.on:
         is_undated = col("status").is_in(EXITS) & col("exit_date").is_null()
         is_later = (col("end_date") > context.on) & (col("months_to_end") < col("term_months"))
@@ -122,7 +121,7 @@ def exits_under_the_end_date(rows: pl.DataFrame, context: Context) -> Iterator[D
         yield DoubtRule("late_exit", is_undated & is_later, (seen, {}))
 
 
-def unconfirmed_ages(rows: pl.DataFrame, context: Context) -> Iterator[DoubtRule]:
+def unconfirmed_ages(rows: pl.DataFrame, context: RecordContext) -> Iterator[DoubtRule]:
     for life in LIVES if context.on else ():
         if not (column := context.columns.get(f"issue_age{life}")):
             continue
@@ -144,7 +143,7 @@ def unconfirmed_ages(rows: pl.DataFrame, context: Context) -> Iterator[DoubtRule
             yield DoubtRule("age_meaning", matters, (seen, {"input": {"age_is": "issue"}}))
 
 
-def counts_beside_amounts(rows: pl.DataFrame, context: Context) -> Iterator[DoubtRule]:
+def counts_beside_amounts(rows: pl.DataFrame, context: RecordContext) -> Iterator[DoubtRule]:
     if (context.has("policy_count") or context.input.defaults.policy_count) and not amounts_per(
         context.columns.get("policy_count"), context.input
     ):
@@ -155,7 +154,7 @@ def counts_beside_amounts(rows: pl.DataFrame, context: Context) -> Iterator[Doub
         yield DoubtRule("count_amounts", col("policy_count") > 1, (seen, {"input": {"amounts_per": "policy"}}))
 
 
-def unknown_plans(rows: pl.DataFrame, context: Context) -> Iterator[DoubtRule]:
+def unknown_plans(rows: pl.DataFrame, context: RecordContext) -> Iterator[DoubtRule]:
     settings = context.settings
     if not (codes := set(settings.plan_codes)):
         return
@@ -179,7 +178,7 @@ def unknown_plans(rows: pl.DataFrame, context: Context) -> Iterator[DoubtRule]:
     yield DoubtRule("unknown_plan", col("plan").is_in(unknown), finding)
 
 
-def loans_without_a_plan(rows: pl.DataFrame, context: Context) -> Iterator[DoubtRule]:
+def loans_without_a_plan(rows: pl.DataFrame, context: RecordContext) -> Iterator[DoubtRule]:
     if not context.has("loan_interest"):
         return
     if any(plan.is_loan for plan in context.settings.plans.values()):
@@ -208,13 +207,13 @@ def loans_without_a_plan(rows: pl.DataFrame, context: Context) -> Iterator[Doubt
         yield DoubtRule("unread_column", has_rate & is_other, (seen, {"input": {"ignore": [heading]}}))
 
 
-def deaths_beside_other_statuses(rows: pl.DataFrame, context: Context) -> Iterator[DoubtRule]:
+def deaths_beside_other_statuses(rows: pl.DataFrame, context: RecordContext) -> Iterator[DoubtRule]:
     if context.has("death_date"):
         seen = "a date of death stands beside a status other than death. The status was used."
         yield DoubtRule("death_date", col("death_date").is_not_null() & (col("status") != "death"), (seen, {}))
 
 
-def both_premiums(rows: pl.DataFrame, context: Context) -> Iterator[DoubtRule]:
+def both_premiums(rows: pl.DataFrame, context: RecordContext) -> Iterator[DoubtRule]:
     if context.has("single_premium"):
         seen = (
             f"'{context.columns['single_premium'].heading}' stands beside another premium, and made the policy a "
@@ -227,7 +226,7 @@ def both_premiums(rows: pl.DataFrame, context: Context) -> Iterator[DoubtRule]:
         )
 
 
-def low_ratings(rows: pl.DataFrame, context: Context) -> Iterator[DoubtRule]:
+def low_ratings(rows: pl.DataFrame, context: RecordContext) -> Iterator[DoubtRule]:
     for name in filter(context.has, ("rating", "rating_2")):
         heading = context.columns[name].heading
         seen = (
@@ -245,13 +244,13 @@ def low_ratings(rows: pl.DataFrame, context: Context) -> Iterator[DoubtRule]:
         )
 
 
-def rounded_amounts(rows: pl.DataFrame, context: Context) -> Iterator[DoubtRule]:
+def rounded_amounts(rows: pl.DataFrame, context: RecordContext) -> Iterator[DoubtRule]:
     for name in filter(context.has, AMOUNTS):
         seen = f"{name} has amounts such as 1.23E+11, which Excel may have rounded. Export them in full."
         yield DoubtRule("rounded_amounts", col(f"rounded.{name}"), (seen, {}))
 
 
-def times_of_day(rows: pl.DataFrame, context: Context) -> Iterator[DoubtRule]:
+def times_of_day(rows: pl.DataFrame, context: RecordContext) -> Iterator[DoubtRule]:
     if names := list(filter(context.has, DATES)):
         seen = (
             "timestamps may fall on another local date than the one that was read. Name the zone that they are meant "
@@ -264,7 +263,7 @@ def times_of_day(rows: pl.DataFrame, context: Context) -> Iterator[DoubtRule]:
         )
 
 
-_SIGNS = (
+_DOUBTS = (
     unreadable_cells,
     terms_like_months,
     terms_that_disagree,
@@ -281,5 +280,131 @@ _SIGNS = (
 )
 
 
-def record_signs(rows: pl.DataFrame, context: Context) -> list[DoubtRule]:
-    return [sign for each in _SIGNS for sign in each(rows, context)]
+def doubt_rules(rows: pl.DataFrame, context: RecordContext) -> list[DoubtRule]:
+    return [sign for each in _DOUBTS for sign in each(rows, context)]
+
+
+RARE = 0.1  # blanks on no more than this share of a plan's rows are not how the file writes the default
+_PAYS = (col("status") != "paid_up") & (col("term_months") > 12).fill_null(True)
+
+
+@dataclass(frozen=True)
+class Default:
+    """`holds` is true of a resolved record that has the default, and `matters` where another value would count."""
+
+    column: str
+    taken_as: str
+    holds: pl.Expr
+    matters: pl.Expr
+
+
+def _defaults(context: RecordContext) -> Iterator[Default]:
+    """A blank rating is left out, since it nearly always means a standard life."""
+    always, home = pl.lit(True), context.settings.currency
+    whole_term = (col("premium_term").is_null() & col("premium_to_age").is_null()) | (
+        col("premium_term") == col("term")
+    )
+    unmarked = pl.all_horizontal(sign(name).is_null() for name in AMOUNTS)
+    second_life = col("lives") != "single"
+    yield Default("premium_term", "paying for the whole term", whole_term, _PAYS)
+    regular = (col("status") != "paid_up") & col("premium_term").ne_missing(1)
+    yield Default("premium_frequency", "paying yearly", col("premium_frequency") == 1, regular)
+    yield Default("status", "still in force", col("status") == "in_force", always)
+    yield Default("currency", home, col("currency") == home, unmarked)
+    yield Default("policy_count", "one policy each", col("policy_count") == 1, always)
+    yield Default("lives", "payable on the first death", col("lives") == "joint_life", second_life)
+    yield Default("sex_2", "covering one life", ~second_life, always)
+
+
+@dataclass(frozen=True)
+class BlankTally:
+    """One column of one plan, in some rows of a file. `usual` cells spell out the default, and `others` differ."""
+
+    file: str
+    plan: str
+    column: str
+    blanks: int
+    usual: int
+    others: int
+    counts: list[Finding]  # of the blanks
+
+
+def _is_among(plans: list[str]) -> pl.Expr:
+    return col("plan").is_in(plans) if plans else pl.lit(False)
+
+
+def _is_given(name: str, context: RecordContext) -> pl.Expr:
+    """Whether the basis file says what a blank is."""
+    name = name.replace("sex_2", "lives")
+    if getattr(context.input.defaults, name) is not None:
+        return pl.lit(True)
+    return _is_among([code for code, plan in context.settings.plans.items() if name in plan.model_fields_set])
+
+
+def _seen(default: Default, context: RecordContext, plan: str) -> Seen:
+    if default.column == "loan_interest":
+        return (
+            f"loans of plan {plan} have no rate, though other rows have one, so they were valued at 0%. Fill the "
+            "cells, or give the plan its loan_interest.",
+            {},
+        )
+    return (
+        f"'{context.columns[default.column].heading}' is blank on rows of plan {plan}, though its other rows fill "
+        f"it. They were taken as {default.taken_as}. If that is wrong, fill the cells.",
+        {},
+    )
+
+
+def tally_blanks(rows: pl.DataFrame, context: RecordContext) -> list[BlankTally]:
+    """A policy that has left holds no reserve, so its blanks do no harm. A rejected row is no evidence."""
+    held = ~col("status").is_in(EXITS) | (col("exit_date") > context.on if context.on else False)
+    watched = [each for each in _defaults(context) if context.has(each.column)]
+    if loans := [code for code, plan in context.settings.plans.items() if plan.is_loan]:
+        watched.append(Default("loan_interest", "", col("loan_interest").is_null(), _is_among(loans)))
+    flags: dict[str, pl.Expr] = {}
+    blanks = {}
+    for each in watched:
+        name, blank, holds = each.column, col(f"blank.{each.column}"), each.holds.fill_null(False)
+        blanks[name] = blank & holds & each.matters & held & ~_is_given(name, context)
+        kinds = (blanks[name], ~blank & holds & each.matters, ~holds & each.matters)
+        flags |= {f"{name}.{place}": kind for place, kind in enumerate(kinds)}
+    if not flags:
+        return []
+    rows = rows.filter(~col("rejected")) if rows["rejected"].any() else rows
+    sums = rows.lazy().select("source_file", "plan", **flags).group_by("source_file", "plan").sum().collect()
+    tallies = []
+    for each in watched:
+        name = each.column
+        numbers = sums.drop_nulls("plan").select("source_file", "plan", *(f"{name}.{place}" for place in range(3)))
+        signs = (
+            [DoubtRule("blank_cell", blanks[name], partial(_seen, each, context))] if sums[f"{name}.0"].sum() else []
+        )
+        counts = defaultdict(list)
+        for count in observe(rows, signs):
+            counts[count.file, count.seen].append(count)
+        tallies += [
+            BlankTally(
+                file, plan, name, empty, usual, others, counts[file, _seen(each, context, plan)[0]] if empty else []
+            )
+            for file, plan, empty, usual, others in numbers.iter_rows()
+        ]
+    return tallies
+
+
+def blank_doubts(tallies: Iterable[BlankTally]) -> Iterator[Finding]:
+    """Many files leave the default blank, and fill only the exceptions. So a blank is doubted only if the plan has
+    other values, and its rows either spell the default out or are seldom blank. A loan's rate has no true default.
+    """
+    groups = defaultdict(list)
+    for each in tallies:
+        groups[each.file, each.plan, each.column].append(each)
+    rated = [key for key, group in groups.items() if key[2] == "loan_interest" and any(each.others for each in group)]
+    rated_files, rated_plans = {key[0] for key in rated}, {key[1] for key in rated}
+    for (file, plan, column), group in groups.items():
+        blanks, usual, others = map(sum, zip(*((each.blanks, each.usual, each.others) for each in group), strict=True))
+        if column == "loan_interest":
+            is_doubted = file in rated_files or plan in rated_plans
+        else:
+            is_doubted = others > 0 and (usual > 0 or blanks <= RARE * (blanks + others))
+        if is_doubted:
+            yield from (count for each in group for count in each.counts)

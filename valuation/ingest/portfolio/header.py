@@ -1,4 +1,4 @@
-"""Finding the header among a grid's first rows, on one row or two."""
+"""Finding the header among a grid's first rows, and which of its headings name portfolio columns."""
 
 import re
 from collections.abc import Collection
@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 from itertools import chain, pairwise, zip_longest
 
 from valuation.basis.input import Reading
+from valuation.basis.write import as_value
 from valuation.ingest.files.grid import Row
-from valuation.ingest.vocabulary.headings import Units, bracketed, read_heading, read_units
+from valuation.ingest.vocabulary.headings import Units, bracketed, harmless_kind, has_sense, read_heading, read_units
 from valuation.ingest.vocabulary.spellings import SEXES, key, plain
 from valuation.ingest.vocabulary.titles import units_of_named
 from valuation.spec.fields import AMOUNTS, OPTIONAL
@@ -18,14 +19,14 @@ LOOKS_LIKE_A_HEADER = 3  # known headings
 
 
 @dataclass(frozen=True)
-class Column:
+class SourceColumn:
     position: int
     heading: str
     units: Units
 
 
-def _column(position: int, heading: str, units: Units) -> Column:
-    return Column(position, " ".join(heading.split()), units)
+def _column(position: int, heading: str, units: Units) -> SourceColumn:
+    return SourceColumn(position, " ".join(heading.split()), units)
 
 
 def positions_of(heading: str, cells: list[str]) -> list[int]:
@@ -34,9 +35,9 @@ def positions_of(heading: str, cells: list[str]) -> list[int]:
     return exact or [position for position, cell in enumerate(cells) if cell.strip() and key(cell) == key(heading)]
 
 
-def _named(cells: list[str], settings: Reading) -> dict[str, list[Column]]:
+def _named(cells: list[str], settings: Reading) -> dict[str, list[SourceColumn]]:
     """The user vouches for a heading's words, but a bracket after an amount may still hold a scale."""
-    named: dict[str, list[Column]] = {}
+    named: dict[str, list[SourceColumn]] = {}
     exact = set(settings.headings.values()) & set(cells)
     for name, heading in settings.headings.items():
         for position in positions_of(heading, cells):
@@ -59,7 +60,7 @@ def _is_clear(name: str, units: Units) -> bool:
     )
 
 
-def claims(cells: list[str], settings: Reading) -> dict[str, list[Column]]:
+def claims(cells: list[str], settings: Reading) -> dict[str, list[SourceColumn]]:
     """Each portfolio column, and the headings that claim it: those in `[input] columns`, or else its spellings."""
     named = _named(cells, settings)
     # A part of a key keeps any other meaning that it has.
@@ -67,8 +68,8 @@ def claims(cells: list[str], settings: Reading) -> dict[str, list[Column]]:
         each.position for name, found in named.items() for each in found if not (settings.key and name == "policy_id")
     }
     taken.update(position for heading in settings.ignore for position in positions_of(heading, cells))
-    chief: dict[str, list[Column]] = {}
-    further: dict[str, list[Column]] = {}
+    chief: dict[str, list[SourceColumn]] = {}
+    further: dict[str, list[SourceColumn]] = {}
     for position, heading in enumerate(cells):
         name, units, gives_way = read_heading(heading)
         if name is None or position in taken:
@@ -164,3 +165,31 @@ def header_fit(rows: list[Row], settings: Reading) -> int:
 def fit_ceiling(rows: list[Row], settings: Reading) -> int:
     """What `header_fit` cannot exceed, from the number of cells alone."""
     return max((len(row.cells) for row in rows), default=0) + len(settings.headings) + 100
+
+
+APART = "apart."  # then a key as TOML. Such a column holds hashes of the key's last part
+MOST_TRIED = 6
+
+
+def key_positions(cells: list[str], columns: dict[str, SourceColumn], settings: Reading) -> list[int]:
+    """Where a key of several columns is. A part that this file lacks is blank in it."""
+    if not settings.key:
+        return []
+    later = (position for heading in settings.key[1:] for position in positions_of(heading, cells)[:1])
+    return list(dict.fromkeys([columns["policy_id"].position, *later]))
+
+
+def longer_keys(cells: list[str], columns: dict[str, SourceColumn], key: list[int]) -> dict[str, int]:
+    """Keys with one more column, the likeliest first: a certificate's number, then the plan, then what is unread."""
+    key = key or [columns["policy_id"].position]
+    read = {column.position for column in columns.values()} | set(key)
+    free = [
+        position
+        for position, heading in enumerate(cells)
+        if position not in read and heading.strip() and not has_sense(heading, "personal")
+    ]
+    members = [at for at in free if has_sense(cells[at], "member") and harmless_kind(cells[at]) != "personal"]
+    plans = [columns[name].position for name in ("plan", "product") if name in columns]
+    others = [at for at in free if not harmless_kind(cells[at])]
+    tried = [at for at in dict.fromkeys([*members, *plans, *others]) if at not in key][:MOST_TRIED]
+    return {APART + as_value([" ".join(cells[each].split()) for each in (*key, at)]): at for at in tried}

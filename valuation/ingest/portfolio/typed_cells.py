@@ -7,10 +7,9 @@ import polars as pl
 from polars import col
 
 from valuation.basis.input import Reading
-from valuation.ingest.portfolio.step1_header.find import Column
-from valuation.ingest.portfolio.step3_cells.conventions import DAY_ORDER, clues_in
-from valuation.ingest.portfolio.step3_cells.readers import field_for
-from valuation.ingest.portfolio.step3_cells.shown import Shown
+from valuation.ingest.portfolio.cell_formats import CellFormats
+from valuation.ingest.portfolio.header import SourceColumn
+from valuation.ingest.portfolio.readers import DAY_ORDER, clues_in, reader_for
 from valuation.ingest.values.cells import by_distinct
 from valuation.ingest.values.words import read_keys
 from valuation.spec.fields import AMOUNTS, DATES, PORTFOLIO, TEXT
@@ -55,9 +54,9 @@ def is_absent(*names: str) -> pl.Expr:
 class TypedCells:
     """Reads on the evidence so far. If later rows overturn that, `must_read_again` asks for one more pass."""
 
-    def __init__(self, place: str, columns: dict[str, Column], key: list[int], settings: Reading) -> None:
+    def __init__(self, place: str, columns: dict[str, SourceColumn], key: list[int], settings: Reading) -> None:
         self.place, self.columns, self.key, self.settings = place, columns, key, settings
-        self.fields = {name: field_for(name, column, settings) for name, column in columns.items()}
+        self.fields = {name: reader_for(name, column, settings) for name, column in columns.items()}
         self.convention_of = {name: field.convention for name, field in self.fields.items() if field.convention}
         self.conventions = list(self.convention_of.values())
         for convention in self.conventions:  # a shifted row can put a birth date in any column of dates
@@ -75,14 +74,14 @@ class TypedCells:
             return pl.select(pl.when(~cells.str.strip_chars().is_in(blanks)).then(cells)).to_series()
         return cells
 
-    def read(self, cells: pl.DataFrame, shown: Shown) -> Values:
+    def read(self, cells: pl.DataFrame, formats: CellFormats) -> Values:
         """Each column's cells under every convention. It changes no state, so it can run ahead of `typed`."""
 
         def read_column(name: str) -> pl.DataFrame:
             if name == "policy_id" and self.key:
                 return read_keys([self._without_placeholders(name, cells[str(at)]) for at in self.key])
             texts = self._without_placeholders(name, cells[str(self.columns[name].position)])
-            return self.fields[name].read(shown.restate(name, texts, cells))
+            return self.fields[name].read(formats.restate(name, texts, cells))
 
         names = list(self.fields)
         values = map(read_column, names) if cells.height < FEWEST_FOR_THREADS else in_parallel(read_column, names)

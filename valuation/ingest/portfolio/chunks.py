@@ -1,7 +1,7 @@
-"""Steps 3 and 4: from the cells of one source, or of several that are alike, to typed and checked records."""
+"""From the cells of one source, or of several small ones, to a chunk of typed and checked records."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import polars as pl
 from polars import col
@@ -9,13 +9,12 @@ from polars import col
 from valuation.findings.doubts import Finding, observe
 from valuation.findings.rejects import RejectRule, screen
 from valuation.ingest.files.grid import TYPED
-from valuation.ingest.portfolio.by_file import spans
+from valuation.ingest.portfolio.by_file import in_file_order, spans
+from valuation.ingest.portfolio.record_doubts import BlankTally, doubt_rules, tally_blanks
+from valuation.ingest.portfolio.records import resolved
+from valuation.ingest.portfolio.rejects import broken_rows, reject_rules, without_personal_data
 from valuation.ingest.portfolio.source import Source, kept
-from valuation.ingest.portfolio.step3_cells.typed_cells import Values
-from valuation.ingest.portfolio.step4_records import resolve
-from valuation.ingest.portfolio.step4_records.blanks import Tally, tally_blanks
-from valuation.ingest.portfolio.step4_records.privacy import broken_rows, without_personal_data
-from valuation.ingest.portfolio.step4_records.signs import record_signs
+from valuation.ingest.portfolio.typed_cells import Values
 from valuation.ingest.vocabulary.headings import harmless_kind
 from valuation.spec.datasets import DATASETS
 from valuation.spec.fields import LARGEST_AMOUNT, RECORD, SOURCE, TEXT
@@ -35,14 +34,14 @@ class Chunk:
     problems: pl.DataFrame
     excluded: pl.DataFrame
     counts: list[Finding]
-    blanks: list[Tally]
+    blanks: list[BlankTally]
 
     @property
     def plans(self) -> set[str]:
         return {plan for rows in (self.rows, self.excluded) for plan in rows["plan"].unique().drop_nulls()}
 
 
-class Batch:
+class ChunkReader:
     """The first source's columns and settings serve for all. Conventions and accounts stay each source's own."""
 
     def __init__(self, sources: Sequence[Source]) -> None:
@@ -56,7 +55,7 @@ class Batch:
         return map(self._records, ahead(map(self._read, ahead(cells))))
 
     def _read(self, cells: pl.DataFrame) -> Read:
-        return cells, self.first.typed.read(cells, self.first.shown)
+        return cells, self.first.typed.read(cells, self.first.formats)
 
     def _carried(self, cells: pl.DataFrame) -> list[pl.Series | pl.Expr]:
         """The columns that go with a record as they are: those that are kept, and those that could lengthen its key."""
@@ -77,7 +76,7 @@ class Batch:
         message = pl.format(
             f"The row has {{}} fields and the header {width}. Look for a stray or lost separator.", "fields"
         )
-        own = resolve.checks(self.first.typed.fields, self.first.context)
+        own = reject_rules(self.first.typed.fields, self.first.context)
         return [RejectRule("field_count", None, ~whole, message), *(check.only_where(whole) for check in own)]
 
     def _typed(self, cells: pl.DataFrame, values: Values) -> pl.DataFrame:
@@ -93,7 +92,7 @@ class Batch:
     def _records(self, read: Read) -> Chunk:
         cells, rows = read[0], self._typed(*read)
         carried = cells.select("line", *self._carried(cells)).drop("line")
-        rows = resolve.resolved(rows, self.first.context).with_columns(
+        rows = resolved(rows, self.first.context).with_columns(
             *carried,
             contract_id=col("contract.policy_id")
             if self.first.key
@@ -139,4 +138,63 @@ class Batch:
         counted = rows.select(*SOURCE, "currency", "sum_assured", "sign.sum_assured", "policy_count")
         for name, span in spans(rows):
             self.sources[name].note(counted[span], cells[span])
-        return observe(rows, record_signs(rows, self.first.context))
+        return observe(rows, doubt_rules(rows, self.first.context))
+
+
+MOST_SOURCES = 250
+MOST_ROWS = 50_000
+
+
+@dataclass
+class _Alike:
+    sources: list[Source]
+    cells: list[pl.DataFrame]
+    is_open: bool  # to other sources
+
+    def chunk(self) -> Chunk:
+        return ChunkReader(self.sources).chunk(pl.concat(self.cells, how="vertical_relaxed", rechunk=True))
+
+
+@dataclass
+class SmallSources:
+    """Sources that follow each other in a book. Those that are alike share a pass."""
+
+    sources: list[Source] = field(default_factory=list)
+    _groups: list[_Alike] = field(default_factory=list)
+
+    @property
+    def is_full(self) -> bool:
+        """A sheet keeps the rest of its workbook in memory, however large that is."""
+        rows = sum(source.rows for source in self.sources)
+        return len(self.sources) >= MOST_SOURCES or rows >= MOST_ROWS or bool(self.sources[-1].beside)
+
+    def add(self, source: Source, cells: pl.DataFrame | None) -> None:
+        """`cells` are all that it has."""
+        self.sources.append(source)
+        if cells is None:
+            return
+        can_share = source.can_share(cells)
+        alike = (each for each in self._groups if can_share and each.is_open and source.reads_like(each.sources[0]))
+        if group := next(alike, None):
+            group.sources.append(source)
+            group.cells.append(cells)
+        else:
+            self._groups.append(_Alike([source], [cells], can_share))
+
+    def _merged(self, frames: list[pl.DataFrame]) -> pl.DataFrame:
+        return in_file_order(pl.concat(frames, how="diagonal_relaxed"), [source.name for source in self.sources])
+
+    def chunks(self) -> list[Chunk]:
+        """One for them all, unless they have no rows."""
+        chunks = [group.chunk() for group in self._groups]
+        if len(chunks) < 2:
+            return chunks
+        return [
+            Chunk(
+                self._merged([chunk.rows for chunk in chunks]),
+                self._merged([chunk.problems for chunk in chunks]),
+                self._merged([chunk.excluded for chunk in chunks]),
+                [count for chunk in chunks for count in chunk.counts],
+                [tally for chunk in chunks for tally in chunk.blanks],
+            )
+        ]

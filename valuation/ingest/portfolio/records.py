@@ -1,0 +1,413 @@
+"""From typed cells to whole records. `resolved`, at the end, lists the steps in their order."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+
+import polars as pl
+from polars import col
+
+from valuation.basis.input import Reading
+from valuation.basis.plans import fold_plan, folded_plans, respelled
+from valuation.basis.settings import Settings
+from valuation.ingest.portfolio.by_file import within_file
+from valuation.ingest.portfolio.column_meaning import amounts_per, is_attained, premium_per, term_unit
+from valuation.ingest.portfolio.header import SourceColumn
+from valuation.ingest.portfolio.typed_cells import is_absent, sign, unit, unread
+from valuation.ingest.values.words import MEANINGS
+from valuation.ingest.vocabulary.headings import is_bare_age
+from valuation.ingest.vocabulary.spellings import key
+from valuation.ingest.vocabulary.titles import status_in
+from valuation.maths.contract.dates import months_to_reach, policy_years
+from valuation.maths.contract.months import months_after, whole_months
+from valuation.spec.fields import AMOUNTS, EXITS, ISSUE_YEARS, TEXT, WHOLE
+
+
+@dataclass(frozen=True)
+class RecordContext:
+    settings: Settings
+    input: Reading  # this file's own
+    columns: dict[str, SourceColumn]
+    on: date | None
+    plans: Sequence[str]  # the spellings that are settled so far
+
+    def has(self, *names: str) -> bool:
+        """Whether the file has any of these columns. A rule for columns that it lacks costs nothing."""
+        return any(name in self.columns for name in names)
+
+    def with_defaults(self, rows: pl.DataFrame, *names: str, where: pl.Expr | None = None) -> pl.DataFrame:
+        """Fill these columns' blanks from `[input] defaults`."""
+        given = {name: value for name in names if (value := getattr(self.input.defaults, name)) is not None}
+        applies = pl.lit(True) if where is None else where
+        return rows.with_columns(
+            col(name).fill_null(pl.when(applies).then(pl.lit(value).cast(rows[name].dtype)))
+            for name, value in given.items()
+        )
+
+
+def unless_usable(rows: pl.DataFrame, name: str, usable: pl.Expr) -> pl.DataFrame:
+    """Treat a value that makes no sense as a cell that could not be read."""
+    fails = ~usable.fill_null(True) & col(name).is_not_null()
+    return rows.with_columns(
+        pl.when(~fails).then(name).alias(name),
+        pl.when(fails).then(col(name).cast(pl.String)).otherwise(f"unread.{name}").alias(f"unread.{name}"),
+    )
+
+
+_DEFAULTS = ("product", "premium_term", "premium_frequency", "lives", "currency", "basis")
+
+
+def near_misses(plans: pl.Series, settings: Settings) -> list[tuple[str, str]]:
+    """Plans that differ from one of the basis file's only in punctuation or leading zeros, each with that one."""
+
+    def loosely(code: str) -> str:
+        return re.sub(r"(?<!\d)0+(?=\d)", "", key(code))
+
+    codes = {loosely(code): code for code in settings.plan_codes}
+    found: list[str] = plans.drop_nulls().unique().to_list() if codes else []
+    own = set(settings.plan_codes)
+    return [(plan, codes[loosely(plan)]) for plan in found if plan not in own and loosely(plan) in codes]
+
+
+def _with_codes(rows: pl.DataFrame, codes: list[str]) -> pl.DataFrame:
+    """A plan's code may stand in the product column, whose own text is `product_cell`."""
+    is_plan = folded_plans(col("product_cell")).is_in(codes).fill_null(False)
+    has_own = folded_plans(col("plan")).is_in(codes).fill_null(False)
+    # A product's name is a plan code only for a record that has no other.
+    stands_in = is_plan & ~has_own & (col("plan").is_null() | col("product").is_null())
+    return rows.with_columns(
+        pl.when(stands_in).then("product_cell").otherwise("plan").alias("plan"),
+        pl.when(~is_plan).then("unread.product"),
+    )
+
+
+def _from_plan(settings: Settings, key: str, kind: pl.DataType) -> pl.Expr:
+    given = {fold_plan(code): value for code, plan in settings.plans.items() if (value := getattr(plan, key))}
+    return col("code").replace_strict(given, default=None).cast(kind) if given else pl.lit(None, kind)
+
+
+def with_plans(rows: pl.DataFrame, context: RecordContext) -> pl.DataFrame:
+    """Fill blanks from the plan, then from `[input] defaults`. Later rules get the plan's term, unit and exclusion."""
+    settings, default = context.settings, context.input.defaults.product
+    if codes := list(map(fold_plan, settings.plan_codes)):
+        rows = _with_codes(rows, codes)
+    rows = context.with_defaults(rows, "plan")
+    if settings.plans:
+        rows = rows.with_columns(code=folded_plans(pl.coalesce("plan", "product", pl.lit(default, TEXT))))
+    takes_a_term = col("premium_frequency").ne_missing("single") & unit("premium_term").is_null()
+    for name in _DEFAULTS if settings.plans else ():
+        given = _from_plan(settings, name, rows[name].dtype)
+        rows = rows.with_columns(
+            col(name).fill_null(pl.when(takes_a_term).then(given) if name == "premium_term" else given)
+        )
+    if rows["product"].has_nulls():  # a product's name may stand in the plan column
+        named = {plan: MEANINGS["product"].get(key(plan)) for plan in rows["plan"].drop_nulls().unique()}
+        rows = rows.with_columns(
+            col("product").fill_null(col("plan").replace_strict(named, default=None, return_dtype=TEXT))
+        )
+    rows = context.with_defaults(rows, "premium_term", where=takes_a_term)
+    rows = context.with_defaults(
+        rows, "product", "premium_frequency", "lives", "currency", "basis", "sex", "loan_interest"
+    )
+    return rows.with_columns(
+        plan=respelled(col("plan").fill_null(col("product")), context.plans),
+        plan_months=_from_plan(settings, "months", WHOLE),
+        plan_term_unit=_from_plan(settings, "term_unit", TEXT),
+        excluded=_from_plan(settings, "exclude", TEXT),
+    )
+
+
+def with_issue_date(rows: pl.DataFrame, context: RecordContext) -> pl.DataFrame:
+    """The date; else the 15th of the month; else so many months ago; else 1 July, when `in_mid_year` is set."""
+    in_mid_year = pl.lit(False)
+    if context.has("issue_year", "duration_months"):
+        year = pl.when(col("issue_year").is_between(*ISSUE_YEARS)).then("issue_year")
+        ago = months_after(pl.lit(context.on, pl.Date), -col("duration_months"))
+        closer = pl.coalesce(
+            "issue_date",
+            pl.date(year, "issue_month", 15),
+            pl.when((ago.dt.year() == col("issue_year")).fill_null(True)).then(ago),
+        )
+        in_mid_year = closer.is_null() & year.is_not_null()
+        rows = rows.with_columns(issue_date=closer.fill_null(pl.date(year, 7, 1)), in_mid_year=in_mid_year)
+    else:
+        rows = rows.with_columns(in_mid_year=in_mid_year)
+    return context.with_defaults(rows, "issue_date")
+
+
+_TERM, _MONTHS, _ISSUED = col("term"), col("term_months"), col("issue_date")
+_WHOLE_LIFE = (col("product") == "whole_life").fill_null(False)
+
+
+def fits_end_date(months: pl.Expr, slack: pl.Expr | int = 0) -> pl.Expr:
+    """Whether cover of so many months ends within a month of the end date. Null without one."""
+    return months.is_between(col("months_within") - slack, col("months_to_end") + slack)
+
+
+def _with_end_dates(rows: pl.DataFrame, context: RecordContext) -> pl.DataFrame:
+    if not context.has("end_date"):
+        return rows.with_columns(months_within=pl.lit(None, WHOLE), months_to_end=pl.lit(None, WHOLE))
+    end = pl.when(~_WHOLE_LIFE).then("end_date")
+    return unless_usable(rows, "end_date", (col("end_date") > _ISSUED) | _WHOLE_LIFE).with_columns(
+        months_within=whole_months(_ISSUED, end), months_to_end=months_to_reach(_ISSUED, end)
+    )
+
+
+def _with_unit(rows: pl.DataFrame, context: RecordContext) -> pl.DataFrame:
+    """`term_unit` is null where nothing says what the extract's term is in."""
+    stated = pl.coalesce(
+        unit("term"), "plan_term_unit", pl.lit(term_unit(context.columns.get("term"), context.input), TEXT)
+    )
+    if context.has("end_date"):
+        is_number = ~unit("term").is_in(["life", "age"]).fill_null(False)
+        # Some systems end an exit's cover at the exit, which may by chance be as many months as its term has years.
+        is_cut_short = col("status").is_in(EXITS[:3]) & (
+            (stated == "years")
+            | (col("product") != "term")
+            | (col("premium_term") * 12 > _TERM + 11)
+            | (col("end_date") == pl.coalesce("exit_date", "status_date"))
+        )
+        stated = (
+            pl.when(is_number & fits_end_date(_TERM) & ~is_cut_short.fill_null(False))
+            .then(pl.lit("months"))
+            .otherwise(stated)
+        )
+    return rows.with_columns(term_unit=stated)
+
+
+def _in_months(number: pl.Expr, kind: pl.Expr) -> pl.Expr:
+    """Null for a term that is for life, or to an age."""
+    return pl.when(kind == "years").then(12 * number).when(kind == "months").then(number)
+
+
+def _with_given_months(rows: pl.DataFrame, context: RecordContext) -> pl.DataFrame:
+    """What the term's own columns say. Where there are two, the one in months stands if it is within a year."""
+    if context.has("term_months"):
+        rows = rows.with_columns(
+            stated=_in_months(_TERM, col("term_unit").fill_null("years")),
+            own=_in_months(_MONTHS, unit("term_months").fill_null("months")),
+        )
+        stated, own = col("stated"), col("own")
+        differ = (own > 0) & (((own - stated).abs() >= 12) | ((own < 12) & (stated > 12)))
+        given = pl.when((own > 0) & ~differ).then(own).otherwise(pl.coalesce(stated, own))
+        return rows.with_columns(given_months=given, terms_differ=differ)
+    return rows.with_columns(given_months=_in_months(_TERM, col("term_unit").fill_null("years")))
+
+
+def with_terms(rows: pl.DataFrame, context: RecordContext) -> pl.DataFrame:
+    """`term_months` and `term`. One that runs to an age stays in `term_to_age` until the issue age is known."""
+    rows = _with_given_months(_with_unit(_with_end_dates(rows, context), context), context)
+    is_blank = _TERM.is_null() & _MONTHS.is_null()
+    default = pl.when(~_WHOLE_LIFE).then(pl.lit(context.input.defaults.months, WHOLE))
+    months = pl.when(is_blank).then(pl.coalesce("plan_months", "months_to_end", default)).otherwise("given_months")
+    return rows.with_columns(
+        term_months=pl.when(~(_WHOLE_LIFE & (months == 0))).then(months),
+        term_to_age=pl.coalesce(pl.when(unit(name) == "age").then(name) for name in ("term", "term_months")),
+        premium_to_age=pl.when(unit("premium_term") == "age").then("premium_term"),
+        premium_term=pl.when(unit("premium_term").is_null()).then("premium_term"),
+    ).with_columns(term=policy_years(_MONTHS))
+
+
+_STATUS = col("status")
+
+
+def with_status(rows: pl.DataFrame, context: RecordContext) -> pl.DataFrame:
+    """`says_in_force` is set where the record itself does, and not merely for want of a status."""
+    if context.has("death_date"):
+        rows = unless_usable(rows, "death_date", col("death_date") >= col("issue_date"))
+        died = col("death_date").is_not_null() & (is_absent("status") | _STATUS.eq_missing("death"))
+        rows = rows.with_columns(
+            status=pl.when(died).then(pl.lit("death")).otherwise(_STATUS),
+            exit_date=pl.when(died).then("death_date").otherwise("exit_date"),
+        )
+    if context.has("status_date"):
+        is_wanted = _STATUS.is_in(EXITS) & col("exit_date").is_null()
+        rows = unless_usable(rows, "status_date", ~is_wanted | (col("status_date") >= col("issue_date")))
+        rows = rows.with_columns(exit_date=pl.when(is_wanted).then("status_date").otherwise("exit_date"))
+    if (
+        not context.has("status")
+        and context.has("exit_date")
+        and (exit := status_in(context.columns["exit_date"].heading)) in EXITS
+    ):
+        rows = rows.with_columns(
+            _STATUS.fill_null(pl.when(col("exit_date").is_not_null()).then(pl.lit(exit)))
+        )  # as under "Tgl Lapse"
+    rows = rows.with_columns(says_in_force=_STATUS.is_in(["in_force", "paid_up"]) if context.has("status") else False)
+    if context.has("paid_up"):
+        is_paid_up = (col("paid_up") == "yes") & (_STATUS.fill_null("in_force") == "in_force")
+        rows = rows.with_columns(status=pl.when(is_paid_up).then(pl.lit("paid_up")).otherwise(_STATUS))
+    return context.with_defaults(rows, "status").with_columns(_STATUS.fill_null("in_force"))
+
+
+LIVES = ("", "_2")
+SECOND_LIFE = pl.any_horizontal(col("sex_2", "issue_age_2", "birth_date_2").is_not_null())
+
+
+def completed_years(on: date | None) -> pl.Expr:
+    return (whole_months(_ISSUED, pl.lit(on, pl.Date)) // 12).clip(0)
+
+
+def _by_birth_dates(rows: pl.DataFrame, life: str, on: date) -> pl.DataFrame:
+    """A bare age that fits the birth date at the valuation date, and not at issue, is the attained age.
+
+    An age one above the last birthday's may be the nearest or the next. Such a row goes with most others of its file,
+    as does a row with no birth date.
+    """
+    name = f"issue_age{life}"
+    age, born = col(name), col(f"birth_date{life}")
+    then, now = (whole_months(born, day) // 12 for day in (_ISSUED, pl.lit(on)))
+    fits_then = (age - then).is_between(0, 1)
+    fits_now = (age - now).is_between(0, 1) | (age == then + completed_years(on))
+    rows = rows.with_columns(fits_then=fits_then, fits_now=fits_now)
+    fits_then, fits_now = col("fits_then"), col("fits_now")
+    only_now, only_then = (within_file(rows, only.sum()) for only in (fits_now & ~fits_then, fits_then & ~fits_now))
+    is_attained_age = (fits_now & pl.when(only_now >= only_then).then(age != then).otherwise(~fits_then)).fill_null(
+        False
+    )
+    unborn = pl.when(only_now > only_then).then(age - completed_years(on)).otherwise(age)
+    return rows.with_columns(
+        pl.when(born.is_null()).then(unborn).when(~is_attained_age).then(age).alias(name),
+        ((only_now > 0) != (only_then > 0)).alias(f"confirmed.{name}"),
+    )
+
+
+def _with_age(rows: pl.DataFrame, life: str, context: RecordContext) -> pl.DataFrame:
+    """A null age is worked out from the birth date later, once the basis says how ages are counted."""
+    name, born = f"issue_age{life}", col(f"birth_date{life}")
+    if context.has(f"birth_date{life}"):  # a two-digit year of birth belongs to the century before the issue date
+        too_late = col(f"short_year.birth_date{life}") & (born > _ISSUED)
+        rows = rows.with_columns(pl.when(too_late).then(born.dt.offset_by("-100y")).otherwise(born))
+    column = context.columns.get(name)
+    if column and is_attained(column, context.input):
+        return rows.with_columns(pl.when(born.is_null()).then(col(name) - completed_years(context.on)).alias(name))
+    if (
+        column
+        and context.on
+        and context.has(f"birth_date{life}")
+        and not context.input.age_is
+        and is_bare_age(column.heading)
+    ):
+        return _by_birth_dates(rows, life, context.on)
+    return rows
+
+
+def with_ages(rows: pl.DataFrame, context: RecordContext) -> pl.DataFrame:
+    for life in LIVES:
+        rows = _with_age(rows, life, context)
+    rows = context.with_defaults(rows, "issue_age", where=col("birth_date").is_null())
+    return rows.with_columns(
+        col("lives").fill_null(pl.when(SECOND_LIFE).then(pl.lit("joint_life")).otherwise(pl.lit("single")))
+    )
+
+
+def with_ratings(rows: pl.DataFrame, context: RecordContext) -> pl.DataFrame:
+    """An extra of 50% is a rating of 1.5. A rating of the record's own, other than 1, stands."""
+    if context.has("extra_mortality"):
+        has_extra = col("extra_mortality").is_not_null() & (col("rating").fill_null(1) == 1)
+        rows = rows.with_columns(rating=pl.when(has_extra).then(1 + col("extra_mortality")).otherwise("rating"))
+    return context.with_defaults(rows, "rating").with_columns(
+        col("rating").fill_null(1.0),
+        rating_2=pl.when(SECOND_LIFE | (col("rating_2") != 1)).then(col("rating_2").fill_null(1.0)),
+    )
+
+
+NO_POLICIES = "the policy count is 0"
+MOST_POLICIES = 1e9
+
+
+def with_premiums(rows: pl.DataFrame, context: RecordContext) -> pl.DataFrame:
+    """A premium per instalment stays so until the term is known, since a single premium is not multiplied."""
+    rows = context.with_defaults(rows, "sum_assured", "gross_premium", "cash_value")
+    at_once, frequency = col("premium_frequency") == "single", col("premium_frequency")
+    rows = rows.with_columns(
+        premium_term=pl.when(at_once & (col("premium_term").fill_null(0) == 0))
+        .then(1)
+        .otherwise("premium_term")
+        .cast(WHOLE),
+        premium_frequency=frequency.cast(WHOLE, strict=False).fill_null(1),
+        paid_at_once=at_once,
+        has_instalments=frequency.cast(WHOLE, strict=False) > 1,
+        premium_per=pl.lit(premium_per(context.columns.get("gross_premium"), context.input), pl.String),
+    )
+    if context.has("single_premium"):
+        rows = unless_usable(
+            rows, "single_premium", (col("single_premium") == 0) | (col("single_premium") > 1)
+        )  # 1 is a flag
+        is_regular = (
+            (col("gross_premium") > 0)
+            & (col("gross_premium") != col("single_premium"))
+            & (col("premium_term") != 1).fill_null(True)
+        )
+        rows = rows.with_columns(has_both_premiums=(col("single_premium") > 0) & is_regular)
+        instead: dict[str, pl.Expr | int | None] = {
+            "gross_premium": col("single_premium"),
+            "premium_term": 1,
+            "premium_frequency": 1,
+            "premium_to_age": None,
+        }
+        rows = rows.with_columns(
+            pl.when(col("single_premium") > 0).then(value).otherwise(name).cast(rows[name].dtype).alias(name)
+            for name, value in instead.items()
+        )
+    return rows
+
+
+def is_per_policy(context: RecordContext) -> bool:
+    return amounts_per(context.columns.get("policy_count"), context.input) == "policy"
+
+
+def with_counts(rows: pl.DataFrame, context: RecordContext) -> pl.DataFrame:
+    """From here on, amounts are those of the whole row."""
+    count = col("policy_count")
+    if context.has("policy_count"):
+        rows = unless_usable(rows, "policy_count", count.is_between(0, MOST_POLICIES))
+        rows = rows.with_columns(col("excluded").fill_null(pl.when(count == 0).then(pl.lit(NO_POLICIES))))
+    rows = context.with_defaults(rows, "policy_count").with_columns(count.fill_null(1.0))
+    return rows.with_columns(col(*AMOUNTS) * count) if is_per_policy(context) else rows
+
+
+def with_currency(rows: pl.DataFrame, context: RecordContext) -> pl.DataFrame:
+    signed = (pl.when(sign(name) != "$").then(sign(name)) for name in AMOUNTS if context.has(name))
+    currency = pl.coalesce("currency", *signed, pl.lit(context.settings.currency))
+    return rows.with_columns(currency=pl.when(unread("currency").is_null()).then(currency))
+
+
+_WATCHED = (
+    "premium_term",
+    "premium_frequency",
+    "status",
+    "currency",
+    "policy_count",
+    "lives",
+    "sex_2",
+    "loan_interest",
+)
+
+
+def with_blanks_marked(rows: pl.DataFrame, context: RecordContext) -> pl.DataFrame:
+    """Before any rule fills them. A premium term "for life" has a unit and no number."""
+    blank = {name: is_absent(name) for name in _WATCHED}
+    blank["premium_term"] &= unit("premium_term").is_null()
+    blank["sex_2"] &= is_absent("lives")
+    return rows.with_columns(each.alias(f"blank.{name}") for name, each in blank.items())
+
+
+_RULES = (
+    with_blanks_marked,
+    with_plans,
+    with_issue_date,
+    with_terms,
+    with_status,
+    with_ages,
+    with_ratings,
+    with_premiums,
+    with_counts,
+    with_currency,
+)
+
+
+def resolved(rows: pl.DataFrame, context: RecordContext) -> pl.DataFrame:
+    for rule in _RULES:
+        rows = rule(rows, context)
+    return rows

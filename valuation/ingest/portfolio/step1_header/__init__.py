@@ -1,1 +1,0 @@
-"""Which row is the header, and where each portfolio column is."""

@@ -1,1 +1,0 @@
-"""Which rows are policies, and which are titles, notes and totals."""

@@ -1,1 +1,0 @@
-"""From typed cells to whole records: plans, defaults and checks."""
