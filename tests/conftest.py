@@ -49,7 +49,7 @@ def tables_joined_once():
         return answers[key].clone()
 
     with (
-        mock.patch("valuation.maths.model.query", remembered),
-        mock.patch("valuation.maths.contract.life_tables.query", remembered),
+        mock.patch("valuation.engine.model.query", remembered),
+        mock.patch("valuation.engine.rates.query", remembered),
     ):
         yield

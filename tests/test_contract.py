@@ -129,8 +129,9 @@ LAYERS = [
     "pipeline analysis",
     "reports",
     "ingest storage synthetic",
+    "engine",
     "maths",
-    "basis spec findings messages money database threads machine home errors version",
+    "basis spec findings messages money months database threads machine home errors version",
 ]
 
 

@@ -14,7 +14,7 @@ import valuation
 from tests.books import BASES, METHODS, PLANS, random_book
 from tests.helpers import DATA, QUICK, SAMPLES, cli, dataset, frame, process, run, sql, toml, write
 from valuation import ValuationError
-from valuation.maths.net import batches
+from valuation.engine import cells
 from valuation.money import Tally, total, total_cents
 from valuation.pipeline import admit, shard
 from valuation.spec.datasets import columns_of, datasets_of
@@ -85,14 +85,14 @@ def test_a_faulty_join_publishes_nothing(fault, tmp_path, monkeypatch):
 
 
 def test_a_shard_that_swaps_one_policy_for_another_publishes_nothing(tmp_path, monkeypatch):
-    monkeypatch.setattr(shard, "valued", lambda policies, model: batches.valued(policies[[0, 0]], model))
+    monkeypatch.setattr(shard, "valued", lambda policies, model: cells.valued(policies[[0, 0]], model))
     with pytest.raises(ValuationError, match="policy numbers"):
         run(SAMPLES / "bhinneka.csv", tmp_path / "run")
     assert not (tmp_path / "run").exists()
 
 
 def test_a_number_that_is_not_finite_publishes_nothing(tmp_path, monkeypatch):
-    monkeypatch.setattr("valuation.maths.model.claims_factor", lambda basis: float("inf"))
+    monkeypatch.setattr("valuation.engine.model.claims_factor", lambda basis: float("inf"))
     with pytest.raises(ValuationError, match="not a finite number"):
         run(SAMPLES / "bhinneka.csv", tmp_path / "run")
     assert not (tmp_path / "run").exists()
@@ -117,7 +117,7 @@ def test_the_same_rows_whatever_the_shards_threads_locale_or_zone(tmp_path, monk
     }
     options = ["--date", "2025-12-31", "--previous", previous, "--direct", "--no-report", "--shard-size", "25"]
     assert process("run", book, "--basis", basis, "--out", tmp_path / "two", *options, env=elsewhere).code == 0
-    monkeypatch.setattr(batches, "CELL_YEARS_AT_A_TIME", 20 * 7)
+    monkeypatch.setattr(cells, "CELL_YEARS_AT_A_TIME", 20 * 7)
     three = run(book, tmp_path / "three", basis, date="2025-12-31", previous=previous, shard_size=9)
     for other in (tmp_path / "two", three):
         for name in datasets_of(["date", "previous", "ledger"]):

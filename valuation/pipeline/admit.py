@@ -8,17 +8,17 @@ from dataclasses import dataclass, field, replace
 import polars as pl
 from polars import col
 
+from valuation.engine.bases import with_rank
+from valuation.engine.model import Model
 from valuation.errors import ValuationError
 from valuation.findings.doubts import Finding, observe
 from valuation.findings.rejects import RejectRule, screen, sift
 from valuation.ingest.portfolio.by_file import in_file_order, is_among
 from valuation.ingest.tables.mortality.oddities import TableOddity
-from valuation.maths.contract.bases import with_rank
 from valuation.maths.contract.benefits import is_single_premium
 from valuation.maths.contract.cover import WHOLE_LIFE, cover_checks, with_cover
 from valuation.maths.contract.dates import age_at_issue, standing
 from valuation.maths.gpv.fit import fit_gross
-from valuation.maths.model import Model
 from valuation.maths.net.methods import method_checks
 from valuation.pipeline.doubts.of_cover import (
     dated_signs,

@@ -10,11 +10,11 @@ import polars as pl
 from polars import col
 
 from valuation.basis.write import Setting
+from valuation.engine.model import Model
 from valuation.findings.doubts import Doubt, Finding
 from valuation.findings.reading import Exclusion, RejectCount, SourceReading
 from valuation.ingest.files.find import list_extracts
 from valuation.ingest.tables.load import Assumptions
-from valuation.maths.model import Model
 from valuation.pipeline.datasets.dataset import Scope
 from valuation.pipeline.doubts.of_files import documents, unread_files
 from valuation.pipeline.doubts.of_premiums import premium_counts

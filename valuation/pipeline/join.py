@@ -10,12 +10,12 @@ from itertools import accumulate
 import polars as pl
 
 from valuation.basis.write import Setting
+from valuation.engine.model import Model
 from valuation.errors import InputError, ValuationError
 from valuation.findings.doubts import Finding
 from valuation.findings.reading import Exclusion, RejectCount
 from valuation.ingest.tables.mortality.oddities import TableOddity
 from valuation.maths.contract.lives import STATUS
-from valuation.maths.model import Model
 from valuation.money import add_up, sums_assured
 from valuation.pipeline.admit import Admission
 from valuation.pipeline.controls import id_checksum

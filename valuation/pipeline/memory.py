@@ -5,13 +5,13 @@ from functools import partial
 
 import polars as pl
 
+from valuation.engine.net.ledger import Indexed
 from valuation.errors import InputError
 from valuation.findings.doubts import Doubt
 from valuation.ingest.files.typed import Typed
 from valuation.ingest.portfolio.book import read_book
 from valuation.ingest.portfolio.source import Source
 from valuation.ingest.tables.load import Assumptions
-from valuation.maths.net.ledger import Indexed
 from valuation.pipeline.admit import Admission
 from valuation.pipeline.datasets import written
 from valuation.pipeline.datasets.dataset import Scope

@@ -12,7 +12,8 @@ from valuation.basis.plans import respelled
 from valuation.database import literal_paths, open_database, script
 from valuation.findings.doubts import Finding
 from valuation.maths.contract.dates import end_of_cover, is_renewed, standing
-from valuation.maths.net.movement import OPENING_RECORD, held_columns
+from valuation.maths.contract.period import OPENING_RECORD
+from valuation.maths.net.movement import held_columns
 from valuation.pipeline.doubts.of_files import same_extracts
 from valuation.pipeline.doubts.of_movement import held_and_missing, missing_policies
 from valuation.pipeline.ingest import Ingested

@@ -13,8 +13,8 @@ from polars import col
 from valuation.basis.gpv import GPV
 from valuation.basis.load import stored_settings
 from valuation.basis.plans import one_spelling_each, respelled
+from valuation.engine.model import Model
 from valuation.errors import InputError
-from valuation.maths.model import Model
 from valuation.spec.datasets import GPV_DATASETS
 from valuation.storage.disk import sha256
 from valuation.storage.manifest import MANIFEST, Previous

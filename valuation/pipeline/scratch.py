@@ -7,7 +7,7 @@ from typing import Any
 import polars as pl
 import pyarrow as pa
 
-from valuation.maths.vectors import varying
+from valuation.engine.vectors import varying
 from valuation.spec.fields import Columns
 
 

@@ -10,8 +10,8 @@ import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from valuation.engine.net.ledger import Indexed
 from valuation.errors import ValuationError
-from valuation.maths.net.ledger import Indexed
 from valuation.spec.fields import REAL, TEXT, Columns
 from valuation.storage.disk import sha256
 from valuation.storage.manifest import DataFile

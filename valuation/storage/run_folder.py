@@ -8,8 +8,8 @@ from pathlib import Path
 import polars as pl
 
 from valuation.basis.load import stored_settings
+from valuation.engine.model import Model
 from valuation.errors import InputError
-from valuation.maths.model import Model
 from valuation.spec.datasets import added_columns
 from valuation.storage.disk import sha256
 from valuation.storage.manifest import MANIFEST, POLICY_REPORT, REPORTS, Manifest, read_manifest

@@ -15,8 +15,8 @@ import valuation
 from tests.helpers import DATA, cli, frame, process, run, sql, value, write
 from valuation import InputError, ValuationError
 from valuation.basis.load import parse_settings
+from valuation.engine.vectors import with_matches
 from valuation.ingest.tables.load import load_assumptions
-from valuation.maths.vectors import with_matches
 
 ON = "2025-12-31"
 POLICY = {

@@ -20,7 +20,7 @@ from valuation.ingest.vocabulary.headings import is_bare_age
 from valuation.ingest.vocabulary.spellings import key
 from valuation.ingest.vocabulary.titles import status_in
 from valuation.maths.contract.dates import months_to_reach, policy_years
-from valuation.maths.contract.months import months_after, whole_months
+from valuation.months import months_after, whole_months
 from valuation.spec.fields import AMOUNTS, EXITS, ISSUE_YEARS, TEXT, WHOLE
 
 

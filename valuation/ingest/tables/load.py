@@ -8,12 +8,12 @@ import polars as pl
 
 from valuation.basis.gpv import GPV
 from valuation.basis.settings import Settings
+from valuation.engine.model import Model
 from valuation.errors import InputError, suggest
 from valuation.findings.reading import TableReading
 from valuation.ingest.tables.gross import load_gross
 from valuation.ingest.tables.mortality.oddities import TableOddity, find_oddities
 from valuation.ingest.tables.mortality_tables import Tables, describe_mortality, mortality_rows
-from valuation.maths.model import Model
 from valuation.maths.net.methods import METHODS
 from valuation.spec.datasets import DATASETS
 

@@ -3,9 +3,9 @@
 import polars as pl
 from polars import col
 
+from valuation.engine.benefits import Shapes
+from valuation.engine.vectors import spread
 from valuation.findings.rejects import RejectRule
-from valuation.maths.contract.plans import Shapes
-from valuation.maths.vectors import spread
 from valuation.spec.fields import IS_SINGLE_PREMIUM, PREMIUM_KIND
 
 # What fixes a policy's benefits per unit of sum assured.

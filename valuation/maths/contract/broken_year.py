@@ -3,7 +3,7 @@
 import polars as pl
 from polars import col
 
-from valuation.maths.model import Model
+from valuation.engine.model import Model
 
 
 def with_broken_year(years: pl.DataFrame, cells: pl.DataFrame, model: Model) -> pl.DataFrame:

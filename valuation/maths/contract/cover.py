@@ -3,10 +3,10 @@
 import polars as pl
 from polars import col
 
+from valuation.engine.model import Model
 from valuation.findings.rejects import RejectRule, sift
 from valuation.maths.contract.benefits import shape_checks
 from valuation.maths.contract.lives import STATUS, with_spans
-from valuation.maths.model import Model
 
 WHOLE_LIFE = col("product") == "whole_life"
 _FIRST_OFF_TABLE = col("span_1").is_null()

@@ -5,7 +5,7 @@ from datetime import date
 import polars as pl
 from polars import col
 
-from valuation.maths.contract.months import months_after, whole_months
+from valuation.months import months_after, whole_months
 from valuation.spec.fields import EXITS
 
 _ISSUED, _MONTHS = col("issue_date"), col("term_months")

@@ -6,9 +6,9 @@ import numpy as np
 import polars as pl
 from polars import col
 
-from valuation.maths.contract.life_tables import Reals
-from valuation.maths.model import Model
-from valuation.maths.vectors import varying
+from valuation.engine.model import Model
+from valuation.engine.rates import Reals
+from valuation.engine.vectors import varying
 from valuation.spec.fields import WHOLE
 
 T = TypeVar("T", pl.Expr, Reals)

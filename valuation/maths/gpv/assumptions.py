@@ -9,11 +9,11 @@ from polars import col
 from valuation.basis.gpv import Gpv, GpvBasis
 from valuation.basis.plans import folded_plans
 from valuation.database import query
+from valuation.engine.bases import conditions_of
+from valuation.engine.rates import LIFE, life_years
+from valuation.engine.vectors import starts, with_matches
 from valuation.errors import ValuationError
-from valuation.maths.contract.bases import conditions_of
-from valuation.maths.contract.life_tables import LIFE, life_years
 from valuation.maths.gpv.discount import Discount
-from valuation.maths.vectors import starts, with_matches
 from valuation.spec.assumptions import ASSUMPTION_KEYS, BAND_ENDS, BY_YEAR
 from valuation.spec.fields import TEXT
 

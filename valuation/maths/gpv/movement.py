@@ -6,14 +6,14 @@ import polars as pl
 from polars import col
 
 from valuation.basis.gpv import Shock
+from valuation.engine.cells import Batch, valued
+from valuation.engine.model import Model
 from valuation.maths.contract.cover import refitted
 from valuation.maths.contract.dates import end_of_cover, has_left, standing
+from valuation.maths.contract.period import OPENING_RECORD, TERMS, Period
 from valuation.maths.gpv.discount import UNDISCOUNTED
 from valuation.maths.gpv.fit import fit_gross
 from valuation.maths.gpv.projection import Projection, outgo_less_premiums, projections
-from valuation.maths.model import Model
-from valuation.maths.net.batches import Batch, valued
-from valuation.maths.net.movement import OPENING_RECORD, TERMS, Period
 from valuation.money import total_cents
 from valuation.spec.datasets import EXPERIENCE, GPV_MOVEMENT_LINES
 from valuation.spec.fields import CENTS, REAL, TEXT

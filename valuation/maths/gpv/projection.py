@@ -9,13 +9,13 @@ import polars as pl
 from polars import col
 
 from valuation.basis.gpv import GpvBasis, Shock
+from valuation.engine.cells import Batch
+from valuation.engine.model import Model
+from valuation.engine.vectors import starts
 from valuation.maths.contract.benefits import is_single_premium, months_between_instalments
 from valuation.maths.gpv import steps
 from valuation.maths.gpv.discount import Discount, Reals
 from valuation.maths.gpv.years import cell_years, shocked
-from valuation.maths.model import Model
-from valuation.maths.net.batches import Batch
-from valuation.maths.vectors import starts
 from valuation.spec.datasets import PRESENT_VALUES
 
 TOTALS = (*PRESENT_VALUES, "in_force", "deaths", "lapses")

@@ -7,8 +7,8 @@ from polars import col
 
 from valuation.basis.gpv import Gpv, GpvBasis
 from valuation.maths.contract.benefits import months_between_instalments
-from valuation.maths.contract.months import months_after, whole_months
 from valuation.money import total_cents
+from valuation.months import months_after, whole_months
 from valuation.spec.fields import CENTS
 
 IS_SHORT = col("term_months") <= 12

@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 from polars import col
 
-from valuation.maths.contract.months import months_after, whole_months
 from valuation.maths.gpv.discount import Discount, Reals
+from valuation.months import months_after, whole_months
 
 CLAIMS_AT = {"start": 0.0, "middle": 0.5, "end": 1.0}
 _ISSUED, _MONTHS = col("issue_date"), col("term_months")

@@ -4,11 +4,11 @@ import polars as pl
 from polars import col
 
 from valuation.basis.gpv import GpvBasis, Shock
+from valuation.engine.model import Model
+from valuation.engine.net.values import Factors
+from valuation.engine.vectors import by_year
 from valuation.maths.contract.benefits import benefit_years, cover, stage
 from valuation.maths.contract.lives import combined_q
-from valuation.maths.model import Model
-from valuation.maths.net.factors import Factors
-from valuation.maths.vectors import by_year
 
 _T = col("t")
 

@@ -6,12 +6,12 @@ from typing import TypeVar
 import polars as pl
 from polars import col
 
+from valuation.engine.cells import Batch
+from valuation.engine.net.values import Factors
+from valuation.engine.rates import Reals
 from valuation.maths.contract.benefits import months_between_instalments
 from valuation.maths.contract.dates import position
-from valuation.maths.contract.life_tables import Reals
-from valuation.maths.contract.months import whole_months
-from valuation.maths.net.batches import Batch
-from valuation.maths.net.factors import Factors
+from valuation.months import whole_months
 from valuation.spec.datasets import DATASETS
 from valuation.spec.fields import TEXT
 

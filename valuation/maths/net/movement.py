@@ -1,46 +1,20 @@
 """The movement of each policy's reserve between two dates. No line is worked out from the others."""
 
-from dataclasses import dataclass
-from datetime import date
-
 import polars as pl
 from polars import col
 
+from valuation.engine.cells import Batch, valued
+from valuation.engine.model import Model
 from valuation.maths.contract.benefits import premium_kind
 from valuation.maths.contract.cover import refitted
-from valuation.maths.contract.dates import end_of_cover, has_left, is_renewed, standing
-from valuation.maths.contract.lives import STATUS
-from valuation.maths.model import Model
-from valuation.maths.net.batches import Batch, valued
+from valuation.maths.contract.dates import end_of_cover, has_left, standing
+from valuation.maths.contract.period import OPENING_RECORD, POLICY_KEY, Period, is_altered
 from valuation.maths.net.methods import method_checks
 from valuation.maths.net.rollforward import FLOWS, accounts_at
 from valuation.spec.datasets import DATASETS, MOVEMENT_LINES
 from valuation.spec.fields import RECORD
 
-# What fixes a record's reserve before floors, apart from the basis.
-TERMS = [
-    *(name for name in STATUS if name != "basis"),
-    *(
-        "product",
-        "plan",
-        "term",
-        "term_months",
-        "premium_term",
-        "sum_assured",
-        "issue_date",
-        "gross_premium",
-        "loan_interest",
-    ),
-]
-OPENING_RECORD = ["policy_id", "currency", "status", "policy_count", "premium_frequency", *TERMS]
-_KEY = ["policy_id", "currency"]  # a change of currency ends one policy and brings in another
 _WAS = col("opening_sum_assured").is_not_null()
-
-
-@dataclass(frozen=True)
-class Period:
-    opening: date
-    closing: date
 
 
 def held_columns(reserves: pl.DataFrame, method: str, prefix: str) -> pl.DataFrame:
@@ -57,12 +31,6 @@ def empty_opening(methods: list[str]) -> pl.DataFrame:
     opening = pl.DataFrame(schema={name: RECORD[name] for name in OPENING_RECORD} | {"rejected": pl.Boolean()})
     reserves = pl.DataFrame(schema=DATASETS["reserves"])
     return pl.concat([opening, *(held_columns(reserves, name, "opening") for name in methods)], how="diagonal")
-
-
-def with_renewals(opening: pl.DataFrame, policies: pl.DataFrame) -> pl.DataFrame:
-    """Set `renewed` on the opening records whose policy now has later cover. The two covers then go separate ways."""
-    now = policies.select(*_KEY, begins="issue_date", basis_now="basis")
-    return opening.join(now, on=_KEY, how="left", maintain_order="left").with_columns(renewed=is_renewed(col("begins")))
 
 
 def _paths(policies: pl.DataFrame, period: Period) -> pl.DataFrame:
@@ -99,9 +67,8 @@ def _paths(policies: pl.DataFrame, period: Period) -> pl.DataFrame:
 
 def _rebased(paths: pl.DataFrame, opening: pl.DataFrame, model: Model, period: Period) -> pl.DataFrame:
     """Flag altered records, and value their old data on the new basis at the opening date, where it can be."""
-    both = opening.select(OPENING_RECORD).join(paths.select(*OPENING_RECORD, "basis"), on=_KEY, suffix="_new")
-    differs = [col(name).ne_missing(col(f"{name}_new")) for name in TERMS]
-    altered = both.filter(pl.any_horizontal(*differs, (col("status") == "paid_up") != (col("status_new") == "paid_up")))
+    both = opening.select(OPENING_RECORD).join(paths.select(*OPENING_RECORD, "basis"), on=POLICY_KEY, suffix="_new")
+    altered = both.filter(is_altered("_new"))
     old = altered.select(*OPENING_RECORD, "basis")
     names = [f"rebased.{method}" for method in model.settings.net_methods]
     values = [pl.DataFrame(schema={"policy_id": pl.String, **dict.fromkeys(names, pl.Float64)})]
@@ -203,7 +170,7 @@ def movement_rows(
     ended, renewed = _ended(opening, period), opening.filter("renewed")["policy_id"]
     opening = opening.filter(~col("renewed"))
     before = opening.select(
-        *_KEY,
+        *POLICY_KEY,
         col("^opening\\..*$"),
         opening_status="status",
         opening_sum_assured="sum_assured",
@@ -211,7 +178,7 @@ def movement_rows(
     )
     paths = _paths(
         policies.select(*OPENING_RECORD, "basis", "exit_date", "paid_up", "start").join(
-            before, on=_KEY, how="left", maintain_order="left"
+            before, on=POLICY_KEY, how="left", maintain_order="left"
         ),
         period,
     ).with_columns(is_renewal=col("policy_id").is_in(renewed.implode()))
@@ -221,19 +188,19 @@ def movement_rows(
     ):
         paths = paths.join(extra, on="policy_id", how="left", maintain_order="left")
     expiring = _expiring(ended, model, period)
-    gone = ended.join(expiring, on=_KEY, how="anti", maintain_order="left")
+    gone = ended.join(expiring, on=POLICY_KEY, how="anti", maintain_order="left")
     rows = [pl.DataFrame(schema=DATASETS["movement"])]
     is_valued = col("paid_up") == (col("status") == "paid_up")  # the batch has the cell that it was in
     in_other_cells = (*valued(paths.filter(~is_valued), model), *valued(expiring, model))
     for each in (Batch(paths.filter(is_valued), batch.factors), *in_other_cells):
         rows += _rolled(each, period, model.settings.interim)
-    kinds = opening.select(*_KEY, "plan", "product", premium_kind=premium_kind())
+    kinds = opening.select(*POLICY_KEY, "plan", "product", premium_kind=premium_kind())
     counts = (
         frame.with_columns(latest_sum_assured="sum_assured", latest_policy_count="policy_count").select(
             list(DATASETS["policy_movement"])
         )
         for frame in (
-            paths.drop("plan", "product").join(kinds, on=_KEY, how="left", maintain_order="left"),
+            paths.drop("plan", "product").join(kinds, on=POLICY_KEY, how="left", maintain_order="left"),
             ended.with_columns(premium_kind=premium_kind()),
         )
     )

@@ -3,10 +3,10 @@
 import polars as pl
 from polars import col
 
+from valuation.engine.cells import Batch
+from valuation.engine.vectors import so_far
 from valuation.maths.contract.dates import position
-from valuation.maths.net.batches import Batch
 from valuation.maths.net.interim import interpolate, year_ends
-from valuation.maths.vectors import so_far
 
 FLOWS = ("net_premiums", "tabular_interest", "tabular_cost", "survival_benefits")
 

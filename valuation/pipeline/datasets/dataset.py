@@ -8,14 +8,15 @@ from itertools import pairwise
 import polars as pl
 
 from valuation.basis.settings import Settings
+from valuation.engine.cells import Batch
+from valuation.engine.model import Model
+from valuation.engine.net.ledger import Indexed, policy_rows
 from valuation.maths.contract.dates import standing
+from valuation.maths.contract.period import Period
 from valuation.maths.gpv.movement import Moved, move_gross
 from valuation.maths.gpv.valuation import GrossValues, value_gross
-from valuation.maths.model import Model
-from valuation.maths.net.batches import Batch
 from valuation.maths.net.interim import reserve_rows
-from valuation.maths.net.ledger import Indexed, policy_rows
-from valuation.maths.net.movement import Period, movement_rows
+from valuation.maths.net.movement import movement_rows
 from valuation.money import by_currency, total
 from valuation.spec.datasets import columns_of
 from valuation.spec.fields import Columns

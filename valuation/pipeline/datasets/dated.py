@@ -1,6 +1,6 @@
 """The datasets of a run with a valuation date."""
 
-from valuation.maths.net.runoff import runoff_rows
+from valuation.engine.net.dated import runoff_rows
 from valuation.pipeline.datasets.dataset import Controls, Dataset, Scope, totals_of
 from valuation.storage.manifest import Manifest
 

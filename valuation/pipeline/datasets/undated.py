@@ -6,10 +6,10 @@ import polars as pl
 from polars import col
 
 from valuation.basis.gpv import GPV
+from valuation.engine.cells import Batch
+from valuation.engine.net.ledger import Indexed, ledger_rows, premium_rows, terminal_reserves
+from valuation.engine.vectors import starts
 from valuation.ingest.portfolio.source import kept
-from valuation.maths.net.batches import Batch
-from valuation.maths.net.ledger import Indexed, ledger_rows, premium_rows, terminal_reserves
-from valuation.maths.vectors import starts
 from valuation.money import by_currency, total
 from valuation.pipeline.datasets.dataset import Dataset, Part, totals_of
 from valuation.spec.datasets import own_columns, stored_name

@@ -7,11 +7,11 @@ from datetime import date
 import polars as pl
 from polars import col
 
+from valuation.engine.model import Model
 from valuation.findings.doubts import DoubtRule, Finding
 from valuation.ingest.tables.mortality.oddities import TableOddity
 from valuation.maths.contract.dates import end_of_cover
-from valuation.maths.contract.months import months_after
-from valuation.maths.model import Model
+from valuation.months import months_after
 from valuation.spec.assumptions import BY_YEAR
 
 

@@ -9,11 +9,11 @@ import numpy as np
 import polars as pl
 from polars import col
 
+from valuation.engine.cells import Batch
+from valuation.engine.rates import Reals
+from valuation.engine.vectors import with_matches
 from valuation.maths.contract.dates import end_of_cover, position
-from valuation.maths.contract.life_tables import Reals
-from valuation.maths.net.batches import Batch
 from valuation.maths.net.interim import interpolate, year_ends
-from valuation.maths.vectors import with_matches
 from valuation.money import Tally
 from valuation.spec.datasets import DATASETS
 from valuation.spec.fields import CENTS

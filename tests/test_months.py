@@ -7,7 +7,7 @@ from datetime import date, timedelta
 import polars as pl
 from polars import col
 
-from valuation.maths.contract.months import months_after, whole_months
+from valuation.months import months_after, whole_months
 
 # Month ends, leap days, and both sides of the table's own ends in 1970 and 2370.
 EDGES = [date(1900, 1, 31), date(1969, 12, 31), date(1970, 1, 1), date(2000, 2, 29), date(2100, 1, 29)]

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import polars as pl
 from polars import col
 
+from valuation.engine.model import Model
+from valuation.engine.net.values import CELL, Factors, value_cells
+from valuation.engine.vectors import varying
 from valuation.maths.contract.benefits import with_benefit_keys
-from valuation.maths.model import Model
-from valuation.maths.net.factors import CELL, Factors, value_cells
 from valuation.maths.net.methods import premium_is_thin
-from valuation.maths.vectors import varying
 
 CELL_YEARS_AT_A_TIME = 400_000  # each batch has a fixed cost, and its memory goes by this
 

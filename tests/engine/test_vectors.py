@@ -1,7 +1,7 @@
 import polars as pl
 import pytest
 
-from valuation.maths.vectors import with_matches
+from valuation.engine.vectors import with_matches
 
 TABLE = pl.DataFrame({"a": ["x", "x", "y", None], "b": [1, 2, 1, 1], "value": [10, 20, 30, 40]})
 

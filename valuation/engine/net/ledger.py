@@ -9,9 +9,9 @@ import numpy.typing as npt
 import polars as pl
 from polars import col
 
-from valuation.maths.net.batches import Batch
+from valuation.engine.cells import Batch
+from valuation.engine.vectors import unroll
 from valuation.maths.net.methods import new_jersey_eligible
-from valuation.maths.vectors import unroll
 
 LEDGER_ROWS_AT_A_TIME = 250_000
 

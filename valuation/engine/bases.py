@@ -7,7 +7,7 @@ import polars as pl
 from valuation.basis.plans import fold_plan, folded_plans
 from valuation.basis.section import Where
 from valuation.database import query
-from valuation.maths.vectors import with_matches
+from valuation.engine.vectors import with_matches
 from valuation.spec.fields import DATE, TEXT, WHOLE
 
 _ASKED = {

@@ -9,9 +9,9 @@ import polars as pl
 
 from valuation.basis.settings import Basis, Settings
 from valuation.database import query
-from valuation.maths.contract.bases import conditions_of
-from valuation.maths.contract.life_tables import LifeTables
-from valuation.maths.contract.plans import Shapes
+from valuation.engine.bases import conditions_of
+from valuation.engine.benefits import Shapes
+from valuation.engine.rates import LifeTables
 from valuation.maths.gpv.assumptions import DATASETS, GpvAssumptions
 from valuation.spec.fields import REAL, TEXT, WHOLE
 

@@ -7,7 +7,7 @@ import numpy.typing as npt
 import polars as pl
 
 from valuation.database import query
-from valuation.maths.vectors import with_matches
+from valuation.engine.vectors import with_matches
 
 Reals = npt.NDArray[np.float64]
 Wholes = npt.NDArray[np.intp]

@@ -6,12 +6,12 @@ import polars as pl
 import pyarrow as pa
 from polars import col
 
+from valuation.engine.model import Model
+from valuation.engine.vectors import by_year, present_value, so_far, spread, starts
 from valuation.maths.contract.benefits import BENEFITS, benefit_years, benefits
 from valuation.maths.contract.broken_year import with_broken_year
 from valuation.maths.contract.lives import STATUS, status_years
-from valuation.maths.model import Model
 from valuation.maths.net.methods import METHODS, Method
-from valuation.maths.vectors import by_year, present_value, so_far, spread, starts
 from valuation.threads import once
 
 CELL = [*STATUS, *BENEFITS, "paid_up", "thin_premium"]

@@ -1,0 +1,45 @@
+"""What the net and the gross premium movements share: the two dates, the opening record, and renewals."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import polars as pl
+from polars import col
+
+from valuation.maths.contract.dates import is_renewed
+from valuation.maths.contract.lives import STATUS
+
+# What fixes a record's net reserve before floors, apart from the basis.
+TERMS = [
+    *(name for name in STATUS if name != "basis"),
+    "product",
+    "plan",
+    "term",
+    "term_months",
+    "premium_term",
+    "sum_assured",
+    "issue_date",
+    "gross_premium",
+    "loan_interest",
+]
+OPENING_RECORD = ["policy_id", "currency", "status", "policy_count", "premium_frequency", *TERMS]
+POLICY_KEY = ["policy_id", "currency"]  # a change of currency ends one policy and brings in another
+
+
+@dataclass(frozen=True)
+class Period:
+    opening: date
+    closing: date
+
+
+def is_altered(suffix: str, *also: str) -> pl.Expr:
+    """Two records of a policy differ in `TERMS`, in `also`, or in being paid up. One's columns have the suffix."""
+    differs = [col(name).ne_missing(col(f"{name}{suffix}")) for name in (*TERMS, *also)]
+    return pl.any_horizontal(*differs, (col("status") == "paid_up") != (col(f"status{suffix}") == "paid_up"))
+
+
+def with_renewals(opening: pl.DataFrame, policies: pl.DataFrame) -> pl.DataFrame:
+    """Set `renewed` on the opening records whose policy now has later cover. The two covers then go separate ways."""
+    now = policies.select(*POLICY_KEY, begins="issue_date", basis_now="basis")
+    both = opening.join(now, on=POLICY_KEY, how="left", maintain_order="left")
+    return both.with_columns(renewed=is_renewed(col("begins")))
