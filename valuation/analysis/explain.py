@@ -10,13 +10,13 @@ from polars import col
 from valuation.basis.gpv import GpvBasis
 from valuation.database import query
 from valuation.engine.cells import Batch, valued
+from valuation.engine.gpv.projection import Projection
+from valuation.engine.gpv.valuation import charged
 from valuation.engine.model import Model
 from valuation.engine.net.values import Factors
 from valuation.errors import InputError
 from valuation.maths.contract.dates import policy_date, position, standing
 from valuation.maths.contract.lives import FIRST, SECOND
-from valuation.maths.gpv.projection import Projection
-from valuation.maths.gpv.valuation import charged
 from valuation.maths.net.interim import reserve_rows
 from valuation.months import months_after
 from valuation.storage.run_folder import Run, scan

@@ -11,8 +11,8 @@ from valuation.basis.settings import Basis, Settings
 from valuation.database import query
 from valuation.engine.bases import conditions_of
 from valuation.engine.benefits import Shapes
+from valuation.engine.gpv.assumptions import DATASETS, GpvAssumptions
 from valuation.engine.rates import LifeTables
-from valuation.maths.gpv.assumptions import DATASETS, GpvAssumptions
 from valuation.spec.fields import REAL, TEXT, WHOLE
 
 

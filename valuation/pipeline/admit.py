@@ -9,6 +9,7 @@ import polars as pl
 from polars import col
 
 from valuation.engine.bases import with_rank
+from valuation.engine.gpv.fit import fit_gross
 from valuation.engine.model import Model
 from valuation.errors import ValuationError
 from valuation.findings.doubts import Finding, observe
@@ -18,7 +19,6 @@ from valuation.ingest.tables.mortality.oddities import TableOddity
 from valuation.maths.contract.benefits import is_single_premium
 from valuation.maths.contract.cover import WHOLE_LIFE, cover_checks, with_cover
 from valuation.maths.contract.dates import age_at_issue, standing
-from valuation.maths.gpv.fit import fit_gross
 from valuation.maths.net.methods import method_checks
 from valuation.pipeline.doubts.of_cover import (
     dated_signs,

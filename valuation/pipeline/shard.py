@@ -12,10 +12,10 @@ import polars as pl
 
 from valuation.basis.load import stored_settings
 from valuation.engine.cells import valued
+from valuation.engine.gpv.movement import OPENING
 from valuation.engine.model import Model
 from valuation.findings.doubts import Finding
 from valuation.maths.contract.period import with_renewals
-from valuation.maths.gpv.movement import OPENING
 from valuation.maths.net.movement import empty_opening
 from valuation.money import add_up, sums_assured
 from valuation.pipeline.controls import (

@@ -7,6 +7,7 @@ import polars as pl
 
 from valuation.basis.gpv import ByYear, CurveFile, GpvBasis, TableFile
 from valuation.basis.settings import Settings
+from valuation.engine.gpv.assumptions import GpvAssumptions
 from valuation.errors import InputError
 from valuation.ingest.tables.by_year import read_by_year
 from valuation.ingest.tables.curve import read_curve
@@ -16,7 +17,6 @@ from valuation.ingest.tables.mortality.oddities import TableOddity, find_odditie
 from valuation.ingest.tables.mortality.rates import Rates
 from valuation.ingest.tables.mortality_tables import Tables, mortality_rows, naming
 from valuation.ingest.tables.table_meaning import Use
-from valuation.maths.gpv.assumptions import GpvAssumptions
 from valuation.maths.gpv.discount import bootstrapped
 from valuation.spec.assumptions import BY_YEAR
 from valuation.spec.datasets import GPV_DATASETS

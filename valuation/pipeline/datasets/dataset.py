@@ -9,12 +9,12 @@ import polars as pl
 
 from valuation.basis.settings import Settings
 from valuation.engine.cells import Batch
+from valuation.engine.gpv.movement import Moved, move_gross
+from valuation.engine.gpv.valuation import GrossValues, value_gross
 from valuation.engine.model import Model
 from valuation.engine.net.ledger import Indexed, policy_rows
 from valuation.maths.contract.dates import standing
 from valuation.maths.contract.period import Period
-from valuation.maths.gpv.movement import Moved, move_gross
-from valuation.maths.gpv.valuation import GrossValues, value_gross
 from valuation.maths.net.interim import reserve_rows
 from valuation.maths.net.movement import movement_rows
 from valuation.money import by_currency, total

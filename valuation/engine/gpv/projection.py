@@ -10,12 +10,12 @@ from polars import col
 
 from valuation.basis.gpv import GpvBasis, Shock
 from valuation.engine.cells import Batch
+from valuation.engine.gpv.years import cell_years, shocked
 from valuation.engine.model import Model
 from valuation.engine.vectors import starts
 from valuation.maths.contract.benefits import is_single_premium, months_between_instalments
 from valuation.maths.gpv import steps
 from valuation.maths.gpv.discount import Discount, Reals
-from valuation.maths.gpv.years import cell_years, shocked
 from valuation.spec.datasets import PRESENT_VALUES
 
 TOTALS = (*PRESENT_VALUES, "in_force", "deaths", "lapses")
@@ -126,7 +126,7 @@ class Projection:
 
         A `discount` takes the place of the basis's, as it is. It alone then rolls forward from the `origin`.
         """
-        from valuation.maths.gpv.kernel import project, workspace
+        from valuation.engine.gpv.kernel import project, workspace
 
         basis, outputs = self.basis, outputs or Outputs()
         rules = {

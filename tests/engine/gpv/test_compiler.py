@@ -13,7 +13,7 @@ import pytest
 
 from tests.helpers import ROOT, write
 
-SOURCE = "from valuation.maths.gpv.cache import compiled\n\n@compiled\ndef scaled(x):\n    return {} * x\n"
+SOURCE = "from valuation.engine.gpv.compiler import compiled\n\n@compiled\ndef scaled(x):\n    return {} * x\n"
 
 
 @pytest.fixture
@@ -59,7 +59,7 @@ def test_a_damaged_file_is_never_loaded_and_is_replaced(damage, source):
     assert call(source) == (42, "compiled")
     (file,) = kept(source)
     file.write_bytes(DAMAGE[damage](file.read_bytes()))
-    with mock.patch("valuation.maths.gpv.cache.pickle") as pickle:
+    with mock.patch("valuation.engine.gpv.compiler.pickle") as pickle:
         assert call(source) == (42, "compiled")
     assert not pickle.loads.called and call(source) == (42, "loaded")
 
@@ -132,7 +132,7 @@ def test_two_processes_at_once(source):
 def test_the_kernel_is_compiled_only_once():
     program = """
 from tests.helpers import frame, value
-from valuation.maths.gpv.kernel import project
+from valuation.engine.gpv.kernel import project
 gross = {"basis": [{"name": "gross", "discount": 0.06}]}
 print(value(frame({"gross_premium": 80}), methods=["gpv"], gpv=gross).gpv.rows(), len(project.stats.cache_misses))
 """

@@ -12,7 +12,7 @@ from typing import Any, cast
 import numpy as np
 from numba import njit
 
-from valuation.maths.gpv.cache import F, compiled
+from valuation.engine.gpv.compiler import F, compiled
 
 Array = Any
 AT_START, AT_CLAIMS, PRICES_AT_START, PRICES_AT_CLAIMS = range(4)  # the rows of a clock

@@ -7,13 +7,13 @@ from polars import col
 
 from valuation.basis.gpv import Shock
 from valuation.engine.cells import Batch, valued
+from valuation.engine.gpv.fit import fit_gross
+from valuation.engine.gpv.projection import Projection, outgo_less_premiums, projections
 from valuation.engine.model import Model
 from valuation.maths.contract.cover import refitted
 from valuation.maths.contract.dates import end_of_cover, has_left, standing
 from valuation.maths.contract.period import OPENING_RECORD, TERMS, Period
 from valuation.maths.gpv.discount import UNDISCOUNTED
-from valuation.maths.gpv.fit import fit_gross
-from valuation.maths.gpv.projection import Projection, outgo_less_premiums, projections
 from valuation.money import total_cents
 from valuation.spec.datasets import EXPERIENCE, GPV_MOVEMENT_LINES
 from valuation.spec.fields import CENTS, REAL, TEXT

@@ -6,10 +6,10 @@ import numpy as np
 import polars as pl
 from polars import col
 
+from valuation.engine.gpv.projection import Projection
 from valuation.engine.vectors import by_year, starts
 from valuation.maths.contract.dates import end_of_cover
 from valuation.maths.gpv.discount import Reals
-from valuation.maths.gpv.projection import Projection
 from valuation.maths.gpv.steps import CLAIMS_AT
 from valuation.spec.datasets import CASH_FLOWS
 

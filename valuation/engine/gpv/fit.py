@@ -9,13 +9,13 @@ from polars import col
 from valuation.basis.gpv import GpvBasis
 from valuation.engine.bases import with_rank
 from valuation.engine.cells import valued
+from valuation.engine.gpv.assumptions import GpvAssumptions
+from valuation.engine.gpv.projection import projections
 from valuation.engine.model import Model
 from valuation.findings.rejects import RejectRule, sift
 from valuation.maths.contract.benefits import is_single_premium, months_between_instalments
 from valuation.maths.contract.cover import WHOLE_LIFE
 from valuation.maths.contract.dates import standing
-from valuation.maths.gpv.assumptions import GpvAssumptions
-from valuation.maths.gpv.projection import projections
 from valuation.maths.gpv.reserves import IS_SHORT
 from valuation.maths.gpv.steps import paying_months
 from valuation.maths.net.methods import method_checks

@@ -9,14 +9,14 @@ from polars import col
 
 from valuation.basis.gpv import Gpv, Shock
 from valuation.engine.cells import Batch
+from valuation.engine.gpv.cash_flows import CashFlows
+from valuation.engine.gpv.projection import Outputs, Projection, outgo_less_premiums, projections
 from valuation.engine.model import Model
 from valuation.engine.vectors import starts
 from valuation.errors import ValuationError
 from valuation.maths.contract.dates import standing
 from valuation.maths.gpv import reserves
-from valuation.maths.gpv.cash_flows import CashFlows
 from valuation.maths.gpv.discount import Reals
-from valuation.maths.gpv.projection import Outputs, Projection, outgo_less_premiums, projections
 from valuation.spec.datasets import GPV_DATASETS, PRESENT_VALUES
 from valuation.spec.fields import TEXT
 

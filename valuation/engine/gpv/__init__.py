@@ -1,0 +1,1 @@
+"""The machinery of the gross premium valuation. Its formulas are in `maths.gpv`."""
