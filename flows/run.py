@@ -18,11 +18,11 @@ from prefect.utilities.annotations import quote
 
 from valuation.cli.shell import server_lost
 from valuation.errors import InputError, ValuationError
+from valuation.findings.rejects import describe_rejects
 from valuation.pipeline import run as pipeline
 from valuation.pipeline.job import Job
 from valuation.pipeline.join import Shard
 from valuation.pipeline.publish import publish
-from valuation.pipeline.rejects import describe_rejects
 from valuation.pipeline.request import Request
 from valuation.pipeline.run import Outcome, Progress, Steps, execute
 from valuation.pipeline.shard import Receipt, value_shard

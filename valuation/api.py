@@ -13,10 +13,9 @@ from duckdb import DuckDBPyConnection
 
 from valuation.basis.load import parse_settings
 from valuation.errors import InputError
-from valuation.findings.doubts import Doubt
+from valuation.findings.doubts import Doubt, refuse_doubts
 from valuation.home import from_home
 from valuation.ingest.tables.load import load_assumptions
-from valuation.pipeline.doubts.verdict import refuse_doubts
 from valuation.pipeline.job import read_assumptions
 from valuation.pipeline.memory import value_frame
 from valuation.pipeline.request import Request, as_date

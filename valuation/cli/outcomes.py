@@ -8,12 +8,11 @@ from pathlib import Path
 from valuation.cli import console
 from valuation.cli.voice import Voice
 from valuation.errors import ValuationError
-from valuation.findings.doubts import Doubt, without_doubts
+from valuation.findings.doubts import NOT_CHECKED, Doubt, without_doubts
 from valuation.findings.reading import Exclusion, RejectCount, SourceReading
 from valuation.messages.message import TOML_LINE
 from valuation.money import show
 from valuation.pipeline.check import Checked
-from valuation.pipeline.doubts.verdict import NOT_CHECKED
 from valuation.pipeline.run import Counted, Outcome, Progress, disk_faults
 from valuation.reports.summary import count_lines, reserve_table, touched
 from valuation.storage.manifest import REPORTS, ControlTotals

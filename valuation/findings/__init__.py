@@ -1,1 +1,1 @@
-"""What a run finds in its input, as plain records and rules: rejects, and how each file was read."""
+"""What a run finds in its input: the rules, the record of what they find, and the account of how each file was read."""

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from valuation.basis.write import Setting, for_files, to_paste
 from valuation.errors import InputError
+from valuation.messages import Message
 
 
 class OpenQuestion(InputError):
@@ -13,14 +14,15 @@ class OpenQuestion(InputError):
     comes first.
     """
 
-    def __init__(self, evidence: str, readings: Sequence[Setting] = (), others: Sequence[Setting] = ()) -> None:
+    def __init__(self, evidence: Message, readings: Sequence[Setting] = (), others: Sequence[Setting] = ()) -> None:
         self.evidence, self._readings, self._others = evidence, readings, others
         self._offer([{"input": each} for each in readings])
 
     def _offer(self, settings: list[Setting]) -> None:
         self.settings = [*settings, *self._others]
-        lead = "Add one of these to the basis file:" if self.settings[1:] else "Add this to the basis file:"
-        self.args = (f"{self.evidence} {lead}{to_paste(*self.settings)}" if self.settings else self.evidence,)
+        key = "finding.add_one_of" if self.settings[1:] else "finding.add_this"
+        question = Message(key, evidence=self.evidence, settings=to_paste(*self.settings))
+        self.args = (question if self.settings else self.evidence,)
 
     def keep_to(self, source: str) -> None:
         """Advice on one file or sheet must not change how the book's others are read."""

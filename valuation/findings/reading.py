@@ -3,12 +3,14 @@
 from dataclasses import dataclass, field
 from decimal import Decimal
 
+from valuation.messages import Message
+
 
 @dataclass(frozen=True)
 class ColumnReading:
     heading: str
     column: str
-    how: str
+    how: Message
 
 
 @dataclass(frozen=True)
@@ -16,13 +18,13 @@ class SourceReading:
     """One file, or one sheet. `rows` counts the records in it, valid or not."""
 
     source_file: str
-    format: str
+    format: Message
     header_row: int
     rows: int
     columns: list[ColumnReading]
     ignored_columns: list[str]
-    skipped_rows: dict[str, int]
-    warnings: list[str]
+    skipped_rows: dict[Message, int]
+    warnings: list[Message]
     other_sheets: list[str] = field(default_factory=list)
 
 
@@ -43,15 +45,15 @@ class RejectCount:
     code: str
     column: str | None
     rows: int
-    message: str
-    examples: list[str]
+    message: Message
+    examples: list[Message]
 
 
 @dataclass(frozen=True)
 class Exclusion:
     """The rows that were left out on purpose for one reason."""
 
-    reason: str
+    reason: Message
     plans: list[str]
     rows: int
     policies: int

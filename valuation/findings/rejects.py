@@ -1,15 +1,19 @@
-"""Rules that reject a row, and the rows of `rejects` that they give."""
+"""Rules that reject a row, the rows of `rejects` that they give, and those rows counted by reason."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from string import Formatter
 
 import polars as pl
 
-from valuation.messages.message import Message, template
+from valuation.findings.reading import RejectCount
+from valuation.findings.rules import Extent, Finding, added, grouped
+from valuation.messages.message import TOML_LINE, Message, sentences, template
 from valuation.spec.datasets import DATASETS
 from valuation.spec.fields import REAL, TEXT
+
+MOST_EXAMPLES = 3
 
 
 class RowMessage:
@@ -91,3 +95,57 @@ def sift(rows: pl.DataFrame, checks: Sequence[RejectRule]) -> tuple[pl.DataFrame
     """The rows that pass, and the problems of the others."""
     fails, problems = screen(rows, checks)
     return (rows.filter(~fails) if problems.height else rows), problems
+
+
+def _example(source_file: str, source_row: int, value: str | None) -> Message:
+    if value is None:
+        return Message("finding.example", file=source_file, row=source_row)
+    return Message("finding.example_with_value", file=source_file, row=source_row, value=value)
+
+
+def reject_findings(problems: pl.DataFrame) -> list[Finding]:
+    """Some rows of `rejects`, counted by reason."""
+    if problems.is_empty():
+        return []
+    advice = pl.when(pl.col("code") == "duplicate").then("message")  # each file may need its own key
+    reasons = problems.group_by("code", "column", advice=advice, maintain_order=True).agg(
+        pl.len(),
+        pl.col("message", "message_parts").first(),
+        pl.struct("source_file", "source_row", "value").head(MOST_EXAMPLES),
+    )
+    return [
+        Finding(
+            code,
+            reject_message(english, parts),
+            Extent(rows=rows),
+            kind="reject",
+            column=column,
+            examples=tuple(_example(**each) for each in examples),
+        )
+        for code, column, _, rows, english, parts, examples in reasons.iter_rows()
+    ]
+
+
+def count_rejects(findings: Iterable[Finding]) -> list[RejectCount]:
+    """The commonest reason comes first."""
+    reasons = grouped(findings, "reject", lambda each: (each.code, each.column, each.code == "duplicate" and each.seen))
+    counts = (
+        RejectCount(each.code, each.column, each.extent.rows, each.seen, list(each.examples[:MOST_EXAMPLES]))
+        for each in map(added, reasons)
+    )
+    return sorted(counts, key=lambda count: -count.rows)
+
+
+def describe_rejects(rejects: list[RejectCount], then: Message | None = None) -> Message:
+    """An example of each of the commonest reasons. A setting ends its line, so that it can be pasted."""
+    examples = [
+        Message("finding.bad_cell", example=each.examples[0], column=each.column, reason=each.message)
+        if each.column
+        else Message("finding.bad_row", example=each.examples[0], reason=each.message)
+        for each in rejects[:MOST_EXAMPLES]
+    ]
+    text = then
+    for example in reversed(examples):
+        ends_in_setting = text and TOML_LINE in example
+        text = Message("finding.next_line", before=example, after=text) if ends_in_setting else sentences(example, text)
+    return text or sentences()

@@ -3,7 +3,7 @@
 import datetime
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import polars as pl
 from polars import col
@@ -12,25 +12,18 @@ from valuation.engine.bases import with_rank
 from valuation.engine.gpv.fit import fit_gross
 from valuation.engine.model import Model
 from valuation.errors import ValuationError
-from valuation.findings.doubts import Finding, observe
-from valuation.findings.rejects import RejectRule, screen, sift
+from valuation.findings.rejects import RejectRule, reject_findings, screen, sift
+from valuation.findings.rules import Finding, observe
 from valuation.ingest.portfolio.by_file import in_file_order, is_among
 from valuation.ingest.tables.mortality.oddities import TableOddity
 from valuation.maths.contract.benefits import is_single_premium
-from valuation.maths.contract.cover import WHOLE_LIFE, cover_checks, with_cover
+from valuation.maths.contract.cover import cover_checks, with_cover
 from valuation.maths.contract.dates import age_at_issue, standing
 from valuation.maths.net.methods import method_checks
-from valuation.pipeline.doubts.of_cover import (
-    dated_signs,
-    lacks_cash_value,
-    table_counts,
-    table_signs,
-    with_blank_years,
-    wrong_age,
-)
-from valuation.pipeline.doubts.of_premiums import nil_premiums, single_premiums_by_instalments
+from valuation.messages import Message
+from valuation.pipeline.doubts import age_rules, cash_value_rules, cover_rules, date_rules, gpv_rules, table_rule
 from valuation.spec.datasets import DATASETS
-from valuation.spec.fields import EXITS, RECORD, SOURCE
+from valuation.spec.fields import RECORD, SOURCE
 
 
 def _with_basis(rows: pl.DataFrame, model: Model) -> tuple[pl.DataFrame, pl.DataFrame]:
@@ -41,12 +34,10 @@ def _with_basis(rows: pl.DataFrame, model: Model) -> tuple[pl.DataFrame, pl.Data
             "no_basis",
             "basis",
             unmatched & is_named,
-            f"No basis has this name. They are: {', '.join(conditions['basis'])}.",
+            Message("book.reject.unknown_basis", names=conditions["basis"]),
         ),
-        RejectRule("no_basis", "basis", unmatched & ~is_named, "No basis has a `where` that matches this policy."),
-        RejectRule(
-            "missing", "issue_date", ~unmatched & ~col("certain"), "The issue date is needed to choose the basis."
-        ),
+        RejectRule("no_basis", "basis", unmatched & ~is_named, Message("book.reject.no_basis_matches")),
+        RejectRule("missing", "issue_date", ~unmatched & ~col("certain"), Message("book.reject.basis_needs_date")),
     ]
     rows, problems = sift(with_rank(rows, conditions, named=col("basis")), checks)
     return rows.with_columns(basis=conditions["basis"].gather(rows["rank"])), problems
@@ -64,7 +55,7 @@ def _with_terms_to_ages(rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]
         col("term_months").fill_null(12 * years["term"]),
         pays_to_age=col("premium_to_age").is_not_null(),
     )
-    message = "It runs to an age that the life had reached at issue."
+    message = Message("book.reject.age_reached")
     return sift(
         rows,
         [RejectRule("out_of_range", name, each < 1, message, each + col("issue_age")) for name, each in years.items()],
@@ -89,21 +80,7 @@ class Admission:
     policies: dict[str, float] = field(
         default_factory=dict
     )  # those that the rows stand for: `accepted`, and by standing
-    _counts: list[Finding] = field(default_factory=list)
-    _on_odd_tables: list[Finding] = field(default_factory=list)
-    _without_cash_value: list[Finding] = field(default_factory=list)
-    _has_cash_values: bool = False
-    _lives: set[tuple[str, str, str]] = field(default_factory=set)
-    _warned: dict[str, tuple[int, str]] = field(default_factory=dict)
-
-    def _warn(self, rows: pl.DataFrame, condition: pl.Expr, what: str) -> None:
-        found = rows.lazy().filter(condition).select(*SOURCE).collect()
-        if found.height:
-            self._count(what, found.height, "{}, row {}".format(*found.row(0)))
-
-    def _count(self, what: str, records: int, example: str) -> None:
-        count, first = self._warned.get(what, (0, example))
-        self._warned[what] = count + records, first
+    findings: list[Finding] = field(default_factory=list)
 
     def _add_policies(self, counts: dict[str, float]) -> None:
         for which, count in counts.items():
@@ -113,37 +90,7 @@ class Admission:
         """Add the counts of a later part of the book."""
         self.standing.update(later.standing)
         self._add_policies(later.policies)
-        self._counts += later._counts
-        self._on_odd_tables += later._on_odd_tables
-        self._without_cash_value += later._without_cash_value
-        self._has_cash_values |= later._has_cash_values
-        self._lives |= later._lives
-        for what, (records, example) in later._warned.items():
-            self._count(what, records, example)
-
-    @property
-    def warnings(self) -> list[str]:
-        return [
-            f"{count:,} record(s) {what} The first is {first}." for what, (count, first) in sorted(self._warned.items())
-        ]
-
-    @property
-    def counts(self) -> list[Finding]:
-        unfloored = [] if self._has_cash_values else self._without_cash_value
-        return [
-            *self._counts,
-            *table_counts(self._on_odd_tables, self.oddities, self._lives),
-            *(replace(each, file=None, first_row=None) for each in unfloored),
-        ]
-
-    def _note_cash_values(self, rows: pl.DataFrame) -> None:
-        """Of the policies that the cash value floor applies to."""
-        if self.on:
-            rows = rows.filter(standing(self.on) == "in_force")
-            unfloored = col("cash_value").is_null() & (col("product") != "term")
-            self._warn(rows, unfloored, "have no cash value, so cash_value_floor does nothing for them.")
-        self._has_cash_values |= rows["cash_value"].count() > 0
-        self._without_cash_value += observe(rows, [lacks_cash_value()])
+        self.findings += later.findings
 
     def _with_ages(self, rows: pl.DataFrame) -> pl.DataFrame:
         for life in ("", "_2"):
@@ -151,12 +98,7 @@ class Admission:
                 age = col(f"issue_age{life}")
                 rows = rows.with_columns(age_basis=self.model.parameters["age_basis"].gather(rows["rank"]))
                 rows = rows.with_columns(worked_out=age_at_issue(col(f"birth_date{life}")))
-                self._warn(
-                    rows,
-                    age != col("worked_out"),
-                    "have an age that disagrees with the birth date. The given age is used.",
-                )
-                self._counts += observe(rows, [wrong_age(age, col("worked_out"))])
+                self.findings += observe(rows, [*age_rules(age, col("worked_out"))])
                 rows = rows.with_columns(age.fill_null(col("worked_out")))
         return rows
 
@@ -180,38 +122,28 @@ class Admission:
             rows = _with_yearly_premiums(with_cover(rows, self.model))
             rows, found = sift(rows, cover_checks(method_checks(self.model.settings)))
             problems.append(found)
-            self._warn(
-                rows,
-                WHOLE_LIFE & (col("given_term") != col("term")),
-                "are whole life with a term. Cover is taken to the table's end.",
-            )
+            self.findings += observe(rows, [*cover_rules()])
         if rows.height and self.model.gross:
             rows, found = fit_gross(rows, self.model, self.on)
             problems.append(found)
-            self._counts += observe(rows, [nil_premiums(), single_premiums_by_instalments()])
-            if self.model.gross.settings.cash_value_floor:
-                self._note_cash_values(rows)
+            floor = cash_value_rules(self.on) if self.model.gross.settings.cash_value_floor else ()
+            self.findings += observe(rows, [*gpv_rules(), *floor])
         if rows.height and self.oddities:
-            self._on_odd_tables += observe(
-                with_blank_years(rows, self.oddities, self.model), table_signs(self.oddities)
-            )
-            self._lives.update(
-                life
-                for kind in {each.column for each in self.oddities}
-                for sex in ("sex", "sex_2")
-                for life in rows.select(pl.lit(kind), kind, sex).unique().rows()
+            rules = list(map(table_rule, self.oddities))
+            has_blanks = any(rule.code == "table_blanks" for rule in rules)
+            self.findings += observe(
+                self.model.gross.with_series(rows) if self.model.gross and has_blanks else rows, rules
             )
         if rows.height and self.on:
-            self._counts += observe(rows, dated_signs(rows, self.on))
+            self.findings += observe(rows, [*date_rules(rows, self.on)])
             counts = rows.group_by(why=standing(self.on)).agg(pl.len(), col("policy_count").sum())
             self.standing.update(dict(counts.select("why", "len").iter_rows()))
             self._add_policies(dict(counts.select("why", "policy_count").iter_rows()))
-            undated = col("status").is_in(EXITS) & col("exit_date").is_null()
-            self._warn(rows, undated, "have an exit status but no exit date. They count as having left.")
         self._add_policies({"accepted": float(rows["policy_count"].sum())})
         every = in_file_order(pl.concat(problems), records["source_file"].unique(maintain_order=True))
         if rows.height + every.n_unique(list(SOURCE)) != records.height:
             raise ValuationError("A control total failed: the joins lost or doubled a record. Nothing was published.")
+        self.findings += reject_findings(every)
         wanted = [*RECORD, *SOURCE, "contract_id", "premium_per", *kept]
         fitted = {"pays_for_term": pl.Boolean(), "gpv_basis": pl.String()}
         return rows.select(

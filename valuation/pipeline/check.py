@@ -11,14 +11,13 @@ from polars import col
 
 from valuation.basis.write import Setting
 from valuation.engine.model import Model
-from valuation.findings.doubts import Doubt, Finding
+from valuation.findings.doubts import Doubt, doubts_of
 from valuation.findings.reading import Exclusion, RejectCount, SourceReading
+from valuation.findings.rules import Finding, warnings_of
 from valuation.ingest.files.find import list_extracts
 from valuation.ingest.tables.load import Assumptions
 from valuation.pipeline.datasets.dataset import Scope
-from valuation.pipeline.doubts.of_files import documents, unread_files
-from valuation.pipeline.doubts.of_premiums import premium_counts
-from valuation.pipeline.doubts.verdict import doubts_of
+from valuation.pipeline.doubts import premium_findings, unread_documents, unread_files
 from valuation.pipeline.ingest import Ingested, ingest_files
 from valuation.pipeline.job import check_date
 from valuation.pipeline.join import Shard, join_book
@@ -70,8 +69,8 @@ def _unknown(rejects: pl.LazyFrame) -> pl.DataFrame:
     return words.sort("column", "rows", "value", descending=[False, True, False]).collect()
 
 
-def _premium_counts(shard: Shard, model: Model) -> list[Finding]:
-    return [count for part in shard_parts(shard, Scope(model)) for count in premium_counts(part.policies)]
+def _premium_findings(shard: Shard, model: Model) -> list[Finding]:
+    return [count for part in shard_parts(shard, Scope(model)) for count in premium_findings(part.policies)]
 
 
 def check_book(
@@ -90,7 +89,7 @@ def check_book(
             inputs = {name: sha256(path) for name, path in files.items()}
             joined = pair_with_previous(Run.open(previous), book, inputs, joined, parts, settings.net_methods, on)
         valued = [
-            count for counts in in_parallel(partial(_premium_counts, model=model), joined.shards) for count in counts
+            count for counts in in_parallel(partial(_premium_findings, model=model), joined.shards) for count in counts
         ]
         unknown = _unknown(scan(parts.paths("rejects")))
     doubts = doubts_of(
@@ -98,11 +97,11 @@ def check_book(
     )
     warnings = [
         *assumptions.warnings,
-        *documents(passed_over, settings.input),
+        *unread_documents(passed_over, settings.input),
         *before,
         *book.warnings,
-        *joined.warnings,
-        *map(str, doubts),
+        *warnings_of(joined.counts),
+        *(each.warning for each in doubts),
     ]
     return Checked(
         book.reading,

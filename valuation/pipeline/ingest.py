@@ -10,13 +10,13 @@ from pathlib import Path
 
 from valuation.basis.plans import one_spelling_each
 from valuation.basis.settings import Settings
-from valuation.findings.doubts import Finding
 from valuation.findings.reading import SourceReading
+from valuation.findings.rules import Extent, Finding
 from valuation.ingest.portfolio.book import open_sources, read_book
 from valuation.ingest.portfolio.chunks import Chunk
 from valuation.ingest.portfolio.reading_report import uneven_columns
 from valuation.money import add_up, sums_assured
-from valuation.pipeline.doubts.of_files import absent_files
+from valuation.pipeline.doubts import absent_files
 from valuation.pipeline.scratch import Scratch
 
 
@@ -34,7 +34,7 @@ class Ingested:
     reading: list[SourceReading]
     warnings: list[str]
     counts: list[Finding]
-    extents: dict[str, list[Finding]]
+    extents: dict[str, list[Extent]]
     plans: list[str]  # the spelling of each plan of the basis file and of the book
 
     @property

@@ -8,12 +8,12 @@ from typing import Any
 from valuation.basis.load import parse_settings, quick_basis, read_toml, stored_settings
 from valuation.basis.settings import Settings
 from valuation.errors import InputError, ValuationError
-from valuation.findings.doubts import Finding
 from valuation.findings.reading import TableReading
+from valuation.findings.rules import Finding
 from valuation.ingest.files.find import list_extracts
 from valuation.ingest.tables.load import Assumptions, load_assumptions
 from valuation.ingest.tables.mortality.oddities import TableOddity
-from valuation.pipeline.doubts.of_files import documents, unread_files
+from valuation.pipeline.doubts import unread_documents, unread_files
 from valuation.pipeline.previous import previous_of, previous_warnings
 from valuation.pipeline.request import Request
 from valuation.spec.fields import ISSUE_YEARS
@@ -139,7 +139,7 @@ def prepare(request: Request) -> tuple[Job, Assumptions]:
     previous = previous_of(request.previous, request.date, settings.methods)
     warnings = [
         *assumptions.warnings,
-        *documents(passed_over, settings.input),
+        *unread_documents(passed_over, settings.input),
         *previous_warnings(previous, settings.methods),
     ]
     others = [*assumptions.files, *([request.previous / MANIFEST] if request.previous else [])]

@@ -12,8 +12,9 @@ import polars as pl
 from valuation.basis.write import Setting
 from valuation.engine.model import Model
 from valuation.errors import InputError, ValuationError
-from valuation.findings.doubts import Finding
 from valuation.findings.reading import Exclusion, RejectCount
+from valuation.findings.rejects import count_rejects
+from valuation.findings.rules import Finding
 from valuation.ingest.tables.mortality.oddities import TableOddity
 from valuation.maths.contract.lives import STATUS
 from valuation.money import add_up, sums_assured
@@ -22,7 +23,6 @@ from valuation.pipeline.controls import id_checksum
 from valuation.pipeline.duplicates import Duplicates
 from valuation.pipeline.exclusions import count_exclusions
 from valuation.pipeline.ingest import Ingested, StoredChunk
-from valuation.pipeline.rejects import count_rejects
 from valuation.pipeline.scratch import Scratch
 from valuation.spec.datasets import DATASETS
 from valuation.spec.fields import SOURCE
@@ -64,7 +64,6 @@ class Joined:
     longer_keys: dict[str, Setting]
     exclusions: list[Exclusion]
     files: dict[str, DataFile]
-    warnings: list[str]
     counts: list[Finding]
 
 
@@ -172,7 +171,7 @@ def join_book(
         or amounts != controls.sum_assured_read
     ):
         raise ValuationError("A control total failed: the rows read are not those accepted, rejected and excluded.")
-    rejects = count_rejects(scan(parts.paths("rejects")))
+    rejects = count_rejects(admission.findings)
     return Joined(
         shards,
         controls,
@@ -181,6 +180,5 @@ def join_book(
         duplicates.settings,
         exclusions,
         parts.files,
-        admission.warnings,
-        admission.counts,
+        admission.findings,
     )

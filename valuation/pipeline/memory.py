@@ -7,7 +7,8 @@ import polars as pl
 
 from valuation.engine.net.ledger import Indexed
 from valuation.errors import InputError
-from valuation.findings.doubts import Doubt
+from valuation.findings.doubts import Doubt, doubts_of
+from valuation.findings.rules import warnings_of
 from valuation.ingest.files.typed import Typed
 from valuation.ingest.portfolio.book import read_book
 from valuation.ingest.portfolio.source import Source
@@ -15,8 +16,7 @@ from valuation.ingest.tables.load import Assumptions
 from valuation.pipeline.admit import Admission
 from valuation.pipeline.datasets import written
 from valuation.pipeline.datasets.dataset import Scope
-from valuation.pipeline.doubts.of_premiums import premium_counts
-from valuation.pipeline.doubts.verdict import doubts_of
+from valuation.pipeline.doubts import premium_findings
 from valuation.pipeline.duplicates import Duplicates
 from valuation.pipeline.job import check_date
 from valuation.pipeline.shard import parts_of
@@ -48,9 +48,9 @@ def value_frame(
         "excluded": [chunk.excluded for chunk in chunks],
         "commutation": [model.commutation],
     } | {dataset.name: [] for dataset in wanted}
-    counts = [*book.counts, *admission.counts]
+    counts = [*book.counts, *admission.findings]
     for part in parts_of(pl.concat(policies), scope):
-        counts += premium_counts(part.policies)
+        counts += premium_findings(part.policies)
         for dataset in wanted:
             rows[dataset.name] += [
                 each.spelled_out() if isinstance(each, Indexed) else each for each in dataset.rows(part)
@@ -66,8 +66,8 @@ def value_frame(
     warnings = [
         *assumptions.warnings,
         *book.reading[0].warnings,
-        *admission.warnings,
+        *warnings_of(counts),
         *(text for each in sums.values() for text in each.warnings),
     ]
     doubts = doubts_of(counts, book.reading, settings)
-    return datasets, [*warnings, *map(str, doubts)], doubts
+    return datasets, [*warnings, *(each.warning for each in doubts)], doubts

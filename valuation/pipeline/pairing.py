@@ -10,12 +10,11 @@ from polars import col
 from valuation.basis.gpv import GPV
 from valuation.basis.plans import respelled
 from valuation.database import literal_paths, open_database, script
-from valuation.findings.doubts import Finding
+from valuation.findings.rules import Finding
 from valuation.maths.contract.dates import end_of_cover, is_renewed, standing
 from valuation.maths.contract.period import OPENING_RECORD
 from valuation.maths.net.movement import held_columns
-from valuation.pipeline.doubts.of_files import same_extracts
-from valuation.pipeline.doubts.of_movement import held_and_missing, missing_policies
+from valuation.pipeline.doubts import held_and_missing, missing_policies, same_extracts
 from valuation.pipeline.ingest import Ingested
 from valuation.pipeline.join import Joined, Shard
 from valuation.pipeline.previous import spellings_with

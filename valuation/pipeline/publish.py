@@ -2,16 +2,15 @@
 
 import datetime
 import platform
-from collections import Counter
 from importlib.metadata import version
 from pathlib import Path
 
 from valuation.errors import ValuationError
-from valuation.findings.doubts import as_rows
+from valuation.findings.doubts import as_rows, doubts_of, refuse_doubts
+from valuation.findings.rules import warnings_of
 from valuation.money import add_up
 from valuation.pipeline.datasets import written
 from valuation.pipeline.datasets.dataset import Controls, Scope, Summed
-from valuation.pipeline.doubts.verdict import doubts_of, refuse_doubts
 from valuation.pipeline.ingest import Ingested
 from valuation.pipeline.job import Job
 from valuation.pipeline.join import Joined
@@ -44,11 +43,6 @@ def _write_sums(scope: Scope, receipts: list[Receipt], parts: Parts, done: Path)
         sums.append(dataset.summed(scan([done / name for name in names]).collect(), scope))
         parts.write(part_name(dataset.name, 0), [sums[-1].rows], scope.columns(dataset.name))
     return sums
-
-
-def _warnings(receipts: list[Receipt]) -> list[str]:
-    warned = sum((Counter(each.warned) for each in receipts), Counter[str]())
-    return [f"Policies {what}: {count:,}." for what, count in sorted(warned.items())]
 
 
 def _check_controls(manifest: Manifest, scope: Scope, joined: Joined, receipts: list[Receipt]) -> None:
@@ -96,10 +90,9 @@ def publish(job: Job, book: Ingested, joined: Joined, receipts: list[Receipt]) -
         warnings=[
             *job.warnings,
             *book.warnings,
-            *joined.warnings,
-            *_warnings(receipts),
+            *warnings_of(counts),
             *(text for each in sums for text in each.warnings),
-            *map(str, doubts),
+            *(each.warning for each in doubts),
         ],
         doubts=doubts,
         control_totals=joined.controls.model_copy(update={} if request.ledger else {"ledger_rows": 0}),

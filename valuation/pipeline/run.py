@@ -15,10 +15,9 @@ from polars import col
 from valuation.basis.load import stored_settings
 from valuation.engine.model import Model
 from valuation.errors import InputError, ValuationError
-from valuation.findings.doubts import Doubt
+from valuation.findings.doubts import NOT_CHECKED, Doubt, doubts_of, refuse_doubts
 from valuation.ingest.files.find import list_extracts
 from valuation.ingest.tables.load import Assumptions
-from valuation.pipeline.doubts.verdict import NOT_CHECKED, doubts_of, refuse_doubts
 from valuation.pipeline.ingest import Ingested, ingest_files
 from valuation.pipeline.job import Job, prepare, read_assumptions
 from valuation.pipeline.join import Joined, Shard, join_book

@@ -1,7 +1,6 @@
 """Steps 3 and 4: value one shard's cells, and write its part of each dataset."""
 
 import json
-from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack
 from decimal import Decimal
@@ -14,17 +13,16 @@ from valuation.basis.load import stored_settings
 from valuation.engine.cells import valued
 from valuation.engine.gpv.movement import OPENING
 from valuation.engine.model import Model
-from valuation.findings.doubts import Finding
+from valuation.findings.rules import Finding
 from valuation.maths.contract.period import with_renewals
 from valuation.maths.net.movement import empty_opening
 from valuation.money import add_up, sums_assured
 from valuation.pipeline.controls import (
     id_checksum,
-    movement_warnings,
 )
 from valuation.pipeline.datasets import written
 from valuation.pipeline.datasets.dataset import Part, Scope
-from valuation.pipeline.doubts.of_premiums import premium_counts
+from valuation.pipeline.doubts import movement_warnings, premium_findings
 from valuation.pipeline.job import Job
 from valuation.pipeline.join import Shard
 from valuation.pipeline.previous import kept_model
@@ -43,7 +41,6 @@ class Receipt(Record):
     id_checksum: int
     sum_assured: dict[str, Decimal]
     reserves: list[Total]
-    warned: dict[str, int]  # the number of policies that each warning is about
     counts: list[Finding]
     resumed: bool = False
 
@@ -94,7 +91,7 @@ def shard_parts(shard: Shard, scope: Scope) -> Iterator[Part]:
 def _value(job: Job, shard: Shard, staging: Staging) -> Receipt:
     scope = scope_of(job)
     final, partial = Parts(staging.run, staging.work), Parts(staging.done, staging.work)
-    totals, checksum, amounts, warned, counts = [], 0, [], Counter[str](), []
+    totals, checksum, amounts, counts = [], 0, [], []
     with ExitStack() as files:
         writers = {
             dataset: files.enter_context(
@@ -111,16 +108,15 @@ def _value(job: Job, shard: Shard, staging: Staging) -> Receipt:
                 totals += dataset.totals(part)
             checksum += id_checksum(part.policies)
             amounts.append(sums_assured(part.policies))
-            counts += premium_counts(part.policies)
+            counts += premium_findings(part.policies)
             if part.opening is not None:
-                warned.update(movement_warnings(part.policies, part.opening, part.moved["policy_movement"], part.on))
+                counts += movement_warnings(part.policies, part.opening, part.moved["policy_movement"], part.on)
     return Receipt(
         files=final.files,
         partial=partial.files,
         id_checksum=checksum,
         sum_assured=add_up(amounts),
         reserves=merged(totals),
-        warned=warned,
         counts=counts,
     )
 

@@ -15,6 +15,7 @@ from valuation.basis.input import InputSettings
 from valuation.errors import InputError
 from valuation.findings.doubts import Doubt, without_doubts
 from valuation.findings.reading import Exclusion, RejectCount, SourceReading, TableReading
+from valuation.messages import Message
 
 FORMAT_VERSION = 3
 MANIFEST = "manifest.json"
@@ -108,7 +109,7 @@ class Manifest(Record):
     table_reading: list[TableReading] = []
     rejects: list[RejectCount]
     exclusions: list[Exclusion] = []
-    warnings: list[str]
+    warnings: list[Message]
     doubts: list[Doubt] | None = None  # None in a run that was never checked for them
     control_totals: ControlTotals
     reserves: list[Total]
@@ -132,7 +133,7 @@ class Manifest(Record):
         return list(dict.fromkeys(each.code for each in self.doubts or () if not each.accepted))
 
     @property
-    def plain_warnings(self) -> list[str]:
+    def plain_warnings(self) -> list[Message]:
         return without_doubts(self.warnings, self.doubts or ())
 
     @property

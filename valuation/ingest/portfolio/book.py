@@ -16,9 +16,9 @@ from valuation.basis.input import InputSettings, Reading
 from valuation.basis.plans import one_spelling_each
 from valuation.basis.settings import Settings
 from valuation.errors import InputError
-from valuation.findings.doubts import Finding
 from valuation.findings.questions import OpenQuestion
 from valuation.findings.reading import SourceReading
+from valuation.findings.rules import Extent, Finding
 from valuation.ingest.files.find import open_grids
 from valuation.ingest.files.grid import Grid
 from valuation.ingest.portfolio.chunks import Chunk, ChunkReader, SmallSources
@@ -37,7 +37,7 @@ class Book(Generic[T]):
     reading: list[SourceReading] = field(default_factory=list)
     counts: list[Finding] = field(default_factory=list)
     blanks: list[BlankTally] = field(default_factory=list)
-    extents: dict[str, list[Finding]] = field(default_factory=dict)  # by file: all the policies of each of its sources
+    extents: dict[str, list[Extent]] = field(default_factory=dict)  # by file: all the policies of each of its sources
     unmatched: list[str] = field(default_factory=list)  # patterns of `[[input.files]]` that match no file
     plans: set[str] = field(default_factory=set)  # each spelling of a plan that its records have
 

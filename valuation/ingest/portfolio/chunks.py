@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import polars as pl
 from polars import col
 
-from valuation.findings.doubts import Finding, observe
 from valuation.findings.rejects import RejectRule, screen
+from valuation.findings.rules import Finding, observe
 from valuation.ingest.files.grid import TYPED
 from valuation.ingest.portfolio.by_file import in_file_order, spans
 from valuation.ingest.portfolio.record_doubts import BlankTally, doubt_rules, tally_blanks

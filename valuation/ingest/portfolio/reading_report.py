@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterator, Sequence
 from pathlib import PurePosixPath
 
-from valuation.findings.doubts import Finding
 from valuation.findings.reading import ColumnReading, SourceReading
+from valuation.findings.rules import Extent, Finding
 from valuation.ingest.files.grid import Grid
 from valuation.ingest.portfolio.column_meaning import titles_of
 from valuation.ingest.portfolio.header import LOOKS_LIKE_A_HEADER, claims
@@ -72,7 +72,7 @@ def source_doubts(source: Source) -> list[Finding]:
         if source.rows
         else [
             *counts,
-            Finding("unread_data", "it has a header but no policies, so it may be cut off.", file=source.name),
+            Finding("unread_data", "it has a header but no policies, so it may be cut off.", Extent(source.name)),
         ]
     )
 
@@ -136,10 +136,11 @@ def labels(source: Source) -> Iterator[Finding]:
         listed = ", ".join(found[:MOST_LABELS]) + (
             f" and {len(found) - MOST_LABELS:,} more" if found[MOST_LABELS:] else ""
         )
-        yield source.extent.as_(
+        yield Finding(
             "unread_data",
             f"text on a row of its own was passed over: {listed}. If it says something of the policies, put that "
             "in a column.",
+            source.extent,
         )
 
 
@@ -149,10 +150,11 @@ def exits_by_title(source: Source) -> Iterator[Finding]:
         return
     for text in (PurePosixPath(source.grid.name).stem, source.grid.sheet or "", *(text for _, text in _titles(source))):
         if speaks_of_exits(text) and not _is_ignored(text, source):
-            yield source.extent.as_(
+            yield Finding(
                 "unread_data",
                 f"it is headed '{quoted(text)}', but has no status column, so all of it was taken as in force. "
                 "Add one.",
+                source.extent,
             )
             return
 
@@ -165,7 +167,7 @@ def currency_by_name(source: Source) -> Iterator[Finding]:
     if len(named) == 1 and not named & source.extent.sum_assured.keys():
         (currency,) = named
         seen = f"its name speaks of {currency}, but none of its amounts was read as that."
-        yield source.extent.as_("unread_data", seen, {"input": {"defaults": {"currency": currency}}})
+        yield Finding("unread_data", seen, source.extent, {"input": {"defaults": {"currency": currency}}})
 
 
 def currency_by_title(source: Source) -> Iterator[Finding]:
@@ -182,8 +184,8 @@ def currency_by_title(source: Source) -> Iterator[Finding]:
             f"a title speaks of {named}, but does not say that the amounts are in it, so they were read as {read[0]}. "
             "Give their currency."
         )
-        yield source.extent.as_(
-            "unread_data", seen, {"input": {"defaults": {"currency": read[0] if is_rate else named}}}
+        yield Finding(
+            "unread_data", seen, source.extent, {"input": {"defaults": {"currency": read[0] if is_rate else named}}}
         )
 
 
@@ -199,7 +201,7 @@ def months_by_title(source: Source) -> Iterator[Finding]:
                 f"a title speaks of months, but not clearly of '{column.heading}', which was read by the year. If it "
                 "is by the month, add (months) to its heading."
             )
-            yield source.extent.as_("unread_data", seen, {"input": setting} if setting else {})
+            yield Finding("unread_data", seen, source.extent, {"input": setting} if setting else {})
 
 
 def total_lines(source: Source) -> Iterator[Finding]:
@@ -207,7 +209,7 @@ def total_lines(source: Source) -> Iterator[Finding]:
         read, decimal = source.typed.fields["sum_assured"].read, source.typed.settled()["sum_assured"]
         if differences := source.total_lines.differences(source.layout.totals, read, decimal):
             more = f" So it is with {len(differences) - 1:,} more." if differences[1:] else ""
-            yield source.extent.as_("total_line", f"{differences[0]}{more} Rows may be lost.")
+            yield Finding("total_line", f"{differences[0]}{more} Rows may be lost.", source.extent)
 
 
 def stated_rows(source: Source) -> Iterator[Finding]:
@@ -219,8 +221,10 @@ def stated_rows(source: Source) -> Iterator[Finding]:
         if (found := _STATED_ROWS.search(plain(text)))
     ]
     if len(stated) == 1 and stated[0][1] not in (source.rows, round(source.extent.policies)):
-        yield source.extent.as_(
-            "total_line", f"row {stated[0][0]} speaks of {stated[0][1]:,} policies, but there are {source.rows:,} rows."
+        yield Finding(
+            "total_line",
+            f"row {stated[0][0]} speaks of {stated[0][1]:,} policies, but there are {source.rows:,} rows.",
+            source.extent,
         )
 
 
@@ -260,7 +264,7 @@ def other_sheets(sheets: Sequence[Grid], source: Source) -> Iterator[Finding]:
             "[input] sheet, under the same headings; if not, ignore it."
         )
         setting = {"sheet": [source.grid.sheet, *headed]} if sheet.sheet in headed else {"ignore": [sheet.sheet]}
-        yield Finding("unread_data", seen, {"input": setting}, sheet.name)
+        yield Finding("unread_data", seen, Extent(sheet.name), {"input": setting})
 
 
 def _of_titles_and_totals(source: Source) -> list[Finding]:

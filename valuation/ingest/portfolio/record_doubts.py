@@ -9,7 +9,8 @@ from functools import partial
 import polars as pl
 from polars import col
 
-from valuation.findings.doubts import DoubtRule, Finding, Seen, observe
+from valuation.basis.write import Setting
+from valuation.findings.rules import DoubtRule, Finding, observe
 from valuation.ingest.portfolio.by_file import is_among, within_file
 from valuation.ingest.portfolio.column_meaning import amounts_per, is_attained
 from valuation.ingest.portfolio.readers import reader_for
@@ -30,7 +31,7 @@ def unreadable_cells(rows: pl.DataFrame, context: RecordContext) -> Iterator[Dou
             seen = (
                 f"cells of '{column.heading}' were taken as blank. {reader_for(name, column, context.input).complaint}"
             )
-            yield DoubtRule("unread_cell", unread(name).is_not_null() & ~is_needed(name, context), (seen, {}))
+            yield DoubtRule("unread_cell", unread(name).is_not_null() & ~is_needed(name, context), seen)
 
 
 def _by_number_of_plans(rows: pl.DataFrame) -> list[tuple[bool, pl.Expr]]:
@@ -67,24 +68,33 @@ def terms_like_months(rows: pl.DataFrame, context: RecordContext) -> Iterator[Do
         telling |= (col("product") == "term") & (_TERM % 6 == 0) & (_TERM <= 24) & (is_loan | (_TERM == 24) | is_tenor)
         telling |= is_loan & is_tenor
 
-    def finding(has_one_plan: bool, plan: str) -> Seen:
-        months = {"term_unit": "months"}
-        seen = (
+    def seen(plan: str) -> str:
+        return (
             f"'{heading}' was read as years, but the terms of plan {plan} look like months. If they are years, set "
             'term_unit to "years" instead.'
         )
-        return seen, {"input": months} if has_one_plan or not plan else {"plans": {plan: months}}
 
-    def among_others(plan: str) -> Seen:
+    def setting(has_one_plan: bool, plan: str) -> Setting:
+        months = {"term_unit": "months"}
+        return {"input": months} if has_one_plan or not plan else {"plans": {plan: months}}
+
+    def among_others(plan: str) -> str:
         return (
             f"plan {plan} has single premiums for term cover of 36 years or more. If those are loans in months, "
-            "give them a plan of their own.",
-            {},
+            "give them a plan of their own."
         )
 
     for has_one_plan, in_files in _by_number_of_plans(rows):
         among = unconfirmed & in_files
-        yield DoubtRule("term_unit", like_months, partial(finding, has_one_plan), among, share=0.7, only_if=telling)
+        yield DoubtRule(
+            "term_unit",
+            like_months,
+            seen,
+            partial(setting, has_one_plan),
+            among=among,
+            share=0.7,
+            only_if=[like_months & telling],
+        )
     is_long_loan = unconfirmed & is_loan & is_long & (_TERM % 12 == 0)
     if rows.select(is_long_loan.any()).item():
         shares = rows.filter(unconfirmed).group_by("source_file", "plan").agg(share=like_months.mean())
@@ -101,12 +111,10 @@ def terms_that_disagree(rows: pl.DataFrame, context: RecordContext) -> Iterator[
         yield DoubtRule(
             "term_unit",
             ~fits & ~left_early,
-            lambda plan: (f"terms of plan {plan} disagree with their end dates. The terms were used.", {}),
+            lambda plan: f"terms of plan {plan} disagree with their end dates. The terms were used.",
         )
     if context.has("term_months") and context.has("term"):
-        yield DoubtRule(
-            "term_unit", col("terms_differ"), ("the term in months disagrees with the term, which was used.", {})
-        )
+        yield DoubtRule("term_unit", col("terms_differ"), "the term in months disagrees with the term, which was used.")
 
 
 def exits_under_the_end_date(rows: pl.DataFrame, context: RecordContext) -> Iterator[DoubtRule]:
@@ -118,7 +126,7 @@ def exits_under_the_end_date(rows: pl.DataFrame, context: RecordContext) -> Iter
             f"exits with no date were taken as past, but '{heading}' ends their cover early, after the valuation "
             "date. It may be their exit date."
         )
-        yield DoubtRule("late_exit", is_undated & is_later, (seen, {}))
+        yield DoubtRule("late_exit", is_undated & is_later, seen)
 
 
 def unconfirmed_ages(rows: pl.DataFrame, context: RecordContext) -> Iterator[DoubtRule]:
@@ -137,10 +145,10 @@ def unconfirmed_ages(rows: pl.DataFrame, context: RecordContext) -> Iterator[Dou
                 f"'{column.heading}' was read as the age at issue, and nothing confirms that. If it is, set age_is "
                 'to "issue" instead.'
             )
-            yield DoubtRule("age_meaning", matters, (seen, {"input": {"age_is": "attained"}}))
+            yield DoubtRule("age_meaning", matters, seen, {"input": {"age_is": "attained"}})
         elif is_attained(column, context.input) and has_sense(column.heading, "entry_age"):
             seen = f"'{column.heading}' reads like the age at issue, but [input] age_is made it the attained age."
-            yield DoubtRule("age_meaning", matters, (seen, {"input": {"age_is": "issue"}}))
+            yield DoubtRule("age_meaning", matters, seen, {"input": {"age_is": "issue"}})
 
 
 def counts_beside_amounts(rows: pl.DataFrame, context: RecordContext) -> Iterator[DoubtRule]:
@@ -151,7 +159,7 @@ def counts_beside_amounts(rows: pl.DataFrame, context: RecordContext) -> Iterato
             "rows stand for several policies, and their amounts were taken as the totals of each row. If they are, "
             'set amounts_per to "row" instead.'
         )
-        yield DoubtRule("count_amounts", col("policy_count") > 1, (seen, {"input": {"amounts_per": "policy"}}))
+        yield DoubtRule("count_amounts", col("policy_count") > 1, seen, {"input": {"amounts_per": "policy"}})
 
 
 def unknown_plans(rows: pl.DataFrame, context: RecordContext) -> Iterator[DoubtRule]:
@@ -162,20 +170,21 @@ def unknown_plans(rows: pl.DataFrame, context: RecordContext) -> Iterator[DoubtR
     found = rows["plan"].drop_nulls().unique() if any(plan.is_shaped for plan in settings.plans.values()) else near
     unknown = [plan for plan in found if plan not in codes and key(plan) not in MEANINGS["product"]]
 
-    def finding(plan: str) -> Seen:
+    def setting(plan: str) -> Setting:
+        return {"input": {"values": {"plan": {plan: near[plan]}}}} if plan in near else {"plans": {plan: {}}}
+
+    def seen(plan: str) -> str:
         if plan in near:
-            seen = f"plan '{plan}' is not the basis file's '{near[plan]}', though it may be meant for it."
-            return seen, {"input": {"values": {"plan": {plan: near[plan]}}}}
+            return f"plan '{plan}' is not the basis file's '{near[plan]}', though it may be meant for it."
         like = "".join(
             f" If it is '{code}', map it under [input] values." for code in get_close_matches(plan, settings.plans, 1)
         )
-        seen = (
+        return (
             f"plan '{plan}' has no entry, so it was valued as its plain product.{like} If that is right, give it an "
             "empty entry."
         )
-        return seen, {"plans": {plan: {}}}
 
-    yield DoubtRule("unknown_plan", col("plan").is_in(unknown), finding)
+    yield DoubtRule("unknown_plan", col("plan").is_in(unknown), seen, setting)
 
 
 def loans_without_a_plan(rows: pl.DataFrame, context: RecordContext) -> Iterator[DoubtRule]:
@@ -186,31 +195,33 @@ def loans_without_a_plan(rows: pl.DataFrame, context: RecordContext) -> Iterator
         plans = rows["plan"].drop_nulls().unique()
         bare = [plan for plan in plans if plan not in codes and key(plan) in MEANINGS["product"]]
         seen = "rows with a loan's rate have no plan, so their cover was taken as level. Give each its plan."
-        yield DoubtRule("unknown_plan", (col("loan_interest") > 0) & col("plan").is_in(bare), (seen, {}))
+        yield DoubtRule("unknown_plan", (col("loan_interest") > 0) & col("plan").is_in(bare), seen)
     else:
         heading = context.columns["loan_interest"].heading
         has_rate, may_be_loan = col("loan_interest").is_not_null(), (col("product") == "term").fill_null(True)
 
-        def finding(plan: str) -> Seen:
-            seen = (
+        def has_level_cover(plan: str) -> str:
+            return (
                 f"'{heading}' has no effect, since plan {plan} has level cover. If the cover follows a loan, use this "
                 "setting, with the loan's own repayments; if it is level, list the column under [input] ignore."
             )
-            return seen, {"plans": {plan: {"death_benefit": "decreasing", "loan_repayments": "monthly"}}}
 
-        yield DoubtRule("unread_column", has_rate & may_be_loan & col("plan").is_not_null(), finding)
+        def as_loan(plan: str) -> Setting:
+            return {"plans": {plan: {"death_benefit": "decreasing", "loan_repayments": "monthly"}}}
+
+        yield DoubtRule("unread_column", has_rate & may_be_loan & col("plan").is_not_null(), has_level_cover, as_loan)
         seen = (
             f"'{heading}' has no effect, since no plan has death_benefit = \"decreasing\". If the cover is level, "
             "ignore it."
         )
         is_other = ~may_be_loan | col("plan").is_null()
-        yield DoubtRule("unread_column", has_rate & is_other, (seen, {"input": {"ignore": [heading]}}))
+        yield DoubtRule("unread_column", has_rate & is_other, seen, {"input": {"ignore": [heading]}})
 
 
 def deaths_beside_other_statuses(rows: pl.DataFrame, context: RecordContext) -> Iterator[DoubtRule]:
     if context.has("death_date"):
         seen = "a date of death stands beside a status other than death. The status was used."
-        yield DoubtRule("death_date", col("death_date").is_not_null() & (col("status") != "death"), (seen, {}))
+        yield DoubtRule("death_date", col("death_date").is_not_null() & (col("status") != "death"), seen)
 
 
 def both_premiums(rows: pl.DataFrame, context: RecordContext) -> Iterator[DoubtRule]:
@@ -222,7 +233,8 @@ def both_premiums(rows: pl.DataFrame, context: RecordContext) -> Iterator[DoubtR
         yield DoubtRule(
             "premium_level",
             col("has_both_premiums"),
-            (seen, {"input": {"ignore": [context.columns["single_premium"].heading]}}),
+            seen,
+            {"input": {"ignore": [context.columns["single_premium"].heading]}},
         )
 
 
@@ -235,19 +247,17 @@ def low_ratings(rows: pl.DataFrame, context: RecordContext) -> Iterator[DoubtRul
         )
         is_free = name == "rating" and not context.has("extra_mortality")
         yield DoubtRule(
-            "low_rating", col(name) < 1, (seen, {"input": {"columns": {"extra_mortality": heading}}} if is_free else {})
+            "low_rating", col(name) < 1, seen, {"input": {"columns": {"extra_mortality": heading}}} if is_free else {}
         )
     if context.has("extra_mortality") and context.has("rating"):
         differ = (col("extra_mortality") > 0) & ((col("rating") - 1 - col("extra_mortality")).abs() > 1e-9)
-        yield DoubtRule(
-            "low_rating", differ, ("the rating is not 1 plus the extra mortality. The rating was used.", {})
-        )
+        yield DoubtRule("low_rating", differ, "the rating is not 1 plus the extra mortality. The rating was used.")
 
 
 def rounded_amounts(rows: pl.DataFrame, context: RecordContext) -> Iterator[DoubtRule]:
     for name in filter(context.has, AMOUNTS):
         seen = f"{name} has amounts such as 1.23E+11, which Excel may have rounded. Export them in full."
-        yield DoubtRule("rounded_amounts", col(f"rounded.{name}"), (seen, {}))
+        yield DoubtRule("rounded_amounts", col(f"rounded.{name}"), seen)
 
 
 def times_of_day(rows: pl.DataFrame, context: RecordContext) -> Iterator[DoubtRule]:
@@ -259,7 +269,8 @@ def times_of_day(rows: pl.DataFrame, context: RecordContext) -> Iterator[DoubtRu
         yield DoubtRule(
             "time_of_day",
             pl.any_horizontal(f"zoned.{name}" for name in names),
-            (seen, {"input": {"timezone": "Asia/Jakarta"}}),
+            seen,
+            {"input": {"timezone": "Asia/Jakarta"}},
         )
 
 
@@ -341,17 +352,15 @@ def _is_given(name: str, context: RecordContext) -> pl.Expr:
     return _is_among([code for code, plan in context.settings.plans.items() if name in plan.model_fields_set])
 
 
-def _seen(default: Default, context: RecordContext, plan: str) -> Seen:
+def _seen(default: Default, context: RecordContext, plan: str) -> str:
     if default.column == "loan_interest":
         return (
             f"loans of plan {plan} have no rate, though other rows have one, so they were valued at 0%. Fill the "
-            "cells, or give the plan its loan_interest.",
-            {},
+            "cells, or give the plan its loan_interest."
         )
     return (
         f"'{context.columns[default.column].heading}' is blank on rows of plan {plan}, though its other rows fill "
-        f"it. They were taken as {default.taken_as}. If that is wrong, fill the cells.",
-        {},
+        f"it. They were taken as {default.taken_as}. If that is wrong, fill the cells."
     )
 
 
@@ -381,11 +390,9 @@ def tally_blanks(rows: pl.DataFrame, context: RecordContext) -> list[BlankTally]
         )
         counts = defaultdict(list)
         for count in observe(rows, signs):
-            counts[count.file, count.seen].append(count)
+            counts[count.extent.file, count.plan].append(count)
         tallies += [
-            BlankTally(
-                file, plan, name, empty, usual, others, counts[file, _seen(each, context, plan)[0]] if empty else []
-            )
+            BlankTally(file, plan, name, empty, usual, others, counts[file, plan] if empty else [])
             for file, plan, empty, usual, others in numbers.iter_rows()
         ]
     return tallies

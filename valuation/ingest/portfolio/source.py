@@ -9,7 +9,7 @@ from polars import col
 
 from valuation.basis.input import Reading
 from valuation.basis.settings import Settings
-from valuation.findings.doubts import Finding, added
+from valuation.findings.rules import Extent
 from valuation.ingest.files.grid import Block, Grid, Row
 from valuation.ingest.portfolio.cell_formats import CellFormats
 from valuation.ingest.portfolio.column_meaning import settled_columns
@@ -25,7 +25,6 @@ from valuation.ingest.portfolio.records import RecordContext
 from valuation.ingest.portfolio.typed_cells import TypedCells
 from valuation.ingest.portfolio.unread_columns import refuse_missing_columns, unread_columns
 from valuation.ingest.values.dates import may_be_bare_utc
-from valuation.money import sums_assured
 from valuation.spec.fields import COUNT, DATES, LARGEST_AMOUNT, TEXT
 
 ROWS_AT_A_TIME = 150_000
@@ -72,7 +71,7 @@ class Source:
         self.layout = RowLayout(self.place, self.grid.head, self.header, self.columns, self.context.input)
         self.total_lines = TotalLines()
         self.rows = self.last_line = 0
-        self.extent = Finding("", "", file=self.name)  # all of its policies, for a doubt that touches them all
+        self.extent = Extent(self.name)  # all of its policies, for a doubt that touches them all
         self.unread = unread_columns(self.header.cells, self.used, self.context.input.ignore)
         self.has_unmarked_amounts = False  # whether any sum assured has no currency in its cell or heading
         self.oddities: set[str] = set()
@@ -150,8 +149,7 @@ class Source:
     def note(self, rows: pl.DataFrame, cells: pl.DataFrame) -> None:
         """Keep what can be judged of these records only at the end of the source."""
         self.last_line = rows["source_row"][-1]
-        own = Finding("", "", policies=float(rows["policy_count"].sum()), sum_assured=sums_assured(rows))
         self.has_unmarked_amounts |= rows["sign.sum_assured"].has_nulls()
-        self.extent = added([self.extent, own])
+        self.extent += Extent.of(rows)
         for position, column in self.unread.items():
             column.observe(cells[str(position)], rows)

@@ -12,8 +12,8 @@ from valuation.basis.plans import fold_plan
 from valuation.basis.settings import Settings
 from valuation.basis.write import Setting
 from valuation.errors import InputError
-from valuation.findings.doubts import DoubtRule, Finding, added, observe
 from valuation.findings.questions import OpenQuestion
+from valuation.findings.rules import Extent, Finding
 from valuation.ingest.files.grid import TYPED, Row
 from valuation.ingest.portfolio.header import SourceColumn, is_ruled, lacking, positions_of
 from valuation.ingest.portfolio.readers import reader_for
@@ -34,7 +34,7 @@ class UnreadColumn:
 
     heading: str
     values: set[str] = field(default_factory=set)
-    counts: list[Finding] = field(default_factory=list)
+    filled: list[Extent] = field(default_factory=list)  # the records that have a value in it, chunk by chunk
     blanks: int = 0
     numbers_rows: bool = True
 
@@ -51,7 +51,9 @@ class UnreadColumn:
         if self.numbers_rows:
             numbers = cells.cast(pl.Int64, strict=False)
             self.numbers_rows = not (self.blanks or numbers.has_nulls()) and bool((numbers.diff() == 1).all())
-        self.counts += observe(rows.with_columns(filled=filled), [DoubtRule("unread_column", col("filled"), ("", {}))])
+        self.filled.append(
+            Extent.of(rows.select("policy_count", "currency", "sum_assured").filter(filled), rows["source_file"][0])
+        )
 
     def read_as(self, name: str, context: RecordContext) -> pl.Series | None:
         """Its values under that column's own reader, if it can read them all."""
@@ -196,35 +198,38 @@ def _is_row_number(column: UnreadColumn) -> bool:
 
 def column_doubts(columns: dict[int, UnreadColumn], context: RecordContext) -> Iterator[Finding]:
     """One for each column that looks as if it matters, and one for all the rest."""
-    rest: list[tuple[str, Finding]] = []
+    rest: list[tuple[str, Extent]] = []
     for position, column in columns.items():
         if not column.values or _is_row_number(column):
             continue
-        count, heading = added(column.counts), column.heading
+        extent, heading = sum(column.filled[1:], column.filled[0]), column.heading
         if not heading:
-            yield count.as_("unread_column", f"column {position + 1} has values but no heading. Give it one.")
+            yield Finding("unread_column", f"column {position + 1} has values but no heading. Give it one.", extent)
         elif guessed := next(filter(None, (guess(column, context) for guess in _GUESSES)), None):
             seen = (
                 f"'{heading}' was not read. If it is the {guessed[0]}, use this setting; if it has no bearing, list "
                 "it under [input] ignore."
             )
-            yield count.as_("unread_column", seen, {"input": _displacing(guessed[1], context)}, urgent=True)
+            yield Finding("unread_column", seen, extent, {"input": _displacing(guessed[1], context)}, listed_first=True)
         elif all(key(text) in MEANINGS["paid_up"] for text in column.values):
             seen = (
                 f"'{heading}' was not read, and holds a flag. If it says who is in force, read it as the status, "
                 "with [input] columns and values. If it has no bearing, ignore it."
             )
-            yield count.as_("unread_column", seen, {"input": {"ignore": [heading]}}, urgent=True)
+            yield Finding("unread_column", seen, extent, {"input": {"ignore": [heading]}}, listed_first=True)
         else:
-            rest.append((heading, count))
+            rest.append((heading, extent))
     if rest:
         headings = [heading for heading, _ in rest]
         seen = (
             f"{', '.join(repr(each) for each in headings)} {'were' if rest[1:] else 'was'} not read. Name any that "
             "matters under [input] columns, and ignore the others."
         )
-        yield max((count for _, count in rest), key=lambda count: count.policies).as_(
-            "unread_column", seen, {"input": {"ignore": headings}}
+        yield Finding(
+            "unread_column",
+            seen,
+            max((extent for _, extent in rest), key=lambda extent: extent.policies),
+            {"input": {"ignore": headings}},
         )
 
 

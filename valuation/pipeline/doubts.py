@@ -1,0 +1,244 @@
+"""The doubts and warnings that need more than a record: its basis, its value, the book's files or the previous run."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import date
+from functools import partial
+from pathlib import Path
+
+import polars as pl
+from polars import col
+
+from valuation.basis.input import InputSettings
+from valuation.findings.rules import DoubtRule, Extent, Finding, WarningRule, observe
+from valuation.ingest.tables.mortality.oddities import TableOddity
+from valuation.ingest.vocabulary.spellings import key
+from valuation.maths.contract.benefits import is_single_premium
+from valuation.maths.contract.cover import WHOLE_LIFE
+from valuation.maths.contract.dates import end_of_cover, standing
+from valuation.messages import Message
+from valuation.money import from_cents, total_cents
+from valuation.months import months_after
+from valuation.spec.assumptions import BY_YEAR
+from valuation.spec.fields import EXITS
+
+Rules = Iterator[DoubtRule | WarningRule]
+
+# Records that have been fitted to their basis
+
+
+def age_rules(given: pl.Expr, worked_out: pl.Expr) -> Rules:
+    """A difference of one year may be only another way to count ages, so it is no doubt."""
+    yield WarningRule(given != worked_out, Message("book.records.age_disagrees"))
+    yield DoubtRule("age_meaning", (given - worked_out).abs() > 1, Message("book.doubt.wrong_age"))
+
+
+def cover_rules() -> Rules:
+    yield WarningRule(WHOLE_LIFE & (col("given_term") != col("term")), Message("book.records.whole_life_with_term"))
+
+
+def date_rules(rows: pl.DataFrame, on: date) -> Rules:
+    def years_from_now(years: int) -> pl.Expr:
+        return months_after(pl.lit(on), pl.lit(12 * years))
+
+    left, end = col("exit_date"), end_of_cover()
+    yield WarningRule(col("status").is_in(EXITS) & left.is_null(), Message("book.records.undated_exit"))
+    if rows["exit_date"].count():
+        is_late = (left >= end) | ((left > on) & (left >= end - pl.duration(days=1))) | (left > years_from_now(1))
+        has_left_early = col("status").is_in(["death", "lapse", "surrender"])
+        yield DoubtRule("late_exit", has_left_early & is_late, Message("book.doubt.late_exit"))
+    if rows["says_in_force"].any():
+        has_run_out = col("says_in_force") & (end < years_from_now(-1))
+        yield DoubtRule("ran_out", has_run_out, lambda plan: Message("book.doubt.ran_out", plan=plan))
+    is_likely = col("issue_date").is_between(years_from_now(-65), years_from_now(3))
+    yield DoubtRule("issue_date", ~is_likely, Message("book.doubt.issue_date"))
+
+
+def gpv_rules() -> Rules:
+    is_nil = col("needs_premium") & (col("gross_premium") == 0)
+    yield DoubtRule("premium_level", is_nil, Message("book.doubt.nil_premiums"))
+    # A record that pays to an age contradicts nothing, even where that age is only a year away.
+    by_instalments = is_single_premium() & col("has_instalments") & ~col("pays_to_age")
+    yield DoubtRule("single_premium", by_instalments, Message("book.doubt.single_by_instalments"))
+
+
+def cash_value_rules(on: date | None) -> Rules:
+    """For a basis with `cash_value_floor`."""
+    lacks_value, in_force = col("cash_value").is_null(), standing(on) == "in_force" if on else None
+    seen = Message("book.doubt.no_cash_values")
+    yield DoubtRule("no_cash_values", lacks_value, seen, among=in_force, share=1, whole_book=True)
+    if in_force is not None:
+        yield WarningRule(in_force & lacks_value & (col("product") != "term"), Message("book.records.no_cash_value"))
+
+
+def _reaches_blanks(assumption: str) -> pl.Expr:
+    """A share of the premium is needed only while premiums are paid."""
+    paying = col("premium_term") * (col("status") != "paid_up")
+    return col(f"{assumption}.blank_after") < (paying if BY_YEAR[assumption].base == "premium" else col("term"))
+
+
+def table_rule(oddity: TableOddity) -> DoubtRule:
+    def has_life(sexes: Sequence[str]) -> pl.Expr:
+        return (col(oddity.column) == oddity.basis) & pl.any_horizontal(col("sex", "sex_2").is_in(sexes))
+
+    uses = has_life(oddity.sexes)
+    if oddity.kind == "table_blanks" and oddity.assumption:
+        uses &= _reaches_blanks(oddity.assumption)
+    names_basis = oddity.kind in ("one_sex", "zero_tail", "select_jump")
+    seen = Message.from_stored({"english": f"Basis '{oddity.basis}': " * names_basis + oddity.seen})
+    both_sexes = [has_life(["M"]), has_life(["F"])] if oddity.kind == "one_sex" else []
+    return DoubtRule(oddity.code, uses, seen, only_if=both_sexes, whole_book=True)
+
+
+# Gross premiums beside net premiums, which shows mistakes of unit, instalment and premium term
+
+# The gross premium as a multiple of the net, by product. Term cover has the widest range, since its net premium is
+# small beside costs, and insurers price it on lighter tables than they reserve on.
+LOWEST = {"endowment": 0.55, "pure_endowment": 0.55, "whole_life": 0.4, "term": 0.3}
+LOWEST_BY_INSTALMENTS = {"endowment": 0.75, "pure_endowment": 0.75, "whole_life": 0.65, "term": 0.5}
+HIGHEST = {"endowment": 3.0, "pure_endowment": 3.0, "whole_life": 3.5, "term": 8.0}
+ALWAYS_PLAUSIBLE = 0.01  # of the sum assured
+_GROSS, _RATIO = col("gross_premium"), col("ratio")
+
+
+def _with_ratios(policies: pl.DataFrame) -> pl.DataFrame:
+    """The policies that have a premium to judge, with its `ratio` to the net and the limits of their product."""
+    limits = {"lowest": LOWEST, "lowest_by_instalments": LOWEST_BY_INSTALMENTS, "highest": HIGHEST}
+    net = col("net_single_premium") / col("annuity_due")
+    wanted = ("plan", "currency", "sum_assured", "policy_count", "source_file", "source_row", "gross_premium")
+    product = policies["product"].cast(pl.Enum(list(LOWEST))).to_physical()
+    return policies.select(
+        *wanted,
+        *("premium_frequency", "premium_term", "premium_per", "pays_for_term", "annuity_due"),
+        **{name: pl.Series([each[kind] for kind in LOWEST]).gather(product) for name, each in limits.items()},
+        is_single=is_single_premium(),
+        ratio=pl.when((_GROSS > 0) & (net > 0) & ~col("paid_up")).then(_GROSS / net),
+    )
+
+
+def _is_plausible(ratio: pl.Expr) -> pl.Expr:
+    return ratio.is_between("lowest", "highest")
+
+
+def _premium_rules() -> list[DoubtRule]:
+    """Each is raised for a plan where it touches most policies. Where one mistake explains the ratio, it is named."""
+    priced, frequency = _RATIO.is_not_null(), col("premium_frequency")
+    low, high = col("lowest") > _RATIO, (col("highest") < _RATIO) & (ALWAYS_PLAUSIBLE * col("sum_assured") < _GROSS)
+    by_instalments = (frequency > 1) & ~col("is_single") & col("premium_per").is_null()
+    one_instalment = by_instalments & (col("lowest_by_instalments") > _RATIO) & _is_plausible(_RATIO * frequency)
+    single = high & col("pays_for_term") & (col("premium_term") > 1) & _is_plausible(_RATIO / col("annuity_due"))
+    premiums_scaled, sums_scaled = low & _is_plausible(_RATIO * 1000), high & _is_plausible(_RATIO / 1000)
+
+    unexplained = (low | high) & ~(one_instalment | single | premiums_scaled | sums_scaled)
+    in_most_policies = partial(DoubtRule, "premium_level", among=priced, share=0.5)
+    return [
+        in_most_policies(
+            one_instalment,
+            lambda plan: Message("book.doubt.premiums_like_instalments", plan=plan),
+            {"input": {"premium_per": "instalment"}},
+            among=priced & by_instalments,
+        ),
+        in_most_policies(
+            single,
+            lambda plan: Message("book.doubt.premiums_like_single", plan=plan),
+            lambda plan: {"plans": {plan: {"premium_term": 1}}},
+        ),
+        in_most_policies(
+            premiums_scaled,
+            lambda plan: Message("book.doubt.premiums_in_thousands", plan=plan),
+            {"input": {"scale": {"gross_premium": 1000}}},
+        ),
+        in_most_policies(
+            sums_scaled,
+            lambda plan: Message("book.doubt.sums_in_thousands", plan=plan),
+            {"input": {"scale": {"sum_assured": 1000}}},
+        ),
+        in_most_policies(unexplained, lambda plan: Message("book.doubt.premiums_far_from_net", plan=plan)),
+    ]
+
+
+def premium_findings(policies: pl.DataFrame) -> list[Finding]:
+    return observe(_with_ratios(policies), _premium_rules()) if policies["gross_premium"].count() else []
+
+
+# Which files were read
+
+_DOCUMENTS = {".pdf", ".doc", ".docx"}
+
+
+def _not_ignored(passed_over: Sequence[Path], settings: InputSettings) -> list[Path]:
+    return [path for path in passed_over if key(path.name) not in map(key, settings.ignore)]
+
+
+def unread_documents(passed_over: Sequence[Path], settings: InputSettings) -> Iterator[Message]:
+    """Warnings. A letter or a report beside the extracts is no cause for doubt."""
+    for path in _not_ignored(passed_over, settings):
+        if path.suffix.lower() in _DOCUMENTS:
+            yield Message("book.warning.unread_document", file=path.name, folder=path.parent.name)
+
+
+def unread_files(passed_over: Sequence[Path], settings: InputSettings) -> Iterator[Finding]:
+    for path in _not_ignored(passed_over, settings):
+        if path.suffix.lower() not in _DOCUMENTS:
+            seen = Message("book.doubt.unread_file", file=path.name, folder=path.parent.name)
+            yield Finding("unread_data", seen, setting={"input": {"ignore": [path.name]}})
+
+
+def absent_files(patterns: Sequence[str]) -> Iterator[Finding]:
+    for pattern in patterns:
+        yield Finding("unread_data", Message("book.doubt.absent_file", pattern=pattern))
+
+
+# The book beside the previous run's
+
+MOST_MISSING = 0.01
+
+
+def same_extracts(
+    inputs: Mapping[str, str], before: Mapping[str, str], extents: Mapping[str, list[Extent]]
+) -> Iterator[Finding]:
+    """Both mappings give each file's SHA-256. One whose rows are all excluded may well stay the same."""
+    for name, digest in inputs.items():
+        for extent in extents[name] if digest in before.values() else ():
+            if extent.policies:
+                yield Finding("same_extract", Message("book.doubt.same_extract"), extent)
+
+
+def held_and_missing(opening: pl.DataFrame, method: str) -> pl.DataFrame:
+    """Some of the previous run's policies in force, added up by file, currency and whether they are `missing`."""
+    held = col(f"opening.{method}").fill_null(0)
+    return (
+        opening.with_columns(held=held)
+        .group_by("source_file", "currency", "missing")
+        .agg(col("policy_count").sum(), total_cents(col("sum_assured")), reserve=total_cents(col("held")))
+    )
+
+
+def missing_policies(parts: list[pl.DataFrame]) -> Iterator[Finding]:
+    by_file = pl.concat(parts)
+    held = by_file.drop("source_file").group_by("currency", "missing").sum().sort("currency")
+    gone = held.filter("missing")
+    if gone.is_empty():
+        return
+    reserves = col("reserve").cast(pl.Float64)
+    shares = held.group_by("currency").agg(share=(reserves.filter("missing").sum() / reserves.sum()).fill_nan(0))
+    policies = float(gone["policy_count"].sum())
+    of_policies, of_reserve = policies / float(held["policy_count"].sum()), max(shares["share"])
+    if max(of_policies, of_reserve) > MOST_MISSING:
+        files = by_file.filter("missing").group_by("source_file").agg(col("policy_count").sum())
+        file = files.sort("policy_count", "source_file", descending=[True, False])["source_file"][0]
+        seen = Message("book.doubt.missing_policies", of_policies=of_policies, of_reserve=of_reserve, file=file)
+        amounts = {currency: from_cents(cents) for currency, cents in gone.select("currency", "sum_assured").rows()}
+        yield Finding("missing_policies", seen, Extent(policies=policies, sum_assured=amounts))
+
+
+def movement_warnings(
+    policies: pl.DataFrame, opening: pl.DataFrame, paths: pl.DataFrame, on: date
+) -> Iterator[Finding]:
+    leaving_later = policies.filter(col("status").is_in(EXITS), col("exit_date") > on).select("policy_id")
+    was_paid_up = leaving_later.join(opening.filter(status="paid_up", renewed=False), on="policy_id", how="semi")
+    for seen, rows in (
+        (Message("book.policies.missing"), paths.filter(went_to="missing")),
+        (Message("book.policies.no_longer_paid_up"), was_paid_up),
+    ):
+        if rows.height:
+            yield Finding("", seen, Extent(rows=rows.height), kind="warning")
