@@ -20,10 +20,9 @@ from valuation.cli.shell import server_lost
 from valuation.errors import InputError, ValuationError
 from valuation.findings.rejects import describe_rejects
 from valuation.pipeline import run as pipeline
-from valuation.pipeline.job import Job
+from valuation.pipeline.job import Job, Request
 from valuation.pipeline.join import Shard
 from valuation.pipeline.publish import publish
-from valuation.pipeline.request import Request
 from valuation.pipeline.run import Outcome, Progress, Steps, execute
 from valuation.pipeline.shard import Receipt, value_shard
 from valuation.reports.summary import as_markdown

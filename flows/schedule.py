@@ -12,7 +12,7 @@ from prefect.client.schemas.objects import State
 from prefect.runtime import flow_run
 
 from valuation.errors import InputError, ValuationError
-from valuation.pipeline.request import Request
+from valuation.pipeline.job import Request
 from valuation.storage.manifest import MANIFEST
 
 from .periods import Period, check_out_template, fill, period_end_before, valuation_date

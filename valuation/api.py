@@ -16,9 +16,8 @@ from valuation.errors import InputError
 from valuation.findings.doubts import Doubt, refuse_doubts
 from valuation.home import from_home
 from valuation.ingest.tables.load import load_assumptions
-from valuation.pipeline.job import read_assumptions
+from valuation.pipeline.job import Request, as_date, read_assumptions
 from valuation.pipeline.memory import value_frame
-from valuation.pipeline.request import Request, as_date
 from valuation.pipeline.run import Steps, execute
 from valuation.storage import views
 

@@ -5,7 +5,7 @@ import pytest
 
 import valuation
 from valuation.cli import app
-from valuation.pipeline.request import Request
+from valuation.pipeline.job import Request
 
 
 def lacking(entry):

@@ -105,7 +105,7 @@ def run(
     with nullcontext() if direct else import_module("valuation.flows.server_process").loading() as server:
         from valuation.cli import outcomes
         from valuation.cli.voice import Voice
-        from valuation.pipeline.request import Request
+        from valuation.pipeline.job import Request
         from valuation.pipeline.run import Steps, execute, preflight
 
         request = Request.of(locals(), report=not no_report, ledger=not no_ledger)

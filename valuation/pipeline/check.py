@@ -16,7 +16,7 @@ from valuation.findings.reading import Exclusion, RejectCount, SourceReading
 from valuation.findings.rules import Finding, warnings_of
 from valuation.ingest.files.find import list_extracts
 from valuation.ingest.tables.load import Assumptions
-from valuation.pipeline.datasets.dataset import Scope
+from valuation.pipeline.dataset import Scope
 from valuation.pipeline.doubts import premium_findings, unread_documents, unread_files
 from valuation.pipeline.ingest import Ingested, ingest_files
 from valuation.pipeline.job import check_date

@@ -14,8 +14,8 @@ from valuation.ingest.portfolio.book import read_book
 from valuation.ingest.portfolio.source import Source
 from valuation.ingest.tables.load import Assumptions
 from valuation.pipeline.admit import Admission
+from valuation.pipeline.dataset import Scope
 from valuation.pipeline.datasets import written
-from valuation.pipeline.datasets.dataset import Scope
 from valuation.pipeline.doubts import premium_findings
 from valuation.pipeline.duplicates import Duplicates
 from valuation.pipeline.job import check_date

@@ -9,8 +9,8 @@ from valuation.errors import ValuationError
 from valuation.findings.doubts import as_rows, doubts_of, refuse_doubts
 from valuation.findings.rules import warnings_of
 from valuation.money import add_up
+from valuation.pipeline.dataset import Controls, Scope, Summed
 from valuation.pipeline.datasets import written
-from valuation.pipeline.datasets.dataset import Controls, Scope, Summed
 from valuation.pipeline.ingest import Ingested
 from valuation.pipeline.job import Job
 from valuation.pipeline.join import Joined

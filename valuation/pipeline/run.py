@@ -19,13 +19,12 @@ from valuation.findings.doubts import NOT_CHECKED, Doubt, doubts_of, refuse_doub
 from valuation.ingest.files.find import list_extracts
 from valuation.ingest.tables.load import Assumptions
 from valuation.pipeline.ingest import Ingested, ingest_files
-from valuation.pipeline.job import Job, prepare, read_assumptions
+from valuation.pipeline.job import Job, Request, prepare, read_assumptions
 from valuation.pipeline.join import Joined, Shard, join_book
 from valuation.pipeline.pairing import pair_with_previous
 from valuation.pipeline.previous import keep_model, previous_gpv_plans
 from valuation.pipeline.publish import publish, write_reports
 from valuation.pipeline.rejects import refuse_rejects
-from valuation.pipeline.request import Request
 from valuation.pipeline.shard import Receipt, staged_model, value_shard
 from valuation.spec.datasets import ALL_DATASETS, DATASETS
 from valuation.storage.disk import flush

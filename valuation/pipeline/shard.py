@@ -20,8 +20,8 @@ from valuation.money import add_up, sums_assured
 from valuation.pipeline.controls import (
     id_checksum,
 )
+from valuation.pipeline.dataset import Part, Scope
 from valuation.pipeline.datasets import written
-from valuation.pipeline.datasets.dataset import Part, Scope
 from valuation.pipeline.doubts import movement_warnings, premium_findings
 from valuation.pipeline.job import Job
 from valuation.pipeline.join import Shard
