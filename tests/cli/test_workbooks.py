@@ -8,7 +8,6 @@ from openpyxl import load_workbook
 
 from tests.analysis.live.helpers import named, written
 from tests.helpers import POLICY, cli, dataset, run
-from valuation.analysis.live.words import LABELS
 
 NUMBER = "=1+1&[t]{a}"
 COMMANDS = [("explain", NUMBER), ("sql", "SELECT 1")]
@@ -30,7 +29,6 @@ def test_a_policys_number_stays_text_and_the_words_are_indonesian(valued, tmp_pa
     assert (named(book, "policy_id").value, named(book, "policy_id").data_type) == (NUMBER, "s")
     assert book.sheetnames[:2] == ["Hasil", "Masukan"]
     assert all(sheet.freeze_panes for sheet in book)
-    assert all(len(words) == 2 and all(words) for words in LABELS.values())
 
 
 def test_a_policy_that_has_matured_has_no_reserve_at_the_date(valued, tmp_path):

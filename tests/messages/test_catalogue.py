@@ -4,13 +4,9 @@ import ast
 import re
 from string import Formatter
 
-import pytest
-
 from tests.helpers import ROOT
 from valuation.messages import translate
-from valuation.messages.released import names, templates
-from valuation.spec.datasets import GPV_MOVEMENT_LINES, MOVEMENT_LINES, PRESENT_VALUES
-from valuation.spec.fields import CHOICES, RECORD
+from valuation.messages.released import templates
 
 SPEAKS = re.compile(r"\b(RejectRule|DoubtRule|Finding|TableOddity|ColumnReading)\(|\.as_\(|warnings\b|complaint")
 ROOMS = ("findings", "ingest", "maths", "pipeline")
@@ -66,15 +62,3 @@ def test_no_template_is_given_twice_or_hidden_by_another():
     for each in templates("id"):
         english = filled(each.english, each.kinds, SAMPLES)
         assert translate(english, "id") == filled(each.translated, each.kinds, SAMPLES_IN_INDONESIAN)
-
-
-@pytest.mark.parametrize(
-    ("kind", "codes"),
-    [
-        *((kind, CHOICES[kind]) for kind in ("product", "status", "lives", "sex")),
-        ("column", list(RECORD)[1:]),
-        ("line", (*MOVEMENT_LINES, *GPV_MOVEMENT_LINES, *PRESENT_VALUES)),
-    ],
-)
-def test_every_code_has_a_name(kind, codes):
-    assert set(codes) <= set(names("id")[kind])

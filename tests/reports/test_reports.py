@@ -9,7 +9,6 @@ import pytest
 
 from tests.helpers import DATA, SAMPLES, cli, dataset, frame, run, sql, write
 from tests.reports.reading import book_rows, book_table, footed_on_the_page, header, page, page_table, rows_of, sheets
-from valuation.reports.wording import LABELS
 
 AWKWARD = ["=1+1", "<script>alert(1)</script>", "[red]", "O'Brien", "\x1b[31m", "https://example.org"]
 
@@ -66,11 +65,6 @@ def test_both_languages_exist_at_once(gross_year_end, tmp_path):
     assert all(words in text for words in ("Dwiguna", "Pelepasan cadangan", "Polis awal periode", "TMI IV (2019)"))
     assert not re.search("Endowment|endowment|tmi_20|bahasa Inggris", text)
     assert "Ringkasan" in sheets(tmp_path / "id")
-
-
-def test_every_label_has_both_languages_with_the_same_blanks():
-    for english, indonesian in LABELS.values():
-        assert sorted(re.findall("{.*?}", english)) == sorted(re.findall("{.*?}", indonesian))
 
 
 def test_reports_are_not_written_elsewhere_in_the_run_folder(year_end):

@@ -11,6 +11,7 @@ from valuation.basis.gpv import GPV
 from valuation.basis.plans import one_spelling_each, respelled
 from valuation.database import bounded_database, script
 from valuation.errors import InputError, suggest
+from valuation.messages import Message, verbatim
 from valuation.spec.fields import RECORD
 from valuation.storage.manifest import Manifest
 from valuation.storage.run_folder import Run
@@ -23,8 +24,8 @@ DEFAULT_YEAR = 5
 class Comparison:
     """`year` is the policy year whose terminal reserves are compared, or None for the reserves at the runs' dates."""
 
-    settings: list[tuple[str, str, str]]
-    policies: dict[str, int]
+    settings: list[tuple[Message, str, str]]  # what differs, and its value in each run
+    policies: dict[Message, int]
     altered: dict[str, int]
     year: int | None
     methods: list[str]
@@ -44,29 +45,32 @@ def _flat(value: object, path: str) -> Iterator[tuple[str, str]]:
         yield path, ", ".join(map(str, value)) if isinstance(value, list) else str(value)
 
 
-def _facts(manifest: Manifest) -> dict[str, str]:
+def _facts(manifest: Manifest) -> dict[Message, str]:
+    """Each setting of the basis file, and then the other facts that can change a run's results."""
     bases = manifest.basis["basis"]
     # A lone basis is compared with a lone basis, whatever their names.
     named = bases[0] if len(bases) == 1 else {each["name"]: each | {"name": None} for each in bases}
-    facts = manifest.basis | {"basis": named, "order of bases": list(named) if len(bases) > 1 else None}
-    facts |= {"valuation date": manifest.valuation_date, "rejected rows": manifest.control_totals.rejected}
-    facts |= {"excluded rows": manifest.control_totals.excluded}
-    hashes = {
-        f"{kind} {name}": digest[:16]
-        for kind, files in (("extract", manifest.inputs), ("table", manifest.tables))
-        for name, digest in files.items()
+    others = {
+        Message("compare.order_of_bases"): ", ".join(named) if len(bases) > 1 else None,
+        Message("compare.valuation_date"): manifest.valuation_date,
+        Message("compare.rejected_rows"): manifest.control_totals.rejected,
+        Message("compare.excluded_rows"): manifest.control_totals.excluded,
+        **{Message("compare.extract", name=name): digest[:16] for name, digest in manifest.inputs.items()},
+        **{Message("compare.table", name=name): digest[:16] for name, digest in manifest.tables.items()},
+        Message("compare.version"): manifest.versions["life-valuation"],
     }
-    return dict(_flat(facts | hashes | {"version": manifest.versions["life-valuation"]}, ""))
+    settings = {verbatim(key): value for key, value in _flat(manifest.basis | {"basis": named}, "")}
+    return settings | {name: str(value) for name, value in others.items() if value is not None}
 
 
-def _policies(connection: DuckDBPyConnection) -> tuple[dict[str, int], dict[str, int]]:
+def _policies(connection: DuckDBPyConnection) -> tuple[dict[Message, int], dict[str, int]]:
     differs = {name: f"one.{name} IS DISTINCT FROM two.{name}" for name in list(RECORD)[1:]}
     both = "one.policy_id = two.policy_id"
     kinds = {
-        "in both, the same": f"{both} AND NOT ({' OR '.join(differs.values())})",
-        "in both, altered": f"{both} AND ({' OR '.join(differs.values())})",
-        "only in A": "two.policy_id IS NULL",
-        "only in B": "one.policy_id IS NULL",
+        Message("compare.same"): f"{both} AND NOT ({' OR '.join(differs.values())})",
+        Message("compare.altered"): f"{both} AND ({' OR '.join(differs.values())})",
+        Message("compare.only_in_a"): "two.policy_id IS NULL",
+        Message("compare.only_in_b"): "one.policy_id IS NULL",
     }
     conditions = [*kinds.values(), *(f"{both} AND {condition}" for condition in differs.values())]
     counts = ", ".join(f"count(*) FILTER ({condition})" for condition in conditions)
@@ -111,9 +115,8 @@ def compare(one: Run, two: Run, year: int | None, only: str | None = None) -> Co
     ]
     methods = [method for method in one.manifest.methods if method in two.manifest.methods]
     if only and only not in methods:
-        raise InputError(
-            f"The two runs do not both have the method '{only}'. {suggest(only, methods) if methods else ''}"
-        )
+        suggestion = suggest(only, methods) if methods else ""
+        raise InputError(Message("compare.method_not_in_both", method=only, suggestion=suggestion))
     methods = [only] if only else methods
     with bounded_database() as connection:
         connection.execute(script("views/total"))
@@ -123,10 +126,7 @@ def compare(one: Run, two: Run, year: int | None, only: str | None = None) -> Co
         if year is None and not (one.manifest.valuation_date and two.manifest.valuation_date):
             year = min(DEFAULT_YEAR, connection.execute("SELECT max(term) FROM a.policies").fetchall()[0][0])
         if year is not None and (lacking := [run for run in (one, two) if not run.manifest.has_ledger]):
-            raise InputError(
-                f"{lacking[0].folder} was run with --no-ledger, so it has no reserves by policy year. "
-                "Compare it with another run that has a date, and leave out --year."
-            )
+            raise InputError(Message("compare.no_ledger", run=lacking[0].folder))
         connection.execute("SET VARIABLE policy_year = $year", {"year": year})
         by_year = year is not None and GPV in methods
         unprojected = script("compare/unprojected") if by_year else "SELECT '' AS policy_id LIMIT 0"

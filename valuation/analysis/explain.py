@@ -15,9 +15,11 @@ from valuation.engine.gpv.valuation import charged
 from valuation.engine.model import Model
 from valuation.engine.net.values import Factors
 from valuation.errors import InputError
+from valuation.findings.rejects import reject_message
 from valuation.maths.contract.dates import policy_date, position, standing
 from valuation.maths.contract.lives import FIRST, SECOND
 from valuation.maths.net.interim import reserve_rows
+from valuation.messages import Message
 from valuation.months import months_after
 from valuation.storage.run_folder import Run, scan
 
@@ -92,21 +94,28 @@ def fackler_k() -> pl.Expr:
     return col("q") * col("death_benefit") / (1 - col("q"))
 
 
-def _not_found(run: Run, policy_id: str) -> InputError:
+def _why_not_found(run: Run, policy_id: str) -> Message:
     rejects = run.scan("rejects").filter(col("policy_id") == policy_id).head(3).collect()
     if rejects.height:
-        reasons = (
-            f"{row['source_file']} row {row['source_row']}: {row['message']}" for row in rejects.iter_rows(named=True)
-        )
-        return InputError(f"Policy {policy_id} was rejected, so it has no calculation. {' '.join(reasons)}")
+        reasons = [
+            Message(
+                "explain.reject",
+                file=row["source_file"],
+                row=row["source_row"],
+                reason=reject_message(row["message"], row.get("message_parts")),
+            )
+            for row in rejects.iter_rows(named=True)
+        ]
+        return Message("explain.was_rejected", policy=policy_id, reasons=reasons)
     if run.manifest.parts("excluded"):
-        for reason in run.scan("excluded").filter(col("policy_id") == policy_id).head(1).collect()["reason"]:
-            return InputError(f"Policy {policy_id} was excluded, so it has no calculation: {reason}.")
+        for english in run.scan("excluded").filter(col("policy_id") == policy_id).head(1).collect()["reason"]:
+            reason = next((each.reason for each in run.manifest.exclusions if each.reason == english), english)
+            return Message("explain.was_excluded", policy=policy_id, reason=reason)
     if "contract_id" in run.scan("policies").collect_schema():
         members = run.scan("policies").filter(col("contract_id") == policy_id).head(5).collect()["policy_id"]
         if len(members):
-            return InputError(f"{policy_id} is a contract. Name one of its rows, such as {', '.join(members)}.")
-    return InputError(f"The run has no policy '{policy_id}'. Case and leading zeros count.")
+            return Message("explain.is_contract", policy=policy_id, rows=members)
+    return Message("explain.no_policy", policy=policy_id)
 
 
 def _locate(run: Run, policy_id: str) -> tuple[int, pl.DataFrame]:
@@ -115,7 +124,7 @@ def _locate(run: Run, policy_id: str) -> tuple[int, pl.DataFrame]:
         rows = scan(path).select(pl.arg_where(col("policy_id") == policy_id)).collect()
         if rows.height:
             return shard, run.records(path).slice(rows.item(), 1).collect()
-    raise _not_found(run, policy_id)
+    raise InputError(_why_not_found(run, policy_id))
 
 
 def explain(run: Run, policy_id: str) -> Explanation:

@@ -18,7 +18,7 @@ from valuation.basis.section import (
     refuse_repeats,
 )
 from valuation.errors import suggest
-from valuation.spec.assumptions import ASSUMPTION_KEYS, BY_YEAR, FRACTION, MULTIPLIER, PORTION, Unit
+from valuation.spec.assumptions import ASSUMPTION_KEYS, BY_YEAR, FRACTION, MULTIPLIER, PORTION, Assumption, Unit
 
 GPV = "gpv"
 
@@ -203,6 +203,12 @@ class GpvBasis(BasisSection):
     @property
     def unexpired_share(self) -> float | None:
         return self.surrender_value.unexpired_premium if isinstance(self.surrender_value, OfUnexpiredPremium) else None
+
+    def given(self, assumption: Assumption) -> Any:
+        """Its value as the basis file has it. It is None within a group that was left out, such as `reinsurance`."""
+        group, _, key = assumption.setting.rpartition(".")
+        holder = getattr(self, group) if group else self
+        return None if holder is None else getattr(holder, key)
 
     @property
     def by_year(self) -> dict[str, ByYear]:

@@ -12,8 +12,9 @@ from typing import Annotated, Literal
 import typer
 from typer import Argument, Option
 
-from valuation.cli.shell import expanded, promptly, with_home
+from valuation.cli import shell
 from valuation.errors import InputError, ValuationError
+from valuation.messages import Message
 from valuation.version import __version__
 
 EPILOG = "Exit codes: 0 done; 1 failed; 2 unusable command, basis or file; 3 published, but rows were rejected."
@@ -42,15 +43,7 @@ PreviousRun = Annotated[
 ]
 NoReport = Annotated[bool, Option("--no-report", help="Skip the workbook and the page.")]
 NoLedger = Annotated[bool, Option("--no-ledger", help="Skip the row for every policy year. Needs a date.")]
-
-
-def _keep_language(context: typer.Context, lang: str) -> str:
-    """For `dispatch`, which reports an error after the command has ended."""
-    context.ensure_object(dict)["lang"] = lang
-    return lang
-
-
-Language = Annotated[Literal["en", "id"], Option("--lang", callback=_keep_language, help="English or Indonesian.")]
+Language = Annotated[Literal["en", "id"], Option("--lang", help="English or Indonesian.")]
 
 
 def _print_version(wanted: bool) -> None:
@@ -99,17 +92,16 @@ def run(
 ) -> None:
     """Value a book of policies into a run folder."""
     if direct and dask:
-        raise InputError("--dask maps the Prefect flow's tasks, so it cannot go with --direct. Drop one.")
+        raise InputError(Message("command.dask_with_direct"))
     if jobs and "polars" not in sys.modules:
         os.environ.setdefault("POLARS_MAX_THREADS", str(min(jobs, os.cpu_count() or 1)))
     with nullcontext() if direct else import_module("valuation.flows.server_process").loading() as server:
         from valuation.cli import outcomes
-        from valuation.cli.voice import Voice
         from valuation.pipeline.job import Request
         from valuation.pipeline.run import Steps, execute, preflight
 
         request = Request.of(locals(), report=not no_report, ledger=not no_ledger)
-        with outcomes.progress_shown(Voice(lang)) as show:
+        with outcomes.progress_shown(lang) as show:
             if direct:
                 outcome = execute(request, Steps(), show)
             else:
@@ -138,8 +130,7 @@ def check(
 
     Writes nothing but a draft, and exits as the run would.
     """
-    from valuation.cli import drafting, outcomes
-    from valuation.cli.voice import Voice
+    from valuation.cli import console, drafting, outcomes
     from valuation.pipeline.check import check_book
     from valuation.pipeline.job import read_assumptions
 
@@ -149,7 +140,7 @@ def check(
     checked = check_book(portfolios, read_assumptions(basis, table, interest, on), on, previous)
     outcomes.show_check(checked, lang)
     if fail_on_doubt and not all(each.accepted for each in checked.doubts):
-        Voice(lang).tell("Doubts are not settled, and --fail-on-doubt allows none.", "red")
+        console.tell(Message("command.doubts_refused").in_language(lang), "red")
         raise typer.Exit(2)
     if checked.controls.rejected or not checked.controls.accepted:
         raise typer.Exit(2 if strict or not checked.controls.accepted else 3)
@@ -163,11 +154,12 @@ def sql(
     ] = None,
     form: Annotated[Literal["table", "csv", "json"] | None, Option("--format", help="A table by default.")] = None,
     output: Annotated[Path | None, Option(metavar="FILE", help="A .csv, .parquet, .json or .xlsx file.")] = None,
+    lang: Language = "en",
 ) -> None:
     """Query a run with DuckDB."""
     from valuation.cli import query as work
 
-    work.answer(run, query, form, output)
+    work.answer(run, query, form, output, lang)
 
 
 @app.command()
@@ -216,11 +208,11 @@ def compare(
 
 
 @app.command()
-def verify(run: RunFolder) -> None:
+def verify(run: RunFolder, lang: Language = "en") -> None:
     """Check a run's checksums, row counts and control totals."""
     from valuation.cli import outcomes
 
-    outcomes.verify_run(run)
+    outcomes.verify_run(run, lang)
 
 
 @app.command()
@@ -264,34 +256,36 @@ def schedule(
         "report": not no_report,
         "ledger": not no_ledger,
     }
-    import_module("valuation.flows.deployment").launch(name or f"{period}-end", cron, work_pool, options, console.tell)
+    say, deployment = console.translator(lang), import_module("valuation.flows.deployment")
+    deployment.launch(name or f"{period}-end", cron, work_pool, options, lambda line: console.tell(say.message(line)))
 
 
 @app.command()
 def tables(
     name: Annotated[str | None, Argument(metavar="NAME", help="A built-in table, or a file of your own.")] = None,
     interest: Interest = None,
+    lang: Language = "en",
 ) -> None:
     """List the mortality tables, or print commutation columns."""
     from valuation.cli import starters
 
-    starters.show_tables(name, interest)
+    starters.show_tables(name, interest, lang)
 
 
 @app.command()
-def headings() -> None:
+def headings(lang: Language = "en") -> None:
     """List the headings and codes that are read, Indonesian too."""
     from valuation.cli import starters
 
-    starters.show_headings()
+    starters.show_headings(lang)
 
 
 @app.command()
-def init(folder: Annotated[Path, Argument(metavar="DIR", help="Where to put them.")]) -> None:
+def init(folder: Annotated[Path, Argument(metavar="DIR", help="Where to put them.")], lang: Language = "en") -> None:
     """Copy out the sample portfolios and basis files."""
     from valuation.cli import starters
 
-    starters.copy_samples(folder)
+    starters.copy_samples(folder, lang)
 
 
 @app.command()
@@ -299,26 +293,29 @@ def sample(
     out: Annotated[Path, Option(metavar="FILE", help="A new .csv or .parquet file.")],
     policies: Annotated[int, Option(min=1, metavar="N", help="How many.")] = 1000,
     seed: Annotated[int, Option(min=0, metavar="S", help="The same seed gives the same book.")] = 1,
+    lang: Language = "en",
 ) -> None:
     """Make a synthetic book of any size."""
     from valuation.cli import starters
 
-    starters.write_sample(out, policies, seed)
+    starters.write_sample(out, policies, seed, lang)
 
 
 def dispatch() -> None:
     """Run the command in `sys.argv`. An expected error is a sentence and an exit code."""
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    chosen = {"lang": "en"}
+    lang = shell.language_in(sys.argv[1:])
     try:
-        arguments = list(map(with_home, sys.argv[1:]))
-        app(expanded(arguments) if os.name == "nt" else arguments, prog_name="valuation", obj=chosen)
-    except (ValuationError, OSError) as error:
-        from valuation.cli.voice import Voice
+        arguments = list(map(shell.with_home, sys.argv[1:]))
+        arguments = shell.expanded(arguments) if os.name == "nt" else arguments
+        # In English, Typer reports a mistake on the command line by itself.
+        sys.exit(app(arguments, prog_name="valuation", standalone_mode=lang == "en"))
+    except (ValuationError, OSError, typer.TyperException) as error:
+        from valuation.cli import console
 
-        Voice(chosen["lang"]).tell(f"Error: {error}", "red")
-        sys.exit(2 if isinstance(error, InputError) else 1)
+        console.tell(Message("command.error", error=shell.error_text(error, lang)).in_language(lang), "red")
+        sys.exit(2 if isinstance(error, InputError | typer.TyperException) else 1)
 
 
 def main() -> None:
@@ -326,7 +323,7 @@ def main() -> None:
     gc.set_threshold(200_000)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # nothing here multiplies matrices
     try:
-        with promptly():
+        with shell.promptly():
             dispatch()
     finally:
         gc.freeze()

@@ -11,11 +11,15 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from valuation.messages import translate
 from valuation.messages.message import NEW_LINE
+from valuation.messages.translator import Translator
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _FIGURE = re.compile(r"[-+]?(Rp|[A-Z]{3} )?[\d,.]+(e[-+]?\d+)?%?|")
+
+
+def translator(lang: str, page: str = "command") -> Translator:
+    return Translator(lang, (page, "label", "code"))
 
 
 def inert(text: str) -> str:
@@ -30,7 +34,7 @@ def _console(stderr: bool = False) -> Console:
     return Console(stderr=stderr, width=100_000, highlight=False, emoji=False, markup=False)
 
 
-def say(text: str = "", style: str = "") -> None:
+def line(text: str = "", style: str = "") -> None:
     """A result, on stdout."""
     _console().print(Text(_lines(text), style=style))
 
@@ -40,9 +44,9 @@ def tell(text: str, style: str = "") -> None:
     _console(stderr=True).print(Text(_lines(text), style=style))
 
 
-def warn(warnings: Iterable[str], lang: str = "en") -> None:
+def warn(warnings: Iterable[str], say: Translator) -> None:
     for warning in warnings:
-        tell(translate(f"Warning: {warning}", lang), "yellow")
+        tell(say("command.warning_line", warning=say.message(warning)), "yellow")
 
 
 def facts(lines: Sequence[tuple[str, str]]) -> None:
@@ -50,17 +54,17 @@ def facts(lines: Sequence[tuple[str, str]]) -> None:
     indent = max(len(label) for label, _ in lines) + 2
     room = max(shutil.get_terminal_size().columns - indent, 40) if sys.stdout.isatty() else 100_000
     for label, text in lines:
-        for number, line in enumerate(
+        for number, part in enumerate(
             textwrap.wrap(text, room, break_long_words=False, break_on_hyphens=False) or [""]
         ):
-            say(f"{'' if number else label:<{indent}}{line}")
+            line(f"{'' if number else label:<{indent}}{part}")
 
 
 def heading(title: str, notes: Sequence[str] = ()) -> None:
-    say()
-    say(title, "bold")
+    line()
+    line(title, "bold")
     for note in notes:
-        say(note)
+        line(note)
 
 
 def table(headings: Sequence[str], rows: Sequence[Sequence[str]], title: str | None = None) -> None:
@@ -71,7 +75,7 @@ def table(headings: Sequence[str], rows: Sequence[Sequence[str]], title: str | N
     for row in rows:
         grid.add_row(*(Text(inert(cell)) for cell in row))
     if title is not None:
-        say()
+        line()
     if title:
-        say(title, "bold")
+        line(title, "bold")
     _console().print(grid)

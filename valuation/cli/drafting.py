@@ -8,7 +8,7 @@ from typing import Any
 from valuation.cli import console
 from valuation.draft import draft_text, survey_book
 from valuation.errors import InputError
-from valuation.messages import translate
+from valuation.messages import Message
 from valuation.pipeline.check import Checked, check_book
 from valuation.pipeline.job import assumptions_of, given_settings
 
@@ -32,7 +32,7 @@ def write_draft(
     lang: str = "en",
 ) -> bool:
     """Returns whether there is a basis, with which the check can go on."""
-    taken = InputError(f"{draft} already exists, and a draft never overwrites. Choose another name.")
+    taken = InputError(Message("command.draft_exists", file=draft))
     if os.path.lexists(draft):
         raise taken
     given = given_settings(basis, table, interest)
@@ -54,6 +54,6 @@ def write_draft(
     except FileExistsError:
         raise taken from None
     questions = len(survey.questions) + ("basis" not in given)
-    wrote = f"Wrote {draft}: {len(survey.plans):,} plan(s), and {questions:,} question(s) to answer in it."
-    console.say(translate(wrote, lang))
+    wrote = Message("command.wrote_draft", file=draft, plans=len(survey.plans), questions=questions)
+    console.line(wrote.in_language(lang))
     return "basis" in given

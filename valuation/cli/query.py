@@ -14,6 +14,8 @@ import polars as pl
 
 from valuation.cli import console
 from valuation.errors import InputError
+from valuation.messages import Message
+from valuation.messages.translator import Translator
 from valuation.reports.sheets import save_tables
 from valuation.storage.disk import drafted, sha256
 from valuation.storage.manifest import MANIFEST
@@ -41,15 +43,12 @@ def _texts(values: Sequence[Any]) -> list[str]:
     return [text(value) for value in values]
 
 
-def _print_table(result: duckdb.DuckDBPyRelation) -> None:
+def _print_table(result: duckdb.DuckDBPyRelation, say: Translator) -> None:
     rows = result.limit(TABLE_ROWS + 1).fetchall()
     columns = [_texts(values) for values in zip(*rows[:TABLE_ROWS], strict=True)]
     console.table(result.columns, list(zip(*columns, strict=True)))
     if len(rows) > TABLE_ROWS:
-        console.say(
-            f"Only the first {TABLE_ROWS} rows are shown. For all of them, add --format csv or --output FILE.",
-            "yellow",
-        )
+        console.line(say("first_rows", rows=TABLE_ROWS), "yellow")
 
 
 def _finite(value: Any) -> Any:
@@ -91,16 +90,10 @@ def _print_csv(result: duckdb.DuckDBPyRelation) -> None:
         write(pl.DataFrame(batch).write_csv(include_header=False))
 
 
-def _save_workbook(result: duckdb.DuckDBPyRelation, output: Path) -> int:
+def _save_workbook(result: duckdb.DuckDBPyRelation, output: Path, say: Translator) -> int:
     (written,) = save_tables(output, {"query": result}, {})
-    console.warn(
-        [
-            f"the column {column.heading} is written as text, since Excel holds only 15 digits, and dates from March "
-            "1900 to 9999. To have its numbers rounded instead, cast it to DOUBLE."
-            for column in written.columns
-            if column.is_demoted
-        ]
-    )
+    as_text = (column.heading for column in written.columns if column.is_demoted)
+    console.warn((Message("command.column_as_text", column=heading) for heading in as_text), say)
     return written.rows
 
 
@@ -124,40 +117,44 @@ def _copy(connection: duckdb.DuckDBPyConnection, result: duckdb.DuckDBPyRelation
 
 
 def _save(
-    connection: duckdb.DuckDBPyConnection, result: duckdb.DuckDBPyRelation, form: str | None, output: Path
+    connection: duckdb.DuckDBPyConnection,
+    result: duckdb.DuckDBPyRelation,
+    form: str | None,
+    output: Path,
+    say: Translator,
 ) -> None:
     by_name = _FILE_FORMATS.get(output.suffix.lower())
     form = by_name if form in (None, "table") or by_name in ("parquet", "xlsx") else form
     if form is None:
-        raise InputError(f"--output must end in {', '.join(_FILE_FORMATS)}, or come with --format csv or json.")
+        raise InputError(Message("command.output_format", suffixes=_FILE_FORMATS))
     if form == "xlsx":
-        rows = _save_workbook(result, output)
+        rows = _save_workbook(result, output, say)
     else:
         with drafted(output) as draft:
             is_json = form == "json"
             rows = (
                 _save_json(connection, result, draft) if is_json else _copy(connection, result, f"FORMAT {form}", draft)
             )
-    console.tell(f"Wrote {rows:,} row(s) to {output}")
+    console.tell(say("wrote_rows", rows=rows, file=output))
 
 
 def refuse_output(output: Path, runs: list[Run]) -> None:
     if any((folder / MANIFEST).is_file() and (folder / "premiums").is_dir() for folder in output.resolve().parents):
-        raise InputError(f"{output} is inside a run folder, which must stay as it was published. Choose another place.")
+        raise InputError(Message("command.output_in_run", file=output))
     inputs = {digest for run in runs for digest in (run.manifest.inputs | run.manifest.tables).values()}
     if output.is_file() and sha256(output) in inputs:
-        raise InputError(f"{output} is an input of the run, and would be lost. Choose another --output.")
+        raise InputError(Message("command.output_is_input", file=output))
 
 
-def answer(run: Path, query: str | None, form: str | None, output: Path | None) -> None:
-    runs = runs_in(run)
+def answer(run: Path, query: str | None, form: str | None, output: Path | None, lang: str = "en") -> None:
+    runs, say = runs_in(run), console.translator(lang)
     if output:
         refuse_output(output, runs)
     for each in runs:
         if rejected := each.manifest.control_totals.rejected:
-            console.warn([f"{each.folder.name} rejected {rejected:,} row(s), which are left out of every total."])
+            console.warn([Message("command.run_rejected", run=each.folder.name, rows=rejected)], say)
         if codes := each.manifest.open_doubts:
-            console.warn([f"{each.folder.name} has doubts ({', '.join(codes)}). See the view `doubts`."])
+            console.warn([Message("command.run_has_doubts", run=each.folder.name, codes=codes)], say)
     with connect(run) as connection:
         connection.execute("SET python_enable_replacements = false")  # or this module's variables could be tables
         if query is None:
@@ -166,12 +163,14 @@ def answer(run: Path, query: str | None, form: str | None, output: Path | None) 
         try:
             result = connection.sql(query)
             if result is not None and output:
-                _save(connection, result, form, output)
+                _save(connection, result, form, output, say)
             elif result is not None and form == "json":
                 _write_json(result, sys.stdout)
+            elif result is not None and form == "csv":
+                _print_csv(result)
             elif result is not None:
-                (_print_csv if form == "csv" else _print_table)(result)
+                _print_table(result, say)
         except duckdb.Error as error:
             reason = " ".join(str(error).split("\n\nLINE")[0].split())
-            needs = " Some need a run with --date or --previous." if isinstance(error, duckdb.CatalogException) else ""
-            raise InputError(f"{reason} (`valuation sql {run}` lists the views and their columns.{needs})") from None
+            key = "query_names_unknown" if isinstance(error, duckdb.CatalogException) else "query_failed"
+            raise InputError(Message(f"command.{key}", reason=reason, run=run)) from None

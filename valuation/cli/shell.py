@@ -1,4 +1,4 @@
-"""Between the shell and the commands: the arguments that come in, and the way that the process ends."""
+"""Between the shell and the commands: the arguments that come in, the error that goes out, and the exit."""
 
 import glob
 import os
@@ -7,8 +7,15 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import pairwise
+from string import Formatter
 
+from typer import TyperException
+
+from valuation.errors import ValuationError, message_of
 from valuation.home import from_home
+from valuation.messages import translate
+from valuation.messages.message import LANGUAGES, Message, at, page, sentences, template, verbatim
 
 server_lost = threading.Event()
 
@@ -27,6 +34,40 @@ def expanded(arguments: list[str]) -> list[str]:
         matches = glob.glob(argument.replace("[", "[[]"), recursive=True) if is_pattern else []  # noqa: PTH207
         found += sorted(matches) or [argument]
     return found
+
+
+def language_in(arguments: list[str]) -> str:
+    """The last --lang. It is read apart from the other options, so that a mistake in them is told in it too."""
+    given = [
+        each.removeprefix("--lang=")
+        for before, each in pairwise(["", *arguments])
+        if before == "--lang" or each.startswith("--lang=")
+    ]
+    return given[-1] if given and given[-1] in LANGUAGES else "en"
+
+
+def _usage_message(english: str) -> Message:
+    """Typer gives only the English of a mistake, so it is recognised by that. One that is not stays in English."""
+    for key in (f"usage.{name}" for name in page("usage")):
+        parts = Formatter().parse(template(key))
+        pattern = "".join(re.escape(text) + (f"(?P<{name}>.+?)" if name else "") for text, name, *_ in parts)
+        if found := re.fullmatch(pattern, english, re.DOTALL):
+            return Message(key, **found.groupdict())
+    return verbatim(english)
+
+
+def error_text(error: Exception, lang: str) -> str:
+    if lang == "en":
+        return str(error)
+    if isinstance(error, TyperException):
+        context = getattr(error, "ctx", None)
+        hint = context and Message("usage.see_help", command=context.command_path)
+        return sentences(_usage_message(error.format_message()), hint).in_language(lang)
+    if isinstance(error, OSError) and error.filename:
+        return at(error.filename, message_of(error)).in_language(lang)
+    if isinstance(error, ValuationError):
+        return translate(error.args[0], lang)
+    return message_of(error).in_language(lang)
 
 
 @contextmanager

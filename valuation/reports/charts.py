@@ -6,8 +6,8 @@ from html import escape
 from itertools import accumulate
 from typing import Any
 
+from valuation.messages.translator import Translator
 from valuation.reports.document import Chart
-from valuation.reports.wording import Words
 
 NAVY, TEAL, RUST, GREY = "#1f3a5f", "#2a8c82", "#c0562f", "#8a97a8"
 COLOURS = [NAVY, RUST, "#d9b04c", TEAL, "#7a5195", "#4a90c2", "#6b8e23", GREY]
@@ -122,11 +122,11 @@ def power_of(chart: Chart) -> int:
     return sum(largest >= 2 * 1000.0**power for power in range(1, 5))
 
 
-def caption(chart: Chart, say: Words) -> str:
+def caption(chart: Chart, say: Translator) -> str:
     return f"{chart.title} ({say.unit(chart.currency, power_of(chart))})" if chart.currency else chart.title
 
 
-def svg(chart: Chart, say: Words) -> str:
+def svg(chart: Chart, say: Translator) -> str:
     unit = 1000.0 ** power_of(chart)
 
     def amount(value: float, signed: bool) -> str:

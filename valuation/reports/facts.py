@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
-from typing import get_args
 
 import polars as pl
 from duckdb import DuckDBPyConnection
@@ -15,13 +14,13 @@ from valuation.basis.load import stored_settings
 from valuation.basis.settings import Settings
 from valuation.database import script
 from valuation.errors import ValuationError
+from valuation.messages import Message
+from valuation.messages.translator import Translator
 from valuation.reports.document import ADDITIVE, ZERO, Cell, Column, Table
-from valuation.reports.wording import Words
-from valuation.spec.fields import Product
+from valuation.spec.products import PRODUCTS
 from valuation.storage.manifest import Manifest
 
 FEW_POLICIES = 4  # without a date, a book this small is shown policy by policy
-PRODUCTS: tuple[str, ...] = get_args(Product)
 
 
 def _queries(manifest: Manifest) -> dict[str, str]:
@@ -64,16 +63,18 @@ def ratio(part: Decimal | float, whole: Decimal | float) -> float | None:
     return float(part) / float(whole) if whole > 0 else None
 
 
-def must_agree(what: str, found: Cell, expected: Decimal) -> None:
+def must_agree(total: str, found: Cell, expected: Decimal) -> None:
+    """`total` is a key of `export.total` in the catalogue."""
     if (found or 0) != expected:
-        raise ValuationError(f"A control total failed: the report's {what} adds up to {found}, not {expected}.")
+        what = Message(f"export.total.{total}")
+        raise ValuationError(Message("export.control_failed", what=what, found=found, expected=expected))
 
 
 @dataclass(frozen=True)
 class Facts:
     manifest: Manifest
     views: dict[str, pl.DataFrame]
-    say: Words
+    say: Translator
     most_plans: int
 
     @cached_property
@@ -108,7 +109,7 @@ class Facts:
 
     def plan_name(self, plan: str) -> str:
         """A policy with no plan has its product for one."""
-        return self.say(f"product_{plan}") if plan in PRODUCTS and plan not in self.settings.plans else plan
+        return self.say(PRODUCTS[plan].label) if plan in PRODUCTS and plan not in self.settings.plans else plan
 
     def by_plan(self, rows: pl.DataFrame, currency: str, *totals: pl.Expr) -> pl.DataFrame:
         """These totals for each of the largest plans by sum assured, and for the rest as one."""

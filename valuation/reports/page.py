@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from valuation.messages.translator import Translator
 from valuation.reports.charts import caption, svg
 from valuation.reports.document import ZERO, Chart, Column, Document, Table
-from valuation.reports.wording import DisplayUnit, Words, in_units
+from valuation.reports.wording import DisplayUnit, in_units
 
 PRINTED_WIDTH = 130  # characters that fit across A4
 DENSE_COLUMNS = 10  # a table of this many is set smaller, and fits more
@@ -23,7 +24,7 @@ class _PrintedTable:
     dense: bool
 
 
-def _printed_parts(table: Table, document: Document, say: Words) -> Iterator[_PrintedTable]:
+def _printed_parts(table: Table, document: Document, say: Translator) -> Iterator[_PrintedTable]:
     """The table as text, cut into as many parts as it takes to print. Each part repeats the first column."""
     unit = DisplayUnit.suiting(document.sizes.get(table.currency, ZERO))
     rows, title, note = in_units(table, unit, say), table.title, table.note
@@ -55,7 +56,7 @@ def _printed_parts(table: Table, document: Document, say: Words) -> Iterator[_Pr
         )
 
 
-def page(document: Document, say: Words) -> bytes:
+def page(document: Document, say: Translator) -> bytes:
     sections = []
     for section in document.sections:
         blocks: list[dict[str, object]] = []

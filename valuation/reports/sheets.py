@@ -16,12 +16,12 @@ from xlsxwriter import Workbook
 from xlsxwriter.exceptions import FileCreateError, FileSizeError
 
 from valuation.errors import InputError
+from valuation.messages import Message, sentences
 from valuation.storage.disk import drafted
 
 MOST_ROWS, MOST_COLUMNS, MOST_CHARACTERS, MOST_DIGITS = 1_048_575, 16_384, 32_767, 15
 CELLS_AT_A_TIME = 200_000
 HEADING = {"bold": True, "font_color": "white", "bg_color": "#1F3A5F"}
-_INSTEAD = "Ask for less, or write a .csv or .parquet file."
 _KINDS = {
     "exact": r"u?(tiny|small|big|huge)int|u?integer|bignum|decimal",
     "real": "float|double",
@@ -60,7 +60,7 @@ class QueryColumn:
     def survey(self, texts: pl.Series) -> None:
         self.width = max(self.width, int(texts.str.len_chars().to_numpy().max(initial=0)))
         for text in texts.filter(texts.str.len_bytes() > MOST_CHARACTERS):
-            _refuse_long(text, f"A cell of the column {self.heading}")
+            _refuse_long(text, Message("export.long_cell", column=self.heading, most=MOST_CHARACTERS))
         if self.kind == "real":
             self.is_large |= bool((texts.cast(pl.Float64).abs() >= 100).any())
         elif self.kind in ("exact", "date", "instant") and _would_change(texts, self.kind).any():
@@ -90,9 +90,13 @@ def _would_change(texts: pl.Series, kind: str) -> pl.Series:
     return ~texts.str.contains(r"^\d{4}-[\d :.-]+$") | (texts < "1900-03")
 
 
-def _refuse_long(text: str, what: str) -> None:
+def _too_large(problem: Message) -> InputError:
+    return InputError(sentences(problem, Message("export.ask_for_less")))
+
+
+def _refuse_long(text: str, problem: Message) -> None:
     if len(text.encode("utf-16-le")) > 2 * MOST_CHARACTERS:
-        raise InputError(f"{what} is longer than the {MOST_CHARACTERS:,} characters that Excel holds. {_INSTEAD}")
+        raise _too_large(problem)
 
 
 def write_text(sheet: Any, row: int, column: int, text: str, look: Any) -> None:
@@ -106,18 +110,18 @@ def write_text(sheet: Any, row: int, column: int, text: str, look: Any) -> None:
 def _spool(name: str, table: duckdb.DuckDBPyRelation, headings: Mapping[str, str], path: Path) -> WrittenSheet:
     """Run the query once, into a file of text, to learn what each column needs before any of it is written."""
     if len(table.columns) > MOST_COLUMNS:
-        raise InputError(f"'{name}' has more than the {MOST_COLUMNS:,} columns that a sheet holds. {_INSTEAD}")
+        raise _too_large(Message("export.too_many_columns", name=name, most=MOST_COLUMNS))
     columns = [
         QueryColumn.of(headings.get(key, key), kind) for key, kind in zip(table.columns, table.types, strict=True)
     ]
     for column in columns:
-        _refuse_long(column.heading, "A heading")
+        _refuse_long(column.heading, Message("export.long_heading", most=MOST_CHARACTERS))
     texts = table.project(", ".join(f"#{number + 1}::VARCHAR AS c{number}" for number in range(len(columns))))
     reader, rows = texts.to_arrow_reader(CELLS_AT_A_TIME // len(columns)), 0
     with pa.OSFile(str(path), "wb") as file, pa.ipc.new_stream(file, reader.schema) as spool:
         for batch in reader:
             if (rows := rows + batch.num_rows) > MOST_ROWS:
-                raise InputError(f"'{name}' has more than the {MOST_ROWS:,} rows that a sheet holds. {_INSTEAD}")
+                raise _too_large(Message("export.too_many_rows", name=name, most=MOST_ROWS))
             for column, values in zip(columns, batch.columns, strict=True):
                 column.survey(pl.Series(values).drop_nulls())
             spool.write_batch(batch)
@@ -155,7 +159,7 @@ def _workbook(path: Path, scratch: str) -> Iterator[Any]:
         with drafted(path) as draft, Workbook(draft, options) as book:
             yield book
     except (FileCreateError, FileSizeError) as error:
-        raise OSError(f"{path} could not be written: {error}") from None
+        raise OSError(Message("export.not_written", file=path, reason=error)) from None
 
 
 def save_tables(

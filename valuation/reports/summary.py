@@ -7,55 +7,71 @@ from decimal import Decimal
 from valuation.findings.doubts import Doubt
 from valuation.findings.reading import Exclusion
 from valuation.messages.message import TOML_LINE
-from valuation.money import show
+from valuation.messages.translator import Translator
 from valuation.storage.manifest import SAMPLED_YEARS, ControlTotals, Manifest
 from valuation.storage.run_folder import Run
 
 
-def rejected_amounts(controls: ControlTotals) -> str:
-    amounts = [show(amount, currency) for currency, amount in controls.sum_assured_rejected.items()]
-    unread = [f"no usable amount on {controls.rejected_without_amount:,}"] if controls.rejected_without_amount else []
-    return "; ".join(amounts + unread)
+def _amounts(sums: Mapping[str, Decimal], say: Translator) -> list[str]:
+    return [say.money(amount, currency) for currency, amount in sums.items()]
 
 
-def amounts_of(sums: Mapping[str, Decimal]) -> str:
-    return "; ".join(show(amount, currency) for currency, amount in sums.items())
+def _accepted(controls: ControlTotals, say: Translator) -> str:
+    key = "summary.policies_in_rows" if controls.policies else "summary.rows_of"
+    count = say(key, policies=controls.counted("accepted"), rows=controls.accepted, read=controls.rows_read)
+    amounts = "; ".join(_amounts(controls.sum_assured_accepted, say))
+    return say("summary.with_amounts", count=count, amounts=amounts) if amounts else count
 
 
-def count_lines(controls: ControlTotals, exclusions: Sequence[Exclusion] = ()) -> list[tuple[str, str]]:
-    amounts = amounts_of(controls.sum_assured_accepted)
-    rejected = f", left out of every total (sum assured {rejected_amounts(controls)})" if controls.rejected else ""
-    rows = f"{controls.accepted:,} of {controls.rows_read:,} rows"
-    rows = f"{controls.counted('accepted'):,} in {rows}" if controls.policies else rows
-    lines = [
-        ("Policies", rows + (f" (sum assured {amounts})" if amounts else "")),
-        ("Rejected", f"{controls.rejected:,}{rejected}"),
+def _rejected(controls: ControlTotals, say: Translator) -> str:
+    amounts = _amounts(controls.sum_assured_rejected, say)
+    if controls.rejected_without_amount:
+        amounts.append(say("summary.no_usable_amount", rows=controls.rejected_without_amount))
+    return say("summary.left_out", rows=controls.rejected, amounts="; ".join(amounts)) if controls.rejected else "0"
+
+
+def _excluded(exclusion: Exclusion, say: Translator) -> str:
+    key = "summary.row_count" if exclusion.policies in (0, exclusion.rows) else "summary.rows_and_policies"
+    count = say(key, rows=exclusion.rows, policies=exclusion.policies)
+    if exclusion.plans:
+        count = say("summary.of_plans", count=count, plans=exclusion.plans)
+    amounts = "; ".join(_amounts(exclusion.sum_assured, say)) or say("summary.unknown")
+    return f"{say('summary.and_amounts', count=count, amounts=amounts)}: {say.message(exclusion.reason)}"
+
+
+def standing_name(standing: str, say: Translator) -> str:
+    return say.code(standing.replace("_", " "), f"code.{standing}")
+
+
+def _in_force(controls: ControlTotals, say: Translator) -> str:
+    policies, reasons = controls.counted("in_force"), [why for why in controls.standing if why != "in_force"]
+    others = [f"{say.number(controls.counted(why))} {standing_name(why, say)}" for why in reasons]
+    return say("summary.besides", policies=policies, others=others) if others else say.number(policies)
+
+
+def count_lines(controls: ControlTotals, exclusions: Sequence[Exclusion], say: Translator) -> list[tuple[str, str]]:
+    """What became of the rows, as labels and their texts."""
+    return [
+        (say("label.policies"), _accepted(controls, say)),
+        (say("spec.movement.rejected"), _rejected(controls, say)),
+        *((say("label.excluded"), _excluded(each, say)) for each in exclusions),
+        *([(say("code.in_force"), _in_force(controls, say))] if controls.standing else []),
     ]
-    for each in exclusions:
-        plans = f" of {', '.join(each.plans)}" if each.plans else ""
-        count = f"{each.rows:,} row(s)" + (
-            f" ({each.policies:,} policies)" if each.policies not in (0, each.rows) else ""
-        )
-        lines.append(
-            ("Excluded", f"{count}{plans}, sum assured {amounts_of(each.sum_assured) or 'unknown'}: {each.reason}")
-        )
-    if controls.standing:
-        others = [
-            f"{controls.counted(why):,} {why.replace('_', ' ')}" for why in controls.standing if why != "in_force"
-        ]
-        besides = f" (besides {', '.join(others)})" if others else ""
-        lines.append(("In force", f"{controls.counted('in_force'):,}{besides}"))
-    return lines
 
 
-def touched(doubt: Doubt) -> str:
-    amounts = f", sum assured {amounts_of(doubt.sum_assured)}" if doubt.sum_assured else ""
-    return f"{doubt.policies:,} {'policy' if doubt.policies == 1 else 'policies'}{amounts}" if doubt.policies else ""
+def touched(doubt: Doubt, say: Translator) -> str:
+    """The policies and sums assured that a doubt is about, if it is about any."""
+    if not doubt.policies:
+        return ""
+    count = say("summary.one_policy") if doubt.policies == 1 else say("summary.policy_count", policies=doubt.policies)
+    amounts = "; ".join(_amounts(doubt.sum_assured, say))
+    return say("summary.and_amounts", count=count, amounts=amounts) if amounts else count
 
 
-def reserve_table(manifest: Manifest) -> tuple[list[str], list[list[str]]]:
+def reserve_table(manifest: Manifest, say: Translator) -> tuple[list[str], list[list[str]]]:
     """Headings and rows: the reserve at the date, or without one the terminal reserves of a few policy years."""
-    title, totals = "Reserve after", {f"policy year {year}": manifest.totals(f"year {year}") for year in SAMPLED_YEARS}
+    title = say("summary.reserve_after")
+    totals = {say("summary.policy_year", year=year): manifest.totals(f"year {year}") for year in SAMPLED_YEARS}
     if manifest.valuation_date:
         before = manifest.previous
         opening = (
@@ -63,12 +79,12 @@ def reserve_table(manifest: Manifest) -> tuple[list[str], list[list[str]]]:
             if before
             else {}
         )
-        title, totals = "Reserve at", opening | {str(manifest.valuation_date): manifest.totals("reserve")}
+        title, totals = say("summary.reserve_at"), opening | {str(manifest.valuation_date): manifest.totals("reserve")}
     rows = [
         [
             label,
             *(
-                show(amounts[currency, method], currency) if (currency, method) in amounts else ""
+                say.money(amounts[currency, method], currency) if (currency, method) in amounts else ""
                 for method in manifest.methods
             ),
         ]
@@ -91,21 +107,16 @@ def _escaped(text: str) -> str:
 
 
 def as_markdown(run: Run, warnings: Sequence[str]) -> str:
-    manifest = run.manifest
-    headings, rows = reserve_table(manifest)
-    facts = [*count_lines(manifest.control_totals, manifest.exclusions), ("Folder", str(run.folder))]
-    facts += [
-        ("Reason for rejects", f"{each.rows:,} row(s), {each.column or 'whole row'}: {each.message}")
-        for each in manifest.rejects
-    ]
-    facts += [("Warning", warning) for warning in warnings]
+    """In English, like the rest of Prefect's pages."""
+    manifest, say = run.manifest, Translator("en", ("summary", "label"))
+    headings, rows = reserve_table(manifest, say)
+    facts = [*count_lines(manifest.control_totals, manifest.exclusions, say), (say("folder"), str(run.folder))]
+    for each in manifest.rejects:
+        where = f"{say('row_count', rows=each.rows)}, {each.column or say('whole_row')}"
+        facts.append((say("reject_reason"), f"{where}: {each.message}"))
+    facts += [(say("warning"), warning) for warning in warnings]
+    title = say("title_at", date=manifest.valuation_date) if manifest.valuation_date else say("title")
     table = [headings, ["---", *["---:"] * len(manifest.methods)], *rows]
     return "\n".join(
-        [
-            "# Valuation" + (f" at {manifest.valuation_date}" if manifest.valuation_date else ""),
-            "",
-            *(_item(label, text) for label, text in facts),
-            "",
-            *(f"| {' | '.join(row)} |" for row in table),
-        ]
+        [f"# {title}", "", *(_item(*fact) for fact in facts), "", *(f"| {' | '.join(row)} |" for row in table)]
     )

@@ -17,10 +17,11 @@ from typing import Any
 from xlsxwriter import Workbook
 from xlsxwriter.utility import xl_rowcol_to_cell
 
+from valuation.messages.translator import Translator
 from valuation.reports.charts import NAVY, caption, changes_only, workbook_chart
 from valuation.reports.document import Cell, Chart, Document, Kind, Section, Table
 from valuation.reports.sheets import write_text
-from valuation.reports.wording import Words, figure
+from valuation.reports.wording import figure, labelled
 
 EXCEL_DIGITS = 15
 FONT = {"font_name": "Arial", "font_size": 10}  # one that every system has, or has a twin of, so that pages break alike
@@ -61,7 +62,7 @@ def _is_text(kind: Kind) -> bool:
 
 
 class ReportWorkbook:
-    def __init__(self, output: io.BytesIO, document: Document, say: Words, created: datetime) -> None:
+    def __init__(self, output: io.BytesIO, document: Document, say: Translator, created: datetime) -> None:
         self.file = Workbook(output, {"in_memory": True, "default_format_properties": FONT})
         self.file.set_properties({"title": document.subtitle, "company": document.company, "created": created})
         self.document, self.say = document, say
@@ -89,7 +90,7 @@ class ReportWorkbook:
         self.file.close()
 
 
-def _widths(tables: list[Table], say: Words) -> list[int]:
+def _widths(tables: list[Table], say: Translator) -> list[int]:
     """Each column holds its longest figure, and text wraps."""
     widths = [FIRST_COLUMN] + [NARROWEST_COLUMN] * max([3, *(len(table.columns) - 1 for table in tables)])
     for table in tables:
@@ -252,10 +253,10 @@ def _tables(sections: list[Section]) -> list[Table]:
     return [item for section in sections for item in section.items if isinstance(item, Table)]
 
 
-def _headlines(document: Document, say: Words) -> Table:
-    columns = say.columns(line="text", amount="exact")
+def _headlines(document: Document, say: Translator) -> Table:
+    columns = labelled(say, line="text", amount="exact")
     if any(each.before is not None for each in document.headlines):
-        columns += [(document.before, "exact"), *say.columns(change="exact", change_share="percent")]
+        columns += [(document.before, "exact"), *labelled(say, change="exact", change_share="percent")]
     rows: list[list[Cell]] = [
         [f"{each.label} ({each.currency})", each.amount, each.before, each.change, each.growth]
         for each in document.headlines
@@ -264,7 +265,7 @@ def _headlines(document: Document, say: Words) -> Table:
     return Table("", columns, [row[: len(columns)] for row in rows], strong=tuple(range(len(rows))), note=note)
 
 
-def _open(sheet: ReportSheet, document: Document, headlines: Table, say: Words) -> None:
+def _open(sheet: ReportSheet, document: Document, headlines: Table, say: Translator) -> None:
     if headlines.rows:
         sheet.table(headlines)
     for remark in document.remarks:
@@ -286,7 +287,7 @@ def _fill(sheet: ReportSheet, section: Section) -> None:
         lead = []
 
 
-def workbook(document: Document, say: Words, created: datetime) -> bytes:
+def workbook(document: Document, say: Translator, created: datetime) -> bytes:
     output = io.BytesIO()
     book = ReportWorkbook(output, document, say, created)
     shared: dict[str, list[Section]] = defaultdict(list, summary=[])
@@ -304,7 +305,7 @@ def workbook(document: Document, say: Words, created: datetime) -> bytes:
             sheet.signatures([("section", say("sign_off")), ("note", document.scope)])
         sheet.finish()
     if book.inexact:
-        exact = Table(say("exact"), say.columns(sheet="text", cell="text", amount="text"), list(book.inexact))
+        exact = Table(say("exact"), labelled(say, sheet="text", cell="text", amount="text"), list(book.inexact))
         sheet = ReportSheet(book, say("exact"), [exact])
         sheet.table(exact)
         sheet.finish()

@@ -10,13 +10,16 @@ from duckdb import DuckDBPyConnection, DuckDBPyRelation
 from valuation.basis.gpv import GPV
 from valuation.database import bounded_database, script
 from valuation.errors import InputError
+from valuation.findings.rejects import reject_message
+from valuation.messages import Message
 from valuation.reports.document import Document, Section
-from valuation.reports.facts import PRODUCTS, Facts, query
+from valuation.reports.facts import Facts, query
 from valuation.reports.page import page
 from valuation.reports.sections import basis, evidence, movement, overview, schedules
 from valuation.reports.sheets import MOST_ROWS, write_tables
-from valuation.reports.wording import Words
+from valuation.reports.wording import report_translator
 from valuation.reports.workbook import workbook
+from valuation.spec.products import PRODUCTS
 from valuation.storage.disk import write_whole
 from valuation.storage.manifest import POLICY_REPORT, REPORTS, Manifest
 from valuation.storage.run_folder import Run
@@ -80,18 +83,17 @@ def _refuse_too_many(manifest: Manifest) -> None:
     counts = {listed: manifest.rows(listed) // each} | {name: manifest.rows(name) for name in ("rejects", "excluded")}
     for dataset, rows in counts.items():
         if rows > MOST_ROWS:
-            raise InputError(
-                f"--policies needs {rows:,} rows, and a sheet holds {MOST_ROWS:,}. Leave it out, and write them with: "
-                f'valuation sql RUN "FROM {dataset}" --output {dataset}.csv'
-            )
+            raise InputError(Message("export.too_many_policies", rows=rows, most=MOST_ROWS, dataset=dataset))
 
 
 def _translations(connection: DuckDBPyConnection, facts: Facts) -> pl.DataFrame:
-    """The stored texts that have a translation."""
-    messages = connection.sql("SELECT message FROM rejects UNION SELECT reason FROM excluded").fetchall()
-    rows = [("message", text, facts.say.message(text)) for (text,) in messages if text]
-    rows += [("product", product, facts.say(f"product_{product}")) for product in PRODUCTS]
-    rows += [("plan", product, facts.plan_name(product)) for product in PRODUCTS]
+    """Each text that the run stores, and how it reads in the report's language."""
+    say = facts.say
+    rejects = connection.sql("SELECT message, any_value(message_parts) FROM rejects GROUP BY message").fetchall()
+    reasons = [reject_message(*row) for row in rejects] + [each.reason for each in facts.manifest.exclusions]
+    rows = [("message", str(reason), say.message(reason)) for reason in dict.fromkeys(reasons)]
+    rows += [("product", name, say(product.label)) for name, product in PRODUCTS.items()]
+    rows += [("plan", name, facts.plan_name(name)) for name in PRODUCTS]
     return pl.DataFrame(rows, ["kind", "text", "word"], orient="row")
 
 
@@ -130,15 +132,15 @@ def _write_policies(path: Path, connection: DuckDBPyConnection, facts: Facts) ->
 def _folder(run: Run, out: Path | None) -> Path:
     own = (run.folder / REPORTS[0]).parent
     if out and out.resolve() != own.resolve() and out.resolve().is_relative_to(run.folder.resolve()):
-        raise InputError(f"--out {out} is inside the run folder, which holds only the run. Name a folder outside it.")
+        raise InputError(Message("export.out_in_run", folder=out))
     if out and out.exists() and not out.is_dir():
-        raise InputError(f"--out {out} is a file. Name a folder for the reports.")
+        raise InputError(Message("export.out_is_file", folder=out))
     return out or own
 
 
 def write_reports(run: Run, lang: str, out: Path | None = None, policies: bool = False) -> list[str]:
     """Write into `out`, or else the run's own folder of reports, and return the files' names."""
-    say, manifest, folder = Words(lang), run.manifest, _folder(run, out)
+    say, manifest, folder = report_translator(lang), run.manifest, _folder(run, out)
     book_name, page_name, policies_name = (Path(name).name for name in (*REPORTS, POLICY_REPORT))
     if policies:
         _refuse_too_many(manifest)

@@ -10,9 +10,13 @@ from valuation.analysis.explain import Explanation
 from valuation.analysis.live import contract, gpv, net
 from valuation.analysis.live.contract import LivePolicy
 from valuation.analysis.live.layout import VERDICT, Drawing, FormSection, FormSheet, TableSheet, line
-from valuation.analysis.live.words import Words
 from valuation.errors import InputError, ValuationError
+from valuation.messages import Message
+from valuation.messages.translator import Translator
 from valuation.storage.disk import write_whole
+
+# An assumption has the label that it is declared with, unless one of the first pages gives it another.
+_PAGES = ("live", "live_net", "live_gpv", "label", "method", "spec.assumption", "spec.convention")
 
 
 def _method(policy: LivePolicy, name: str) -> FormSection:
@@ -91,9 +95,9 @@ def _evaluated(workbook: bytes) -> ironcalc.Model:
 
 def write_workbook(found: Explanation, path: Path, origin: str, lang: str = "en") -> bool:
     """Whether its formulas give the run's figures. It is drawn twice: to calculate them, and to store their values."""
-    policy, say = LivePolicy(found), Words(lang)
+    policy, say = LivePolicy(found), Translator(lang, _PAGES)
     if not policy.methods and not found.gross:
-        raise InputError(f"Policy {policy['policy_id']} is not in force at the run's date, so it has no calculation.")
+        raise InputError(Message("explain.nothing_to_write", policy=policy["policy_id"]))
     sheets = _sheets(policy)
     notes = [say("origin", run=origin, file=policy["source_file"], row=policy["source_row"])]
     notes += [say("not_in_force")] * (bool(found.timing) and not policy.on) + [say("plan_amounts")] * bool(found.gross)
@@ -101,9 +105,7 @@ def write_workbook(found: Explanation, path: Path, origin: str, lang: str = "en"
 
     def value(sheet: int, row: int, column: int) -> float | str:
         if model.get_cell_type(sheet, row + 1, column + 1) == ironcalc.CellType.ErrorValue:
-            raise ValuationError(
-                f"A formula on the sheet {say(sheets[sheet].key)} has no value, so nothing is written."
-            )
+            raise ValuationError(Message("explain.formula_failed", sheet=say(sheets[sheet].key)))
         stored = model.get_cell_value(sheet, row + 1, column + 1)
         return 0 if stored is None else stored
 

@@ -27,6 +27,7 @@ from valuation.database import query
 from valuation.maths.contract.benefits import is_single_premium
 from valuation.maths.contract.lives import FIRST, SECOND
 from valuation.maths.net.methods import METHODS
+from valuation.spec.products import PRODUCTS, Product
 
 RATINGS = {1: "rating", 2: "rating_2"}
 
@@ -57,8 +58,8 @@ class LivePolicy:
         return timing["on"] if timing.get("standing") == "in_force" else None
 
     @property
-    def is_whole_life(self) -> bool:
-        return bool(self["product"] == "whole_life")
+    def product(self) -> Product:
+        return PRODUCTS[self["product"]]
 
     @property
     def is_paid_up(self) -> bool:
@@ -99,11 +100,11 @@ class LivePolicy:
     @property
     def most_years(self) -> int:
         """Whole life ends where q reaches 1, which a lower rating can put off until the end of the table."""
-        return self.table_years if self.is_whole_life else int(self["term"])
+        return self.table_years if self.product.runs_to_table_end else int(self["term"])
 
     @property
     def needs_net_table(self) -> bool:
-        return bool(self.methods) or self.is_whole_life
+        return bool(self.methods) or self.product.runs_to_table_end
 
     def has_ledger(self, method: str) -> bool:
         return "ledger" in self.found.stored and method in self.found.factors.methods
@@ -120,7 +121,7 @@ def facts(policy: LivePolicy) -> Iterator[FormLine]:
         if policy[name] is not None:
             yield FormLine(name, FixedCell(policy[name]), "text")
     wholes = ["issue_age", "issue_age_2", "premium_frequency"]
-    for name in wholes if policy.is_whole_life else [*wholes, "term_months", "premium_term"]:
+    for name in wholes if policy.product.runs_to_table_end else [*wholes, "term_months", "premium_term"]:
         if policy[name] is not None:
             yield FormLine(name, FixedCell(policy[name]), "whole")
     for name, day in {"issue_date": policy["issue_date"], "valuation_date": policy.found.timing.get("on")}.items():
@@ -135,7 +136,7 @@ def inputs(policy: LivePolicy) -> Iterator[FormLine]:
         yield FormLine(RATINGS[life], InputCell(policy[RATINGS[life]]), "rate")
     plan = policy.plan
     yield FormLine(
-        "maturity", InputCell(plan.survival_benefit.get(policy["term"], float(policy["product"] != "term"))), "rate"
+        "maturity", InputCell(plan.survival_benefit.get(policy["term"], float(policy.product.pays_at_end))), "rate"
     )
     if plan.refunds:
         yield FormLine("refund_at_end", InputCell(plan.premium_refund.at_end), "rate")
@@ -144,7 +145,7 @@ def inputs(policy: LivePolicy) -> Iterator[FormLine]:
 
 
 def timing(policy: LivePolicy) -> Iterator[FormLine]:
-    if policy.is_whole_life:
+    if policy.product.runs_to_table_end:
         limit = "term" if policy["premium_term"] == policy["term"] else f"MIN({policy['premium_term']},term)"
         yield line("term", "SUM([life.possible:])", "whole")
         yield line("term_months", "12*term", "whole")
@@ -170,7 +171,7 @@ def rates(policy: LivePolicy) -> TableSheet:
         if policy.needs_net_table:
             columns.append(mortality("table_q", life, table))
     if not plan.is_loan:
-        level = [float(policy["product"] != "pure_endowment")]
+        level = [float(policy.product.pays_on_death)]
         columns.append(by_year("cover", plan.death_benefit if isinstance(plan.death_benefit, list) else level, "rate"))
     if plan.survival_benefit:
         stages = [plan.survival_benefit.get(t, 0.0) for t in range(1, policy["term"])]
@@ -216,7 +217,7 @@ def status(policy: LivePolicy, table: str, multiplier: str = "", prefix: str = "
 
 def life(policy: LivePolicy) -> TableSheet:
     columns = [counter("t"), *status(policy, "[rates.table_q_{}]")]
-    if policy.is_whole_life:
+    if policy.product.runs_to_table_end:
         columns.append(column("possible", "SIGN([p])", "whole"))
     if has_yardsticks(policy):
         columns.append(column("comm_d", "[p]/(1+interest)^[t]", "chance"))

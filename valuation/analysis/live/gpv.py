@@ -23,9 +23,11 @@ from valuation.analysis.live.layout import (
 from valuation.basis.gpv import GPV, CurveFile, GpvBasis
 from valuation.ingest.tables.mortality_tables import describe_mortality
 from valuation.maths.gpv.steps import CLAIMS_AT
+from valuation.spec.assumptions import ASSUMPTIONS, Assumption
 from valuation.spec.datasets import PRESENT_VALUES
 
 SHOCKS = ("best", "margin")
+_CELL_NAMES = {"reinsurance_quota_share": "quota_share", "reinsurance_retention": "retention"}
 
 
 def _discount_inputs(basis: GpvBasis) -> Iterator[FormLine]:
@@ -95,6 +97,19 @@ def _discount_factor(basis: GpvBasis, when: str, shock: str) -> str:
     return f"INDEX([curve.{shock}_factor:],{row})/(1+INDEX([curve.forward:],{row}){shift})^({time}-{row}+1)"
 
 
+def _kind(assumption: Assumption) -> Kind:
+    return "amount" if assumption.limits.kind == "amount" else "rate"
+
+
+def _is_one_cell(assumption: Assumption, policy: LivePolicy, basis: GpvBasis) -> bool:
+    """Whether it is a single number that bears on this policy. The discount is laid out apart."""
+    if assumption.setting.startswith("reinsurance."):
+        return basis.reinsurance is not None
+    if assumption.name == "unearned_deduction":
+        return bool(policy["term_months"] <= 12)
+    return not assumption.by_year and assumption.name != "discount"
+
+
 def inputs(policy: LivePolicy, gross: Traced) -> Iterator[FormLine]:
     basis = gross.basis
     texts = {
@@ -106,20 +121,12 @@ def inputs(policy: LivePolicy, gross: Traced) -> Iterator[FormLine]:
     yield from (FormLine(name, FixedCell(text), "text") for name, text in texts.items())
     yield FormLine("steps_a_year", FixedCell(basis.steps_a_year), "whole")
     yield from _discount_inputs(basis)
-    yield FormLine("inflation", InputCell(basis.inflation), "rate")
     yield FormLine("policy_count", InputCell(policy["policy_count"]))
-    yield FormLine("acquisition_per_policy", InputCell(basis.acquisition.per_policy))
-    yield FormLine("acquisition_of_sum_assured", InputCell(basis.acquisition.of_sum_assured), "rate")
-    yield FormLine("claim_expense", InputCell(basis.claim_expense))
-    yield from (FormLine(f"margin_{name}", InputCell(margin), "rate") for name, margin in basis.margin)
     if basis.unexpired_share is not None:
         yield FormLine("unexpired_share", InputCell(basis.unexpired_share), "rate")
-    if policy["term_months"] <= 12:
-        yield FormLine("unearned_deduction", InputCell(basis.unearned_deduction), "rate")
-    if treaty := basis.reinsurance:
-        yield FormLine("quota_share", InputCell(treaty.quota_share), "rate")
-        yield FormLine("retention", InputCell(treaty.retention))
-        yield FormLine("reinsurance_premium", InputCell(treaty.premium), "rate")
+    for name, each in ASSUMPTIONS.items():
+        if _is_one_cell(each, policy, basis):
+            yield FormLine(_CELL_NAMES.get(name, name), InputCell(basis.given(each)), _kind(each))
 
 
 def _given(policy: LivePolicy, gross: Traced) -> Iterator[SheetColumn]:
@@ -138,7 +145,7 @@ def _given(policy: LivePolicy, gross: Traced) -> Iterator[SheetColumn]:
         else:
             yield contract.mortality("gpv_q", life, own)
     for name in gross.basis.by_year:
-        kind: Kind = "amount" if name == "upkeep_per_policy" else "rate"
+        kind = _kind(ASSUMPTIONS[name])
         if name != "surrender_value" or gross.basis.unexpired_share is None:
             label = "surrender_share" if name == "surrender_value" and gross.basis.surrender_method else ""
             yield replace(by_year(name, series(name, assumptions.rates["value"]), kind), label=label)
@@ -173,7 +180,7 @@ def _of_year(name: str) -> str:
 
 
 def _rows(policy: LivePolicy, gross: Traced) -> int:
-    months = 12 * policy.most_years if policy.is_whole_life else policy["term_months"]
+    months = 12 * policy.most_years if policy.product.runs_to_table_end else policy["term_months"]
     return int(months * gross.basis.steps_a_year // 12 - gross.steps["step"][0])
 
 
@@ -316,8 +323,10 @@ def results(policy: LivePolicy, gross: Traced) -> Iterator[FormLine]:
     settings, stored = policy.found.model.settings.gross, policy.stored("gpv")
     assert settings
 
+    labels = {"calculated": "gpv_calculated", "margin": "label.margin"}
+
     def own(name: str, formula: str) -> FormLine:
-        return line(f"gpv_{name}", formula, run=stored[name], label="" if name in ("calculated", "margin") else name)
+        return line(f"gpv_{name}", formula, run=stored[name], label=labels.get(name, name))
 
     yield line(
         "gpv_premium", "0" if policy.is_paid_up else "charged", run=policy.stored("premiums", method=GPV)["level"]

@@ -17,7 +17,7 @@ from typing import Any, Literal
 from xlsxwriter import Workbook
 from xlsxwriter.utility import quote_sheetname, xl_col_to_name
 
-from valuation.analysis.live.words import Words
+from valuation.messages.translator import Translator
 from valuation.reports.sheets import HEADING, write_text
 
 Kind = Literal["amount", "rate", "chance", "factor", "tiny", "whole", "date", "text"]
@@ -81,7 +81,7 @@ Cell = InputCell | FixedCell | Formula
 
 @dataclass(frozen=True)
 class FormLine:
-    """`label` is a key of the words, and by default the name. `run` is the run's own figure."""
+    """`label` is a key of the catalogue, and by default the name. `run` is the run's own figure."""
 
     name: str
     cell: Cell
@@ -119,7 +119,7 @@ class SheetColumn:
 
 @dataclass(frozen=True)
 class TableSheet:
-    """`note` is a key of the words, and by default that of the sheet."""
+    """`note` is a key of the catalogue, and by default that of the sheet."""
 
     key: str
     rows: int
@@ -191,7 +191,7 @@ class Drawing:
     def __init__(
         self,
         sheets: Sequence[FormSheet | TableSheet],
-        say: Words,
+        say: Translator,
         policy_id: str,
         notes: Sequence[str],
         value: Callable[[int, int, int], float | str],

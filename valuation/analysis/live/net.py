@@ -23,6 +23,7 @@ from valuation.analysis.live.layout import (
 from valuation.errors import InputError
 from valuation.ingest.tables.mortality_tables import describe_mortality
 from valuation.maths.net.methods import METHODS
+from valuation.messages import Message
 
 _TWENTY = "MIN(premium_term,20)"
 _CLAIMS = {"end_of_year": "1", "mid_year": "SQRT(1+{i})", "immediate": "IF({i}=0,1,{i}/LN(1+{i}))"}
@@ -114,12 +115,12 @@ RULES: dict[str, Callable[[LivePolicy], Cases]] = {
 
 def _cases(policy: LivePolicy, method: str) -> Cases:
     if method not in RULES:
-        raise InputError(f"The method {method} has no spreadsheet formulas. Explain the policy without --output.")
+        raise InputError(Message("explain.no_formulas", method=method))
     if policy.is_paid_up:
         return [("", PremiumFormulas("paid_up", "0", "0", "0"))]
     if METHODS[method].modifies_single_premium:
         return RULES[method](policy)
-    if policy.is_whole_life:
+    if policy.product.runs_to_table_end:
         return [("premium_term=1", _NET_LEVEL), *RULES[method](policy)]
     return [("", _NET_LEVEL)] if policy["premium_term"] == 1 else RULES[method](policy)
 

@@ -13,18 +13,19 @@ from valuation.basis.gpv import GPV, CurveFile, GpvBasis, OfReserve, OfUnexpired
 from valuation.basis.plans import Plan, fold_plan
 from valuation.basis.section import Where
 from valuation.ingest.tables.mortality_tables import describe_mortality
-from valuation.messages import number_marks
+from valuation.messages.translator import Translator
 from valuation.reports.document import Cell, Chart, Column, Section, Table
 from valuation.reports.facts import Facts, cells, per_currency
-from valuation.reports.wording import Words
-from valuation.spec.assumptions import ASSUMPTION_KEYS, BAND_ENDS
+from valuation.reports.wording import labelled, table_title
+from valuation.spec.assumptions import ASSUMPTION_KEYS, ASSUMPTIONS, BAND_ENDS, CONVENTIONS, TABLE_KEYS, Assumption
+from valuation.spec.products import PRODUCTS, Product
 
 SIDE_BY_SIDE = 3
 PRINTED_ROWS = 30
 MOST_RATE_ROWS = 2000
 
 
-def by_year(values: Sequence[float], show: Callable[[float], str], say: Words) -> str:
+def by_year(values: Sequence[float], show: Callable[[float], str], say: Translator) -> str:
     """Such as "year 1: 40%; 2-3: 10%; 4+: 0%". The last value goes on."""
     runs, year = [], 1
     for value, same in groupby(values):
@@ -38,28 +39,28 @@ def by_year(values: Sequence[float], show: Callable[[float], str], say: Words) -
 def applies_to(where: Where, facts: Facts) -> str:
     say = facts.say
     parts = [", ".join(map(facts.plan_name, where.plan or ())), ", ".join(where.currency or ())]
-    parts += [", ".join(say(f"product_{product}") for product in where.product or ())]
+    parts += [", ".join(say(PRODUCTS[product].label) for product in where.product or ())]
     parts += [say(key, date=say.date(day)) for key in ("issued_from", "issued_to") if (day := getattr(where, key))]
     return "; ".join(filter(None, parts)) or say("any_other")
 
 
-def _on_death(plan: Plan, product: str, say: Words) -> str:
+def _on_death(plan: Plan, product: Product, say: Translator) -> str:
     if isinstance(plan.death_benefit, list):
         parts = [by_year(plan.death_benefit, say.rate, say)]
     elif plan.is_loan:
         parts = [say(f"loan_{plan.loan_repayments}", rate=say.rate(plan.loan_interest))]
     else:
-        parts = [] if product == "pure_endowment" else [say.rate(1)]
+        parts = [say.rate(1)] if product.pays_on_death else []
     if any(plan.premium_refund.on_death):
         parts.append(say("refund", share=by_year(plan.premium_refund.on_death, say.rate, say)))
     return " + ".join(parts) or say("nil")
 
 
-def _on_survival(plan: Plan, product: str, say: Words) -> str:
+def _on_survival(plan: Plan, product: Product, say: Translator) -> str:
     stages = "; ".join(f"{year}: {say.rate(share)}" for year, share in sorted(plan.survival_benefit.items()))
     parts = [say("at_year_ends", values=stages)] if stages else []
-    if product != "term" and plan.term not in plan.survival_benefit:
-        at_end = say("at_table_end" if product == "whole_life" else "at_maturity")
+    if product.pays_at_end and plan.term not in plan.survival_benefit:
+        at_end = say("at_table_end" if product.runs_to_table_end else "at_maturity")
         parts.append(say("unless_listed", benefit=at_end) if stages and not plan.term else at_end)
     if plan.premium_refund.at_end:
         parts.append(say("refund_at_end", share=say.rate(plan.premium_refund.at_end)))
@@ -70,12 +71,12 @@ def _benefits(facts: Facts) -> Table:
     say, plans = facts.say, {fold_plan(code): plan for code, plan in facts.settings.plans.items()}
     found = facts.views["plan_products"]
     rows: list[list[Cell]] = []
-    for code, product in found.head(facts.most_plans).sort("plan", "product").rows():
-        plan = plans.get(fold_plan(code)) or Plan()
+    for code, name in found.head(facts.most_plans).sort("plan", "product").rows():
+        plan, product = plans.get(fold_plan(code)) or Plan(), PRODUCTS[name]
         benefits = _on_death(plan, product, say), _on_survival(plan, product, say)
-        rows.append([facts.plan_name(code), say(f"product_{product}"), *benefits])
+        rows.append([facts.plan_name(code), say(product.label), *benefits])
     note = say("benefits_note") + (f" {say('largest_plans')}" if found.height > len(rows) else "")
-    columns = say.columns(plan="text", product="text", on_death="text", on_survival="text")
+    columns = labelled(say, plan="text", product="text", on_death="text", on_survival="text")
     return Table(say("benefits"), columns, rows, note=note)
 
 
@@ -84,8 +85,10 @@ def _net_assumptions(facts: Facts) -> Table:
     rows: list[list[Cell]] = []
     notes = []
     for name, table, scale, interest, claims, ages in facts.views["bases"].rows():
-        own, title = settings[name], say.table(name)
-        rows.append([title, applies_to(own.where, facts), say.table(table), scale, interest, say(claims), say(ages)])
+        own, title = settings[name], table_title(name, say)
+        rows.append(
+            [title, applies_to(own.where, facts), table_title(table, say), scale, interest, say(claims), say(ages)]
+        )
         if (zillmer := own.zillmer) and "zillmer" in facts.manifest.methods:
             years = say("over_years", years=zillmer.years) if zillmer.years else say("over_premium_term")
             notes.append(say("zillmer_note", name=title, rate=say.rate(zillmer.rate), years=years))
@@ -96,30 +99,30 @@ def _net_assumptions(facts: Facts) -> Table:
         notes.append(say("net_basis_under_gpv"))
     elif facts.manifest.valuation_date:
         notes.append(say(facts.settings.interim))
-    columns = say.columns(basis="text", applies_to="text", mortality="text", mortality_scale="rate", interest="rate")
-    columns += say.columns(claims="text", age_basis="text")
+    columns = labelled(say, basis="text", applies_to="text", mortality="text", mortality_scale="rate", interest="rate")
+    columns += labelled(say, claims="text", age_basis="text")
     return Table(say("assumptions"), columns, rows, note=" ".join(notes))
 
 
 def _table_sources(facts: Facts) -> list[Table]:
     """Where each of the user's tables was found, and the unit that it was read in."""
-    say, labels = facts.say, {"lapse": "lapse_rate", "discount": "shock_discount"}
+    say = facts.say.within("spec.assumption")
     rows: list[list[Cell]] = []
     for each in facts.manifest.table_reading:
         names = list(filter(None, each.columns))
         columns = ", ".join(names) if len(names) <= 4 else f"{names[0]} \u2026 {names[-1]}"
-        unit = say(f"unit_{each.unit}") if each.unit in ("share", "amount") else number_marks(each.unit, say.lang)
-        rows.append(
-            [each.basis, say(labels.get(each.assumption, each.assumption)), each.file, each.sheet, columns, unit]
-        )
-    headings = say.columns(basis="text", assumption="text", table_file="text", sheet="text", column="text", unit="text")
+        unit = say(f"unit_{each.unit}") if each.unit in ("share", "amount") else say.figures(each.unit)
+        rows.append([each.basis, say(each.assumption), each.file, each.sheet, columns, unit])
+    headings = labelled(
+        say, basis="text", assumption="text", table_file="text", sheet="text", column="text", unit="text"
+    )
     return [Table(say("table_sources"), headings, rows)] if rows else []
 
 
 def _reserve_by_basis(facts: Facts) -> list[Table]:
     say, tables = facts.say, []
-    columns = say.columns(basis="text", mortality="text", interest="rate", issue_years="text", policies="count")
-    columns += say.columns(sum_assured="money", reserve="money")
+    columns = labelled(say, basis="text", mortality="text", interest="rate", issue_years="text", policies="count")
+    columns += labelled(say, sum_assured="money", reserve="money")
     for currency, part in per_currency(facts.views["book"]):
         totals = part.group_by("basis").agg(
             col("policies", "sum_assured", "reserve").sum(),
@@ -127,7 +130,7 @@ def _reserve_by_basis(facts: Facts) -> list[Table]:
         )
         rows: list[list[Cell]] = [
             [
-                *(say.table(row["basis"]), say.table(row["mortality"]), row["interest"], row["years"]),
+                *(table_title(row["basis"], say), table_title(row["mortality"], say), row["interest"], row["years"]),
                 *(round(row["policies"]), row["sum_assured"], row["reserve"]),
             ]
             for row in totals.join(facts.views["bases"], on="basis").sort("years", "basis").rows(named=True)
@@ -143,22 +146,24 @@ def net_basis(facts: Facts) -> Section:
         items += _reserve_by_basis(facts)
     if fallbacks := facts.views["fallbacks"].rows():
         rows: list[list[Cell]] = [[say(one), say(other), count] for one, other, count in fallbacks]
-        items.append(Table(say("fallbacks"), say.columns(method="text", method_applied="text", policies="count"), rows))
+        items.append(
+            Table(say("fallbacks"), labelled(say, method="text", method_applied="text", policies="count"), rows)
+        )
     return Section(say("basis"), "basis", [], items)
 
 
-def shocks(shock: Shock, say: Words) -> str:
+def shocks(shock: Shock, say: Translator) -> str:
     sizes = {key: getattr(shock, key) for key in Shock.model_fields}
-    return "; ".join(f"{say(f'shock_{key}')} {say.rate(size, '+')}" for key, size in sizes.items() if size) or say(
+    return "; ".join(f"{say(f'margin_{key}')} {say.rate(size, '+')}" for key, size in sizes.items() if size) or say(
         "nil"
     )
 
 
-def table_name(basis: GpvBasis, say: Words) -> str | None:
-    return say.table(describe_mortality(basis.mortality)) if basis.mortality else None
+def table_name(basis: GpvBasis, say: Translator) -> str | None:
+    return table_title(describe_mortality(basis.mortality), say) if basis.mortality else None
 
 
-def discount_name(basis: GpvBasis, say: Words) -> str:
+def discount_name(basis: GpvBasis, say: Translator) -> str:
     if isinstance(basis.discount, CurveFile):
         return f"{say('curve')} {say.rate(basis.discount.spread, '+') if basis.discount.spread else ''}".strip()
     return say.rate(basis.discount[0]) if len(set(basis.discount)) == 1 else say("forward_rates")
@@ -171,56 +176,62 @@ def _file(facts: Facts, name: str, part: gpv.PartOfFile) -> str:
     return f"{file} ({within})" if within else file
 
 
-def _gpv_assumptions(facts: Facts, basis: GpvBasis) -> dict[str, str]:
-    say, currency = facts.say, basis.currency or facts.settings.currency
-    money = partial(say.money, currency=currency)
+def _shown_as(facts: Facts, basis: GpvBasis, assumption: Assumption) -> Callable[[float], str]:
+    is_amount = assumption.limits.kind == "amount"
+    return partial(facts.say.money, currency=basis.currency or facts.settings.currency) if is_amount else facts.say.rate
 
-    def yearly(given: gpv.ByYear, show: Callable[[float], str] = say.rate) -> str:
-        if isinstance(given, gpv.TableFile):
-            return say("from_table", name=_file(facts, given.table, given))
-        return by_year(given, show, say)
 
+def _described(facts: Facts, given: float | gpv.ByYear | None, show: Callable[[float], str]) -> str:
+    """One value, a list by policy year, or the name of a table."""
+    if isinstance(given, gpv.TableFile):
+        return facts.say("from_table", name=_file(facts, given.table, given))
+    if isinstance(given, list):
+        return by_year(given, show, facts.say)
+    return facts.say("nil") if given is None else show(given)
+
+
+def _discount(facts: Facts, basis: GpvBasis) -> str:
+    say = facts.say
+    if isinstance(curve := basis.discount, CurveFile):
+        return say(f"curve_{curve.kind}", name=_file(facts, curve.curve, curve), spread=say.rate(curve.spread, "+"))
+    return by_year(curve, say.rate, say)
+
+
+def _surrender_value(facts: Facts, basis: GpvBasis) -> str:
+    say = facts.say
     match basis.surrender_value:
         case None:
-            surrender = say("nil")
+            return say("nil")
         case OfReserve(reserve=method, share=share):
-            surrender = say("of_reserve", method=say(method), share=yearly(share))
+            return say("of_reserve", method=say(method), share=_described(facts, share, say.rate))
         case OfUnexpiredPremium(unexpired_premium=part):
-            surrender = say("of_unexpired_premium", share=say.rate(part))
+            return say("of_unexpired_premium", share=say.rate(part))
         case given:
-            surrender = say("of_sum_assured", share=yearly(given))
-    if isinstance(curve := basis.discount, CurveFile):
-        discount = say(f"curve_{curve.kind}", name=_file(facts, curve.curve, curve), spread=say.rate(curve.spread, "+"))
-    else:
-        discount = by_year(curve, say.rate, say)
-    reinsurance = say("nil")
-    if treaty := basis.reinsurance:
-        retention = say("no_limit") if treaty.retention is None else money(treaty.retention)
-        share_ceded, premium = say.rate(treaty.quota_share), say.rate(treaty.premium)
-        reinsurance = say("treaty", share=share_ceded, retention=retention, premium=premium)
-    return {
-        "applies_to": applies_to(basis.where, facts),
-        "currency": currency,
-        "shock_discount": discount,
-        "mortality": table_name(basis, say) or say("table_of_net_basis"),
-        "mortality_scale": yearly(basis.mortality_scale),
-        "lapse_rate": yearly(basis.lapse),
-        "surrender_value": surrender,
-        "commission": yearly(basis.commission),
-        "acquisition_per_policy": money(basis.acquisition.per_policy),
-        "acquisition_of_sum_assured": say.rate(basis.acquisition.of_sum_assured),
-        "upkeep_per_policy": yearly(basis.upkeep.per_policy, money),
-        "upkeep_of_premium": yearly(basis.upkeep.of_premium),
-        "upkeep_of_sum_assured": yearly(basis.upkeep.of_sum_assured),
-        "claim_expense": money(basis.claim_expense),
-        "inflation": say.rate(basis.inflation),
-        "margin": shocks(basis.margin, say),
-        "reinsurance": reinsurance,
-        "unearned_deduction": say.rate(basis.unearned_deduction),
-        "step": say(f"step_{basis.step}"),
-        "claims": say(f"claims_{basis.claims}"),
-        "fractional_ages": say(basis.fractional_ages),
+            return say("of_sum_assured", share=_described(facts, given, say.rate))
+
+
+def _treaty(basis: GpvBasis, currency: str, say: Translator) -> str:
+    if not (treaty := basis.reinsurance):
+        return say("nil")
+    retention = say("no_limit") if treaty.retention is None else say.money(treaty.retention, currency)
+    return say("treaty", share=say.rate(treaty.quota_share), retention=retention, premium=say.rate(treaty.premium))
+
+
+def _gpv_assumptions(facts: Facts, basis: GpvBasis) -> dict[str, str]:
+    """Each row's text, by the key of its label. An assumption has a row of its own, unless it is in `worded`."""
+    say, currency = facts.say, basis.currency or facts.settings.currency
+    mortality = table_name(basis, say) or say("table_of_net_basis")
+    treaty = {"reinsurance": _treaty(basis, currency, say)}
+    worded = {
+        "discount": {"discount": _discount(facts, basis), "mortality": mortality},
+        "surrender_value": {"surrender_value": _surrender_value(facts, basis)},
+        **{f"margin_{name}": {"margin": shocks(basis.margin, say)} for name in Shock.model_fields},
+        **{f"reinsurance_{name}": treaty for name in ("quota_share", "retention", "premium")},
     }
+    rows = {"applies_to": applies_to(basis.where, facts), "currency": currency}
+    for name, each in ASSUMPTIONS.items():
+        rows |= worded.get(name) or {each.label: _described(facts, basis.given(each), _shown_as(facts, basis, each))}
+    return rows | {each.label: say(each.label_of(getattr(basis, name))) for name, each in CONVENTIONS.items()}
 
 
 def _side_by_side(facts: Facts, bases: Sequence[GpvBasis]) -> Table:
@@ -236,11 +247,10 @@ def _rate_tables(facts: Facts, bases: Sequence[GpvBasis]) -> list[Table]:
     rows: list[list[Cell]] = []
 
     def key(name: str, value: object) -> str:
-        shown = say(f"product_{value}") if name == "product" else say(str(value)) if name == "sex" else value
-        return f"{say(f'key_{name}')} {shown}"
+        shown = say(PRODUCTS[str(value)].label) if name == "product" else say(str(value)) if name == "sex" else value
+        return f"{say(TABLE_KEYS[name].label)} {shown}"
 
     for basis in bases:
-        money = partial(say.money, currency=basis.currency or facts.settings.currency)
         for name in (name for name, given in basis.by_year.items() if isinstance(given, gpv.TableFile)):
             rates = facts.views["gpv_bands"].filter(gpv_basis=basis.name, assumption=name)
             bands = [
@@ -251,10 +261,9 @@ def _rate_tables(facts: Facts, bases: Sequence[GpvBasis]) -> list[Table]:
             ordered = rates.select(*ASSUMPTION_KEYS, "value").rows()
             for keys, years in groupby(ordered, lambda row: row[:-1]):
                 named = ", ".join(key(*pair) for pair in zip(ASSUMPTION_KEYS, keys, strict=True) if pair[1] is not None)
-                values = by_year([row[-1] for row in years], money if name == "upkeep_per_policy" else say.rate, say)
-                label = say("lapse_rate" if name == "lapse" else name)
-                rows.append([basis.name, label, named or say("all_policies"), values])
-    columns = say.columns(basis="text", assumption="text", applies_to="text", rates="text")
+                values = by_year([row[-1] for row in years], _shown_as(facts, basis, ASSUMPTIONS[name]), say)
+                rows.append([basis.name, say(ASSUMPTIONS[name].label), named or say("all_policies"), values])
+    columns = labelled(say, basis="text", assumption="text", applies_to="text", rates="text")
     printed = tuple(range(PRINTED_ROWS)) if len(rows) > PRINTED_ROWS else None
     note = say("more_rates") if len(rows) > MOST_RATE_ROWS else ""
     return [Table(say("rate_tables"), columns, rows[:MOST_RATE_ROWS], printed=printed, note=note)] if rows else []
@@ -274,7 +283,7 @@ def _curves(facts: Facts, bases: Sequence[GpvBasis]) -> list[Table | Chart]:
         rows = cells(curves.filter(gpv_basis=names[0]).select("tenor", "given", "rate"))
         given = tuple(at for at, point in enumerate(curve) if point[1] is not None)
         series = {say("spot_used"): [point[2] for point in curve]}
-        columns = say.columns(tenor="number", given_rate="rate", spot_used="rate")
+        columns = labelled(say, tenor="number", given_rate="rate", spot_used="rate")
         items += [
             Chart("lines", title, "", [str(point[0]) for point in curve], series, say("tenor")),
             Table(title, columns, rows, printed=given if 0 < len(given) < len(rows) else None),

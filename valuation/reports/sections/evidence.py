@@ -1,28 +1,24 @@
 """The parts of a report that say how far its figures can be trusted. They come from the manifest."""
 
-import re
 from collections.abc import Mapping
 from decimal import Decimal
 
-from valuation.reports.document import Cell, Kind, Section, Table
-from valuation.reports.wording import Words
+from valuation.messages.translator import Translator
+from valuation.reports.document import Cell, Section, Table
+from valuation.reports.wording import labelled, table_title
 from valuation.storage.manifest import Manifest
 
 MOST_ALERTS = 5
 MOST_LISTED = 100
 
 
-def _amounts(sums: Mapping[str, Decimal], say: Words, in_full: bool = False) -> str:
+def _amounts(sums: Mapping[str, Decimal], say: Translator, in_full: bool = False) -> str:
     return "; ".join(
         (say.money if in_full else say.roughly)(amount, currency) for currency, amount in sums.items()
     ) or say("unknown")
 
 
-def _example(example: str, say: Words) -> str:
-    return re.sub(r" row (?=\d+( \(|$))", f" {say('row')} ", example, count=1)
-
-
-def _doubt_alerts(manifest: Manifest, say: Words) -> list[str]:
+def _doubt_alerts(manifest: Manifest, say: Translator) -> list[str]:
     if manifest.doubts is None:
         return [say("alert_not_checked")]
     doubts = sorted(manifest.doubts, key=lambda each: each.accepted)
@@ -40,7 +36,7 @@ def _doubt_alerts(manifest: Manifest, say: Words) -> list[str]:
     )
 
 
-def _doubts(manifest: Manifest, say: Words) -> Table:
+def _doubts(manifest: Manifest, say: Translator) -> Table:
     rows: list[list[Cell]] = [
         [
             each.code,
@@ -51,17 +47,11 @@ def _doubts(manifest: Manifest, say: Words) -> Table:
         ]
         for each in (manifest.doubts or [])[:MOST_LISTED]
     ]
-    kinds: dict[str, Kind] = {
-        "doubt": "text",
-        "policies": "count",
-        "sum_assured": "text",
-        "seen": "text",
-        "setting": "text",
-    }
-    return Table(say("doubts"), [(say(key), kind) for key, kind in kinds.items()], rows)
+    columns = labelled(say, doubt="text", policies="count", sum_assured="text", seen="text", setting="text")
+    return Table(say("doubts"), columns, rows)
 
 
-def alerts(manifest: Manifest, missing: int, say: Words) -> list[str]:
+def alerts(manifest: Manifest, missing: int, say: Translator) -> list[str]:
     controls, found = manifest.control_totals, []
     if controls.rejected:
         found.append(
@@ -87,7 +77,7 @@ def alerts(manifest: Manifest, missing: int, say: Words) -> list[str]:
     return found + [say(key, rows=say.number(count)) for key, count in counts.items() if count]
 
 
-def quality(manifest: Manifest, say: Words) -> Section:
+def quality(manifest: Manifest, say: Translator) -> Section:
     controls = manifest.control_totals
     reasons = ("in_force", "not_yet_issued", "matured", "exited")
     counts = (
@@ -99,17 +89,12 @@ def quality(manifest: Manifest, say: Words) -> Section:
     counts |= {"rejected": controls.rejected, "read": controls.rows_read}
     rows: list[list[Cell]] = [[say(outcome), count] for outcome, count in counts.items()]
     tables = [
-        Table(say("records"), [(say("outcome"), "text"), (say("rows"), "count")], rows, foots=True),
+        Table(say("records"), labelled(say, outcome="text", rows="count"), rows, foots=True),
         Table(
             say("reasons"),
+            labelled(say, column="text", rows="count", reason="text", example="text"),
             [
-                (say("column"), "text"),
-                (say("rows"), "count"),
-                (say("reason"), "text"),
-                (say("example"), "text"),
-            ],
-            [
-                [each.column, each.rows, say.message(each.message), _example(each.examples[0], say)]
+                [each.column, each.rows, say.message(each.message), say.message(each.examples[0])]
                 for each in manifest.rejects
             ],
         ),
@@ -124,7 +109,7 @@ def quality(manifest: Manifest, say: Words) -> Section:
     return Section(say("quality"), "basis", notes, [table for table in tables if table.rows])
 
 
-def controls(manifest: Manifest, say: Words) -> Section:
+def controls(manifest: Manifest, say: Translator) -> Section:
     totals = manifest.control_totals
     excluded = {"excluded": totals.sum_assured_excluded} if totals.excluded else {}
     parts = {
@@ -137,7 +122,7 @@ def controls(manifest: Manifest, say: Words) -> Section:
         [currency, *(part.get(currency, Decimal("0.00")) for part in parts.values())] for currency in parts["read"]
     ]
     hashes = [*manifest.inputs.items(), *manifest.basis_file.items()]
-    hashes += [(say.table(name), checksum) for name, checksum in manifest.tables.items()]
+    hashes += [(table_title(name, say), checksum) for name, checksum in manifest.tables.items()]
     if manifest.previous:
         hashes.append((say("previous_run", name=manifest.previous.name), manifest.previous.manifest_sha256))
     versions = ", ".join(f"{name} {version}" for name, version in manifest.versions.items())

@@ -7,12 +7,18 @@ from decimal import Decimal
 from polars import col
 
 from valuation.basis.gpv import GPV
+from valuation.messages.translator import Translator
 from valuation.reports.document import ZERO, Cell, Chart, Column, Section, Table
 from valuation.reports.facts import Facts, per_currency, ratio
+from valuation.reports.wording import labelled
 from valuation.spec.datasets import GPV_MOVEMENT_LINES, MOVEMENT_LINES
 
 Lines = dict[str, Decimal]
-_GROSS_LABELS = {"interest": "unwinding", "floor_change": "gpv_floor_change"}
+
+
+def line_translator(facts: Facts, method: str) -> Translator:
+    """Some lines have one name in both movements, and another label in each."""
+    return facts.say.within("spec.gpv_movement" if method == GPV else "spec.movement")
 
 
 def _balanced(row: Mapping[str, Decimal], names: tuple[str, ...]) -> Lines:
@@ -26,7 +32,7 @@ def _gross(facts: Facts) -> dict[str, Lines]:
         return {}
     names = (*GPV_MOVEMENT_LINES[:-1], "plan_change", "rounding", "closing")
     return {
-        row["currency"]: {_GROSS_LABELS.get(name, name): row[name] for name in names}
+        row["currency"]: {name: row[name] for name in names}
         for row in facts.views["gpv_movement_totals"].rows(named=True)
     }
 
@@ -57,16 +63,15 @@ def steps(facts: Facts) -> dict[str, Lines]:
     return found
 
 
-def _table(facts: Facts, title: str, currency: str, parts: dict[str, Lines], note: str = "") -> Table:
+def _table(say: Translator, title: str, currency: str, parts: dict[str, Lines]) -> Table:
     """A line that is nil in every column is left out."""
-    say = facts.say
     rows: list[list[Cell]] = [
         [say(line), *(lines[line] for lines in parts.values())]
         for line in next(iter(parts.values()))
         if line in ("opening", "closing") or any(lines[line] for lines in parts.values())
     ]
     columns: list[Column] = [(say("line"), "text"), *((say(name), "money") for name in parts)]
-    return Table(f"{say('movement_of_reserve')}, {title}", columns, rows, currency, foots=True, strong=(0,), note=note)
+    return Table(f"{say('movement_of_reserve')}, {title}", columns, rows, currency, foots=True, strong=(0,))
 
 
 def _net_tables(facts: Facts) -> list[Table]:
@@ -76,16 +81,16 @@ def _net_tables(facts: Facts) -> list[Table]:
         for currency, whole in by_method[first].items():
             earlier, new = _split(facts, currency, whole)
             parts = {"earlier_policies": earlier, "new_business": new, "total": whole}
-            tables.append(_table(facts, say(first), currency, parts))
+            tables.append(_table(line_translator(facts, first), say(first), currency, parts))
             if len(by_method) > 1:
                 each = {method: lines[currency] for method, lines in by_method.items()}
-                tables.append(_table(facts, say("each_net_method"), currency, each))
+                tables.append(_table(line_translator(facts, first), say("each_net_method"), currency, each))
     return tables
 
 
 def _policies(facts: Facts) -> list[Table]:
     say, tables = facts.say, []
-    columns = say.columns(line="text", policies="count", sum_assured="money")
+    columns = labelled(say, line="text", policies="count", sum_assured="money")
     for currency, part in per_currency(facts.views["movement_counts"]):
         found = {line: amounts for _, line, *amounts in part.rows()}
         lines = {"opening": [0, ZERO], **found, "closing": found.get("closing", [0, ZERO])}
@@ -99,10 +104,10 @@ def _policies(facts: Facts) -> list[Table]:
 
 def _experience(facts: Facts, by_count: bool) -> list[Table]:
     say, tables, suffix = facts.say, [], "" if by_count else "_sum_assured"
-    columns = say.columns(plan="text")
+    columns = labelled(say, plan="text")
     for exits in ("deaths", "lapses"):
         columns += [(say(f"{side}_{exits}"), "number" if by_count else "money") for side in ("actual", "expected")]
-        columns += say.columns(actual_to_expected="percent")
+        columns += labelled(say, actual_to_expected="percent")
     names = [f"{side}_{exits}{suffix}" for exits in ("deaths", "lapses") for side in ("actual", "expected")]
     for currency, part in per_currency(facts.views["experience"]):
         plans = facts.by_plan(part, currency, col(names).sum()).rows()
@@ -120,7 +125,10 @@ def _experience(facts: Facts, by_count: bool) -> list[Table]:
 def movement(facts: Facts) -> Section:
     say, previous, on = facts.say, facts.manifest.previous, facts.manifest.valuation_date
     assert previous and on
-    gross = [_table(facts, say(GPV), currency, {"amount": lines}) for currency, lines in _gross(facts).items()]
+    gross = [
+        _table(line_translator(facts, GPV), say(GPV), currency, {"amount": lines})
+        for currency, lines in _gross(facts).items()
+    ]
     items: list[Table | Chart] = [*gross, *_net_tables(facts), *_policies(facts)]
     if "experience" in facts.views:
         items += [*_experience(facts, by_count=True), *_experience(facts, by_count=False)]

@@ -8,7 +8,8 @@ from polars import col
 from valuation.basis.gpv import GPV
 from valuation.reports.document import ZERO, Cell, Chart, Column, Headline, Section, Table
 from valuation.reports.facts import Facts, added, cells, each_method, per_currency
-from valuation.reports.sections.movement import steps
+from valuation.reports.sections.movement import line_translator, steps
+from valuation.reports.wording import labelled
 
 MOST_CAUSES = 3
 FIRST_YEARS = 11
@@ -21,7 +22,7 @@ def _own_currencies(facts: Facts) -> list[Headline]:
         rows = facts.summary.filter(currency=currency)
         policies, assured = say.number(rows["policies"].sum()), added(rows["sum_assured"])
         if facts.manifest.valuation_date:
-            label = say("headline_gpv") if facts.headline == "gpv" else say("headline", method=say(facts.headline))
+            label = say("headline_gpv") if facts.headline == GPV else say("headline", method=say(facts.headline))
             detail = say("in_force_detail", policies=policies, amount=say.roughly(assured, currency))
             opening = None if before is None else before.get(currency, ZERO)
             found.append(Headline(label, currency, now.get(currency, ZERO), detail, opening))
@@ -87,7 +88,7 @@ def conversion(facts: Facts) -> list[Table]:
         ]
         for each in _own_currencies(facts)
     ]
-    columns = say.columns(currency="text", own_amount="text", exchange_rate="text", converted="exact")
+    columns = labelled(say, currency="text", own_amount="text", exchange_rate="text", converted="exact")
     return [facts.footed(say("conversion"), columns, rows, home)]
 
 
@@ -99,12 +100,12 @@ def _waterfall(facts: Facts, currency: str, lines: dict[str, Decimal]) -> Chart:
     small = sum(changes.values(), ZERO) - sum(shown.values(), ZERO)
     shown |= {"small_lines": small} if abs(small) > visible / 5 else {}
     shown = {"opening": lines["opening"], **shown, "closing": lines["closing"]}
-    labels = list(map(facts.say, shown))
+    labels = list(map(line_translator(facts, facts.headline), shown))
     return Chart("waterfall", facts.say("why_it_moved"), currency, labels, {"": list(map(float, shown.values()))})
 
 
 def _causes(facts: Facts, currency: str, lines: dict[str, Decimal]) -> str:
-    say, change = facts.say, lines["closing"] - lines["opening"]
+    say, change = line_translator(facts, facts.headline), lines["closing"] - lines["opening"]
     causes = [line for line in lines if line not in ("opening", "closing", "rounding") and lines[line]]
     largest = sorted(causes, key=lambda line: -abs(lines[line]))[:MOST_CAUSES]
     verdict = "rose" if change > 0 else "fell" if change < 0 else "unchanged"
@@ -115,8 +116,8 @@ def _causes(facts: Facts, currency: str, lines: dict[str, Decimal]) -> str:
 
 def _methods(facts: Facts) -> list[Table]:
     say, tables = facts.say, []
-    columns = say.columns(method="text", reserve="money", last_period="money", difference="money")
-    columns += say.columns(deferred_premium="money", deficiency="money")
+    columns = labelled(say, method="text", reserve="money", last_period="money", difference="money")
+    columns += labelled(say, deferred_premium="money", deficiency="money")
     for currency, part in per_currency(facts.views["summary"]):
         rows: list[list[Cell]] = []
         for method in facts.manifest.methods:

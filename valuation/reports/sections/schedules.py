@@ -10,9 +10,11 @@ from polars import col
 
 from valuation.basis.gpv import GPV
 from valuation.reports.document import ZERO, Cell, Chart, Column, Kind, Section, Table
-from valuation.reports.facts import PRODUCTS, Facts, added, cells, each_method, must_agree, per_currency, ratio, sum_of
+from valuation.reports.facts import Facts, added, cells, each_method, must_agree, per_currency, ratio, sum_of
 from valuation.reports.sections.basis import discount_name, shocks, table_name
+from valuation.reports.wording import labelled, table_title
 from valuation.spec.datasets import CASH_FLOWS
+from valuation.spec.products import PRODUCTS
 
 PREMIUM_KINDS = ("single", "regular", "paid_up")
 MOST_NAMED = 4
@@ -41,28 +43,28 @@ def _by_product(facts: Facts, currency: str) -> Table:
             own = now.filter(product=product, premium_kind=kind)
             earlier = None if then is None else then.filter(product=product, premium_kind=kind)
             if own.height or (earlier is not None and earlier.height):
-                names = say(f"product_{product}"), say(f"premium_{kind}")
+                names = say(PRODUCTS[product].label), say(f"premium_{kind}")
                 opening = None if earlier is None else added(earlier["reserve"])
                 counts = round(added(own["policies"])), added(own["sum_assured"])
                 lines.append(([*names, *counts], added(own["reserve"]), opening))
     if facts.headline == GPV:
         held = _for_whole_plans(views["gpv_plans"].filter(col("scenario").is_null()), currency)
         opening = None if then is None else _for_whole_plans(views["previous_gpv_plans"], currency)
-        lines += [([say("whole_plans"), None, None, None], held, opening)] if held or opening else []
-    columns = say.columns(product="text", premium_kind="text", policies="count", sum_assured="money", reserve="money")
+        lines += [([say("plan_change"), None, None, None], held, opening)] if held or opening else []
+    columns = labelled(say, product="text", premium_kind="text", policies="count", sum_assured="money", reserve="money")
     rows: list[list[Cell]] = [[*start, reserve] for start, reserve, _ in lines]
     if before is not None:
-        columns += say.columns(last_period="money", change="money")
+        columns += labelled(say, last_period="money", change="money")
         for row, (_, reserve, opening) in zip(rows, lines, strict=True):
             row += [opening, None if opening is None else reserve - opening]
     table = facts.footed(f"{say('by_product')}, {say(facts.headline)}", columns, rows, currency)
     total, closing = table.rows[-1], facts.reserves(facts.headline).get(currency, ZERO)
-    must_agree("reserve by product", total[4], closing)
+    must_agree("by_product", total[4], closing)
     if before is None:
         return table
     opening = before.get(currency, ZERO)
     if then is not None:
-        must_agree("last reserve by product", total[5], opening)
+        must_agree("last_by_product", total[5], opening)
     total[4:] = [closing, opening, closing - opening]
     return replace(table, note=say("total_alone") if then is None else "")
 
@@ -85,11 +87,11 @@ def _valued_on(facts: Facts, groups: list[dict[str, str]]) -> list[Cell]:
             scale = "" if basis.mortality_scale == [1] else f" ({say('scaled')})"
             if isinstance(basis.mortality_scale, list) and scale and len(basis.mortality_scale) == 1:
                 scale = f" \u00d7 {say.rate(basis.mortality_scale[0])}"
-            tables.append((table_name(basis, say) or say.table(own["mortality"])) + scale)
+            tables.append((table_name(basis, say) or table_title(own["mortality"], say)) + scale)
             rates.append(discount_name(basis, say))
         else:
             scale = "" if own["mortality_scale"] == 1 else f" \u00d7 {say.rate(own['mortality_scale'])}"
-            tables.append(say.table(own["mortality"]) + scale)
+            tables.append(table_title(own["mortality"], say) + scale)
             rates.append(say.rate(own["interest"]))
     pairs = sorted(set(zip(tables, rates, strict=True)))
     methods = sorted({group["method"] for group in groups}, key=lambda method: (method != facts.headline, method))
@@ -106,12 +108,12 @@ def _by_plan(facts: Facts, currency: str, summary: pl.DataFrame) -> Table:
         [*first, *second[1:-1], *_valued_on(facts, second[-1]), reserve]
         for (*first, reserve), second in zip(amounts.rows(), details.rows(), strict=True)
     ]
-    columns = say.columns(plan="text", policies="count", sum_assured="money")
+    columns = labelled(say, plan="text", policies="count", sum_assured="money")
     columns += [(say(name), "money") for name in premiums]
     columns += [(say(name), "mean") for name in _MEANS]
-    columns += say.columns(table="text", interest="text", method="text", reserve="money")
+    columns += labelled(say, table="text", interest="text", method="text", reserve="money")
     table = facts.footed(say("plan_schedule"), columns, rows, currency, say("plan_schedule_note"))
-    must_agree("reserve by plan", table.rows[-1][-1], facts.reserves(facts.headline).get(currency, ZERO))
+    must_agree("by_plan", table.rows[-1][-1], facts.reserves(facts.headline).get(currency, ZERO))
     return table
 
 
@@ -140,7 +142,7 @@ def schedules(facts: Facts) -> Section:
 def plans_without_a_date(facts: Facts) -> Section:
     say = facts.say
     kinds: dict[str, Kind] = {"policies": "count", "sum_assured": "money", "gross_premium": "money", "level": "money"}
-    columns = say.columns(plan="text", **kinds)
+    columns = labelled(say, plan="text", **kinds)
     if facts.headline == GPV:
         columns[-1] = (say("premium_used"), "money")
     items: list[Table | Chart] = [
@@ -165,7 +167,7 @@ def _gpv_by_plan(facts: Facts, currency: str, parts: pl.DataFrame) -> Table:
     found = cells(facts.by_plan(rows, currency, col(_PARTS).sum()))
     table = facts.footed(say("gpv_by_plan"), columns, found, currency, say("gpv_by_plan_note"))
     if facts.manifest.valuation_date:
-        must_agree("gross premium reserve", table.rows[-1][-2], facts.reserves(GPV).get(currency, ZERO))
+        must_agree("gpv", table.rows[-1][-2], facts.reserves(GPV).get(currency, ZERO))
     return table
 
 
@@ -175,7 +177,9 @@ def _bands(facts: Facts, currency: str, years: pl.DataFrame, parts: pl.DataFrame
     rows: list[list[Cell]] = []
     for flow in (*_OUTGO, "premiums"):
         amounts = [*(added(band[flow]) for band in (*bands, years)), added(parts[f"pv_{flow}"])]
-        rows.append([say(f"flow_{flow}"), *(ZERO - each if flow == "premiums" else each for each in amounts)])
+        rows.append(
+            [say(f"spec.cash_flows.{flow}"), *(ZERO - each if flow == "premiums" else each for each in amounts)]
+        )
     names = [*(f"band_{start}" for start in BANDS[:-1]), "total", "present_value"]
     columns: list[Column] = [(say("line"), "text"), *((say(name), "money") for name in names)]
     table = facts.footed(say("cash_flow_bands"), columns, rows, currency, say("cash_flow_note"))
@@ -186,12 +190,12 @@ def _bands(facts: Facts, currency: str, years: pl.DataFrame, parts: pl.DataFrame
 def _flows_chart(facts: Facts, currency: str, years: pl.DataFrame) -> Chart:
     say = facts.say
     amounts = years.cast(dict.fromkeys(CASH_FLOWS, pl.Float64)).select(
-        flow_death="death",
+        death="death",
         flow_living=col("survival") + col("surrender"),
         flow_costs=col("commission") + col("expenses"),
-        flow_premiums=-col("premiums"),
+        premiums=-col("premiums"),
     )
-    series = {say(each.name): each.to_list() for each in amounts}
+    series = {say.within("spec.cash_flows")(each.name): each.to_list() for each in amounts}
     return Chart("columns", say("cash_flows"), currency, list(map(str, years["year"])), series, say("years_ahead"))
 
 
@@ -207,7 +211,7 @@ def _sensitivities(facts: Facts, currency: str, rows: pl.DataFrame) -> list[Tabl
         table.append([scenario.name, described, added(own["reserve"]), change, ratio(change, base)])
         labels.append(described if len(described) <= LONGEST_LABEL else scenario.name)
         changes.append(float(change))
-    columns = say.columns(scenario="text", shock="text", reserve="money", change="money", change_share="percent")
+    columns = labelled(say, scenario="text", shock="text", reserve="money", change="money", change_share="percent")
     chart = Chart("bars", say("sensitivity_chart"), currency, labels, {"": changes})
     return [*([chart] if any(changes) else []), Table(say("sensitivities"), columns, table, currency, strong=(0,))]
 

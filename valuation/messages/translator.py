@@ -1,0 +1,84 @@
+"""Words, numbers and dates in the language that was asked for."""
+
+import datetime
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from functools import reduce
+from operator import getitem
+from typing import Any, Self
+
+from valuation.messages.message import Message, number_marks, page
+from valuation.messages.released import translate
+from valuation.money import show
+
+
+def entries(path: str) -> dict[str, Any]:
+    """A page of the catalogue, such as `report`, or a table of one, such as `spec.movement`."""
+    name, *steps = path.split(".")
+    return reduce(getitem, steps, page(name))
+
+
+@dataclass(frozen=True)
+class Translator:
+    """Called with a key of the catalogue and its arguments, it gives the text.
+
+    A key with no dot is looked for in each of `pages` in turn. One that none of them has is a portfolio column, whose
+    label is given with a capital.
+    """
+
+    lang: str = "en"
+    pages: tuple[str, ...] = ()
+
+    def __call__(self, key: str, /, **values: object) -> str:
+        if "." in key:
+            return Message(key, **values).in_language(self.lang)
+        for path in self.pages:
+            if key in entries(path):
+                return self(f"{path}.{key}", **values)
+        label = self(f"fields.{key}")
+        return label[0].upper() + label[1:]
+
+    def within(self, *pages: str) -> Self:
+        """A translator that looks in these pages first."""
+        return replace(self, pages=(*pages, *self.pages))
+
+    def message(self, message: str) -> str:
+        """A message from the pipeline or from a stored run. Never give it the user's own text."""
+        return translate(message, self.lang)
+
+    def code(self, code: str, key: str | None = None) -> str:
+        """In English a code is shown as the datasets have it. Another language shows its label, in lower case."""
+        if self.lang == "en":
+            return code
+        label = self(key or code)
+        return label[0].lower() + label[1:]
+
+    def figures(self, text: str) -> str:
+        return number_marks(text, self.lang)
+
+    def number(self, number: Decimal | float, form: str = ",") -> str:
+        return self.figures(format(number, form))
+
+    def rate(self, rate: float, sign: str = "") -> str:
+        return self.number(round(rate * 100, 6), f"{sign}z,.10g") + "%"
+
+    def money(self, amount: Decimal | float, currency: str) -> str:
+        return self.figures(show(amount, currency))
+
+    def _magnitude(self, power: int) -> str:
+        """The name of 1,000 to this power."""
+        return ["", *self("label.magnitudes").split()][power]
+
+    def unit(self, currency: str, power: int) -> str:
+        """Rp million."""
+        return f"{'Rp' if currency == 'IDR' else currency} {self._magnitude(power)}".strip()
+
+    def roughly(self, amount: Decimal, currency: str, sign: bool = False) -> str:
+        """Rp16.36 billion. An amount under a million is given in full."""
+        power = sum(abs(amount) >= 1000**each for each in range(1, 5))
+        power = power if power > 1 else 0
+        text = f"{self.money(amount / 1000**power, currency)} {self._magnitude(power)}".strip()
+        return f"+{text}" if sign and amount > 0 else text.replace("-", "\u2212")  # a line can break after a hyphen
+
+    def date(self, day: datetime.date) -> str:
+        return f"{day.day} {self('label.months').split()[day.month - 1]} {day.year}"
