@@ -35,10 +35,11 @@ def test_figures_and_dates_in_indonesian():
     assert say.date(date(2025, 8, 17)) == "17 Agustus 2025"
 
 
-@pytest.mark.parametrize("own", ["report", "live"])
-def test_no_label_is_hidden_by_another_of_the_same_key(own):
+@pytest.mark.parametrize(("own", "hidden"), [("report", []), ("live", ["margin"])])
+def test_no_label_is_hidden_by_another_of_the_same_key(own, hidden):
+    """In the live workbook `margin` is a sheet, and the margin itself is asked for by its whole key."""
     names = [*(name for name in PAGES if name.startswith(own)), "label", "method", *(["code"] * (own == "report"))]
-    assert [key for key, count in Counter(key for name in names for key in page(name)).items() if count > 1] == []
+    assert [key for key, count in Counter(key for name in names for key in page(name)).items() if count > 1] == hidden
 
 
 def test_every_label_has_both_languages():
