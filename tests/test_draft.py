@@ -4,13 +4,14 @@ import tomllib
 import pytest
 
 from tests.helpers import DATA, QUICK, SAMPLES, cli, frame, write
+from tests.messages.helpers import english_in
 
 ON = ["--date", "2025-12-31"]
 
 
 def drafted(book, folder, *options):
     result = cli("check", book, "--draft", folder / "draft.toml", *options)
-    assert "Wrote" in result.out, result.err
+    assert ("ditulis" if "id" in options else "Wrote") in result.out, result.err
     return (folder / "draft.toml").read_text(encoding="utf-8")
 
 
@@ -96,3 +97,13 @@ def test_its_answers_can_all_be_taken_together(tmp_path):
 def test_an_amount_with_three_decimals_is_carried_over_as_one(tmp_path):
     basis = write(tmp_path / "basis.toml", "[input]\ndefaults.cash_value = 1.2340")
     assert "cash_value = 1.2340\n" in drafted(write(tmp_path / "book.csv", frame({})), tmp_path, "--basis", basis)
+
+
+def test_it_is_written_in_indonesian_with_the_same_settings(tmp_path):
+    english, indonesian = (
+        drafted(SAMPLES / "indonesia_2025", tmp_path / lang, *ON, "--lang", lang) for lang in ("en", "id")
+    )
+    prose = " ".join(line[3:] for line in indonesian.splitlines() if line.startswith("## "))
+    assert "Apa jenis asuransinya" in prose and not english_in(prose.replace("No Peserta", "").replace(". ", ".\n"))
+    settings = [[line for line in text.splitlines() if not line.startswith("## ")] for text in (english, indonesian)]
+    assert settings[1] == [line.replace("valued in another system", "dihitung di sistem lain") for line in settings[0]]

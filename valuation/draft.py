@@ -12,10 +12,12 @@ from typing import Any
 
 from valuation.basis.plans import fold_plan
 from valuation.basis.write import Setting, as_key, as_lines, combined, for_files, sections
-from valuation.errors import InputError
+from valuation.errors import InputError, message_of
 from valuation.findings.questions import OpenQuestion
+from valuation.messages import Message, sentences, translate
 from valuation.pipeline.check import Checked
-from valuation.spec.fields import CHOICES
+from valuation.spec.fields import FIELDS
+from valuation.spec.products import PRODUCTS
 
 MOST_QUESTIONS = 60
 MOST_WORDS = 20
@@ -27,7 +29,7 @@ _ANY_BASIS = {"basis": [{"name": "any", "mortality": "tmi_2019", "interest": 0.0
 class DraftQuestion:
     """Each answer is a part of a basis file."""
 
-    evidence: str
+    evidence: Message
     answers: list[Setting]
 
 
@@ -38,17 +40,23 @@ class Survey:
     questions: list[DraftQuestion] = field(default_factory=list)
     tried: dict[str, Any] = field(default_factory=dict)
     checked: Checked | None = None
-    plans: dict[str, list[str]] = field(default_factory=dict)  # each plan's code, and what was seen of it
+    plans: dict[str, list[Message]] = field(default_factory=dict)  # each plan's code, and what was seen of it
 
 
-def _products(code: str) -> list[Setting]:
-    answers = [*({"product": name} for name in CHOICES["product"]), {"exclude": "valued in another system"}]
-    return [{"plans": {code: answer}} for answer in answers]
+def _which_product(code: str) -> DraftQuestion:
+    answers: list[Setting] = [*({"product": name} for name in PRODUCTS), {"exclude": Message("draft.valued_elsewhere")}]
+    return DraftQuestion(Message("draft.which_product"), [{"plans": {code: answer}} for answer in answers])
 
 
-def _terms(shortest: int, longest: int) -> str:
+def _seen_of_plan(rows: int, product: str | None, shortest: int | None, longest: int) -> Message:
+    """The terms are in months."""
+    named = product or Message("draft.no_product")
+    if not shortest:
+        return Message("draft.rows", rows=rows, product=named)
     unit, months = ("months", 1) if shortest % 12 or longest % 12 else ("years", 12)
-    return f"{' to '.join(dict.fromkeys(str(each // months) for each in (shortest, longest)))} {unit}"
+    first, last = shortest // months, longest // months
+    span = first if first == last else Message("draft.span", first=first, last=last)
+    return Message(f"draft.rows_in_{unit}", rows=rows, product=named, span=span)
 
 
 def _about_plans(checked: Checked, survey: Survey) -> Iterator[DraftQuestion]:
@@ -58,29 +66,25 @@ def _about_plans(checked: Checked, survey: Survey) -> Iterator[DraftQuestion]:
         code, product = row["plan"], row["product"]
         if code == product and product_was_tried:
             continue
-        terms = f", with terms read as {_terms(row['shortest'], row['longest'])}" if row["shortest"] else ""
-        survey.plans.setdefault(code, []).append(f"{row['rows']:,} row(s) of {product or 'no known product'}{terms}.")
+        survey.plans.setdefault(code, []).append(_seen_of_plan(row["rows"], product, row["shortest"], row["longest"]))
         if product is None:
-            yield DraftQuestion("Which product is it, or is it left out?", _products(code))
+            yield _which_product(code)
         if row["needs_premium_term"]:
-            evidence = "Some terms are not whole years and have no premium term. Is it a single premium?"
-            yield DraftQuestion(evidence, [{"plans": {code: {"premium_term": 1}}}])
+            yield DraftQuestion(Message("draft.single_premium"), [{"plans": {code: {"premium_term": 1}}}])
     for _, code, rows in checked.unknown.filter(column="product").rows():
         if code not in survey.plans:
-            survey.plans[code] = [f"{rows:,} row(s) have this in the product column."]
-            yield DraftQuestion("Which product is it, or is it left out?", _products(code))
+            survey.plans[code] = [Message("draft.in_product_column", rows=rows)]
+            yield _which_product(code)
 
 
 def _about_rejects(checked: Checked) -> Iterator[DraftQuestion]:
     for (column,), words in checked.unknown.remove(column="product").group_by("column", maintain_order=True):
         for _, word, rows in words.head(MOST_WORDS).rows():
-            meanings = CHOICES.get(str(column).removesuffix("_2"), ("IDR", "USD"))
+            meanings = FIELDS[str(column)].choices or ("IDR", "USD")
             answers: list[Setting] = [{"input": {"values": {column: {word: meaning}}}} for meaning in meanings]
-            yield DraftQuestion(
-                f"{rows:,} row(s) have the {column} '{word}', which is not known. What does it mean?", answers
-            )
+            yield DraftQuestion(Message("draft.unknown_word", rows=rows, column=column, word=word), answers)
     for file, setting in {str(each): (file, each) for file, each in checked.longer_keys.items()}.values():
-        yield DraftQuestion(f"{file}: some rows share a policy number. Are they riders or certificates?", [setting])
+        yield DraftQuestion(Message("draft.shared_numbers", file=file), [setting])
 
 
 def _about_doubts(checked: Checked, given: Setting) -> Iterator[DraftQuestion]:
@@ -109,7 +113,7 @@ def survey_book(check: Callable[[dict[str, Any]], Checked], given: dict[str, Any
         except InputError as stop:
             if not survey.tried:
                 raise
-            survey.questions.append(DraftQuestion(str(stop), []))
+            survey.questions.append(DraftQuestion(message_of(stop), []))
             return survey
     if checked := survey.checked:
         survey.questions += [*_about_plans(checked, survey), *_about_rejects(checked)]
@@ -117,31 +121,21 @@ def survey_book(check: Callable[[dict[str, Any]], Checked], given: dict[str, Any
     return survey
 
 
-_OPENING = """A starter basis file. Each question below has its evidence, and none is answered for you:
-remove the # from the setting that is right, then run `valuation check` with this file."""
-_TRIED = "To read on, the first setting of some questions was tried, so counts and later questions may change."
-_NO_BASIS = [
-    "## Which table and interest? `valuation tables` lists those built in. Or add --table and --interest to a run.",
-    "# [[basis]]",
-    '# name = "main"',
-    '# mortality = "tmi_2019"',
-    '# interest = "5.75%"',
-]
-_SHAPES = """Each plan is valued as its plain product, unless you give it benefits here. For example, a loan has
-death_benefit = "decreasing", with loan_repayments and loan_interest; others have survival_benefit or premium_refund."""
+_EXAMPLE_BASIS = ["# [[basis]]", '# name = "main"', '# mortality = "tmi_2019"', '# interest = "5.75%"']
 
 
-def _comment(text: str) -> list[str]:
+def _comment(message: Message, lang: str) -> list[str]:
+    text = translate(message, lang)
     shown = "".join(char if char.isprintable() else " " for char in text)
     return textwrap.wrap(
         shown, 118, initial_indent="## ", subsequent_indent="## ", break_long_words=False, break_on_hyphens=False
     )
 
 
-def _not_read(survey: Survey) -> list[str]:
+def _not_read(survey: Survey, lang: str) -> list[str]:
     reading = survey.checked.reading if survey.checked else []
     headings = dict.fromkeys(heading for source in reading for heading in source.ignored_columns)
-    return _comment(f"Columns that were not read: {', '.join(headings)}.") if headings else []
+    return _comment(Message("draft.not_read", headings=headings), lang) if headings else []
 
 
 def _gathered(questions: list[DraftQuestion], section: str, key: str, given: Setting) -> list[DraftQuestion]:
@@ -153,27 +147,27 @@ def _gathered(questions: list[DraftQuestion], section: str, key: str, given: Set
     listed, answer = list(filter(is_listed, questions)), {section: {key: given.get(section, {}).get(key, [])}}
     for question in listed:
         answer = combined(answer, question.answers[0])
-    as_one = [
-        DraftQuestion(each.evidence, [answer] if each is listed[-1] else [{section: {key: None}}]) for each in listed
-    ]
+    placeholder: Setting = {section: {key: None}}  # keeps a question under its heading, and is not written
+    as_one = [DraftQuestion(each.evidence, [answer] if each is listed[-1] else [placeholder]) for each in listed]
     return [*(each for each in questions if not is_listed(each)), *as_one]
 
 
-def _question_lines(questions: list[DraftQuestion]) -> dict[str, list[str]]:
+def _question_lines(questions: list[DraftQuestion], lang: str) -> dict[str, list[str]]:
     """By the heading that they go under."""
     lines: dict[str, list[str]] = defaultdict(list)
     for question in questions:
         parts = [part for answer in question.answers for part in sections(answer)]
-        lines[parts[0][0] if parts else "[input]"] += ["", *_comment(question.evidence)]
+        lines[parts[0][0] if parts else "[input]"] += ["", *_comment(question.evidence, lang)]
         for heading, keys in parts:
             own = [heading] if heading.startswith("[[") else []
-            lines[heading] += [f"# {line}" for line in (*own, *as_lines(keys)) if None not in keys.values()]
+            said = {key: each.in_language(lang) if isinstance(each, Message) else each for key, each in keys.items()}
+            lines[heading] += [f"# {line}" for line in (*own, *as_lines(said)) if None not in keys.values()]
     return lines
 
 
-def draft_text(survey: Survey, given: dict[str, Any]) -> str:
+def draft_text(survey: Survey, given: dict[str, Any], lang: str = "en") -> str:
     questions = _gathered(survey.questions, "input", "ignore", given)
-    asked = _question_lines(_gathered(questions, "checks", "accept", given))
+    asked = _question_lines(_gathered(questions, "checks", "accept", given), lang)
     own: dict[str, list[list[str]]] = defaultdict(list)
     for heading, keys in sections(given):
         own[heading].append(list(as_lines(keys)))
@@ -182,16 +176,17 @@ def draft_text(survey: Survey, given: dict[str, Any]) -> str:
         tables = own.pop(heading, [] if heading.startswith("[[") else [[]])
         return [*(line for keys in tables for line in ("", heading, *notes, *keys)), *asked.pop(heading, [])]
 
-    lines = _comment(_OPENING) + (_comment(_TRIED) if survey.tried else []) + section("", [])[2:]
-    lines += section("[[basis]]", []) or ["", *_NO_BASIS]
-    lines += [*section("[input]", _not_read(survey)), *section("[[input.files]]", [])]
-    lines += ["", *_comment(_SHAPES)] if survey.plans else []
+    lines = _comment(Message("draft.opening"), lang)
+    lines += _comment(Message("draft.tried"), lang) if survey.tried else []
+    lines += section("", [])[2:]
+    lines += section("[[basis]]", []) or ["", *_comment(Message("draft.no_basis"), lang), *_EXAMPLE_BASIS]
+    lines += [*section("[input]", _not_read(survey, lang)), *section("[[input.files]]", [])]
+    lines += ["", *_comment(Message("draft.benefits"), lang)] if survey.plans else []
     spelled = {fold_plan(code): code for code in (*reversed(survey.plans), *given.get("plans", {}))}
     for folded, code in sorted(spelled.items()):
         variants = [each for each in survey.plans if fold_plan(each) == folded]
-        lines += section(
-            f"[plans.{as_key(code)}]", _comment(" ".join(seen for each in variants for seen in survey.plans[each]))
-        )
+        seen = [message for each in variants for message in survey.plans[each]]
+        lines += section(f"[plans.{as_key(code)}]", _comment(sentences(*seen), lang))
         lines += [line for each in variants for line in asked.pop(f"[plans.{as_key(each)}]", [])]
     lines += [line for heading in dict.fromkeys([*own, *asked]) for line in section(heading, [])]
     return "\n".join(lines) + "\n"

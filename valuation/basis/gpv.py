@@ -4,38 +4,36 @@ import re
 from operator import attrgetter
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
+from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
 from valuation.basis.section import (
-    Amount,
     AsList,
     BasisSection,
     Currency,
-    Interest,
+    Name,
+    NotEmpty,
     Where,
-    as_rate,
-    as_typed,
+    number,
+    one_of,
     refuse_repeats,
+    setting,
 )
 from valuation.errors import suggest
-from valuation.spec.assumptions import ASSUMPTION_KEYS, BY_YEAR, FRACTION, MULTIPLIER, PORTION, Assumption, Unit
+from valuation.messages import Message
+from valuation.spec.assumptions import (
+    ASSUMPTIONS,
+    BY_YEAR,
+    CONVENTIONS,
+    FRACTION,
+    PORTION,
+    SHIFT,
+    TABLE_KEYS,
+    Assumption,
+    Limits,
+    Unit,
+)
 
 GPV = "gpv"
-
-
-def _share(most_bare: float) -> BeforeValidator:
-    """0.4 or "40%". A bare number above the limit is far more likely to be a percentage without its sign."""
-
-    def read(given: Any) -> Any:
-        if isinstance(given, str) and given.strip().endswith("%"):
-            return as_rate(given)
-        if isinstance(given, bool) or not isinstance(given, int | float):
-            raise ValueError(f"'{given}' is not a share. Write it as 0.4 or \"40%\".")
-        if abs(given) > most_bare:
-            raise ValueError(f'{given} would be {given * 100:.0f}%. Write "{given}%" or {given / 100:g}.')
-        return given
-
-    return as_typed(read)
 
 
 def _by_key(*keys: str) -> Discriminator:
@@ -50,26 +48,17 @@ def _by_key(*keys: str) -> Discriminator:
     return Discriminator(form)
 
 
-Name = Annotated[str, Field(min_length=1)]
-Fraction = Annotated[float, _share(FRACTION.largest_bare), Field(ge=0, le=FRACTION.highest)]
-Portion = Annotated[float, _share(PORTION.largest_bare), Field(ge=0, le=PORTION.highest)]
-Multiplier = Annotated[float, _share(MULTIPLIER.largest_bare), Field(gt=0, le=MULTIPLIER.highest)]
-Relative = Annotated[float, _share(1), Field(ge=-1, le=10)]
-Shift = Annotated[float, as_typed(as_rate), Field(ge=-0.1, le=0.1)]
-Some = Field(min_length=1)
-
-
 def cell_range(given: str) -> str:
     if not re.fullmatch(
         r"[A-Z]{1,3}[1-9]\d{0,6}:[A-Z]{1,3}[1-9]\d{0,6}", text := given.upper().replace("$", "").strip()
     ):
-        raise ValueError(f"'{given}' is not a range of cells. Write it as \"B11:C160\".")
+        raise ValueError(Message("basis.gpv.not_a_range", given=given))
     return text
 
 
 def _table_key(name: str) -> str:
-    if name not in ASSUMPTION_KEYS:
-        raise ValueError(f"'{name}' is not a key of a table. {suggest(name, ASSUMPTION_KEYS)}")
+    if name not in TABLE_KEYS:
+        raise ValueError(Message("basis.gpv.not_a_table_key", name=name, advice=suggest(name, TABLE_KEYS)))
     return name
 
 
@@ -87,70 +76,94 @@ class TableFile(PartOfFile):
     across: Annotated[str, AfterValidator(_table_key)] | None = None
 
 
-_FromTable = Annotated[TableFile, Tag("[table]")]
-_LIST, _OR_TABLE = Tag("[list]"), _by_key("table")
-# Each is one value, a list by policy year whose last goes on, or a table.
-Fractions = Annotated[Annotated[list[Fraction], AsList, Some, _LIST] | _FromTable, _OR_TABLE]
-Portions = Annotated[Annotated[list[Portion], AsList, Some, _LIST] | _FromTable, _OR_TABLE]
-Multipliers = Annotated[Annotated[list[Multiplier], AsList, Some, _LIST] | _FromTable, _OR_TABLE]
-Amounts = Annotated[Annotated[list[Amount], AsList, Some, _LIST] | _FromTable, _OR_TABLE]
-ByYear = list[float] | TableFile
+ByYear = list[float] | TableFile  # a list is by policy year, and its last goes on
+
+
+def _list_of(limits: Limits) -> Any:
+    """One value stands for a list of one."""
+    return Annotated[list[number(limits)], AsList, NotEmpty, Tag("[list]")]  # type: ignore[misc]
+
+
+def _by_year(limits: Limits) -> Any:
+    return Annotated[_list_of(limits) | Annotated[TableFile, Tag("[table]")], _by_key("table")]
+
+
+def assumption(name: str, required: bool = False) -> Any:
+    """The field for an assumption of spec/assumptions.py, with its limits and its default."""
+    declared = ASSUMPTIONS[name]
+    if declared.by_year:
+        return setting(_by_year(declared.limits), [declared.default])
+    return setting(number(declared.limits), ... if required else declared.default)
+
+
+def convention(name: str) -> Any:
+    return setting(one_of(CONVENTIONS[name].choices), CONVENTIONS[name].default)
 
 
 class CurveFile(PartOfFile):
     curve: Name
     kind: Literal["spot", "par"]
-    spread: Shift = 0.0
+    spread: float = setting(number(SHIFT), 0.0)
 
     @model_validator(mode="before")
     @classmethod
     def _has_kind(cls, given: Any) -> Any:
         if isinstance(given, dict) and "curve" in given and "kind" not in given:
-            raise ValueError(
-                'a curve needs kind = "par" if it holds yields to maturity, as the IGSYC does, or kind = "spot".'
-            )
+            raise ValueError(Message("basis.gpv.curve_without_kind"))
         return given
 
 
 class OfReserve(BasisSection):
     reserve: Name
-    share: Portions = Field(default=[1.0])
+    share: ByYear = setting(_by_year(PORTION), [1.0])
 
 
 class OfUnexpiredPremium(BasisSection):
-    unexpired_premium: Fraction
+    unexpired_premium: float = setting(number(FRACTION))
+
+
+_DISCOUNT: Any = Annotated[
+    _list_of(ASSUMPTIONS["discount"].limits) | Annotated[CurveFile, Tag("[curve]")], _by_key("curve")
+]
+_SURRENDER_VALUE: Any = Annotated[
+    _list_of(ASSUMPTIONS["surrender_value"].limits)
+    | Annotated[TableFile, Tag("[table]")]
+    | Annotated[OfReserve, Tag("[reserve]")]
+    | Annotated[OfUnexpiredPremium, Tag("[unexpired_premium]")],
+    _by_key("unexpired_premium", "table", "reserve"),
+]
 
 
 class Acquisition(BasisSection):
-    per_policy: Amount = 0.0
-    of_sum_assured: Fraction = 0.0
+    per_policy: float = assumption("acquisition_per_policy")
+    of_sum_assured: float = assumption("acquisition_of_sum_assured")
 
 
 class Upkeep(BasisSection):
-    per_policy: Amounts = Field(default=[0.0])
-    of_premium: Portions = Field(default=[0.0])
-    of_sum_assured: Fractions = Field(default=[0.0])
+    per_policy: ByYear = assumption("upkeep_per_policy")
+    of_premium: ByYear = assumption("upkeep_of_premium")
+    of_sum_assured: ByYear = assumption("upkeep_of_sum_assured")
 
 
 class Reinsurance(BasisSection):
-    quota_share: Fraction = 0.0
-    retention: Amount | None = None
-    premium: Portion
+    quota_share: float = assumption("reinsurance_quota_share")
+    retention: float | None = assumption("reinsurance_retention")
+    premium: float = assumption("reinsurance_premium", required=True)
 
     @model_validator(mode="after")
     def _cedes(self) -> Self:
         if not self.quota_share and self.retention is None:
-            raise ValueError("nothing is ceded. Give a quota_share or a retention.")
+            raise ValueError(Message("basis.gpv.nothing_ceded"))
         return self
 
 
 class Shock(BasisSection):
     """The first three are relative, and `discount` adds to each rate."""
 
-    mortality: Relative = 0.0
-    lapse: Relative = 0.0
-    expenses: Relative = 0.0
-    discount: Shift = 0.0
+    mortality: float = assumption("margin_mortality")
+    lapse: float = assumption("margin_lapse")
+    expenses: float = assumption("margin_expenses")
+    discount: float = assumption("margin_discount")
 
     def plus(self, other: "Shock") -> "Shock":
         return Shock.model_construct(**{key: getattr(self, key) + getattr(other, key) for key in Shock.model_fields})
@@ -164,33 +177,22 @@ class GpvBasis(BasisSection):
     name: Name
     where: Where = Field(default_factory=Where)
     currency: Currency | None = None
-    discount: Annotated[
-        Annotated[list[Interest], AsList, Some, _LIST] | Annotated[CurveFile, Tag("[curve]")], _by_key("curve")
-    ]
+    discount: list[float] | CurveFile = setting(_DISCOUNT)
     mortality: str | dict[str, Any] | None = None
-    mortality_scale: Multipliers = Field(default=[1.0])
-    lapse: Fractions = Field(default=[0.0])
-    surrender_value: (
-        Annotated[
-            Annotated[list[Portion], AsList, Some, _LIST]
-            | _FromTable
-            | Annotated[OfReserve, Tag("[reserve]")]
-            | Annotated[OfUnexpiredPremium, Tag("[unexpired_premium]")],
-            _by_key("unexpired_premium", "table", "reserve"),
-        ]
-        | None
-    ) = None
-    commission: Portions = Field(default=[0.0])
+    mortality_scale: ByYear = assumption("mortality_scale")
+    lapse: ByYear = assumption("lapse")
+    surrender_value: ByYear | OfReserve | OfUnexpiredPremium | None = setting(_SURRENDER_VALUE, None)
+    commission: ByYear = assumption("commission")
     acquisition: Acquisition = Field(default_factory=Acquisition)
     upkeep: Upkeep = Field(default_factory=Upkeep)
-    claim_expense: Amount = 0.0
-    inflation: Interest = 0.0
+    claim_expense: float = assumption("claim_expense")
+    inflation: float = assumption("inflation")
     margin: Shock = Field(default_factory=Shock)
     reinsurance: Reinsurance | None = None
-    unearned_deduction: Fraction = 0.0
-    step: Literal["month", "year"] = "month"
-    claims: Literal["start", "middle", "end"] = "middle"
-    fractional_ages: Literal["udd", "constant_force"] = "udd"
+    unearned_deduction: float = assumption("unearned_deduction")
+    step: str = convention("step")
+    claims: str = convention("claims")
+    fractional_ages: str = convention("fractional_ages")
 
     @property
     def steps_a_year(self) -> int:
@@ -221,7 +223,7 @@ class GpvBasis(BasisSection):
 class Gpv(BasisSection):
     floor: Literal["policy", "plan", "none"] = "policy"
     cash_value_floor: bool = False
-    basis: Annotated[list[GpvBasis], Some]
+    basis: Annotated[list[GpvBasis], NotEmpty]
     scenario: list[Scenario] = Field(default_factory=list)
 
     @model_validator(mode="before")
@@ -229,12 +231,12 @@ class Gpv(BasisSection):
     def _double_brackets(cls, given: Any) -> Any:
         for key in ("basis", "scenario") if isinstance(given, dict) else ():
             if isinstance(given.get(key), dict):
-                raise ValueError(f"write [[gpv.{key}]] with double brackets, once for each.")
+                raise ValueError(Message("basis.gpv.single_brackets", key=key))
         return given
 
     @model_validator(mode="after")
     def _distinct(self) -> Self:
-        refuse_repeats([basis.name for basis in self.basis], "basis name")
+        refuse_repeats([basis.name for basis in self.basis], "basis_name")
         refuse_repeats([scenario.name for scenario in self.scenario], "scenario")
         return self
 

@@ -3,41 +3,36 @@
 import codecs
 from datetime import date
 from fnmatch import fnmatchcase
+from functools import cache
 from pathlib import PurePosixPath
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import available_timezones
 
 from pydantic import AfterValidator, Field, model_validator
 
-from valuation.basis.plans import Shared, TermUnit
-from valuation.basis.section import (
-    Amount,
-    AsList,
-    BasisSection,
-    Interest,
-    Positive,
-    PositiveAmount,
-    Ungrouped,
-    refuse_repeats,
-)
+from valuation.basis.plans import PlanColumns, TermUnit
+from valuation.basis.section import AsList, BasisSection, Name, NotEmpty, Ungrouped, column, refuse_repeats
 from valuation.errors import suggest
+from valuation.messages import Message
 from valuation.spec.datasets import FIRST_POLICY_COLUMNS
-from valuation.spec.fields import AMOUNTS, CHOICES, PORTFOLIO
+from valuation.spec.fields import AMOUNTS, FIELDS
+
+_timezones = cache(available_timezones)  # listing them reads hundreds of files
 
 
 def _encoding(name: str) -> str:
     try:
         "".encode(name)
     except LookupError:
-        raise ValueError(f"'{name}' is not a known encoding. Try utf-8, utf-16 or cp1252.") from None
+        raise ValueError(Message("basis.input.unknown_encoding", name=name)) from None
     return codecs.lookup(name).name
 
 
 def _timezone(name: str) -> str:
-    if name not in (known := available_timezones()):
+    if name not in (known := _timezones()):
         nearest = [zone for zone in sorted(known) if name.lower() in (zone.lower(), zone.lower().rpartition("/")[2])]
         choices = nearest[:1] or ["Asia/Jakarta", "Asia/Makassar", "Asia/Jayapura"]
-        raise ValueError(f"'{name}' is not a known time zone. Try {', '.join(choices)}.")
+        raise ValueError(Message("basis.input.unknown_timezone", name=name, choices=choices))
     return name
 
 
@@ -45,24 +40,26 @@ Names = Annotated[list[str], AsList]
 Scale = Annotated[Literal[1, 1_000, 1_000_000, 1_000_000_000], Ungrouped]
 
 
-class Defaults(Shared):
-    plan: Annotated[str, Field(min_length=1)] | None = None
-    sex: Literal["M", "F"] | None = None
-    issue_age: Annotated[int, Field(ge=0, le=200, strict=True)] | None = None
-    issue_date: date | None = None
-    status: Literal["in_force", "paid_up"] | None = None
-    sum_assured: PositiveAmount | None = None
-    gross_premium: Amount | None = None
-    cash_value: Amount | None = None
-    rating: Positive | None = None
-    policy_count: PositiveAmount | None = None
-    loan_interest: Interest | None = None
+class Defaults(PlanColumns):
+    """`[input] defaults`: values for the blanks of any record."""
+
+    plan: str | None = column("plan")
+    sex: str | None = column("sex")
+    issue_age: int | None = column("issue_age")
+    issue_date: date | None = column("issue_date")
+    status: str | None = column("status")
+    sum_assured: float | None = column("sum_assured")
+    gross_premium: float | None = column("gross_premium")
+    cash_value: float | None = column("cash_value")
+    rating: float | None = column("rating")
+    policy_count: float | None = column("policy_count")
+    loan_interest: float | None = column("loan_interest")
 
 
 class Reading(BasisSection):
     """The settings for one file."""
 
-    columns: dict[str, str | Annotated[list[str], Field(min_length=1)]] = Field(default_factory=dict)
+    columns: dict[str, str | Annotated[list[str], NotEmpty]] = Field(default_factory=dict)
     values: dict[str, dict[str, str | int]] = Field(default_factory=dict)
     scale: dict[str, Scale] = Field(default_factory=dict)
     defaults: Defaults = Field(default_factory=Defaults)
@@ -92,16 +89,18 @@ class Reading(BasisSection):
     @model_validator(mode="after")
     def _known_columns(self) -> Self:
         for key, names, known in (
-            ("columns", self.columns, list(PORTFOLIO)),
-            ("values", self.values, list(PORTFOLIO)),
+            ("columns", self.columns, list(FIELDS)),
+            ("values", self.values, list(FIELDS)),
             ("scale", self.scale, AMOUNTS),
         ):
             for name in names:
                 if name not in known:
-                    raise ValueError(f"unknown key '{name}' under {key}. {suggest(name, known)}")
+                    raise ValueError(
+                        Message("basis.input.unknown_column", name=name, key=key, advice=suggest(name, known))
+                    )
         for name, given in self.columns.items():
             if name != "policy_id" and isinstance(given, list):
-                raise ValueError(f"only policy_id can be made of several columns. Give {name} one heading.")
+                raise ValueError(Message("basis.input.several_headings", column=name))
         refuse_repeats(self.key, "heading")
         refuse_repeats(
             [text for name, text in self.headings.items() if not (self.key and name == "policy_id")], "heading"
@@ -110,28 +109,29 @@ class Reading(BasisSection):
 
     @model_validator(mode="after")
     def _known_values(self) -> Self:
-        for column, spellings in self.values.items():
-            choices = CHOICES.get(column.removesuffix("_2"), ())
+        for name, spellings in self.values.items():
+            choices = FIELDS[name].choices
             for meaning in filter(None, map(str, spellings.values())):
-                if not choices and column not in ("currency", "plan", "basis"):
-                    raise ValueError(f'a value of {column} can only be mapped to "", which makes it blank.')
+                if not choices and FIELDS[name].kind not in ("currency", "text"):
+                    raise ValueError(Message("basis.input.only_blank", column=name))
                 if choices and meaning not in choices:
-                    raise ValueError(f"'{meaning}' is not a value of {column}. {suggest(meaning, choices)}")
+                    advice = suggest(meaning, choices)
+                    raise ValueError(Message("basis.input.unknown_value", value=meaning, column=name, advice=advice))
         return self
 
     @model_validator(mode="after")
     def _can_keep(self) -> Self:
-        refuse_repeats(self.keep, "kept column")
+        refuse_repeats(self.keep, "kept_column")
         for name in self.keep:
             if name.lower() in FIRST_POLICY_COLUMNS:
-                raise ValueError(f"keep lists '{name}', which is already a column of `policies`. Remove it.")
+                raise ValueError(Message("basis.input.keeps_own_column", name=name))
         return self
 
 
 class ForFiles(Reading):
     """`match` is a pattern for a file's name, such as ajk*.csv, or for one of its sheets, as in book.xlsx[Kredit]."""
 
-    match: Annotated[str, Field(min_length=1)]
+    match: Name
 
     def matches(self, file: str, sheet: str | None = None) -> bool:
         pattern = self.match.lower()
@@ -167,11 +167,12 @@ class InputSettings(Reading):
 
 
 def _over(name: str, general: Any, own: Any) -> Any:
+    """One setting of `[input]`, with that of an entry of `[[input.files]]` laid over it."""
     if name == "defaults":
         terms = {"term": None, "term_months": None} if own.months else {}
         return general.model_copy(update=terms | own.model_dump(exclude_none=True))
     if name == "values":
-        return {column: general.get(column, {}) | own.get(column, {}) for column in general | own}
+        return {each: general.get(each, {}) | own.get(each, {}) for each in general | own}
     if name in ("keep", "ignore"):
         return [*general, *own]
     return general | own if isinstance(own, dict) else own

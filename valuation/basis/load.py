@@ -8,29 +8,52 @@ from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
+from pydantic_core import ErrorDetails
 
 from valuation.basis.section import GROUPED, STORED, MaybeGrouped
 from valuation.basis.settings import Settings
-from valuation.errors import InputError
+from valuation.errors import InputError, message_of
+from valuation.messages import Message, at, verbatim
+from valuation.messages.message import page, template
 
 _DEEPEST = 20  # lists and tables within each other; no setting needs half as many
 _LARGEST = 10**18  # above any amount of money
 # TOML's reader takes memory by the square of a key's parts, so such a key must not reach it.
 _ENDLESS_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){500}""")
-_TOO_DEEP = "its lists or tables are nested too deeply. Check the brackets, and the dots in its keys."
-_TOO_LARGE = "a number is too large. Check its digits."
+_TOML_ERROR = re.compile(
+    r"(?P<reason>.*) \(at (?:line (?P<line>\d+), column (?P<column>\d+)|end of document)\)", re.DOTALL
+)
+# Pydantic's own errors, by what we say of them. Each is an entry under [wrong] in the catalogue's page `basis`.
+_WRONG = {
+    "required": "missing",
+    "text": "string_type string_unicode",
+    "number": "float_type float_parsing finite_number",
+    "whole_number": "int_type int_parsing int_from_float int_parsing_size",
+    "true_or_false": "bool_type bool_parsing",
+    "date": "date_type date_parsing date_from_datetime_parsing date_from_datetime_inexact",
+    "list": "list_type",
+    "keys": "dict_type model_type",
+    "filled": "too_short string_too_short",
+}
+_BOUNDS = ("greater_than", "greater_than_equal", "less_than_equal", "string_too_long")
 
 
-def _place(keys: Iterable[Any]) -> str:
-    return "".join(f" no. {key + 1}" if isinstance(key, int) else f", {key}" for key in keys)
+def _place(origin: str, keys: Iterable[str | int]) -> str:
+    """The file and the keys that lead to a setting, as in "basis.toml, basis no. 1, interest"."""
+    for key in keys:
+        if isinstance(key, int):
+            origin = Message("basis.place.item", place=origin, number=key + 1)
+        else:
+            origin = Message("basis.place.key", place=origin, key=key)
+    return origin
 
 
 def _refuse_extremes(given: Any, origin: str, keys: tuple[str | int, ...] = ()) -> None:
-    """Nothing that comes later could even print these."""
+    """Refuse nesting and numbers so large that a later error could not even print them."""
     if len(keys) > _DEEPEST:
-        raise InputError(f"{origin}{_place(keys[:1])}: {_TOO_DEEP}")
+        raise InputError(at(_place(origin, keys[:1]), Message("basis.file.too_deep")))
     if isinstance(given, int | float) and abs(given) > _LARGEST:
-        raise InputError(f"{origin}{_place(keys)}: {_TOO_LARGE}")
+        raise InputError(at(_place(origin, keys), Message("basis.file.too_large")))
     if isinstance(given, Mapping):
         for key, each in given.items():
             _refuse_extremes(key, origin, keys)
@@ -40,31 +63,67 @@ def _refuse_extremes(given: Any, origin: str, keys: tuple[str | int, ...] = ()) 
             _refuse_extremes(each, origin, (*keys, number))
 
 
-def parse_settings(given: Mapping[str, Any], origin: str, context: str | None = None) -> Settings:
-    if context != STORED:
-        _refuse_extremes(given, origin)
+def _reason(error: ErrorDetails) -> Message:
+    """What is wrong with a value, whether one of our validators found it or pydantic did."""
+    kind, details = error["type"], error.get("ctx", {})
+    if kind == "value_error":
+        return message_of(details["error"])
+    if kind == "literal_error":
+        return Message("basis.wrong.choice", choices=re.findall(r"'[^']*'|\d+", details["expected"]))
+    if kind in _BOUNDS:
+        (limit,) = details.values()  # written as it would be typed, in either language
+        return Message(f"basis.wrong.{kind}", limit=f"{limit:_}".removesuffix(".0"))
+    return Message(f"basis.wrong.{next((key for key, kinds in _WRONG.items() if kind in kinds.split()), 'other')}")
+
+
+def _validated(given: Mapping[str, Any], origin: str, context: str | None = None) -> Settings:
     if isinstance(given.get("basis"), dict):
-        raise InputError(f"{origin}: write [[basis]] with double brackets, once for each basis.")
+        raise InputError(at(origin, Message("basis.single_brackets")))
     if "basis" not in given:
-        example = 'name = "main", mortality = "tmi_2019" and interest = "5.75%"'
-        raise InputError(
-            f"{origin} has no basis. Add a line [[basis]], then a line each for {example}. Or add --table and "
-            "--interest."
-        )
+        raise InputError(Message("basis.no_basis", file=origin))
     try:
         return Settings.model_validate(dict(given), context=context)
     except ValidationError as error:
         first = error.errors()[0]
         # Pydantic adds the name of each branch of a union to the location; those are not keys.
         keys = [key for key in first["loc"] if isinstance(key, int) or not (key in ("str", "int") or "[" in key)]
-        reason = "this key is required" if first["type"] == "missing" else first["msg"]
-        stop = "" if reason.endswith((".", "?")) else "."
-        raise InputError(f"{origin}{_place(keys)}: {reason.removeprefix('Value error, ')}{stop}") from None
+        raise InputError(at(_place(origin, keys), _reason(first))) from None
 
 
-def stored_settings(stored: Mapping[str, Any], origin: str = "the run's basis") -> Settings:
+def parse_settings(given: Mapping[str, Any], origin: str) -> Settings:
+    """Settings as a user wrote them, in a file or a dictionary.
+
+    Every such basis passes through here, and no stored one does. So any shorthand that a run should store spelled out
+    belongs between these two lines, as a change to `given`.
+    """
+    _refuse_extremes(given, origin)
+    return _validated(given, origin)
+
+
+def stored_settings(stored: Mapping[str, Any], origin: str | None = None) -> Settings:
     """The reverse of `Settings.stored`."""
-    return parse_settings(stored, origin, STORED)
+    return _validated(stored, origin or Message("basis.place.run"), STORED)
+
+
+def _toml_reason(english: str) -> Message:
+    """`tomllib` gives only a sentence, which is looked up under [toml] in the catalogue's page `basis`."""
+    for key in (f"basis.toml.{name}" for name in page("basis")["toml"]):
+        if found := re.fullmatch(re.escape(template(key)).replace(r"\{what\}", "(?P<what>.+)"), english):
+            return Message(key, **found.groupdict())
+    return verbatim(english)
+
+
+def _not_toml(path: Path, error: tomllib.TOMLDecodeError) -> InputError:
+    reason = verbatim(str(error))
+    if found := _TOML_ERROR.fullmatch(reason):
+        reason = _toml_reason(found["reason"])
+        if found["line"]:
+            reason = Message("basis.file.at_line", reason=reason, line=found["line"], column=found["column"])
+        else:
+            reason = Message("basis.file.at_end", reason=reason)
+    is_repeat = re.search("twice|overwrite|Cannot (redefine|mutate)", reason)
+    hint = Message("basis.file.only_once" if is_repeat else "basis.file.quotes")
+    return InputError(Message("basis.file.not_toml", path=path, reason=reason, hint=hint))
 
 
 def _decimal(text: str) -> float:
@@ -76,33 +135,30 @@ def read_toml(path: Path) -> dict[str, Any]:
     try:
         data = path.read_bytes()
     except OSError as error:
-        raise InputError(f"Cannot read the basis file {path}: {error.strerror}.") from None
+        raise InputError(Message("basis.file.cannot_read", path=path, reason=message_of(error))) from None
     wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
         text = data.decode("utf-16" if wide else "utf-8-sig")
     except UnicodeDecodeError:
         text = data.decode(errors="replace")  # harmless in a comment, and refused below anywhere else
     if _ENDLESS_KEY.search(text):
-        raise InputError(f"{path}: {_TOO_DEEP}")
+        raise InputError(at(path, Message("basis.file.too_deep")))
     try:
         given = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"), parse_float=_decimal)
     except tomllib.TOMLDecodeError as error:
-        hint = "Text and percentages need straight quotes, and a Windows path needs 'single quotes'."
-        if re.search("twice|overwrite|Cannot (redefine|mutate)", str(error)):
-            hint = "A heading or a key can stand only once. Move what you added into the one that was there."
-        raise InputError(f"{path} is not valid TOML: {error}. {hint}") from None
+        raise _not_toml(path, error) from None
     except RecursionError:
-        raise InputError(f"{path}: {_TOO_DEEP}") from None
+        raise InputError(at(path, Message("basis.file.too_deep"))) from None
     except ValueError:  # more digits than Python converts
-        raise InputError(f"{path}: {_TOO_LARGE}") from None
+        raise InputError(at(path, Message("basis.file.too_large"))) from None
     _refuse_extremes(given, str(path))
     if "\ufffd" in str(given):
-        raise InputError(f"{path} has letters in an unknown encoding. Save it as UTF-8.")
+        raise InputError(Message("basis.file.unknown_encoding", path=path))
     return given
 
 
 def quick_basis(table: str, interest: str | float) -> dict[str, Any]:
     """The part of a basis file that `--table` and `--interest` stand for."""
     given = {"basis": [{"name": Path(table).stem or table, "mortality": table, "interest": interest}]}
-    parse_settings(given, "--table and --interest")
+    parse_settings(given, Message("basis.place.options"))
     return given

@@ -6,28 +6,30 @@ from typing import Annotated, Literal, Self
 import polars as pl
 from pydantic import Field, model_validator
 
-from valuation.basis.section import AsList, BasisSection, Benefit, Currency, Interest, Share, Years
-from valuation.spec.fields import TEXT, Lives, Product
+from valuation.basis.section import AsList, BasisSection, Interest, Name, NotEmpty, Refund, column
+from valuation.messages import Message
+from valuation.spec.fields import TEXT
 
 TermUnit = Literal["years", "months"]
+Benefit = Annotated[float, Field(ge=0, le=10, strict=True)]  # for each unit of sum assured
 
 
-class Shared(BasisSection):
+class PlanColumns(BasisSection):
     """Columns that a plan, or `[input] defaults`, can give to records that leave them blank."""
 
-    product: Product | None = None
-    term: Years | None = None
-    term_months: Annotated[int, Field(ge=1, le=2400, strict=True)] | None = None
-    premium_term: Years | None = None
-    premium_frequency: Literal[1, 2, 4, 12] | None = None
-    lives: Lives | None = None
-    currency: Currency | None = None
+    product: str | None = column("product")
+    term: int | None = column("term")
+    term_months: int | None = column("term_months")
+    premium_term: int | None = column("premium_term")
+    premium_frequency: int | None = column("premium_frequency")
+    lives: str | None = column("lives")
+    currency: str | None = column("currency")
     basis: str | None = None
 
     @model_validator(mode="after")
     def _one_term(self) -> Self:
         if self.term and self.term_months:
-            raise ValueError("give term or term_months, not both.")
+            raise ValueError(Message("basis.plan.two_terms"))
         return self
 
     @property
@@ -38,26 +40,26 @@ class Shared(BasisSection):
 class PremiumRefund(BasisSection):
     """Shares of the gross premiums paid. `on_death` is by policy year, and its last goes on."""
 
-    at_end: Share = 0.0
-    on_death: Annotated[list[Share], AsList, Field(min_length=1)] = Field(default=[0.0])
+    at_end: Refund = 0.0
+    on_death: Annotated[list[Refund], AsList, NotEmpty] = Field(default=[0.0])
 
 
-class Plan(Shared):
+class Plan(PlanColumns):
     always_stored = "survival_benefit loan_interest"
 
     term_unit: TermUnit | None = None
     survival_benefit: dict[Annotated[int, Field(ge=1, le=200)], Benefit] = Field(default_factory=dict)
-    death_benefit: Annotated[list[Benefit], Field(min_length=1)] | Literal["decreasing"] | None = None
+    death_benefit: Annotated[list[Benefit], NotEmpty] | Literal["decreasing"] | None = None
     loan_interest: Interest = 0.0
     loan_repayments: Literal["yearly", "monthly"] = "yearly"
     premium_refund: PremiumRefund = Field(default_factory=PremiumRefund)
-    exclude: Annotated[str, Field(min_length=1)] | None = None
+    exclude: Name | None = None
 
     @model_validator(mode="after")
     def _loan_needs_decreasing(self) -> Self:
         if (self.loan_interest or self.loan_repayments == "monthly") and not self.is_loan:
             key = "loan_interest" if self.loan_interest else "loan_repayments"
-            raise ValueError(f'{key} applies only with death_benefit = "decreasing".')
+            raise ValueError(Message("basis.plan.not_a_loan", key=key))
         return self
 
     @property

@@ -1,19 +1,33 @@
-"""What the parts of a basis file share: the kinds of value, how a section is checked and stored, and `where`."""
+"""What the parts of a basis file share: the kinds of value, how a section is checked and stored, and `where`.
+
+A setting that valuation/spec declares is written in its section as `name: type = column(...)` or `assumption(...)`.
+The type is for mypy. What is accepted, and the default, come from the declaration.
+"""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from datetime import date
 from decimal import Decimal, InvalidOperation
-from typing import Annotated, Any, ClassVar, Self
+from math import inf
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    GetPydanticSchema,
+    ValidationInfo,
+    model_validator,
+)
 
 from valuation.errors import suggest
-from valuation.spec.assumptions import AMOUNT
-from valuation.spec.fields import Product
+from valuation.messages import Message
+from valuation.spec.assumptions import INTEREST, LOADING, REFUND, Limits
+from valuation.spec.fields import FIELDS, WHOLE, Range
 
-# A bare rate above this is far more likely to be a percentage without its sign.
-LARGEST_BARE_RATE = Decimal("0.3")
 GROUPED = r"[1-9]\d{0,2}\.\d{3}"
 STORED = "stored"  # the context of validation for settings that come from a run
 
@@ -22,72 +36,140 @@ class MaybeGrouped(float):
     """A number typed as 120.000, which TOML reads as 120 and an Indonesian as 120,000."""
 
 
-def as_rate(given: Any) -> float:
+def refuse_grouped(given: Any) -> Any:
+    if isinstance(given, MaybeGrouped):
+        typed, whole = f"{given:.3f}", f"{round(given * 1000):_}"
+        raise ValueError(Message("basis.value.grouped", typed=typed, read=f"{given:g}", whole=whole))
+    return given
+
+
+def refuse_repeats(names: list[str], what: str, fold: Callable[[str], str] = str.lower) -> None:
+    """`what` is an entry under [repeated] in the catalogue's page `basis`."""
+    folded = Counter(map(fold, names))
+    for name in names:
+        if folded[fold(name)] > 1:
+            raise ValueError(Message(f"basis.repeated.{what}", name=name))
+
+
+def _read_rate(given: Any, largest_bare: float) -> float:
+    """0.035, "0,035" or "3.5%"."""
     text = str(given).strip().replace(",", ".")
     try:
         number = Decimal(text.removesuffix("%").strip())
         if number.adjusted() > 30:  # Decimal could not divide the largest, nor a message print them
-            raise ValueError("the rate is too large. Check its digits.")
-        too_large = abs(number) > LARGEST_BARE_RATE
+            raise ValueError(Message("basis.value.rate_too_large"))
+        too_large = abs(number) > Decimal(str(largest_bare))
     except InvalidOperation:
-        raise ValueError(f"'{given}' is not a rate. Write it as 0.035 or \"3.5%\".") from None
+        raise ValueError(Message("basis.value.not_a_rate", given=str(given))) from None
     if text.endswith("%"):
         return float(number / 100)
     if too_large:
-        raise ValueError(f'{given} would be {number * 100:.0f}%. Write "{text}%" or {number / 100}.')
+        raise ValueError(
+            Message("basis.value.bare", given=str(given), read=number * 100, percent=text, share=str(number / 100))
+        )
     return float(number)
 
 
-def as_typed(read: Callable[[Any], Any]) -> BeforeValidator:
-    """Read a value as users type it. A stored one was read already: its 0.35 was "35%", and is not doubted again."""
-
-    def validate(given: Any, info: ValidationInfo) -> Any:
-        return given if info.context == STORED else read(given)
-
-    return BeforeValidator(validate)
-
-
-def _share(given: Any) -> Any:
+def _read_share(given: Any, largest_bare: float) -> float:
     """0.4 or "40%"."""
-    if isinstance(given, bool):
-        raise ValueError('write a share as 0.4 or "40%".')
-    return as_rate(given) if isinstance(given, str) and given.strip().endswith("%") else given
-
-
-def refuse_grouped(given: Any) -> Any:
-    if isinstance(given, MaybeGrouped):
-        raise ValueError(f"{given:.3f} would be {given:g}. Write thousands as {round(given * 1000):_}, or add a 0.")
+    if isinstance(given, str) and given.strip().endswith("%"):
+        return _read_rate(given, largest_bare)
+    if isinstance(given, bool) or not isinstance(given, int | float):
+        raise ValueError(Message("basis.value.not_a_share", given=str(given)))
+    if abs(given) > largest_bare:
+        typed = str(given)
+        raise ValueError(
+            Message("basis.value.bare", given=typed, read=given * 100, percent=typed, share=f"{given / 100:g}")
+        )
     return given
+
+
+def _within(limits: Range, strict: bool = False) -> Any:
+    highest = None if limits.highest == inf else limits.highest
+    if limits.above_lowest:
+        return Field(gt=limits.lowest, le=highest, strict=strict)
+    return Field(ge=limits.lowest, le=highest, strict=strict)
+
+
+def _amount(limits: Range) -> Any:
+    """Of money, or a count of policies."""
+    return Annotated[float, _within(limits, strict=True), Ungrouped]
+
+
+def number(limits: Limits) -> Any:
+    """The type of an amount, share, multiplier or rate, as users type it."""
+    if limits.kind == "amount":
+        return _amount(limits.range)
+    read = _read_rate if limits.kind == "rate" else _read_share
+
+    def unless_stored(given: Any, info: ValidationInfo) -> Any:
+        """A stored value was read already: its 0.35 was typed as "35%", and is not doubted again."""
+        return given if info.context == STORED else read(given, limits.largest_bare)
+
+    return Annotated[float, _within(limits.range), BeforeValidator(unless_stored)]
+
+
+def one_of(choices: Sequence[object]) -> Any:
+    return Literal[tuple(choices)]
+
+
+def read_as(kind: Any) -> GetPydanticSchema:
+    """An annotation that has pydantic check a value as `kind`, whatever type mypy is told."""
+    return GetPydanticSchema(lambda _, handler: handler.generate_schema(kind))
+
+
+def setting(kind: Any, default: Any = ...) -> Any:
+    """A field that is checked as `kind`. With no default it is required."""
+    field = Field(default)
+    field.metadata.append(read_as(kind | None if default is None else kind))
+    return field
+
+
+def _column_type(name: str) -> Any:
+    """What a basis file may give as a value of this portfolio column."""
+    field = FIELDS[name]
+    if choices := field.given_choices or field.choices:
+        return one_of([int(each) for each in choices] if field.dtype == WHOLE else choices)
+    if field.kind == "interest":
+        return Interest
+    if field.given_limits is None:
+        return {"text": Name, "currency": Currency, "date": date}[field.kind]
+    if field.kind in ("amount", "count"):
+        return _amount(field.given_limits)
+    return Annotated[int if field.dtype == WHOLE else float, _within(field.given_limits, strict=True)]
+
+
+def column(name: str) -> Any:
+    """A field that gives a value of this portfolio column, or else is None."""
+    return setting(_column_type(name), None)
 
 
 def _as_list(given: Any) -> Any:
     return [given] if isinstance(given, str | int | float) else given
 
 
+def _unquoted(given: Any) -> Any:
+    """A share of a refund may be written in quotes, as "0.4"."""
+    with suppress(TypeError, ValueError):
+        return given if isinstance(given, int | float) else float(given)
+    return given
+
+
 def _currency(code: str) -> str:
     if not (len(code) == 3 and code.isascii() and code.isalpha()):
-        raise ValueError(f"'{code}' is not a three-letter ISO currency code, such as IDR.")
+        raise ValueError(Message("basis.value.not_a_currency", code=code))
     return code.upper()
 
 
-def refuse_repeats(names: list[str], what: str, fold: Callable[[str], str] = str.lower) -> None:
-    folded = Counter(map(fold, names))
-    for name in names:
-        if folded[fold(name)] > 1:
-            raise ValueError(f"the {what} '{name}' is given twice.")
-
-
-Interest = Annotated[float, as_typed(as_rate), Field(ge=-0.1, le=1)]
-Loading = Annotated[float, as_typed(as_rate), Field(ge=0, le=1)]
-Years = Annotated[int, Field(ge=1, le=200, strict=True)]
-Share = Annotated[float, BeforeValidator(_share), Field(ge=0, le=10)]
-Positive = Annotated[float, Field(gt=0, strict=True)]
-Ungrouped = BeforeValidator(refuse_grouped)
-Amount = Annotated[float, Field(ge=0, le=AMOUNT.highest, strict=True), Ungrouped]  # of money, or a count of policies
-PositiveAmount = Annotated[Amount, Field(gt=0)]
-Benefit = Annotated[float, Field(ge=0, le=10, strict=True)]
-Currency = Annotated[str, AfterValidator(_currency)]
 AsList = BeforeValidator(_as_list)
+NotEmpty = Field(min_length=1)
+Ungrouped = BeforeValidator(refuse_grouped)
+Name = Annotated[str, NotEmpty]
+Currency = Annotated[str, AfterValidator(_currency)]
+Positive = Annotated[float, Field(gt=0, strict=True)]
+Interest = Annotated[float, read_as(number(INTEREST))]
+Loading = Annotated[float, read_as(number(LOADING))]
+Refund = Annotated[float, read_as(number(REFUND)), BeforeValidator(_unquoted)]
 
 
 class BasisSection(BaseModel):
@@ -111,7 +193,7 @@ class BasisSection(BaseModel):
     def _known_keys(cls, given: Any) -> Any:
         for key in given if isinstance(given, dict) else ():
             if key not in cls.model_fields:
-                raise ValueError(f"unknown key '{key}'. {suggest(key, cls.model_fields)}")
+                raise ValueError(Message("basis.unknown_key", key=key, advice=suggest(key, cls.model_fields)))
         return given
 
 
@@ -126,14 +208,16 @@ def _stored(value: Any) -> Any:
 
 
 class Where(BasisSection):
+    """Which policies a basis is for. Each list is named for the portfolio column that must have one of its values."""
+
     issued_from: date | None = None
     issued_to: date | None = None
-    product: Annotated[list[Product], AsList] | None = None
+    product: Annotated[list[Annotated[str, read_as(_column_type("product"))]], AsList] | None = None
     plan: Annotated[list[str], AsList] | None = None
     currency: Annotated[list[Currency], AsList] | None = None
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
         if self.issued_from and self.issued_to and self.issued_from > self.issued_to:
-            raise ValueError("issued_from is after issued_to.")
+            raise ValueError(Message("basis.dates_out_of_order"))
         return self

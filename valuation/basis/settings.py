@@ -13,13 +13,17 @@ from valuation.basis.section import (
     Currency,
     Interest,
     Loading,
+    Name,
+    NotEmpty,
     Positive,
     Where,
-    Years,
+    column,
     refuse_grouped,
     refuse_repeats,
 )
-from valuation.errors import suggest
+from valuation.errors import message_of, suggest
+from valuation.messages import Message, at, verbatim
+from valuation.spec.assumptions import MULTIPLIER
 from valuation.spec.doubts import DOUBTS
 
 # Each is worth thousands of rupiah, so a small rate is 16.200 written for 16,200, or a rate upside down.
@@ -28,15 +32,15 @@ _WORTH_THOUSANDS = ("AUD", "CHF", "CNY", "EUR", "GBP", "HKD", "MYR", "SAR", "SGD
 _SMALL_UNITS = ("IDR", "VND", "LAK", "KHR", "MMK", "KRW")
 
 
-def refuse_grouped_rates(report: Any, home: str) -> None:
-    """CAD = 12.200 could mean two things in rupiah. EUR = 1.085 in dollars could not, nor JPY = 107.250 in rupiah."""
+def _refuse_grouped_rates(report: Any, home: str) -> None:
+    """In rupiah, CAD = 12.200 could be 12.2 or 12,200. EUR = 1.085 in dollars is plain, and so is JPY = 107.250."""
     rates = report.get("exchange_rates") if isinstance(report, dict) and home in _SMALL_UNITS else None
     for currency, rate in rates.items() if isinstance(rates, dict) else ():
         if isinstance(rate, float) and rate < 100 and str(currency).upper() not in _SMALL_UNITS:
             try:
                 refuse_grouped(rate)
             except ValueError as error:
-                raise ValueError(f"exchange_rates, {currency}: {error}") from None
+                raise ValueError(at(f"exchange_rates, {currency}", message_of(error))) from None
 
 
 class Report(BasisSection):
@@ -48,23 +52,20 @@ class Report(BasisSection):
     @field_validator("exchange_rates", mode="before")
     @classmethod
     def _one_each(cls, given: Any) -> Any:
-        refuse_repeats(list(map(str, given)) if isinstance(given, dict) else [], "exchange rate")
+        refuse_repeats(list(map(str, given)) if isinstance(given, dict) else [], "exchange_rate")
         return given
 
     def check_rates(self, home: str) -> None:
         for currency, rate in self.exchange_rates.items():
             if currency == home and rate != 1:
-                raise ValueError(f"[report] exchange_rates gives {home} a rate, but the total is in {home}. Remove it.")
+                raise ValueError(Message("basis.report.rate_of_own_currency", home=home))
             if home == "IDR" and currency in _WORTH_THOUSANDS and rate < 100:
-                raise ValueError(
-                    f"[report] exchange_rates makes 1 {currency} worth only Rp{rate:g}. Give the rupiah for one "
-                    f"{currency}, with no point between thousands, as in USD = 16_200."
-                )
+                raise ValueError(Message("basis.report.rate_too_small", currency=currency, rate=rate))
 
 
 class Zillmer(BasisSection):
     rate: Loading
-    years: Years | None = None
+    years: int | None = column("premium_term")
 
 
 class PremiumSufficiency(BasisSection):
@@ -77,11 +78,11 @@ class PremiumSufficiency(BasisSection):
 class Basis(BasisSection):
     always_stored = "where mortality_scale claims age_basis close_table new_jersey_fallback"
 
-    name: Annotated[str, Field(min_length=1)]
+    name: Name
     mortality: str | dict[str, Any]
     interest: Interest
     where: Where = Field(default_factory=Where)
-    mortality_scale: Annotated[Positive, Field(le=20)] = 1.0
+    mortality_scale: Annotated[Positive, Field(le=MULTIPLIER.highest)] = 1.0
     claims: Literal["end_of_year", "mid_year", "immediate"] = "end_of_year"
     age_basis: Literal["last", "nearest", "next"] = "last"
     close_table: bool = False
@@ -97,7 +98,7 @@ class Checks(BasisSection):
     def _known_doubts(self) -> Self:
         for code in self.accept:
             if code not in DOUBTS:
-                raise ValueError(f"accept lists '{code}', which is no doubt's code. {suggest(code, DOUBTS)}")
+                raise ValueError(Message("basis.unknown_doubt", code=code, advice=suggest(code, DOUBTS)))
         return self
 
 
@@ -106,10 +107,10 @@ class Settings(BasisSection):
 
     always_stored = "methods currency interim plans input"
 
-    methods: Annotated[list[str], AsList, Field(min_length=1)] = Field(default=["net_level", "fpt", "new_jersey"])
+    methods: Annotated[list[str], AsList, NotEmpty] = Field(default=["net_level", "fpt", "new_jersey"])
     currency: Currency = "IDR"
     interim: Literal["interpolated", "mean"] = "interpolated"
-    basis: Annotated[list[Basis], Field(min_length=1)]
+    basis: Annotated[list[Basis], NotEmpty]
     plans: dict[str, Plan] = Field(default_factory=dict)
     input: InputSettings = Field(default_factory=InputSettings)
     checks: Checks = Field(default_factory=Checks)
@@ -135,21 +136,21 @@ class Settings(BasisSection):
     @field_validator("report", mode="before")
     @classmethod
     def _plain_rates(cls, given: Any, info: ValidationInfo) -> Any:
-        refuse_grouped_rates(given, info.data.get("currency", ""))
+        _refuse_grouped_rates(given, info.data.get("currency", ""))
         return given
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         names = [basis.name for basis in self.basis]
-        refuse_repeats(names, "basis name")
+        refuse_repeats(names, "basis_name")
         refuse_repeats(self.methods, "method")
         if GPV in self.methods and self.gpv is None:
-            raise ValueError('the method gpv needs a [[gpv.basis]], with at least a name and discount = "6.5%".')
+            raise ValueError(Message("basis.gpv.missing"))
         refuse_repeats(list(self.plans), "plan", fold_plan)
         self.report.check_rates(self.currency)
-        named = [(f"plan {code}", plan.basis) for code, plan in self.plans.items()]
-        named += [("[input] defaults", each.defaults.basis) for each in (self.input, *self.input.files)]
+        named = [(Message("basis.place.plan", code=code), plan.basis) for code, plan in self.plans.items()]
+        named += [(verbatim("[input] defaults"), each.defaults.basis) for each in (self.input, *self.input.files)]
         for who, name in named:
             if name and name not in names:
-                raise ValueError(f"{who} names no basis: '{name}'. {suggest(name, names)}")
+                raise ValueError(Message("basis.unknown_basis", who=who, name=name, advice=suggest(name, names)))
         return self

@@ -47,7 +47,7 @@ def write_draft(
             {key: _with_paths_from(value, folder, draft.parent) for key, value in each.items() if key != "name"}
         )
     draft.parent.mkdir(parents=True, exist_ok=True)
-    text = draft_text(survey, given)
+    text = draft_text(survey, given, lang)
     try:
         with draft.open("x", encoding="utf-8") as file:
             file.write(text)

@@ -6,7 +6,7 @@ from typing import Literal
 
 import polars as pl
 
-from valuation.spec.fields import RECORD, Columns
+from valuation.spec.fields import LARGEST_GIVEN, RECORD, Columns, Range
 
 
 @dataclass(frozen=True)
@@ -56,16 +56,22 @@ class Limits:
     kind: Literal["share", "multiplier", "amount", "rate"]
     highest: float
     largest_bare: float
-    lowest: float = 0  # a multiplier must be above it, and any other kind may equal it
+    lowest: float = 0
+
+    @property
+    def range(self) -> Range:
+        return Range(self.lowest, self.highest, above_lowest=self.kind == "multiplier")
 
 
 FRACTION = Limits("share", highest=1, largest_bare=1)
 PORTION = Limits("share", highest=10, largest_bare=1.25)
 MULTIPLIER = Limits("multiplier", highest=20, largest_bare=20)
-AMOUNT = Limits("amount", highest=1e15, largest_bare=1e15)
+AMOUNT = Limits("amount", highest=LARGEST_GIVEN, largest_bare=LARGEST_GIVEN)
 INTEREST = Limits("rate", lowest=-0.1, highest=1, largest_bare=0.3)
 RELATIVE = Limits("share", lowest=-1, highest=10, largest_bare=1)  # a change: 0.1 multiplies by 1.1
 SHIFT = Limits("rate", lowest=-0.1, highest=0.1, largest_bare=0.3)  # added to a rate of interest
+LOADING = Limits("rate", highest=1, largest_bare=0.3)  # of a net method, such as Zillmer's rate
+REFUND = Limits("share", highest=10, largest_bare=inf)  # of the premiums paid
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,8 @@ from typing import Literal, NamedTuple, get_args
 import polars as pl
 
 from valuation.messages.message import Message
+from valuation.spec.products import PRODUCTS
 
-Product = Literal["endowment", "term", "whole_life", "pure_endowment"]
 Lives = Literal["single", "joint_life", "last_survivor"]
 Columns = dict[str, pl.DataType]
 
@@ -83,12 +83,12 @@ class Field:
 
 ISSUE_YEARS = (1900, 2200)
 LARGEST_AMOUNT = 1e17
+LARGEST_GIVEN = 1e15  # an amount in a basis file or in a table
 EXITS = ("death", "surrender", "lapse", "matured", "expired")
 
 _DEFAULTS: tuple[Giver, ...] = ("defaults",)
 _PLAN_OR_DEFAULTS: tuple[Giver, ...] = ("plan", "defaults")
 _GIVEN_YEARS = Range(1, 200)
-_LARGEST_GIVEN = 1e15
 
 
 def _second_life(first: Field, expected: bool = False) -> Field:
@@ -128,7 +128,7 @@ _FIRST_FIELDS = (
         "product",
         TEXT,
         "choice",
-        choices=get_args(Product),
+        choices=tuple(PRODUCTS),
         required=True,
         stand_ins=("plan",),
         given_by=_PLAN_OR_DEFAULTS,
@@ -171,7 +171,7 @@ _FIRST_FIELDS = (
         limits=Range(0, LARGEST_AMOUNT, above_lowest=True),
         required=True,
         given_by=_DEFAULTS,
-        given_limits=Range(0, _LARGEST_GIVEN, above_lowest=True),
+        given_limits=Range(0, LARGEST_GIVEN, above_lowest=True),
         alters_policy=True,
     ),
     Field("issue_date", DATE, "date", limits=Range(*ISSUE_YEARS), given_by=_DEFAULTS, alters_policy=True),
@@ -184,7 +184,7 @@ _FIRST_FIELDS = (
         expected=True,
         stand_ins=("single_premium",),
         given_by=_DEFAULTS,
-        given_limits=Range(0, _LARGEST_GIVEN),
+        given_limits=Range(0, LARGEST_GIVEN),
         alters_policy=True,
     ),
     Field(
@@ -213,7 +213,7 @@ _FIRST_FIELDS = (
         limits=Range(0, LARGEST_AMOUNT),
         expected=True,
         given_by=_DEFAULTS,
-        given_limits=Range(0, _LARGEST_GIVEN),
+        given_limits=Range(0, LARGEST_GIVEN),
     ),
     _RATING,
     _second_life(_RATING),
@@ -238,7 +238,7 @@ _LATER_FIELDS = (
         limits=Range(0, 1e9),
         tolerated=True,
         given_by=_DEFAULTS,
-        given_limits=Range(0, _LARGEST_GIVEN, above_lowest=True),
+        given_limits=Range(0, LARGEST_GIVEN, above_lowest=True),
     ),
     Field(  # a plan's own `loan_interest` is a term of its loan, and is applied with its benefits
         "loan_interest",
@@ -248,7 +248,6 @@ _LATER_FIELDS = (
         limits=Range(0, 1),
         tolerated=True,
         given_by=_DEFAULTS,
-        given_limits=Range(-0.1, 1),
         alters_policy=True,
     ),
     Field("end_date", DATE, "date", stored=False, tolerated=True),

@@ -119,7 +119,7 @@ def test_doubts():
         ({"discount": {"curve": "y-{date}.csv", "kind": "spot"}}, "there is no file y-2025-06-30.csv"),
         ({"discount": 6.5}, 'discount no. 1: 6.5 would be 650%. Write "6.5%"'),
         ({"lapse": [0.1, 6]}, 'lapse no. 2: 6 would be 600%. Write "6%"'),
-        ({"lapse": "120%"}, "lapse no. 1: Input should be less than or equal to 1"),
+        ({"lapse": "120%"}, "lapse no. 1: this must be at most 1"),
         ({"lapse": {"tabel": "x"}}, "Did you mean 'table'"),
         ({"margin": {"mortality": 10}}, "margin, mortality: 10 would be 1000%"),
         ({"reinsurance": {"quota_share": 0.5}}, "reinsurance, premium: this key is required"),

@@ -11,6 +11,7 @@ import numpy as np
 
 from valuation.errors import InputError
 from valuation.ingest.files.grid import limit_unpacking
+from valuation.messages import Message
 
 BLOCK_BYTES = 12 << 20
 SHORT_BYTES = 256 << 10  # too little for another thread to be worth starting
@@ -90,7 +91,7 @@ class Decoder:
                         limit_unpacking(self.name, self.path.stat().st_size, unpacked, MOST_UNPACKED)
                     yield data
         except (EOFError, zlib.error, gzip.BadGzipFile):
-            raise InputError(f"{self.name} is a truncated or damaged gzip file. Copy or export it again.") from None
+            raise InputError(Message("files.damaged_gzip", file=self.name)) from None
 
     def _without_wide_encoding(self, size: int) -> Iterator[bytes]:
         """The bytes, with UTF-16 and UTF-32 already turned into UTF-8 so that lines can be found."""
@@ -110,7 +111,7 @@ class Decoder:
 
     def _as_utf8(self, block: bytes) -> bytes:
         if b"\0" in block:
-            raise InputError(f"{self.name} holds binary data, not text. Export it again as CSV, a workbook or Parquet.")
+            raise InputError(Message("files.binary", file=self.name))
         if self._is_wide() or block.isascii():
             return block
         if self.encoding is None:
@@ -124,14 +125,14 @@ class Decoder:
         text = block.decode(self.encoding, errors="replace" if self.guessed else "strict")
         return block if self.encoding == "utf-8" else text.encode()
 
-    def describe(self) -> str:
-        return f"{'gzip, ' if self.packed else ''}{self.encoding or 'ascii'}{' (assumed)' if self.guessed else ''}"
+    def describe(self) -> list[str]:
+        encoding = self.encoding or "ascii"
+        return ["gzip"] * self.packed + [
+            Message("files.format.assumed", encoding=encoding) if self.guessed else encoding
+        ]
 
     def _undecodable(self) -> InputError:
-        return InputError(
-            f"{self.name} is truncated, or is not {self.encoding} throughout. If it is whole, name its encoding under "
-            '[input] in the basis file, with a line such as: encoding = "cp1252"'
-        )
+        return InputError(Message("files.undecodable", file=self.name, encoding=self.encoding))
 
     def start(self) -> str:
         """Enough to tell what kind of text it is."""
@@ -151,7 +152,7 @@ class Decoder:
         for probe in range(0, len(data), LONGEST_LINE):
             end = data.find(b"\n", probe)
             if (len(data) if end < 0 else end) - data.rfind(b"\n", 0, probe) > LONGEST_LINE:
-                raise InputError(f"{self.name} has a line longer than the limit of 1 MiB. Is it a policy extract?")
+                raise InputError(Message("files.long_line", file=self.name))
 
     def blocks(self, size: int | None = None) -> Iterator[bytes]:
         """Whole lines, each ended by a line feed."""

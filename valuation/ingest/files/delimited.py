@@ -16,6 +16,7 @@ from pyarrow import csv as arrow_csv
 from valuation.errors import InputError
 from valuation.ingest.files.decode import LONGEST_LINE, Decoder
 from valuation.ingest.files.grid import HEAD_ROWS, Block, Fit, Row, limit_columns
+from valuation.messages import Message
 from valuation.threads import ahead
 
 SEPARATORS = {
@@ -64,7 +65,7 @@ class Delimited:
         self.name, self.decoder = name, decoder
         text = b"".join(islice(self.decoder.blocks(256 << 10), 2)).decode().replace("\r\n", "\n")
         if not text.strip():
-            raise InputError(f"{name} is empty. Export it again.")
+            raise InputError(Message("files.empty", file=name))
         declared = re.match(r'"?sep=([\t -~])"?[,;\t]*\n', text, re.IGNORECASE)
         separators = [declared[1]] if declared else [mark for mark in SEPARATORS if mark in text] or [","]
         heads = {mark: list(islice(_rows(text, mark), HEAD_ROWS)) for mark in separators}
@@ -73,9 +74,11 @@ class Delimited:
         self.head = heads[self.separator]
         self.trailing = 0
 
-    def describe(self) -> str:
-        parts = [self.decoder.describe(), SEPARATORS.get(self.separator, repr(self.separator))]
-        return ", ".join(filter(None, ["text", *parts, "a separator ends each row" if self.trailing > 0 else ""]))
+    def describe(self) -> Message:
+        name = SEPARATORS.get(self.separator)
+        separator = Message(f"files.separator.{name}") if name else repr(self.separator)
+        trailing = [Message("files.format.trailing_separator")] if self.trailing > 0 else []
+        return Message("files.format.text", details=[*self.decoder.describe(), separator, *trailing])
 
     def _width(self, header: Row) -> int:
         """The header's field count, unless the header alone, or every row but the header, ends with a separator."""
@@ -116,10 +119,7 @@ class Delimited:
         return pl.DataFrame(table), ragged
 
     def _open_quote(self, line: int) -> InputError:
-        return InputError(
-            f"{self.name}, line {line}: a quotation mark opens a field and is not closed in that row, so the file "
-            "is truncated or later rows would be lost. Close or remove the mark."
-        )
+        return InputError(Message("files.open_quote", file=self.name, line=line))
 
     def _refuse_swallowed_rows(self, data: bytes, first: int, spans: npt.NDArray[np.int64], width: int) -> None:
         """Two stray quotes can join whole rows into one that looks sound."""

@@ -5,13 +5,14 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
-from valuation.errors import InputError
+from valuation.errors import InputError, message_of
 from valuation.ingest.files.decode import Decoder, declared_encoding
 from valuation.ingest.files.delimited import Delimited
 from valuation.ingest.files.fixed_width import FEWEST_COLUMNS, read_fixed_width
 from valuation.ingest.files.grid import Fit, Grid
 from valuation.ingest.files.sheet import Sheet, SizeLimit
 from valuation.ingest.files.typed import read_parquet
+from valuation.messages import Message
 
 EXTRACTS = {
     ".csv",
@@ -51,7 +52,7 @@ def _in_folder(folder: Path, tables: Sequence[Path]) -> tuple[list[Path], list[P
         else:
             passed_over.append(path)
     if not found:
-        raise InputError(f"The folder {folder} holds no CSV, workbook or Parquet file. Subfolders are not read.")
+        raise InputError(Message("files.empty_folder", folder=folder))
     return found, passed_over
 
 
@@ -60,15 +61,15 @@ def list_extracts(given: Sequence[Path], tables: Sequence[Path] = ()) -> tuple[d
     paths, passed_over = [], []
     for path in given:
         if not (path.is_dir() or path.is_file()):
-            raise InputError(f"Cannot find the portfolio {path}. Check the path.")
+            raise InputError(Message("files.not_found", path=path))
         found, skipped = _in_folder(path, tables) if path.is_dir() else ([path], [])
         paths += [file.absolute() for file in found]
         passed_over += skipped
     if not paths:
-        raise InputError("No portfolio was given.")
+        raise InputError(Message("files.none_given"))
     for path, count in Counter(path.resolve() for path in paths).items():
         if count > 1:
-            raise InputError(f"{path} is given more than once. Give each file once.")
+            raise InputError(Message("files.given_twice", path=path))
     depth = 1  # as few of the folders as it takes to tell the files apart
     while len({path.parts[-depth:] for path in paths}) < len(paths):
         depth += 1
@@ -81,7 +82,7 @@ def _read_markup(decoder: Decoder, name: str) -> list[Sheet] | None:
     """The sheets of a web page or of Excel 2003 XML. None if the file is neither."""
     start = decoder.start()
     if _ARCHIVE.search(start):
-        raise InputError(f"{name} is a web archive (MHTML). Open it in Excel and save it as .xlsx or CSV.")
+        raise InputError(Message("files.web_archive", file=name))
     if not (_MARKUP.match(start) or any(_TABLE.search(part) for part in re.findall(r"(?ims)^\s*(<table.*)", start))):
         return None
     from valuation.ingest.files.web_page import read_web_page  # a CSV run does not load these readers
@@ -95,7 +96,7 @@ def _read_markup(decoder: Decoder, name: str) -> list[Sheet] | None:
     limit.check_tags(text.count("<"))
     if re.search(r"<(?:\w+:)?Workbook\s[^>]*office:spreadsheet", start):
         return read_xml_2003(text, name, limit)
-    return limit.checked([read_web_page(text, name, f"web page, {decoder.describe()}")])
+    return limit.checked([read_web_page(text, name, Message("files.format.web_page", details=decoder.describe()))])
 
 
 def _text_grids(name: str, decoder: Decoder, fit: Fit, ceiling: Fit | None) -> Sequence[Grid]:
@@ -112,7 +113,7 @@ def open_grids(path: Path, name: str, encoding: str | None, fit: Fit, ceiling: F
         with path.open("rb") as file:
             start = file.read(4)
     except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+        raise InputError(Message("common.cannot_read", path=path, reason=message_of(error))) from None
     if start in (b"PAR1", b"PARE"):
         return [read_parquet(path, name)]
     if start in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0") or _BARE_XLS.fullmatch(start):
@@ -120,5 +121,5 @@ def open_grids(path: Path, name: str, encoding: str | None, fit: Fit, ceiling: F
 
         return read_sheets(path, name, zipped=start.startswith(b"PK"))
     if start == b"%PDF":
-        raise InputError(f"{name} is a PDF. Export the data as CSV, a workbook or Parquet.")
+        raise InputError(Message("files.pdf", file=name))
     return _text_grids(name, Decoder(path, name, encoding), fit, ceiling)

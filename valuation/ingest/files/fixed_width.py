@@ -10,6 +10,7 @@ from polars import col
 from valuation.errors import InputError
 from valuation.ingest.files.decode import Decoder
 from valuation.ingest.files.grid import HEAD_ROWS, Block, Fit, Row, limit_columns
+from valuation.messages import Message
 
 FEWEST_COLUMNS = 3
 _PHRASE = r"\S+(?: \S+)*"  # words with no more than one space between them
@@ -17,8 +18,8 @@ _RULER = re.compile(r"\s*[-=]+(?: +[-=]+){2,}\s*")
 Span = tuple[int, int]
 
 
-def _refuse(name: str, why: str) -> InputError:
-    return InputError(f"{name} is fixed-width text, and {why}. Export it with a separator, such as semicolons.")
+def _refuse(name: str, why: Message) -> InputError:
+    return InputError(Message("files.fixed_width.refused", file=name, why=why))
 
 
 def _headings(lines: list[str], at: int) -> list[Span]:
@@ -56,12 +57,12 @@ class FixedWidth:
         cuts = [_cut(records, left, right) for left, right in pairwise(spans)]
         if None in cuts:
             heading = lines[header][slice(*spans[cuts.index(None)])].strip()
-            raise _refuse(name, f"it is not clear where its column '{heading}' ends")
+            raise _refuse(name, Message("files.fixed_width.unclear_end", heading=heading))
         self.cuts = [cut for cut in cuts if cut is not None]
         self.head = [Row(at, at, self._cells(line)) for at, line in enumerate(lines, start=1)]
 
-    def describe(self) -> str:
-        return f"text, {self.decoder.describe()}, fixed width"
+    def describe(self) -> Message:
+        return Message("files.format.text", details=[*self.decoder.describe(), Message("files.format.fixed_width")])
 
     def _cells(self, line: str) -> list[str]:
         if any(line[cut : cut + 1].strip() for cut in self.cuts):
@@ -74,7 +75,7 @@ class FixedWidth:
         ragged = []
         for line, whole in lines.filter(crosses).iter_rows():
             if _is_record(whole, len(self.cuts) + 1) and len(re.findall(_PHRASE, whole)) > len(self.cuts) // 2:
-                raise _refuse(self.name, f"line {line} does not keep to its columns")
+                raise _refuse(self.name, Message("files.fixed_width.out_of_line", line=line))
             ragged.append(Row(line, line, [whole.strip()]))
         fields = [text.str.slice(start, end - start) for start, end in pairwise([0, *self.cuts])]
         fields.append(text.str.slice(self.cuts[-1]))
@@ -107,5 +108,5 @@ def read_fixed_width(name: str, decoder: Decoder, fit: Fit, to_beat: int) -> Fix
         return FixedWidth(name, decoder, lines, fits.index(max(fits)))
     spaced = ["", *(line for line in lines if not re.search(r"\S[,;|]\S|\t", line))]  # the others have separators
     if not to_beat and max(fit_of(line.split()) for line in spaced) >= FEWEST_COLUMNS:
-        raise _refuse(name, "single spaces do not show where its headings end")
+        raise _refuse(name, Message("files.fixed_width.single_spaces"))
     return None

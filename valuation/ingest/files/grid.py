@@ -7,6 +7,7 @@ from typing import Protocol
 import polars as pl
 
 from valuation.errors import InputError
+from valuation.messages import Message
 
 HEAD_ROWS = 200  # the header must be among these
 MOST_COLUMNS = 2_000
@@ -49,25 +50,24 @@ class Grid(Protocol):
     @property
     def head(self) -> list[Row]: ...
 
-    def describe(self) -> str: ...
+    def describe(self) -> Message: ...
 
     def body(self, header: Row, wanted: Sequence[int], others: Sequence[int] = ()) -> Iterator[Block]:
         """The rows below the header, with at least these columns. Only a `wanted` one is refused if unreadable."""
 
 
 def never_calculated(place: str) -> InputError:
-    return InputError(f"{place} is a formula that was never calculated. Open the file in Excel, and save it.")
+    return InputError(Message("files.never_calculated", place=place))
 
 
 def limit_columns(name: str, count: int) -> None:
     if count > MOST_COLUMNS:
-        raise InputError(f"{name} has {count:,} columns, and the limit is {MOST_COLUMNS:,}. Remove the unused ones.")
+        raise InputError(Message("files.too_many_columns", file=name, columns=count, most=MOST_COLUMNS))
 
 
 def limit_unpacking(name: str, packed: int, unpacked: int, most: int) -> None:
     if unpacked > most or unpacked > max(ALWAYS_UNPACKED, MOST_UNPACKING * packed):
-        limits = f"{most >> 30} GiB, or {MOST_UNPACKING} times its packed size"
-        raise InputError(f"{name} unpacks to more than the limit of {limits}. Give the policies as a plain CSV.")
+        raise InputError(Message("files.unpacks_too_far", file=name, size=most >> 30, times=MOST_UNPACKING))
 
 
 def number_text(number: pl.Expr) -> pl.Expr:

@@ -18,6 +18,7 @@ from valuation.ingest.files.grid import (
     Row,
     limit_columns,
 )
+from valuation.messages import Message
 
 MOST_CELLS = 100_000_000
 MOST_TABLE_CELLS = 5_000_000  # an assumption table is read cell by cell, empty ones too
@@ -42,8 +43,7 @@ def cell_name(line: int, position: int) -> str:
 
 def limit_reach(name: str, height: int, width: int) -> None:
     if height * width > MOST_CELLS:
-        reach = f"reaches cell {cell_name(height, width - 1)}"
-        raise InputError(f"{name} {reach}, past the limit of {MOST_CELLS:,} cells. Delete stray cells.")
+        raise InputError(Message("files.too_many_cells", file=name, cell=cell_name(height, width - 1), most=MOST_CELLS))
     limit_columns(name, width)
 
 
@@ -66,7 +66,7 @@ class Sheet:
     cells: pl.DataFrame
     merges: Sequence[Merge] = ()
     from_1904: bool = False  # whether its serials count days from 1904
-    kind: str = "workbook"
+    kind: Message | None = None  # the format, unless it is an ordinary workbook
     is_table: bool = False  # whether it is read as an assumption table
 
     def __post_init__(self) -> None:
@@ -80,9 +80,10 @@ class Sheet:
         rows = _as_columns(self.cells, lines, self.width).fill_null("").iter_rows() if self.height else ()
         return [Row(line, line, list(row)) for line, row in enumerate(rows, start=1)]
 
-    def describe(self) -> str:
-        parts = [self.kind, self.sheet and f"sheet '{self.sheet}'", self.from_1904 and "dates from 1904"]
-        return ", ".join(part for part in parts if part)
+    def describe(self) -> Message:
+        said = self.kind or Message("files.format.workbook")
+        said = Message("common.sheet", file=said, sheet=self.sheet) if self.sheet else said
+        return Message("files.format.from_1904", format=said) if self.from_1904 else said
 
     def _merged(self, cells: pl.DataFrame) -> pl.DataFrame:
         """Those of these cells that head a merge, each with the `last` line that it covers."""
@@ -113,8 +114,7 @@ class Sheet:
         is_large_table = self.is_table and self.height * width > MOST_TABLE_CELLS
         if is_large_table and len(lines) * width > MOST_TABLE_CELLS:
             raise InputError(
-                f"{self.name} reaches cell {cell_name(self.height, self.width - 1)}, which is too far for a table. "
-                "Copy the table alone to a new workbook."
+                Message("files.table_too_far", file=self.name, cell=cell_name(self.height, self.width - 1))
             )
         if self.height - len(lines) <= MOST_BLANK_ROWS and not is_large_table:
             lines = pl.int_range(header.end + 1, self.height + 1, eager=True)
@@ -138,10 +138,7 @@ class SizeLimit:
         self.most_tags = max(MOST_TAGS, TAGS_PER_BYTE * file_bytes)
 
     def refusal(self) -> InputError:
-        return InputError(
-            f"{self.name} has too many repeated, merged or empty cells to read. Copy the data alone to a new workbook, "
-            "or save it as CSV."
-        )
+        return InputError(Message("files.too_sparse", file=self.name))
 
     def check_bytes(self, size: int) -> None:
         if size > self.most_bytes:

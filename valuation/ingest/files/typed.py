@@ -10,13 +10,14 @@ import pyarrow as pa
 
 from valuation.errors import InputError
 from valuation.ingest.files.grid import Block, Row, limit_columns, number_text
+from valuation.messages import Message
 
 ROWS_AT_A_TIME = 250_000
 _UNREADABLE = (pl.exceptions.PolarsError, pl.exceptions.PanicException)
 
 
 def _damaged(name: str) -> InputError:
-    return InputError(f"{name} is a truncated, damaged or encrypted Parquet file. Copy or export it again.")
+    return InputError(Message("files.damaged_parquet", file=name))
 
 
 class Typed:
@@ -29,14 +30,14 @@ class Typed:
         limit_columns(name, len(self.schema))
         self.head = [Row(0, 0, self.schema.names())]
 
-    def describe(self) -> str:
-        return "typed columns"
+    def describe(self) -> Message:
+        return Message("files.format.typed")
 
     def _as_text(self, position: int) -> pl.Expr:
         column, kind = pl.nth(position), self.schema.dtypes()[position]
         if kind.is_nested() or kind in (pl.Duration, pl.Object):
             heading = self.schema.names()[position]
-            raise InputError(f"{self.name}: column '{heading}' holds {kind}. Store it as text, a number or a date.")
+            raise InputError(Message("files.unreadable_type", file=self.name, heading=heading, kind=str(kind)))
         if kind.is_float() or (isinstance(kind, pl.Decimal) and kind.scale):
             return number_text(column)
         return (column.dt.date() if kind == pl.Datetime else column).cast(pl.String).replace("", None)

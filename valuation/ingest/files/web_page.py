@@ -8,6 +8,7 @@ from valuation.errors import InputError
 from valuation.ingest.files.grid import MOST_COLUMNS
 from valuation.ingest.files.sheet import CELLS, Merge, Sheet
 from valuation.ingest.files.workbooks.stored import Stored, collect
+from valuation.messages import Message
 
 _HIDDEN_TAGS = ("script", "style", "title", "xml")
 _BREAKS = ("br", "p", "div", "li", "caption", "h1", "h2", "h3", "h4", "h5", "h6")
@@ -94,13 +95,13 @@ class _Page(HTMLParser):
         self._end_text()
 
 
-def read_web_page(text: str, name: str, kind: str) -> Sheet:
+def read_web_page(text: str, name: str, kind: Message) -> Sheet:
     page = _Page()
     page.feed(text)
     page.close()
     has_no_end = (page.opened["html"] or page.opened["body"]) and not (page.closed["html"] or page.closed["body"])
     if has_no_end or any(map(page.is_open, ("table", *_HIDDEN_TAGS))) or text.rfind("<") > text.rfind(">"):
-        raise InputError(f"{name} is a web page that stops before its end, so rows may be lost. Export it again.")
+        raise InputError(Message("files.web_page_cut_short", file=name))
     if not page.opened["table"]:
-        raise InputError(f"{name} is a web page or XML with no table. Open it in Excel and save it as .xlsx or CSV.")
+        raise InputError(Message("files.no_table", file=name))
     return Sheet(name, None, collect(page.cells).select(CELLS.names()), page.merges, "<x:Date1904" in text, kind)

@@ -6,7 +6,7 @@ from zipfile import ZipFile
 
 from valuation.ingest.files.grid import MOST_COLUMNS, UNCALCULATED
 from valuation.ingest.files.sheet import CELL_BYTES, Sheet, SizeLimit, limit_reach
-from valuation.ingest.files.workbooks.stored import ERROR, Stored, as_cells, collect
+from valuation.ingest.files.workbooks.stored import ERROR, Damaged, Stored, as_cells, collect
 from valuation.ingest.files.workbooks.xml_text import Events, parse_events, parse_part, part_text, with_controls
 
 # Number styles, rewritten as Excel's number formats.
@@ -107,7 +107,7 @@ def _format(cell: Element, default: str, formats: dict[str, str]) -> str | None:
 def _repeats(element: Element, attribute: str) -> int:
     count = int(element.get(attribute, 1))
     if count < 0:
-        raise ValueError("a negative number of repeats")
+        raise Damaged
     return count
 
 

@@ -13,16 +13,17 @@ from valuation.ingest.files.workbooks.stored import RowTooLong
 from valuation.ingest.files.workbooks.xls import Encrypted, TooOld, read_xls
 from valuation.ingest.files.workbooks.xlsb import read_xlsb
 from valuation.ingest.files.workbooks.xlsx import read_xlsx
+from valuation.messages import Message
 
 MOST_UNPACKED = 2 << 30
 
 
 def _protected(name: str) -> InputError:
-    return InputError(f"{name} is protected by a password. Save a copy without one.")
+    return InputError(Message("files.protected", file=name))
 
 
 def _damaged(name: str) -> InputError:
-    return InputError(f"{name} is truncated or damaged, or is not a workbook. Copy or save it again.")
+    return InputError(Message("files.damaged_workbook", file=name))
 
 
 def _limit_tags(archive: zipfile.ZipFile, limit: SizeLimit) -> None:
@@ -50,7 +51,7 @@ def _zipped(path: Path, name: str, limit: SizeLimit) -> Iterator[Sheet]:
             package = Package(archive)
             yield from (read_xlsb if package.main.endswith(".bin") else read_xlsx)(package, name)
         else:
-            raise InputError(f"{name} is a zip archive, not a workbook. Unpack it, and give the files in it.")
+            raise InputError(Message("files.zip", file=name))
 
 
 def read_sheets(path: Path, name: str, zipped: bool) -> list[Sheet]:
@@ -62,7 +63,7 @@ def read_sheets(path: Path, name: str, zipped: bool) -> list[Sheet]:
     except Encrypted:
         raise _protected(name) from None
     except TooOld:
-        raise InputError(f"{name} is an Excel 2 to 4 file. Open it in Excel and save it as .xlsx or CSV.") from None
+        raise InputError(Message("files.too_old", file=name)) from None
     except RowTooLong:
         raise limit.refusal() from None
     except Exception:  # damage can show at any step of reading

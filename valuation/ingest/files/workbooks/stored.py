@@ -20,6 +20,10 @@ _NUMBER = col("number")
 _LAST_SERIAL = 2_958_465  # 31 December 9999
 
 
+class Damaged(ValueError):
+    """The workbook breaks its format's rules. The caller says so, with the file's name."""
+
+
 class RowTooLong(Exception):
     """A row has far more cells than any spreadsheet program writes."""
 
@@ -30,7 +34,7 @@ def last_records(blocks: Iterable[pl.DataFrame], is_filled: pl.Expr) -> pl.DataF
     frames, furthest, is_ordered = [], -1, True
     for block in blocks:
         if block.select(((col("line") < 1) | (col("position") < 0)).any()).item():
-            raise ValueError("a cell lies outside the sheet")
+            raise Damaged  # a cell lies outside the sheet
         goes_back = block.select(address <= address.cum_max().shift(fill_value=-1).clip(furthest)).to_series()
         furthest = max(furthest, block.select(address.max()).item() or -1)
         is_ordered &= not goes_back.any()

@@ -8,7 +8,7 @@ import numpy as np
 
 from valuation.ingest.files.number_formats import BUILT_IN
 from valuation.ingest.files.sheet import Sheet
-from valuation.ingest.files.workbooks.stored import ERROR, Stored, as_cells, collect, rk_number
+from valuation.ingest.files.workbooks.stored import ERROR, Damaged, Stored, as_cells, collect, rk_number
 
 # The compound file: a container of named streams, one of which is the workbook.
 
@@ -182,7 +182,7 @@ def _sheet_starts(data: bytes, stated: list[int]) -> list[int]:
         return stated
     found = list(_found_starts(data))
     if len(found) != len(stated) or stated != sorted(stated):
-        raise ValueError("the sheets cannot be matched to their names")
+        raise Damaged  # the sheets cannot be matched to their names
     return found
 
 

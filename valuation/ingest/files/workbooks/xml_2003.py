@@ -6,8 +6,9 @@ from xml.etree.ElementTree import Element, ParseError
 from valuation.errors import InputError
 from valuation.ingest.files.grid import MOST_COLUMNS, UNCALCULATED
 from valuation.ingest.files.sheet import Merge, Sheet, SizeLimit
-from valuation.ingest.files.workbooks.stored import ERROR, Stored, as_cells, collect
+from valuation.ingest.files.workbooks.stored import ERROR, Damaged, Stored, as_cells, collect
 from valuation.ingest.files.workbooks.xml_text import PARSED_AT_A_TIME, parse_events, with_controls
+from valuation.messages import Message
 
 _SS = "{urn:schemas-microsoft-com:office:spreadsheet}"
 _NAMED = {"Percent": "0%", "Euro Currency": '"€"0'} | dict.fromkeys(
@@ -35,7 +36,7 @@ def _value(cell: Element) -> tuple[str | None, float | None]:
 
 def _in_sheet(place: int) -> int:
     if not 0 < place < 2**31:
-        raise ValueError("a cell lies outside the sheet")
+        raise Damaged  # the cell lies outside the sheet
     return place
 
 
@@ -79,7 +80,9 @@ def _sheets(text: str, name: str) -> Iterator[Sheet]:
                 cell for table in element.iterfind(f"{_SS}Table") for cell in _cells(table, formats, merges)
             )
             title = with_controls(element.get(f"{_SS}Name", "Sheet"))
-            yield Sheet(name, title, as_cells(stored, from_1904), merges, from_1904, "XML workbook")
+            yield Sheet(
+                name, title, as_cells(stored, from_1904), merges, from_1904, Message("files.format.xml_workbook")
+            )
             element.clear()
 
 
@@ -91,5 +94,5 @@ def read_xml_2003(text: str, name: str, limit: SizeLimit) -> list[Sheet]:
     except (ParseError, ValueError):
         sheets = []
     if not sheets:
-        raise InputError(f"{name} is an Excel 2003 XML workbook that is truncated or damaged. Export it again.")
+        raise InputError(Message("files.damaged_xml", file=name))
     return sheets

@@ -11,6 +11,7 @@ from zipfile import ZipFile
 from defusedxml import ElementTree
 
 from valuation.ingest.files.decode import declared_encoding, evident_encoding
+from valuation.ingest.files.workbooks.stored import Damaged
 
 Events = Iterator[tuple[str, Element]]
 PARSED_AT_A_TIME = 16 << 10
@@ -63,7 +64,7 @@ def parse_events(pieces: Iterable[str], *events: Literal["start", "end"]) -> Eve
     for piece in pieces:
         text = rest + piece
         if "<!ENTITY" in text:
-            raise ValueError("an entity is declared")
+            raise Damaged  # no workbook declares one, and it could expand without end
         cut_short = re.search(r"[<&][!#\w]*\Z", text[-12:])  # waits for the next piece
         rest = cut_short[0] if cut_short else ""
         parser.feed(_MAY_BE_FORBIDDEN.sub(_allowed, text.removesuffix(rest)))
