@@ -85,14 +85,14 @@ def test_a_faulty_join_publishes_nothing(fault, tmp_path, monkeypatch):
 
 
 def test_a_shard_that_swaps_one_policy_for_another_publishes_nothing(tmp_path, monkeypatch):
-    monkeypatch.setattr(shard, "valued", lambda policies, model: cells.valued(policies[[0, 0]], model))
+    monkeypatch.setattr(shard, "batches", lambda policies, model: cells.batches(policies[[0, 0]], model))
     with pytest.raises(ValuationError, match="policy numbers"):
         run(SAMPLES / "bhinneka.csv", tmp_path / "run")
     assert not (tmp_path / "run").exists()
 
 
 def test_a_number_that_is_not_finite_publishes_nothing(tmp_path, monkeypatch):
-    monkeypatch.setattr("valuation.engine.model.claims_factor", lambda basis: float("inf"))
+    monkeypatch.setattr("valuation.engine.cells.claims_factor", lambda interest: float("inf"))
     with pytest.raises(ValuationError, match="not a finite number"):
         run(SAMPLES / "bhinneka.csv", tmp_path / "run")
     assert not (tmp_path / "run").exists()

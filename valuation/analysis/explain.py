@@ -1,6 +1,6 @@
 """One policy's calculation, done again from the run's own copy of the basis and rates."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from datetime import date
 from typing import Any
 
@@ -9,16 +9,16 @@ from polars import col
 
 from valuation.basis.gpv import GpvBasis
 from valuation.database import query
-from valuation.engine.cells import Batch, valued
+from valuation.engine.cells import Batch, batches
 from valuation.engine.gpv.projection import Projection
 from valuation.engine.gpv.valuation import charged
 from valuation.engine.model import Model
-from valuation.engine.net.values import Factors
+from valuation.engine.net.dated import reserve_rows
+from valuation.engine.net.values import NetValues
 from valuation.errors import InputError
 from valuation.findings.rejects import reject_message
 from valuation.maths.contract.dates import policy_date, position, standing
-from valuation.maths.contract.lives import FIRST, SECOND
-from valuation.maths.net.interim import reserve_rows
+from valuation.maths.contract.lives import FIRST, SECOND, rated
 from valuation.messages import Message
 from valuation.months import months_after
 from valuation.storage.run_folder import Run, scan
@@ -45,7 +45,7 @@ def present_value() -> pl.Expr:
 def traced(batch: Batch, model: Model, on: date | None, name: str) -> Traced:
     assert model.gross
     basis = model.gross.bases[name]
-    projection = Projection(Batch(batch.policies.with_columns(gpv_basis=pl.lit(name)), batch.factors), basis, model, on)
+    projection = Projection(Batch(batch.policies.with_columns(gpv_basis=pl.lit(name)), batch.cells), basis, model, on)
     premium, record = charged(projection).item(), projection.records[0]
     calculated = projection.value(basis.margin).item()
     steps = projection.trace(basis.margin).with_row_index("step", int(record["first_step"]))
@@ -54,6 +54,39 @@ def traced(batch: Batch, model: Model, on: date | None, name: str) -> Traced:
     return Traced(
         basis, projection, premium, steps.with_columns(begins=begins, present_value=present_value()), calculated
     )
+
+
+@dataclass(frozen=True)
+class MethodFactors:
+    premiums: pl.DataFrame
+    years: pl.DataFrame
+
+
+@dataclass(frozen=True)
+class Factors:
+    """A policy's net values per unit of sum assured. `years` has a row for every t, and the other frames one row."""
+
+    cells: pl.DataFrame
+    years: pl.DataFrame
+    methods: dict[str, MethodFactors]
+
+    @classmethod
+    def of(cls, values: NetValues) -> "Factors":
+        given = {field.name: getattr(values.years, field.name) for field in fields(values.years)}
+        years = values.table(**given, benefit_value=values.benefit_value, annuity=values.annuity)
+        methods = {
+            name: MethodFactors(
+                method.premiums,
+                values.table(
+                    net_premium=method.net_premium,
+                    modified_annuity=method.modified_annuity,
+                    unfloored=method.unfloored,
+                    reserve=method.reserve,
+                ).drop("cell", "t"),
+            )
+            for name, method in values.methods.items()
+        }
+        return cls(values.cells, years.with_columns(term=values.term.item()), methods)
 
 
 @dataclass(frozen=True)
@@ -127,15 +160,22 @@ def _locate(run: Run, policy_id: str) -> tuple[int, pl.DataFrame]:
     raise InputError(_why_not_found(run, policy_id))
 
 
+def _lives(values: NetValues) -> list[pl.DataFrame]:
+    """Each life's rated q within the term, beside the commutation columns of its table."""
+    cell, tables, frames = values.cells.row(0, named=True), values.model.life_tables, []
+    for number, (*_, rating) in (("life_1", FIRST), ("life_2", SECOND)):
+        if cell[number] is not None:
+            q = rated(tables.whole_table(cell[number])[: cell["term"] + 1], cell[rating])
+            rates = tables.lives[cell[number]].join(pl.DataFrame({"t": range(len(q)), "q": q}), how="cross")
+            frames.append(query("joins/life_commutation", rates=rates, commutation=values.model.commutation))
+    return frames
+
+
 def explain(run: Run, policy_id: str) -> Explanation:
     shard, policy = _locate(run, policy_id)
     model = run.model()
-    (batch,) = valued(policy, model)
-    record = policy.row(0, named=True)
-    keys = [FIRST, SECOND] if record["sex_2"] else [FIRST]
-    lives = pl.DataFrame([[record[name] for name in life] for life in keys], FIRST, orient="row").with_row_index("life")
-    tables = {"lives": lives, "mortality": model.mortality, "commutation": model.commutation}
-    rates = query("joins/life_rates", "joins/life_commutation", **tables).filter(col("t") <= record["term"])
+    (batch,) = batches(policy, model)
+    record, values = policy.row(0, named=True), NetValues(batch.cells, model)
     stored = {
         name: scan(run.files(name)[shard]).filter(col("policy_id") == policy_id).collect()
         for name in ("premiums", "ledger", "reserves", "movement", "gpv", "gpv_movement")
@@ -143,7 +183,7 @@ def explain(run: Run, policy_id: str) -> Explanation:
     }
     timing, reserves = {}, None
     if on := run.manifest.valuation_date:
-        reserves = reserve_rows(batch.where(standing(on) == "in_force"), on, model.settings.interim)
+        reserves = reserve_rows(batch.policies.filter(standing(on) == "in_force"), values, on)
         t = pl.lit(position(policy, pl.lit(on), "interpolated")["duration"].clip(0).item())
         timing = policy.select(on=on, standing=standing(on), last=policy_date(t), next=policy_date(t + 1)).row(
             0, named=True
@@ -153,4 +193,4 @@ def explain(run: Run, policy_id: str) -> Explanation:
         if stored.get("gpv", policy.clear()).height
         else None
     )
-    return Explanation(record, model, rates.partition_by("life"), batch.factors, stored, timing, gross, reserves)
+    return Explanation(record, model, _lives(values), Factors.of(values), stored, timing, gross, reserves)

@@ -1,13 +1,18 @@
-"""The basis file's benefit shapes as two tables, so that any number of plans costs one join."""
+"""Sets out the plans' benefits by policy year, for the formulas of maths/contract/benefits.py."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import polars as pl
 from polars import col
 
 from valuation.basis.plans import Plan, folded_plans
+from valuation.engine.vectors import distinct, spread
+from valuation.maths.contract.benefits import OWED
+from valuation.maths.contract.lives import Reals
 from valuation.spec.fields import REAL, TEXT, WHOLE
+from valuation.spec.products import PAYS_AT_END, PAYS_ON_DEATH
 
 _FLAG = pl.Boolean()
 _PLANS = {
@@ -45,7 +50,10 @@ def _in_year(amounts: Sequence[float], t: int) -> float | None:
 
 @dataclass(frozen=True)
 class Shapes:
-    """`plans` has a row for each plan that shapes its benefits, and `years` one for each of its policy years."""
+    """The plans that shape their benefits, as two tables, so that any number of plans costs one join.
+
+    `plans` has a row for each such plan, and `years` one for each of its policy years.
+    """
 
     plans: pl.DataFrame
     years: pl.DataFrame
@@ -98,3 +106,40 @@ def _joined(rows: pl.DataFrame, table: pl.DataFrame, keys: list[str]) -> pl.Data
     if rows[keys[0]].count():
         return rows.join(table, on=keys, how="left", maintain_order="left", validate="m:1")
     return rows.with_columns(pl.lit(None, kind).alias(name) for name, kind in table.schema.items() if name not in keys)
+
+
+def _owed(years: pl.DataFrame) -> pl.Series:
+    """Null but for loans. Powers are slow, so only the rows of loans are given to their formulas."""
+    owed = pl.repeat(None, years.height, dtype=REAL, eager=True)
+    for repayments, balance in OWED.items():
+        if len(rows := (years["loan_repayments"] == repayments).arg_true()):
+            owed.scatter(
+                rows, years.select("t", "term", "term_months", "loan_rate")[rows].select(balance()).to_series()
+            )
+    return owed
+
+
+def benefit_years(years: pl.DataFrame, cells: pl.DataFrame, shapes: Shapes) -> pl.DataFrame:
+    """The columns that the benefits' formulas read. Each of `years` has `t`, and its row of `cells` as `vector`."""
+    facts = shapes.with_plan(cells, "shape").select(
+        *(name for name in cells.columns if name not in _PLANS),
+        *("shape", "shape_years", "loan_repayments", "refund_at_end"),
+        on_death=PAYS_ON_DEATH.cast(REAL),
+        at_end=PAYS_AT_END.cast(REAL),
+    )
+    rows = shapes.with_years(spread(facts.drop("product"), years["vector"]).with_columns(years["t"]))
+    return rows.with_columns(owed=_owed(rows) if facts["loan_repayments"].count() else pl.lit(None, REAL))
+
+
+def by_year_and_cell(
+    cells: pl.DataFrame, shapes: Shapes, years: int, formulas: Mapping[str, pl.Expr]
+) -> dict[str, Reals]:
+    """Each formula's values, with a row for every t below `years` and a column for every cell.
+
+    `cells` has the columns of `BENEFITS`, and any others that the formulas read. Equal rows are worked out once.
+    """
+    firsts, kind = distinct(cells)
+    t, vector = np.divmod(np.arange(years * len(firsts), dtype=np.int32), len(firsts))
+    rows = benefit_years(pl.DataFrame({"t": t, "vector": vector}), cells[firsts], shapes)
+    values = rows.with_columns(**formulas).select(list(formulas))
+    return {each.name: each.to_numpy().reshape(years, -1).take(kind.to_numpy(), axis=1) for each in values}

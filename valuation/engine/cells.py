@@ -1,72 +1,98 @@
-"""Policies grouped into cells, and valued a bounded number of cells at a time."""
+"""Policies grouped into cells, and cut into batches of a bounded size.
+
+A cell is everything that fixes a policy's net reserve per unit of sum assured.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import numpy as np
 import polars as pl
 from polars import col
 
+from valuation.engine.benefits import by_year_and_cell
 from valuation.engine.model import Model
-from valuation.engine.net.values import CELL, Factors, value_cells
-from valuation.engine.vectors import varying
-from valuation.maths.contract.benefits import with_benefit_keys
+from valuation.engine.vectors import first_alike, year_series
+from valuation.maths.contract.benefits import BENEFITS, benefit_keys, death_benefit, survival_benefit
+from valuation.maths.contract.lives import STATUS, survival
+from valuation.maths.contract.years import ContractYears, claims_factor, discount, year_interest, year_length
 from valuation.maths.net.methods import premium_is_thin
 
-CELL_YEARS_AT_A_TIME = 400_000  # each batch has a fixed cost, and its memory goes by this
+CELL = [*STATUS, *BENEFITS, "paid_up", "thin_premium"]
+CELL_YEARS_AT_A_TIME = 600_000  # each batch has a fixed cost, and its memory goes by this
 
 
 @dataclass(frozen=True)
 class Batch:
-    """Each policy has its `cell`, a row of `factors.cells`, and its `start`, a row of `factors.years`."""
+    """Each policy's `cell` is a row of `cells`, which has the columns of `CELL`, with the shortest terms first."""
 
     policies: pl.DataFrame
-    factors: Factors
+    cells: pl.DataFrame
 
     def where(self, condition: pl.Expr) -> "Batch":
-        return Batch(self.policies.filter(condition), self.factors)
+        return Batch(self.policies.filter(condition), self.cells)
+
+
+def with_basis(cells: pl.DataFrame, model: Model) -> pl.DataFrame:
+    """Add the parameters of each row's basis, and the numbers of its lives in the basis's table."""
+    cells = cells.join(model.parameters, on="basis", maintain_order="left", validate="m:1")
+    return model.life_tables.with_lives(cells)
+
+
+def contract_years(cells: pl.DataFrame, model: Model, last: int) -> ContractYears:
+    """The vectors of cells `with_basis`, for t = 0 to `last`."""
+    i = year_interest()
+    formulas = {
+        "length": year_length(),
+        "interest": i,
+        "v": discount(i),
+        "death_benefit": death_benefit() * claims_factor(i),
+        "survival_benefit": survival_benefit(),
+    }
+    values = by_year_and_cell(cells.select(*BENEFITS, "interest", "claims"), model.shapes, last + 1, formulas)
+    q = model.life_tables.status_q(cells, last + 1) * values.pop("length")
+    values |= {"q": q, "survival": survival(q)}
+    return ContractYears(**{name: year_series(each) for name, each in values.items()})
+
+
+def _falls_back_to_fpt(policies: pl.DataFrame, model: Model) -> pl.Expr | pl.Series:
+    """New Jersey's fallback turns on each policy's gross premium, so it can split a cell in two."""
+    if not any(basis.new_jersey_fallback for basis in model.settings.basis):
+        return pl.lit(False)
+    rows = with_basis(policies.select(*STATUS, *BENEFITS, "gross_premium", "sum_assured"), model)
+    rows = rows.with_columns(first_year_cost=contract_years(rows, model, last=0).first_year_cost())
+    return rows.select((col("new_jersey_fallback") & premium_is_thin()).fill_null(False)).to_series()
 
 
 def with_cell_keys(policies: pl.DataFrame, model: Model) -> pl.DataFrame:
-    """Add the parts of the cell that are not portfolio columns."""
-    return with_benefit_keys(policies, model.shapes).with_columns(
-        paid_up=col("status") == "paid_up", thin_premium=pl.lit(False)
-    )
+    """Add the parts of `CELL` that are not portfolio columns, and the columns of each policy's plan."""
+    policies = model.shapes.with_plan(policies).with_columns(**benefit_keys(), paid_up=col("status") == "paid_up")
+    return policies.with_columns(thin_premium=_falls_back_to_fpt(policies, model))
 
 
-def _numbered(policies: pl.DataFrame) -> pl.DataFrame:
-    """Sort by cell, and number the cells from 0: by their terms, and then in the order in which they first appear."""
-    keys = varying(policies.select(CELL)) or ["basis"]
-    first_row = pl.row_index().cast(pl.Int32)
-    policies = policies.with_columns(cell=first_row).with_columns(col("cell").min().over(keys))
-    # Like policies side by side give runs of equal reserves, which compress. One integer key sorts fastest.
-    cell = col("term").cast(pl.Int64) * 2**31 + col("cell")
-    order = (cell * 2**23 + col("sum_assured").cast(pl.Float32).reinterpret(dtype=pl.Int32) // 2**8).arg_sort()
-    return policies[policies.select(order).to_series()].with_columns(col("cell").rle_id().cast(pl.Int32))
+def _sorted_by_cell(policies: pl.DataFrame) -> pl.DataFrame:
+    """Cells are numbered from 0: by their terms, and then in the order in which they first appear.
+
+    Within a cell policies go by sum assured, since like policies side by side give runs of equal reserves, which
+    compress. One integer sorts fastest, so the term, the cell and the sum's leading bits are packed into one.
+    """
+    policies = policies.with_columns(cell=first_alike(policies.select(CELL)))
+    leading_bits = col("sum_assured").cast(pl.Float32).reinterpret(dtype=pl.Int32) // 2**8
+    key = (col("term").cast(pl.Int64) * 2**31 + col("cell")) * 2**23 + leading_bits
+    return policies[policies.select(key.arg_sort()).to_series()].with_columns(col("cell").rle_id().cast(pl.Int32))
 
 
-def _value(policies: pl.DataFrame, model: Model) -> Batch:
-    policies = policies.with_columns(col("cell") - col("cell").first())
-    factors = value_cells(policies.filter(col("cell").is_first_distinct()), model)
-    return Batch(policies.with_columns(start=factors.cells["start"].gather(policies["cell"])), factors)
-
-
-def _with_premium_test(batch: Batch, model: Model) -> Batch:
-    """New Jersey's fallback turns on each policy's gross premium, so it can split a cell in two."""
-    tests = batch.factors.cells.select("first_year_cost", "new_jersey_fallback")[batch.policies["cell"]]
-    thin = tests.hstack(batch.policies.select("gross_premium", "sum_assured")).select(
-        (col("new_jersey_fallback") & premium_is_thin()).fill_null(False)
-    )
-    if not thin.to_series().any():
-        return batch
-    return _value(_numbered(batch.policies.with_columns(thin_premium=thin.to_series())), model)
-
-
-def valued(policies: pl.DataFrame, model: Model) -> Iterator[Batch]:
-    """Every policy once, with the factors of its cell."""
+def batches(policies: pl.DataFrame, model: Model) -> Iterator[Batch]:
+    """Every policy once. A batch's size is its cells times the years of its longest, since all are valued that far."""
     if policies.is_empty():
         return
-    policies = _numbered(with_cell_keys(policies, model))
-    years = ((col("term") + 1) * col("cell").is_first_distinct()).cum_sum()
-    for size in policies.select(years // CELL_YEARS_AT_A_TIME).to_series().rle().struct.field("len"):
-        yield _with_premium_test(_value(policies.head(size), model), model)
-        policies = policies.slice(size)
+    policies = _sorted_by_cell(with_cell_keys(policies, model))
+    first_rows = np.flatnonzero(np.diff(policies["cell"].to_numpy(), prepend=-1, append=-1))
+    cells = policies.select(CELL)[first_rows[:-1]]
+    years, first = cells["term"].to_numpy() + 1, 0
+    while first < cells.height:
+        sizes = np.arange(1, cells.height - first + 1) * years[first:]
+        last = first + max(int(np.searchsorted(sizes, CELL_YEARS_AT_A_TIME, side="right")), 1)
+        own = policies[first_rows[first] : first_rows[last]]
+        yield Batch(own.with_columns(col("cell") - first), cells[first:last])
+        first = last

@@ -1,28 +1,19 @@
 """The assumptions of a run, as the frames that the joins and formulas read."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import polars as pl
 
-from valuation.basis.settings import Basis, Settings
+from valuation.basis.settings import Settings
 from valuation.database import query
 from valuation.engine.bases import conditions_of
 from valuation.engine.benefits import Shapes
 from valuation.engine.gpv.assumptions import DATASETS, GpvAssumptions
 from valuation.engine.rates import LifeTables
-from valuation.spec.fields import REAL, TEXT, WHOLE
-
-
-def claims_factor(basis: Basis) -> float:
-    """What a death benefit of 1 is worth at the end of the year of death."""
-    if basis.claims == "end_of_year" or basis.interest == 0:
-        return 1.0
-    if basis.claims == "mid_year":
-        return math.sqrt(1 + basis.interest)
-    return basis.interest / math.log1p(basis.interest)
+from valuation.maths.contract.years import claims_factor, discount
+from valuation.spec.fields import REAL, WHOLE
 
 
 @dataclass(frozen=True)
@@ -48,32 +39,12 @@ class Model:
     @cached_property
     def parameters(self) -> pl.DataFrame:
         """One row per basis: what the formulas need of it."""
-        return pl.DataFrame(
-            [
-                {
-                    "basis": basis.name,
-                    "interest": basis.interest,
-                    "v": 1 / (1 + basis.interest),
-                    "claims_factor": claims_factor(basis),
-                    **basis.model_dump(exclude={"name", "interest", "mortality", "where"}),
-                }
-                for basis in self.settings.basis
-            ],
-            schema_overrides={"zillmer": pl.Struct({"rate": REAL, "years": WHOLE})},
-        )
-
-    @cached_property
-    def broken_years(self) -> pl.DataFrame:
-        """One row per basis and b = 1 to 11 months: a last year of length f = b / 12 earns (1 + i)^f - 1."""
         rows = [
-            (basis.name, months, interest, claims_factor(basis.model_copy(update={"interest": interest})))
+            {"basis": basis.name, **basis.model_dump(exclude={"name", "mortality", "where"})}
             for basis in self.settings.basis
-            for months in range(1, 12)
-            for interest in [math.expm1(math.log1p(basis.interest) * months / 12)]
         ]
-        return pl.DataFrame(
-            rows, {"basis": TEXT, "months": WHOLE, "interest": REAL, "claims_factor": REAL}, orient="row"
-        )
+        bases = pl.DataFrame(rows, schema_overrides={"zillmer": pl.Struct({"rate": REAL, "years": WHOLE})})
+        return bases.with_columns(v=discount(pl.col("interest")), claims_factor=claims_factor(pl.col("interest")))
 
     @cached_property
     def shapes(self) -> Shapes:
@@ -89,4 +60,4 @@ class Model:
 
     @cached_property
     def life_tables(self) -> LifeTables:
-        return LifeTables.of(self.mortality, self.commutation)
+        return LifeTables.of(self.mortality)

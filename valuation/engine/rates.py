@@ -1,72 +1,101 @@
-"""The rates of every life that the bases cover, by policy year. Ratings come later, so one join serves all."""
+"""The one look-up of mortality rates by life and policy year, for the net methods' tables and for gpv's."""
 
 from dataclasses import dataclass
 
 import numpy as np
 import numpy.typing as npt
 import polars as pl
+from polars import col
 
 from valuation.database import query
 from valuation.engine.vectors import with_matches
+from valuation.maths.contract.lives import IS_LAST_SURVIVOR, Reals, joint_life, last_survivor, rated, status_span
+from valuation.spec.fields import WHOLE
 
-Reals = npt.NDArray[np.float64]
 Wholes = npt.NDArray[np.intp]
-LIFE = ["basis", "sex", "issue_age"]
-
-
-def life_years(mortality: pl.DataFrame, ultimate: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Every life that may enter the tables, numbered; and each one's q by policy year."""
-    ages = mortality.select("basis", "sex", issue_age=pl.coalesce("issue_age", "age")).unique(maintain_order=True)
-    lives = ages.with_row_index("life")
-    return lives, query(
-        "joins/life_rates",
-        "joins/life_years",
-        lives=lives.with_columns(rating=1.0),
-        mortality=mortality,
-        commutation=ultimate,
-    )
+_LIFE = ["basis", "sex", "issue_age"]
 
 
 @dataclass(frozen=True)
 class LifeTables:
-    """`q` has a row for each policy year and a column for each of `lives`. Past the end of a life's table it is 1."""
+    """The rates of every life that some tables cover. Ratings are applied afterwards, so one join serves all.
+
+    A life's number is its row of `lives`, which also has the `years` of its table and whether that is `closed`.
+    `q` has a row for each policy year and a column for each life, and is 1 past the end of a life's table.
+    """
 
     lives: pl.DataFrame
     q: Reals
-    years: Wholes
 
     @classmethod
-    def of(cls, mortality: pl.DataFrame, commutation: pl.DataFrame) -> "LifeTables":
-        lives, rates = life_years(mortality, commutation)
-        life, t = (rates[name].to_numpy() for name in ("life", "t"))
-        q = np.ones((t.max() + 2, lives.height))
-        q[t, life] = rates["q"].to_numpy()
-        years = np.bincount(life, minlength=lives.height)
-        return cls(lives.filter(years > 0), q, years)
+    def of(cls, mortality: pl.DataFrame) -> "LifeTables":
+        """From the columns of the `mortality` dataset. Its `basis` may be any name for a table."""
+        rates = query("joins/life_years", mortality=mortality)
+        t, values = rates["t"].to_numpy(), rates["q"].to_numpy()
+        life = np.cumsum(t == 0) - 1
+        years = np.bincount(life)
+        q = np.ones((years.max() + 1, len(years)))
+        q[t, life] = values
+        lives = rates.filter(t=0).select(
+            *_LIFE, life=pl.row_index(), years=pl.Series(years, dtype=WHOLE), closed=values[np.cumsum(years) - 1] == 1
+        )
+        return cls(lives, q)
 
-    def find(self, rows: pl.DataFrame, keys: list[str]) -> pl.Series:
-        """Each row's life, or null if its table does not cover it. `keys` are its basis, sex and issue age."""
-        return with_matches(rows.select(keys).rename(dict(zip(keys, LIFE, strict=True))), self.lives, LIFE)["life"]
+    def with_lives(self, rows: pl.DataFrame, table: str = "basis") -> pl.DataFrame:
+        """Add the numbers `life_1` and `life_2`, in the table that a column names. They are null for no such life."""
 
-    def spans(self, life: Wholes, rating: Reals) -> tuple[Wholes, npt.NDArray[np.bool_]]:
-        """For how many years each life is covered, and whether the last has q = 1. A rating may bring that forward."""
-        if len(life) > len(self.years) and rating.max() <= 1:  # then it is the same for all who share a life
-            spans, closed = self.spans(np.arange(len(self.years)), np.ones(1))
-            return spans.take(life), closed.take(life)
+        def find(sex: str, age: str) -> pl.Series:
+            keys = rows.select(basis=table, sex=sex, issue_age=age)
+            return with_matches(keys, self.lives.select(*_LIFE, "life"), _LIFE)["life"]
+
+        second = find("sex_2", "issue_age_2") if rows["sex_2"].count() else pl.lit(None, self.lives["life"].dtype)
+        return rows.with_columns(life_1=find("sex", "issue_age"), life_2=second)
+
+    def whole_table(self, life: int) -> Reals:
+        """One life's q from issue to the end of its table, before any rating."""
+        return self.q[: self.lives["years"][life], life]
+
+    def life_q(self, life: pl.Series, years: int) -> Reals:
+        """The table's own q, with a row for each t below `years` and a column for each of these lives."""
+        return self.q[np.arange(years).clip(max=len(self.q) - 1)].take(life.to_numpy(), axis=1)
+
+    def status_q(self, statuses: pl.DataFrame, years: int, scale: Reals | float = 1.0) -> Reals:
+        """q for each t below `years` and each row of `with_lives`: both lives rated, and then combined.
+
+        `scale` multiplies the ratings. It is one number, or has one for each t and row.
+        """
+        q = rated(self.life_q(statuses["life_1"], years), scale * statuses["rating"].to_numpy())
+        if statuses["life_2"].count():
+            places = np.flatnonzero(statuses["life_2"].is_not_null().to_numpy())
+            pairs = statuses.select("life_2", "rating_2", is_last=IS_LAST_SURVIVOR)[places]
+            multiplier = np.broadcast_to(scale, q.shape)[:, places] * pairs["rating_2"].to_numpy()
+            both = q[:, places], rated(self.life_q(pairs["life_2"], years), multiplier)
+            q[:, places] = np.where(pairs["is_last"].to_numpy(), last_survivor(*both), joint_life(*both))
+        return q
+
+    def with_spans(self, statuses: pl.DataFrame) -> pl.DataFrame:
+        """To rows of `with_lives`, add the `span` and `closed` of each life and of the status, after their ratings."""
+        first, second = self._span(statuses, "1", "rating"), self._span(statuses, "2", "rating_2")
+        return statuses.with_columns(**first, **second).with_columns(**status_span())
+
+    def _span(self, statuses: pl.DataFrame, number: str, rating: str) -> dict[str, pl.Expr]:
+        """One life's columns, which are null where there is no such life."""
+        life, span, closed = statuses[f"life_{number}"], pl.lit(None, WHOLE), pl.lit(None, pl.Boolean)
+        if life.count():
+            lives = life.fill_null(0).to_numpy().astype(np.intp)
+            below_1 = pl.lit(self._years_below_1(lives, statuses[rating].fill_null(1.0).to_numpy()), WHOLE)
+            years = pl.lit(self.lives["years"]).gather(col(f"life_{number}"))
+            span, closed = (below_1 + 1).clip(None, years), below_1 < years
+            span = pl.when(years.is_not_null()).then(span)
+        return {f"span_{number}": span, f"closed_{number}": closed}
+
+    def _years_below_1(self, life: Wholes, rating: Reals) -> Wholes:
+        """For how many years each life's rated q stays below 1, by a binary search of its highest q so far."""
+        if len(life) > self.lives.height and rating.max() <= 1:  # then the rating makes no difference
+            return self._years_below_1(np.arange(self.lives.height), np.ones(1)).take(life)
         highest = np.maximum.accumulate(self.q[:, life.min() : life.max() + 1])
-        below, multiplier = np.zeros(len(life), np.intp), np.maximum(rating, 1)
-        for bit in reversed(range(len(highest).bit_length())):  # a binary search for the years in which q is below 1
-            tried = np.minimum(below + (1 << bit), len(highest))
-            below = np.where(highest[tried - 1, life - life.min()] * multiplier < 1, tried, below)
-        return np.minimum(below + 1, self.years[life]), below < self.years[life]
-
-    def rated(self, life: Wholes, rating: Reals, spans: Wholes, years: int) -> tuple[Reals, Reals]:
-        """tp and q for t = 0 to `years`, a column for each life. A rating multiplies q, up to 1."""
-        q = self.q[np.minimum(np.arange(years + 1), len(self.q) - 1)].take(life, axis=1)
-        is_certain = (q == 1) | (np.arange(years + 1)[:, None] >= spans)
-        q *= rating
-        np.copyto(q, 1.0, where=is_certain | (q > 1))
-        survival = np.ones_like(q)
-        for t in range(years):
-            np.multiply(survival[t], 1 - q[t], out=survival[t + 1])
-        return survival, q
+        column, years = life - life.min(), np.zeros(len(life), np.intp)
+        for bit in reversed(range(len(highest).bit_length())):
+            tried = np.minimum(years + (1 << bit), len(highest))
+            years = np.where(rated(highest[tried - 1, column], rating) < 1, tried, years)
+        return years

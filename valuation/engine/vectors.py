@@ -1,12 +1,11 @@
-"""Vectors by policy year, laid end to end in one frame, and the sums that run along them."""
-
-from collections.abc import Sequence
-from functools import partial
-from itertools import pairwise
+"""Quick ways to group, join and reshape rows. None of them changes a value."""
 
 import numpy as np
 import numpy.typing as npt
 import polars as pl
+
+from valuation.maths.contract.lives import Reals
+from valuation.maths.contract.years import ByYear
 
 Indices = npt.NDArray[np.int32]
 
@@ -68,28 +67,26 @@ def by_year(frame: pl.DataFrame, last: str) -> pl.DataFrame:
     return spread(frame, pl.Series(owner)).with_columns(vector=owner, t=t)
 
 
-def _running_sums(columns: Sequence[pl.Series], backwards: bool) -> pl.Series:
-    """Vectors of one length that lie side by side are the rows of a matrix, which is summed at once."""
-    amounts, t = (each.to_numpy() for each in columns)
-    begins = np.append(np.flatnonzero(t == 0), len(t))
-    lengths, sums = np.diff(begins), np.empty(len(t))
-    order = slice(None, None, -1 if backwards else 1)
-    for first, last in pairwise([*np.flatnonzero(np.diff(lengths, prepend=0)), len(lengths)]):
-        rows, shape = slice(begins[first], begins[last]), (-1, lengths[first])
-        np.cumsum(amounts[rows].reshape(shape)[:, order], axis=1, out=sums[rows].reshape(shape)[:, order])
-    return pl.Series(sums)
+def first_alike(frame: pl.DataFrame) -> pl.Series:
+    """For each row, the number of the first row that equals it."""
+    keys = varying(frame) or frame.columns[:1]
+    return frame.select(keys).with_row_index("row").select(pl.col("row").min().over(keys)).to_series()
 
 
-def so_far(amount: pl.Expr, backwards: bool = False) -> pl.Expr:
-    """The sum over times 0 to t; or `backwards`, over t and later. Quickest with vectors in order of length."""
-    return pl.map_batches([amount, pl.col("t")], partial(_running_sums, backwards=backwards), return_dtype=pl.Float64)
+def distinct(frame: pl.DataFrame) -> tuple[pl.Series, pl.Series]:
+    """The numbers of the rows that are the first of their kind, and for every row its kind's place among those."""
+    first = first_alike(frame).to_numpy()
+    is_first = first == np.arange(len(first))
+    kind = np.cumsum(is_first, dtype=np.uint32)[first] - 1
+    return pl.Series(first[is_first]), pl.Series(kind)
 
 
-def present_value(payment: pl.Expr) -> pl.Expr:
-    """The value at t of payments at t and later to a status alive at t: (sum of D_u payment_u) / D_t.
+def year_series(values: Reals) -> ByYear:
+    """An array with a row for each year, as a Series for each year. Nothing is copied."""
+    (years, cells), flat = values.shape, pl.Series(values.ravel())
+    return [flat.slice(t * cells, cells) for t in range(years)]
 
-    Summing only the years to come takes no difference of N or M, so no digits are lost at high ages. D is 0 at
-    the table's end, where only the payment then due is left.
-    """
-    comm_d = pl.col("comm_d")
-    return pl.when(comm_d > 0).then(so_far(comm_d * payment, backwards=True) / comm_d).otherwise(payment)
+
+def end_to_end(values: ByYear) -> pl.Series:
+    """All the cells' values for t = 0, then all for t = 1, and so on."""
+    return pl.concat(values, rechunk=True)

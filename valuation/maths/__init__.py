@@ -1,1 +1,1 @@
-"""The actuarial mathematics, on vectors by policy year and per unit of sum assured."""
+"""The formulas of docs/methods.md and docs/gpv.md, per unit of sum assured. `engine` runs them on a book."""

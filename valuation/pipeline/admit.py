@@ -9,6 +9,7 @@ import polars as pl
 from polars import col
 
 from valuation.engine.bases import with_rank
+from valuation.engine.fit import with_cover
 from valuation.engine.gpv.fit import fit_gross
 from valuation.engine.model import Model
 from valuation.errors import ValuationError
@@ -17,7 +18,7 @@ from valuation.findings.rules import Finding, observe
 from valuation.ingest.portfolio.by_file import in_file_order, is_among
 from valuation.ingest.tables.mortality.oddities import TableOddity
 from valuation.maths.contract.benefits import is_single_premium
-from valuation.maths.contract.cover import cover_checks, with_cover
+from valuation.maths.contract.cover import cover_checks
 from valuation.maths.contract.dates import age_at_issue, standing
 from valuation.maths.net.methods import method_checks
 from valuation.messages import Message

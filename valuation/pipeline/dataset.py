@@ -12,15 +12,18 @@ from valuation.engine.cells import Batch
 from valuation.engine.gpv.movement import Moved, move_gross
 from valuation.engine.gpv.valuation import GrossValues, value_gross
 from valuation.engine.model import Model
+from valuation.engine.net.dated import reserve_rows
 from valuation.engine.net.ledger import Indexed, policy_rows
+from valuation.engine.net.movement import movement_rows
+from valuation.engine.net.values import NetValues
+from valuation.engine.vectors import end_to_end
 from valuation.maths.contract.dates import standing
 from valuation.maths.contract.period import Period
-from valuation.maths.net.interim import reserve_rows
-from valuation.maths.net.movement import movement_rows
 from valuation.money import by_currency, total
 from valuation.spec.datasets import columns_of
 from valuation.spec.fields import Columns
 from valuation.storage.manifest import Manifest, Total, merged
+from valuation.storage.parquet import refuse_non_finite
 from valuation.threads import once
 
 
@@ -57,16 +60,24 @@ class Part:
         return self.scope.on
 
     @once
-    def policies(self) -> pl.DataFrame:
-        return policy_rows(self.batch)
+    def net(self) -> NetValues:
+        values = NetValues(self.batch.cells, self.scope.model)
+        for method in values.methods.values():
+            refuse_non_finite(method.premiums)
+            refuse_non_finite(end_to_end(method.unfloored).to_frame("reserve"))
+        return values
 
     @once
-    def in_force(self) -> Batch:
-        return self.batch.where(standing(self.on) == "in_force")
+    def policies(self) -> pl.DataFrame:
+        return policy_rows(self.batch.policies, self.net)
+
+    @once
+    def in_force(self) -> pl.DataFrame:
+        return self.batch.policies.filter(standing(self.on) == "in_force")
 
     @once
     def reserves(self) -> pl.DataFrame:
-        return reserve_rows(self.in_force, self.on, self.scope.settings.interim)
+        return reserve_rows(self.in_force, self.net, self.on)
 
     @once
     def gross(self) -> GrossValues | None:
@@ -81,7 +92,7 @@ class Part:
     @once
     def moved(self) -> dict[str, pl.DataFrame]:
         assert self.opening is not None
-        return movement_rows(self.batch, self.reserves, self.opening, self.scope.model, self.period)
+        return movement_rows(self.batch.policies, self.net, self.reserves, self.opening, self.period)
 
     @once
     def moved_gross(self) -> Moved:

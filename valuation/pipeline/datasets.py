@@ -7,9 +7,8 @@ import polars as pl
 from polars import col
 
 from valuation.basis.gpv import GPV
-from valuation.engine.cells import Batch
 from valuation.engine.net.dated import runoff_rows
-from valuation.engine.net.ledger import Indexed, ledger_rows, premium_rows, terminal_reserves
+from valuation.engine.net.ledger import Indexed, ledger_rows, ledger_year, premium_rows
 from valuation.engine.vectors import starts
 from valuation.errors import ValuationError
 from valuation.ingest.portfolio.source import kept
@@ -32,15 +31,14 @@ def _ledger_totals(part: Part) -> list[Total]:
     batch = part.batch
     return [
         Total(measure=f"year {year}", currency=currency, method=method, amount=total(amounts))
-        for currency, policies in by_currency(batch.policies.select("currency", "term", "start", "sum_assured")).items()
+        for currency, policies in by_currency(batch.policies.select("currency", "term", "cell", "sum_assured")).items()
         for year in SAMPLED_YEARS
-        for method, amounts in terminal_reserves(Batch(policies, batch.factors), year).items()
-        if len(amounts)
+        for method, amounts in ledger_year(policies, part.net, year).items()
     ]
 
 
 def _premiums(part: Part) -> Iterator[Indexed]:
-    yield from premium_rows(part.batch)
+    yield from premium_rows(part.batch.policies, part.net)
     if part.gross:
         applied = part.gross.premiums["method_applied"]
         rows = part.gross.premiums.select(
@@ -86,7 +84,7 @@ PREMIUMS = Dataset(
 LEDGER = Dataset(
     "ledger",
     when=lambda scope: scope.ledger,
-    rows=lambda part: ledger_rows(part.batch, {GPV: part.gross.ledger} if part.gross else {}),
+    rows=lambda part: ledger_rows(part.batch.policies, part.net, {GPV: part.gross.ledger} if part.gross else {}),
     totals=lambda part: [*_ledger_totals(part), *_gpv_totals(part)],
     controls=lambda run: {"ledger rows": (run.rows("ledger"), run.control_totals.ledger_rows)},
 )
@@ -115,7 +113,7 @@ RESERVES = Dataset(
 PROJECTION = Dataset(
     "projection",
     when=_is_dated,
-    rows=lambda part: [runoff_rows(part.in_force, part.on, part.scope.settings.interim)],
+    rows=lambda part: [runoff_rows(part.in_force, part.net, part.on)],
     summed_by=("currency", "plan", "method", "date"),
 )
 

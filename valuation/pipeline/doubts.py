@@ -13,13 +13,13 @@ from valuation.findings.rules import DoubtRule, Extent, Finding, WarningRule, ob
 from valuation.ingest.tables.mortality.oddities import TableOddity
 from valuation.ingest.vocabulary.spellings import key
 from valuation.maths.contract.benefits import is_single_premium
-from valuation.maths.contract.cover import WHOLE_LIFE
 from valuation.maths.contract.dates import end_of_cover, standing
 from valuation.messages import Message
 from valuation.money import from_cents, total_cents
 from valuation.months import months_after
 from valuation.spec.assumptions import BY_YEAR
 from valuation.spec.fields import EXITS
+from valuation.spec.products import RUNS_TO_TABLE_END
 
 Rules = Iterator[DoubtRule | WarningRule]
 
@@ -33,7 +33,9 @@ def age_rules(given: pl.Expr, worked_out: pl.Expr) -> Rules:
 
 
 def cover_rules() -> Rules:
-    yield WarningRule(WHOLE_LIFE & (col("given_term") != col("term")), Message("book.records.whole_life_with_term"))
+    yield WarningRule(
+        RUNS_TO_TABLE_END & (col("given_term") != col("term")), Message("book.records.whole_life_with_term")
+    )
 
 
 def date_rules(rows: pl.DataFrame, on: date) -> Rules:

@@ -10,10 +10,10 @@ from polars import col
 from valuation.basis.gpv import GPV
 from valuation.basis.plans import respelled
 from valuation.database import literal_paths, open_database, script
+from valuation.engine.net.movement import held_columns
 from valuation.findings.rules import Finding
 from valuation.maths.contract.dates import end_of_cover, is_renewed, standing
 from valuation.maths.contract.period import OPENING_RECORD
-from valuation.maths.net.movement import held_columns
 from valuation.pipeline.doubts import held_and_missing, missing_policies, same_extracts
 from valuation.pipeline.ingest import Ingested
 from valuation.pipeline.join import Joined, Shard

@@ -10,12 +10,12 @@ from pathlib import Path
 import polars as pl
 
 from valuation.basis.load import stored_settings
-from valuation.engine.cells import valued
+from valuation.engine.cells import batches
 from valuation.engine.gpv.movement import OPENING
 from valuation.engine.model import Model
+from valuation.engine.net.movement import empty_opening
 from valuation.findings.rules import Finding
 from valuation.maths.contract.period import with_renewals
-from valuation.maths.net.movement import empty_opening
 from valuation.money import add_up, sums_assured
 from valuation.pipeline.controls import (
     id_checksum,
@@ -28,7 +28,7 @@ from valuation.pipeline.join import Shard
 from valuation.pipeline.previous import kept_model
 from valuation.storage.disk import sha256
 from valuation.storage.manifest import DataFile, Record, Total, merged
-from valuation.storage.parquet import Parts, part_name, refuse_non_finite
+from valuation.storage.parquet import Parts, part_name
 from valuation.storage.run_folder import scan
 from valuation.storage.staging import Staging
 
@@ -64,10 +64,7 @@ def scope_of(job: Job) -> Scope:
 def parts_of(policies: pl.DataFrame, scope: Scope, opening: pl.DataFrame | None = None) -> Iterator[Part]:
     """The policies, valued a batch at a time. Opening records that have no policy now go with the first batch."""
     left = policies["policy_id"]
-    for batch in valued(policies, scope.model):
-        for method in batch.factors.methods.values():
-            refuse_non_finite(method.premiums)
-            refuse_non_finite(method.reserves)
+    for batch in batches(policies, scope.model):
         own = opening
         if opening is not None and batch.policies.height < len(left):
             left = left.filter(~left.is_in(batch.policies["policy_id"].implode()))

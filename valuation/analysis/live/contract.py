@@ -23,9 +23,7 @@ from valuation.analysis.live.layout import (
 )
 from valuation.basis.plans import Plan
 from valuation.basis.settings import Basis
-from valuation.database import query
 from valuation.maths.contract.benefits import is_single_premium
-from valuation.maths.contract.lives import FIRST, SECOND
 from valuation.maths.net.methods import METHODS
 from valuation.spec.products import PRODUCTS, Product
 
@@ -87,11 +85,8 @@ class LivePolicy:
     @cached_property
     def mortality(self) -> list[list[float]]:
         """Each life's q on the net basis, before its rating, from issue to the end of its table."""
-        keys = [[self[name] for name in life[:-1]] for life in (FIRST, SECOND)[: len(self.lives)]]
-        lives = pl.DataFrame(keys, FIRST[:-1], orient="row").with_columns(rating=1.0).with_row_index("life")
-        tables = {"lives": lives, "mortality": self.found.model.mortality, "commutation": self.found.model.commutation}
-        rates = query("joins/life_rates", "joins/life_years", **tables).sort("life", "t")
-        return [life["q"].to_list() for life in rates.partition_by("life")]
+        tables = self.found.model.life_tables
+        return [tables.whole_table(self.cell[f"life_{number}"]).tolist() for number in self.lives]
 
     @property
     def table_years(self) -> int:

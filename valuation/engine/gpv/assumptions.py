@@ -10,7 +10,7 @@ from valuation.basis.gpv import Gpv, GpvBasis
 from valuation.basis.plans import folded_plans
 from valuation.database import query
 from valuation.engine.bases import conditions_of
-from valuation.engine.rates import LIFE, life_years
+from valuation.engine.rates import LifeTables
 from valuation.engine.vectors import starts, with_matches
 from valuation.errors import ValuationError
 from valuation.maths.gpv.discount import Discount
@@ -120,10 +120,8 @@ class GpvAssumptions:
     def _lives(self) -> tuple[pl.DataFrame, pl.Series]:
         """Every life that the tables cover, with the `start` and `years` of its rates among all of them."""
         tables = self.mortality.with_columns(basis=_table(col("gpv_basis").is_not_null())).drop("gpv_basis")
-        lives, rates = life_years(tables, tables.filter(col("issue_age").is_null()).drop("issue_age"))
-        rates = rates.sort("life", "t")
-        spans = rates.with_row_index("start").filter(t=0).select("life", "start", years="span", closed="closed")
-        return lives.join(spans, on="life").drop("life"), rates["q"]
+        found = LifeTables.of(tables)
+        return found.lives.with_columns(start=col("life") * len(found.q)), pl.Series(found.q.T.ravel())
 
     def with_lives(self, rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.Series]:
         """Each life's q by policy year, end to end; and the rows with `q_1.start`, `q_1.years`, `q_1.closed` and so on.
@@ -137,7 +135,7 @@ class GpvAssumptions:
         rows, (lives, q) = with_matches(rows, bases, ["gpv_basis", "basis"]), self._lives
         for number, names in {1: ["table", "sex", "issue_age"], 2: ["table", "sex_2", "issue_age_2"]}.items():
             facts = lives.select(
-                *(col(a).alias(b) for a, b in zip(LIFE, names, strict=True)),
+                *(col(a).alias(b) for a, b in zip(("basis", "sex", "issue_age"), names, strict=True)),
                 col("start", "years", "closed").name.prefix(f"q_{number}."),
             )
             rows = with_matches(rows, facts, names)

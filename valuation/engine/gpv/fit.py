@@ -8,19 +8,19 @@ from polars import col
 
 from valuation.basis.gpv import GpvBasis
 from valuation.engine.bases import with_rank
-from valuation.engine.cells import valued
+from valuation.engine.cells import batches
 from valuation.engine.gpv.assumptions import GpvAssumptions
 from valuation.engine.gpv.projection import projections
 from valuation.engine.model import Model
 from valuation.findings.rejects import RejectRule, sift
 from valuation.maths.contract.benefits import is_single_premium, months_between_instalments
-from valuation.maths.contract.cover import WHOLE_LIFE
 from valuation.maths.contract.dates import standing
 from valuation.maths.gpv.reserves import IS_SHORT
 from valuation.maths.gpv.steps import paying_months
 from valuation.maths.net.methods import method_checks
 from valuation.months import whole_months
 from valuation.spec.fields import TEXT
+from valuation.spec.products import RUNS_TO_TABLE_END
 
 _LAPSES = (col("lapse.first_positive") <= col("term")).fill_null(False)
 
@@ -75,7 +75,7 @@ def _table_checks(gross: GpvAssumptions) -> list[RejectRule]:
     ]
     for life, age in (("q_1", "issue_age"), ("q_2", "issue_age_2")):
         years, closed = col(f"{life}.years"), col(f"{life}.closed")
-        may_outlast = closed & (WHOLE_LIFE | (col("lives") == "last_survivor"))
+        may_outlast = closed & (RUNS_TO_TABLE_END | (col("lives") == "last_survivor"))
         checks += [
             RejectRule(
                 "age_outside_table",
@@ -145,7 +145,7 @@ def _cannot_break_even(rows: pl.DataFrame, model: Model, gross: GpvAssumptions) 
     tried = rows.filter(is_dear, col("gross_premium").is_null(), col("status") != "paid_up")
     found = [
         each.policies.filter(each.break_even()[1] <= 1e-9)["policy_id"]
-        for batch in valued(tried, model)
+        for batch in batches(tried, model)
         for each in projections(batch, model, None)
     ]
     return pl.concat([pl.Series("policy_id", dtype=TEXT), *found])

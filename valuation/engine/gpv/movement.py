@@ -6,11 +6,11 @@ import polars as pl
 from polars import col
 
 from valuation.basis.gpv import Shock
-from valuation.engine.cells import Batch, valued
+from valuation.engine.cells import Batch, batches
+from valuation.engine.fit import refitted
 from valuation.engine.gpv.fit import fit_gross
 from valuation.engine.gpv.projection import Projection, outgo_less_premiums, projections
 from valuation.engine.model import Model
-from valuation.maths.contract.cover import refitted
 from valuation.maths.contract.dates import end_of_cover, has_left, standing
 from valuation.maths.contract.period import OPENING_RECORD, TERMS, Period
 from valuation.maths.gpv.discount import UNDISCOUNTED
@@ -69,7 +69,7 @@ def _rolled(batch: Batch, old: Model, period: Period) -> list[pl.DataFrame]:
 def _old_records(opening: pl.DataFrame, old: Model, period: Period) -> pl.DataFrame:
     records = opening.select(*OPENING_RECORD, basis="opening.basis", gpv_basis="opening.gpv_basis")
     expected, rolled = [], []
-    for batch in valued(records, old):
+    for batch in batches(records, old):
         expected += [_expected(each, period) for each in projections(batch, old, period.opening)]
         rolled += _rolled(batch, old, period)
     both = _gathered(expected, *_EXPECTED).join(_gathered(rolled, "value"), on="policy_id", how="left")
@@ -86,7 +86,7 @@ def _altered(staying: pl.DataFrame, opening: pl.DataFrame, old: Model, period: P
     records = altered.select(*OPENING_RECORD, "exit_date", basis="opening.basis")
     records = refitted(records, old, []) if records.height else records
     fitted = fit_gross(records, old, period.closing)[0] if records.height else records
-    values = _gathered([rows for batch in valued(fitted, old) for rows in _rolled(batch, old, period)], "value")
+    values = _gathered([rows for batch in batches(fitted, old) for rows in _rolled(batch, old, period)], "value")
     return altered.select("policy_id", is_altered=True).join(
         values.rename({"value": "altered"}), on="policy_id", how="left"
     )
@@ -102,7 +102,7 @@ def _on_old_discount(
     values = []
     for (name,), rows in policies.partition_by("opening.gpv_basis", as_dict=True).items():
         discount = old.gross.discounts[name].shifted(old.gross.bases[name].margin.discount)
-        for each in projections(Batch(rows, staying.factors), new, period.closing, period.opening):
+        for each in projections(Batch(rows, staying.cells), new, period.closing, period.opening):
             values.append(each.policies.select("policy_id", reassumed=each.value(each.basis.margin, discount=discount)))
     return _gathered(values, "reassumed")
 

@@ -51,7 +51,7 @@ class Projection:
         keys = list(dict.fromkeys(["cell", *model.gross.keys, "is_single"]))
         policies = batch.policies.with_columns(is_single=is_single_premium())
         policies = policies.with_columns(is_first=pl.struct(keys).is_first_distinct())
-        self.years = cell_years(policies.filter("is_first"), basis, model, batch.factors)
+        self.years = cell_years(policies.filter("is_first"), basis, model)
         self.policies = policies.with_columns(
             *self._start(policies, origin), row_0=starts((col("term") + 1) * col("is_first"))
         )
@@ -180,6 +180,6 @@ def projections(batch: Batch, model: Model, on: date | None, origin: date | None
     assert model.gross
     parts = batch.policies.partition_by("gpv_basis", as_dict=True)
     return [
-        Projection(Batch(rows, batch.factors), model.gross.bases[name], model, on, origin)
+        Projection(Batch(rows, batch.cells), model.gross.bases[name], model, on, origin)
         for (name,), rows in parts.items()
     ]

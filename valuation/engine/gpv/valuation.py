@@ -84,7 +84,7 @@ def _rows(projection: Projection, premiums: pl.Series, ledger: Reals | None, set
 def value_gross(batch: Batch, model: Model, on: date | None, with_ledger: bool = True) -> GrossValues:
     assert model.gross
     policies = batch.policies.with_columns(row=pl.row_index(), ledger_row=starts(col("term").cast(pl.Int64) + 1))
-    projected = Batch(policies.filter(standing(on) == "in_force") if on else policies, batch.factors)
+    projected = Batch(policies.filter(standing(on) == "in_force") if on else policies, batch.cells)
     ledger = np.full(int(policies["term"].sum()) + policies.height, np.nan) if with_ledger else None
     premiums = policies.select(
         premium=pl.when(PAYS).then("gross_premium").otherwise(0.0),

@@ -1,29 +1,57 @@
-"""The reserve that the policies in force are expected to hold at each future 31 December, on mortality alone."""
+"""The net reserves of the policies in force at a valuation date, and their run-off."""
 
 from datetime import date
 from functools import lru_cache
 from itertools import pairwise
-from typing import TypeVar
 
 import numpy as np
 import polars as pl
 from polars import col
 
-from valuation.engine.cells import Batch
-from valuation.engine.rates import Reals
-from valuation.engine.vectors import with_matches
+from valuation.engine.net.values import NetValues, at
+from valuation.engine.vectors import distinct, end_to_end
 from valuation.maths.contract.dates import end_of_cover, position
-from valuation.maths.net.interim import interpolate, year_ends
+from valuation.maths.contract.lives import Reals
+from valuation.maths.net import interim
 from valuation.money import Tally
 from valuation.spec.datasets import DATASETS
-from valuation.spec.fields import CENTS
-
-T = TypeVar("T", pl.Series, Reals)
+from valuation.spec.fields import CENTS, TEXT
 
 
-def _alive(survival: T, q: T, h: T) -> T:
-    """Survival to t + h, with deaths spread evenly over the year."""
-    return survival * (1 - h * q)
+def reserve_rows(in_force: pl.DataFrame, values: NetValues, on: date) -> pl.DataFrame:
+    """The `reserves` rows of policies of these cells, with each one's currency."""
+    if not values.methods:
+        return pl.DataFrame(schema=DATASETS["reserves"] | {"currency": TEXT})
+    policies = in_force.hstack(position(in_force, pl.lit(on), values.model.settings.interim))
+    cell, t = policies["cell"], policies["duration"]
+    now, next_anniversary = values.places(cell, t), values.places(cell, t + 1)
+    kept = ("policy_id", "currency", "duration", "fraction")
+    shared = [
+        policies.select(*kept, "sum_assured", "gross_premium", "cash_value", unpaid_share=interim.unpaid_share(on)),
+        at(now, v=values.years.v, q=values.years.q),
+        at(next_anniversary, annuity=values.annuity),
+    ]
+    frames = []
+    for name, method in values.methods.items():
+        own = [
+            method.premiums.select("renewal", "level")[cell],
+            at(now, net_premium=method.net_premium, terminal_start=method.reserve, **method.ends._asdict()),
+            at(now, unfloored_initial=method.unfloored_ends.initial, unfloored_final=method.unfloored_ends.final),
+            at(next_anniversary, modified_annuity=method.modified_annuity),
+        ]
+        rows = pl.concat([*shared, *own], how="horizontal").select(
+            *kept,
+            col("terminal_start", "net_premium") * col("sum_assured"),
+            method=pl.lit(name),
+            terminal_end=col("final") * col("sum_assured"),
+            calculated=interim.calculated(),
+            reserve=interim.reserve(),
+            deferred_premium=interim.deferred_premium(),
+            deficiency=interim.deficiency(),
+            unfloored=interim.calculated("unfloored_initial", "unfloored_final"),
+        )
+        frames.append(rows)
+    return pl.concat(frames)
 
 
 @lru_cache(maxsize=256)
@@ -34,61 +62,63 @@ def _fractions(year: int, interim: str) -> Reals:
     return position(policies, pl.lit(date(year, 12, 31)), interim)["fraction"].to_numpy()
 
 
-def _set_out(in_force: Batch, on: date, first_year: int, interim: str) -> pl.DataFrame:
-    """The policies that reach a 31 December, those with the most `years` of them first."""
-    policies, issued = in_force.policies, col("issue_date").dt
-    now = position(policies, pl.lit(on), interim)
-    mortality = in_force.factors.years.select("survival", "q")[policies["start"] + now["duration"]]
+def _set_out(policies: pl.DataFrame, values: NetValues, on: date, first_year: int) -> pl.DataFrame:
+    """The policies that reach a 31 December, with those that have the most `years` of them first."""
+    issued, timing = col("issue_date").dt, values.model.settings.interim
+    now = position(policies, pl.lit(on), timing)
+    mortality = at(values.places(policies["cell"], now["duration"]), survival=values.years.survival, q=values.years.q)
+    alive = interim.chance_alive(*(each.to_numpy() for each in (*mortality, now["fraction"])))
     policies = policies.with_columns(last_year=end_of_cover().dt.year() - 1)
     return (
         policies.select(
             "group",
-            last_fraction=position(policies, pl.date("last_year", 12, 31), interim)["fraction"],
-            weight=col("sum_assured") / _alive(mortality["survival"], mortality["q"], now["fraction"]),
-            row=col("start") + first_year - issued.year(),
+            last_fraction=position(policies, pl.date("last_year", 12, 31), timing)["fraction"],
+            weight=col("sum_assured") / pl.Series(alive),
+            first_place=values.places(policies["cell"], first_year - policies["issue_date"].dt.year()),
             years=col("last_year") + 1 - first_year,
             day=issued.ordinal_day() - 1 + (~issued.is_leap_year() & (issued.ordinal_day() > 59)),
         )
-        .cast(dict.fromkeys(("group", "row", "day"), pl.Int64))
+        .cast(dict.fromkeys(("group", "first_place", "day"), pl.Int64))
         .filter(col("years") > 0)
         .sort("years", descending=True, maintain_order=True)
     )
 
 
-def runoff_rows(in_force: Batch, on: date, interim: str) -> pl.DataFrame:
-    """The `projection` rows. A reserve is floored at 0; future cash values are unknown.
-
-    Gathering and scaling are plain NumPy, which costs least for this many policy years.
-    """
-    factors, first_year = in_force.factors, on.year + ((on.month, on.day) == (12, 31))
-    if not factors.methods:
-        return pl.DataFrame(schema=DATASETS["projection"])
-    plans = in_force.policies.select("currency", "plan").unique().with_row_index("group")
-    policies = _set_out(
-        Batch(with_matches(in_force.policies, plans, ["currency", "plan"]), factors), on, first_year, interim
-    )
-    reached = policies.group_by("group").agg(ahead=col("years").max())
-    horizon = policies.select(col("years").max()).item() or 0
-    group, last_fraction, weight, first_row, years, day = (column.to_numpy() for column in policies)
-    survival, q = (factors.years[name].to_numpy() for name in ("survival", "q"))
-    ends = {
-        name: [each.to_numpy() for each in year_ends(factors, name, "reserve").drop("paid")] for name in factors.methods
-    }
-    totals = {name: Tally(horizon * plans.height) for name in ends}
-    for ahead, (running, staying) in enumerate(pairwise(np.searchsorted(-years, -np.arange(horizon + 1)))):
-        row, h = first_row[:running] + ahead, _fractions(first_year + ahead, interim).take(day[:running])
-        h[staying:] = last_fraction[staying:running]  # only the last 31 December can fall in a broken year
-        expected = weight[:running] * _alive(survival.take(row), q.take(row), h)
-        places = group[:running] + ahead * plans.height
+def _tallies(policies: pl.DataFrame, values: NetValues, first_year: int, groups: int) -> dict[str, Tally]:
+    """Each method's totals, by year ahead and then by group. This is plain NumPy, which costs least for so many."""
+    group, last_fraction, weight, first_place, years, day = (column.to_numpy() for column in policies)
+    horizon = int(years.max(initial=0))
+    survival, q = (end_to_end(each).to_numpy() for each in (values.years.survival, values.years.q))
+    ends = {name: [end_to_end(each).to_numpy() for each in method.ends] for name, method in values.methods.items()}
+    totals = {name: Tally(horizon * groups) for name in ends}
+    # In each year the first `running` policies are in force, and of those the first `going_on` reach the next.
+    for ahead, (running, going_on) in enumerate(pairwise(np.searchsorted(-years, -np.arange(horizon + 1)))):
+        place = first_place[:running] + ahead * len(values.term)
+        h = _fractions(first_year + ahead, values.model.settings.interim).take(day[:running])
+        h[going_on:] = last_fraction[going_on:running]  # only the last 31 December can fall in a broken year
+        expected = weight[:running] * interim.chance_alive(survival.take(place), q.take(place), h)
+        total = group[:running] + ahead * groups
         for name, (initial, final) in ends.items():
-            totals[name].add(places, np.maximum(interpolate(initial.take(row), final.take(row), h), 0) * expected)
+            reserve = np.maximum(interim.interpolate(initial.take(place), final.take(place), h), 0)
+            totals[name].add(total, reserve * expected)
+    return totals
+
+
+def runoff_rows(in_force: pl.DataFrame, values: NetValues, on: date) -> pl.DataFrame:
+    """The `projection` rows: each reserve at each later 31 December, floored at 0, times the chance of surviving."""
+    if not values.methods or in_force.is_empty():
+        return pl.DataFrame(schema=DATASETS["projection"])
+    first_year = on.year + ((on.month, on.day) == (12, 31))
+    firsts, group = distinct(in_force.select("currency", "plan"))
+    plans = in_force.select("currency", "plan")[firsts].with_row_index("group")
+    policies = _set_out(in_force.with_columns(group=group), values, on, first_year)
     rows = (
-        reached.select("group", ahead=pl.int_ranges(0, "ahead", dtype=pl.Int32))
+        policies.group_by("group")
+        .agg(col("years").max())
+        .select("group", ahead=pl.int_ranges(0, "years", dtype=pl.Int32))
         .explode("ahead")
         .join(plans, on="group")
-    )
-    rows = rows.with_columns(
-        date=pl.date(col("ahead") + first_year, 12, 31), place=col("ahead") * plans.height + col("group")
+        .with_columns(date=pl.date(col("ahead") + first_year, 12, 31), total=col("ahead") * plans.height + col("group"))
     )
     return pl.concat(
         rows.select(
@@ -96,7 +126,7 @@ def runoff_rows(in_force: Batch, on: date, interim: str) -> pl.DataFrame:
             "plan",
             pl.lit(name).alias("method"),
             "date",
-            reserve=tally.cents().gather(rows["place"]).cast(CENTS) / 100,
+            reserve=tally.cents().gather(rows["total"]).cast(CENTS) / 100,
         )
-        for name, tally in totals.items()
+        for name, tally in _tallies(policies, values, first_year, plans.height).items()
     )

@@ -1,149 +1,143 @@
-"""Premiums and reserves per unit of sum assured, once per cell, for every policy year."""
+"""Runs the formulas of maths/net/reserves.py on some cells. Each value is worked out when it is first asked for."""
 
 from dataclasses import dataclass
 
+import numpy as np
 import polars as pl
-import pyarrow as pa
 from polars import col
 
+from valuation.engine.cells import CELL, contract_years, with_basis
 from valuation.engine.model import Model
-from valuation.engine.vectors import by_year, present_value, so_far, spread, starts
-from valuation.maths.contract.benefits import BENEFITS, benefit_years, benefits
-from valuation.maths.contract.broken_year import with_broken_year
-from valuation.maths.contract.lives import STATUS, status_years
+from valuation.engine.vectors import distinct, end_to_end, unroll
+from valuation.maths.contract.lives import STATUS
+from valuation.maths.contract.years import ByYear, ContractYears
+from valuation.maths.net import reserves
+from valuation.maths.net.interim import YearEnds, stages_paid, year_ends
 from valuation.maths.net.methods import METHODS, Method
 from valuation.threads import once
 
-CELL = [*STATUS, *BENEFITS, "paid_up", "thin_premium"]
-_T, _M, _K = col("t"), col("premium_term"), col("modified_years")
+STATUSES_AT_A_TIME = 4096  # a life premium needs every year to the table's end, however short the policy is
 
 
-@dataclass(frozen=True)
-class MethodFactors:
-    """`premiums` has a row per cell. The other frames have the rows of `Factors.years`, which is `shared`."""
+def _life_premiums(cells: pl.DataFrame, model: Model) -> pl.DataFrame:
+    """Each cell's `LifePremiums`, worked out once for each status. They are null on an open table."""
+    firsts, status = distinct(cells.select(STATUS))
+    tables = model.life_tables
+    statuses = tables.with_spans(cells.select(*STATUS, "life_1", "life_2", "v", "claims_factor")[firsts])
+    parts = []
+    for part in statuses.iter_slices(STATUSES_AT_A_TIME):
+        q = tables.status_q(part, int(part["span"].to_numpy().max()) + 1)
+        premiums = reserves.life_premiums(q, part["v"].to_numpy(), part["claims_factor"].to_numpy())
+        parts.append(pl.DataFrame(premiums._asdict()))
+    return statuses.hstack(pl.concat(parts)).select(
+        pl.when("closed").then(col("whole_life_premium", "twenty_pay_premium")),
+        pl.when(col("closed") & (col("span") > 1)).then("nineteen_pay_premium"),
+    )[status]
 
-    premiums: pl.DataFrame
-    reserves: pl.DataFrame
-    shared: pl.DataFrame
+
+class NetValues:
+    """Values per unit of sum assured that all the net methods share, for each cell and each t to the longest term."""
+
+    def __init__(self, cells: pl.DataFrame, model: Model) -> None:
+        self.model, self._cells = model, with_basis(cells.select(CELL), model)
+        self.term = self._cells["term"]
+        self.years = contract_years(self._cells, model, last=int(self.term.to_numpy().max()))
+        self.benefit_value = reserves.benefit_values(self.years)
+        self.annuity = reserves.annuities(self.years, self._cells["premium_term"])
 
     @once
-    def years(self) -> pl.DataFrame:
-        """With each year's net premium, which the ledger does not need."""
-        premiums = spread(self.premiums.drop("method_applied"), self.shared["vector"])
-        return self.reserves.hstack(self.shared.hstack(premiums).select(net_premium=net_premium()))
+    def cells(self) -> pl.DataFrame:
+        """The cells with their basis, and with their values at issue under the names that the methods' rules use."""
+        return self._cells.hstack(_life_premiums(self._cells, self.model)).with_columns(
+            net_single_premium=self.benefit_value[0],
+            annuity_due=self.annuity[0],
+            level=reserves.level_premium(self.benefit_value, self.annuity),
+            first_year_cost=self.years.first_year_cost(),
+            later_benefits=reserves.later_benefits(self.years, self.benefit_value),
+        )
+
+    @once
+    def rule_inputs(self) -> pl.DataFrame:
+        """With each cell's `renewals` as one array, in which a rule looks up the k that it wants."""
+        renewals = end_to_end(reserves.renewal_annuities(self.years)).to_numpy().reshape(-1, len(self.term))
+        return self.cells.with_columns(renewals=pl.Series(np.ascontiguousarray(renewals.T)))
+
+    def method(self, name: str) -> "MethodValues":
+        return MethodValues.of(METHODS[name], self)
+
+    @once
+    def methods(self) -> dict[str, "MethodValues"]:
+        """Those of the run."""
+        return {name: self.method(name) for name in self.model.settings.net_methods}
+
+    def places(self, cell: pl.Series, t: pl.Series) -> pl.Series:
+        """Where each of these cells has its value for time t, once the years are laid `end_to_end`."""
+        return (t * len(self.term) + cell).cast(pl.UInt32)
+
+    def table(self, **values: ByYear) -> pl.DataFrame:
+        """A row for each `cell` in turn and each `t` from 0 to its term, with these values."""
+        cell, t = map(pl.Series, unroll(self.term.to_numpy() + 1))
+        return at(self.places(cell, t), **values).with_columns(cell=cell, t=t)
+
+
+def at(places: pl.Series, **values: ByYear) -> pl.DataFrame:
+    """A column for each of these values, with a row for each of `NetValues.places`."""
+    return pl.DataFrame({name: end_to_end(each)[places] for name, each in values.items()})
 
 
 @dataclass(frozen=True)
-class Factors:
-    """`years` holds each cell's t = 0 to n, beginning at the row that is its `start` in `cells`."""
+class MethodValues:
+    """One method's values per unit of sum assured. `premiums` has a row for each cell, with its `method_applied`."""
 
-    cells: pl.DataFrame
-    years: pl.DataFrame
-    methods: dict[str, MethodFactors]
-    for_surrender: dict[str, MethodFactors]  # those that surrender values are a share of
+    premiums: pl.DataFrame
+    modified_annuity: ByYear
+    unfloored: ByYear
+    reserve: ByYear
+    years: ContractYears
+
+    @classmethod
+    def of(cls, method: Method, shared: NetValues) -> "MethodValues":
+        years, B = shared.years, shared.benefit_value
+        frame = shared.rule_inputs.lazy().select(**method.premiums).unnest("rule").collect(engine="in-memory")
+        premiums = _premiums(frame)
+        modified_annuity = reserves.annuities(years, premiums.modified_years)
+        V = reserves.terminal_reserves(B, shared.annuity, modified_annuity, premiums)
+        if method.upkeep is not None:
+            V = reserves.upkeep_reserves(years, V, premiums)
+        V = reserves.settled(years, V, B, premiums)
+        return cls(frame, modified_annuity, V, reserves.floored(years, V) if method.floored else V, years)
+
+    @once
+    def net_premium(self) -> ByYear:
+        return reserves.net_premiums(self.years, _premiums(self.premiums))
+
+    @once
+    def stages_paid(self) -> ByYear:
+        return stages_paid(self.years, self.premiums["term"])
+
+    @once
+    def unfloored_ends(self) -> YearEnds:
+        return year_ends(self.years, self.unfloored, self.stages_paid, self.net_premium)
+
+    @once
+    def ends(self) -> YearEnds:
+        if self.reserve is self.unfloored:
+            return self.unfloored_ends
+        return year_ends(self.years, self.reserve, self.stages_paid, self.net_premium)
 
 
-def annuity_until(end: pl.Expr) -> pl.Expr:
-    """ä_t(k): 1 a year in advance until time k."""
-    return present_value((end > _T).cast(pl.Float64))
+def _premiums(frame: pl.DataFrame) -> reserves.Premiums:
+    return reserves.Premiums(*map(frame.get_column, reserves.Premiums._fields))
 
 
-def benefit_value() -> pl.Expr:
-    """B_t: all future benefits, a survival benefit due at t included."""
-    return present_value(col("survival_benefit") + col("cost"))
+def terminal_reserves(cells: pl.DataFrame, model: Model, method: str) -> pl.DataFrame:
+    """One method's `reserve` V(t) per unit of sum assured, with `benefit_value` B(t) and `survival_benefit` s(t).
 
-
-def net_premium() -> pl.Expr:
-    """pi_t, due at time t."""
-    return (
-        pl.when(col("paid_up") & (col("term") > _T))
-        .then(0.0 - col("upkeep"))
-        .when(_T == 0)
-        .then("first_year")
-        .when(_T < _K)
-        .then("renewal")
-        .when(_T < _M)
-        .then("level")
-        .when(col("term") > _T)
-        .then(0.0 - col("upkeep"))
-        .otherwise(0.0)
+    `cells` are any rows with the columns of `CELL`. Each in turn, as `cell`, has a row for each `t` from 0 to its term.
+    """
+    values = NetValues(cells, model)
+    return values.table(
+        reserve=values.method(method).reserve,
+        benefit_value=values.benefit_value,
+        survival_benefit=values.years.survival_benefit,
     )
-
-
-def terminal_reserve() -> pl.Expr:
-    """V_t = B_t - P ä_t(m) - (beta - P) ä_t(k). A paid-up policy has no premiums, and so holds B_t."""
-    return col("benefit_value") - col("level") * col("annuity") - col("extra") * col("modified_annuity")
-
-
-def upkeep_reserve() -> pl.Expr:
-    """g (ä_t(n) - ä_t(m)), which is added to V_t. For a paid-up policy it is g ä_t(n)."""
-    return col("upkeep") * (annuity_until(col("term")) - col("annuity") * ~col("paid_up"))
-
-
-def settled(reserve: pl.Expr) -> pl.Expr:
-    """V_0 = 0 unless the policy is paid up, and so is a reserve of which all that is left is rounding."""
-    is_zero = ((_T == 0) & ~col("paid_up")) | (reserve.abs() < 1e-13 * col("benefit_value"))
-    return pl.when(is_zero).then(0.0).otherwise(reserve)
-
-
-def _project(cells: pl.DataFrame, model: Model) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """What all methods share: mortality, benefits, their values, and the net level premium."""
-    cells = cells.join(model.parameters, on="basis", maintain_order="left")
-    years = by_year(cells.select("term", "premium_term", "paid_up", "interest", "v", "claims_factor"), "term")
-    life_premiums, mortality = status_years(cells, years, model)
-    cells, years = cells.hstack(life_premiums), years.hstack(mortality)
-    paid = benefits(benefit_years(years, cells, model.shapes))
-    years = with_broken_year(years, cells, model).hstack(paid)
-    years = (
-        years.with_columns(col("death_benefit") * col("claims_factor"))
-        .with_columns(cost=col("v") * col("q") * col("death_benefit"))
-        .with_columns(
-            benefit_value=benefit_value(),
-            annuity=annuity_until(_M),
-            renewals=so_far(col("comm_d") * (_T > 0)),
-        )
-    )
-    cells = cells.with_columns(start=starts(col("term") + 1))
-    at_issue = years.select(net_single_premium="benefit_value", annuity_due="annuity", first_year_cost="cost")[
-        cells["start"]
-    ]
-    at_1 = years.select("comm_d", "benefit_value")[cells["start"] + 1].select(
-        later_benefits=col("comm_d") * col("benefit_value")
-    )
-    offsets = cells["start"].cast(pl.Int64).extend_constant(years.height, 1).rechunk().to_arrow()
-    renewals = pl.Series(pa.LargeListArray.from_arrays(offsets, years["renewals"].rechunk().to_arrow()))
-    cells = cells.with_columns(*at_issue, *at_1, renewals=renewals).with_columns(
-        level=col("net_single_premium") / col("annuity_due")
-    )
-    return cells, years.drop("claims_factor", "renewals")
-
-
-def _modified_annuity(premiums: pl.DataFrame, cells: pl.DataFrame) -> pl.Expr:
-    """ä_t(k). A sum that is known already, or comes to nothing, is skipped."""
-    k = premiums["modified_years"]
-    if not k.max():
-        return pl.lit(0.0)
-    return col("annuity") * (_K > 0) if ((k == 0) | (k == cells["premium_term"])).all() else annuity_until(_K)
-
-
-def _apply(method: Method, cells: pl.DataFrame, years: pl.DataFrame) -> MethodFactors:
-    level = pl.when("paid_up").then(0.0).otherwise("level")
-    premiums = cells.lazy().select(rule=method.premiums, level=level).unnest("rule").collect(engine="in-memory")
-    used = premiums.select("level", "modified_years", "upkeep", extra=col("renewal") - col("level"))
-    reserve = terminal_reserve() + upkeep_reserve() if premiums["upkeep"].max() else terminal_reserve()
-    reserves = (
-        years.hstack(spread(used, years["vector"]))
-        .with_columns(modified_annuity=_modified_annuity(premiums, cells))
-        .with_columns(unfloored=reserve)
-        .select("modified_annuity", unfloored=settled(col("unfloored")))
-        .with_columns(reserve=col("unfloored").clip(0) if method.floored else col("unfloored"))
-    )
-    return MethodFactors(premiums, reserves, years)
-
-
-def value_cells(cells: pl.DataFrame, model: Model) -> Factors:
-    cells, years = _project(cells.select(CELL), model)
-    methods = {name: _apply(METHODS[name], cells, years) for name in model.settings.net_methods}
-    shared = model.gross.settings.surrender_methods if model.gross else []
-    for_surrender = {name: methods.get(name) or _apply(METHODS[name], cells, years) for name in shared}
-    return Factors(cells.drop("renewals"), years, methods, for_surrender)

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Callable
 
+from valuation.messages.message import Message
+
 
 def _from_hazard(integral: Callable[[int], float], omega: int) -> list[float]:
     """q_x = 1 - exp(-integral of mu from x to x + 1), and 1 at the last age."""
@@ -17,7 +19,7 @@ def de_moivre(omega: int) -> list[float]:
 def makeham(a: float, b: float, c: float, omega: int = 130) -> list[float]:
     """mu_x = a + b c^x."""
     if b <= 0 or c <= 1:
-        raise ValueError("b must be above 0 and c above 1")
+        raise ValueError(Message("cover.law.makeham"))
     return _from_hazard(lambda age: a + b * c**age * (c - 1) / math.log(c), omega)
 
 
@@ -29,7 +31,7 @@ def gompertz(b: float, c: float, omega: int = 130) -> list[float]:
 def weibull(k: float, n: float, omega: int = 130) -> list[float]:
     """mu_x = k x^n."""
     if k <= 0 or n < 0:
-        raise ValueError("k must be above 0 and n at least 0")
+        raise ValueError(Message("cover.law.weibull"))
     return _from_hazard(lambda age: k * ((age + 1) ** (n + 1) - age ** (n + 1)) / (n + 1), omega)
 
 

@@ -1,22 +1,37 @@
-"""Reserves at a valuation date, between two anniversaries."""
+"""Reserves between two anniversaries: "At a valuation date" in docs/methods.md.
+
+In the expressions a row is a policy, with its `duration` t and `fraction` h, and its cell's values for that year.
+"""
 
 from datetime import date
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import polars as pl
 from polars import col
 
-from valuation.engine.cells import Batch
-from valuation.engine.net.values import Factors
-from valuation.engine.rates import Reals
 from valuation.maths.contract.benefits import months_between_instalments
-from valuation.maths.contract.dates import position
+from valuation.maths.contract.lives import Reals
+from valuation.maths.contract.years import ByYear, ContractYears
 from valuation.months import whole_months
-from valuation.spec.datasets import DATASETS
-from valuation.spec.fields import TEXT
 
 T = TypeVar("T", pl.Expr, Reals)
 _H, _SUM_ASSURED = col("fraction"), col("sum_assured")
+
+
+class YearEnds(NamedTuple):
+    """The reserve at both ends of policy year t + 1."""
+
+    initial: ByYear  # V(t) - s + pi, just after the anniversary
+    final: ByYear  # V(t+1)
+
+
+def stages_paid(years: ContractYears, term: pl.Series) -> ByYear:
+    """s(t) within the term. The benefit at its end is left out, since it is the reserve that maturity releases."""
+    return [s.zip_with(t < term, years.zero) for t, s in enumerate(years.survival_benefit)]
+
+
+def year_ends(years: ContractYears, V: ByYear, s: ByYear, pi: ByYear) -> YearEnds:
+    return YearEnds(initial=[V[t] - s[t] + pi[t] for t in years.times], final=[*V[1:], years.zero])
 
 
 def interpolate(initial: T, final: T, h: T) -> T:
@@ -24,83 +39,40 @@ def interpolate(initial: T, final: T, h: T) -> T:
     return (1 - h) * initial + h * final
 
 
-def year_ends(factors: Factors, method: str, column: str) -> pl.DataFrame:
-    """For each row of `factors.years`: `paid` s_t, `initial` V_t - s_t + pi_t, and `final` V_(t+1).
+def calculated(initial: str = "initial", final: str = "final") -> pl.Expr:
+    """(1 - h) (V(t) - s + pi) + h V(t+1), for the policy's sum assured."""
+    return interpolate(col(initial), col(final), _H) * _SUM_ASSURED
 
-    The benefit at the end of the term is not `paid` here: it is the reserve that maturity releases.
-    """
-    running = col("t") < col("term")
-    paid = pl.when(running).then("survival_benefit").otherwise(0.0)
-    return factors.years.hstack(factors.methods[method].years).select(
-        paid=paid,
-        initial=col(column) - paid + col("net_premium"),
-        final=pl.when(running).then(col(column).shift(-1)).otherwise(0.0),
-    )
+
+def reserve() -> pl.Expr:
+    """max(calculated, 0, cash value)."""
+    return pl.max_horizontal(calculated(), 0.0, "cash_value")
 
 
 def unpaid_share(on: date) -> pl.Expr:
     """The share of this policy year's instalments that fall due after the date."""
-    apart, t = months_between_instalments(), col("duration")
-    instalments = ((col("term_months") - 12 * t).clip(None, 12) + apart - 1) // apart  # fewer in a broken year
-    due = whole_months(col("issue_date"), pl.lit(on)) % 12 // apart + 1
-    return pl.when((t < col("premium_term")) & ~col("paid_up")).then((instalments - due) / instalments).otherwise(0.0)
+    months, t = months_between_instalments(), col("duration")
+    instalments = ((col("term_months") - 12 * t).clip(None, 12) + months - 1) // months  # fewer in a broken year
+    paid = whole_months(col("issue_date"), pl.lit(on)) % 12 // months + 1
+    return pl.when((t < col("premium_term")) & ~col("paid_up")).then((instalments - paid) / instalments).otherwise(0.0)
+
+
+def deferred_premium() -> pl.Expr:
+    """pi times the `unpaid_share`."""
+    return col("net_premium") * _SUM_ASSURED * col("unpaid_share")
 
 
 def deficiency() -> pl.Expr:
-    """The value of max(0, net premium - gross premium) over the renewal years still to come."""
+    """The value of max(0, pi - gross premium) over the renewal years to come. The annuities are those at t + 1."""
 
     def shortfall(premium: str) -> pl.Expr:
         return (col(premium) * _SUM_ASSURED - col("gross_premium")).clip(0)
 
-    modified = col("modified_annuity")
-    at_anniversary = shortfall("renewal") * modified + shortfall("level") * (col("annuity") - modified)
+    to_k, to_m = col("modified_annuity"), col("annuity")
+    at_anniversary = shortfall("renewal") * to_k + shortfall("level") * (to_m - to_k)
     return interpolate(col("v") * (1 - col("q")) * at_anniversary, at_anniversary, _H)
 
 
-def reserve_rows(in_force: Batch, on: date, interim: str) -> pl.DataFrame:
-    """The `reserves` rows, with each policy's currency."""
-    factors = in_force.factors
-    if not factors.methods:
-        return pl.DataFrame(schema=DATASETS["reserves"] | {"currency": TEXT})
-    policies = in_force.policies.hstack(position(in_force.policies, pl.lit(on), interim))
-    now = policies["start"] + policies["duration"]
-    policies = policies.select(
-        "policy_id",
-        "currency",
-        "cell",
-        "duration",
-        _H,
-        _SUM_ASSURED,
-        "gross_premium",
-        "cash_value",
-        unpaid=unpaid_share(on),
-    )
-    policies = policies.hstack(factors.years.select("v", "q")[now]).hstack(factors.years.select("annuity")[now + 1])
-    frames = []
-    for name, method in factors.methods.items():
-        parts = [
-            policies,
-            method.premiums.select("renewal", "level")[policies["cell"]],
-            method.years.select("net_premium", terminal_start="reserve")[now],
-            method.years.select("modified_annuity")[now + 1],
-            year_ends(factors, name, "reserve").drop("paid")[now],
-            year_ends(factors, name, "unfloored").select(col("initial", "final").name.prefix("raw_"))[now],
-        ]
-        calculated = interpolate(col("initial"), col("final"), _H) * _SUM_ASSURED
-        frames.append(
-            pl.concat(parts, how="horizontal").select(
-                "policy_id",
-                "currency",
-                "duration",
-                _H,
-                col("terminal_start", "net_premium") * _SUM_ASSURED,
-                method=pl.lit(name),
-                terminal_end=col("final") * _SUM_ASSURED,
-                calculated=calculated,
-                reserve=pl.max_horizontal(calculated, 0.0, "cash_value"),
-                deferred_premium=col("net_premium") * _SUM_ASSURED * col("unpaid"),
-                deficiency=deficiency(),
-                unfloored=interpolate(col("raw_initial"), col("raw_final"), _H) * _SUM_ASSURED,
-            )
-        )
-    return pl.concat(frames)
+def chance_alive(survival: Reals, q: Reals, h: Reals) -> Reals:
+    """Survival from issue to t + h, with deaths spread evenly over the year. It weights the run-off."""
+    return survival * (1 - h * q)

@@ -1,4 +1,7 @@
-"""The reserve methods. Each is a rule that gives k, alpha and beta for the one formula in `factors`."""
+"""The table of methods in docs/methods.md. Each is a rule that gives k, alpha and beta for the formulas of reserves.py.
+
+A row is a cell, with the settings of its basis and its values at issue.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,9 +13,10 @@ from polars import col
 from valuation.basis.settings import Settings
 from valuation.findings.rejects import RejectRule
 from valuation.maths.contract.benefits import death_benefit_varies
+from valuation.messages.message import Message
 
 P = col("level")  # the net level premium
-C = col("first_year_cost")  # v q_0 times the first year's death benefit
+C = col("first_year_cost")  # v q b, the first year's cost of cover
 M = col("premium_term")
 UPKEEP = col("premium_sufficiency").struct["upkeep_after_premiums"]  # g
 TWENTY = pl.min_horizontal(M, 20)
@@ -20,12 +24,12 @@ WHOLE_LIFE, TWENTY_PAY, NINETEEN_PAY = (col(f"{name}_premium") for name in ("who
 
 
 def renewals(years: pl.Expr) -> pl.Expr:
-    """ä_0(k) - 1, for k of at least 1."""
-    return col("renewals").list.get(years - 1)
+    """ä(0,k) - 1, for k of at least 1."""
+    return col("renewals").arr.get(years - 1)
 
 
 def annuity(years: pl.Expr) -> pl.Expr:
-    """ä_0(k)."""
+    """ä(0,k)."""
     return 1 + renewals(years)
 
 
@@ -34,28 +38,27 @@ def exceeds(premium: pl.Expr, yardstick: pl.Expr) -> pl.Expr:
     return premium > yardstick * (1 + 1e-11)
 
 
-def rule(name: str, years: pl.Expr, alpha: pl.Expr, beta: pl.Expr, upkeep: pl.Expr | None = None) -> pl.Expr:
-    """alpha in year 1, beta in years 2 to k, P to the end of the premium term, and minus `upkeep` after it."""
+def rule(name: str, years: pl.Expr, alpha: pl.Expr, beta: pl.Expr) -> pl.Expr:
+    """alpha in year 1, beta in years 2 to k, and P from then to the end of the premium term."""
     return pl.struct(
         method_applied=pl.lit(name),
         modified_years=years.cast(pl.Int32),
         first_year=alpha,
         renewal=beta,
-        upkeep=pl.lit(0.0) if upkeep is None else upkeep,
     )
 
 
 def with_first_year(name: str, years: pl.Expr, above_cost: pl.Expr | float = 0.0) -> pl.Expr:
-    """alpha = c + `above_cost`, and beta pays for the rest: alpha + beta (ä_0(k) - 1) = P ä_0(k).
+    """alpha = c + `above_cost`, and beta pays for the rest: alpha + beta (ä(0,k) - 1) = P ä(0,k).
 
-    B_0 - c and ä_0(k) - 1 come as sums from year 2. As differences, they would lose their digits where q is near 1.
+    B(0) - c and ä(0,k) - 1 come as sums from year 2. As differences, they would lose their digits where q is near 1.
     """
     left = col("later_benefits") - above_cost - P * (renewals(M) - renewals(years))
     return rule(name, years, C + above_cost, left / renewals(years))
 
 
 def with_allowance(name: str, years: pl.Expr, allowance: pl.Expr) -> pl.Expr:
-    """beta = P + E / ä_0(k), and alpha = beta - E."""
+    """beta = P + E / ä(0,k), and alpha = beta - E."""
     beta = P + allowance / annuity(years)
     return rule(name, years, beta - allowance, beta)
 
@@ -66,7 +69,7 @@ def net_level() -> pl.Expr:
 
 
 def fpt() -> pl.Expr:
-    """Full Preliminary Term: alpha = c, so that V_1 = 0."""
+    """Full Preliminary Term: alpha = c, so that V(1) = 0."""
     return with_first_year("fpt", M)
 
 
@@ -103,10 +106,10 @@ def zillmer() -> pl.Expr:
 
 
 def premium_sufficiency() -> pl.Expr:
-    """beta = P + (Z + g (ä_0(n) - ä_0(m))) / ä_0(m), and alpha = beta - Z."""
+    """beta = P + (Z + g (ä(0,n) - ä(0,m))) / ä(0,m), and alpha = beta - Z."""
     acquisition = col("premium_sufficiency").struct["acquisition"]
     beta = P + (acquisition + UPKEEP * (annuity(col("term")) - annuity(M))) / annuity(M)
-    return rule("premium_sufficiency", M, beta - acquisition, beta, UPKEEP)
+    return rule("premium_sufficiency", M, beta - acquisition, beta)
 
 
 @dataclass(frozen=True)
@@ -118,19 +121,26 @@ class Method:
     needs_level_benefit: bool = False
     floored: bool = False  # terminal reserves are never below 0
     modifies_single_premium: bool = False
-    upkeep: pl.Expr | None = None  # a yearly cost that goes on when premiums stop, on a paid-up policy too
+    upkeep: pl.Expr | None = None  # g, a yearly cost that goes on when premiums stop, on a paid-up policy too
 
     @cached_property
-    def premiums(self) -> pl.Expr:
-        """The rule, after the cases that every method treats alike."""
-        nothing = pl.lit(0.0)
-        return (
-            pl.when("paid_up")
-            .then(rule("paid_up", pl.lit(0), nothing, nothing, self.upkeep))
+    def premiums(self) -> dict[str, pl.Expr]:
+        """The rule, after the cases that every method treats alike, with the other fields of `reserves.Premiums`."""
+        nothing, pays = pl.lit(0.0), ~col("paid_up")
+        applied = (
+            pl.when(~pays)
+            .then(rule("paid_up", pl.lit(0), nothing, nothing))
             .when((M == 1) & (not self.modifies_single_premium))
             .then(net_level())
             .otherwise(self.rule())
         )
+        return {
+            "rule": applied,
+            "level": pl.when(pays).then(P).otherwise(nothing),
+            "upkeep": nothing if self.upkeep is None else self.upkeep,
+            "paying_years": M * pays,
+            "term": col("term"),
+        }
 
 
 METHODS = {
@@ -166,15 +176,16 @@ def method_checks(settings: Settings, methods: list[str] | None = None) -> list[
     methods = settings.net_methods if methods is None else methods
     modified = (M > 1) & (col("status") != "paid_up")
     on_open_table = modified & ~col("closed")
-    why = "compares the premium with a whole life premium, and this table is open. Set close_table = true."
     checks = []
     for name in methods:
         if METHODS[name].needs_life_premiums:
-            checks.append(RejectRule("open_table", "basis", on_open_table, f"{name} {why}"))
+            message = Message("cover.method_needs_closed_table", method=name)
+            checks.append(RejectRule("open_table", "basis", on_open_table, message))
         if METHODS[name].needs_level_benefit:
-            message = f"{name} is defined for a level death benefit, and this plan's is not level."
+            message = Message("cover.method_needs_level_benefit", method=name)
             checks.append(RejectRule("unsound_method", "plan", modified & death_benefit_varies(), message))
     if "new_jersey" in methods:
         falls_back = col("basis").is_in([basis.name for basis in settings.basis if basis.new_jersey_fallback])
-        checks.append(RejectRule("open_table", "basis", on_open_table & falls_back, f"new_jersey_fallback {why}"))
+        message = Message("cover.method_needs_closed_table", method="new_jersey_fallback")
+        checks.append(RejectRule("open_table", "basis", on_open_table & falls_back, message))
     return checks

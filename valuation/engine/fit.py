@@ -1,0 +1,21 @@
+"""Fitting policies to their basis's mortality table and to their plan."""
+
+import polars as pl
+
+from valuation.engine.model import Model
+from valuation.findings.rejects import RejectRule, sift
+from valuation.maths.contract.cover import cover_checks, fitted_terms, unfitted_terms
+from valuation.maths.contract.lives import STATUS
+
+
+def with_cover(policies: pl.DataFrame, model: Model) -> pl.DataFrame:
+    """Set each policy's `fitted_terms`, and add what `cover_checks` reads."""
+    tables = model.life_tables
+    spans = tables.with_spans(tables.with_lives(policies.select(STATUS))).select("span", "closed", "span_1", "span_2")
+    return model.shapes.with_plan(policies.with_columns(spans)).with_columns(**fitted_terms())
+
+
+def refitted(policies: pl.DataFrame, model: Model, of_methods: list[RejectRule]) -> pl.DataFrame:
+    """Of records that were fitted to other tables, those that fit these. Whole life takes its term from these."""
+    records = policies.with_columns(**unfitted_terms(), source_file=pl.lit(""), source_row=0)
+    return sift(with_cover(records, model), cover_checks(of_methods))[0]

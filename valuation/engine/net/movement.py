@@ -1,0 +1,164 @@
+"""Pairs each policy with its opening record, and values both for the lines of maths/net/movement.py."""
+
+from collections.abc import Iterator
+from itertools import accumulate
+
+import polars as pl
+from polars import col
+
+from valuation.engine.cells import batches
+from valuation.engine.fit import refitted
+from valuation.engine.model import Model
+from valuation.engine.net.values import MethodValues, NetValues, at
+from valuation.maths.contract.benefits import premium_kind
+from valuation.maths.contract.dates import end_of_cover, position
+from valuation.maths.contract.period import OPENING_RECORD, POLICY_KEY, Period, is_altered
+from valuation.maths.contract.years import ByYear
+from valuation.maths.net import movement
+from valuation.maths.net.methods import method_checks
+from valuation.spec.datasets import DATASETS, MOVEMENT_LINES
+from valuation.spec.fields import RECORD
+
+
+def held_columns(reserves: pl.DataFrame, method: str, prefix: str) -> pl.DataFrame:
+    """One method's reserve by policy, as `<prefix>.<method>`, and its value before floors, as `...unfloored`."""
+    return reserves.filter(col("method") == method).select(
+        "policy_id",
+        col("reserve").alias(f"{prefix}.{method}"),
+        col("unfloored").alias(f"{prefix}.{method}.unfloored"),
+    )
+
+
+def empty_opening(methods: list[str]) -> pl.DataFrame:
+    """The `opening` of `movement_rows` with no policy in it."""
+    opening = pl.DataFrame(schema={name: RECORD[name] for name in OPENING_RECORD} | {"rejected": pl.Boolean()})
+    reserves = pl.DataFrame(schema=DATASETS["reserves"])
+    return pl.concat([opening, *(held_columns(reserves, name, "opening") for name in methods)], how="diagonal")
+
+
+def _account_inputs(method: MethodValues) -> dict[str, ByYear]:
+    """What `movement.account` reads, for every cell and year."""
+    years, ends = method.years, method.unfloored_ends
+    interest, cost = movement.tabular_interest(years, ends), movement.tabular_cost(years, ends)
+    return ends._asdict() | {
+        "unfloored": method.unfloored,
+        "year_interest": interest,
+        "year_cost": cost,
+        "premiums_to_t": list(accumulate(method.net_premium)),
+        "stages_to_t": list(accumulate(method.stages_paid)),
+        "interest_to_t": list(accumulate(interest[:-1], initial=years.zero)),
+        "cost_to_t": list(accumulate(cost[:-1], initial=years.zero)),
+    }
+
+
+def _accounts(policies: pl.DataFrame, values: NetValues, *dates: pl.Expr) -> Iterator[tuple[str, list[pl.DataFrame]]]:
+    """Each method, with the policies' `movement.account` at each date."""
+    positions = [
+        position(policies, on, values.model.settings.interim).hstack([policies["sum_assured"]]) for on in dates
+    ]
+    places = [values.places(policies["cell"], each["duration"].clip(0)) for each in positions]
+    for name, method in values.methods.items():
+        inputs = _account_inputs(method)
+        rows = (each.hstack(at(place, **inputs)) for each, place in zip(positions, places, strict=True))
+        yield name, [each.select(**movement.account()) for each in rows]
+
+
+def _valued(policies: pl.DataFrame, model: Model) -> Iterator[tuple[pl.DataFrame, NetValues]]:
+    """Records that are not in the cells of the batch in hand."""
+    return ((batch.policies, NetValues(batch.cells, model)) for batch in batches(policies, model))
+
+
+def _rebased(paths: pl.DataFrame, opening: pl.DataFrame, model: Model, period: Period) -> pl.DataFrame:
+    """Flag altered records, and value their old data on the new basis at the opening date, where it can be."""
+    both = opening.select(OPENING_RECORD).join(paths.select(*OPENING_RECORD, "basis"), on=POLICY_KEY, suffix="_new")
+    altered = both.filter(is_altered("_new"))
+    old = altered.select(*OPENING_RECORD, "basis")
+    names = [f"rebased.{method}" for method in model.settings.net_methods]
+    frames = [pl.DataFrame(schema={"policy_id": pl.String, **dict.fromkeys(names, pl.Float64)})]
+    if old.height and names:
+        for policies, values in _valued(refitted(old, model, method_checks(model.settings)), model):
+            accounts = _accounts(policies, values, pl.lit(period.opening))
+            held = {f"rebased.{method}": account["held"] for method, (account,) in accounts}
+            frames.append(policies.select("policy_id", **held))
+    return altered.select("policy_id", altered=pl.lit(True)).join(pl.concat(frames), on="policy_id", how="left")
+
+
+def _expiring(ended: pl.DataFrame, model: Model, period: Period) -> pl.DataFrame:
+    """The paths of renewed cover to its end, where today's basis can value it. It keeps its basis, if that remains."""
+    old, methods = ended.filter(went_to="maturity"), model.settings.net_methods
+    if old.is_empty() or not methods:
+        return old.clear()
+    remains = col("opening.basis").is_in([basis.name for basis in model.settings.basis])
+    old = old.with_columns(basis=pl.when(remains).then("opening.basis").otherwise("basis_now"))
+    blank = (name for each in methods for name in (f"closing.{each}", f"closing.{each}.unfloored", f"rebased.{each}"))
+    return refitted(old, model, method_checks(model.settings)).with_columns(
+        *(pl.lit(None, pl.Float64).alias(name) for name in blank),
+        until=end_of_cover().clip(period.opening, period.closing),
+        altered=False,
+    )
+
+
+def _rows(policies: pl.DataFrame, method: str, lines: dict[str, pl.Expr]) -> pl.DataFrame:
+    amounts = (lines.get(name, pl.lit(0.0)).fill_null(0.0).alias(name) for name in MOVEMENT_LINES)
+    rows = policies.select("policy_id", pl.lit(method).alias("method"), *amounts, "currency", "is_renewal")
+    return rows.with_columns(unexplained=movement.unexplained())
+
+
+def _rolled(policies: pl.DataFrame, values: NetValues, period: Period) -> Iterator[pl.DataFrame]:
+    for method, (start, end) in _accounts(policies, values, pl.lit(period.opening), col("until")):
+        both = policies.hstack(start).hstack(end.select(pl.all().name.suffix("_end")))
+        yield _rows(both, method, movement.rolled_lines(method))
+
+
+def movement_rows(
+    policies: pl.DataFrame, values: NetValues, reserves: pl.DataFrame, opening: pl.DataFrame, period: Period
+) -> dict[str, pl.DataFrame]:
+    """The `movement` and `policy_movement` rows.
+
+    `opening` has the policies in force at the opening date: `OPENING_RECORD`, their `held_columns`, whether their
+    row is now `rejected`, and the columns of `with_renewals`. A renewed policy has rows for its old cover, and rows
+    marked `is_renewal` for its new.
+    """
+    model, methods = values.model, values.model.settings.net_methods
+    ended, renewed = movement.ended_records(opening, period), opening.filter("renewed")["policy_id"]
+    opening = opening.filter(~col("renewed"))
+    before = opening.select(
+        *POLICY_KEY,
+        col("^opening\\..*$"),
+        opening_status="status",
+        opening_sum_assured="sum_assured",
+        opening_policy_count="policy_count",
+    )
+    paths = movement.paths(
+        policies.select(*OPENING_RECORD, "basis", "exit_date", "paid_up", "cell").join(
+            before, on=POLICY_KEY, how="left", maintain_order="left"
+        ),
+        period,
+    ).with_columns(is_renewal=col("policy_id").is_in(renewed.implode()))
+    for extra in (
+        _rebased(paths, opening, model, period),
+        *(held_columns(reserves, name, "closing") for name in methods),
+    ):
+        paths = paths.join(extra, on="policy_id", how="left", maintain_order="left")
+    expiring = _expiring(ended, model, period)
+    gone = ended.join(expiring, on=POLICY_KEY, how="anti", maintain_order="left")
+    rows = [pl.DataFrame(schema=DATASETS["movement"])]
+    is_in_its_cell = col("paid_up") == (col("status") == "paid_up")  # not so for one that was paid up, and has left
+    rows += _rolled(paths.filter(is_in_its_cell), values, period)
+    for others in (paths.filter(~is_in_its_cell), expiring):
+        for each, own_values in _valued(others, model):
+            rows += _rolled(each, own_values, period)
+    kinds = opening.select(*POLICY_KEY, "plan", "product", premium_kind=premium_kind())
+    counts = (
+        frame.with_columns(latest_sum_assured="sum_assured", latest_policy_count="policy_count").select(
+            list(DATASETS["policy_movement"])
+        )
+        for frame in (
+            paths.drop("plan", "product").join(kinds, on=POLICY_KEY, how="left", maintain_order="left"),
+            ended.with_columns(premium_kind=premium_kind()),
+        )
+    )
+    return {
+        "movement": pl.concat([*rows, *(_rows(gone, method, movement.released_lines(method)) for method in methods)]),
+        "policy_movement": pl.concat(counts),
+    }

@@ -1,0 +1,67 @@
+"""A contract's policy years: their length, their interest, and the vectors that the net reserves are made from."""
+
+from dataclasses import dataclass
+
+import polars as pl
+from polars import col
+
+from valuation.threads import once
+
+# A value for each time t, from 0 to the longest term. Each is a Series, with one number for every cell.
+ByYear = list[pl.Series]
+
+
+@dataclass(frozen=True)
+class ContractYears:
+    """Policy year t + 1 runs from time t to t + 1. Nothing is paid after a cell's own term."""
+
+    q: ByYear  # the chance that the status ends in year t + 1
+    survival: ByYear  # tp, the chance that it lasts from issue to t
+    interest: ByYear  # i, earned over year t + 1
+    v: ByYear  # 1 / (1 + i)
+    death_benefit: ByYear  # b, paid at t + 1 for a death in that year, with its claims factor
+    survival_benefit: ByYear  # s, paid at t
+
+    @property
+    def times(self) -> range:
+        return range(len(self.q))
+
+    @once
+    def p(self) -> ByYear:
+        return [1 - q for q in self.q]
+
+    @once
+    def zero(self) -> pl.Series:
+        return pl.zeros(len(self.q[0]), pl.Float64, eager=True)
+
+    def first_year_cost(self) -> pl.Series:
+        """c = v q b, the first year's cost of cover."""
+        return self.v[0] * self.q[0] * self.death_benefit[0]
+
+
+def year_length() -> pl.Expr:
+    """f, which also multiplies the year's q. A term of 12 a + b months has a broken last year, where f = b / 12."""
+    months_left = col("term_months") - 12 * col("t")
+    return pl.when(months_left.is_between(1, 11)).then(months_left / 12).otherwise(1.0)
+
+
+def year_interest() -> pl.Expr:
+    """The basis's i, or (1 + i)^f - 1 in a broken year."""
+    f, i = year_length(), col("interest")
+    return pl.when(f < 1).then((1 + i).pow(f) - 1).otherwise(i)
+
+
+def discount(i: pl.Expr) -> pl.Expr:
+    """v."""
+    return 1 / (1 + i)
+
+
+def claims_factor(i: pl.Expr) -> pl.Expr:
+    """What a death benefit of 1 is worth at the end of the year of death, by the basis's `claims`."""
+    return (
+        pl.when((col("claims") == "end_of_year") | (i == 0))
+        .then(1.0)
+        .when(col("claims") == "mid_year")
+        .then((1 + i).sqrt())
+        .otherwise(i / i.log1p())
+    )
