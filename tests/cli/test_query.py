@@ -1,8 +1,10 @@
 import json
+from unittest import mock
 
 import pytest
 
 from tests.helpers import DATA, cli
+from valuation.storage.run_folder import Run
 
 RUN = DATA / "format_1" / "run"
 
@@ -31,3 +33,9 @@ def test_json_holds_null_for_what_is_not_a_number(columns, expected, tmp_path):
 def test_our_own_variables_are_no_tables(name):
     result = cli("sql", RUN, f"FROM {name}")
     assert result.code == 2 and f"{name} does not exist" in result.err
+
+
+def test_each_manifest_is_opened_once():
+    with mock.patch.object(Run, "open", wraps=Run.open) as opened:
+        assert cli("sql", DATA / "released_1.1.0", "SELECT count(DISTINCT run) FROM policies").out.split()[-1] == "2"
+    assert sorted(call.args[0].name for call in opened.call_args_list) == ["run_2024", "run_2025"]

@@ -23,6 +23,7 @@ def translator(lang: str, page: str = "command") -> Translator:
 
 
 def inert(text: str) -> str:
+    """With its control characters spelled out, so that a terminal does not obey them."""
     return _CONTROL.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
 
 

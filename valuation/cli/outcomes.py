@@ -19,7 +19,7 @@ from valuation.storage.manifest import REPORTS
 from valuation.storage.run_folder import Run
 from valuation.storage.verify import verify
 
-_HOURS = 4 * 3600  # the time left goes by all the shards so far, and not by the last half minute's
+_HOURS = 4 * 3600  # seconds; the time left is estimated from all shards so far, not from the last few
 MOST_DOUBTS = 30
 SHORT_LEDGER = 40  # rows; a ledger this short is printed whole
 

@@ -20,7 +20,7 @@ from valuation.reports.sheets import save_tables
 from valuation.storage.disk import drafted, sha256
 from valuation.storage.manifest import MANIFEST
 from valuation.storage.run_folder import Run
-from valuation.storage.views import connect, runs_in
+from valuation.storage.views import connect_to, runs_in
 
 TABLE_ROWS = 500
 ROWS_AT_A_TIME = 100_000
@@ -31,7 +31,7 @@ _COLUMNS = """SELECT table_name, string_agg(column_name, ', ' ORDER BY column_in
 
 
 def _texts(values: Sequence[Any]) -> list[str]:
-    """One column for the eye: amounts to the cent, and small numbers such as rates to eight places."""
+    """One column as a terminal shows it: amounts to the cent, and small numbers such as rates to eight places."""
     largest = max((abs(value) for value in values if isinstance(value, float)), default=0)
     places = 2 if largest >= 100 or not largest else 8
 
@@ -155,7 +155,7 @@ def answer(run: Path, query: str | None, form: str | None, output: Path | None, 
             console.warn([Message("command.run_rejected", run=each.folder.name, rows=rejected)], say)
         if codes := each.manifest.open_doubts:
             console.warn([Message("command.run_has_doubts", run=each.folder.name, codes=codes)], say)
-    with connect(run) as connection:
+    with connect_to(runs, run) as connection:
         connection.execute("SET python_enable_replacements = false")  # or this module's variables could be tables
         if query is None:
             console.facts(connection.execute(_COLUMNS).fetchall())

@@ -21,13 +21,13 @@ server_lost = threading.Event()
 
 
 def with_home(argument: str) -> str:
-    """A shell leaves the `~` in `"~/runs/{date}"` and in `--out=~/runs`."""
+    """Expand the `~` that a shell leaves in `"~/runs/{date}"` and in `--out=~/runs`."""
     found = re.fullmatch(r"(--[\w-]+=|)(~/.*)", argument)
     return f"{found[1]}{from_home(found[2])}" if found else argument
 
 
 def expanded(arguments: list[str]) -> list[str]:
-    """`~`, `*` and `?`, which no file's name can hold there. Typer would also take `book[1].csv` for a pattern."""
+    """Expand `~`, `*` and `?` on Windows. Typer would do it, but would also take `book[1].csv` for a pattern."""
     found = []
     for argument in map(os.path.expanduser, arguments):
         is_pattern = "*" in argument or "?" in argument

@@ -13,7 +13,7 @@ NAVY, TEAL, RUST, GREY = "#1f3a5f", "#2a8c82", "#c0562f", "#8a97a8"
 COLOURS = [NAVY, RUST, "#d9b04c", TEAL, "#7a5195", "#4a90c2", "#6b8e23", GREY]
 _DASHES = ["none", "8 4", "2 3", "9 3 2 3"]  # so that lines differ in black and white, and where they coincide
 WIDTH, BAR_ROW, PLOT_HEIGHT = 860, 23, 190
-LETTER = 6.8  # about the width of one
+LETTER = 6.8  # about the width of one letter, in pixels
 Scale = Callable[[float], float]
 _TYPES = {
     "bars": {"type": "bar"},
@@ -130,7 +130,7 @@ def svg(chart: Chart, say: Translator) -> str:
     unit = 1000.0 ** power_of(chart)
 
     def amount(value: float, signed: bool) -> str:
-        """With as many decimals as it takes not to read as nothing."""
+        """With two decimals, or more where two would round it to 0."""
         if not value:
             return "0"
         decimals = max(2, -math.floor(math.log10(abs(value) / unit)))

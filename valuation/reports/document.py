@@ -20,7 +20,7 @@ class Table:
     currency: str = ""
     foots: bool = False  # its last row is the sum of the others
     strong: tuple[int, ...] = ()  # other rows that stand out
-    printed: tuple[int, ...] | None = None  # of a long table, the rows that are worth their paper
+    printed: tuple[int, ...] | None = None  # of a long table, the rows that are printed
     note: str = ""
 
     def is_strong(self, row: int) -> bool:

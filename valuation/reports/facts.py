@@ -41,7 +41,7 @@ def _queries(manifest: Manifest) -> dict[str, str]:
 
 
 def query(connection: DuckDBPyConnection, manifest: Manifest) -> dict[str, pl.DataFrame]:
-    """`connection` has the run's views."""
+    """Run each query that the report needs. `connection` has the run's views."""
     connection.execute("SET VARIABLE headline = $method", {"method": manifest.methods[0]})
     connection.execute("SET VARIABLE first_net = $method::VARCHAR", {"method": next(iter(manifest.net_methods), None)})
     connection.execute("SET VARIABLE valued_on = $day::DATE", {"day": manifest.valuation_date})
@@ -72,6 +72,8 @@ def must_agree(total: str, found: Cell, expected: Decimal) -> None:
 
 @dataclass(frozen=True)
 class Facts:
+    """`views` holds the result of each query. Plans beyond the largest `most_plans` are shown as one."""
+
     manifest: Manifest
     views: dict[str, pl.DataFrame]
     say: Translator
@@ -94,7 +96,7 @@ class Facts:
         return {key[0]: amount for key, amount in self.manifest.totals("reserve").items() if key[1] == method}
 
     def reserves_before(self, method: str) -> dict[str, Decimal] | None:
-        """None if there is no previous run, or if it lacks the method."""
+        """The previous run's reserve by currency. None if there is no such run, or if it lacks the method."""
         previous = self.manifest.previous
         if previous is None:
             return None
@@ -103,12 +105,12 @@ class Facts:
 
     @cached_property
     def currencies(self) -> list[str]:
-        """Those with a reserve at either date, the basis file's first."""
+        """The currencies that have a reserve at either date. The basis file's own comes first."""
         found = {*self.summary["currency"], *(self.reserves_before(self.headline) or ())}
         return sorted(found, key=lambda each: (each != self.settings.currency, each))
 
     def plan_name(self, plan: str) -> str:
-        """A policy with no plan has its product for one."""
+        """A policy with no plan is grouped under its product, which is shown by its label."""
         return self.say(PRODUCTS[plan].label) if plan in PRODUCTS and plan not in self.settings.plans else plan
 
     def by_plan(self, rows: pl.DataFrame, currency: str, *totals: pl.Expr) -> pl.DataFrame:
@@ -122,7 +124,7 @@ class Facts:
         return found.with_columns(plan=pl.Series(names, dtype=pl.String))
 
     def footed(self, title: str, columns: list[Column], rows: list[list[Cell]], currency: str, note: str = "") -> Table:
-        """With a total under each column of amounts or counts. It is blank, and not 0, where no row has one."""
+        """A table with a total under each column of amounts or counts. The total of an empty column is blank."""
         total: list[Cell] = [self.say("total")]
         for at, (_, kind) in list(enumerate(columns))[1:]:
             figures = [cell for row in rows if isinstance(cell := row[at], int | Decimal)]
@@ -131,7 +133,7 @@ class Facts:
 
 
 def sum_of(name: str) -> pl.Expr:
-    """Null, and not 0, where no row has the amount."""
+    """The column's sum, which is null rather than 0 where no row has the amount."""
     return pl.when(col(name).count() > 0).then(col(name).sum()).alias(name)
 
 

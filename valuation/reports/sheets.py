@@ -42,7 +42,7 @@ _PARSERS: dict[str, Callable[[str], Any]] = {
 class QueryColumn:
     """`is_demoted` says that Excel cannot hold one of its numbers or dates, so that all of them are text.
 
-    With only that one as text, a sum of the column would leave it out and look right.
+    If only that one value were text, a sum of the column would leave it out and still look right.
     """
 
     heading: str

@@ -1,4 +1,4 @@
-"""Figures and names as the reports show them."""
+"""Labels and figures as the reports show them. The page gives amounts in a unit that suits the reserve's size."""
 
 from dataclasses import dataclass
 from decimal import ROUND_HALF_UP, Decimal
@@ -59,7 +59,7 @@ def figure(cell: Cell, kind: Kind, say: Translator) -> str:
 
 
 def _left_over(table: Table, rows: list[list[Cell]]) -> list[Cell]:
-    """For each column, what its total has over the rows above."""
+    """For each column, its total less the sum of the rows above it."""
     found: list[Cell] = []
     for (_, kind), (*parts, total) in zip(table.columns, zip(*rows, strict=True), strict=True):
         figures = [part for part in parts if isinstance(part, int | Decimal)]

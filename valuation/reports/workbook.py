@@ -20,11 +20,10 @@ from xlsxwriter.utility import xl_rowcol_to_cell
 from valuation.messages.translator import Translator
 from valuation.reports.charts import NAVY, caption, changes_only, workbook_chart
 from valuation.reports.document import Cell, Chart, Document, Kind, Section, Table
-from valuation.reports.sheets import write_text
+from valuation.reports.sheets import MOST_DIGITS, write_text
 from valuation.reports.wording import figure, labelled
 
-EXCEL_DIGITS = 15
-FONT = {"font_name": "Arial", "font_size": 10}  # one that every system has, or has a twin of, so that pages break alike
+FONT = {"font_name": "Arial", "font_size": 10}  # every system has it or its like, so pages break alike
 # Lengths are in pixels.
 LETTER, LINE = 6.5, 19
 FIRST_COLUMN, TEXT_COLUMN, NARROWEST_COLUMN = 215, 180, 80
@@ -54,7 +53,8 @@ Lead = Sequence[tuple[str, str]]  # the styles and texts of lines that must not 
 
 
 def fits(amount: Decimal) -> bool:
-    return len(f"{abs(amount):.2f}".replace(".", "").strip("0")) <= EXCEL_DIGITS
+    """Whether a cell can hold it to the cent."""
+    return len(f"{abs(amount):.2f}".replace(".", "").strip("0")) <= MOST_DIGITS
 
 
 def _is_text(kind: Kind) -> bool:
@@ -106,7 +106,7 @@ def _widths(tables: list[Table], say: Translator) -> list[int]:
 
 
 def _spans(table: Table, across: int) -> list[range]:
-    """The sheet's columns under each of the table's. Long text takes those to spare, and a figure never does."""
+    """Which of the sheet's columns each column of the table covers. Spare ones go to long text, never to a figure."""
     sizes = [1] * len(table.columns)
     lengths = {
         at: max(len(str(row[at] or "")) for row in table.rows) * (1.3 if kind == "code" else 1)
@@ -211,7 +211,7 @@ class ReportSheet:
             self._end_row(46 if line == "signature" else 24)
 
     def _breaks(self, room: float) -> list[int]:
-        """Before each block that would cross a page's end. One longer than a page is cut where the page ends."""
+        """The rows that start a page. A block that would cross a page's end starts one, unless it fills a page."""
         breaks, used = [], 0
         for block in self.blocks:
             height = sum(self.heights[row] for row in block)

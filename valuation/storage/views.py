@@ -82,7 +82,11 @@ def runs_in(folder: Path) -> list[Run]:
 
 def connect(folder: Path) -> DuckDBPyConnection:
     """A run's views. For a folder of runs, each view holds the rows of all, with a `run` column."""
-    runs = runs_in(folder)
+    return connect_to(runs_in(folder), folder)
+
+
+def connect_to(runs: list[Run], folder: Path) -> DuckDBPyConnection:
+    """`connect`, for a caller that has already opened the folder's runs."""
     connection = open_database()
     if runs[0].folder == folder.absolute():
         attach(connection, runs[0])

@@ -69,7 +69,7 @@ class LivePolicy:
 
     @property
     def instalments_a_year(self) -> str:
-        """As it stands in a formula."""
+        """The number of instalments a year, as a term of a formula."""
         return "1" if self.is_single_premium else "premium_frequency"
 
     @property
@@ -154,7 +154,7 @@ def timing(policy: LivePolicy) -> Iterator[FormLine]:
 
 
 def mortality(name: str, life: int, table: list[float]) -> SheetColumn:
-    """Nothing is typed beyond the end of the table, where its last rate stands."""
+    """A life's q as inputs. The rows beyond the end of the table repeat its last rate."""
     return SheetColumn(f"{name}_{life}", [*map(InputCell, table), Formula(f"[{name}_{life}-1]")], "chance")
 
 

@@ -42,7 +42,7 @@ def is_flat(basis: GpvBasis) -> bool:
 
 
 def _par_yields(points: pl.DataFrame, spread: float) -> Iterator[float]:
-    """The run keeps no yield that it interpolated, so those come back from its spot rates."""
+    """The par yields. The run does not store those that it interpolated, so they are worked back from spot rates."""
     annuity = 0.0
     for tenor, given, rate in points.select("tenor", "given", "rate").rows():
         factor = (1 + rate - spread) ** -tenor
@@ -282,7 +282,7 @@ def _dying(basis: GpvBasis, shock: str) -> str:
 
 
 def _break_even(basis: GpvBasis) -> Iterator[SheetColumn]:
-    """The value is linear in the premium. A plan that refunds premiums always has one, and so is not here."""
+    """The value is linear in the premium. A plan that refunds premiums must be given one, so it needs no term here."""
     is_refund = basis.unexpired_share is not None
     costs = "margin_on_expenses*([amounts.other_expense]*[at_start]+[q]*[amounts.claim_cost]*[at_claims])"
     yield column("without_premium", f"[pv_death]+[pv_survival]{'+[pv_surrender]' * (not is_refund)}+[in_force]*{costs}")

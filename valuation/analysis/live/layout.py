@@ -66,7 +66,7 @@ class InputCell:
 
 @dataclass(frozen=True)
 class FixedCell:
-    """What the run found, or what the rows and formulas were laid out for."""
+    """A value that the reader may not change: a result of the run, or a fact that the layout depends on."""
 
     value: Value
 
@@ -106,7 +106,7 @@ class FormSheet:
 
 @dataclass(frozen=True)
 class SheetColumn:
-    """The last of its cells goes on to the end of the table."""
+    """The last of its cells is repeated to the end of the table."""
 
     name: str
     cells: Sequence[Cell]
@@ -140,7 +140,7 @@ def counter(name: str, first: str = "0") -> SheetColumn:
 
 
 def by_year(name: str, values: Iterable[float], kind: Kind) -> SheetColumn:
-    """Inputs whose last goes on, so that it is typed once."""
+    """A column of inputs by policy year. Later rows repeat the last, so that it is typed only once."""
     return SheetColumn(name, [*map(InputCell, values), InputCell(Formula(f"[{name}-1]"))], kind)
 
 

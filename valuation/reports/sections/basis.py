@@ -26,7 +26,7 @@ MOST_RATE_ROWS = 2000
 
 
 def by_year(values: Sequence[float], show: Callable[[float], str], say: Translator) -> str:
-    """Such as "year 1: 40%; 2-3: 10%; 4+: 0%". The last value goes on."""
+    """Such as "year 1: 40%; 2-3: 10%; 4+: 0%". The last value holds for all later years."""
     runs, year = [], 1
     for value, same in groupby(values):
         length = len(list(same))

@@ -22,6 +22,7 @@ def line_translator(facts: Facts, method: str) -> Translator:
 
 
 def _balanced(row: Mapping[str, Decimal], names: tuple[str, ...]) -> Lines:
+    """The row's lines, with one of rounding that makes them add up to the closing reserve."""
     lines = {name: row.get(name, ZERO) for name in names[:-1]}
     closing = row.get("closing", ZERO)
     return lines | {"rounding": closing - sum(lines.values(), ZERO), "closing": closing}

@@ -93,7 +93,7 @@ def conversion(facts: Facts) -> list[Table]:
 
 
 def _waterfall(facts: Facts, currency: str, lines: dict[str, Decimal]) -> Chart:
-    """Lines too small to see are drawn as one, and not at all if that is too small as well."""
+    """Lines too small to see are added into one bar, which is left out if it is too small as well."""
     visible = max(map(abs, lines.values())) / 400
     changes = {line: amount for line, amount in lines.items() if line not in ("opening", "closing")}
     shown = {line: amount for line, amount in changes.items() if abs(amount) > visible}
