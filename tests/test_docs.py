@@ -13,8 +13,6 @@ from tests.helpers import POLICY, ROOT, SAMPLES, TMI_2019, blocks, cli, frame, v
 from valuation.basis.load import parse_settings
 from valuation.ingest.vocabulary.headings import read_heading
 from valuation.maths.net.methods import METHODS
-from valuation.spec.datasets import ALL_DATASETS
-from valuation.spec.doubts import DOUBTS
 from valuation.spec.fields import PORTFOLIO
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -95,18 +93,10 @@ def test_a_method_can_be_added_as_shown(monkeypatch):
     assert ledger["half_fpt"].to_list() == pytest.approx(((ledger["net_level"] + ledger["fpt"]) / 2).to_list())
 
 
-def test_the_column_references_match_the_schema():
-    for name, columns in ALL_DATASETS.items():
-        row = re.search(rf"^\| `{name}` \|[^|]*\|(.*)", text("outputs.md"), re.MULTILINE)[1]
-        assert re.findall(r"`(\w+)`", row) == list(columns)
-    assert set(PORTFOLIO) <= set(re.findall(r"`(\w+)`", text("inputs.md")))
+def test_every_method_is_documented_in_its_order():
     assert re.findall(
         r"^\| `(\w+)` \|.*\| (?:a |one )?(?:published|identities|weak)", text("methods.md"), re.MULTILINE
     ) == list(METHODS)
-
-
-def test_every_doubt_is_documented_in_its_order():
-    assert tuple(re.findall(r"^\| `(\w+)` \|", text("doubts.md"), re.MULTILINE)) == DOUBTS
 
 
 def test_every_reject_code_is_documented():

@@ -8,6 +8,7 @@ import polars as pl
 from polars import col
 
 from valuation.maths.contract.dates import anniversary
+from valuation.spec.products import PAYS_AT_END, RUNS_TO_TABLE_END
 
 POLICIES_AT_A_TIME = 250_000
 FIRST_ISSUE, LAST_ISSUE = date(2006, 1, 1), date(2025, 12, 31)
@@ -23,7 +24,7 @@ def _gross_premium() -> pl.Expr:
     def annuity(years: pl.Expr) -> pl.Expr:
         return (1 - pl.lit(1.05).pow(-years.cast(pl.Float64))) / (1 - 1 / 1.05)
 
-    saving = pl.when(col("product") == "term").then(0.0).otherwise(pl.lit(1.05).pow(-years.cast(pl.Float64)))
+    saving = pl.when(PAYS_AT_END).then(pl.lit(1.05).pow(-years.cast(pl.Float64))).otherwise(0.0)
     single = saving + cover * annuity(years)
     return (single / annuity(paying) * col("loading") * col("sum_assured") / 1000).ceil().cast(pl.Int64) * 1000
 
@@ -32,7 +33,6 @@ def _policies(random: np.random.Generator, first: int, count: int) -> pl.DataFra
     def pick(options: list[str] | list[int], weights: list[float]) -> pl.Series:
         return pl.Series(options).gather(random.choice(len(options), count, p=weights))
 
-    is_whole_life = col("product") == "whole_life"
     draws = pl.DataFrame(
         {
             "number": np.arange(first + 1, first + count + 1),
@@ -48,8 +48,8 @@ def _policies(random: np.random.Generator, first: int, count: int) -> pl.DataFra
         }
     )
     return draws.with_columns(
-        term=pl.when(~is_whole_life).then("years"),
-        premium_term=pl.when(~is_whole_life)
+        term=pl.when(~RUNS_TO_TABLE_END).then("years"),
+        premium_term=pl.when(~RUNS_TO_TABLE_END)
         .then(pl.min_horizontal("years", "limit"))
         .when(col("limit") < 99)
         .then("limit"),
@@ -91,7 +91,7 @@ def year_ends(book: pl.DataFrame, seed: int, rate: float = 0.015) -> tuple[pl.Da
         event=pl.when(matures | (col("issue_date") > opening)).then(pl.lit("none")).otherwise(event)
     )
     leaves, was_lapsed = event.is_in(["death", "surrender", "lapse"]), event == "reinstated"
-    ending = pl.when(col("product") == "term").then(pl.lit("expired")).otherwise(pl.lit("matured"))
+    ending = pl.when(PAYS_AT_END).then(pl.lit("matured")).otherwise(pl.lit("expired"))
     before = book.filter(col("issue_date") <= opening).with_columns(
         status=pl.when(was_lapsed).then(pl.lit("lapse")).otherwise(pl.lit("in_force")),
         exit_date=pl.when(was_lapsed).then(opening),
