@@ -24,19 +24,19 @@ FLAGS = {
         "--fail-on-doubt --no-ledger --jobs"
     ),
     "check": f"{QUICK} --date --strict --draft --previous --fail-on-doubt --lang",
-    "sql": "--format --output",
+    "sql": "--format --output --lang",
     "explain": "--lang --output",
     "report": "--lang --out --policies",
     "compare": "--year --method --lang",
-    "verify": "",
+    "verify": "--lang",
     "schedule": f"""
         {QUICK} --out --period --cron --timezone --name --retries --retry-delay --settle --work-pool --strict
         --no-report --lang --fail-on-doubt --no-ledger
     """,
-    "tables": "--interest",
-    "headings": "",
-    "init": "",
-    "sample": "--out --policies --seed",
+    "tables": "--interest --lang",
+    "headings": "--lang",
+    "init": "--lang",
+    "sample": "--out --policies --seed --lang",
 }
 COLUMNS = {
     "policies": """
