@@ -4,12 +4,11 @@ import os
 
 from valuation.errors import InputError
 from valuation.home import has_home
+from valuation.messages import Message
 
 if not has_home():  # Prefect cannot be imported without one, even if it is to keep nothing there
     if os.environ.get("PREFECT_HOME", "~").startswith("~"):
-        raise InputError(
-            "This user has no home folder. Set PREFECT_HOME to a folder for Prefect, or run with --direct."
-        )
+        raise InputError(Message("flow.no_home"))
     os.environ["USERPROFILE" if os.name == "nt" else "HOME"] = os.path.abspath(os.environ["PREFECT_HOME"])  # noqa: PTH100
 
 # Set before Prefect is imported, and inherited by the servers and flow runs that this process starts.

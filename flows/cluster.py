@@ -12,6 +12,7 @@ from prefect.task_runners import TaskRunner
 from prefect_dask.task_runners import DaskTaskRunner
 
 from valuation.errors import InputError
+from valuation.messages import Message
 from valuation.pipeline.run import disk_faults
 from valuation.version import __version__
 
@@ -62,16 +63,19 @@ def _can_take_over(answer: str) -> bool:
 def _refuse_unfit(worker: str, facts: dict[str, Any], folder: Path) -> None:
     for name, needed in SAME_VERSIONS.items():
         if (found := facts["versions"][name]) != needed:
-            raise InputError(f"The Dask worker {worker} has {name} {found or 'missing'}. Install {needed} on it.")
+            raise InputError(
+                Message(
+                    "flow.dask.wrong_version",
+                    worker=worker,
+                    library=name,
+                    found=found or Message("flow.dask.missing"),
+                    needed=needed,
+                )
+            )
     if not _can_take_over(facts["answer"]):
-        raise InputError(
-            f"The Dask worker {worker} cannot see or write new folders in {folder}. Share it under the same path on "
-            "every worker, and run them as this user, or in one group with a umask of 002."
-        )
+        raise InputError(Message("flow.dask.cannot_write", worker=worker, folder=folder))
     if facts["host"] != socket.gethostname() and not configured_url():
-        raise InputError(
-            f"The Dask worker {worker} is on another machine, and needs a Prefect server. Set PREFECT_API_URL."
-        )
+        raise InputError(Message("flow.dask.needs_server", worker=worker))
 
 
 def _check_workers(client: Client, out: Path) -> None:
@@ -91,14 +95,12 @@ def checked_runner(address: str, out: Path) -> TaskRunner[Any]:
     try:
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, RuntimeError):
-        raise InputError(f"No Dask scheduler answers at {address}. Start it, or correct --dask.") from None
+        raise InputError(Message("flow.dask.no_scheduler", address=address)) from None
     with client:
         try:
             client.wait_for_workers(1, timeout=CONNECT_SECONDS)
         except TimeoutError:
-            raise InputError(
-                f"The Dask scheduler at {address} has no workers. Start some with `dask worker`."
-            ) from None
+            raise InputError(Message("flow.dask.no_workers", address=address)) from None
         with disk_faults(out):
             _check_workers(client, out.resolve())
     return DaskTaskRunner(address=address)

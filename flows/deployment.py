@@ -17,17 +17,27 @@ from prefect.schedules import Cron
 from prefect.states import Crashed, Scheduled
 from prefect.types.entrypoint import EntrypointType
 
-from valuation.errors import InputError, NeedsDate, ValuationError
+from valuation.errors import InputError, NeedsDate, ValuationError, message_of
+from valuation.messages import Message
+from valuation.pipeline.driver import Progress
 from valuation.pipeline.job import read_assumptions
-from valuation.pipeline.run import Outcome, Progress
+from valuation.pipeline.run import Outcome
 from valuation.storage.run_folder import Run
 from valuation.version import __version__
 
 from .next_runs import schedule_next_runs
-from .periods import CRON, check_out_template, coming_runs, fill, valuation_date
+from .periods import CRON, check_out_template, coming_runs, fill, period_name, valuation_date
 from .run import published_state
 from .schedule import scheduled_valuation
 from .server import configured_url, require_server
+
+
+def _date_of(run: FlowRun) -> date:
+    """As the flow itself works it out."""
+    if given := run.parameters.get("date"):
+        return date.fromisoformat(given)
+    assert run.expected_start_time
+    return valuation_date(run.expected_start_time, run.parameters["timezone"], run.parameters["period"])
 
 
 def _true_state(run: FlowRun) -> State[Any]:
@@ -35,12 +45,11 @@ def _true_state(run: FlowRun) -> State[Any]:
     if not run.start_time:
         return Scheduled(scheduled_time=run.expected_start_time)
     with suppress(ValueError, KeyError, ValuationError):
-        on = date.fromisoformat(run.name[-10:])  # its name ends in its date
-        found = Run.open(fill(run.parameters["out"], on))
+        found = Run.open(fill(run.parameters["out"], _date_of(run)))
         if found.manifest.created.timestamp() >= int(run.start_time.timestamp()):
             state = published_state(Outcome(found, False, found.manifest.doubts or [], found.manifest.warnings))
             return state.model_copy(update={"data": None})
-    return Crashed(message="The schedule was stopped during this run. Run its date again.")
+    return Crashed(message=Message("flow.state.cut_short"))
 
 
 def _mark_cut_short(name: str) -> None:
@@ -80,7 +89,7 @@ def _register(deployment: RunnerDeployment, runner: Runner | None) -> None:
     try:
         registered = cast(UUID, runner.add_deployment(deployment) if runner else deployment.apply())
     except (ValueError, DeploymentApplyError) as error:
-        raise InputError(str(error)) from None
+        raise InputError(message_of(error)) from None
     if not deployment.paused:
         schedule_next_runs(registered, since)
 
@@ -93,7 +102,7 @@ def _serve(deployment: RunnerDeployment, progress: Progress) -> None:
     _mark_cut_short(deployment.name)
     try:
         with suppress(KeyboardInterrupt, asyncio.CancelledError):
-            progress("Serving. Leave this running; Ctrl-C stops it.")
+            progress(Message("flow.schedule.serving"))
             asyncio.run(runner.serve())
     finally:
         _mark_cut_short(deployment.name)
@@ -112,10 +121,7 @@ def launch(name: str, cron: str | None, work_pool: str | None, options: dict[str
         with suppress(NeedsDate):  # such a curve arrives with its period
             read_assumptions(Path(basis) if basis else None, parameters["table"], parameters["interest"])
     if not configured_url():
-        raise InputError(
-            "A schedule needs a Prefect server that stays up. Start one with `prefect server start`, and set "
-            "PREFECT_API_URL=http://127.0.0.1:4200/api. docs/scheduling.md shows how to give it a password."
-        )
+        raise InputError(Message("flow.schedule.needs_server"))
     require_server()
     is_paused, is_inactive = _pauses(name)
     deployment = RunnerDeployment.from_flow(
@@ -131,14 +137,14 @@ def launch(name: str, cron: str | None, work_pool: str | None, options: dict[str
     )
     dates = [valuation_date(moment, timezone, period) for moment in coming]
     if is_paused or is_inactive:
-        progress("Warning: this deployment is paused in Prefect, and stays so. Once it is resumed, it would run at:")
+        progress(Message("flow.schedule.paused"))
     for moment, on in zip(coming, dates, strict=True):
-        progress(f"{moment:%Y-%m-%d %H:%M} {timezone}: values {on}")
+        progress(Message("flow.schedule.coming_run", time=f"{moment:%Y-%m-%d %H:%M}", zone=timezone, date=on))
     if len(set(dates)) < len(dates):
-        progress(f"Warning: this schedule runs more than once a {period}. For other period ends, see --period.")
-    progress(f"For a past date: prefect deployment run '{scheduled_valuation.name}/{name}' --param date=YYYY-MM-DD")
+        progress(Message("flow.schedule.repeats_a_date", period=period_name(period)))
+    progress(Message("flow.schedule.past_date", deployment=f"{scheduled_valuation.name}/{name}"))
     if work_pool:
         _register(deployment, None)
-        progress(f"Registered on the work pool '{work_pool}'. Its workers will run it.")
+        progress(Message("flow.schedule.registered", pool=work_pool))
     else:
         _serve(deployment, progress)

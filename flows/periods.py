@@ -8,6 +8,7 @@ from typing import Literal
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from valuation.errors import InputError
+from valuation.messages import Message
 
 Period = Literal["year", "quarter", "month"]
 MONTHS: dict[Period, int] = {"year": 12, "quarter": 3, "month": 1}
@@ -15,11 +16,15 @@ MONTHS: dict[Period, int] = {"year": 12, "quarter": 3, "month": 1}
 CRON: dict[Period, str] = {"year": "0 2 1 1 *", "quarter": "0 2 1 1,4,7,10 *", "month": "0 2 1 * *"}
 
 
+def period_name(period: Period) -> Message:
+    return Message(f"flow.period.{period}")
+
+
 def zone(name: str) -> ZoneInfo:
     try:
         return ZoneInfo(name)
     except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise InputError(f"'{name}' is not a time zone. Use a name such as Asia/Jakarta or UTC.") from None
+        raise InputError(Message("flow.schedule.not_a_zone", name=name)) from None
 
 
 def period_end_before(day: date, period: Period) -> date:
@@ -35,14 +40,13 @@ def coming_runs(cron: str, timezone: str, count: int) -> list[datetime]:
     """By the code that the server itself schedules with, since libraries differ on what a cron line means."""
     from prefect.server.schemas.schedules import CronSchedule
 
-    example = 'For 02:00 on 1 January, write "0 2 1 1 *".'
     try:
         found = asyncio.run(CronSchedule(cron=cron, timezone=zone(timezone).key).get_dates(count))
     except ValueError:
-        raise InputError(f"'{cron}' is not a cron schedule. {example}") from None
+        raise InputError(Message("flow.schedule.not_cron", cron=cron)) from None
     times = [datetime.fromtimestamp(each.timestamp(), zone(timezone)) for each in found]
     if any(later - earlier < timedelta(minutes=1) for earlier, later in pairwise(times)):
-        raise InputError(f"'{cron}' would run every few seconds: Prefect takes a sixth field for the second. {example}")
+        raise InputError(Message("flow.schedule.too_often", cron=cron))
     return times
 
 
@@ -52,4 +56,4 @@ def fill(template: str, on: date) -> Path:
 
 def check_out_template(out: str, period: Period) -> None:
     if "{date}" not in out and not (period == "year" and "{year}" in out):
-        raise InputError("--out must hold {date}, or {year} for a yearly run, so that each period has its own folder.")
+        raise InputError(Message("flow.schedule.out_needs_date"))

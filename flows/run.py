@@ -19,12 +19,12 @@ from prefect.utilities.annotations import quote
 from valuation.cli.shell import server_lost
 from valuation.errors import InputError, ValuationError
 from valuation.findings.rejects import describe_rejects
-from valuation.pipeline import run as pipeline
-from valuation.pipeline.job import Job, Request
+from valuation.messages import Message
+from valuation.pipeline.driver import Progress, Steps
+from valuation.pipeline.job import Request
 from valuation.pipeline.join import Shard
-from valuation.pipeline.publish import publish
-from valuation.pipeline.run import Outcome, Progress, Steps, execute
-from valuation.pipeline.shard import Receipt, value_shard
+from valuation.pipeline.run import Outcome, execute
+from valuation.pipeline.shard import Receipt, StagedRun, value_staged_shard
 from valuation.reports.summary import as_markdown
 from valuation.threads import jobs
 
@@ -34,17 +34,14 @@ from .server_process import ServerProcess
 
 T = TypeVar("T")
 WITH_REJECTS, WITH_DOUBTS = "PublishedWithRejects", "PublishedWithDoubts"
-NOT_RECORDED = "The run is published, but the Prefect server stopped answering, and may not show how it ended."
-NO_ARTIFACT = "The run is published, but its summary could not be stored in Prefect."
+NOT_RECORDED = Message("flow.not_recorded")
+NO_ARTIFACT = Message("flow.no_artifact")
 
 expect_our_errors()
 
 # The run folder is the only record that counts, so Prefect neither caches nor stores a task's result.
 _PLAIN: dict[str, Any] = {"cache_policy": NO_CACHE, "persist_result": False, "retries": 0}
-ingest_task = task(name="ingest", **_PLAIN)(pipeline.ingest)
-join_task = task(name="join", **_PLAIN)(pipeline.join)
-shard_task = task(name="shard", task_run_name="shard-{shard.number}", **_PLAIN)(value_shard)
-publish_task = task(name="publish", **_PLAIN)(publish)
+shard_task = task(name="shard", task_run_name="shard-{shard.number}", **_PLAIN)(value_staged_shard)
 
 
 @dataclass
@@ -54,7 +51,7 @@ class _Caller:
     progress: Progress
     outcome: Outcome | None = None
     error: BaseException | None = None
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Message] = field(default_factory=list)
 
     @contextmanager
     def waiting(self) -> Iterator[None]:
@@ -67,37 +64,25 @@ class _Caller:
         finally:
             if not still_answers():
                 server_lost.set()
-                raise Abort("The server no longer answers.")  # the one way out of a flow that sends nothing
+                raise Abort(Message("flow.server.gone"))  # the one way out of a flow that sends nothing
 
 
 _caller: ContextVar[_Caller | None] = ContextVar("caller", default=None)
 
 
-def _whole(record: T) -> T:
-    """Keep Prefect from searching a record for futures, which is slow for a run of many shards."""
-    return cast(T, quote(record))
+class _PrefectSteps(Steps):
+    def call(self, step: Callable[..., T], *arguments: object) -> T:
+        # `quote` keeps Prefect from searching a record for futures, which is slow for a run of many shards.
+        return cast(T, task(name=step.__name__, **_PLAIN)(step)(*map(quote, arguments)))
 
-
-def _map_shards(job: Job, shards: list[Shard]) -> Iterator[Receipt]:
-    futures = [shard_task.submit(job, shard) for shard in shards]  # not `_whole`, which Dask would unpack
-    try:
-        for future in futures:
-            yield future.result()
-    except Exception:
-        wait(futures)  # none may still be writing when the run is cleared away
-        raise
-
-
-def _valued(request: Request, progress: Progress) -> Outcome:
-    steps = Steps(
-        ingest=lambda job: ingest_task(_whole(job)),
-        join=lambda job, book: join_task(_whole(job), _whole(book)),
-        value_shards=_map_shards,
-        publish=lambda job, book, joined, receipts: publish_task(
-            _whole(job), _whole(book), _whole(joined), _whole(receipts)
-        ),
-    )
-    return execute(request, steps, progress)
+    def map_shards(self, run: StagedRun, shards: list[Shard]) -> Iterator[Receipt]:
+        futures = [shard_task.submit(run, shard) for shard in shards]  # with no `quote`, which Dask would unpack
+        try:
+            for future in futures:
+                yield future.result()
+        except Exception:
+            wait(futures)  # none may still be writing when the run is cleared away
+            raise
 
 
 def _stored_summary(outcome: Outcome) -> bool:
@@ -115,11 +100,13 @@ def published_state(outcome: Outcome) -> State[Any]:
     """A run with rejected rows is published, but ends in a failed state with its own name."""
     controls = outcome.run.manifest.control_totals
     if controls.rejected:
-        message = f"Published, but {controls.rejected:,} of {controls.rows_read:,} rows were rejected."
+        message = Message("flow.state.with_rejects", rejected=controls.rejected, rows=controls.rows_read)
         return Failed(name=WITH_REJECTS, message=message, data=ValuationError(message))
     if codes := list(dict.fromkeys(each.code for each in outcome.doubts if not each.accepted)):
-        return Completed(name=WITH_DOUBTS, message=f"Published, but the totals are in doubt: {', '.join(codes)}.")
-    return Completed(message="Already up to date." if outcome.up_to_date else f"Valued {controls.accepted:,} policies.")
+        return Completed(name=WITH_DOUBTS, message=Message("flow.state.with_doubts", codes=codes))
+    if outcome.up_to_date:
+        return Completed(message=Message("flow.state.up_to_date"))
+    return Completed(message=Message("flow.state.valued", policies=controls.accepted))
 
 
 def _final_state(outcome: Outcome) -> State[Any]:
@@ -129,27 +116,22 @@ def _final_state(outcome: Outcome) -> State[Any]:
     return published_state(outcome)
 
 
-def run_unattended(request: Request, reworded: Callable[[str], str]) -> State[Any]:
-    """The body of a flow that no command waits on. Its advice is `reworded` for whoever reads Prefect's log."""
+def run_unattended(request: Request, scheduled: bool) -> State[Any]:
+    """The body of a flow that no command waits on."""
     logger = get_run_logger()
-    try:
-        outcome = _valued(request, logger.info)
-    except ValuationError as error:
-        error.args = (reworded(str(error)),)
-        raise
-    outcome = replace(outcome, warnings=list(map(reworded, outcome.warnings)))
-    logger.info(f"The run is published in {outcome.run.folder}")
+    outcome = execute(request, _PrefectSteps(), logger.info, scheduled)
+    logger.info(Message("flow.published_in", folder=outcome.run.folder))
     _stored_summary(outcome)
     return _final_state(outcome)
 
 
 def _run_for(caller: _Caller, request: Request) -> State[Any]:
-    def progress(message: str) -> None:
+    def progress(message: Message) -> None:
         get_run_logger().info(message)
         caller.progress(message)
 
     with caller.waiting():
-        caller.outcome = _valued(request, progress)
+        caller.outcome = execute(request, _PrefectSteps(), progress)
     if not _stored_summary(caller.outcome):
         caller.warnings.append(NO_ARTIFACT)
     return _final_state(caller.outcome)
@@ -158,7 +140,7 @@ def _run_for(caller: _Caller, request: Request) -> State[Any]:
 def _run(request: Request) -> State[Any]:
     """Apart from the flow, which Dask pickles along with every name that it uses."""
     caller = _caller.get()
-    return _run_for(caller, request) if caller else run_unattended(request, str)
+    return _run_for(caller, request) if caller else run_unattended(request, scheduled=False)
 
 
 def local_threads(number: int | None = None) -> TaskRunner[Any]:
@@ -175,7 +157,7 @@ def cluster_runner(address: str, request: Request) -> TaskRunner[Any]:
     try:
         from .cluster import checked_runner
     except ImportError:
-        raise InputError('--dask needs the dask extra. In the project\'s folder, run: pip install ".[dask]"') from None
+        raise InputError(Message("flow.dask.not_installed")) from None
     return checked_runner(address, request.out)
 
 
@@ -192,7 +174,7 @@ def launch(request: Request, dask: str | None, progress: Progress, server: Serve
             if not (caller.outcome or caller.error):
                 if isinstance(error, Abort) or not still_answers():
                     server_lost.set()
-                    raise ValuationError("The Prefect server did not let the run begin. --direct needs none.") from None
+                    raise ValuationError(Message("flow.server.did_not_begin")) from None
                 raise
             server_lost.set()
             caller.warnings.append(NOT_RECORDED)
@@ -202,4 +184,4 @@ def launch(request: Request, dask: str | None, progress: Progress, server: Serve
         if isinstance(cause, BaseException):
             # Prefect can trip over a Ctrl-C that lands in its own code, and raise something else.
             raise cause.__context__ if isinstance(cause.__context__, KeyboardInterrupt) else cause
-        raise ValuationError(f"The flow ended as {state.name}: {state.message}")
+        raise ValuationError(Message("flow.ended_as", state=state.name, message=state.message))

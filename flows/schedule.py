@@ -12,10 +12,11 @@ from prefect.client.schemas.objects import State
 from prefect.runtime import flow_run
 
 from valuation.errors import InputError, ValuationError
+from valuation.messages import Message
 from valuation.pipeline.job import Request
 from valuation.storage.manifest import MANIFEST
 
-from .periods import Period, check_out_template, fill, period_end_before, valuation_date
+from .periods import Period, check_out_template, fill, period_end_before, period_name, valuation_date
 from .run import local_threads, run_unattended
 
 
@@ -25,7 +26,7 @@ def _sizes(paths: list[Path]) -> dict[Path, tuple[int, int]]:
     for path in paths:
         files = [file for file in path.iterdir() if file.is_file()] if path.is_dir() else [path]
         if not files or not files[0].exists():
-            raise ValuationError(f"The extract {path} has not arrived.")
+            raise ValuationError(Message("flow.schedule.not_arrived", path=path))
         sizes |= {file: (file.stat().st_size, file.stat().st_mtime_ns) for file in files}
     return sizes
 
@@ -37,13 +38,7 @@ def await_extract(paths: list[Path], settle_seconds: float) -> None:
     sleep(settle_seconds)
     for path, (size, changed) in _sizes(paths).items():
         if before.get(path) != (size, changed) or not (size or path.name.startswith((".", "_"))):
-            raise ValuationError(f"The extract {path} is empty or still being written.")
-
-
-def _for_an_operator(advice: str) -> str:
-    """A deployment's run takes parameters, where the command takes flags."""
-    advice = advice.replace("Choose another --out, or add --replace.", "Run it again with --replace.")
-    return advice.replace("--replace", "--param replace=true")
+            raise ValuationError(Message("flow.schedule.not_settled", path=path))
 
 
 @flow(name="scheduled-valuation", task_runner=local_threads(), persist_result=False)
@@ -70,17 +65,17 @@ def scheduled_valuation(
     check_out_template(out, period)
     on = date or valuation_date(flow_run.scheduled_start_time, timezone, period)
     if period_end_before(on + datetime.timedelta(days=1), period) != on:
-        raise InputError(f"{on} is not a {period} end. For another date, use `valuation run --date`.")
+        raise InputError(Message("flow.schedule.not_a_period_end", date=on, period=period_name(period)))
     extracts = [fill(template, on) for template in portfolios]
     logger = get_run_logger()
-    logger.info(f"Valuation date: {on}")
+    logger.info(Message("flow.schedule.date", date=on))
     with get_client(sync_client=True) as client:  # so that an alert says which date it is about
         client.set_flow_run_name(UUID(flow_run.id), f"{period}-end-{on}")
     await_extract.with_options(retries=retries, retry_delay_seconds=retry_delay)(extracts, settle)
     previous = fill(out, period_end_before(on, period))
     has_previous = (previous / MANIFEST).is_file()
     if not has_previous:
-        logger.warning(f"There is no run at {previous}, so this one has no movement.")
+        logger.warning(Message("flow.schedule.no_previous", folder=previous))
     request = Request.of(
         locals(),
         portfolios=extracts,
@@ -89,4 +84,4 @@ def scheduled_valuation(
         date=on,
         previous=previous if has_previous else None,
     )
-    return run_unattended(request, _for_an_operator)
+    return run_unattended(request, scheduled=True)

@@ -15,6 +15,7 @@ from prefect.settings import get_current_settings, temporary_settings
 
 from valuation.cli.shell import server_lost
 from valuation.errors import ValuationError
+from valuation.messages import Message
 
 from .server_process import ServerProcess, spawned
 
@@ -58,15 +59,13 @@ def require_server() -> None:
     _bypass_proxies()
     if (fault := _fault()) is None:
         return
-    server = f"The Prefect server at {urlsplit(configured_url() or '').netloc.rpartition('@')[2]}"  # with no password
+    server = urlsplit(configured_url() or "").netloc.rpartition("@")[2]  # with no password
     cause = fault if isinstance(fault, httpx.HTTPStatusError) else fault.__cause__
     if isinstance(cause, httpx.HTTPStatusError) and cause.response.status_code in (401, 403):
-        raise ValuationError(
-            f"{server} refuses access. Set PREFECT_API_AUTH_STRING to its user:password, or PREFECT_API_KEY to a key."
-        )
+        raise ValuationError(Message("flow.server.refuses", server=server))
     if isinstance(fault, RuntimeError) and cause is None:
-        raise ValuationError(f"{server} cannot be used: {fault}")
-    raise ValuationError(f"{server} does not answer. Start it, or correct PREFECT_API_URL.")
+        raise ValuationError(Message("flow.server.unusable", server=server, fault=fault))
+    raise ValuationError(Message("flow.server.silent", server=server))
 
 
 def _await_start(server: ServerProcess) -> str:
@@ -76,7 +75,7 @@ def _await_start(server: ServerProcess) -> str:
         with suppress(httpx.HTTPError):
             httpx.get(f"{url}/health", timeout=STARTUP_SECONDS, trust_env=False).raise_for_status()
             return url
-    raise ValuationError(f"Prefect's temporary server did not start ({server.last_words()}). --direct needs no server.")
+    raise ValuationError(Message("flow.server.did_not_start", reason=server.last_words()))
 
 
 @contextmanager
@@ -99,13 +98,13 @@ def _temporary_server(loading: ServerProcess | None = None) -> Iterator[None]:
 
 
 @contextmanager
-def prefect_server(progress: Callable[[str], None], loading: ServerProcess | None = None) -> Iterator[None]:
+def prefect_server(progress: Callable[[Message], None], loading: ServerProcess | None = None) -> Iterator[None]:
     if configured_url():
         if loading:
             loading.stop()
         require_server()
         yield
         return
-    progress("Starting a temporary Prefect server (--direct skips this)")
+    progress(Message("flow.server.starting"))
     with _temporary_server(loading):
         yield

@@ -16,9 +16,10 @@ from valuation.errors import InputError
 from valuation.findings.doubts import Doubt, refuse_doubts
 from valuation.home import from_home
 from valuation.ingest.tables.load import load_assumptions
+from valuation.messages import Message
+from valuation.pipeline.driver import Steps, value_frame
 from valuation.pipeline.job import Request, as_date, read_assumptions
-from valuation.pipeline.memory import value_frame
-from valuation.pipeline.run import Steps, execute
+from valuation.pipeline.run import execute
 from valuation.storage import views
 
 PathLike = str | os.PathLike[str]
@@ -57,7 +58,7 @@ class Valuation:
 
 def _warn_of_rejects(rows: int) -> None:
     if rows:
-        warnings.warn(f"{rows:,} row(s) were rejected and are left out of every total. See `rejects`.", stacklevel=3)
+        warnings.warn(Message("run.python.rejected", rows=rows), stacklevel=3)
 
 
 def run(
@@ -83,9 +84,9 @@ def run(
     Raises InputError where that command exits with 2, and ValuationError where it exits with 1.
     """
     if out is None:
-        raise InputError("Give `out`, the folder for the run.")
+        raise InputError(Message("run.python.no_out"))
     if lang not in ("en", "id") or any(each is not None and each < 1 for each in (shard_size, jobs)):
-        raise InputError("`lang` must be 'en' or 'id', and `shard_size` and `jobs` at least 1.")
+        raise InputError(Message("run.python.bad_option"))
     outcome = execute(Request.of(locals(), portfolios=portfolio), Steps(), lambda _: None)
     controls = outcome.run.manifest.control_totals
     _warn_of_rejects(controls.rejected)
@@ -94,7 +95,7 @@ def run(
         controls.accepted,
         controls.rejected,
         outcome.up_to_date,
-        outcome.warnings,
+        list(outcome.warnings),
         controls.excluded,
         outcome.doubts,
     )
@@ -109,16 +110,16 @@ def value(
 ) -> Valuation:
     """Value a frame of portfolio columns in memory. `basis` is a basis file, or its content as a dictionary."""
     if not isinstance(frame, pl.DataFrame | pl.LazyFrame):
-        raise InputError("`frame` must be a Polars frame. From pandas, use polars.from_pandas.")
+        raise InputError(Message("run.python.not_a_frame"))
     if isinstance(basis, Mapping):
         assumptions = load_assumptions(parse_settings(basis, "basis"), Path(), "basis", as_date(date))
     else:
         assumptions = read_assumptions(from_home(basis), None, None, as_date(date))
-    datasets, notes, doubts = value_frame(frame.lazy(), assumptions, as_date(date))
+    datasets, valued = value_frame(frame.lazy(), assumptions, as_date(date))
     if fail_on_doubt:
-        refuse_doubts(doubts)
-    _warn_of_rejects(datasets["rejects"]["source_row"].n_unique())
-    return Valuation(**datasets, warnings=notes, doubts=doubts)
+        refuse_doubts(valued.doubts)
+    _warn_of_rejects(valued.joined.controls.rejected)
+    return Valuation(**datasets, warnings=list(valued.warnings), doubts=valued.doubts)
 
 
 def connect(run: PathLike) -> DuckDBPyConnection:

@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 from valuation.errors import InputError
+from valuation.messages import Message
 
 
 def has_home() -> bool:
@@ -19,5 +20,5 @@ def from_home(path: str | os.PathLike[str]) -> Path:
     if given.parts[:1] != ("~",) or Path("~").is_dir():
         return given
     if not has_home():
-        raise InputError(f"{given} starts at the home folder, and this user has none. Give the full path.")
+        raise InputError(Message("run.no_home", path=given))
     return given.expanduser()

@@ -19,9 +19,9 @@ from tests.helpers import SAMPLES, cli
 
 pytestmark = pytest.mark.xdist_group("temporary server")
 HELD = """
-import sys, valuation.cli.app as app, valuation.pipeline.run as run
-read = run.ingest_files
-run.ingest_files = lambda *given: (print("held", flush=True), sys.stdin.readline(), read(*given))[2]
+import sys, valuation.cli.app as app, valuation.pipeline.ingest as ingest
+read = ingest.read_book
+ingest.read_book = lambda *given: (print("held", flush=True), sys.stdin.readline(), read(*given))[2]
 app.main()
 """
 

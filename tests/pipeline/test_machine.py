@@ -15,7 +15,7 @@ from tests.helpers import QUICK, SAMPLES, cli, dataset, run, write
 from valuation import machine
 from valuation.maths.contract.lives import STATUS
 from valuation.pipeline.join import BUCKETS_AT_A_TIME, bucket_of
-from valuation.pipeline.scratch import Scratch
+from valuation.pipeline.scratch import OnDisk
 from valuation.threads import in_parallel, jobs_for, once, using_jobs
 
 GIB = 2**30
@@ -68,14 +68,14 @@ def test_the_results_are_the_same_for_any_number_of_jobs(tmp_path):
 
 
 @pytest.mark.parametrize("rows", [10**6, 10**8])
-def test_a_chunk_is_dealt_to_no_more_buckets_in_a_larger_book(rows):
+def test_a_chunk_goes_to_no_more_buckets_in_a_larger_book(rows):
     chunk = pl.DataFrame(dict.fromkeys([*STATUS, "product", "term", "premium_term"], range(5000)))
     assert 8 <= bucket_of(chunk, rows // 3, rows, 125_000).n_unique() <= 2 * BUCKETS_AT_A_TIME
 
 
 def test_frames_can_share_a_scratch_file(tmp_path):
     frames = [pl.DataFrame({"a": range(size), "b": "same"}) for size in (3, 1, 50)]
-    saved = [Scratch.save(frame, tmp_path / "one", shared=True) for frame in frames]
+    saved = [OnDisk.save(frame, tmp_path / "one", shared=True) for frame in frames]
     assert all(each.load().equals(frame) for each, frame in zip(saved, frames, strict=True))
 
 

@@ -16,7 +16,7 @@ from tests.helpers import DATA, QUICK, SAMPLES, cli, dataset, frame, process, ru
 from valuation import ValuationError
 from valuation.engine import cells
 from valuation.money import Tally, total, total_cents
-from valuation.pipeline import admit, shard
+from valuation.pipeline import basis_check, shard
 from valuation.spec.datasets import columns_of, datasets_of
 
 BAD_ROWS = DATA / "inputs" / "bad_rows.csv"
@@ -77,8 +77,8 @@ def test_the_manifest_accounts_for_every_row(tmp_path):
     "fault", [lambda rows: rows.slice(1), lambda rows: pl.concat([rows, rows.head(1)])], ids=["drop", "double"]
 )
 def test_a_faulty_join_publishes_nothing(fault, tmp_path, monkeypatch):
-    real = admit.with_cover
-    monkeypatch.setattr(admit, "with_cover", lambda rows, model: fault(real(rows, model)))
+    real = basis_check.with_cover
+    monkeypatch.setattr(basis_check, "with_cover", lambda rows, model: fault(real(rows, model)))
     with pytest.raises(ValuationError, match="control total"):
         run(SAMPLES / "synthetic.csv", tmp_path / "run")
     assert not (tmp_path / "run").exists()

@@ -97,8 +97,9 @@ def run(
         os.environ.setdefault("POLARS_MAX_THREADS", str(min(jobs, os.cpu_count() or 1)))
     with nullcontext() if direct else import_module("valuation.flows.server_process").loading() as server:
         from valuation.cli import outcomes
+        from valuation.pipeline.driver import Steps
         from valuation.pipeline.job import Request
-        from valuation.pipeline.run import Steps, execute, preflight
+        from valuation.pipeline.run import execute, preflight
 
         request = Request.of(locals(), report=not no_report, ledger=not no_ledger)
         with outcomes.progress_shown(lang) as show:

@@ -13,7 +13,8 @@ from valuation.messages import Message
 from valuation.messages.message import TOML_LINE
 from valuation.messages.translator import Translator
 from valuation.pipeline.check import Checked
-from valuation.pipeline.run import Counted, Outcome, Progress, disk_faults
+from valuation.pipeline.driver import Counted, Progress
+from valuation.pipeline.run import Outcome, disk_faults
 from valuation.reports.summary import count_lines, reserve_table, touched
 from valuation.storage.manifest import REPORTS
 from valuation.storage.run_folder import Run

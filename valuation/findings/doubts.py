@@ -17,7 +17,14 @@ from valuation.spec.datasets import DATASETS
 from valuation.spec.doubts import DOUBTS
 
 MOST_QUOTED = 5
-NOT_CHECKED = Message("finding.not_checked")
+
+
+def not_checked(scheduled: bool) -> Message:
+    """Of a run of release 1.0. A scheduled run takes parameters where the command takes flags."""
+    return Message("finding.not_checked", replace="--param replace=true" if scheduled else "--replace")
+
+
+NOT_CHECKED = not_checked(scheduled=False)
 
 
 @dataclass(frozen=True)
@@ -105,10 +112,8 @@ def doubts_of(findings: Iterable[Finding], reading: Sequence[SourceReading], set
     return doubts
 
 
-def refuse_doubts(doubts: Sequence[Doubt] | None) -> None:
-    """For `--fail-on-doubt`. `doubts` is None for a run that was never checked."""
-    if doubts is None:
-        raise InputError(sentences(NOT_CHECKED, Message("finding.cannot_pass")))
+def refuse_doubts(doubts: Sequence[Doubt]) -> None:
+    """For `--fail-on-doubt`."""
     if unsettled := [each.warning for each in doubts if not each.accepted]:
         message = Message("finding.unsettled", doubts=len(unsettled))
         more = [Message("finding.check_lists_all")] if unsettled[MOST_QUOTED:] else []

@@ -37,13 +37,18 @@ class RowMessage:
         ).struct.json_encode()
 
 
+def stored_message(message: Message) -> dict[str, str]:
+    """The values of the columns `message` and `message_parts`."""
+    parts = {name: each for name, each in message.stored().items() if name != "english"}
+    return {"message": str(message), "message_parts": json.dumps(parts, ensure_ascii=False)}
+
+
 def _stored(message: str | pl.Expr | RowMessage) -> dict[str, pl.Expr]:
     """The columns `message` and `message_parts`."""
     if isinstance(message, RowMessage):
         return {"message": message.english(), "message_parts": message.parts()}
     if isinstance(message, Message):
-        parts = {name: each for name, each in message.stored().items() if name != "english"}
-        return {"message": pl.lit(str(message)), "message_parts": pl.lit(json.dumps(parts, ensure_ascii=False))}
+        return {name: pl.lit(text) for name, text in stored_message(message).items()}
     return {"message": pl.lit(message) if isinstance(message, str) else message, "message_parts": pl.lit(None)}
 
 

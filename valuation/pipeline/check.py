@@ -1,34 +1,26 @@
-"""A run's steps with nothing written, to see how a book would be read."""
+"""`valuation check`: a run's steps with no dataset kept, to see how a book would be read."""
 
 import datetime
 import tempfile
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 
 import polars as pl
 from polars import col
 
 from valuation.basis.write import Setting
-from valuation.engine.model import Model
-from valuation.findings.doubts import Doubt, doubts_of
+from valuation.findings.doubts import Doubt
 from valuation.findings.reading import Exclusion, RejectCount, SourceReading
-from valuation.findings.rules import Finding, warnings_of
-from valuation.ingest.files.find import list_extracts
 from valuation.ingest.tables.load import Assumptions
+from valuation.messages import Message
 from valuation.pipeline.dataset import Scope
-from valuation.pipeline.doubts import premium_findings, unread_documents, unread_files
-from valuation.pipeline.ingest import Ingested, ingest_files
-from valuation.pipeline.job import check_date
-from valuation.pipeline.join import Shard, join_book
-from valuation.pipeline.pairing import pair_with_previous
-from valuation.pipeline.previous import previous_of, previous_warnings
-from valuation.pipeline.shard import shard_parts
-from valuation.storage.disk import sha256
+from valuation.pipeline.driver import Steps, Workspace, value_book
+from valuation.pipeline.ingest import Ingested
+from valuation.pipeline.job import Job, check_date
+from valuation.pipeline.scratch import Scratch
+from valuation.spec.datasets import DATASETS
 from valuation.storage.manifest import ControlTotals
-from valuation.storage.parquet import Parts
-from valuation.storage.run_folder import Run, scan
-from valuation.threads import in_parallel
+from valuation.storage.parquet import ParquetOutput
 
 
 @dataclass(frozen=True)
@@ -39,7 +31,7 @@ class Checked:
     controls: ControlTotals
     rejects: list[RejectCount]
     exclusions: list[Exclusion]
-    warnings: list[str]
+    warnings: list[Message]
     doubts: list[Doubt]
     plans: pl.DataFrame
     unknown: pl.DataFrame
@@ -49,7 +41,7 @@ class Checked:
 def _plans(book: Ingested) -> pl.DataFrame:
     months, columns = col("term_months"), ["plan", "product", "term_months", "premium_term", "rejected"]
     lacks_premium_term = (months % 12 > 0) & (months > 12) & col("premium_term").is_null()
-    records = (chunk.rows.load(columns).group_by(columns).len() for chunk in book.chunks)
+    records = (chunk.records.load(columns).group_by(columns).len() for chunk in book.chunks)
     return (
         pl.concat(records)
         .drop_nulls("plan")
@@ -69,48 +61,32 @@ def _unknown(rejects: pl.LazyFrame) -> pl.DataFrame:
     return words.sort("column", "rows", "value", descending=[False, True, False]).collect()
 
 
-def _premium_findings(shard: Shard, model: Model) -> list[Finding]:
-    return [count for part in shard_parts(shard, Scope(model)) for count in premium_findings(part.policies)]
+class _CheckWorkspace(Workspace):
+    plans: pl.DataFrame
+
+    def after_ingest(self, book: Ingested) -> None:
+        self.plans = _plans(book) if book.chunks else pl.DataFrame()
 
 
 def check_book(
     portfolios: list[Path], assumptions: Assumptions, on: datetime.date | None, previous: Path | None = None
 ) -> Checked:
     check_date(on)
-    model, settings = assumptions.model, assumptions.model.settings
-    files, passed_over = list_extracts(portfolios, assumptions.files)
-    before = list(previous_warnings(previous_of(previous, on, settings.methods), settings.methods))
-    with tempfile.TemporaryDirectory(prefix="valuation-check-") as folder:
-        parts = Parts(Path(folder), Path(folder))
-        book = ingest_files(files, settings, on, parts.scratch)
-        plans = _plans(book) if book.chunks else pl.DataFrame()
-        joined = join_book(book, model, on, parts, assumptions.oddities)
-        if previous and on and joined.shards:
-            inputs = {name: sha256(path) for name, path in files.items()}
-            joined = pair_with_previous(Run.open(previous), book, inputs, joined, parts, settings.net_methods, on)
-        valued = [
-            count for counts in in_parallel(partial(_premium_findings, model=model), joined.shards) for count in counts
-        ]
-        unknown = _unknown(scan(parts.paths("rejects")))
-    doubts = doubts_of(
-        [*unread_files(passed_over, settings.input), *book.counts, *joined.counts, *valued], book.reading, settings
-    )
-    warnings = [
-        *assumptions.warnings,
-        *unread_documents(passed_over, settings.input),
-        *before,
-        *book.warnings,
-        *warnings_of(joined.counts),
-        *(each.warning for each in doubts),
-    ]
+    job = Job.of_files(portfolios, assumptions, on, previous)
+    with tempfile.TemporaryDirectory(prefix="valuation-check-") as name:
+        folder = Path(name)
+        workspace = _CheckWorkspace(Scope(assumptions.model), [], Scratch(folder), ParquetOutput(folder, folder))
+        valued = value_book(job, workspace, Steps())
+        unknown = _unknown(workspace.output.read("rejects", DATASETS["rejects"]))
+    joined = valued.joined
     return Checked(
-        book.reading,
+        valued.book.reading,
         joined.controls,
         joined.rejects,
         joined.exclusions,
-        warnings,
-        doubts,
-        plans,
+        valued.warnings,
+        valued.doubts,
+        workspace.plans,
         unknown,
         joined.longer_keys,
     )

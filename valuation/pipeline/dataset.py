@@ -17,8 +17,10 @@ from valuation.engine.net.ledger import Indexed, policy_rows
 from valuation.engine.net.movement import movement_rows
 from valuation.engine.net.values import NetValues
 from valuation.engine.vectors import end_to_end
+from valuation.errors import ValuationError
 from valuation.maths.contract.dates import standing
 from valuation.maths.contract.period import Period
+from valuation.messages import Message
 from valuation.money import by_currency, total
 from valuation.spec.datasets import columns_of
 from valuation.spec.fields import Columns
@@ -105,18 +107,26 @@ class Part:
 Controls = dict[str, tuple[object, object]]  # each control total by name: what was found, and what it must be
 
 
+def refuse_differences(controls: Controls) -> None:
+    for what, (found, expected) in controls.items():
+        if found != expected:
+            raise ValuationError(
+                f"A control total failed: the {what} are {found}, not {expected}. Nothing was published."
+            )
+
+
 @dataclass(frozen=True)
 class Summed:
     """A summed dataset's final rows, and what only they can show."""
 
     rows: pl.DataFrame
     totals: Sequence[Total] = ()
-    warnings: Sequence[str] = ()
+    warnings: Sequence[Message] = ()
 
 
 @dataclass(frozen=True)
 class Dataset:
-    """Its columns are declared in `schema`, under the same name."""
+    """Its columns are declared in spec/datasets.py, under the same name."""
 
     name: str
     rows: Callable[[Part], Iterable[pl.DataFrame | Indexed]]

@@ -1,7 +1,6 @@
 """The datasets that are made from valued policies: when each is written, its rows, and its control totals."""
 
 from collections.abc import Iterator
-from decimal import Decimal
 
 import polars as pl
 from polars import col
@@ -13,6 +12,7 @@ from valuation.engine.vectors import starts
 from valuation.errors import ValuationError
 from valuation.ingest.portfolio.source import kept
 from valuation.maths.gpv.reserves import with_plan_amounts
+from valuation.messages import Message
 from valuation.money import by_currency, show, total
 from valuation.pipeline.dataset import Controls, Dataset, Part, Scope, Summed, totals_of
 from valuation.spec.datasets import GPV_MOVEMENT_LINES, own_columns, stored_name
@@ -146,7 +146,7 @@ def _conclude_plans(rows: pl.DataFrame, scope: Scope) -> Summed:
         rows,
         [Total(measure="reserve", currency=currency, method=GPV, amount=amount) for currency, amount in reserves],
         [
-            f"The margins lower the total of plan {plan} by {show(-margin, currency)}. Check their signs for it."
+            Message("book.warning.margins_lower_total", plan=plan, amount=show(-margin, currency))
             for currency, plan, margin in base.filter(col("margin") < 0).select("currency", "plan", "margin").rows()
         ],
     )
@@ -187,19 +187,9 @@ def _adding_up(movement: pl.DataFrame, left_over: pl.Expr) -> list[pl.DataFrame]
 
 def _movement_controls(run: Manifest) -> Controls:
     """The movement begins at the previous run's reserves, and ends at this one's."""
-
-    def amounts(measure: str) -> dict[tuple[str, str], Decimal]:
-        return {key: amount for key, amount in run.totals(measure).items() if amount and key[1] != GPV}
-
-    assert run.previous
-    brought_forward = {
-        (each.currency, each.method): each.amount
-        for each in run.previous.reserves
-        if each.amount and each.method != GPV
-    }
     return {
-        "opening reserves": (amounts("opening"), brought_forward),
-        "closing reserves": (amounts("closing"), amounts("reserve")),
+        "opening reserves": (run.net_totals("opening"), run.brought_forward),
+        "closing reserves": (run.net_totals("closing"), run.net_totals("reserve")),
         "movement rows": (run.rows("movement"), run.rows("policy_movement") * len(run.net_methods)),
     }
 

@@ -3,24 +3,27 @@
 import datetime
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, Self
 
-from valuation.basis.load import parse_settings, quick_basis, read_toml, stored_settings
+import polars as pl
+
+from valuation.basis.load import parse_settings, quick_basis, read_toml
 from valuation.basis.settings import Settings
-from valuation.errors import InputError, ValuationError
-from valuation.findings.reading import TableReading
+from valuation.errors import InputError, ValuationError, message_of
 from valuation.findings.rules import Finding
 from valuation.home import from_home
 from valuation.ingest.files.find import list_extracts
 from valuation.ingest.tables.load import Assumptions, load_assumptions
-from valuation.ingest.tables.mortality.oddities import TableOddity
+from valuation.messages import Message
 from valuation.pipeline.doubts import unread_documents, unread_files
-from valuation.pipeline.previous import previous_of, previous_warnings
+from valuation.pipeline.previous import open_previous, previous_record, previous_warnings
 from valuation.spec.fields import ISSUE_YEARS
 from valuation.storage.disk import sha256
 from valuation.storage.manifest import MANIFEST, Previous, fingerprint
+from valuation.storage.run_folder import Run
+from valuation.threads import once
 
 
 def as_date(given: datetime.date | str | None) -> datetime.date | None:
@@ -29,7 +32,7 @@ def as_date(given: datetime.date | str | None) -> datetime.date | None:
     try:
         return datetime.date.fromisoformat(given) if isinstance(given, str) else given
     except ValueError:
-        raise InputError(f"'{given}' is not a date. Write it as YYYY-MM-DD.") from None
+        raise InputError(Message("run.not_a_date", given=given)) from None
 
 
 def _as_paths(given: Any) -> list[Path]:
@@ -67,7 +70,7 @@ class Request:
 
     def __post_init__(self) -> None:
         if not (self.ledger or self.date):
-            raise InputError("--no-ledger needs --date. Without a date, the ledger is the result.")
+            raise InputError(Message("run.no_ledger_needs_date"))
 
     @classmethod
     def of(cls, arguments: Mapping[str, Any], **resolved: Any) -> Self:
@@ -79,18 +82,15 @@ class Request:
         )
 
 
-_EITHER = "Give either --basis FILE, or both --table NAME and --interest RATE."
-
-
 def given_settings(basis: Path | None, table: str | None, interest: str | float | None) -> dict[str, Any]:
     """The basis file's content, with the basis that `--table` and `--interest` stand for."""
     given = read_toml(basis) if basis else {}
     if table is None and interest is None:
         return given
     if table is None or interest is None:
-        raise InputError(_EITHER)
+        raise InputError(Message("run.basis_or_table"))
     if "basis" in given:
-        raise InputError(f"{basis} has its own [[basis]], so it cannot go with --table and --interest. Drop those.")
+        raise InputError(Message("run.basis_and_table", file=basis))
     return given | quick_basis(table, interest)
 
 
@@ -106,13 +106,13 @@ def read_assumptions(
     basis: Path | None, table: str | None, interest: str | float | None, on: datetime.date | None = None
 ) -> Assumptions:
     if basis is None and table is None:
-        raise InputError(_EITHER)
+        raise InputError(Message("run.basis_or_table"))
     return assumptions_of(given_settings(basis, table, interest), basis, table, on)
 
 
 def check_date(on: datetime.date | None) -> None:
     if on and not ISSUE_YEARS[0] <= on.year <= ISSUE_YEARS[1]:
-        raise InputError(f"The valuation date {on} is not between {ISSUE_YEARS[0]} and {ISSUE_YEARS[1]}.")
+        raise InputError(Message("run.date_out_of_range", date=on, first=ISSUE_YEARS[0], last=ISSUE_YEARS[1]))
 
 
 def _stamp(path: Path) -> tuple[int, int]:
@@ -133,7 +133,7 @@ class Snapshot:
         try:
             return cls(path.absolute(), _stamp(path), sha256(path))
         except OSError as error:
-            raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+            raise InputError(Message("common.cannot_read", path=path, reason=message_of(error))) from None
 
     def is_current(self) -> bool:
         return self.path.is_file() and _stamp(self.path) == self.stamp and sha256(self.path) == self.sha256
@@ -141,80 +141,91 @@ class Snapshot:
 
 @dataclass(frozen=True)
 class Job:
-    """A request, resolved. It is small, and every step gets it."""
+    """What `run`, `check` or `value` is to work on. The book is `files` by their names, or else a `frame`."""
+
+    assumptions: Assumptions
+    on: datetime.date | None
+    files: dict[str, Path] = field(default_factory=dict)
+    passed_over: list[Path] = field(default_factory=list)  # the other files in a folder of extracts
+    frame: pl.LazyFrame | None = None
+    previous_run: Run | None = None
+    shard_size: int | None = None
+
+    def __post_init__(self) -> None:
+        check_date(self.on)
+
+    @classmethod
+    def of_files(
+        cls,
+        portfolios: list[Path],
+        assumptions: Assumptions,
+        on: datetime.date | None,
+        previous: Path | None,
+        shard_size: int | None = None,
+    ) -> Self:
+        files, passed_over = list_extracts(portfolios, assumptions.files)
+        run = open_previous(previous, on, assumptions.model.settings.methods) if previous else None
+        return cls(assumptions, on, files, passed_over, previous_run=run, shard_size=shard_size)
+
+    @property
+    def settings(self) -> Settings:
+        return self.assumptions.model.settings
+
+    @once
+    def snapshots(self) -> dict[str, Snapshot]:
+        return {name: Snapshot.of(path) for name, path in self.files.items()}
+
+    @property
+    def digests(self) -> dict[str, str]:
+        return {name: each.sha256 for name, each in self.snapshots.items()}
+
+    @once
+    def previous(self) -> Previous | None:
+        return previous_record(self.previous_run, self.settings.methods) if self.previous_run else None
+
+    @property
+    def warnings(self) -> list[Message]:
+        return [
+            *self.assumptions.warnings,
+            *unread_documents(self.passed_over, self.settings.input),
+            *previous_warnings(self.previous, self.settings.methods),
+        ]
+
+    @property
+    def findings(self) -> list[Finding]:
+        return list(unread_files(self.passed_over, self.settings.input))
+
+
+@dataclass(frozen=True)
+class RunInputs:
+    """A run's request and job, and the state of every file that its results depend on."""
 
     request: Request
-    settings: dict[str, Any]
-    extracts: dict[str, Snapshot]
-    basis_file: dict[str, str]
-    tables: dict[str, str]
-    table_files: list[Path]
-    others: list[Snapshot]  # the basis file, table files and the previous manifest
-    previous: Previous | None
-    warnings: list[str]
-    counts: list[Finding]
-    oddities: list[TableOddity]
-    table_reading: list[TableReading]
-    without_rate: list[str]  # plans that write no `loan_interest`, which `settings` cannot tell from a rate of 0
+    job: Job
+    basis: dict[str, Any]  # the settings, as the manifest stores them
+    basis_file: dict[str, str]  # its SHA-256, by its name
+    watched: list[Snapshot]  # the extracts, the basis file, table files and the previous manifest
 
-    @property
-    def as_written(self) -> Settings:
-        plans = {code: dict(plan) for code, plan in self.settings["plans"].items()}
-        for code in self.without_rate:
-            del plans[code]["loan_interest"]
-        return stored_settings(self.settings | {"plans": plans})
+    @classmethod
+    def of(cls, request: Request) -> Self:
+        check_date(request.date)
+        basis = [Snapshot.of(request.basis)] if request.basis else []
+        assumptions = read_assumptions(request.basis, request.table, request.interest, request.date)
+        if request.previous and request.previous.resolve() == request.out.resolve():
+            raise InputError(Message("run.previous.same_folder"))
+        job = Job.of_files(request.portfolios, assumptions, request.date, request.previous, request.shard_size)
+        others = [*assumptions.files, *([request.previous / MANIFEST] if request.previous else [])]
+        watched = [*job.snapshots.values(), *basis, *map(Snapshot.of, others)]
+        return cls(request, job, job.settings.stored(), {each.path.name: each.sha256 for each in basis}, watched)
 
-    @property
-    def inputs(self) -> dict[str, str]:
-        return {name: extract.sha256 for name, extract in self.extracts.items()}
-
-    @property
-    def follows_gpv(self) -> bool:
-        return self.previous is not None and self.previous.gpv_of_policies is not None
-
-    @property
+    @once
     def fingerprint(self) -> str:
-        return fingerprint(self.settings, self.inputs, self.tables, self.request.date, self.previous)
+        job = self.job
+        return fingerprint(self.basis, job.digests, job.assumptions.tables, job.on, job.previous)
 
-    def refuse_changed_inputs(self) -> None:
-        watched = [*self.extracts.values(), *self.others]
-        changed = [each.path for each in watched if not each.is_current()]
-        if not changed and list(list_extracts(self.request.portfolios, self.table_files)[0]) != list(self.extracts):
-            changed = [path for path in self.request.portfolios if path.is_dir()]
+    def refuse_changes(self) -> None:
+        changed, portfolios = [each.path for each in self.watched if not each.is_current()], self.request.portfolios
+        if not changed and list(list_extracts(portfolios, self.job.assumptions.files)[0]) != list(self.job.files):
+            changed = [path for path in portfolios if path.is_dir()]
         if changed:
-            raise ValuationError(
-                f"{changed[0]} changed during the run, so nothing was published. Run again once it is final."
-            )
-
-
-def prepare(request: Request) -> tuple[Job, Assumptions]:
-    check_date(request.date)
-    basis = [Snapshot.of(request.basis)] if request.basis else []
-    assumptions = read_assumptions(request.basis, request.table, request.interest, request.date)
-    settings = assumptions.model.settings
-    files, passed_over = list_extracts(request.portfolios, assumptions.files)
-    if request.previous and request.previous.resolve() == request.out.resolve():
-        raise InputError("--previous and --out are the same folder. Give the new run a folder of its own.")
-    previous = previous_of(request.previous, request.date, settings.methods)
-    warnings = [
-        *assumptions.warnings,
-        *unread_documents(passed_over, settings.input),
-        *previous_warnings(previous, settings.methods),
-    ]
-    others = [*assumptions.files, *([request.previous / MANIFEST] if request.previous else [])]
-    job = Job(
-        request=request,
-        settings=settings.stored(),
-        extracts={name: Snapshot.of(path) for name, path in files.items()},
-        basis_file={each.path.name: each.sha256 for each in basis},
-        tables=assumptions.tables,
-        table_files=assumptions.files,
-        others=[*basis, *map(Snapshot.of, others)],
-        previous=previous,
-        warnings=warnings,
-        counts=list(unread_files(passed_over, settings.input)),
-        oddities=assumptions.oddities,
-        table_reading=assumptions.reading,
-        without_rate=[code for code, plan in settings.plans.items() if "loan_interest" not in plan.model_fields_set],
-    )
-    return job, assumptions
+            raise ValuationError(Message("run.input_changed", file=changed[0]))

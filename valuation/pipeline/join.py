@@ -1,38 +1,38 @@
-"""Step 2: give each record its basis and cell, write the rejects, and deal the policies out to shards."""
+"""Step 2: check each record against its basis, write the rejects, and partition the policies into shards."""
 
 import datetime
 import math
-from collections import Counter
 from dataclasses import dataclass, field
 from decimal import Decimal
 from itertools import accumulate
 
 import polars as pl
+from polars import col
 
 from valuation.basis.write import Setting
 from valuation.engine.model import Model
 from valuation.errors import InputError, ValuationError
 from valuation.findings.reading import Exclusion, RejectCount
-from valuation.findings.rejects import count_rejects
+from valuation.findings.rejects import count_rejects, describe_rejects
 from valuation.findings.rules import Finding
-from valuation.ingest.tables.mortality.oddities import TableOddity
+from valuation.ingest.portfolio.records import NO_POLICIES
+from valuation.maths.contract.dates import standing
 from valuation.maths.contract.lives import STATUS
+from valuation.messages import Message, sentences, verbatim
 from valuation.money import add_up, sums_assured
-from valuation.pipeline.admit import Admission
-from valuation.pipeline.controls import id_checksum
-from valuation.pipeline.duplicates import Duplicates
-from valuation.pipeline.exclusions import count_exclusions
-from valuation.pipeline.ingest import Ingested, StoredChunk
-from valuation.pipeline.scratch import Scratch
+from valuation.pipeline.basis_check import Duplicates, check_against_basis
+from valuation.pipeline.ingest import Ingested
+from valuation.pipeline.job import Job
+from valuation.pipeline.scratch import Saved, Scratch
 from valuation.spec.datasets import DATASETS
 from valuation.spec.fields import SOURCE
-from valuation.storage.manifest import ControlTotals, DataFile
-from valuation.storage.parquet import Parts, part_name
-from valuation.storage.run_folder import scan
+from valuation.storage.manifest import ControlTotals
+from valuation.storage.parquet import Output
 from valuation.threads import in_parallel
 
 ROWS_PER_SHARD = 400_000  # policies times methods, which is what a shard's memory goes by
 BUCKETS_AT_A_TIME = 16  # a chunk leaves a file in each of its buckets, so their number must not grow with the book
+MOST_PLANS_NAMED = 8
 
 
 @dataclass(frozen=True)
@@ -41,14 +41,14 @@ class Piece:
 
     chunk: int
     bucket: int
-    policies: Scratch
+    policies: Saved
 
 
 @dataclass
 class Shard:
     number: int
     pieces: list[Piece] = field(default_factory=list)
-    opening: list[Scratch] = field(default_factory=list)  # the same policies as the previous run had them
+    opening: list[Saved] = field(default_factory=list)  # the same policies as the previous run had them
 
     @property
     def policies(self) -> int:
@@ -63,26 +63,40 @@ class Joined:
     rejects: list[RejectCount]
     longer_keys: dict[str, Setting]
     exclusions: list[Exclusion]
-    files: dict[str, DataFile]
-    counts: list[Finding]
+    findings: list[Finding]
 
 
 @dataclass(frozen=True)
-class _Dealt:
-    admission: Admission
+class _JoinedChunk:
     pieces: list[Piece]
-    accepted: dict[str, Decimal]
-    rejected: dict[str, Decimal]
-    counts: Counter[str]
+    findings: list[Finding]
+    sum_assured_accepted: dict[str, Decimal]
+    sum_assured_rejected: dict[str, Decimal]
+    counts: dict[str, int]
+    standings: pl.DataFrame  # with a date: the `rows` and `policies` that are in force, and the others by reason
+    policies: float  # that the accepted rows stand for
+
+
+def id_checksum(policies: pl.DataFrame) -> int:
+    """Changes if one policy takes another's place, which a count would miss."""
+    return int(policies["policy_id"].hash().cast(pl.Int128).sum())
 
 
 def bucket_of(policies: pl.DataFrame, first_row: int, rows: int, size: int) -> pl.Series:
-    """The book is cut into stretches of a few shards' worth. Within a stretch, like policies share a bucket."""
+    """The book is cut into ranges of rows, each of a few shards' worth. Within one, like policies share a bucket."""
     buckets = math.ceil(rows / size)
-    stretches = math.ceil(buckets / BUCKETS_AT_A_TIME)
-    width = math.ceil(buckets / stretches)
-    stretch = pl.int_range(first_row, first_row + policies.height, dtype=pl.UInt64, eager=True) * stretches // rows
-    return stretch * width + policies.select(*STATUS, "product", "term", "premium_term").hash_rows() % width
+    row_ranges = math.ceil(buckets / BUCKETS_AT_A_TIME)
+    width = math.ceil(buckets / row_ranges)
+    row_range = pl.int_range(first_row, first_row + policies.height, dtype=pl.UInt64, eager=True) * row_ranges // rows
+    return row_range * width + policies.select(*STATUS, "product", "term", "premium_term").hash_rows() % width
+
+
+def _partition(policies: pl.DataFrame, first_row: int, rows: int, size: int) -> dict[int, pl.DataFrame]:
+    """A chunk's policies, by bucket. `rows` is the size of the book, and `size` that of a shard."""
+    if rows <= size:
+        return {0: policies} if policies.height else {}
+    buckets = policies.with_columns(bucket=bucket_of(policies, first_row, rows, size))
+    return {key: piece for (key,), piece in buckets.partition_by("bucket", as_dict=True, include_key=False).items()}
 
 
 def _shards(pieces: list[Piece], size: int) -> list[Shard]:
@@ -99,86 +113,112 @@ def _shards(pieces: list[Piece], size: int) -> list[Shard]:
     return shards
 
 
-def join_book(
-    book: Ingested,
-    model: Model,
-    on: datetime.date | None,
-    parts: Parts,
-    oddities: list[TableOddity],
-    shard_size: int | None = None,
-) -> Joined:
+def _standings(policies: pl.DataFrame, on: datetime.date | None) -> pl.DataFrame:
+    if on is None or policies.is_empty():
+        return pl.DataFrame(schema={"standing": pl.String, "rows": pl.UInt32, "policies": pl.Float64})
+    return policies.group_by(standing=standing(on)).agg(rows=pl.len(), policies=col("policy_count").sum())
+
+
+def _exclusions(excluded: pl.DataFrame) -> list[Exclusion]:
+    """Rows that were left out on purpose, counted by reason. All reasons but one are in the user's own words."""
+
+    def exclusion(reason: str, rows: pl.DataFrame) -> Exclusion:
+        plans = rows.filter(col("policy_count") > 0)["plan"].drop_nulls().unique().sort().to_list()
+        return Exclusion(
+            NO_POLICIES if reason == NO_POLICIES else verbatim(reason),
+            plans if len(plans) <= MOST_PLANS_NAMED else [*plans[:MOST_PLANS_NAMED], "..."],
+            rows.height,
+            round(rows["policy_count"].sum()),
+            sums_assured(rows),
+        )
+
+    return [
+        exclusion(reason, rows) for (reason,), rows in sorted(excluded.partition_by("reason", as_dict=True).items())
+    ]
+
+
+def _control_totals(book: Ingested, chunks: list[_JoinedChunk], exclusions: list[Exclusion]) -> ControlTotals:
+    """Raises unless every row and every amount that was read is accounted for."""
+
+    def total(count: str) -> int:
+        return sum(chunk.counts[count] for chunk in chunks)
+
+    standings = pl.concat(chunk.standings for chunk in chunks).group_by("standing").sum().sort("standing")
+    policies = {"accepted": sum(chunk.policies for chunk in chunks), **dict(standings["standing", "policies"].rows())}
+    controls = ControlTotals(
+        rows_read=book.rows_read,
+        accepted=sum(piece.policies.rows for chunk in chunks for piece in chunk.pieces),
+        rejected=total("rejected"),
+        rejected_without_amount=total("rejected_without_amount"),
+        sum_assured_read=book.sum_assured,
+        sum_assured_accepted=add_up([chunk.sum_assured_accepted for chunk in chunks]),
+        sum_assured_rejected=add_up([chunk.sum_assured_rejected for chunk in chunks]),
+        ledger_rows=total("ledger_rows"),
+        standing=dict(standings["standing", "rows"].rows()),
+        excluded=sum(each.rows for each in exclusions),
+        sum_assured_excluded=add_up([each.sum_assured for each in exclusions]),
+        policies={which: round(count) for which, count in sorted(policies.items()) if total("with_policy_count")},
+    )
+    rows = controls.accepted + controls.rejected + controls.excluded
+    amounts = add_up([controls.sum_assured_accepted, controls.sum_assured_rejected, controls.sum_assured_excluded])
+    if rows != controls.rows_read or amounts != controls.sum_assured_read:
+        raise ValuationError("A control total failed: the rows read are not those accepted, rejected and excluded.")
+    return controls
+
+
+def join_book(job: Job, book: Ingested, model: Model, scratch: Scratch, output: Output) -> Joined:
     if not book.rows_read:
-        raise InputError(f"{book.reading[0].source_file} has a header but no policies. Export it again.")
-    size = shard_size or ROWS_PER_SHARD // max(len(model.settings.methods), 3)
-    first_rows = [0, *accumulate(chunk.rows.rows for chunk in book.chunks)]
+        raise InputError(Message("run.no_policies", file=book.reading[0].source_file))
+    size = job.shard_size or ROWS_PER_SHARD // max(len(model.settings.methods), 3)
+    first_rows = [0, *accumulate(chunk.records.rows for chunk in book.chunks)]
     duplicates = Duplicates.among(
-        lambda: (chunk.rows.load(["policy_id"]).to_series() for chunk in book.chunks),
-        (chunk.rows.load() for chunk in book.chunks),
+        lambda: (chunk.records.load(["policy_id"]).to_series() for chunk in book.chunks),
+        (chunk.records.load() for chunk in book.chunks),
         len(book.reading),
     )
 
-    def deal(numbered: tuple[int, StoredChunk]) -> _Dealt:
-        number, stored = numbered
-        admission = Admission(model, on, duplicates.check, oddities)
-        policies, problems = admission.admit(stored.rows.load(), stored.problems.load())
-        stored.rows.path.unlink(missing_ok=True)
-        if stored.excluded.rows or number == 0:
-            parts.write(part_name("excluded", number), [stored.excluded.load()], DATASETS["excluded"])
-        if problems.height or number == 0:
-            parts.write(part_name("rejects", number), [problems], DATASETS["rejects"])
-        bucket = bucket_of(policies, first_rows[number], book.rows_read, size)
-        pieces = []
-        for (key,), piece in (
-            policies.with_columns(bucket=bucket).partition_by("bucket", as_dict=True, include_key=False).items()
-        ):
-            saved = Scratch.save(piece, parts.scratch / f"policies-{number}-{key}.arrow")
-            pieces.append(Piece(number, key, saved))
-        refused = problems.unique(list(SOURCE))
-        counts = Counter(
-            rejected=refused.height,
-            rejected_without_amount=refused["sum_assured"].null_count(),
-            ledger_rows=int((policies["term"].cast(pl.Int64) + 1).sum()),
-            id_checksum=id_checksum(policies),
-            grouped=int((policies["policy_count"] != 1).sum()),
+    def join_chunk(number: int) -> _JoinedChunk:
+        chunk = book.chunks[number]
+        sifted = check_against_basis(chunk.records.load(), chunk.problems.load(), duplicates, job, model)
+        chunk.records.discard()
+        for dataset, rows in (("excluded", chunk.excluded.load()), ("rejects", sifted.problems)):
+            if rows.height or number == 0:
+                output.write(dataset, rows, DATASETS[dataset], number)
+        policies, rejected = sifted.policies, sifted.problems.unique(list(SOURCE))
+        buckets = _partition(policies, first_rows[number], book.rows_read, size)
+        return _JoinedChunk(
+            [Piece(number, bucket, scratch.save(piece)) for bucket, piece in buckets.items()],
+            sifted.findings,
+            sums_assured(policies),
+            sums_assured(rejected),
+            {
+                "rejected": rejected.height,
+                "rejected_without_amount": rejected["sum_assured"].null_count(),
+                "ledger_rows": int(policies["term"].cast(pl.Int64).sum()) + policies.height,
+                "id_checksum": id_checksum(policies),
+                "with_policy_count": int((policies["policy_count"] != 1).sum()),
+            },
+            _standings(policies, job.on),
+            float(policies["policy_count"].sum()),
         )
-        return _Dealt(admission, pieces, sums_assured(policies), sums_assured(refused), counts)
 
-    dealt = list(in_parallel(deal, list(enumerate(book.chunks))))
-    admission = Admission(model, on, duplicates.check, oddities)
-    counts: Counter[str] = Counter()
-    for each in dealt:
-        admission.take_in(each.admission)
-        counts.update(each.counts)
-    shards = _shards([piece for each in dealt for piece in each.pieces], size)
-    exclusions = count_exclusions(scan(parts.paths("excluded")).drop(*SOURCE, "policy_id").collect())
-    controls = ControlTotals(
-        rows_read=book.rows_read,
-        accepted=sum(shard.policies for shard in shards),
-        rejected=counts["rejected"],
-        rejected_without_amount=counts["rejected_without_amount"],
-        sum_assured_read=book.sum_assured,
-        sum_assured_accepted=add_up([each.accepted for each in dealt]),
-        sum_assured_rejected=add_up([each.rejected for each in dealt]),
-        ledger_rows=counts["ledger_rows"],
-        standing=dict(sorted(admission.standing.items())),
-        excluded=sum(each.rows for each in exclusions),
-        sum_assured_excluded=add_up([each.sum_assured for each in exclusions]),
-        policies={which: round(count) for which, count in sorted(admission.policies.items()) if counts["grouped"]},
-    )
-    amounts = add_up([controls.sum_assured_accepted, controls.sum_assured_rejected, controls.sum_assured_excluded])
-    if (
-        controls.accepted + controls.rejected + controls.excluded != controls.rows_read
-        or amounts != controls.sum_assured_read
-    ):
-        raise ValuationError("A control total failed: the rows read are not those accepted, rejected and excluded.")
-    rejects = count_rejects(admission.findings)
+    chunks = list(in_parallel(join_chunk, range(len(book.chunks))))
+    findings = [finding for chunk in chunks for finding in chunk.findings]
+    exclusions = _exclusions(output.read("excluded", DATASETS["excluded"]).drop(*SOURCE, "policy_id").collect())
     return Joined(
-        shards,
-        controls,
-        counts["id_checksum"],
-        rejects,
+        _shards([piece for chunk in chunks for piece in chunk.pieces], size),
+        _control_totals(book, chunks, exclusions),
+        sum(chunk.counts["id_checksum"] for chunk in chunks),
+        count_rejects(findings),
         duplicates.settings,
         exclusions,
-        parts.files,
-        admission.findings,
+        findings,
     )
+
+
+def refuse_rejects(controls: ControlTotals, rejects: list[RejectCount], strict: bool) -> None:
+    if not controls.accepted and not controls.rejected:
+        raise InputError(Message("finding.all_excluded", rows=controls.excluded))
+    if not controls.accepted or (strict and controls.rejected):
+        why = Message("finding.strict", rows=controls.rejected) if controls.accepted else Message("finding.none_valid")
+        raise InputError(sentences(why, describe_rejects(rejects, then=Message("finding.check_lists_reasons"))))

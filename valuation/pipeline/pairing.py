@@ -16,15 +16,18 @@ from valuation.maths.contract.dates import end_of_cover, is_renewed, standing
 from valuation.maths.contract.period import OPENING_RECORD
 from valuation.pipeline.doubts import held_and_missing, missing_policies, same_extracts
 from valuation.pipeline.ingest import Ingested
+from valuation.pipeline.job import Job
 from valuation.pipeline.join import Joined, Shard
 from valuation.pipeline.previous import spellings_with
-from valuation.pipeline.scratch import Scratch
-from valuation.storage.parquet import Parts
+from valuation.pipeline.scratch import OnDisk
+from valuation.storage.parquet import ParquetOutput
 from valuation.storage.run_folder import Run, scan
 from valuation.threads import in_parallel
 
 
 def _routes(previous: Run, shards: list[Shard], rejects: list[Path], work: Path) -> Path:
+    """Write a file that says, for each of the previous run's policies, which shard has it now."""
+
     def write_ids(shard: Shard) -> Path:
         ids = pl.concat(piece.policies.load(["policy_id", "currency", "issue_date"]) for piece in shard.pieces)
         path = work / f"ids-{shard.number}.parquet"
@@ -64,7 +67,7 @@ def _pair(
     assert on
     files = list(zip(previous.files("policies"), previous.files("reserves"), strict=True))
 
-    def deal(part: int) -> tuple[dict[int, Scratch], pl.DataFrame]:
+    def partition(part: int) -> tuple[dict[int, OnDisk], pl.DataFrame]:
         route = scan(routes).filter(col("part") == part).sort("row").drop("part", "row").collect()
         records = (
             previous.records(files[part][0])
@@ -89,30 +92,22 @@ def _pair(
         spare = (f"^opening\\.{each}(\\..*)?$" for each in previous.manifest.net_methods if each not in methods)
         pieces = records.drop("missing", "source_file", *spare).partition_by("shard", as_dict=True, include_key=False)
         saved = {
-            shard: Scratch.save(piece, work / f"opening-{part}.arrow", shared=True)
-            for (shard,), piece in pieces.items()
+            shard: OnDisk.save(piece, work / f"opening-{part}.arrow", shared=True) for (shard,), piece in pieces.items()
         }
         return saved, held
 
-    dealt = list(in_parallel(deal, range(len(files))))
-    for pieces, _ in dealt:
+    partitions = list(in_parallel(partition, range(len(files))))
+    for pieces, _ in partitions:
         for shard, piece in pieces.items():
             shards[shard].opening.append(piece)
-    return list(missing_policies([held for _, held in dealt]))
+    return list(missing_policies([held for _, held in partitions]))
 
 
-def pair_with_previous(
-    previous: Run,
-    book: Ingested,
-    inputs: dict[str, str],
-    joined: Joined,
-    parts: Parts,
-    methods: list[str],
-    closing: date,
-) -> Joined:
+def pair_with_previous(job: Job, book: Ingested, joined: Joined, output: ParquetOutput) -> Joined:
     """The join with its shards' opening records, and the doubts that the previous run raises."""
+    previous, methods = job.previous_run, job.settings.net_methods
+    assert previous and job.on
     plans = spellings_with(previous, book.plans)
-    counts = _pair(previous, joined.shards, parts.paths("rejects"), methods, plans, closing, parts.scratch)
-    return replace(
-        joined, counts=[*joined.counts, *counts, *same_extracts(inputs, previous.manifest.inputs, book.extents)]
-    )
+    missing = _pair(previous, joined.shards, output.paths("rejects"), methods, plans, job.on, output.scratch)
+    repeated = same_extracts(job.digests, previous.manifest.inputs, book.extents)
+    return replace(joined, findings=[*joined.findings, *missing, *repeated])

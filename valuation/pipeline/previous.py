@@ -15,6 +15,7 @@ from valuation.basis.load import stored_settings
 from valuation.basis.plans import one_spelling_each, respelled
 from valuation.engine.model import Model
 from valuation.errors import InputError
+from valuation.messages import Message
 from valuation.spec.datasets import GPV_DATASETS
 from valuation.storage.disk import sha256
 from valuation.storage.manifest import MANIFEST, Previous
@@ -42,11 +43,11 @@ def _gpv_of_policies(run: Run) -> dict[str, Decimal]:
     )
 
 
-def previous_warnings(previous: Previous | None, methods: list[str]) -> Iterator[str]:
+def previous_warnings(previous: Previous | None, methods: list[str]) -> Iterator[Message]:
     if previous and previous.rejected:
-        yield f"The previous run rejected {previous.rejected:,} row(s). Any now valued come in as reinstated."
+        yield Message("book.warning.previous_rejected", rows=previous.rejected)
     if previous and GPV in methods and previous.gpv_of_policies is None:
-        yield "The previous run has no gross premium valuation, so this one has no gpv_movement."
+        yield Message("book.warning.previous_without_gpv")
 
 
 def keep_model(run: Run, folder: Path) -> None:
@@ -59,29 +60,34 @@ def keep_model(run: Run, folder: Path) -> None:
 
 @lru_cache(maxsize=1)
 def kept_model(folder: Path, fingerprint: str) -> Model:
-    settings = stored_settings(json.loads((folder / "basis.json").read_bytes()), "the previous run's basis")
+    settings = stored_settings(json.loads((folder / "basis.json").read_bytes()), Message("run.previous.basis"))
     return Model.stored(settings, lambda name: scan(folder / f"{name}.parquet").collect())
 
 
-def previous_of(folder: Path | None, on: datetime.date | None, methods: list[str]) -> Previous | None:
+def open_previous(folder: Path, on: datetime.date | None, methods: list[str]) -> Run:
     """Refuses a run that this one cannot follow."""
-    if folder is None:
-        return None
     if on is None:
-        raise InputError("--previous needs --date, since a movement runs between two dates.")
+        raise InputError(Message("run.previous.needs_date"))
     run = Run.open(folder)
-    manifest, name = run.manifest, f"The previous run {folder}"
+    manifest = run.manifest
     if manifest.valuation_date is None:
-        raise InputError(f"{name} has no valuation date. Make it again with --date.")
+        raise InputError(Message("run.previous.undated", run=folder))
     if manifest.valuation_date >= on:
-        raise InputError(f"{name} is at {manifest.valuation_date}, which is not earlier than {on}.")
+        raise InputError(Message("run.previous.not_earlier", run=folder, previous=manifest.valuation_date, date=on))
     if lacking := [method for method in methods if method not in (*manifest.methods, GPV)]:
-        raise InputError(f"{name} lacks the method {lacking[0]}. Make it again with that method, or drop the method.")
+        raise InputError(Message("run.previous.lacks_method", run=folder, method=lacking[0]))
     needed = ("policies", "reserves", "mortality", *GPV_DATASETS)
     if damage := run.damage([file for dataset in needed for file in manifest.parts(dataset)]):
-        raise InputError(f"{name} is not whole: {damage[0]}. Restore it from a copy.")
+        raise InputError(Message("run.previous.not_whole", run=folder, fault=damage[0]))
+    return run
+
+
+def previous_record(run: Run, methods: list[str]) -> Previous:
+    """What this run's manifest says of the previous one."""
+    manifest = run.manifest
+    assert manifest.valuation_date
     return Previous(
-        name=folder.resolve().name,
+        name=run.folder.resolve().name,
         valuation_date=manifest.valuation_date,
         manifest_sha256=sha256(run.folder / MANIFEST),
         rejected=manifest.control_totals.rejected,

@@ -1,90 +1,43 @@
-"""The order of a run's steps. A direct run calls them as they are, and a flow hands in the same ones as tasks."""
+"""`valuation run`: value a book in a staging folder and publish it, unless the run folder is already up to date."""
 
 import dataclasses
+import datetime
 import errno
-from collections.abc import Callable, Iterable, Iterator
+import json
+import platform
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
+from functools import cache
+from importlib.metadata import version
 from pathlib import Path
 
 import duckdb
 import polars as pl
 from polars import col
 
-from valuation.basis.load import stored_settings
 from valuation.engine.model import Model
-from valuation.errors import InputError, ValuationError
-from valuation.findings.doubts import NOT_CHECKED, Doubt, doubts_of, refuse_doubts
+from valuation.errors import InputError, ValuationError, message_of
+from valuation.findings.doubts import Doubt, as_rows, doubts_of, not_checked, refuse_doubts
 from valuation.ingest.files.find import list_extracts
-from valuation.ingest.tables.load import Assumptions
-from valuation.pipeline.ingest import Ingested, ingest_files
-from valuation.pipeline.job import Job, Request, prepare, read_assumptions
-from valuation.pipeline.join import Joined, Shard, join_book
-from valuation.pipeline.pairing import pair_with_previous
+from valuation.messages import Message, sentences, verbatim
+from valuation.pipeline.dataset import refuse_differences
+from valuation.pipeline.datasets import written
+from valuation.pipeline.driver import Progress, Steps, Valued, Workspace, value_book
+from valuation.pipeline.job import Request, RunInputs, read_assumptions
+from valuation.pipeline.join import Joined, Shard, refuse_rejects
 from valuation.pipeline.previous import keep_model, previous_gpv_plans
-from valuation.pipeline.publish import publish, write_reports
-from valuation.pipeline.rejects import refuse_rejects
-from valuation.pipeline.shard import Receipt, staged_model, value_shard
+from valuation.pipeline.scratch import Scratch
+from valuation.pipeline.shard import Receipt, StagedRun
 from valuation.spec.datasets import ALL_DATASETS, DATASETS
-from valuation.storage.disk import flush
-from valuation.storage.manifest import FORMAT_VERSION, REPORTS, DataFile, Manifest
-from valuation.storage.parquet import Parts, part_name
+from valuation.storage.disk import flush, write_whole
+from valuation.storage.manifest import FORMAT_VERSION, MANIFEST, REPORTS, DataFile, Manifest, sealed
+from valuation.storage.parquet import ParquetOutput
 from valuation.storage.run_folder import Run, existing_run, refuse_foreign_files
 from valuation.storage.staging import Staging
 from valuation.storage.verify import faults_within
-from valuation.threads import in_parallel, using_jobs
+from valuation.threads import using_jobs
 from valuation.version import __version__
-
-Progress = Callable[[str], None]
-
-
-class Counted(str):
-    """A line of progress that also says how far the valuing is, for a terminal to draw."""
-
-    done: int
-    total: int
-
-    @classmethod
-    def of(cls, line: str, done: int, total: int) -> "Counted":
-        counted = cls(line)
-        counted.done, counted.total = done, total
-        return counted
-
-
-def ingest(job: Job) -> Ingested:
-    files = {name: extract.path for name, extract in job.extracts.items()}
-    return ingest_files(files, job.as_written, job.request.date, Staging(job.request.out).work)
-
-
-def join(job: Job, book: Ingested) -> Joined:
-    request, staging = job.request, Staging(job.request.out)
-    model = staged_model(job)
-    parts = Parts(staging.run, staging.work)
-    parts.write(part_name("commutation", 0), [model.commutation], DATASETS["commutation"])
-    joined = join_book(book, model, request.date, parts, job.oddities, request.shard_size)
-    refuse_rejects(joined.controls, joined.rejects, request.strict)
-    if request.previous is None:
-        return joined
-    assert request.date
-    previous = Run.open(request.previous)
-    if job.follows_gpv:
-        keep_model(previous, staging.work / "previous")
-        held = previous_gpv_plans(previous, book.plans)
-        parts.write(part_name("previous_gpv_plans", 0), [held], ALL_DATASETS["previous_gpv_plans"])
-    return pair_with_previous(previous, book, job.inputs, joined, parts, model.settings.net_methods, request.date)
-
-
-def value_shards(job: Job, shards: list[Shard]) -> Iterable[Receipt]:
-    return in_parallel(partial(value_shard, job), shards)
-
-
-@dataclass(frozen=True)
-class Steps:
-    ingest: Callable[[Job], Ingested] = ingest
-    join: Callable[[Job, Ingested], Joined] = join
-    value_shards: Callable[[Job, list[Shard]], Iterable[Receipt]] = value_shards
-    publish: Callable[[Job, Ingested, Joined, list[Receipt]], Manifest] = publish
 
 
 @dataclass(frozen=True)
@@ -92,24 +45,10 @@ class Outcome:
     run: Run
     up_to_date: bool
     doubts: list[Doubt]
-    warnings: list[str]  # they hold the doubts too
+    warnings: list[Message]  # they hold the doubts too
 
 
-def _as_before(job: Job, run: Run) -> Outcome:
-    """A run that is up to date. The folder of extracts may have gained a file that is not read."""
-    manifest = run.manifest
-    fresh = doubts_of(job.counts, [], stored_settings(job.settings))
-    fresh = [each for each in fresh if each not in (manifest.doubts or ())]
-    doubts = [*(manifest.doubts or ()), *fresh]
-    if job.request.fail_on_doubt:
-        refuse_doubts(None if manifest.doubts is None else doubts)
-    warnings = [
-        *manifest.warnings,
-        *job.warnings,
-        *map(str, fresh),
-        *([NOT_CHECKED] if manifest.doubts is None else []),
-    ]
-    return Outcome(run, True, doubts, list(dict.fromkeys(warnings)))
+# A folder that already holds a run
 
 
 def _has_same_rates(stored: Model, fresh: Model) -> bool:
@@ -128,37 +67,165 @@ def _has_same_rates(stored: Model, fresh: Model) -> bool:
     return all(map(pl.DataFrame.equals, values(stored), values(fresh)))
 
 
-def _up_to_date(job: Job, model: Model) -> Run | None:
+def _faults_of_same_run(run: Run, inputs: RunInputs, is_older: bool) -> list[Message]:
+    """Why a run of the very same inputs will not do."""
+    # A manifest of format 1 has no checksum, so its figures are worked out again before they are shown.
+    faults = faults_within(run) if run.manifest.format_version == 1 else run.damage()
+    if inputs.request.ledger and not run.manifest.has_ledger:
+        faults.append(Message("folder.no_ledger"))
+    if is_older and not faults and not _has_same_rates(run.model(), inputs.job.assumptions.model):
+        faults.append(Message("folder.tables_read_differently"))
+    return faults
+
+
+def _up_to_date(inputs: RunInputs, scheduled: bool) -> Run | None:
     """The run already in the folder, if it is this one. Refuses a folder that may not be replaced."""
-    request = job.request
+    request = inputs.request
     run = existing_run(request.out)
     if run is None:
         return None
-    is_same = run.manifest.fingerprint == job.fingerprint
-    # A manifest of format 1 has no checksum, so its figures are worked out again before they are shown.
-    damage = [] if not is_same else faults_within(run) if run.manifest.format_version == 1 else run.damage()
-    if is_same and request.ledger and not run.manifest.has_ledger:
-        damage.append("it has no ledger")
-    is_older = run.manifest.versions["life-valuation"] != __version__ or run.manifest.format_version < FORMAT_VERSION
-    if is_same and is_older and not damage and not _has_same_rates(run.model(), model):
-        damage.append("an earlier release read one of its tables differently")
+    manifest = run.manifest
+    is_same = manifest.fingerprint == inputs.fingerprint
+    is_older = manifest.versions["life-valuation"] != __version__ or manifest.format_version < FORMAT_VERSION
+    faults = _faults_of_same_run(run, inputs, is_older) if is_same else []
     # Writing `loan_interest = 0` settles this doubt, and leaves the fingerprint as it was.
-    may_be_settled = "blank_cell" in run.manifest.open_doubts and run.manifest.basis_file != job.basis_file
-    if is_same and not damage and not (request.replace and (is_older or may_be_settled)):
-        refuse_rejects(run.manifest.control_totals, run.manifest.rejects, request.strict)
+    may_be_settled = "blank_cell" in manifest.open_doubts and manifest.basis_file != inputs.basis_file
+    if is_same and not faults and not (request.replace and (is_older or may_be_settled)):
+        refuse_rejects(manifest.control_totals, manifest.rejects, request.strict)
         return run
     if not request.replace:
-        what = f"this run, but {damage[0]}" if damage else "a run of other inputs"
-        raise InputError(f"{request.out} already holds {what}. Choose another --out, or add --replace.")
+        advice = Message("folder.replace_by_parameter") if scheduled else Message("folder.replace_by_flag")
+        if faults:
+            raise InputError(sentences(Message("folder.holds_faulty_run", folder=request.out, fault=faults[0]), advice))
+        raise InputError(sentences(Message("folder.holds_other_run", folder=request.out), advice))
     refuse_foreign_files(request.out)
     return None
 
 
-def _stage_assumptions(assumptions: Assumptions, staging: Staging) -> dict[str, DataFile]:
-    parts = Parts(staging.run, staging.work)
-    for dataset, frame in (assumptions.model.datasets | {"bases": assumptions.bases}).items():
-        parts.write(part_name(dataset, 0), [frame], ALL_DATASETS[dataset])
-    return parts.files
+def _as_before(inputs: RunInputs, run: Run, scheduled: bool) -> Outcome:
+    """The outcome of a run that is up to date. The folder of extracts may have gained a file that is not read."""
+    job, request, stored = inputs.job, inputs.request, run.manifest.doubts
+    fresh = [each for each in doubts_of(job.findings, [], job.settings) if each not in (stored or ())]
+    doubts = [*(stored or ()), *fresh]
+    warnings = [*run.manifest.warnings, *job.warnings, *(each.warning for each in fresh)]
+    if stored is None:
+        warnings.append(not_checked(scheduled))
+        if request.fail_on_doubt:
+            raise InputError(sentences(warnings[-1], Message("finding.cannot_pass")))
+    if request.fail_on_doubt:
+        refuse_doubts(doubts)
+    if request.report and (request.lang != "en" or not all((run.folder / name).exists() for name in REPORTS)):
+        _write_reports(run, request.lang)
+    return Outcome(run, True, doubts, list(dict.fromkeys(warnings)))
+
+
+# Building a run
+
+
+class _RunWorkspace(Workspace):
+    """Making one writes the rates to the staging folder, where every shard then reads them."""
+
+    def __init__(self, inputs: RunInputs, staging: Staging) -> None:
+        job, output = inputs.job, ParquetOutput(staging.run, staging.work)
+        for dataset, rows in (job.assumptions.model.datasets | {"bases": job.assumptions.bases}).items():
+            output.write(dataset, rows, ALL_DATASETS[dataset])
+        follows_gpv = job.previous is not None and job.previous.gpv_of_policies is not None
+        if job.previous_run and follows_gpv:
+            keep_model(job.previous_run, staging.previous)
+        self.inputs, self.staging = inputs, staging
+        self.staged = StagedRun(
+            staging.out,
+            json.dumps(inputs.basis),
+            inputs.fingerprint,
+            job.on,
+            job.previous.valuation_date if job.previous else None,
+            follows_gpv,
+            inputs.request.ledger,
+        )
+        scope = self.staged.scope()
+        super().__init__(
+            scope, written(scope), Scratch(staging.work), output, ParquetOutput(staging.done, staging.work)
+        )
+
+    def after_join(self, joined: Joined) -> None:
+        refuse_rejects(joined.controls, joined.rejects, self.inputs.request.strict)
+
+    def value_shards(self, shards: list[Shard], steps: Steps) -> Iterator[Receipt]:
+        for receipt in steps.map_shards(self.staged, shards):
+            for name in receipt.files:  # now, while later shards are valued, so that publishing has little to wait for
+                flush(self.staging.run / name)
+            yield receipt
+
+
+@cache
+def _versions() -> dict[str, str]:
+    libraries = {name: version(name) for name in ("polars", "duckdb", "pyarrow", "numpy", "numba", "prefect")}
+    return {"life-valuation": __version__, "python": platform.python_version(), **libraries}
+
+
+def _manifest(inputs: RunInputs, valued: Valued, outputs: dict[str, DataFile]) -> Manifest:
+    job, joined = inputs.job, valued.joined
+    return Manifest(
+        format_version=FORMAT_VERSION,
+        fingerprint=inputs.fingerprint,
+        created=datetime.datetime.now(datetime.UTC).replace(microsecond=0),
+        valuation_date=job.on,
+        previous=job.previous,
+        basis=inputs.basis,
+        basis_file=inputs.basis_file,
+        inputs=job.digests,
+        tables=job.assumptions.tables,
+        versions=_versions(),
+        reading=valued.book.reading,
+        table_reading=job.assumptions.reading,
+        rejects=joined.rejects,
+        exclusions=joined.exclusions,
+        warnings=valued.warnings,
+        doubts=valued.doubts,
+        control_totals=joined.controls.model_copy(update={} if inputs.request.ledger else {"ledger_rows": 0}),
+        reserves=valued.totals,
+        outputs=dict(sorted(outputs.items())),
+    )
+
+
+def _write_reports(run: Run, lang: str) -> None:
+    from valuation.reports.write import write_reports  # loaded only for a run that reports
+
+    write_reports(run, lang)
+
+
+def publish(workspace: _RunWorkspace, valued: Valued) -> Manifest:
+    """Check the control totals, write the manifest and the reports, and make the run folder appear."""
+    inputs, staging, output = workspace.inputs, workspace.staging, workspace.output
+    request, previous = inputs.request, inputs.job.previous_run
+    if request.fail_on_doubt:
+        inputs.refuse_changes()  # a file that is still being written only looks doubtful
+        refuse_doubts(valued.doubts)
+    output.write("doubts", as_rows(valued.doubts), DATASETS["doubts"])
+    if previous and workspace.staged.follows_gpv:
+        held = previous_gpv_plans(previous, valued.book.plans)
+        output.write("previous_gpv_plans", held, ALL_DATASETS["previous_gpv_plans"])
+    manifest = _manifest(inputs, valued, output.files)
+    for dataset in workspace.datasets:
+        refuse_differences(dataset.controls(manifest))
+    write_whole(staging.run / MANIFEST, sealed(manifest))
+    if request.report:
+        _write_reports(Run(staging.run, manifest), request.lang)
+    inputs.refuse_changes()
+    refuse_foreign_files(request.out)  # again, since some may have come while the run was under way
+    staging.publish()
+    return manifest
+
+
+def _build(inputs: RunInputs, staging: Staging, steps: Steps, progress: Progress) -> Manifest:
+    workspace = _RunWorkspace(inputs, staging)
+    try:
+        valued = value_book(inputs.job, workspace, steps, progress)
+    except InputError:
+        inputs.refuse_changes()  # a file that is still being written only looks invalid
+        raise
+    progress(Message("run.progress.reporting") if inputs.request.report else Message("run.progress.publishing"))
+    return steps.call(publish, workspace, valued)
 
 
 @contextmanager
@@ -169,35 +236,13 @@ def disk_faults(out: Path) -> Iterator[None]:
     except (OSError, duckdb.IOException, pl.exceptions.ComputeError) as error:
         if isinstance(error, pl.exceptions.ComputeError) and "os error" not in str(error):
             raise
-        reason = getattr(error, "strerror", None) or str(error).splitlines()[0]
+        reason = (
+            message_of(error) if getattr(error, "strerror", None) else verbatim(str(error).splitlines()[0].rstrip("."))
+        )
         unusable = getattr(error, "errno", None) in (errno.EACCES, errno.EROFS, errno.ENOTDIR, errno.EEXIST)
         raise (InputError if unusable else ValuationError)(
-            f"Cannot write {out}: {reason.rstrip('.')}. Check the folder and its free space, then try again."
+            Message("folder.cannot_write", folder=out, reason=reason)
         ) from None
-
-
-def _build(job: Job, files: dict[str, DataFile], steps: Steps, progress: Progress) -> Manifest:
-    progress(f"Reading {', '.join(job.extracts) if len(job.extracts) < 4 else f'{len(job.extracts)} files'}")
-    try:
-        book = steps.ingest(job)
-        progress(f"Joining {book.rows_read:,} records to their bases and tables")
-        joined = steps.join(job, book)
-    except InputError:
-        job.refuse_changed_inputs()  # a file that is still being written only looks invalid
-        raise
-    receipts, done, total = [], 0, joined.controls.accepted
-    progress(Counted.of(f"Valuing {total:,} policies", done, total))
-    for number, receipt in enumerate(steps.value_shards(job, joined.shards), start=1):
-        receipts.append(receipt)
-        for name in receipt.files:  # now, while later shards are valued, so that publishing has little to wait for
-            flush(Staging(job.request.out).run / name)
-        done += joined.shards[number - 1].policies
-        line = f"{'Resumed' if receipt.resumed else 'Valued'} shard {number} of {len(joined.shards)}"
-        progress(Counted.of(line, done, total))
-    progress(
-        "Checking totals, writing reports and publishing" if job.request.report else "Checking totals and publishing"
-    )
-    return steps.publish(job, book, dataclasses.replace(joined, files=joined.files | files), receipts)
 
 
 def preflight(request: Request) -> None:
@@ -208,22 +253,17 @@ def preflight(request: Request) -> None:
     existing_run(request.out)
 
 
-def execute(request: Request, steps: Steps, progress: Progress) -> Outcome:
+def execute(request: Request, steps: Steps, progress: Progress, scheduled: bool = False) -> Outcome:
+    """A `scheduled` run takes parameters where the command takes flags, so its advice names those."""
     request = dataclasses.replace(request, out=request.out.resolve())
     if request.out in (Path.cwd(), *Path.cwd().parents):
-        raise InputError(f"--out is {request.out}, which holds the current folder. Name a folder for the run alone.")
-    job, assumptions = prepare(request)
-    staging = Staging(request.out)
+        raise InputError(Message("folder.holds_current", folder=request.out))
+    inputs, staging = RunInputs.of(request), Staging(request.out)
     with disk_faults(request.out), using_jobs(request.jobs), staging.locked():
-        if run := _up_to_date(job, assumptions.model):
+        if run := _up_to_date(inputs, scheduled):
             staging.discard()
-            outcome = _as_before(job, run)
-            has_reports = all((run.folder / name).exists() for name in REPORTS)
-            if request.report and (request.lang != "en" or not has_reports):
-                write_reports(run, request.lang)
-            return outcome
-        with staging.building(
-            f"{job.fingerprint} {request.shard_size} {request.ledger} {__version__} {pl.__version__}"
-        ):
-            manifest = _build(job, _stage_assumptions(assumptions, staging), steps, progress)
+            return _as_before(inputs, run, scheduled)
+        attempt = inputs.fingerprint, request.shard_size, request.ledger, __version__, pl.__version__
+        with staging.building(" ".join(map(str, attempt))):
+            manifest = _build(inputs, staging, steps, progress)
     return Outcome(Run(request.out, manifest), False, manifest.doubts or [], manifest.warnings)

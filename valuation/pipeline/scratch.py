@@ -1,5 +1,7 @@
-"""Frames handed from one step to the next through the disk."""
+"""Frames handed from one step to the next: in memory while there is room, and then through the disk."""
 
+import itertools
+import threading
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,9 +12,22 @@ import pyarrow as pa
 from valuation.engine.vectors import varying
 from valuation.spec.fields import Columns
 
+BYTES_IN_MEMORY = 2**20
+
+
+class InMemory:
+    def __init__(self, frame: pl.DataFrame) -> None:
+        self.frame, self.rows = frame, frame.height
+
+    def load(self, columns: list[str] | None = None) -> pl.DataFrame:
+        return self.frame[columns] if columns else self.frame
+
+    def discard(self) -> None:
+        del self.frame
+
 
 @dataclass(frozen=True)
-class Scratch:
+class OnDisk:
     """A column with one value throughout stays out of the file. Polars then carries it as that one value."""
 
     path: Path
@@ -22,7 +37,7 @@ class Scratch:
     place: tuple[int, int] | None = None  # its size and offset, in a file that it shares
 
     @classmethod
-    def save(cls, frame: pl.DataFrame, path: Path, shared: bool = False) -> "Scratch":
+    def save(cls, frame: pl.DataFrame, path: Path, shared: bool = False) -> "OnDisk":
         """`shared` adds the frame to the end of the file."""
         stored, place = varying(frame), None
         if stored and shared:
@@ -46,3 +61,28 @@ class Scratch:
                 )
         constants = {name: pl.lit(value, self.schema[name]) for name, value in self.constants.items() if name in wanted}
         return frame.with_columns(**constants).select(wanted)
+
+    def discard(self) -> None:
+        self.path.unlink(missing_ok=True)
+
+
+Saved = InMemory | OnDisk
+
+
+class Scratch:
+    """Keeps frames until a later step loads them. With no `folder`, it keeps them all in memory."""
+
+    def __init__(self, folder: Path | None = None) -> None:
+        self.folder, self._room = folder, BYTES_IN_MEMORY
+        self._numbers, self._lock = itertools.count(), threading.Lock()
+
+    def _has_room(self, size: int) -> bool:
+        with self._lock:
+            fits = size <= self._room
+            self._room -= size if fits else 0
+        return fits
+
+    def save(self, frame: pl.DataFrame) -> Saved:
+        if self.folder is None or self._has_room(int(frame.estimated_size())):
+            return InMemory(frame)
+        return OnDisk.save(frame, self.folder / f"{next(self._numbers)}.arrow")

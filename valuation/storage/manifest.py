@@ -51,6 +51,10 @@ def merged(totals: Iterable[Total]) -> list[Total]:
     return [Total(measure=key[0], currency=key[1], method=key[2], amount=sums[key]) for key in sorted(sums)]
 
 
+def _of_net_methods(totals: Iterable[Total]) -> dict[tuple[str, str], Decimal]:
+    return {(each.currency, each.method): each.amount for each in totals if each.amount and each.method != GPV}
+
+
 class ControlTotals(Record):
     """rows_read = accepted + rejected + excluded, and likewise the sums assured in each currency."""
 
@@ -154,6 +158,15 @@ class Manifest(Record):
         """Amounts by currency and method."""
         return {(each.currency, each.method): each.amount for each in self.reserves if each.measure == measure}
 
+    def net_totals(self, measure: str) -> dict[tuple[str, str], Decimal]:
+        """The same for the net methods alone, and without amounts of 0."""
+        return _of_net_methods(each for each in self.reserves if each.measure == measure)
+
+    @property
+    def brought_forward(self) -> dict[tuple[str, str], Decimal]:
+        """The previous run's net premium reserves, which the movement must open with."""
+        return _of_net_methods(self.previous.reserves if self.previous else [])
+
 
 def _checksum(content: dict[str, Any]) -> str:
     """Of what the manifest says, however it is laid out, and whichever fields a later release knows."""
@@ -178,17 +191,13 @@ def read_manifest(folder: Path) -> tuple[Manifest, bool]:
     """The manifest, and whether its checksum shows that it was edited."""
     path = folder / MANIFEST
     if not path.is_file():
-        raise InputError(f"{folder} is not a run folder: it has no {MANIFEST}. Give the --out folder of a run.")
+        raise InputError(Message("folder.no_manifest", folder=folder))
     try:
         content = json.loads(path.read_bytes())
         if content["format_version"] > FORMAT_VERSION:
             raise InputError(
-                f"{folder} has format {content['format_version']}, and this version reads up to format "
-                f"{FORMAT_VERSION}. Upgrade life-valuation to open it."
+                Message("folder.newer_format", folder=folder, format=content["format_version"], newest=FORMAT_VERSION)
             )
         return Manifest.model_validate(content, context={"messages": content.get("messages", {})}), _is_edited(content)
     except (ValueError, KeyError, TypeError, RecursionError):
-        raise InputError(
-            f"{path} is damaged, or is not the manifest of a run. "
-            "Restore it from a copy, or remove the folder and run again."
-        ) from None
+        raise InputError(Message("folder.damaged_manifest", path=path)) from None

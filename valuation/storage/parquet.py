@@ -1,4 +1,4 @@
-"""Writing a dataset's files: the declared schema, finite numbers only, and a checksum."""
+"""Writing datasets, to Parquet files or to frames in memory. Rows have the declared columns, and finite numbers."""
 
 import math
 import uuid
@@ -12,11 +12,14 @@ import pyarrow.parquet as pq
 
 from valuation.engine.net.ledger import Indexed
 from valuation.errors import ValuationError
+from valuation.messages import Message
 from valuation.spec.fields import REAL, TEXT, Columns
 from valuation.storage.disk import sha256
 from valuation.storage.manifest import DataFile
+from valuation.storage.run_folder import scan
 
 _NULLABLE = ("calendar_year", "gpv", "first_year", "renewal", "level")
+Write = Callable[[pl.DataFrame | Indexed], None]
 
 
 def part_name(dataset: str, number: int) -> str:
@@ -27,18 +30,18 @@ def refuse_non_finite(frame: pl.DataFrame) -> None:
     """A NaN or an infinity anywhere in a column makes its sum one too, and a sum is quick."""
     for column in frame:
         if column.dtype == REAL and not math.isfinite(column.sum()):
-            raise ValuationError(
-                f"The basis gives a {column.name} that is not a finite number. Check its interest and mortality."
-            )
+            raise ValuationError(Message("run.not_finite", column=column.name))
 
 
 def conform(frame: pl.DataFrame, columns: Columns) -> pl.DataFrame:
-    frame = frame.select(pl.col(name).cast(kind) for name, kind in columns.items())
+    frame = frame[list(columns)]
+    if mistyped := {name: kind for name, kind in columns.items() if frame[name].dtype != kind}:
+        frame = frame.with_columns(pl.col(name).cast(kind) for name, kind in mistyped.items())
     refuse_non_finite(frame)
     return frame
 
 
-class Stream:
+class _Stream:
     """A dataset with many rows to a policy, written a row group at a time.
 
     Text goes in as ready-made dictionaries, so none is copied or hashed for each row.
@@ -75,8 +78,8 @@ class Stream:
         self.rows += len(rows["policy_id"])
 
 
-class Parts:
-    """Files of one run, each drafted in `scratch` and then moved into `folder`."""
+class ParquetOutput:
+    """Datasets as numbered files, each drafted in `scratch` and then moved into `folder`."""
 
     def __init__(self, folder: Path, scratch: Path) -> None:
         self.folder, self.scratch = folder, scratch
@@ -86,6 +89,10 @@ class Parts:
         """The dataset's files so far, in order."""
         return [self.folder / name for name in sorted(self.files) if name.startswith(f"{dataset}/")]
 
+    def read(self, dataset: str, columns: Columns) -> pl.LazyFrame:
+        paths = self.paths(dataset)
+        return scan(paths) if paths else pl.LazyFrame(schema=columns)
+
     def _draft(self) -> Path:
         return self.scratch / f"{uuid.uuid4().hex}.draft"
 
@@ -94,13 +101,13 @@ class Parts:
         (self.folder / name).parent.mkdir(exist_ok=True)
         draft.replace(self.folder / name)
 
-    def write(self, name: str, frames: list[pl.DataFrame], columns: Columns) -> None:
-        frame, draft = conform(pl.concat(frames), columns), self._draft()
+    def write(self, dataset: str, rows: pl.DataFrame, columns: Columns, part: int = 0) -> None:
+        frame, draft = conform(rows, columns), self._draft()
         frame.write_parquet(draft, compression="snappy", statistics=False)
-        self._commit(draft, name, frame.height)
+        self._commit(draft, part_name(dataset, part), frame.height)
 
     @contextmanager
-    def writing(self, name: str, columns: Columns) -> Iterator[Callable[[pl.DataFrame | Indexed], None]]:
+    def writing(self, dataset: str, columns: Columns, part: int) -> Iterator[Write]:
         """Gives a function that takes the file's rows. Indexed rows are streamed, and frames written at the end."""
         draft, frames, stream = self._draft(), [], None
         with ExitStack() as files:
@@ -111,12 +118,34 @@ class Parts:
                     frames.append(rows)
                     return
                 if stream is None:
-                    stream = Stream(files.enter_context(pa.OSFile(str(draft), "wb")), columns)
+                    stream = _Stream(files.enter_context(pa.OSFile(str(draft), "wb")), columns)
                     files.enter_context(stream.writer)
                 stream.write(*rows)
 
             yield write
         if stream:
-            self._commit(draft, name, stream.rows)
+            self._commit(draft, part_name(dataset, part), stream.rows)
         else:
-            self.write(name, frames, columns)
+            self.write(dataset, pl.concat(frames), columns, part)
+
+
+class MemoryOutput:
+    """Datasets as frames. It does for `valuation.value` what `ParquetOutput` does for a run."""
+
+    def __init__(self) -> None:
+        self.files: dict[str, DataFile] = {}  # always empty
+        self._parts: list[tuple[str, int, pl.DataFrame]] = []
+
+    def read(self, dataset: str, columns: Columns) -> pl.LazyFrame:
+        frames = [rows for name, _, rows in sorted(self._parts, key=lambda each: each[1]) if name == dataset]
+        return pl.concat(frames).lazy() if frames else pl.LazyFrame(schema=columns)
+
+    def write(self, dataset: str, rows: pl.DataFrame | Indexed, columns: Columns, part: int = 0) -> None:
+        self._parts.append((dataset, part, conform(rows.spelled_out() if isinstance(rows, Indexed) else rows, columns)))
+
+    @contextmanager
+    def writing(self, dataset: str, columns: Columns, part: int) -> Iterator[Write]:
+        yield lambda rows: self.write(dataset, rows, columns, part)
+
+
+Output = ParquetOutput | MemoryOutput

@@ -10,6 +10,7 @@ import polars as pl
 from valuation.basis.load import stored_settings
 from valuation.engine.model import Model
 from valuation.errors import InputError
+from valuation.messages import Message
 from valuation.spec.datasets import added_columns
 from valuation.storage.disk import sha256
 from valuation.storage.manifest import MANIFEST, POLICY_REPORT, REPORTS, Manifest, read_manifest
@@ -39,9 +40,7 @@ class Run:
     @classmethod
     def open(cls, folder: Path) -> "Run":
         if (run := cls.as_found(folder)).is_edited:
-            raise InputError(
-                f"{folder / MANIFEST} is missing or changed, so the run is not whole. See `valuation verify`."
-            )
+            raise InputError(Message("folder.not_whole", path=folder / MANIFEST))
         return run
 
     def files(self, dataset: str) -> list[Path]:
@@ -49,7 +48,7 @@ class Run:
         paths = [self.folder / name for name in self.manifest.parts(dataset)]
         for name, path in zip(self.manifest.parts(dataset), paths, strict=True):
             if not path.is_file() or path.stat().st_size != self.manifest.outputs[name].bytes:
-                raise InputError(f"{path} is missing or changed, so the run is not whole. See `valuation verify`.")
+                raise InputError(Message("folder.not_whole", path=path))
         return paths
 
     def scan(self, dataset: str) -> pl.LazyFrame:
@@ -69,19 +68,20 @@ class Run:
         """One file of `policies`, with every column of a record under its own name, whichever release wrote it."""
         return self._with_added("policies", scan(path))
 
-    def damage(self, names: Iterable[str] | None = None) -> list[str]:
+    def damage(self, names: Iterable[str] | None = None) -> list[Message]:
         """What is wrong with these data files, or with any."""
 
-        def inspect(name: str) -> str | None:
+        def inspect(name: str) -> Message | None:
             if not (self.folder / name).is_file():
-                return f"{name} is missing"
-            return f"{name} has changed" if sha256(self.folder / name) != self.manifest.outputs[name].sha256 else None
+                return Message("folder.fault.missing", file=name)
+            is_intact = sha256(self.folder / name) == self.manifest.outputs[name].sha256
+            return None if is_intact else Message("folder.fault.changed", file=name)
 
         with ThreadPoolExecutor(4) as pool:
             faults = list(filter(None, pool.map(inspect, self.manifest.outputs if names is None else names)))
-        return [f"{MANIFEST} has changed", *faults] if self.is_edited else faults
+        return [Message("folder.fault.changed", file=MANIFEST), *faults] if self.is_edited else faults
 
-    def strangers(self) -> list[str]:
+    def foreign_files(self) -> list[str]:
         """Files in the folder that are not the run's."""
         own = {MANIFEST, *REPORTS, POLICY_REPORT, *self.manifest.outputs}
         paths = (path for path in self.folder.rglob("*") if path.is_symlink() or not path.is_dir())
@@ -94,13 +94,11 @@ def existing_run(folder: Path) -> Run | None:
     if not folder.exists() or (folder.is_dir() and not any(folder.iterdir())):
         return None
     if not (folder / MANIFEST).is_file():
-        raise InputError(f"{folder} exists and is not a run folder, so it is never replaced. Choose another --out.")
+        raise InputError(Message("folder.not_a_run", folder=folder))
     return Run.as_found(folder)
 
 
 def refuse_foreign_files(folder: Path) -> None:
     """A folder that holds anything but a run is never replaced."""
-    if (run := existing_run(folder)) and (strangers := run.strangers()):
-        raise InputError(
-            f"{folder} holds {strangers[0]}, which is not part of the run. Move it, or choose another --out."
-        )
+    if (run := existing_run(folder)) and (foreign_files := run.foreign_files()):
+        raise InputError(Message("folder.holds_foreign_file", folder=folder, file=foreign_files[0]))

@@ -11,6 +11,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from valuation.errors import InputError
+from valuation.messages import Message
 from valuation.storage.disk import flush, write_whole
 from valuation.storage.manifest import MANIFEST
 
@@ -52,6 +53,11 @@ class Staging:
         return self.root / "done"
 
     @property
+    def previous(self) -> Path:
+        """For a copy of the previous run's basis and rates."""
+        return self.work / "previous"
+
+    @property
     def _earlier(self) -> Path:
         return self.root / "earlier"
 
@@ -68,7 +74,7 @@ class Staging:
         try:
             lock.acquire()
         except Timeout:
-            raise InputError(f"Another run is writing to {self.out}. Wait for it, or choose another --out.") from None
+            raise InputError(Message("folder.locked", folder=self.out)) from None
         try:
             self._restore_earlier()
             yield

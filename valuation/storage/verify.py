@@ -5,10 +5,10 @@ from decimal import Decimal
 
 from duckdb import DuckDBPyConnection
 
-from valuation.basis.gpv import GPV
 from valuation.database import bounded_database, literal_paths, script
 from valuation.findings.doubts import as_rows
 from valuation.maths.contract.dates import standing
+from valuation.messages import Message
 from valuation.money import add_up
 from valuation.storage.manifest import SAMPLED_YEARS, Manifest, Total, fingerprint, merged
 from valuation.storage.run_folder import Run
@@ -44,34 +44,25 @@ def _rejects(run: Run) -> tuple[Counter[tuple[str, str | None]], ...]:
     return Counter({(code, column): rows for code, column, rows in found}), stated
 
 
-def _brought_forward(manifest: Manifest) -> tuple[dict[tuple[str, str], Decimal], ...]:
-    """The net premium reserves that the movement opens with, and those that the previous run is said to have had."""
-    stated = (
-        {(each.currency, each.method): each.amount for each in manifest.previous.reserves} if manifest.previous else {}
-    )
-    return tuple(
-        {key: amount for key, amount in amounts.items() if amount and key[1] != GPV}
-        for amounts in (manifest.totals("opening"), stated)
-    )
-
-
-def _lost_datasets(manifest: Manifest) -> list[str]:
+def _lost_datasets(manifest: Manifest) -> list[Message]:
     """Those that every such run has had since format 1."""
     needed = ["policies", "premiums", "rejects", "commutation", "mortality", "bases"]
     needed += ["ledger"] if manifest.control_totals.ledger_rows else []
     needed += ["reserves", "projection"] if manifest.valuation_date else []
     needed += ["movement", "policy_movement"] if manifest.previous else []
-    return [f"the dataset {name} is missing" for name in needed if not manifest.parts(name)]
+    return [Message("folder.fault.no_dataset", dataset=name) for name in needed if not manifest.parts(name)]
 
 
-def _uneven_datasets(manifest: Manifest) -> list[str]:
+def _uneven_datasets(manifest: Manifest) -> list[Message]:
     """Each shard wrote one file of each of these."""
     shards = len(manifest.parts("policies"))
     names = ("premiums", "ledger", "reserves", "movement", "policy_movement")
-    return [f"a file of {name} is missing" for name in names if 0 < len(manifest.parts(name)) < shards]
+    return [
+        Message("folder.fault.too_few_files", dataset=name) for name in names if 0 < len(manifest.parts(name)) < shards
+    ]
 
 
-def _control_totals(connection: DuckDBPyConnection, run: Run) -> list[str]:
+def _control_totals(connection: DuckDBPyConnection, run: Run) -> list[Message]:
     manifest, controls = run.manifest, run.manifest.control_totals
     counts: dict[str, int] = {"accepted": 0, "rejected": 0, "excluded": 0}
     amounts: dict[str, dict[str, Decimal]] = {outcome: {} for outcome in counts}
@@ -84,34 +75,34 @@ def _control_totals(connection: DuckDBPyConnection, run: Run) -> list[str]:
     stored = connection.execute("SELECT sum(num_rows) FROM parquet_file_metadata($paths)", {"paths": paths}).fetchall()
     facts = manifest.basis, manifest.inputs, manifest.tables, manifest.valuation_date, manifest.previous
     comparisons = {
-        "basis, inputs or date": (fingerprint(*facts), manifest.fingerprint),
-        "rows in the data files": (stored[0][0], sum(file.rows for file in manifest.outputs.values())),
-        "accepted rows": (counts["accepted"], controls.accepted),
-        "distinct policy numbers": (distinct, controls.accepted),
-        "rejected rows": (counts["rejected"], controls.rejected),
-        "excluded rows": (counts["excluded"], controls.excluded),
-        "rows read": (sum(counts.values()), controls.rows_read),
-        "sums assured accepted": (amounts["accepted"], controls.sum_assured_accepted),
-        "sums assured rejected": (amounts["rejected"], controls.sum_assured_rejected),
-        "sums assured excluded": (amounts["excluded"], controls.sum_assured_excluded),
-        "sums assured read": (add_up(list(amounts.values())), controls.sum_assured_read),
-        "ledger rows": (ledger_rows, controls.ledger_rows),
-        "premium rows": (premium_rows, controls.accepted * len(manifest.methods)),
-        "policies in force": (_standing(run), controls.standing),
-        "reasons for rejection": _rejects(run),
-        "records in the files": (sum(each.rows for each in manifest.reading), controls.rows_read),
-        "previous reserves": _brought_forward(manifest),
+        "fingerprint": (fingerprint(*facts), manifest.fingerprint),
+        "stored_rows": (stored[0][0], sum(file.rows for file in manifest.outputs.values())),
+        "accepted_rows": (counts["accepted"], controls.accepted),
+        "distinct_policy_numbers": (distinct, controls.accepted),
+        "rejected_rows": (counts["rejected"], controls.rejected),
+        "excluded_rows": (counts["excluded"], controls.excluded),
+        "rows_read": (sum(counts.values()), controls.rows_read),
+        "sums_assured_accepted": (amounts["accepted"], controls.sum_assured_accepted),
+        "sums_assured_rejected": (amounts["rejected"], controls.sum_assured_rejected),
+        "sums_assured_excluded": (amounts["excluded"], controls.sum_assured_excluded),
+        "sums_assured_read": (add_up(list(amounts.values())), controls.sum_assured_read),
+        "ledger_rows": (ledger_rows, controls.ledger_rows),
+        "premium_rows": (premium_rows, controls.accepted * len(manifest.methods)),
+        "policies_in_force": (_standing(run), controls.standing),
+        "reasons_for_rejection": _rejects(run),
+        "records_in_files": (sum(each.rows for each in manifest.reading), controls.rows_read),
+        "previous_reserves": (manifest.net_totals("opening"), manifest.brought_forward),
         "doubts": (connection.execute("FROM doubts").fetchall(), as_rows(manifest.doubts or ()).rows()),
-        "reserve totals": (_reserves(connection, run), manifest.reserves),
+        "reserve_totals": (_reserves(connection, run), manifest.reserves),
     }
     return [
-        f"the {what} differ from the manifest's control total"
+        Message("folder.fault.total_differs", what=Message(f"folder.total.{what}"))
         for what, (found, stated) in comparisons.items()
         if found != stated
     ]
 
 
-def faults_within(run: Run) -> list[str]:
+def faults_within(run: Run) -> list[Message]:
     """A changed or missing file, or else the control totals that do not hold."""
     if damage := run.damage() + _lost_datasets(run.manifest) + _uneven_datasets(run.manifest):
         return damage
@@ -120,8 +111,8 @@ def faults_within(run: Run) -> list[str]:
         return _control_totals(connection, run)
 
 
-def verify(run: Run) -> list[str]:
+def verify(run: Run) -> list[Message]:
     """Every fault found, an extra data file included."""
     folders = {name.split("/")[0] for name in run.manifest.outputs}
-    extra = [name for name in run.strangers() if name.split("/")[0] in folders or name.endswith(".parquet")]
-    return faults_within(run) + [f"{name} is not part of the run" for name in extra]
+    extra = [name for name in run.foreign_files() if name.split("/")[0] in folders or name.endswith(".parquet")]
+    return faults_within(run) + [Message("folder.fault.foreign", file=name) for name in extra]

@@ -7,6 +7,7 @@ from duckdb import ConstantExpression, DuckDBPyConnection
 from valuation.basis.gpv import GPV
 from valuation.database import literal_paths, open_database, script
 from valuation.errors import InputError
+from valuation.messages import Message
 from valuation.spec.datasets import ALL_DATASETS, DATASETS, FIRST_POLICY_COLUMNS, added_columns, sql_type, stored_name
 from valuation.spec.fields import PREMIUM_KIND
 from valuation.storage.manifest import MANIFEST
@@ -75,7 +76,7 @@ def attach(connection: DuckDBPyConnection, run: Run, schema: str = "main") -> li
 def runs_in(folder: Path) -> list[Run]:
     """The folder itself if it is a run, and otherwise the runs directly inside it."""
     if not folder.is_dir():
-        raise InputError(f"There is no folder {folder}. Give the --out folder of a run, or a folder of runs.")
+        raise InputError(Message("folder.absent", folder=folder))
     inner = [] if (folder / MANIFEST).exists() else sorted(folder.glob(f"[!.]*/{MANIFEST}"))
     return [Run.open(manifest.parent) for manifest in inner] or [Run.open(folder)]
 

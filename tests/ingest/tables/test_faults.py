@@ -325,7 +325,7 @@ def test_the_report_names_the_sheet_and_column_that_were_found(tmp_path, monkeyp
 def test_a_run_that_misread_its_curve_is_not_up_to_date(tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(DATA / "faults" / "title_date", tmp_path / "office"))
     with monkeypatch.context() as earlier:
-        earlier.setattr("valuation.pipeline.publish.FORMAT_VERSION", 2)
+        earlier.setattr("valuation.pipeline.run.FORMAT_VERSION", 2)
         earlier.setattr("valuation.ingest.tables.curve.rate_power", lambda *_: -1)
         run("book.csv", "run", "basis.toml", date=ON)
     with pytest.raises(InputError, match="read one of its tables differently"):
