@@ -276,6 +276,7 @@ RECORD = FIRST_RECORD | ADDED_RECORD
 OPTIONAL: Columns = {name: field.dtype for name, field in FIELDS.items() if field.tolerated}
 CHOICES = {name: field.choices for name, field in FIELDS.items() if field.choices and not name.endswith("_2")}
 DATES = of_kind("date")
+PERSONAL = tuple(name for name, field in FIELDS.items() if field.personal)
 # A row with no currency takes the first that these show, and that of its cash value counts last.
 AMOUNTS = tuple(sorted(of_kind("amount"), key=lambda name: name == "cash_value"))
 ALTERS_POLICY = tuple(name for name, field in FIELDS.items() if field.alters_policy)

@@ -1,11 +1,11 @@
 """A whole book: choosing each workbook's sheets, and reading every source in turn."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import date
-from functools import partial
+from functools import partial, reduce
 from itertools import chain
 from pathlib import Path
 from typing import Generic, TypeVar
@@ -22,11 +22,12 @@ from valuation.findings.rules import Extent, Finding
 from valuation.ingest.files.find import open_grids
 from valuation.ingest.files.grid import Grid
 from valuation.ingest.portfolio.chunks import Chunk, ChunkReader, SmallSources
-from valuation.ingest.portfolio.header import fit_ceiling, header_fit
+from valuation.ingest.portfolio.header import COMPLETE, fit_ceiling, header_fit
 from valuation.ingest.portfolio.reading_report import reading_report, source_doubts
 from valuation.ingest.portfolio.record_doubts import BlankTally, blank_doubts
 from valuation.ingest.portfolio.source import Source
 from valuation.ingest.vocabulary.spellings import key
+from valuation.messages import Message, verbatim
 
 T = TypeVar("T")
 
@@ -41,21 +42,29 @@ class Book(Generic[T]):
     unmatched: list[str] = field(default_factory=list)  # patterns of `[[input.files]]` that match no file
     plans: set[str] = field(default_factory=set)  # each spelling of a plan that its records have
 
+    def add(self, part: "Book[T]") -> None:
+        """Take in some more chunks, and what was found in them."""
+        self.chunks += part.chunks
+        self.counts += part.counts
+        self.blanks += part.blanks
+        self.plans |= part.plans
+
 
 def _choose_sheets(name: str, sheets: Sequence[Grid], settings: InputSettings) -> list[Grid]:
     """Sheets can be the parts of one book, or two year ends, or the lapsed policies: only the user can tell."""
     if named := settings.for_file(name).sheet:
         chosen = [sheet for sheet in sheets if key(sheet.sheet or "") in map(key, named)]
         if not chosen:
-            names = ", ".join(f"'{sheet.sheet}'" for sheet in sheets)
-            wanted = " or ".join(f"'{each}'" for each in named)
-            raise InputError(f"{name} has no sheet {wanted}, which the setting `sheet` names. Its sheets are {names}.")
+            quoted = (f"'{each}'" for each in named)
+            wanted = reduce(lambda before, last: Message("common.or", others=before, last=last), quoted)
+            found = [sheet.sheet for sheet in sheets]
+            raise InputError(Message("extract.no_such_sheet", file=name, wanted=wanted, sheets=found))
         return chosen
     fits = [header_fit(sheet.head, settings.for_file(name, sheet.sheet)) for sheet in sheets]
-    complete = [sheet for sheet, fit in zip(sheets, fits, strict=True) if fit > 100]
+    complete = [sheet for sheet, fit in zip(sheets, fits, strict=True) if fit > COMPLETE]
     if len(complete) > 1:
         raise OpenQuestion(
-            f"{name} has policies on several sheets. Which of them make the book?",
+            Message("extract.several_sheets", file=name),
             [{"sheet": [sheet.sheet for sheet in each]} for each in (complete, *([one] for one in complete))],
         )
     return [sheets[fits.index(max(fits))]]
@@ -63,19 +72,13 @@ def _choose_sheets(name: str, sheets: Sequence[Grid], settings: InputSettings) -
 
 @contextmanager
 def _about(source: str, is_whole_book: bool) -> Iterator[None]:
+    """Confine the settings that a question offers to this source, if the book has others."""
     try:
         yield
     except OpenQuestion as question:
         if not is_whole_book:
             question.keep_to(source)
         raise
-
-
-def _open(
-    name: str, grid: Grid, settings: Settings, on: date | None, plans: Sequence[str], is_whole_book: bool
-) -> Source:
-    with _about(name, is_whole_book):
-        return Source(name, grid, settings, settings.input.for_file(grid.name, grid.sheet), on, plans, is_whole_book)
 
 
 def open_sources(
@@ -88,17 +91,14 @@ def open_sources(
         )
         with _about(name, len(files) == 1):
             chosen = _choose_sheets(name, grids, settings.input) if grids[0].sheet else grids
-        sources = [
-            _open(
+        is_whole_book, sources = len(files) == len(chosen) == 1, []
+        for grid in chosen:
+            source, own = (
                 f"{name}[{grid.sheet}]" if chosen[1:] else name,
-                grid,
-                settings,
-                on,
-                plans,
-                len(files) == len(chosen) == 1,
+                settings.input.for_file(grid.name, grid.sheet),
             )
-            for grid in chosen
-        ]
+            with _about(source, is_whole_book):
+                sources.append(Source(source, grid, settings, own, on, plans, is_whole_book))
         sources[0].beside = [grid for grid in grids if grid not in chosen]
         yield from sources
 
@@ -107,7 +107,7 @@ Large = tuple[Source, Iterator[pl.DataFrame]]  # with its cells
 
 
 def _gathered(sources: Iterator[Source]) -> Iterator[SmallSources | Large]:
-    """In the book's order. An error waits for the sources before it, since they may have one of their own."""
+    """Each large source, and each run of small ones. An error waits for earlier sources, which may have their own."""
     small = SmallSources()
     try:
         for source in sources:
@@ -127,43 +127,35 @@ def _gathered(sources: Iterator[Source]) -> Iterator[SmallSources | Large]:
     yield small
 
 
-def _read_large(
-    source: Source, cells: Iterator[pl.DataFrame], store: Callable[[Chunk], T]
-) -> list[tuple[T, list[Finding], list[BlankTally], set[str]]]:
+def _as_book(chunks: Iterable[Chunk], store: Callable[[Chunk], T]) -> Book[T]:
+    book: Book[T] = Book()
+    for chunk in chunks:
+        book.add(Book([store(chunk)], counts=chunk.counts, blanks=chunk.blanks, plans=chunk.plans))
+    return book
+
+
+def _read_large(source: Source, cells: Iterator[pl.DataFrame], store: Callable[[Chunk], T]) -> Book[T]:
+    """It is read a second time if its later rows overturn a convention that the earlier ones were read with."""
     with _about(source.name, source.is_whole_book):
-        chunks = [
-            (store(chunk), chunk.counts, chunk.blanks, chunk.plans) for chunk in ChunkReader([source]).chunks(cells)
-        ]
-        if source.typed.must_read_again():
-            chunks = [
-                (store(chunk), chunk.counts, chunk.blanks, chunk.plans)
-                for chunk in ChunkReader([source]).chunks(source.cells())
-            ]
-    return chunks
+        part = _as_book(ChunkReader([source]).chunks(cells), store)
+        return _as_book(ChunkReader([source]).chunks(source.cells()), store) if source.typed.must_read_again() else part
 
 
 def _read(sources: Iterator[Source], store: Callable[[Chunk], T], book: Book[T]) -> Iterator[Source]:
     """Add the chunks to the book, and give each source once it is read and its conventions are settled."""
     for each in _gathered(sources):
         if isinstance(each, SmallSources):
-            done, chunks = (
-                each.sources,
-                [(store(chunk), chunk.counts, chunk.blanks, chunk.plans) for chunk in each.chunks()],
-            )
+            done, part = each.sources, _as_book(each.chunks(), store)
         else:
-            done, chunks = [each[0]], _read_large(*each, store)
-        for stored, counts, blanks, plans in chunks:
-            book.chunks.append(stored)
-            book.counts += counts
-            book.blanks += blanks
-            book.plans |= plans
+            done, part = [each[0]], _read_large(*each, store)
+        book.add(part)
         for source in done:
             with _about(source.name, source.is_whole_book):
                 source.typed.settled()
             yield source
 
 
-def _refuse_unused(where: str, settings: Reading, headings: set[str], sheets: set[str]) -> None:
+def _refuse_unused(section: Message, settings: Reading, headings: set[str], sheets: set[str]) -> None:
     """A mistyped name under `[input]` would otherwise lose a column or a sheet without a word."""
     for setting, names, found in (
         ("columns", [*settings.headings.values(), *settings.key], headings),
@@ -172,9 +164,7 @@ def _refuse_unused(where: str, settings: Reading, headings: set[str], sheets: se
     ):
         for name in names:
             if key(name) not in found:
-                raise InputError(
-                    f"{where} {setting} names '{name}', which no portfolio file has. Correct or remove it."
-                )
+                raise InputError(Message("extract.unused_name", section=section, setting=setting, name=name))
 
 
 def _read_once(sources: Iterator[Source], settings: InputSettings, store: Callable[[Chunk], T]) -> Book[T]:
@@ -191,8 +181,8 @@ def _read_once(sources: Iterator[Source], settings: InputSettings, store: Callab
             found[place][1].update([key(grid.sheet)] if grid.sheet else [])
     book.counts += blank_doubts(book.blanks)
     for place, (headings, sheets) in found.items():
-        where = f"[[input.files]] for '{settings.files[place - 1].match}':" if place else "[input]"
-        _refuse_unused(where, [settings, *settings.files][place], headings, sheets)
+        section = Message("extract.for_files", match=settings.files[place - 1].match) if place else verbatim("[input]")
+        _refuse_unused(section, [settings, *settings.files][place], headings, sheets)
     for place, entry in enumerate(settings.files, 1):
         if place not in found:
             book.unmatched.append(entry.match)
@@ -202,7 +192,7 @@ def _read_once(sources: Iterator[Source], settings: InputSettings, store: Callab
 def read_book(
     sources: Callable[[Sequence[str]], Iterator[Source]], settings: Settings, store: Callable[[Chunk], T]
 ) -> Book[T]:
-    """Pass every chunk to `store`, and keep what it gives for those that count.
+    """Pass every chunk to `store`, and keep what it gives for the chunks of the final reading.
 
     `sources` opens the book, given how to spell its plans. A book that proves to spell a plan in several ways is read
     once more with one of them, so that the rules and doubts that look at a whole plan see all of it.

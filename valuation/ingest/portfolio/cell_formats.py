@@ -17,11 +17,11 @@ from valuation.ingest.values import formats
 from valuation.ingest.values.dates import from_1904
 from valuation.ingest.values.formats import Respelling
 from valuation.ingest.vocabulary.headings import read_heading
-from valuation.spec.fields import AMOUNTS, DATE, PORTFOLIO
+from valuation.messages import Message, at
+from valuation.spec.fields import AMOUNTS, DATES, FIELDS, of_kind
 
-_PERIODS = (*PERIODS, "duration_months")
-_RATES = ("rating", "rating_2", "extra_mortality", "loan_interest")
-_PER_PERIOD = ("gross_premium", "loan_interest")
+_PERIODS = (*PERIODS, *of_kind("duration"))
+_RATES = of_kind("multiplier", "share", "interest")
 
 
 def _formats(grid: Grid, header: Row, columns: dict[str, SourceColumn]) -> dict[str, pl.DataFrame]:
@@ -34,21 +34,22 @@ def _formats(grid: Grid, header: Row, columns: dict[str, SourceColumn]) -> dict[
 
 
 class CellFormats:
+    """`columns` are those given, with any period that their number formats state."""
+
     def __init__(self, place: str, grid: Grid, header: Row, columns: dict[str, SourceColumn]) -> None:
         self.place, self.grid, self.header = place, grid, header
-        self.formats = _formats(grid, header, columns)
-        self.codes = {name: sorted(cells["format"].unique()) for name, cells in self.formats.items()}
+        self.formatted = _formats(grid, header, columns)
+        self.codes = {name: sorted(cells["format"].unique()) for name, cells in self.formatted.items()}
         self.columns = {name: self._with_period(name, column) for name, column in columns.items()}
         currencies = {formats.currency_of(code) for name in AMOUNTS for code in self.codes.get(name, ())}
         self.has_foreign = bool(currencies - {None, "IDR"})
 
-    def _unclear(self, name: str, code: str, what: str, fix: str, lines: pl.Series | None = None) -> InputError:
-        line = (self.formats[name].filter(format=code)["line"] if lines is None else lines).min()
-        return InputError(f"{self.place}, row {line!s}: the number format {code} of {name} {what}. {fix}")
+    def _refusal(self, lines: pl.Series, message: Message) -> InputError:
+        return InputError(at(Message("common.row", place=self.place, row=lines.min()), message))
 
     def _with_period(self, name: str, column: SourceColumn) -> SourceColumn:
         """A premium or a rate that is shown per month, or per year, is so for its whole column."""
-        codes = self.codes.get(name, []) if name in _PER_PERIOD else []
+        codes = self.codes.get(name, []) if FIELDS[name].unit == "a year" else []
         stated = [code for code in codes if formats.period_of(code)]
         if not stated:
             return column
@@ -56,8 +57,9 @@ class CellFormats:
         heading = "months" if units.months else "years" if units.years else None
         odd = [code for code in stated if formats.period_of(code) != (heading or period)]
         if odd or (period == "months" and not heading and not self._is_throughout(column, stated)):
-            what = "gives a period that its heading or its other cells do not"
-            raise self._unclear(name, (odd or stated)[0], what, "Give the whole column one period, in its heading.")
+            code = (odd or stated)[0]
+            lines = self.formatted[name].filter(format=code)["line"]
+            raise self._refusal(lines, Message("extract.format_period", format=code, column=name))
         return replace(column, units=replace(units, months=period == "months", years=period == "years"))
 
     def _is_throughout(self, column: SourceColumn, codes: list[str]) -> bool:
@@ -76,18 +78,21 @@ class CellFormats:
         try:
             power = self._power(name, code)
         except formats.Unclear:
-            fix = "Give the column a plain format, and any unit in its heading."
-            raise self._unclear(name, code, "leaves its unit unclear", fix, lines) from None
+            raise self._refusal(lines, Message("extract.format_unit", format=code, column=name)) from None
         currency = formats.currency_of(code)
         if formats.is_rupiah_by_default(code) and (units.currency or not self.has_foreign):
             currency = None
         if currency and units.currency not in (None, "$", currency) and "currency" not in self.columns:
-            what = f"says {currency}, but its heading or a title says {units.currency}"
-            raise self._unclear(name, code, what, "Correct one of them, or add a currency column.", lines)
+            message = Message(
+                "extract.format_currency", format=code, column=name, shown=currency, stated=units.currency
+            )
+            raise self._refusal(lines, message)
         return Respelling(f"{currency} " if currency else "", power)
 
     def _respelled(self, name: str, cells: pl.Series, lines: pl.Series, has_currency: pl.Series | None) -> pl.Series:
-        codes = lines.to_frame("line").join(self.formats[name], on="line", how="left", maintain_order="left")["format"]
+        codes = lines.to_frame("line").join(self.formatted[name], on="line", how="left", maintain_order="left")[
+            "format"
+        ]
         for code in self.codes[name]:
             rows = ((codes == code) & cells.is_not_null()).arg_true()
             if rows.is_empty():
@@ -105,17 +110,17 @@ class CellFormats:
 
     @property
     def adds_nothing(self) -> bool:
-        """Whether `restate` leaves every cell as it is."""
+        """Whether `written_out` leaves every cell as it is."""
         from_1904 = isinstance(self.grid, Sheet) and self.grid.from_1904
         return not (isinstance(self.grid, Typed) or from_1904 or any(self.codes.values()))
 
-    def restate(self, name: str, cells: pl.Series, chunk: pl.DataFrame) -> pl.Series:
+    def written_out(self, name: str, cells: pl.Series, chunk: pl.DataFrame) -> pl.Series:
         """One column's cells in a chunk, with all that the file says of them written out."""
         column = self.columns[name]
-        if PORTFOLIO[name] == DATE and isinstance(self.grid, Typed):
+        if name in DATES and isinstance(self.grid, Typed):
             instants = self.grid.instants(column.position, chunk["line"])
             return cells if instants is None else instants.zip_with(cells.is_not_null(), cells)
-        if PORTFOLIO[name] == DATE and isinstance(self.grid, Sheet) and self.grid.from_1904:
+        if name in DATES and isinstance(self.grid, Sheet) and self.grid.from_1904:
             return from_1904(cells, column.heading)
         if not self.codes.get(name):
             return cells
@@ -127,7 +132,7 @@ class CellFormats:
         """The sums assured of total lines, each in the scale of its own format."""
         if not (totals and self.codes.get("sum_assured")):
             return totals
-        codes = dict(self.formats["sum_assured"].filter(col("line").is_in([line for line, _ in totals])).iter_rows())
+        codes = dict(self.formatted["sum_assured"].filter(col("line").is_in([line for line, _ in totals])).iter_rows())
         return [(line, self._scaled(text, codes[line]) if line in codes else text) for line, text in totals]
 
     def _scaled(self, text: str, code: str) -> str:

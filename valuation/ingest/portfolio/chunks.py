@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import polars as pl
 from polars import col
 
-from valuation.findings.rejects import RejectRule, screen
+from valuation.findings.rejects import screen
 from valuation.findings.rules import Finding, observe
 from valuation.ingest.files.grid import TYPED
 from valuation.ingest.portfolio.by_file import in_file_order, spans
@@ -24,6 +24,10 @@ Read = tuple[pl.DataFrame, Values]
 # What the join needs of a record, besides its kept columns.
 STAGED = [*RECORD, *SOURCE, "contract_id", "birth_date", "birth_date_2", "term_to_age", "premium_to_age"]
 STAGED += ["says_in_force", "premium_per", "has_instalments", "rejected"]
+# A negative or absurd amount must not count in the sum assured of the rows that are left out.
+_COUNTABLE = pl.when(col("sum_assured").is_between(0, LARGEST_AMOUNT) & col("currency").is_not_null()).then(
+    "sum_assured"
+)
 
 
 @dataclass(frozen=True)
@@ -42,7 +46,7 @@ class Chunk:
 
 
 class ChunkReader:
-    """The first source's columns and settings serve for all. Conventions and accounts stay each source's own."""
+    """Reads the cells of sources that have the same columns and settings. Each keeps its own conventions and report."""
 
     def __init__(self, sources: Sequence[Source]) -> None:
         self.first = sources[0]
@@ -57,27 +61,16 @@ class ChunkReader:
     def _read(self, cells: pl.DataFrame) -> Read:
         return cells, self.first.typed.read(cells, self.first.formats)
 
-    def _carried(self, cells: pl.DataFrame) -> list[pl.Series | pl.Expr]:
+    def _carried(self, cells: pl.DataFrame) -> dict[str, pl.Series | pl.Expr]:
         """The columns that go with a record as they are: those that are kept, and those that could lengthen its key."""
-        texts = {
-            kept(name): cells[str(at)].str.strip_chars().str.strip_suffix(TYPED) for name, at in self.first.keep.items()
+        carried: dict[str, pl.Series | pl.Expr] = {
+            kept(name): pl.lit(None, TEXT) for name in self.first.settings.input.kept
         }
-        return [
-            *(texts.get(name, pl.lit(None, TEXT)).alias(name) for name in map(kept, self.first.settings.input.kept)),
-            *(
-                cells[str(at)].hash().cast(pl.UInt32, wrap_numerical=True).alias(name)
-                for name, at in self.first.longer_keys.items()
-            ),
-        ]
-
-    def _checks(self) -> list[RejectRule]:
-        whole = col("fields").is_null()
-        width = len(self.first.header.cells)
-        message = pl.format(
-            f"The row has {{}} fields and the header {width}. Look for a stray or lost separator.", "fields"
-        )
-        own = reject_rules(self.first.typed.fields, self.first.context)
-        return [RejectRule("field_count", None, ~whole, message), *(check.only_where(whole) for check in own)]
+        for name, at in self.first.keep.items():
+            carried[kept(name)] = cells[str(at)].str.strip_chars().str.strip_suffix(TYPED)
+        for name, at in self.first.longer_keys.items():
+            carried[name] = cells[str(at)].hash().cast(pl.UInt32, wrap_numerical=True)
+        return carried
 
     def _typed(self, cells: pl.DataFrame, values: Values) -> pl.DataFrame:
         parts = [(self.sources[name], span) for name, span in spans(cells)]
@@ -89,43 +82,35 @@ class ChunkReader:
             source.add_to_totals(amounts[span])
         return rows
 
+    def _contract_id(self) -> pl.Expr:
+        """The first part of a key of several columns. In a book that has such keys, every record has a contract."""
+        if self.first.key:
+            return col("contract.policy_id")
+        return col("policy_id") if self.first.settings.input.has_contracts else pl.lit(None, TEXT)
+
     def _records(self, read: Read) -> Chunk:
-        cells, rows = read[0], self._typed(*read)
-        carried = cells.select("line", *self._carried(cells)).drop("line")
-        rows = resolved(rows, self.first.context).with_columns(
-            *carried,
-            contract_id=col("contract.policy_id")
-            if self.first.key
-            else col("policy_id")
-            if self.first.settings.input.has_contracts
-            else pl.lit(None, TEXT),
-        )
-        # A negative amount must not net off the sum assured of other rows that are left out.
-        is_countable = col("sum_assured").is_between(0, LARGEST_AMOUNT) & col("currency").is_not_null()
-        countable = pl.when(is_countable).then("sum_assured")
+        cells, context = read[0], self.first.context
+        carried = self._carried(cells)
+        rows = resolved(self._typed(*read), context).with_columns(**carried, contract_id=self._contract_id())
         excluded = pl.DataFrame(schema=DATASETS["excluded"])
         if rows["excluded"].count():
             is_excluded = rows["excluded"].is_not_null() & rows["fields"].is_null()
-            excluded = rows.filter(is_excluded).with_columns(countable, reason="excluded").select(excluded.columns)
+            excluded = rows.filter(is_excluded).with_columns(_COUNTABLE, reason="excluded").select(excluded.columns)
             rows, cells = rows.filter(~is_excluded), cells.filter(~is_excluded)
-        rejected, problems = screen(rows, self._checks())
-        sound = rows = rows.with_columns(countable, rejected=rejected)
-        if problems.height:
+        rules = reject_rules(rows, self.first.typed.readers, context, width=len(self.first.header.cells))
+        rejected, problems = screen(rows, rules)
+        sound = rows = rows.with_columns(_COUNTABLE, rejected=rejected)
+        if problems.height:  # a broken row may hold a name in any column, so neither doubts nor plans are taken from it
             broken = broken_rows(problems)
-            problems = without_personal_data(problems, broken, self._after_names())
+            problems = without_personal_data(problems, broken, self._after_names()).with_columns(_COUNTABLE)
             is_sound = rows.with_columns(is_sound=~broken)["is_sound"]
             sound, cells = rows.filter(is_sound), cells.filter(is_sound)
             rows = rows.with_columns(pl.when(is_sound).then("plan"))
-        counts = self._observed(sound, cells)
-        return Chunk(
-            rows.select(*STAGED, *carried.columns),
-            problems.with_columns(countable),
-            excluded,
-            counts,
-            tally_blanks(sound, self.first.context),
-        )
+        findings = self._observed(sound, cells)
+        return Chunk(rows.select(*STAGED, *carried), problems, excluded, findings, tally_blanks(sound, context))
 
     def _after_names(self) -> list[str]:
+        """The columns that follow a personal one, whose cells may have spilled into them."""
         cells = self.first.header.cells
         return [
             name
@@ -134,12 +119,14 @@ class ChunkReader:
         ]
 
     def _observed(self, rows: pl.DataFrame, cells: pl.DataFrame) -> list[Finding]:
-        """The signs in these records."""
+        """The doubts that these records raise. Each source also notes what only its end can settle."""
         counted = rows.select(*SOURCE, "currency", "sum_assured", "sign.sum_assured", "policy_count")
         for name, span in spans(rows):
             self.sources[name].note(counted[span], cells[span])
         return observe(rows, doubt_rules(rows, self.first.context))
 
+
+# Small sources wait for each other and make one chunk, since a pass costs much the same for 30 rows as for 3,000.
 
 MOST_SOURCES = 250
 MOST_ROWS = 50_000
@@ -194,7 +181,7 @@ class SmallSources:
                 self._merged([chunk.rows for chunk in chunks]),
                 self._merged([chunk.problems for chunk in chunks]),
                 self._merged([chunk.excluded for chunk in chunks]),
-                [count for chunk in chunks for count in chunk.counts],
+                [finding for chunk in chunks for finding in chunk.counts],
                 [tally for chunk in chunks for tally in chunk.blanks],
             )
         ]

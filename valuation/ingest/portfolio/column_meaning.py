@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import reduce
 
 from valuation.basis.input import Reading
 from valuation.basis.write import Setting
@@ -18,7 +19,8 @@ from valuation.ingest.vocabulary.titles import (
     without_exchange_rates,
     without_labels,
 )
-from valuation.spec.fields import AMOUNTS
+from valuation.messages import Message, at, sentences
+from valuation.spec.fields import AMOUNTS, FIELDS, of_kind
 
 
 def titles_of(rows: list[Row], header: Row) -> list[str]:
@@ -33,44 +35,37 @@ def scales(names: Sequence[str], text: str) -> list[Setting]:
     return [{"scale": dict.fromkeys(names, factor)} for factor in factors]
 
 
-def _unclear(column: SourceColumn, place: str) -> str:
-    unknown = " ".join(column.units.unknown)
-    return f"{place}: the units of '{column.heading}' are not clear." + (
-        f" '{unknown}' is not understood." if unknown else ""
-    )
+def _unclear(column: SourceColumn, place: str, advice: Message | None = None) -> Message:
+    unknown = Message("extract.unknown_words", words=" ".join(column.units.unknown)) if column.units.unknown else None
+    return at(place, sentences(Message("extract.unclear_units", heading=column.heading), unknown, advice))
 
 
 def _scaled(name: str, column: SourceColumn, remarks: str, settings: Reading, place: str) -> SourceColumn:
-    """A heading that is clear stands. `[input] scale` is for those that are not."""
-    units = column.units
+    """An amount's scale and period. A heading that states them stands, and `[input]` settles one that does not."""
+    units, is_premium = column.units, name == "gross_premium"
     if units.percent:
-        raise InputError(f"{place}: '{column.heading}' holds rates, and {name} is an amount. Convert or rename it.")
-    if units.months and name != "gross_premium":
-        raise InputError(
-            f"{place}: '{column.heading}' holds amounts a month, and {name} is a single amount. Name another column, "
-            "or exclude the plan and name none."
-        )
-    if several := [each for each in units.unknown if read_units(each).months]:
+        raise InputError(at(place, Message("extract.rates_for_amount", heading=column.heading, column=name)))
+    if units.months and FIELDS[name].unit != "a year":
+        raise InputError(at(place, Message("extract.monthly_amount", heading=column.heading, column=name)))
+    if several_months := [each for each in units.unknown if read_units(each).months]:  # as in "3 bulanan"
         if not settings.premium_per:
             raise OpenQuestion(_unclear(column, place), [{"premium_per": "instalment"}, {"premium_per": "year"}])
-        units = replace(units, months=False, unknown=tuple(each for each in units.unknown if each not in several))
+        others = tuple(each for each in units.unknown if each not in several_months)
+        units = replace(units, months=False, unknown=others)
     scale = settings.scale.get(name) or settings.scale.get(name.replace("single", "gross"))
     if scale and (units.unknown or units.power is None):
         units = replace(units, power=len(str(scale)) - 1, unknown=())
-    if name == "gross_premium" and units.unknown and units.power is None and settings.premium_per:
-        units = replace(units, unknown=())
-    if units.unknown and name == "gross_premium" and units.power is None and not any(map(str.isdigit, units.unknown)):
-        raise OpenQuestion(
-            f"{_unclear(column, place)} It needs `scale` too, if it is not in whole units.",
-            [{"premium_per": "year"}, {"premium_per": "instalment"}],
-        )
+    if is_premium and units.unknown and units.power is None:  # the unknown words may be its period
+        if settings.premium_per:
+            units = replace(units, unknown=())
+        elif not any(map(str.isdigit, units.unknown)):
+            unclear = _unclear(column, place, Message("extract.may_need_scale"))
+            raise OpenQuestion(unclear, [{"premium_per": "year"}, {"premium_per": "instalment"}])
     if units.unknown:
         raise OpenQuestion(_unclear(column, place), scales([name], column.heading))
     if units.power is None and speaks_of_scale(remarks):
         raise OpenQuestion(
-            f"{place}: a title speaks of thousands or millions, and '{column.heading}' does not say whether that "
-            "applies to it.",
-            scales([name], remarks),
+            at(place, Message("extract.scale_in_title", heading=column.heading)), scales([name], remarks)
         )
     return replace(column, units=units)
 
@@ -78,34 +73,30 @@ def _scaled(name: str, column: SourceColumn, remarks: str, settings: Reading, pl
 def _in_stated_currency(column: SourceColumn, titles: list[str], place: str) -> SourceColumn:
     if column.units.currency or not (stated := stated_currencies("; ".join(titles))):
         return column
-    named = currencies_in(without_exchange_rates("; ".join(titles)))
-    if len(named) > 1:
-        raise InputError(
-            f"{place}: a title names {' and '.join(sorted(named))}, and '{column.heading}' does not say which it is "
-            "in. Put the currency in its heading, or add a currency column."
-        )
+    first, *others = sorted(currencies_in(without_exchange_rates("; ".join(titles)))) or [""]
+    if others:
+        named = reduce(lambda before, last: Message("common.and", others=before, last=last), others, first)
+        raise InputError(at(place, Message("extract.currencies_in_title", currencies=named, heading=column.heading)))
     return replace(column, units=replace(column.units, currency=stated.pop()))
 
 
 def _refuse_odd_units(name: str, column: SourceColumn, place: str) -> None:
-    if column.units.per_mille and name in ("extra_mortality", "loan_interest"):
-        raise InputError(
-            f"{place}: '{column.heading}' is per mille, and {name} is in per cent. Convert it, or list it under "
-            "[input] ignore."
-        )
-    if column.units.power is not None or (column.units.unknown and name in (*PERIODS, "rating", "rating_2")):
-        raise OpenQuestion(
-            f"{_unclear(column, place)} Rename it, unless it is {name} as it stands.",
-            [{"columns": {name: column.heading}}],
-        )
+    """For a column that is not an amount."""
+    units = column.units
+    if units.per_mille and name in of_kind("share", "interest"):
+        raise InputError(at(place, Message("extract.per_mille", heading=column.heading, column=name)))
+    if units.power is not None or (units.unknown and name in (*PERIODS, *of_kind("multiplier"))):
+        unclear = _unclear(column, place, Message("extract.rename_it", column=name))
+        raise OpenQuestion(unclear, [{"columns": {name: column.heading}}])
 
 
-def _positions(claimed: dict[str, list[SourceColumn]], place: str) -> dict[str, SourceColumn]:
+def _one_each(claimed: dict[str, list[SourceColumn]], place: str) -> dict[str, SourceColumn]:
+    """In the file's order. Refuses two headings with one meaning."""
     for name, (first, *others) in claimed.items():
         if others:
-            message = f"{place}: '{first.heading}' and '{others[0].heading}' both mean {name}."
+            message = at(place, Message("extract.two_columns", one=first.heading, other=others[0].heading, column=name))
             if first.heading == others[0].heading:
-                raise InputError(f"{message} Remove or rename one.")
+                raise InputError(sentences(message, Message("extract.remove_one")))
             raise OpenQuestion(message, [{"columns": {name: each.heading}} for each in (first, *others)])
     return {name: column for name, (column,) in sorted(claimed.items(), key=lambda item: item[1][0].position)}
 
@@ -113,7 +104,8 @@ def _positions(claimed: dict[str, list[SourceColumn]], place: str) -> dict[str, 
 def settled_columns(
     claimed: dict[str, list[SourceColumn]], header: Row, rows: list[Row], own: Reading, place: str
 ) -> dict[str, SourceColumn]:
-    columns, titles = _positions(claimed, place), titles_of(rows, header)
+    """Each column with the units that it will be read in. Refuses a header that leaves any in doubt."""
+    columns, titles = _one_each(claimed, place), titles_of(rows, header)
     # A header cell that holds nothing but a unit speaks for the whole table, as a title does.
     remarks = " ".join([*titles, *(cell for cell in header.cells if not read_units(cell).unknown)])
     for name in {name for title in titles for name, is_sure in months_in(title) if is_sure} & columns.keys():
@@ -129,6 +121,9 @@ def settled_columns(
     return columns
 
 
+# What a column stands for, where both its heading and `[input]` can say.
+
+
 def term_unit(column: SourceColumn | None, settings: Reading) -> str | None:
     """A heading that states its unit stands, so that one setting can serve a book of many files."""
     if column and (column.units.months or column.units.years):
@@ -141,10 +136,6 @@ def premium_per(column: SourceColumn | None, settings: Reading) -> str | None:
     if column and (column.units.months or column.units.years or column.units.instalment):
         return "year" if column.units.months or column.units.years else "instalment"
     return settings.premium_per
-
-
-def is_per_instalment(column: SourceColumn | None, settings: Reading) -> bool:
-    return premium_per(column, settings) == "instalment"
 
 
 def is_attained(column: SourceColumn, settings: Reading) -> bool:

@@ -11,15 +11,18 @@ from valuation.ingest.files.grid import Row
 from valuation.ingest.vocabulary.headings import Units, bracketed, harmless_kind, has_sense, read_heading, read_units
 from valuation.ingest.vocabulary.spellings import SEXES, key, plain
 from valuation.ingest.vocabulary.titles import units_of_named
-from valuation.spec.fields import AMOUNTS, OPTIONAL
+from valuation.spec.fields import AMOUNTS, FIELDS, OPTIONAL, of_kind
 
-_REQUIRED = (("policy_id",), ("product", "plan"), ("sex",), ("issue_age", "birth_date"), ("sum_assured",))
-PERIODS = ("issue_age", "issue_age_2", "term", "term_months", "premium_term", "issue_year")
+_REQUIRED = [(name, *field.stand_ins) for name, field in FIELDS.items() if field.required]
+PERIODS = of_kind("age", "term", "premium_term", "year")
+COMPLETE = 100  # what a header with every required column adds to its fit
 LOOKS_LIKE_A_HEADER = 3  # known headings
 
 
 @dataclass(frozen=True)
 class SourceColumn:
+    """Where a file has a portfolio column, under what heading, and in what units."""
+
     position: int
     heading: str
     units: Units
@@ -36,7 +39,7 @@ def positions_of(heading: str, cells: list[str]) -> list[int]:
 
 
 def _named(cells: list[str], settings: Reading) -> dict[str, list[SourceColumn]]:
-    """The user vouches for a heading's words, but a bracket after an amount may still hold a scale."""
+    """The columns that `[input] columns` names. Any words will do, except in an amount's brackets."""
     named: dict[str, list[SourceColumn]] = {}
     exact = set(settings.headings.values()) & set(cells)
     for name, heading in settings.headings.items():
@@ -84,10 +87,10 @@ def claims(cells: list[str], settings: Reading) -> dict[str, list[SourceColumn]]
     return further | chief | named
 
 
-def lacking(claimed: Collection[str], settings: Reading) -> list[str]:
-    """The required columns that neither the header nor `[input] defaults` gives."""
+def lacking(claimed: Collection[str], settings: Reading) -> list[tuple[str, ...]]:
+    """The required columns that neither the header nor `[input] defaults` gives, each with its stand-ins."""
     given = {*claimed, *settings.defaults.model_dump(exclude_none=True)}
-    return [" or ".join(names) for names in _REQUIRED if not given & set(names)]
+    return [names for names in _REQUIRED if not given & set(names)]
 
 
 def known_headings(cells: list[str], settings: Reading) -> int:
@@ -157,17 +160,19 @@ def find_header(rows: list[Row], settings: Reading) -> Row | None:
 
 
 def header_fit(rows: list[Row], settings: Reading) -> int:
-    """The number of known headings, and 100 more if they include every required column."""
+    """The number of known headings, and `COMPLETE` more if they include every required column."""
     header = find_header(rows, settings)
-    return known_headings(header.cells, settings) + 100 * _is_complete(header.cells, settings) if header else 0
+    return known_headings(header.cells, settings) + COMPLETE * _is_complete(header.cells, settings) if header else 0
 
 
 def fit_ceiling(rows: list[Row], settings: Reading) -> int:
     """What `header_fit` cannot exceed, from the number of cells alone."""
-    return max((len(row.cells) for row in rows), default=0) + len(settings.headings) + 100
+    return max((len(row.cells) for row in rows), default=0) + len(settings.headings) + COMPLETE
 
 
-APART = "apart."  # then a key as TOML. Such a column holds hashes of the key's last part
+# Keys of several columns, which tell apart records that share a policy number.
+
+APART = "apart."  # then a longer key, as TOML, names a working column that holds hashes of that key's last part
 MOST_TRIED = 6
 
 

@@ -19,6 +19,7 @@ from valuation.ingest.values.cells import Reader
 from valuation.ingest.vocabulary.headings import resembles
 from valuation.ingest.vocabulary.spellings import BLANK, SEXES, SPELLINGS, key, plain
 from valuation.ingest.vocabulary.titles import speaks_of_scale
+from valuation.messages import Message, at
 from valuation.money import from_cents, total, total_cents
 from valuation.spec.fields import AMOUNTS
 
@@ -58,7 +59,7 @@ class RowLayout:
     header: Row
     columns: dict[str, SourceColumn]
     settings: Reading
-    skipped: Counter[str] = field(default_factory=Counter)
+    skipped: Counter[Message] = field(default_factory=Counter)  # the rows that are not policies, by kind
     totals: list[tuple[int, str]] = field(default_factory=list)  # each total line, and its sum assured
     total_labels: list[tuple[int, str]] = field(default_factory=list)
     notes: list[tuple[int, str]] = field(default_factory=list)
@@ -67,11 +68,9 @@ class RowLayout:
         above = [row for row in self.head if row.line < self.header.line]
         for row in above:
             if looks_like_policy(row.cells, self.columns):
-                raise InputError(
-                    f"{self.place}: row {row.line} looks like a policy but is above the header. Move it below."
-                )
+                raise InputError(at(self.place, Message("extract.policy_above_header", row=row.line)))
         if above:
-            self.skipped["above the header"] = len(above)
+            self.skipped[Message("read_as.skipped.above_header")] = len(above)
         self._repeats = [_filled(row.cells) for row in self.head if row.line <= self.header.end]
         self._ruled = [row.line for row in self.head if is_ruled(row.cells)]
         self._keys = [key(cell) for cell in self.header.cells]
@@ -91,23 +90,23 @@ class RowLayout:
             spoken_of = resembles(text) & set(unscaled) or unscaled
             answers = scales([name for name in unscaled if name in spoken_of], text)
             raise OpenQuestion(
-                f"{self.place}: row {line} speaks of thousands or millions. What are the amounts in?",
+                at(self.place, Message("extract.scale_among_rows", row=line)),
                 [{"scale": {"sum_assured": 1} | each["scale"]} for each in answers],
             )
 
-    def _kind(self, line: int, cells: list[str]) -> str | None:
+    def _kind(self, line: int, cells: list[str]) -> Message | None:
         """What a row is, if it is not a policy."""
         filled = _filled(cells)
         if is_ruled(cells):
-            return "blank"
+            return Message("read_as.skipped.blank")
         if filled == ["##END##"]:
-            return "end mark"
+            return Message("read_as.skipped.end_mark")
         if filled in self._repeats:
-            return "repeated header or title"
+            return Message("read_as.skipped.repeated")
         if known_headings(cells, self.settings) >= LOOKS_LIKE_A_HEADER and not any(map(str.isdigit, filled)):
             if _filled([key(cell) for cell in cells]) == _filled(self._keys):
-                return "repeated header or title"
-            raise InputError(f"{self.place}: row {line} starts a table with other headings. Save it as its own file.")
+                return Message("read_as.skipped.repeated")
+            raise InputError(at(self.place, Message("extract.second_table", row=line)))
         describes_a_life = any(
             plain(text := _cell(cells, self.columns[name])) not in BLANK and not _TOTAL.match(plain(text))
             for name in ("sex", "birth_date")
@@ -119,11 +118,11 @@ class RowLayout:
             self._refuse_late_scale(line, " ".join(cell for cell in filled if _TOTAL.match(plain(cell))))
             self.totals.append((line, _cell(cells, self.columns.get("sum_assured"))))
             self.total_labels.append((line, " ".join(cell for cell in filled if cell != self.totals[-1][1])))
-            return "total"
+            return Message("read_as.skipped.total")
         if self._is_note(filled, cells):
             self._refuse_late_scale(line, filled[0])
             self.notes.append((line, filled[0]))
-            return "note"
+            return Message("read_as.skipped.note")
         return None
 
     def _is_policy(self, line: int, cells: list[str]) -> bool:
@@ -140,7 +139,7 @@ class RowLayout:
         if odd.height:
             is_blank = pl.all_horizontal(pl.exclude("line").is_null())
             dropped = odd.filter(is_blank)["line"].to_list()
-            self.skipped.update(["blank"] * len(dropped))
+            self.skipped.update([Message("read_as.skipped.blank")] * len(dropped))
             for row in odd.filter(~is_blank).iter_rows(named=True):
                 if not self._is_policy(row["line"], [row.get(str(at)) or "" for at in range(len(self._keys))]):
                     dropped.append(row["line"])
@@ -153,7 +152,7 @@ Line = tuple[int, str]  # a total's row, and its cell in the sum assured column
 
 @dataclass
 class TotalLines:
-    """Sums by the total line that follows them. It adds up a column as the file does, whatever the currencies."""
+    """The sum assured between each total line and the one before. Like the file, it pays no heed to currencies."""
 
     before: Counter[int] = field(default_factory=Counter)  # cents, by the number of total lines above the rows
 
@@ -165,7 +164,7 @@ class TotalLines:
         sums = rows.group_by(section.alias("section")).agg(total_cents(col("sum_assured")))
         self.before.update(dict(sums.iter_rows()))
 
-    def differences(self, lines: list[Line], read: Reader, answer: int | None) -> list[str]:
+    def differences(self, lines: list[Line], read: Reader, answer: int | None) -> list[Message]:
         """A sentence for each line that is no sum of the sections just above it, nor of the whole file."""
         if not lines:
             return []
@@ -182,19 +181,20 @@ class TotalLines:
                 abs(stated * 100 - cents) <= max(50, abs(cents) * 1e-14) for cents in sums
             ):
                 found = from_cents(self.before[section] or running)
-                found_wrong.append(
-                    f"the total on row {line} is {stated:,.2f}, but the rows above it add up to {found:,.2f}."
-                )
+                found_wrong.append(Message("extract_doubt.source.wrong_total", row=line, stated=stated, found=found))
             marks.append(running)
         return found_wrong
 
 
+# Formulas that were never calculated. They stop a run only where a policy needs them.
+
+
 def _uncalculated(place: str, line: int, position: int) -> InputError:
-    return never_calculated(f"{place}, row {line}: cell {cell_name(line, position)}")
+    return never_calculated(Message("extract.cell", place=place, row=line, cell=cell_name(line, position)))
 
 
 def without_idle_formulas(block: Block, policy_id: int) -> Block:
-    """On a row with no policy number they are totals, or were filled down past the last policy."""
+    """Blank those on rows with no policy number. They are totals, or were filled down past the last policy."""
     if not block.has_uncalculated:
         return block
     cells = pl.exclude("line")
@@ -206,7 +206,7 @@ def without_idle_formulas(block: Block, policy_id: int) -> Block:
 
 
 def calculated(policies: pl.DataFrame, read: Iterable[int], kept: Iterable[int], place: str) -> pl.DataFrame:
-    """Refuse one in a column that is read. In a kept column it is a blank, and in any other it may be a value."""
+    """Refuse such a formula in a column that is read, and blank one in a column that is kept."""
     for position in sorted(read):
         if len(lines := policies.filter(col(str(position)) == UNCALCULATED)["line"]):
             raise _uncalculated(place, lines[0], position)

@@ -11,11 +11,10 @@ from valuation.ingest.portfolio.column_meaning import titles_of
 from valuation.ingest.portfolio.header import LOOKS_LIKE_A_HEADER, claims
 from valuation.ingest.portfolio.layout import looks_like_policy
 from valuation.ingest.portfolio.readers import LETTER_P
-from valuation.ingest.portfolio.rejects import DOLLARS
 from valuation.ingest.portfolio.source import Source
 from valuation.ingest.portfolio.unread_columns import column_doubts
 from valuation.ingest.vocabulary.headings import currencies_in
-from valuation.ingest.vocabulary.spellings import SEXES, SPELLINGS, key, phrases, plain, words
+from valuation.ingest.vocabulary.spellings import DOLLARS, SEXES, SPELLINGS, key, phrases, plain, words
 from valuation.ingest.vocabulary.titles import (
     months_in,
     qualifies,
@@ -24,57 +23,30 @@ from valuation.ingest.vocabulary.titles import (
     status_in,
     without_exchange_rates,
 )
-
-# Without these a policy is still valued, so a file that alone lacks one deserves a warning.
-_OPTIONAL = {
-    *("status", "exit_date", "premium_term", "gross_premium", "cash_value", "currency"),
-    *("rating", "sex_2", "issue_age_2", "lives", "basis"),
-}
-_STANDS_FOR = {
-    "single_premium": ("gross_premium", "premium_term"),
-    "death_date": ("status", "exit_date"),
-    "status_date": ("exit_date",),
-    "extra_mortality": ("rating",),
-}
+from valuation.messages import Message, at, sentences
+from valuation.spec.fields import FIELDS
 
 
 def _columns(source: Source, answers: dict[str, int | None]) -> Iterator[ColumnReading]:
-    for name, field in source.typed.fields.items():
-        how, answer, convention = field.how, answers.get(name), field.convention
-        if convention and answer is not None and (convention.ambiguous or convention.question != LETTER_P):
-            how += f", with {convention.question.answers[answer]}"
+    for name, reader in source.typed.readers.items():
+        how, answer, convention = reader.how, answers.get(name), reader.convention
+        if convention and answer is not None and (convention.ambiguous or convention.ambiguity != LETTER_P):
+            how = Message("read_as.with_convention", how=how, convention=convention.ambiguity.answers[answer])
         yield ColumnReading(source.columns[name].heading, name, how)
     for name, value in source.context.input.defaults.model_dump(exclude_none=True).items():
-        yield ColumnReading("", name, f"{value} where blank, by [input] defaults")
+        yield ColumnReading("", name, Message("read_as.default", value=str(value)))
     for position in source.key[1:]:
-        yield ColumnReading(source.header.cells[position], "policy_id", 'joined to it with "/"')
+        yield ColumnReading(source.header.cells[position], "policy_id", Message("read_as.part_of_key"))
     for name, position in source.keep.items():
-        yield ColumnReading(source.header.cells[position], name, "kept as text")
+        yield ColumnReading(source.header.cells[position], name, Message("read_as.kept"))
 
 
-def _warnings(source: Source) -> Iterator[str]:
-    yield from sorted(source.oddities)
+def _warnings(source: Source) -> Iterator[Message]:
+    yield from (Message("read_as.warning.beyond_ascii", column=name) for name in sorted(source.beyond_ascii))
     if lines := [line for line, amount in source.layout.totals if not re.search(r"\d", amount)]:
-        yield f"the total on row {min(lines)} has no sum assured to compare with the rows."
+        yield Message("read_as.warning.total_without_amount", row=min(lines))
     if notes := source.layout.notes:
-        yield f"{len(notes):,} row(s) hold only a note and were passed over; the first is row {min(notes)[0]}."
-
-
-def source_doubts(source: Source) -> list[Finding]:
-    """Those that only the whole source shows."""
-    counts = [
-        *column_doubts(source.unread, source.context),
-        *_of_titles_and_totals(source),
-        *other_sheets(source.beside, source),
-    ]
-    return (
-        counts
-        if source.rows
-        else [
-            *counts,
-            Finding("unread_data", "it has a header but no policies, so it may be cut off.", Extent(source.name)),
-        ]
-    )
+        yield Message("read_as.warning.notes", rows=len(notes), row=min(notes)[0])
 
 
 def reading_report(source: Source) -> SourceReading:
@@ -89,19 +61,21 @@ def reading_report(source: Source) -> SourceReading:
         columns=list(_columns(source, answers)),
         ignored_columns=list(ignored.values()),
         skipped_rows=dict(sorted(source.layout.skipped.items())),
-        warnings=[f"{source.name}: {each}" for each in _warnings(source)],
+        warnings=[at(source.name, each) for each in _warnings(source)],
         other_sheets=[str(sheet.sheet) for sheet in source.beside],
     )
 
 
-def uneven_columns(readings: list[SourceReading]) -> Iterator[str]:
+def uneven_columns(readings: list[SourceReading]) -> Iterator[Message]:
     """Warnings for a file that lacks a column which another file of the book has."""
     found = [{each.column for each in reading.columns} for reading in readings]
-    expected = set().union(*found) & _OPTIONAL
+    expected = [field for name, field in FIELDS.items() if field.expected and any(name in each for each in found)]
     for reading, columns in zip(readings, found, strict=True):
-        if lacking := sorted(expected - columns - {name for each in columns for name in _STANDS_FOR.get(each, ())}):
-            yield f"{reading.source_file} lacks {', '.join(lacking)}, which other files have. The defaults are used."
+        if lacking := sorted(field.name for field in expected if columns.isdisjoint((field.name, *field.stand_ins))):
+            yield Message("read_as.warning.lacks_columns", file=reading.source_file, columns=lacking)
 
+
+# Doubts about a source as a whole: its titles, labels and total lines, and the sheets beside it.
 
 MOST_LABELS = 5
 _RECORDS = "|".join(SPELLINGS["layout"]["records"])
@@ -125,23 +99,14 @@ def labels(source: Source) -> Iterator[Finding]:
     for line, text in sorted(source.layout.notes):
         said, is_last = set(words(text)), line > source.last_line
         goes_on = bool(said & set(SPELLINGS["layout"]["continued"]))
-        is_plain = (
-            not goes_on
-            if is_last
-            else goes_on or said & set(SPELLINGS["layout"]["plain"]) or status_in(text) == "in_force"
-        )
+        is_harmless = bool(said & set(SPELLINGS["layout"]["plain"])) or status_in(text) == "in_force"
+        is_plain = not goes_on if is_last else goes_on or is_harmless  # "continued" at the very end means rows are lost
         if (qualifies(text) or phrases(text) & codes or not is_plain) and not _is_ignored(text, source):
-            found.append(f"row {line} ('{quoted(text)}')")
+            found.append(Message("extract.row_with_text", row=line, text=quoted(text)))
     if found:
-        listed = ", ".join(found[:MOST_LABELS]) + (
-            f" and {len(found) - MOST_LABELS:,} more" if found[MOST_LABELS:] else ""
-        )
-        yield Finding(
-            "unread_data",
-            f"text on a row of its own was passed over: {listed}. If it says something of the policies, put that "
-            "in a column.",
-            source.extent,
-        )
+        first, more = found[:MOST_LABELS], len(found[MOST_LABELS:])
+        listed = Message("extract_doubt.source.more_labels", rows=first, more=more) if more else first
+        yield Finding("unread_data", Message("extract_doubt.source.labels", rows=listed), source.extent)
 
 
 def exits_by_title(source: Source) -> Iterator[Finding]:
@@ -150,12 +115,8 @@ def exits_by_title(source: Source) -> Iterator[Finding]:
         return
     for text in (PurePosixPath(source.grid.name).stem, source.grid.sheet or "", *(text for _, text in _titles(source))):
         if speaks_of_exits(text) and not _is_ignored(text, source):
-            yield Finding(
-                "unread_data",
-                f"it is headed '{quoted(text)}', but has no status column, so all of it was taken as in force. "
-                "Add one.",
-                source.extent,
-            )
+            seen = Message("extract_doubt.source.exits_by_title", title=quoted(text))
+            yield Finding("unread_data", seen, source.extent)
             return
 
 
@@ -166,7 +127,7 @@ def currency_by_name(source: Source) -> Iterator[Finding]:
     named = currencies_in(f"{PurePosixPath(source.grid.name).stem} {source.grid.sheet or ''}") - {"$"}
     if len(named) == 1 and not named & source.extent.sum_assured.keys():
         (currency,) = named
-        seen = f"its name speaks of {currency}, but none of its amounts was read as that."
+        seen = Message("extract_doubt.source.currency_by_name", currency=currency)
         yield Finding("unread_data", seen, source.extent, {"input": {"defaults": {"currency": currency}}})
 
 
@@ -175,18 +136,13 @@ def currency_by_title(source: Source) -> Iterator[Finding]:
     if source.context.has("currency") or source.context.input.defaults.currency or not source.has_unmarked_amounts:
         return
     text, read = "; ".join(titles_of(source.grid.head, source.header)), sorted(source.extent.sum_assured)
-    for currency in (
-        sorted(currencies_in(text) - {*read, *(["$"] if set(read) & set(DOLLARS) else [])})[:1] if read else ()
-    ):
-        is_rate = currency not in currencies_in(without_exchange_rates(text))
-        named = currency.replace("$", "USD")
-        seen = (
-            f"a title speaks of {named}, but does not say that the amounts are in it, so they were read as {read[0]}. "
-            "Give their currency."
-        )
-        yield Finding(
-            "unread_data", seen, source.extent, {"input": {"defaults": {"currency": read[0] if is_rate else named}}}
-        )
+    mentioned = currencies_in(text) - {*read, *(["$"] if set(read) & set(DOLLARS) else [])}
+    if read and mentioned:
+        is_rate = min(mentioned) not in currencies_in(without_exchange_rates(text))
+        named = min(mentioned).replace("$", "USD")
+        seen = Message("extract_doubt.source.currency_by_title", named=named, read=read[0])
+        setting = {"input": {"defaults": {"currency": read[0] if is_rate else named}}}
+        yield Finding("unread_data", seen, source.extent, setting)
 
 
 def months_by_title(source: Source) -> Iterator[Finding]:
@@ -197,19 +153,17 @@ def months_by_title(source: Source) -> Iterator[Finding]:
     for name in sorted(spoken_of & source.columns.keys()):
         column, setting = source.columns[name], settles.get(name, {})
         if not (column.units.months or column.units.years or any(getattr(own, each) for each in setting)):
-            seen = (
-                f"a title speaks of months, but not clearly of '{column.heading}', which was read by the year. If it "
-                "is by the month, add (months) to its heading."
-            )
+            seen = Message("extract_doubt.source.months_by_title", heading=column.heading)
             yield Finding("unread_data", seen, source.extent, {"input": setting} if setting else {})
 
 
 def total_lines(source: Source) -> Iterator[Finding]:
     if "sum_assured" in source.columns:
-        read, decimal = source.typed.fields["sum_assured"].read, source.typed.settled()["sum_assured"]
+        read, decimal = source.typed.readers["sum_assured"].read, source.typed.settled()["sum_assured"]
         if differences := source.total_lines.differences(source.layout.totals, read, decimal):
-            more = f" So it is with {len(differences) - 1:,} more." if differences[1:] else ""
-            yield Finding("total_line", f"{differences[0]}{more} Rows may be lost.", source.extent)
+            more = Message("extract_doubt.source.more_totals", totals=len(differences) - 1) if differences[1:] else None
+            seen = sentences(differences[0], more, Message("extract_doubt.source.rows_may_be_lost"))
+            yield Finding("total_line", seen, source.extent)
 
 
 def stated_rows(source: Source) -> Iterator[Finding]:
@@ -221,11 +175,9 @@ def stated_rows(source: Source) -> Iterator[Finding]:
         if (found := _STATED_ROWS.search(plain(text)))
     ]
     if len(stated) == 1 and stated[0][1] not in (source.rows, round(source.extent.policies)):
-        yield Finding(
-            "total_line",
-            f"row {stated[0][0]} speaks of {stated[0][1]:,} policies, but there are {source.rows:,} rows.",
-            source.extent,
-        )
+        ((line, policies),) = stated
+        seen = Message("extract_doubt.source.wrong_count", row=line, policies=policies, rows=source.rows)
+        yield Finding("total_line", seen, source.extent)
 
 
 def _may_hold_policies(sheet: Grid, source: Source) -> bool:
@@ -259,15 +211,20 @@ def other_sheets(sheets: Sequence[Grid], source: Source) -> Iterator[Finding]:
     ]
     headed = [each.sheet for each in doubted if not source.context.input.sheet and _has_policy_header(each, source)]
     for sheet in doubted:
-        seen = (
-            f"sheet '{sheet.sheet}' looks like policies, but was not read. If it is part of the book, add it to "
-            "[input] sheet, under the same headings; if not, ignore it."
-        )
+        seen = Message("extract_doubt.source.unread_sheet", sheet=sheet.sheet)
         setting = {"sheet": [source.grid.sheet, *headed]} if sheet.sheet in headed else {"ignore": [sheet.sheet]}
         yield Finding("unread_data", seen, Extent(sheet.name), {"input": setting})
 
 
-def _of_titles_and_totals(source: Source) -> list[Finding]:
-    """A title cannot mislead about a source of which nothing is valued."""
-    of_titles = (exits_by_title, currency_by_name, currency_by_title, months_by_title) if source.extent.policies else ()
-    return [count for each in (labels, *of_titles, total_lines, stated_rows) for count in each(source)]
+def source_doubts(source: Source) -> Iterator[Finding]:
+    """The doubts that only the whole source shows."""
+    yield from column_doubts(source.unread, source.context)
+    yield from labels(source)
+    if source.extent.policies:  # a title cannot mislead about a source of which nothing is valued
+        for doubts in (exits_by_title, currency_by_name, currency_by_title, months_by_title):
+            yield from doubts(source)
+    yield from total_lines(source)
+    yield from stated_rows(source)
+    yield from other_sheets(source.beside, source)
+    if not source.rows:
+        yield Finding("unread_data", Message("extract_doubt.source.no_policies"), Extent(source.name))

@@ -1,10 +1,11 @@
 """The doubts that the records of one file can raise by themselves."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from difflib import get_close_matches
-from functools import partial
+from functools import cache, partial
 
 import polars as pl
 from polars import col
@@ -14,23 +15,25 @@ from valuation.findings.rules import DoubtRule, Finding, observe
 from valuation.ingest.portfolio.by_file import is_among, within_file
 from valuation.ingest.portfolio.column_meaning import amounts_per, is_attained
 from valuation.ingest.portfolio.readers import reader_for
-from valuation.ingest.portfolio.records import LIVES, RecordContext, completed_years, fits_end_date, near_misses
+from valuation.ingest.portfolio.records import LIVES, RecordContext, completed_years, fits_end_date
 from valuation.ingest.portfolio.rejects import is_needed
-from valuation.ingest.portfolio.typed_cells import sign, unread
+from valuation.ingest.portfolio.typed_cells import currency_sign, unread
 from valuation.ingest.values.words import MEANINGS
 from valuation.ingest.vocabulary.headings import has_sense, is_bare_age
 from valuation.ingest.vocabulary.spellings import key
+from valuation.messages import Message, sentences, verbatim
 from valuation.spec.fields import AMOUNTS, DATES, EXITS, OPTIONAL, WHOLE
+from valuation.spec.products import IS_PURE_COVER, RUNS_TO_TABLE_END
 
 _TERM = col("term")
+MOST_LIKE_MONTHS = 0.7  # the share of a plan's terms that may look like months without a doubt
 
 
 def unreadable_cells(rows: pl.DataFrame, context: RecordContext) -> Iterator[DoubtRule]:
     for name, column in context.columns.items():
         if name in OPTIONAL and rows[f"unread.{name}"].count():
-            seen = (
-                f"cells of '{column.heading}' were taken as blank. {reader_for(name, column, context.input).complaint}"
-            )
+            reason = reader_for(name, column, context.input).complaint
+            seen = Message("extract_doubt.unread.cells", heading=column.heading, reason=reason)
             yield DoubtRule("unread_cell", unread(name).is_not_null() & ~is_needed(name, context), seen)
 
 
@@ -43,145 +46,122 @@ def _by_number_of_plans(rows: pl.DataFrame) -> list[tuple[bool, pl.Expr]]:
     return [(True, in_those), (False, ~in_those)]
 
 
+def _in_months(has_one_plan: bool, plan: str) -> Setting:
+    months = {"term_unit": "months"}
+    return {"input": months} if has_one_plan or not plan else {"plans": {plan: months}}
+
+
 def terms_like_months(rows: pl.DataFrame, context: RecordContext) -> Iterator[DoubtRule]:
-    """Loans run for multiples of six months. Years of cover seldom keep to those, and never reach 36 on one premium."""
+    """Terms with no stated unit, most of which look like months, and one of which is implausible as years.
+
+    Loans run for multiples of six months. Years of cover seldom keep to those, and never reach 36 on one premium.
+    """
     if not context.has("term"):
         return
     heading = context.columns["term"].heading
-    unconfirmed = (
-        col("term_unit").is_null()
-        & col("given_months").is_not_null()
-        & (col("product") != "whole_life").fill_null(True)
-    )
-    if context.has("end_date"):
-        unconfirmed &= ~fits_end_date(col("term_months")).fill_null(False)
-    is_loan = (col("product") == "term") & (col("premium_term") == 1)
+    unconfirmed = col("term_unit").is_null() & col("given_months").is_not_null() & ~RUNS_TO_TABLE_END.fill_null(False)
+    is_loan = IS_PURE_COVER & (col("premium_term") == 1)
     is_long = ((_TERM >= 36) & (_TERM % 12 == 0)) | (col("issue_age") + _TERM > 100)
-    in_months = pl.lit(False)
+    like_months, implausible = _TERM % 6 == 0, is_long
     if context.has("end_date"):  # the end dates of other rows may have shown the plan to be in months
-        shown = rows.filter(~col("status").is_in(EXITS), term_unit="months")
-        in_months = is_among(shown, "source_file", "plan")
-    like_months, telling = (_TERM % 6 == 0) | in_months, is_long | in_months
-    if key(heading) != "term":  # the contract's own heading means years, so only a long term tells against that
+        unconfirmed &= ~fits_end_date(col("term_months")).fill_null(False)
+        in_months = is_among(rows.filter(~col("status").is_in(EXITS), term_unit="months"), "source_file", "plan")
+        like_months, implausible = like_months | in_months, implausible | in_months
+    if key(heading) != "term":  # our own heading means years, so under it only a long term is implausible
         is_tenor = has_sense(heading, "loan")
         like_months |= is_loan
-        telling |= (col("product") == "term") & (_TERM % 6 == 0) & (_TERM <= 24) & (is_loan | (_TERM == 24) | is_tenor)
-        telling |= is_loan & is_tenor
-
-    def seen(plan: str) -> str:
-        return (
-            f"'{heading}' was read as years, but the terms of plan {plan} look like months. If they are years, set "
-            'term_unit to "years" instead.'
-        )
-
-    def setting(has_one_plan: bool, plan: str) -> Setting:
-        months = {"term_unit": "months"}
-        return {"input": months} if has_one_plan or not plan else {"plans": {plan: months}}
-
-    def among_others(plan: str) -> str:
-        return (
-            f"plan {plan} has single premiums for term cover of 36 years or more. If those are loans in months, "
-            "give them a plan of their own."
-        )
-
+        implausible |= IS_PURE_COVER & (_TERM % 6 == 0) & (_TERM <= 24) & (is_loan | (_TERM == 24) | is_tenor)
+        implausible |= is_loan & is_tenor
     for has_one_plan, in_files in _by_number_of_plans(rows):
-        among = unconfirmed & in_files
         yield DoubtRule(
             "term_unit",
             like_months,
-            seen,
-            partial(setting, has_one_plan),
-            among=among,
-            share=0.7,
-            only_if=[like_months & telling],
+            lambda plan: Message("extract_doubt.term.like_months", heading=heading, plan=plan),
+            partial(_in_months, has_one_plan),
+            among=unconfirmed & in_files,
+            share=MOST_LIKE_MONTHS,
+            only_if=[like_months & implausible],
         )
     is_long_loan = unconfirmed & is_loan & is_long & (_TERM % 12 == 0)
-    if rows.select(is_long_loan.any()).item():
+    if rows.select(is_long_loan.any()).item():  # loans in months, in a plan whose other terms are years
         shares = rows.filter(unconfirmed).group_by("source_file", "plan").agg(share=like_months.mean())
-        is_mixed = is_among(shares.filter(col("share") <= 0.7), "source_file", "plan")
-        yield DoubtRule("term_unit", is_long_loan & is_mixed, among_others)
+        is_mixed = is_among(shares.filter(col("share") <= MOST_LIKE_MONTHS), "source_file", "plan")
+        yield DoubtRule(
+            "term_unit", is_long_loan & is_mixed, lambda plan: Message("extract_doubt.term.long_loans", plan=plan)
+        )
 
 
 def terms_that_disagree(rows: pl.DataFrame, context: RecordContext) -> Iterator[DoubtRule]:
     if context.has("end_date"):
         fits = fits_end_date(col("term_months"), 6 * col("in_mid_year").cast(WHOLE))
-        left_early = col("status").is_in(EXITS) & (
-            col("months_to_end") < col("term_months")
-        )  # the exit's date, perhaps
+        may_be_exit_date = col("status").is_in(EXITS) & (col("months_to_end") < col("term_months"))
         yield DoubtRule(
             "term_unit",
-            ~fits & ~left_early,
-            lambda plan: f"terms of plan {plan} disagree with their end dates. The terms were used.",
+            ~fits & ~may_be_exit_date,
+            lambda plan: Message("extract_doubt.term.against_end_date", plan=plan),
         )
     if context.has("term_months") and context.has("term"):
-        yield DoubtRule("term_unit", col("terms_differ"), "the term in months disagrees with the term, which was used.")
+        yield DoubtRule("term_unit", col("terms_differ"), Message("extract_doubt.term.against_months"))
 
 
 def exits_under_the_end_date(rows: pl.DataFrame, context: RecordContext) -> Iterator[DoubtRule]:
     if context.has("end_date") and context.on:
         is_undated = col("status").is_in(EXITS) & col("exit_date").is_null()
         is_later = (col("end_date") > context.on) & (col("months_to_end") < col("term_months"))
-        heading = context.columns["end_date"].heading
-        seen = (
-            f"exits with no date were taken as past, but '{heading}' ends their cover early, after the valuation "
-            "date. It may be their exit date."
-        )
+        seen = Message("extract_doubt.date.exit_as_end_date", heading=context.columns["end_date"].heading)
         yield DoubtRule("late_exit", is_undated & is_later, seen)
 
 
 def unconfirmed_ages(rows: pl.DataFrame, context: RecordContext) -> Iterator[DoubtRule]:
     for life in LIVES if context.on else ():
-        if not (column := context.columns.get(f"issue_age{life}")):
+        age = f"issue_age{life}"
+        if not (column := context.columns.get(age)):
             continue
-        matters = (
-            col(f"birth_date{life}").is_null()
-            & col(f"issue_age{life}").is_not_null()
-            & (completed_years(context.on) > 0)
-        )
-        if f"confirmed.issue_age{life}" in rows:
-            matters &= ~col(f"confirmed.issue_age{life}")
         if is_bare_age(column.heading) and not context.input.age_is:
-            seen = (
-                f"'{column.heading}' was read as the age at issue, and nothing confirms that. If it is, set age_is "
-                'to "issue" instead.'
-            )
-            yield DoubtRule("age_meaning", matters, seen, {"input": {"age_is": "attained"}})
+            seen, instead = Message("extract_doubt.age.unconfirmed", heading=column.heading), "attained"
         elif is_attained(column, context.input) and has_sense(column.heading, "entry_age"):
-            seen = f"'{column.heading}' reads like the age at issue, but [input] age_is made it the attained age."
-            yield DoubtRule("age_meaning", matters, seen, {"input": {"age_is": "issue"}})
+            seen, instead = Message("extract_doubt.age.made_attained", heading=column.heading), "issue"
+        else:
+            continue
+        matters = col(f"birth_date{life}").is_null() & col(age).is_not_null() & (completed_years(context.on) > 0)
+        if f"confirmed.{age}" in rows:
+            matters &= ~col(f"confirmed.{age}")
+        yield DoubtRule("age_meaning", matters, seen, {"input": {"age_is": instead}})
 
 
 def counts_beside_amounts(rows: pl.DataFrame, context: RecordContext) -> Iterator[DoubtRule]:
-    if (context.has("policy_count") or context.input.defaults.policy_count) and not amounts_per(
-        context.columns.get("policy_count"), context.input
-    ):
-        seen = (
-            "rows stand for several policies, and their amounts were taken as the totals of each row. If they are, "
-            'set amounts_per to "row" instead.'
-        )
+    has_counts = context.has("policy_count") or context.input.defaults.policy_count
+    if has_counts and not amounts_per(context.columns.get("policy_count"), context.input):
+        seen = Message("extract_doubt.amount.beside_counts")
         yield DoubtRule("count_amounts", col("policy_count") > 1, seen, {"input": {"amounts_per": "policy"}})
 
 
+def _loosely(code: str) -> str:
+    """A plan's code without its punctuation or leading zeros."""
+    return re.sub(r"(?<!\d)0+(?=\d)", "", key(code))
+
+
 def unknown_plans(rows: pl.DataFrame, context: RecordContext) -> Iterator[DoubtRule]:
+    """A plan with no entry is doubted if it nearly matches one, or if the basis file shapes other plans' benefits."""
     settings = context.settings
     if not (codes := set(settings.plan_codes)):
         return
-    near = dict(near_misses(rows["plan"], settings))
-    found = rows["plan"].drop_nulls().unique() if any(plan.is_shaped for plan in settings.plans.values()) else near
-    unknown = [plan for plan in found if plan not in codes and key(plan) not in MEANINGS["product"]]
+    by_loose_code = {_loosely(code): code for code in settings.plan_codes}
+    others = [plan for plan in rows["plan"].drop_nulls().unique() if plan not in codes]
+    near = {plan: by_loose_code[_loosely(plan)] for plan in others if _loosely(plan) in by_loose_code}
+    doubted = others if any(plan.is_shaped for plan in settings.plans.values()) else list(near)
+    unknown = [plan for plan in doubted if key(plan) not in MEANINGS["product"]]
 
     def setting(plan: str) -> Setting:
         return {"input": {"values": {"plan": {plan: near[plan]}}}} if plan in near else {"plans": {plan: {}}}
 
-    def seen(plan: str) -> str:
+    def seen(plan: str) -> Message:
         if plan in near:
-            return f"plan '{plan}' is not the basis file's '{near[plan]}', though it may be meant for it."
-        like = "".join(
-            f" If it is '{code}', map it under [input] values." for code in get_close_matches(plan, settings.plans, 1)
-        )
-        return (
-            f"plan '{plan}' has no entry, so it was valued as its plain product.{like} If that is right, give it an "
-            "empty entry."
+            return Message("extract_doubt.plan.near_miss", plan=plan, near=near[plan])
+        return sentences(
+            Message("extract_doubt.plan.no_entry", plan=plan),
+            *(Message("extract_doubt.plan.map_it", code=code) for code in get_close_matches(plan, settings.plans, 1)),
+            Message("extract_doubt.plan.give_entry"),
         )
 
     yield DoubtRule("unknown_plan", col("plan").is_in(unknown), seen, setting)
@@ -194,84 +174,55 @@ def loans_without_a_plan(rows: pl.DataFrame, context: RecordContext) -> Iterator
         codes = set(context.settings.plan_codes)
         plans = rows["plan"].drop_nulls().unique()
         bare = [plan for plan in plans if plan not in codes and key(plan) in MEANINGS["product"]]
-        seen = "rows with a loan's rate have no plan, so their cover was taken as level. Give each its plan."
+        seen = Message("extract_doubt.loan.no_plan")
         yield DoubtRule("unknown_plan", (col("loan_interest") > 0) & col("plan").is_in(bare), seen)
-    else:
-        heading = context.columns["loan_interest"].heading
-        has_rate, may_be_loan = col("loan_interest").is_not_null(), (col("product") == "term").fill_null(True)
-
-        def has_level_cover(plan: str) -> str:
-            return (
-                f"'{heading}' has no effect, since plan {plan} has level cover. If the cover follows a loan, use this "
-                "setting, with the loan's own repayments; if it is level, list the column under [input] ignore."
-            )
-
-        def as_loan(plan: str) -> Setting:
-            return {"plans": {plan: {"death_benefit": "decreasing", "loan_repayments": "monthly"}}}
-
-        yield DoubtRule("unread_column", has_rate & may_be_loan & col("plan").is_not_null(), has_level_cover, as_loan)
-        seen = (
-            f"'{heading}' has no effect, since no plan has death_benefit = \"decreasing\". If the cover is level, "
-            "ignore it."
-        )
-        is_other = ~may_be_loan | col("plan").is_null()
-        yield DoubtRule("unread_column", has_rate & is_other, seen, {"input": {"ignore": [heading]}})
+        return
+    heading, has_rate = context.columns["loan_interest"].heading, col("loan_interest").is_not_null()
+    may_be_loan = IS_PURE_COVER.fill_null(True) & col("plan").is_not_null()
+    yield DoubtRule(
+        "unread_column",
+        has_rate & may_be_loan,
+        lambda plan: Message("extract_doubt.loan.level_plan", heading=heading, plan=plan),
+        lambda plan: {"plans": {plan: {"death_benefit": "decreasing", "loan_repayments": "monthly"}}},
+    )
+    seen = Message("extract_doubt.loan.no_decreasing_plan", heading=heading)
+    yield DoubtRule("unread_column", has_rate & ~may_be_loan, seen, {"input": {"ignore": [heading]}})
 
 
 def deaths_beside_other_statuses(rows: pl.DataFrame, context: RecordContext) -> Iterator[DoubtRule]:
     if context.has("death_date"):
-        seen = "a date of death stands beside a status other than death. The status was used."
+        seen = Message("extract_doubt.date.death_beside_status")
         yield DoubtRule("death_date", col("death_date").is_not_null() & (col("status") != "death"), seen)
 
 
 def both_premiums(rows: pl.DataFrame, context: RecordContext) -> Iterator[DoubtRule]:
-    if context.has("single_premium"):
-        seen = (
-            f"'{context.columns['single_premium'].heading}' stands beside another premium, and made the policy a "
-            "single premium one. If it is a top-up, ignore it."
-        )
-        yield DoubtRule(
-            "premium_level",
-            col("has_both_premiums"),
-            seen,
-            {"input": {"ignore": [context.columns["single_premium"].heading]}},
-        )
+    if column := context.columns.get("single_premium"):
+        seen = Message("extract_doubt.amount.both_premiums", heading=column.heading)
+        yield DoubtRule("premium_level", col("has_both_premiums"), seen, {"input": {"ignore": [column.heading]}})
 
 
 def low_ratings(rows: pl.DataFrame, context: RecordContext) -> Iterator[DoubtRule]:
     for name in filter(context.has, ("rating", "rating_2")):
         heading = context.columns[name].heading
-        seen = (
-            f"'{heading}' has ratings below 1, which lower mortality. It may hold extras, where 50% means a rating "
-            "of 1.5."
-        )
-        is_free = name == "rating" and not context.has("extra_mortality")
+        can_be_extra = name == "rating" and not context.has("extra_mortality")
+        setting = {"input": {"columns": {"extra_mortality": heading}}} if can_be_extra else {}
         yield DoubtRule(
-            "low_rating", col(name) < 1, seen, {"input": {"columns": {"extra_mortality": heading}}} if is_free else {}
+            "low_rating", col(name) < 1, Message("extract_doubt.rating.below_one", heading=heading), setting
         )
     if context.has("extra_mortality") and context.has("rating"):
         differ = (col("extra_mortality") > 0) & ((col("rating") - 1 - col("extra_mortality")).abs() > 1e-9)
-        yield DoubtRule("low_rating", differ, "the rating is not 1 plus the extra mortality. The rating was used.")
+        yield DoubtRule("low_rating", differ, Message("extract_doubt.rating.against_extra"))
 
 
 def rounded_amounts(rows: pl.DataFrame, context: RecordContext) -> Iterator[DoubtRule]:
     for name in filter(context.has, AMOUNTS):
-        seen = f"{name} has amounts such as 1.23E+11, which Excel may have rounded. Export them in full."
-        yield DoubtRule("rounded_amounts", col(f"rounded.{name}"), seen)
+        yield DoubtRule("rounded_amounts", col(f"rounded.{name}"), Message("extract_doubt.amount.rounded", column=name))
 
 
 def times_of_day(rows: pl.DataFrame, context: RecordContext) -> Iterator[DoubtRule]:
-    if names := list(filter(context.has, DATES)):
-        seen = (
-            "timestamps may fall on another local date than the one that was read. Name the zone that they are meant "
-            "in."
-        )
-        yield DoubtRule(
-            "time_of_day",
-            pl.any_horizontal(f"zoned.{name}" for name in names),
-            seen,
-            {"input": {"timezone": "Asia/Jakarta"}},
-        )
+    if zoned := [f"zoned.{name}" for name in DATES if context.has(name)]:
+        seen = Message("extract_doubt.date.time_of_day")
+        yield DoubtRule("time_of_day", pl.any_horizontal(zoned), seen, {"input": {"timezone": "Asia/Jakarta"}})
 
 
 _DOUBTS = (
@@ -292,39 +243,42 @@ _DOUBTS = (
 
 
 def doubt_rules(rows: pl.DataFrame, context: RecordContext) -> list[DoubtRule]:
-    return [sign for each in _DOUBTS for sign in each(rows, context)]
+    return [rule for each in _DOUBTS for rule in each(rows, context)]
 
+
+# Blank cells that were given a default which moves the reserve, in a column that the plan's other rows fill.
 
 RARE = 0.1  # blanks on no more than this share of a plan's rows are not how the file writes the default
-_PAYS = (col("status") != "paid_up") & (col("term_months") > 12).fill_null(True)
 
 
 @dataclass(frozen=True)
-class Default:
+class BlankDefault:
     """`holds` is true of a resolved record that has the default, and `matters` where another value would count."""
 
     column: str
-    taken_as: str
+    taken_as: Message
     holds: pl.Expr
     matters: pl.Expr
 
 
-def _defaults(context: RecordContext) -> Iterator[Default]:
+@cache
+def _blank_defaults(currency: str) -> tuple[BlankDefault, ...]:
     """A blank rating is left out, since it nearly always means a standard life."""
-    always, home = pl.lit(True), context.settings.currency
-    whole_term = (col("premium_term").is_null() & col("premium_to_age").is_null()) | (
-        col("premium_term") == col("term")
+    always, paying, two_lives = pl.lit(True), col("premium_term"), col("lives") != "single"
+    whole_term = (paying.is_null() & col("premium_to_age").is_null()) | (paying == _TERM)
+    pays_for_years = (col("status") != "paid_up") & (col("term_months") > 12).fill_null(True)
+    pays_again = (col("status") != "paid_up") & paying.ne_missing(1)
+    unmarked = pl.all_horizontal(currency_sign(name).is_null() for name in AMOUNTS)
+    is_yearly = col("premium_frequency") == 1
+    return (
+        BlankDefault("premium_term", Message("extract_doubt.blank.whole_term"), whole_term, pays_for_years),
+        BlankDefault("premium_frequency", Message("extract_doubt.blank.yearly"), is_yearly, pays_again),
+        BlankDefault("status", Message("extract_doubt.blank.in_force"), col("status") == "in_force", always),
+        BlankDefault("currency", verbatim(currency), col("currency") == currency, unmarked),
+        BlankDefault("policy_count", Message("extract_doubt.blank.one_policy"), col("policy_count") == 1, always),
+        BlankDefault("lives", Message("extract_doubt.blank.first_death"), col("lives") == "joint_life", two_lives),
+        BlankDefault("sex_2", Message("extract_doubt.blank.one_life"), ~two_lives, always),
     )
-    unmarked = pl.all_horizontal(sign(name).is_null() for name in AMOUNTS)
-    second_life = col("lives") != "single"
-    yield Default("premium_term", "paying for the whole term", whole_term, _PAYS)
-    regular = (col("status") != "paid_up") & col("premium_term").ne_missing(1)
-    yield Default("premium_frequency", "paying yearly", col("premium_frequency") == 1, regular)
-    yield Default("status", "still in force", col("status") == "in_force", always)
-    yield Default("currency", home, col("currency") == home, unmarked)
-    yield Default("policy_count", "one policy each", col("policy_count") == 1, always)
-    yield Default("lives", "payable on the first death", col("lives") == "joint_life", second_life)
-    yield Default("sex_2", "covering one life", ~second_life, always)
 
 
 @dataclass(frozen=True)
@@ -337,10 +291,10 @@ class BlankTally:
     blanks: int
     usual: int
     others: int
-    counts: list[Finding]  # of the blanks
+    findings: list[Finding]  # what is raised if the blanks prove doubtful
 
 
-def _is_among(plans: list[str]) -> pl.Expr:
+def _has_plan(plans: list[str]) -> pl.Expr:
     return col("plan").is_in(plans) if plans else pl.lit(False)
 
 
@@ -349,58 +303,57 @@ def _is_given(name: str, context: RecordContext) -> pl.Expr:
     name = name.replace("sex_2", "lives")
     if getattr(context.input.defaults, name) is not None:
         return pl.lit(True)
-    return _is_among([code for code, plan in context.settings.plans.items() if name in plan.model_fields_set])
+    return _has_plan([code for code, plan in context.settings.plans.items() if name in plan.model_fields_set])
 
 
-def _seen(default: Default, context: RecordContext, plan: str) -> str:
+def _seen(default: BlankDefault, context: RecordContext, plan: str) -> Message:
     if default.column == "loan_interest":
-        return (
-            f"loans of plan {plan} have no rate, though other rows have one, so they were valued at 0%. Fill the "
-            "cells, or give the plan its loan_interest."
-        )
-    return (
-        f"'{context.columns[default.column].heading}' is blank on rows of plan {plan}, though its other rows fill "
-        f"it. They were taken as {default.taken_as}. If that is wrong, fill the cells."
-    )
+        return Message("extract_doubt.blank.loan_rate", plan=plan)
+    heading = context.columns[default.column].heading
+    return Message("extract_doubt.blank.cells", heading=heading, plan=plan, default=default.taken_as)
+
+
+def _kinds_of_cell(default: BlankDefault, context: RecordContext) -> dict[str, pl.Expr]:
+    """The `blanks`, `usual` and `others` of a tally. A blank is harmless on a policy that has left."""
+    name, holds = default.column, default.holds.fill_null(False)
+    is_held = ~col("status").is_in(EXITS) | (col("exit_date") > context.on if context.on else False)
+    return {
+        f"{name}.blanks": col(f"blank.{name}") & holds & default.matters & is_held & ~_is_given(name, context),
+        f"{name}.usual": ~col(f"blank.{name}") & holds & default.matters,
+        f"{name}.others": ~holds & default.matters,
+    }
 
 
 def tally_blanks(rows: pl.DataFrame, context: RecordContext) -> list[BlankTally]:
-    """A policy that has left holds no reserve, so its blanks do no harm. A rejected row is no evidence."""
-    held = ~col("status").is_in(EXITS) | (col("exit_date") > context.on if context.on else False)
-    watched = [each for each in _defaults(context) if context.has(each.column)]
+    """Count the cells of each watched column, by file and plan. A rejected row is no evidence."""
+    watched = [each for each in _blank_defaults(context.settings.currency) if context.has(each.column)]
     if loans := [code for code, plan in context.settings.plans.items() if plan.is_loan]:
-        watched.append(Default("loan_interest", "", col("loan_interest").is_null(), _is_among(loans)))
-    flags: dict[str, pl.Expr] = {}
-    blanks = {}
-    for each in watched:
-        name, blank, holds = each.column, col(f"blank.{each.column}"), each.holds.fill_null(False)
-        blanks[name] = blank & holds & each.matters & held & ~_is_given(name, context)
-        kinds = (blanks[name], ~blank & holds & each.matters, ~holds & each.matters)
-        flags |= {f"{name}.{place}": kind for place, kind in enumerate(kinds)}
-    if not flags:
+        watched.append(BlankDefault("loan_interest", verbatim("0%"), col("loan_interest").is_null(), _has_plan(loans)))
+    if not watched:
         return []
+    flags = {name: flag for default in watched for name, flag in _kinds_of_cell(default, context).items()}
     rows = rows.filter(~col("rejected")) if rows["rejected"].any() else rows
     sums = rows.lazy().select("source_file", "plan", **flags).group_by("source_file", "plan").sum().collect()
+    groups = [group for group in sums.iter_rows(named=True) if group["plan"] is not None]
     tallies = []
-    for each in watched:
-        name = each.column
-        numbers = sums.drop_nulls("plan").select("source_file", "plan", *(f"{name}.{place}" for place in range(3)))
-        signs = (
-            [DoubtRule("blank_cell", blanks[name], partial(_seen, each, context))] if sums[f"{name}.0"].sum() else []
-        )
-        counts = defaultdict(list)
-        for count in observe(rows, signs):
-            counts[count.extent.file, count.plan].append(count)
-        tallies += [
-            BlankTally(file, plan, name, empty, usual, others, counts[file, plan] if empty else [])
-            for file, plan, empty, usual, others in numbers.iter_rows()
-        ]
+    for default in watched:
+        name, findings = default.column, defaultdict(list)
+        if sums[f"{name}.blanks"].sum():
+            rule = DoubtRule("blank_cell", flags[f"{name}.blanks"], partial(_seen, default, context))
+            for finding in observe(rows, [rule]):
+                findings[finding.extent.file, finding.plan].append(finding)
+        for group in groups:
+            file, plan = group["source_file"], group["plan"]
+            blanks, usual, others = (group[f"{name}.{kind}"] for kind in ("blanks", "usual", "others"))
+            tallies.append(BlankTally(file, plan, name, blanks, usual, others, findings[file, plan]))
     return tallies
 
 
 def blank_doubts(tallies: Iterable[BlankTally]) -> Iterator[Finding]:
-    """Many files leave the default blank, and fill only the exceptions. So a blank is doubted only if the plan has
-    other values, and its rows either spell the default out or are seldom blank. A loan's rate has no true default.
+    """The blanks that are doubted, once the whole book has been tallied.
+
+    Many files leave the default blank, and fill only the exceptions. So a blank is doubted only if the plan has other
+    values, and its rows either spell the default out or are seldom blank. A loan's rate has no true default.
     """
     groups = defaultdict(list)
     for each in tallies:
@@ -414,4 +367,4 @@ def blank_doubts(tallies: Iterable[BlankTally]) -> Iterator[Finding]:
         else:
             is_doubted = others > 0 and (usual > 0 or blanks <= RARE * (blanks + others))
         if is_doubted:
-            yield from (count for each in group for count in each.counts)
+            yield from (finding for each in group for finding in each.findings)

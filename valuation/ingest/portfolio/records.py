@@ -1,6 +1,5 @@
 """From typed cells to whole records. `resolved`, at the end, lists the steps in their order."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -14,18 +13,28 @@ from valuation.basis.settings import Settings
 from valuation.ingest.portfolio.by_file import within_file
 from valuation.ingest.portfolio.column_meaning import amounts_per, is_attained, premium_per, term_unit
 from valuation.ingest.portfolio.header import SourceColumn
-from valuation.ingest.portfolio.typed_cells import is_absent, sign, unit, unread
+from valuation.ingest.portfolio.typed_cells import currency_sign, is_absent, unit, unread
 from valuation.ingest.values.words import MEANINGS
 from valuation.ingest.vocabulary.headings import is_bare_age
 from valuation.ingest.vocabulary.spellings import key
 from valuation.ingest.vocabulary.titles import status_in
 from valuation.maths.contract.dates import months_to_reach, policy_years
+from valuation.messages import Message
 from valuation.months import months_after, whole_months
-from valuation.spec.fields import AMOUNTS, EXITS, ISSUE_YEARS, TEXT, WHOLE
+from valuation.spec.fields import AMOUNTS, EXITS, FIELDS, TEXT, WHOLE
+from valuation.spec.products import IS_PURE_COVER, RUNS_TO_TABLE_END
+
+LIVES = ("", "_2")  # the endings of each life's columns
+SECOND_LIFE = pl.any_horizontal(col("sex_2", "issue_age_2", "birth_date_2").is_not_null())
+NO_POLICIES = Message("record.no_policies")  # why a row with a policy count of 0 is excluded
+_TERM, _MONTHS, _ISSUED, _STATUS = col("term"), col("term_months"), col("issue_date"), col("status")
+_WHOLE_LIFE = RUNS_TO_TABLE_END.fill_null(False)
 
 
 @dataclass(frozen=True)
 class RecordContext:
+    """What the rules for a record know besides the record."""
+
     settings: Settings
     input: Reading  # this file's own
     columns: dict[str, SourceColumn]
@@ -36,9 +45,15 @@ class RecordContext:
         """Whether the file has any of these columns. A rule for columns that it lacks costs nothing."""
         return any(name in self.columns for name in names)
 
+    @property
+    def amounts_are_per_policy(self) -> bool:
+        return amounts_per(self.columns.get("policy_count"), self.input) == "policy"
+
     def with_defaults(self, rows: pl.DataFrame, *names: str, where: pl.Expr | None = None) -> pl.DataFrame:
         """Fill these columns' blanks from `[input] defaults`."""
         given = {name: value for name in names if (value := getattr(self.input.defaults, name)) is not None}
+        if not given:
+            return rows
         applies = pl.lit(True) if where is None else where
         return rows.with_columns(
             col(name).fill_null(pl.when(applies).then(pl.lit(value).cast(rows[name].dtype)))
@@ -55,19 +70,43 @@ def unless_usable(rows: pl.DataFrame, name: str, usable: pl.Expr) -> pl.DataFram
     )
 
 
-_DEFAULTS = ("product", "premium_term", "premium_frequency", "lives", "currency", "basis")
+def is_within(name: str) -> pl.Expr:
+    """Whether a value is within its field's limits."""
+    field = FIELDS[name]
+    assert field.limits
+    value = col(name).dt.year() if field.kind == "date" else col(name)
+    lowest, highest, above_lowest = field.limits
+    return (value > lowest if above_lowest else value >= lowest) & (value <= highest)
 
 
-def near_misses(plans: pl.Series, settings: Settings) -> list[tuple[str, str]]:
-    """Plans that differ from one of the basis file's only in punctuation or leading zeros, each with that one."""
+def with_limits(rows: pl.DataFrame, context: RecordContext) -> pl.DataFrame:
+    """In a tolerated column, a value outside the limits counts as unreadable. In any other it rejects its row."""
+    for name in context.columns:
+        if FIELDS[name].tolerated and FIELDS[name].limits:
+            rows = unless_usable(rows, name, is_within(name))
+    return rows
 
-    def loosely(code: str) -> str:
-        return re.sub(r"(?<!\d)0+(?=\d)", "", key(code))
 
-    codes = {loosely(code): code for code in settings.plan_codes}
-    found: list[str] = plans.drop_nulls().unique().to_list() if codes else []
-    own = set(settings.plan_codes)
-    return [(plan, codes[loosely(plan)]) for plan in found if plan not in own and loosely(plan) in codes]
+# The columns whose blanks may be doubted, in record_doubts.py.
+_WATCHED = ("premium_term", "premium_frequency", "status", "currency", "policy_count", "lives", "sex_2")
+
+
+def with_blanks_marked(rows: pl.DataFrame, context: RecordContext) -> pl.DataFrame:
+    """Set `blank.status` and the like, before any step fills the blanks."""
+    blank = {name: is_absent(name) for name in (*filter(context.has, _WATCHED), "loan_interest")}
+    if "premium_term" in blank:  # one "for life" has a unit and no number
+        blank["premium_term"] &= unit("premium_term").is_null()
+    if "sex_2" in blank:
+        blank["sex_2"] &= is_absent("lives")
+    return rows.with_columns(each.alias(f"blank.{name}") for name, each in blank.items())
+
+
+# Plans and defaults
+
+# Other columns or rules come before the default of these, so their own steps apply it.
+_DEFAULTED_APART = {"plan", "term", "term_months", "premium_term", "issue_date", "status", "issue_age", "rating"}
+_FROM_DEFAULTS = [name for name, each in FIELDS.items() if "defaults" in each.given_by and name not in _DEFAULTED_APART]
+_FROM_PLAN = [name for name, each in FIELDS.items() if "plan" in each.given_by and each.kind != "term"]
 
 
 def _with_codes(rows: pl.DataFrame, codes: list[str]) -> pl.DataFrame:
@@ -83,34 +122,33 @@ def _with_codes(rows: pl.DataFrame, codes: list[str]) -> pl.DataFrame:
 
 
 def _from_plan(settings: Settings, key: str, kind: pl.DataType) -> pl.Expr:
-    given = {fold_plan(code): value for code, plan in settings.plans.items() if (value := getattr(plan, key))}
+    """One setting of each record's plan, whose folded code is in the column `code`."""
+    values = {fold_plan(code): getattr(plan, key) for code, plan in settings.plans.items()}
+    given = {code: value for code, value in values.items() if value not in (None, "")}
     return col("code").replace_strict(given, default=None).cast(kind) if given else pl.lit(None, kind)
 
 
 def with_plans(rows: pl.DataFrame, context: RecordContext) -> pl.DataFrame:
-    """Fill blanks from the plan, then from `[input] defaults`. Later rules get the plan's term, unit and exclusion."""
-    settings, default = context.settings, context.input.defaults.product
+    """Settle each record's plan, and fill its blanks from the plan and then from `[input] defaults`.
+
+    From here on a plan has one spelling. Later steps get its term, the unit of its terms and any reason to exclude it.
+    """
+    settings = context.settings
     if codes := list(map(fold_plan, settings.plan_codes)):
         rows = _with_codes(rows, codes)
     rows = context.with_defaults(rows, "plan")
+    takes_premium_term = col("premium_frequency").ne_missing("single") & unit("premium_term").is_null()
     if settings.plans:
-        rows = rows.with_columns(code=folded_plans(pl.coalesce("plan", "product", pl.lit(default, TEXT))))
-    takes_a_term = col("premium_frequency").ne_missing("single") & unit("premium_term").is_null()
-    for name in _DEFAULTS if settings.plans else ():
-        given = _from_plan(settings, name, rows[name].dtype)
-        rows = rows.with_columns(
-            col(name).fill_null(pl.when(takes_a_term).then(given) if name == "premium_term" else given)
-        )
+        code = folded_plans(pl.coalesce("plan", "product", pl.lit(context.input.defaults.product, TEXT)))
+        given = {name: _from_plan(settings, name, rows[name].dtype) for name in _FROM_PLAN}
+        given["premium_term"] = pl.when(takes_premium_term).then(given["premium_term"])
+        rows = rows.with_columns(code=code).with_columns(col(name).fill_null(each) for name, each in given.items())
     if rows["product"].has_nulls():  # a product's name may stand in the plan column
-        named = {plan: MEANINGS["product"].get(key(plan)) for plan in rows["plan"].drop_nulls().unique()}
-        rows = rows.with_columns(
-            col("product").fill_null(col("plan").replace_strict(named, default=None, return_dtype=TEXT))
-        )
-    rows = context.with_defaults(rows, "premium_term", where=takes_a_term)
-    rows = context.with_defaults(
-        rows, "product", "premium_frequency", "lives", "currency", "basis", "sex", "loan_interest"
-    )
-    return rows.with_columns(
+        products = {plan: MEANINGS["product"].get(key(plan)) for plan in rows["plan"].drop_nulls().unique()}
+        named = col("plan").replace_strict(products, default=None, return_dtype=TEXT)
+        rows = rows.with_columns(col("product").fill_null(named))
+    rows = context.with_defaults(rows, "premium_term", where=takes_premium_term)
+    return context.with_defaults(rows, *_FROM_DEFAULTS).with_columns(
         plan=respelled(col("plan").fill_null(col("product")), context.plans),
         plan_months=_from_plan(settings, "months", WHOLE),
         plan_term_unit=_from_plan(settings, "term_unit", TEXT),
@@ -118,11 +156,14 @@ def with_plans(rows: pl.DataFrame, context: RecordContext) -> pl.DataFrame:
     )
 
 
+# The date of issue
+
+
 def with_issue_date(rows: pl.DataFrame, context: RecordContext) -> pl.DataFrame:
-    """The date; else the 15th of the month; else so many months ago; else 1 July, when `in_mid_year` is set."""
+    """The date given; else the 15th of the month; else so many months ago; else 1 July, which sets `in_mid_year`."""
     in_mid_year = pl.lit(False)
     if context.has("issue_year", "duration_months"):
-        year = pl.when(col("issue_year").is_between(*ISSUE_YEARS)).then("issue_year")
+        year = pl.when(is_within("issue_year")).then("issue_year")
         ago = months_after(pl.lit(context.on, pl.Date), -col("duration_months"))
         closer = pl.coalesce(
             "issue_date",
@@ -136,8 +177,7 @@ def with_issue_date(rows: pl.DataFrame, context: RecordContext) -> pl.DataFrame:
     return context.with_defaults(rows, "issue_date")
 
 
-_TERM, _MONTHS, _ISSUED = col("term"), col("term_months"), col("issue_date")
-_WHOLE_LIFE = (col("product") == "whole_life").fill_null(False)
+# The term in months, from the term, its unit, the plan and the end date
 
 
 def fits_end_date(months: pl.Expr, slack: pl.Expr | int = 0) -> pl.Expr:
@@ -146,6 +186,7 @@ def fits_end_date(months: pl.Expr, slack: pl.Expr | int = 0) -> pl.Expr:
 
 
 def _with_end_dates(rows: pl.DataFrame, context: RecordContext) -> pl.DataFrame:
+    """The months from issue to the end date: rounded down in `months_within`, and up in `months_to_end`."""
     if not context.has("end_date"):
         return rows.with_columns(months_within=pl.lit(None, WHOLE), months_to_end=pl.lit(None, WHOLE))
     end = pl.when(~_WHOLE_LIFE).then("end_date")
@@ -164,7 +205,7 @@ def _with_unit(rows: pl.DataFrame, context: RecordContext) -> pl.DataFrame:
         # Some systems end an exit's cover at the exit, which may by chance be as many months as its term has years.
         is_cut_short = col("status").is_in(EXITS[:3]) & (
             (stated == "years")
-            | (col("product") != "term")
+            | ~IS_PURE_COVER
             | (col("premium_term") * 12 > _TERM + 11)
             | (col("end_date") == pl.coalesce("exit_date", "status_date"))
         )
@@ -209,7 +250,7 @@ def with_terms(rows: pl.DataFrame, context: RecordContext) -> pl.DataFrame:
     ).with_columns(term=policy_years(_MONTHS))
 
 
-_STATUS = col("status")
+# The status and the exit date
 
 
 def with_status(rows: pl.DataFrame, context: RecordContext) -> pl.DataFrame:
@@ -230,9 +271,8 @@ def with_status(rows: pl.DataFrame, context: RecordContext) -> pl.DataFrame:
         and context.has("exit_date")
         and (exit := status_in(context.columns["exit_date"].heading)) in EXITS
     ):
-        rows = rows.with_columns(
-            _STATUS.fill_null(pl.when(col("exit_date").is_not_null()).then(pl.lit(exit)))
-        )  # as under "Tgl Lapse"
+        # The heading of the exit date gives the status, as "Tgl Lapse" does.
+        rows = rows.with_columns(_STATUS.fill_null(pl.when(col("exit_date").is_not_null()).then(pl.lit(exit))))
     rows = rows.with_columns(says_in_force=_STATUS.is_in(["in_force", "paid_up"]) if context.has("status") else False)
     if context.has("paid_up"):
         is_paid_up = (col("paid_up") == "yes") & (_STATUS.fill_null("in_force") == "in_force")
@@ -240,8 +280,7 @@ def with_status(rows: pl.DataFrame, context: RecordContext) -> pl.DataFrame:
     return context.with_defaults(rows, "status").with_columns(_STATUS.fill_null("in_force"))
 
 
-LIVES = ("", "_2")
-SECOND_LIFE = pl.any_horizontal(col("sex_2", "issue_age_2", "birth_date_2").is_not_null())
+# The lives: ages, at issue or attained by the valuation date, and ratings
 
 
 def completed_years(on: date | None) -> pl.Expr:
@@ -312,13 +351,11 @@ def with_ratings(rows: pl.DataFrame, context: RecordContext) -> pl.DataFrame:
     )
 
 
-NO_POLICIES = "the policy count is 0"
-MOST_POLICIES = 1e9
+# Premiums, amounts for the whole row, and their currency
 
 
 def with_premiums(rows: pl.DataFrame, context: RecordContext) -> pl.DataFrame:
     """A premium per instalment stays so until the term is known, since a single premium is not multiplied."""
-    rows = context.with_defaults(rows, "sum_assured", "gross_premium", "cash_value")
     at_once, frequency = col("premium_frequency") == "single", col("premium_frequency")
     rows = rows.with_columns(
         premium_term=pl.when(at_once & (col("premium_term").fill_null(0) == 0))
@@ -331,69 +368,42 @@ def with_premiums(rows: pl.DataFrame, context: RecordContext) -> pl.DataFrame:
         premium_per=pl.lit(premium_per(context.columns.get("gross_premium"), context.input), pl.String),
     )
     if context.has("single_premium"):
-        rows = unless_usable(
-            rows, "single_premium", (col("single_premium") == 0) | (col("single_premium") > 1)
-        )  # 1 is a flag
+        single = col("single_premium")
+        rows = unless_usable(rows, "single_premium", (single == 0) | (single > 1))  # a 1 is a flag, and no amount
         is_regular = (
-            (col("gross_premium") > 0)
-            & (col("gross_premium") != col("single_premium"))
-            & (col("premium_term") != 1).fill_null(True)
+            (col("gross_premium") > 0) & (col("gross_premium") != single) & (col("premium_term") != 1).fill_null(True)
         )
-        rows = rows.with_columns(has_both_premiums=(col("single_premium") > 0) & is_regular)
+        rows = rows.with_columns(has_both_premiums=(single > 0) & is_regular)
         instead: dict[str, pl.Expr | int | None] = {
-            "gross_premium": col("single_premium"),
+            "gross_premium": single,
             "premium_term": 1,
             "premium_frequency": 1,
             "premium_to_age": None,
         }
         rows = rows.with_columns(
-            pl.when(col("single_premium") > 0).then(value).otherwise(name).cast(rows[name].dtype).alias(name)
+            pl.when(single > 0).then(value).otherwise(name).cast(rows[name].dtype).alias(name)
             for name, value in instead.items()
         )
     return rows
-
-
-def is_per_policy(context: RecordContext) -> bool:
-    return amounts_per(context.columns.get("policy_count"), context.input) == "policy"
 
 
 def with_counts(rows: pl.DataFrame, context: RecordContext) -> pl.DataFrame:
     """From here on, amounts are those of the whole row."""
     count = col("policy_count")
     if context.has("policy_count"):
-        rows = unless_usable(rows, "policy_count", count.is_between(0, MOST_POLICIES))
-        rows = rows.with_columns(col("excluded").fill_null(pl.when(count == 0).then(pl.lit(NO_POLICIES))))
-    rows = context.with_defaults(rows, "policy_count").with_columns(count.fill_null(1.0))
-    return rows.with_columns(col(*AMOUNTS) * count) if is_per_policy(context) else rows
+        rows = rows.with_columns(col("excluded").fill_null(pl.when(count == 0).then(pl.lit(str(NO_POLICIES)))))
+    rows = rows.with_columns(count.fill_null(1.0))
+    return rows.with_columns(col(*AMOUNTS) * count) if context.amounts_are_per_policy else rows
 
 
 def with_currency(rows: pl.DataFrame, context: RecordContext) -> pl.DataFrame:
-    signed = (pl.when(sign(name) != "$").then(sign(name)) for name in AMOUNTS if context.has(name))
+    signed = (pl.when(currency_sign(name) != "$").then(currency_sign(name)) for name in AMOUNTS if context.has(name))
     currency = pl.coalesce("currency", *signed, pl.lit(context.settings.currency))
     return rows.with_columns(currency=pl.when(unread("currency").is_null()).then(currency))
 
 
-_WATCHED = (
-    "premium_term",
-    "premium_frequency",
-    "status",
-    "currency",
-    "policy_count",
-    "lives",
-    "sex_2",
-    "loan_interest",
-)
-
-
-def with_blanks_marked(rows: pl.DataFrame, context: RecordContext) -> pl.DataFrame:
-    """Before any rule fills them. A premium term "for life" has a unit and no number."""
-    blank = {name: is_absent(name) for name in _WATCHED}
-    blank["premium_term"] &= unit("premium_term").is_null()
-    blank["sex_2"] &= is_absent("lives")
-    return rows.with_columns(each.alias(f"blank.{name}") for name, each in blank.items())
-
-
-_RULES = (
+_STEPS = (
+    with_limits,
     with_blanks_marked,
     with_plans,
     with_issue_date,
@@ -408,6 +418,6 @@ _RULES = (
 
 
 def resolved(rows: pl.DataFrame, context: RecordContext) -> pl.DataFrame:
-    for rule in _RULES:
-        rows = rule(rows, context)
+    for step in _STEPS:
+        rows = step(rows, context)
     return rows

@@ -1,155 +1,163 @@
 """What rejects a record by itself, without its basis or any other record; and what a reject may quote."""
 
+from collections.abc import Iterator
+from datetime import date
+from functools import cache
+from math import log10
+
 import polars as pl
 from polars import col
 
-from valuation.findings.rejects import RejectRule
+from valuation.findings.rejects import RejectRule, RowMessage
 from valuation.ingest.files.grid import TYPED
 from valuation.ingest.portfolio.by_file import is_among
 from valuation.ingest.portfolio.column_meaning import is_attained
 from valuation.ingest.portfolio.readers import ColumnReader
-from valuation.ingest.portfolio.records import LIVES, SECOND_LIFE, RecordContext, is_per_policy
-from valuation.ingest.portfolio.typed_cells import is_absent, sign, unread
+from valuation.ingest.portfolio.records import LIVES, SECOND_LIFE, RecordContext, is_within
+from valuation.ingest.portfolio.typed_cells import currency_sign, is_absent, unread
+from valuation.ingest.vocabulary.spellings import DOLLARS
 from valuation.ingest.vocabulary.titles import is_vocabulary
 from valuation.maths.contract.dates import end_of_cover
-from valuation.spec.fields import AMOUNTS, DATES, EXITS, ISSUE_YEARS, LARGEST_AMOUNT, OPTIONAL, SOURCE
-
-RATINGS = (0.1, 20.0)
-DOLLARS = ["USD", "SGD", "AUD", "CAD", "HKD", "NZD"]
-
-
-def _missing(context: RecordContext) -> list[RejectRule]:
-    def required(name: str, condition: pl.Expr, message: str) -> RejectRule:
-        return RejectRule("missing", name, condition, message)
-
-    on = context.on
-    needs_term = (
-        (col("product") != "whole_life")
-        & is_absent("term", "term_months")
-        & unread("end_date").is_null()
-        & col("term_to_age").is_null()
-    )
-    two_lives = SECOND_LIFE | (col("lives") != "single")
-    ages_from_birth = pl.any_horizontal(
-        is_absent(f"issue_age{life}") & col(f"birth_date{life}").is_not_null() for life in LIVES
-    )
-    undated = is_absent("issue_date", "issue_year") & (unread("duration_months").is_null() if on else True)
-    no_age = "There is no issue age and no birth date."
-    if (ages := context.columns.get("issue_age")) and is_attained(ages, context.input):
-        no_age = "An attained age gives the issue age only with --date and the issue date."
-    why = "A valuation at a date needs the issue date." if on else "The issue date is needed to work out the age."
-    return [
-        required("policy_id", is_absent("policy_id"), "The policy number is missing."),
-        required("product", is_absent("product"), "The product is missing, and no [plans] entry gives it."),
-        required("sex", is_absent("sex"), "The sex is missing."),
-        required("issue_age", is_absent("issue_age", "birth_date"), no_age),
-        required("sex_2", two_lives & is_absent("sex_2"), "The second life has no sex."),
-        required("issue_age_2", two_lives & is_absent("issue_age_2", "birth_date_2"), "The second life has no age."),
-        required("term", needs_term, "The term is missing; only whole life has none."),
-        required("sum_assured", is_absent("sum_assured"), "The sum assured is missing."),
-        required("issue_date", undated if on else undated & ages_from_birth, why),
-    ]
-
-
-def _out_of_range() -> list[RejectRule]:
-    low, high = RATINGS
-    amounts = ("sum_assured", "gross_premium", "cash_value")
-    rules = [
-        ("sum_assured", col("sum_assured") <= 0, "The sum assured must be above 0."),
-        *((name, col(name) < 0, "This amount cannot be negative.") for name in amounts[1:]),
-        *((name, col(name) > LARGEST_AMOUNT, "This amount is above the limit of 10^17.") for name in amounts),
-        ("term", col("term") < 1, "The term must be above 0."),
-        ("premium_term", col("premium_term") < 1, "This must be at least 1 year."),
-        *(
-            (
-                name,
-                ~col(name).is_between(low, high),
-                f"A rating multiplies q, by {low:g} to {high:g}: write 1.5 or 150%.",
-            )
-            for name in ("rating", "rating_2")
-        ),
-        ("issue_year", ~col("issue_year").is_between(*ISSUE_YEARS), "This is not a year of issue."),
-        ("issue_date", ~col("issue_date").dt.year().is_between(*ISSUE_YEARS), "This is not a date of issue."),
-    ]
-    return [RejectRule("out_of_range", *rule) for rule in rules]
-
-
-def _conflicts(context: RecordContext) -> list[RejectRule]:
-    agrees = (
-        (name, (sign(name) == col("currency")) | ((sign(name) == "$") & col("currency").is_in(DOLLARS)))
-        for name in AMOUNTS
-        if context.has(name)
-    )
-    rules = [
-        (
-            "lives",
-            SECOND_LIFE & (col("lives") == "single"),
-            "The policy is on a single life, but has a second life.",
-        ),
-        (
-            "rating_2",
-            ~SECOND_LIFE & col("rating_2").is_not_null(),
-            "There is a second rating, but no second life.",
-        ),
-        (
-            "premium_term",
-            col("paid_at_once") & (col("premium_term") > 1),
-            "A single premium has a premium term of 1.",
-        ),
-        ("exit_date", col("exit_date") < col("issue_date"), "The exit is before the issue date."),
-        (
-            "issue_year",
-            col("issue_year") != col("issue_date").dt.year(),
-            "The issue year is not that of the issue date.",
-        ),
-        *(
-            (name, col(name) > col("issue_date"), "The birth is after the issue date.")
-            for name in ("birth_date", "birth_date_2")
-        ),
-    ]
-    checks = [RejectRule("conflict", *rule) for rule in rules]
-    for name, fits in agrees:
-        message = pl.format("The amount is marked {}, but the policy's currency is {}.", sign(name), "currency")
-        checks.append(RejectRule("currency_conflict", name, ~fits, message))
-    if on := context.on:
-        early = (col("exit_date") < end_of_cover()).fill_null(True)
-        left = ~col("status").is_in(EXITS) & unread("status").is_null() & (col("exit_date") <= on) & early
-        checks.append(
-            RejectRule("conflict", "status", left, "The policy has an exit date, but its status gives no exit.")
-        )
-    return checks
-
-
-def record_checks(context: RecordContext) -> list[RejectRule]:
-    """Checks on a resolved record."""
-    return [*_missing(context), *_out_of_range(), *_conflicts(context)]
+from valuation.messages import Message
+from valuation.spec.fields import AMOUNTS, DATES, EXITS, FIELDS, SOURCE, Field
+from valuation.spec.products import RUNS_TO_TABLE_END
 
 
 def is_needed(name: str, context: RecordContext) -> pl.Expr:
     """Whether the policy cannot be valued without this column's cell."""
-    needs_term = col("term").is_null() & col("term_to_age").is_null() & (col("product") != "whole_life")
+    if not FIELDS[name].tolerated:
+        return pl.lit(True)
+    lacks_term = col("term").is_null() & col("term_to_age").is_null() & ~RUNS_TO_TABLE_END
     needs = {
-        "term_months": needs_term if context.has("term") else pl.lit(True),
-        "end_date": needs_term,
+        "term_months": lacks_term if context.has("term") else pl.lit(True),
+        "end_date": lacks_term,
         "duration_months": col("issue_date").is_null() & (context.on is not None),
-        "policy_count": pl.lit(is_per_policy(context)),
+        "policy_count": pl.lit(context.amounts_are_per_policy),
     }
-    return needs.get(name, pl.lit(name not in OPTIONAL))
+    return needs.get(name, pl.lit(False))
 
 
-def reject_rules(fields: dict[str, ColumnReader], context: RecordContext) -> list[RejectRule]:
-    unreadable = [
-        RejectRule(
-            field.code,
-            name,
-            unread(name).is_not_null() & is_needed(name, context),
-            field.complaint,
-            unread(name).str.strip_suffix(TYPED).str.head(100),
-        )
-        for name, field in fields.items()
-    ]
-    return [*unreadable, *record_checks(context)]
+def _unreadable(name: str, reader: ColumnReader, context: RecordContext) -> RejectRule:
+    fails, cell = unread(name).is_not_null() & is_needed(name, context), unread(name).str.strip_suffix(TYPED)
+    return RejectRule(reader.code, name, fails, reader.complaint, cell.str.head(100))
 
+
+@cache
+def _missing(is_dated: bool, ages_are_attained: bool) -> list[RejectRule]:
+    """Each of these fails only where its own column is null."""
+    two_lives = SECOND_LIFE | (col("lives") != "single")
+    no_term = is_absent("term", "term_months") & unread("end_date").is_null() & col("term_to_age").is_null()
+    no_date = is_absent("issue_date", "issue_year")
+    if is_dated:
+        no_date, why_date = no_date & unread("duration_months").is_null(), Message("record.missing.issue_date")
+    else:
+        by_birth = (is_absent(f"issue_age{life}") & col(f"birth_date{life}").is_not_null() for life in LIVES)
+        no_date, why_date = no_date & pl.any_horizontal(by_birth), Message("record.missing.issue_date_for_age")
+    no_age = Message("record.missing.issue_age_from_attained" if ages_are_attained else "record.missing.issue_age")
+    rules = (
+        ("policy_id", is_absent("policy_id"), Message("record.missing.policy_id")),
+        ("product", is_absent("product"), Message("record.missing.product")),
+        ("sex", is_absent("sex"), Message("record.missing.sex")),
+        ("issue_age", is_absent("issue_age", "birth_date"), no_age),
+        ("sex_2", two_lives & is_absent("sex_2"), Message("record.missing.sex_2")),
+        ("issue_age_2", two_lives & is_absent("issue_age_2", "birth_date_2"), Message("record.missing.issue_age_2")),
+        ("term", ~RUNS_TO_TABLE_END & no_term, Message("record.missing.term")),
+        ("sum_assured", is_absent("sum_assured"), Message("record.missing.sum_assured")),
+        ("issue_date", no_date, why_date),
+    )
+    return [RejectRule("missing", *rule) for rule in rules]
+
+
+# What is said of a value outside its field's limits, where there is more to say than the limits themselves.
+_OUT_OF_RANGE = {
+    "term": "record.out_of_range.term",
+    "premium_term": "record.out_of_range.premium_term",
+    "rating": "record.out_of_range.rating",
+    "rating_2": "record.out_of_range.rating",
+    "issue_year": "record.out_of_range.issue_year",
+    "issue_date": "record.out_of_range.issue_date",
+}
+
+
+def _too_small(field: Field) -> tuple[pl.Expr, Message]:
+    if field.limits and field.limits.above_lowest:
+        return col(field.name) <= 0, Message("record.out_of_range.not_above_zero", label=field.label)
+    return col(field.name) < 0, Message("record.out_of_range.negative")
+
+
+@cache
+def _out_of_range() -> list[RejectRule]:
+    """The limits of every field that is not tolerated. An amount has a rule for each end."""
+    limits = {name: field.limits for name, field in FIELDS.items() if field.limits and not field.tolerated}
+    amounts = [name for name in AMOUNTS if name in limits]
+    rules = [(name, *_too_small(FIELDS[name])) for name in amounts]
+    for name in amounts:
+        highest = limits[name].highest
+        rules.append((name, col(name) > highest, Message("record.out_of_range.too_large", power=round(log10(highest)))))
+    for name in dict.fromkeys([*_OUT_OF_RANGE, *limits]):
+        if name not in amounts:
+            key = _OUT_OF_RANGE.get(name, "record.out_of_range.other")
+            rules.append(
+                (name, ~is_within(name), Message(key, lowest=limits[name].lowest, highest=limits[name].highest))
+            )
+    return [RejectRule("out_of_range", *rule) for rule in rules]
+
+
+@cache
+def _conflicts() -> list[RejectRule]:
+    issued = col("issue_date")
+    rules = (
+        ("lives", SECOND_LIFE & (col("lives") == "single"), Message("record.conflict.second_life")),
+        ("rating_2", ~SECOND_LIFE & col("rating_2").is_not_null(), Message("record.conflict.second_rating")),
+        ("premium_term", col("paid_at_once") & (col("premium_term") > 1), Message("record.conflict.single_premium")),
+        ("exit_date", col("exit_date") < issued, Message("record.conflict.exit_before_issue")),
+        ("issue_year", col("issue_year") != issued.dt.year(), Message("record.conflict.issue_year")),
+        ("birth_date", col("birth_date") > issued, Message("record.conflict.birth_after_issue")),
+        ("birth_date_2", col("birth_date_2") > issued, Message("record.conflict.birth_after_issue")),
+    )
+    return [RejectRule("conflict", *rule) for rule in rules]
+
+
+def _in_another_currency(name: str) -> RejectRule:
+    sign = currency_sign(name)
+    agrees = (sign == col("currency")) | ((sign == "$") & col("currency").is_in(DOLLARS))
+    message = RowMessage("record.conflict.currency", mark=sign, currency="currency")
+    return RejectRule("currency_conflict", name, ~agrees, message)
+
+
+def _left_while_in_force(on: date) -> RejectRule:
+    has_left = (col("exit_date") <= on) & (col("exit_date") < end_of_cover()).fill_null(True)
+    is_in_force = ~col("status").is_in(EXITS) & unread("status").is_null()
+    return RejectRule("conflict", "status", has_left & is_in_force, Message("record.conflict.exit_in_force"))
+
+
+def _rules(rows: pl.DataFrame, readers: dict[str, ColumnReader], context: RecordContext) -> Iterator[RejectRule]:
+    """A rule about blanks is needless where a column has none, and a rule about values where it has only blanks."""
+    nulls = rows.null_count().row(0, named=True)
+    filled = {name for name, count in nulls.items() if count < rows.height}
+    ages = context.columns.get("issue_age")
+    missing = _missing(context.on is not None, bool(ages and is_attained(ages, context.input)))
+    yield from (_unreadable(name, reader, context) for name, reader in readers.items() if f"unread.{name}" in filled)
+    yield from (rule for rule in missing if nulls[str(rule.column)])
+    yield from (rule for rule in (*_out_of_range(), *_conflicts()) if rule.column in filled)
+    yield from (_in_another_currency(name) for name in AMOUNTS if f"sign.{name}" in filled)
+    if context.on and "exit_date" in filled:
+        yield _left_while_in_force(context.on)
+
+
+def reject_rules(
+    rows: pl.DataFrame, readers: dict[str, ColumnReader], context: RecordContext, width: int
+) -> list[RejectRule]:
+    """Those that could fail one of these resolved rows. A row that is not `width` fields wide fails for that alone."""
+    is_ragged = col("fields").is_not_null()
+    message = RowMessage("record.field_count", found="fields", expected=pl.lit(width))
+    rules = _rules(rows, readers, context)
+    if rows["fields"].count():
+        rules = (rule.only_where(~is_ragged) for rule in rules)
+    return [RejectRule("field_count", None, is_ragged, message), *rules]
+
+
+# Keeping names and birth dates out of `rejects`. A shifted row, a wrapped name or a signature can put them anywhere.
 
 _UNREADABLE = ["not_a_number", "not_whole_years", "not_a_date", "unknown_value"]
 _SHORT_CODE = r"^\W*(\p{L}{0,2}\d{0,3}|\d{1,4}([.,]\d+)?|#[A-Z/0-9]+[!?]?)\W*$"

@@ -1,4 +1,4 @@
-"""One file or sheet, taken through steps 1 and 2 to chunks of cells, and what is noted of it for its account."""
+"""One file or sheet: its columns, its policies' cells in chunks, and what is noted of it for the reading report."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -36,6 +36,8 @@ def kept(name: str) -> str:
 
 
 class Source:
+    """`own` are the `[input]` settings that apply to it, and `plans` the spellings of plans that are settled so far."""
+
     def __init__(
         self,
         name: str,
@@ -74,7 +76,7 @@ class Source:
         self.extent = Extent(self.name)  # all of its policies, for a doubt that touches them all
         self.unread = unread_columns(self.header.cells, self.used, self.context.input.ignore)
         self.has_unmarked_amounts = False  # whether any sum assured has no currency in its cell or heading
-        self.oddities: set[str] = set()
+        self.beyond_ascii: set[str] = set()  # the columns whose letters depend on an encoding that was assumed
         self.is_small = False  # whether it has ended within its first chunk
         self.typed.start_pass()
 
@@ -128,9 +130,7 @@ class Source:
         for name in filter(self.context.has, ("policy_id", "plan")) if "assumed" in self.grid.describe() else ():
             texts = cells[str(self.columns[name].position)]
             if (texts.str.len_bytes() > texts.str.len_chars()).any():
-                self.oddities.add(
-                    f"{name} has letters beyond ASCII, read as Windows-1252. If they look wrong, set [input] encoding."
-                )
+                self.beyond_ascii.add(name)
 
     def reads_like(self, other: "Source") -> bool:
         mine, theirs = ((each.header.cells, each.columns, each.context.input) for each in (self, other))
@@ -142,7 +142,7 @@ class Source:
         return self.formats.adds_nothing and not any(map(may_be_bare_utc, dates))
 
     def add_to_totals(self, amounts: pl.DataFrame) -> None:
-        """A large source may have total lines that are yet to be seen."""
+        """Add up sums assured to compare with the total lines. A large source may have one that is yet to be read."""
         if self.layout.totals or not self.is_small:
             self.total_lines.add(amounts.filter(col("sum_assured").abs() <= LARGEST_AMOUNT), list(self.layout.totals))
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import polars as pl
 from polars import col
@@ -23,7 +24,8 @@ from valuation.ingest.values.words import MEANINGS
 from valuation.ingest.vocabulary.headings import harmless_kind, has_sense, read_units, resembles
 from valuation.ingest.vocabulary.spellings import CURRENCIES, SPELLINGS, key
 from valuation.ingest.vocabulary.titles import status_in
-from valuation.spec.fields import AMOUNTS, CHOICES, EXITS
+from valuation.messages import Message, at, sentences, verbatim
+from valuation.spec.fields import AMOUNTS, EXITS, FIELDS
 
 MOST_VALUES = 200
 
@@ -73,12 +75,18 @@ def unread_columns(cells: list[str], used: set[int], ignore: list[str]) -> dict[
     }
 
 
-# A guess gives what the cells look like, and the part of `[input]` that would read them so.
-Guess = Callable[[UnreadColumn, RecordContext], tuple[str, Setting] | None]
+class Guess(NamedTuple):
+    """What an unread column looks like, and the part of `[input]` that would read it so."""
+
+    meaning: Message
+    setting: Setting
 
 
-def _as(name: str, column: UnreadColumn) -> Setting:
-    return {"columns": {name: column.heading}}
+Guesser = Callable[[UnreadColumn, RecordContext], Guess | None]
+
+
+def _as(name: str, column: UnreadColumn, meaning: Message | None = None) -> Guess:
+    return Guess(meaning or verbatim(name), {"columns": {name: column.heading}})
 
 
 def _displacing(setting: Setting, context: RecordContext) -> Setting:
@@ -87,14 +95,14 @@ def _displacing(setting: Setting, context: RecordContext) -> Setting:
     return {**setting, "ignore": displaced} if displaced else setting
 
 
-def _statuses(column: UnreadColumn, context: RecordContext) -> tuple[str, Setting] | None:
+def _statuses(column: UnreadColumn, context: RecordContext) -> Guess | None:
     meanings = [MEANINGS["status"].get(key(text)) for text in column.values]
     if any(each not in (None, "in_force") for each in meanings) or all(meanings):
-        return "status", _as("status", column)
+        return _as("status", column)
     return None
 
 
-def _flags(column: UnreadColumn, context: RecordContext) -> tuple[str, Setting] | None:
+def _flags(column: UnreadColumn, context: RecordContext) -> Guess | None:
     answers = {
         text: MEANINGS["paid_up"].get(key(text), "no" if key(text) == "t" else None) for text in sorted(column.values)
     }
@@ -102,29 +110,33 @@ def _flags(column: UnreadColumn, context: RecordContext) -> tuple[str, Setting] 
     if not status or not all(answers.values()) or context.has("status") or set(map(key, answers)) == {"t"}:
         return None
     meanings = {"yes": status, "no": "lapse" if status == "in_force" else "in_force"}
-    return "status, as a flag", {
-        **_as("status", column),
-        "values": {"status": {text: meanings[str(each)] for text, each in answers.items()}},
-    }
+    values = {"status": {text: meanings[str(each)] for text, each in answers.items()}}
+    setting = {"columns": {"status": column.heading}, "values": values}
+    return Guess(Message("extract_doubt.unread.status_as_flag"), setting)
 
 
-def _frequencies(column: UnreadColumn, context: RecordContext) -> tuple[str, Setting] | None:
+def _frequencies(column: UnreadColumn, context: RecordContext) -> Guess | None:
     is_plain = "12" in column.values or any(len(text) > 4 for text in column.values)
     hints = resembles(column.heading)
     is_hinted = "premium_frequency" in hints or (is_plain and not hints & {"term", "premium_term", "policy_count"})
     if is_hinted and column.read_as("premium_frequency", context) is not None:
-        return "premium frequency", _as("premium_frequency", column)
+        return _as("premium_frequency", column, FIELDS["premium_frequency"].label)
     return None
 
 
-def _currencies(column: UnreadColumn, context: RecordContext) -> tuple[str, Setting] | None:
-    return ("currency", _as("currency", column)) if all(key(text) in CURRENCIES for text in column.values) else None
+def _currencies(column: UnreadColumn, context: RecordContext) -> Guess | None:
+    return (
+        _as("currency", column, FIELDS["currency"].label)
+        if all(key(text) in CURRENCIES for text in column.values)
+        else None
+    )
 
 
-def _exit_dates(column: UnreadColumn, context: RecordContext) -> tuple[str, Setting] | None:
+def _exit_dates(column: UnreadColumn, context: RecordContext) -> Guess | None:
     status = status_in(column.heading)
     if status == "death":
-        return None if column.read_as("exit_date", context) is None else ("date of death", _as("death_date", column))
+        are_dates = column.read_as("exit_date", context) is not None
+        return _as("death_date", column, FIELDS["death_date"].label) if are_dates else None
     is_hinted = context.has("status") and not status and (column.blanks or "exit_date" in resembles(column.heading))
     if (
         context.has("exit_date")
@@ -132,13 +144,13 @@ def _exit_dates(column: UnreadColumn, context: RecordContext) -> tuple[str, Sett
         or column.read_as("exit_date", context) is None
     ):
         return None
-    return "exit date", _as("status_date" if context.has("status") else "exit_date", column)
+    return _as("status_date" if context.has("status") else "exit_date", column, FIELDS["exit_date"].label)
 
 
-def _by_heading(name: str, fits: Callable[[pl.Expr], pl.Expr], unless: str = "") -> Guess:
+def _by_heading(name: str, fits: Callable[[pl.Expr], pl.Expr], unless: str = "") -> Guesser:
     """For a column that the file lacks: the heading hints at it, its reader reads every cell, and the values `fit`."""
 
-    def guess(column: UnreadColumn, context: RecordContext) -> tuple[str, Setting] | None:
+    def guess(column: UnreadColumn, context: RecordContext) -> Guess | None:
         hints = resembles(column.heading)
         if (
             name not in hints
@@ -148,29 +160,27 @@ def _by_heading(name: str, fits: Callable[[pl.Expr], pl.Expr], unless: str = "")
             or (found := column.read_as(name, context)) is None
         ):
             return None
-        return (name, _as(name, column)) if pl.select(fits(pl.lit(found))).item() else None
+        return _as(name, column) if pl.select(fits(pl.lit(found))).item() else None
 
     return guess
 
 
-def _periods(column: UnreadColumn, context: RecordContext) -> tuple[str, Setting] | None:
+def _periods(column: UnreadColumn, context: RecordContext) -> Guess | None:
     """A period is the premium term only if its heading speaks of paying, and the term only if of nothing but cover."""
     heading, senses = column.heading, SPELLINGS["senses"]
     units = read_units(heading)
     if has_sense(heading, "paying"):
         name, is_period = "premium_term", has_sense(heading, "period") or units.years
     else:
-        name, is_period = (
-            "term",
-            has_sense(heading, "period") and {*units.unknown} <= {*senses["period"], *senses["cover"]},
-        )
+        is_only_cover = {*units.unknown} <= {*senses["period"], *senses["cover"]}
+        name, is_period = "term", has_sense(heading, "period") and is_only_cover
     if not is_period or context.has(name) or (found := column.read_as(name, context)) is None:
         return None
     most = 1200 if name == "term" else 100
-    return (name, _as(name, column)) if found.is_between(0, most).all() and found.gt(0).any() else None
+    return _as(name, column) if found.is_between(0, most).all() and found.gt(0).any() else None
 
 
-_GUESSES: tuple[Guess, ...] = (
+_GUESSERS: tuple[Guesser, ...] = (
     _flags,
     _statuses,
     _currencies,
@@ -204,34 +214,25 @@ def column_doubts(columns: dict[int, UnreadColumn], context: RecordContext) -> I
             continue
         extent, heading = sum(column.filled[1:], column.filled[0]), column.heading
         if not heading:
-            yield Finding("unread_column", f"column {position + 1} has values but no heading. Give it one.", extent)
-        elif guessed := next(filter(None, (guess(column, context) for guess in _GUESSES)), None):
-            seen = (
-                f"'{heading}' was not read. If it is the {guessed[0]}, use this setting; if it has no bearing, list "
-                "it under [input] ignore."
-            )
-            yield Finding("unread_column", seen, extent, {"input": _displacing(guessed[1], context)}, listed_first=True)
+            yield Finding("unread_column", Message("extract_doubt.unread.no_heading", number=position + 1), extent)
+        elif guess := next(filter(None, (guesser(column, context) for guesser in _GUESSERS)), None):
+            seen = Message("extract_doubt.unread.guessed", heading=heading, meaning=guess.meaning)
+            setting = {"input": _displacing(guess.setting, context)}
+            yield Finding("unread_column", seen, extent, setting, listed_first=True)
         elif all(key(text) in MEANINGS["paid_up"] for text in column.values):
-            seen = (
-                f"'{heading}' was not read, and holds a flag. If it says who is in force, read it as the status, "
-                "with [input] columns and values. If it has no bearing, ignore it."
-            )
+            seen = Message("extract_doubt.unread.flag", heading=heading)
             yield Finding("unread_column", seen, extent, {"input": {"ignore": [heading]}}, listed_first=True)
         else:
             rest.append((heading, extent))
     if rest:
         headings = [heading for heading, _ in rest]
-        seen = (
-            f"{', '.join(repr(each) for each in headings)} {'were' if rest[1:] else 'was'} not read. Name any that "
-            "matters under [input] columns, and ignore the others."
-        )
-        yield Finding(
-            "unread_column",
-            seen,
-            max((extent for _, extent in rest), key=lambda extent: extent.policies),
-            {"input": {"ignore": headings}},
-        )
+        one_or_more = "extract_doubt.unread.columns" if rest[1:] else "extract_doubt.unread.column"
+        widest = max((extent for _, extent in rest), key=lambda extent: extent.policies)
+        seen = Message(one_or_more, headings=map(repr, headings))
+        yield Finding("unread_column", seen, widest, {"input": {"ignore": headings}})
 
+
+# A header that lacks a required column: which of the unrecognised ones could be it.
 
 LEAST_READABLE = 0.9  # the share of its cells, for a column to be offered
 MOST_PLANS = 3  # of a file, for the advice to exclude them
@@ -280,13 +281,13 @@ def _fit(name: str, heading: str, cells: list[str], own: Reading) -> float:
 
 
 def _candidates(
-    names: list[str], header: Row, records: list[list[str]], taken: set[int], own: Reading
+    names: tuple[str, ...], header: Row, records: list[list[str]], taken: set[int], own: Reading
 ) -> list[Setting]:
     """The likeliest first. A column is offered as the first of `names` that it fits, unless another fits far better."""
     found: list[tuple[float, Setting]] = []
-    for at, heading in enumerate(header.cells):
-        if records and at not in taken and heading.strip():
-            fits = ((_fit(name, heading, [record[at] for record in records], own), name) for name in names)
+    for position, heading in enumerate(header.cells):
+        if records and position not in taken and heading.strip():
+            fits = ((_fit(name, heading, [record[position] for record in records], own), name) for name in names)
             found += [(fit, {"columns": {name: heading}}) for fit, name in fits if fit > 0][:1]
     found.sort(key=lambda each: -each[0])
     return [setting for fit, setting in found if 1000 * fit > found[0][0]]
@@ -304,21 +305,21 @@ def refuse_missing_columns(
     if not (missing := lacking(claimed, own)):
         return
     records = _records(header, rows) if header else []
-    plans = _plans(records, claimed, own) if missing == ["sum_assured"] else set()
+    plans = _plans(records, claimed, own) if missing == [("sum_assured",)] else set()
     excluded = {fold_plan(code) for code, plan in settings.plans.items() if plan.exclude}
     if plans and set(map(fold_plan, plans)) <= excluded:
         return
-    fix = "If it has another heading, name that under [input] columns."
+    listed = [Message("extract.either", columns=names) for names in missing]
     if header is None or len(claimed) < 2:
-        raise InputError(f"{place}: no header was found: there is no column for {', '.join(missing)}. {fix}")
-    message = f"{place}: the header on row {header.line} has no column for {', '.join(missing)}. {fix}"
-    names, taken = missing[0].split(" or "), {column.position for columns in claimed.values() for column in columns}
+        raise InputError(at(place, Message("extract.no_header", columns=listed)))
+    message = at(place, Message("extract.no_column", row=header.line, columns=listed))
+    names, taken = missing[0], {column.position for columns in claimed.values() for column in columns}
     if columns := _candidates(names, header, records, taken, own):
         raise OpenQuestion(message, columns)
-    if choices := CHOICES.get(names[0]):
+    if choices := FIELDS[names[0]].choices:
         answers = [{"defaults": {names[0]: choice}} for choice in choices]
-        raise OpenQuestion(f"{message} A default is right only if all its policies have the same.", answers)
+        raise OpenQuestion(sentences(message, Message("extract.default_must_fit_all")), answers)
     if 0 < len(plans) <= MOST_PLANS:
         left_out = {"plans": {plan: {"exclude": "valued in another system"} for plan in sorted(plans)}}
-        raise OpenQuestion(f"{message} A plan that is valued elsewhere needs none.", others=[left_out])
+        raise OpenQuestion(sentences(message, Message("extract.excluded_plan_needs_none")), others=[left_out])
     raise OpenQuestion(message)

@@ -107,6 +107,8 @@ def read_dates(cells: pl.Series, heading: str = "", timezone: str | None = None)
     return by_distinct(cells, partial(_with_times, zone=timezone))
 
 
+# Timestamps, whose day depends on the zone. Spark stores Jakarta's midnight as 17:00 UTC of the day before.
+
 HOME = "Asia/Jakarta"  # the zone that a day is compared with where none is set
 _MIDNIGHTS = [15 * 3600, 16 * 3600, 17 * 3600]  # of Indonesia's three zones, in seconds of the day in UTC
 _NAMED = {"z": 0, "utc": 0, "gmt": 0, "wib": 7 * 60, "wita": 8 * 60, "wit": 9 * 60}

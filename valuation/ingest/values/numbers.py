@@ -84,19 +84,22 @@ def _month(text: str) -> int | None:
     return number if 1 <= number <= 12 else None
 
 
-def _duration(text: str) -> int | None:
-    """Months in force. They are negative for a policy that is yet to be issued."""
-    number, unit = _period(text.removeprefix("-"))
-    if number is None or (months := number * (12 if unit == "years" else 1)) > 1500:
-        return None
-    return -months if text.startswith("-") else months
-
-
 read_months_of_the_year = each(_month, WHOLE)
-read_durations = each(_duration, WHOLE)
 
 
-def _reader(
+def duration_reader(most: float) -> Reader:
+    """Months in force. They are negative for a policy that is yet to be issued."""
+
+    def read(text: str) -> int | None:
+        number, unit = _period(text.removeprefix("-"))
+        if number is None or (months := number * (12 if unit == "years" else 1)) > most:
+            return None
+        return -months if text.startswith("-") else months
+
+    return each(read, WHOLE)
+
+
+def _rate_reader(
     in_percent: bool, bare: Callable[[Decimal], Decimal | None], most: float = float("inf"), times: int = 1
 ) -> Reader:
     """`bare` reads a number that neither its cell nor its heading marks as per cent."""
@@ -112,22 +115,22 @@ def _reader(
     return each(read, REAL)
 
 
-def rating_reader(in_percent: bool) -> Reader:
+def multiplier_reader(in_percent: bool) -> Reader:
     """A multiplier such as 1.5, 1,5 or 150%."""
-    return _reader(in_percent, lambda number: number)
+    return _rate_reader(in_percent, lambda number: number)
 
 
-def extra_reader(in_percent: bool) -> Reader:
-    """50%, 0.5 or 50. A bare number between 3 and 20 could be either."""
-    return _reader(
-        in_percent, lambda number: number if number <= 3 else number / 100 if number >= 20 else None, most=19
+def share_reader(in_percent: bool, most: float) -> Reader:
+    """50%, 0.5 or 50. A bare number between 3 and 20 could be a multiple or a percentage, so it is not read."""
+    return _rate_reader(
+        in_percent, lambda number: number if number <= 3 else number / 100 if number >= 20 else None, most=most
     )
 
 
-def interest_reader(in_percent: bool, monthly: bool) -> Reader:
-    """12%, 0.12 or 12, a year. A bare rate a month could be either, unless it is under 0.1 or from 1."""
+def interest_reader(in_percent: bool, monthly: bool, most: float) -> Reader:
+    """12%, 0.12 or 12, as a rate a year. A bare monthly rate from 0.1 to under 1 is ambiguous, so it is not read."""
 
     def bare(number: Decimal) -> Decimal | None:
         return number / 100 if number >= 1 else None if monthly and number >= Decimal("0.1") else number
 
-    return _reader(in_percent, bare, most=1, times=12 if monthly else 1)
+    return _rate_reader(in_percent, bare, most, times=12 if monthly else 1)

@@ -42,6 +42,7 @@ def lookup(meanings: Mapping[str, Iterable[str]]) -> dict[str, str]:
 
 
 CURRENCIES = lookup(SPELLINGS["currencies"])
+DOLLARS = ("USD", "SGD", "AUD", "CAD", "HKD", "NZD")  # what a bare "$" may stand for
 UNITS = {word: unit for unit, texts in SPELLINGS["units"].items() for word in texts}
 SCALES = {word: int(power) for power, texts in SPELLINGS["scales"].items() for word in texts}
 SEXES = lookup(SPELLINGS["values"]["sex"])

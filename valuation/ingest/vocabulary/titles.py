@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import cache
 
 from valuation.ingest.vocabulary.headings import HEADINGS, ZEROS, Units, currencies_in, read_heading, read_units
 from valuation.ingest.vocabulary.spellings import (
@@ -23,6 +24,7 @@ def _any_of(texts: Iterable[str]) -> str:
     return "(?:" + "|".join(map(re.escape, sorted(texts, key=len, reverse=True))) + r")(?![a-z])"
 
 
+# Only a whole phrase gives a unit. A date, an exchange rate or a label never does.
 CELL_BREAK = "\t"
 _WORDS = {name: _any_of(texts) for name, texts in SPELLINGS["titles"].items()}
 _MONTH = _any_of(word for word, unit in UNITS.items() if unit == "months")
@@ -100,6 +102,8 @@ def units_of_named(heading: str) -> Units:
     return replace(read_heading(text).units, unknown=tuple(re.findall(rf"(?<!\d)(?:[2-9]|1\d)\s*{_MONTH}", text)))
 
 
+# Labels and notes
+
 _STATUSES = lookup(SPELLINGS["values"]["status"])
 _QUALIFIERS = {
     *(text for name in ("product", "lives") for text in lookup(SPELLINGS["values"][name])),
@@ -135,12 +139,17 @@ def status_in(text: str) -> str | None:
     return None if is_negated else min(found - {"in_force"} or found, default=None)
 
 
-def speaks_of_exits(title: str) -> bool:
-    """Whether a title or a file's name gives its policies a status other than in force."""
+@cache
+def _status_in_another_name() -> re.Pattern[str]:
+    """A status that is part of the name of something else, as in "tanggal lapse" or "death benefit"."""
     status = "|".join(" ?".join(map(re.escape, text)) for text in sorted(_STATUSES, key=len, reverse=True))
     before, after = ("|".join(SPELLINGS["layout"][f"{side}_no_status"]) for side in ("before", "after"))
-    rest = re.sub(rf"\b(?:(?:{before}) (?:{status})|(?:{status}) (?:{after}))\b", ";", " ".join(words(title)))
-    return status_in(rest) not in (None, "in_force")
+    return re.compile(rf"\b(?:(?:{before}) (?:{status})|(?:{status}) (?:{after}))\b")
+
+
+def speaks_of_exits(title: str) -> bool:
+    """Whether a title or a file's name gives its policies a status other than in force."""
+    return status_in(_status_in_another_name().sub(";", " ".join(words(title)))) not in (None, "in_force")
 
 
 def qualifies(text: str) -> bool:
