@@ -205,6 +205,12 @@ def test_a_contract_knows_no_method():
         assert not re.search(r"valuation\.maths\.(?!contract|model|vectors)", path.read_text(encoding="utf-8")), path
 
 
+@pytest.mark.parametrize(("own", "other"), [("gpv", "net"), ("net", "gpv")])
+def test_gpv_and_the_net_methods_do_not_import_each_other(own, other):
+    for path in (ROOT / "valuation" / "maths" / own).glob("*.py"):
+        assert not re.search(rf"valuation\.maths(\.| import .*){other}", path.read_text(encoding="utf-8")), path
+
+
 def test_the_wheel_lists_every_package():
     listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
     found = {".".join(path.parent.relative_to(ROOT).parts) for path in (ROOT / "valuation").rglob("__init__.py")}

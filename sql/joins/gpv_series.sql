@@ -6,7 +6,7 @@ wanted AS (  -- one row per kind of cell and assumption, with the keys that its 
     SELECT kind, gpv_basis, assumption, numbers, list_select(codes, exact) AS codes
     FROM cells JOIN tables USING (gpv_basis)
 )
-SELECT kind, given.assumption, start, years, first_positive, blank_after
+SELECT kind, given.assumption, given.series
 FROM wanted JOIN given
   ON wanted.gpv_basis = given.gpv_basis AND wanted.assumption = given.assumption
  AND wanted.codes = list_select(given.codes, exact)

@@ -1,17 +1,15 @@
 """One policy's calculation, done again from the run's own copy of the basis and rates."""
 
 from dataclasses import dataclass, fields
-from datetime import date
 from typing import Any
 
 import polars as pl
 from polars import col
 
-from valuation.basis.gpv import GpvBasis
+from valuation.basis.gpv import GPV
 from valuation.database import query
-from valuation.engine.cells import Batch, batches
-from valuation.engine.gpv.projection import Projection
-from valuation.engine.gpv.valuation import charged
+from valuation.engine.cells import batches
+from valuation.engine.gpv.trace import Traced, trace
 from valuation.engine.model import Model
 from valuation.engine.net.dated import reserve_rows
 from valuation.engine.net.values import NetValues
@@ -20,40 +18,7 @@ from valuation.findings.rejects import reject_message
 from valuation.maths.contract.dates import policy_date, position, standing
 from valuation.maths.contract.lives import FIRST, SECOND, rated
 from valuation.messages import Message
-from valuation.months import months_after
 from valuation.storage.run_folder import Run, scan
-
-
-@dataclass(frozen=True)
-class Traced:
-    """`steps` is the projection with margins. Its amounts are for one policy row in force at the start of the step."""
-
-    basis: GpvBasis
-    projection: Projection
-    premium: float | None
-    steps: pl.DataFrame
-    calculated: float
-
-
-def present_value() -> pl.Expr:
-    """Of a step's outgo less its premium."""
-    at_start = col("survival") + col("commission") + col("expense") - col("premium")
-    at_claims, at_end = col("death") + col("claim_cost"), col("surrender") + col("maturity")
-    return col("in_force") * (at_start * col("at_start") + at_claims * col("at_claims") + at_end * col("at_end"))
-
-
-def traced(batch: Batch, model: Model, on: date | None, name: str) -> Traced:
-    assert model.gross
-    basis = model.gross.bases[name]
-    projection = Projection(Batch(batch.policies.with_columns(gpv_basis=pl.lit(name)), batch.cells), basis, model, on)
-    premium, record = charged(projection).item(), projection.records[0]
-    calculated = projection.value(basis.margin).item()
-    steps = projection.trace(basis.margin).with_row_index("step", int(record["first_step"]))
-    issued = pl.lit(batch.policies["issue_date"].item(), pl.Date)
-    begins = months_after(issued, col("step").cast(pl.Int32) * (12 // basis.steps_a_year))
-    return Traced(
-        basis, projection, premium, steps.with_columns(begins=begins, present_value=present_value()), calculated
-    )
 
 
 @dataclass(frozen=True)
@@ -188,9 +153,8 @@ def explain(run: Run, policy_id: str) -> Explanation:
         timing = policy.select(on=on, standing=standing(on), last=policy_date(t), next=policy_date(t + 1)).row(
             0, named=True
         )
-    gross = (
-        traced(batch, model, on, stored["gpv"]["gpv_basis"].item())
-        if stored.get("gpv", policy.clear()).height
-        else None
-    )
+    gross = None
+    if stored.get("gpv", policy.clear()).height:
+        premium = stored["premiums"].filter(method=GPV)["level"].item()
+        gross = trace(batch, model, on, stored["gpv"]["gpv_basis"].item(), premium)
     return Explanation(record, model, _lives(values), Factors.of(values), stored, timing, gross, reserves)

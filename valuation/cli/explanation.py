@@ -7,13 +7,15 @@ from typing import Any
 import polars as pl
 from polars import col
 
-from valuation.analysis.explain import Explanation, Traced, explain, fackler_k, fackler_u
+from valuation.analysis.explain import Explanation, explain, fackler_k, fackler_u
 from valuation.basis.gpv import GPV
 from valuation.basis.write import as_value
 from valuation.cli import console
 from valuation.cli.query import refuse_output
+from valuation.engine.gpv.trace import Traced
 from valuation.errors import InputError
 from valuation.ingest.tables.mortality_tables import describe_mortality
+from valuation.maths.gpv.step import Amounts
 from valuation.messages import Message
 from valuation.messages.translator import Translator, entries
 from valuation.reports.summary import standing_name
@@ -219,7 +221,7 @@ def _at_date(say: Translator, found: Explanation) -> None:
 
 
 def _assumptions(say: Translator, found: Traced) -> None:
-    basis, years = found.basis, found.projection.years
+    basis, years = found.basis, found.years
     given = {key: getattr(basis, key) for key in CONVENTIONS} | basis.stored()
     console.heading(say("gpv_basis", name=basis.name))
     console.facts([(key, as_value(value)) for key, value in given.items() if key not in ("name", "where")])
@@ -240,9 +242,8 @@ def _assumptions(say: Translator, found: Traced) -> None:
 
 def _steps(say: Translator, found: Traced) -> None:
     start = say("no_premium") if found.premium is None else say("premium_a_year", premium=found.premium)
-    if found.projection.on:
-        start += " " + say("step_gone", h=found.projection.records[0]["gone"])
-    amounts = ("premium", "commission", "expense", "survival", "death", "claim_cost", "surrender", "maturity")
+    if found.on:
+        start += " " + say("step_gone", h=found.elapsed_fraction)
     _figures_table(
         say,
         say("projection"),
@@ -251,10 +252,10 @@ def _steps(say: Translator, found: Traced) -> None:
         {
             "step": ("step", "d"),
             "begins": ("begins", ""),
-            "l": ("in_force", FACTOR),
+            "l": ("chance_in_force", FACTOR),
             "q": ("q", RATE),
             "w": ("w", RATE),
-            **{name: (name, AMOUNT) for name in amounts if found.steps[name].abs().sum()},
+            **{name: (name, AMOUNT) for name in Amounts._fields if found.steps[name].abs().sum()},
             **{f"at_{when}": (f"at_{when}", FACTOR) for when in ("start", "claims", "end")},
             "value": ("present_value", AMOUNT),
         },

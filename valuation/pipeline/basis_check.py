@@ -11,7 +11,7 @@ from polars import col
 from valuation.basis.write import Setting, for_files, to_paste
 from valuation.engine.bases import with_rank
 from valuation.engine.fit import with_cover
-from valuation.engine.gpv.fit import fit_gross
+from valuation.engine.gpv.fit import fit_gpv
 from valuation.engine.model import Model
 from valuation.errors import ValuationError
 from valuation.findings.rejects import RejectRule, reject_findings, screen, sift, stored_message
@@ -155,7 +155,7 @@ def _of_accepted(rows: pl.DataFrame, job: Job, model: Model) -> list[Finding]:
     if model.gross:
         rules += [*gpv_rules(), *(cash_value_rules(job.on) if model.gross.settings.cash_value_floor else ())]
         if any(rule.code == "table_blanks" for rule in table_rules):
-            rows = model.gross.with_series(rows)
+            rows = rows.with_columns(blank_after=model.gross.look_up(rows).blank_after())
     return observe(rows, rules)
 
 
@@ -193,7 +193,7 @@ def check_against_basis(
         problems.append(found)
         findings += observe(rows, [*cover_rules()])
     if rows.height and model.gross:
-        rows, found = fit_gross(rows, model, job.on)
+        rows, found = fit_gpv(rows, model, job.on)
         problems.append(found)
     if rows.height:
         findings += _of_accepted(rows, job, model)

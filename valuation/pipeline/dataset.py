@@ -9,8 +9,8 @@ import polars as pl
 
 from valuation.basis.settings import Settings
 from valuation.engine.cells import Batch
-from valuation.engine.gpv.movement import Moved, move_gross
-from valuation.engine.gpv.valuation import GrossValues, value_gross
+from valuation.engine.gpv.movement import GpvMovement, move_gpv
+from valuation.engine.gpv.valuation import GpvValues, value_gpv
 from valuation.engine.model import Model
 from valuation.engine.net.dated import reserve_rows
 from valuation.engine.net.ledger import Indexed, policy_rows
@@ -82,9 +82,9 @@ class Part:
         return reserve_rows(self.in_force, self.net, self.on)
 
     @once
-    def gross(self) -> GrossValues | None:
+    def gross(self) -> GpvValues | None:
         scope = self.scope
-        return value_gross(self.batch, scope.model, scope.on, scope.ledger) if scope.model.gross else None
+        return value_gpv(self.batch, scope.model, scope.on, scope.ledger) if scope.model.gross else None
 
     @property
     def period(self) -> Period:
@@ -97,11 +97,9 @@ class Part:
         return movement_rows(self.batch.policies, self.net, self.reserves, self.opening, self.period)
 
     @once
-    def moved_gross(self) -> Moved:
+    def moved_gross(self) -> GpvMovement:
         assert self.gross and self.scope.before and self.opening is not None
-        return move_gross(
-            self.batch, self.gross.rows["gpv"], self.opening, (self.scope.before, self.scope.model), self.period
-        )
+        return move_gpv(self.batch, self.gross, self.opening, self.scope.before, self.period)
 
 
 Controls = dict[str, tuple[object, object]]  # each control total by name: what was found, and what it must be

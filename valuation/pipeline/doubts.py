@@ -75,7 +75,7 @@ def cash_value_rules(on: date | None) -> Rules:
 def _reaches_blanks(assumption: str) -> pl.Expr:
     """A share of the premium is needed only while premiums are paid."""
     paying = col("premium_term") * (col("status") != "paid_up")
-    return col(f"{assumption}.blank_after") < (paying if BY_YEAR[assumption].base == "premium" else col("term"))
+    return col("blank_after").struct[assumption] < (paying if BY_YEAR[assumption].base == "premium" else col("term"))
 
 
 def table_rule(oddity: TableOddity) -> DoubtRule:

@@ -13,7 +13,7 @@ import pytest
 
 from tests.helpers import ROOT, write
 
-SOURCE = "from valuation.engine.gpv.compiler import compiled\n\n@compiled\ndef scaled(x):\n    return {} * x\n"
+SOURCE = "from valuation.engine.gpv.compiler import compiled\n\n@compiled()\ndef scaled(x):\n    return {} * x\n"
 
 
 @pytest.fixture
@@ -80,6 +80,21 @@ def test_code_from_another_source_or_compiler_is_written_over(source):
     with mock.patch("numba.__version__", "0.1"):
         assert call(source) == (56, "compiled")
     assert len(kept(source)) == 1
+
+
+def test_a_change_to_the_formulas_that_it_uses_is_seen(source):
+    write(
+        source,
+        "import rule\nfrom valuation.engine.gpv.compiler import compiled, inline_functions_of\n"
+        "inline_functions_of(rule)\n\n@compiled(rule)\ndef scaled(x):\n    return rule.factor() * x\n",
+    )
+    found = []
+    for factor in (3, 3, 4):
+        write(source.with_name("rule.py"), f"def factor():\n    return {factor}\n")
+        sys.modules.pop("rule", None)
+        importlib.invalidate_caches()
+        found.append(call(source))
+    assert found == [(42, "compiled"), (42, "loaded"), (56, "compiled")]
 
 
 def test_the_files_of_numbas_own_cache_are_not_read(source):

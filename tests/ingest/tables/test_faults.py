@@ -292,7 +292,7 @@ def test_two_rows_for_one_policy_fail_a_control(fault, tmp_path):
     twice = dataclasses.replace(sound, rates=sound.rates.with_columns(pl.col("plan").replace("B", "a")))
     policy = frame(POLICY | {"gpv_basis": "gross", "premium_term": 20, "premium_frequency": 1})
     with pytest.raises(ValuationError, match="two rows of the table of commission"):
-        twice.with_series(policy)
+        twice.look_up(policy)
 
 
 @pytest.mark.parametrize("keys", [["a", "a"], ["a", "b"]])

@@ -132,3 +132,11 @@ def test_a_faulty_basis_is_refused_by_its_key(basis, says):
     with pytest.raises(InputError) as refusal:
         gross([{}], **basis)
     assert says in str(refusal.value)
+
+
+def test_a_policy_that_nobody_expected_to_stay_is_valued_beside_one_that_is_newer():
+    """All lapse in year 2. The older policy is in year 3 all the same, where q = 1/8, and has no premium to come."""
+    policies = [{"term": 3, "issue_date": day} for day in ("2025-06-30", "2023-06-30", "2023-06-30")]
+    rows = gross(policies, lapse=[0, 1, 0]).gpv.sort("policy_id")
+    assert rows["pv_death"].to_list() == approx([1200 * (0.1 + 0.1 / 12), 1200 / 8, 1200 / 8])
+    assert rows["pv_premiums"].to_list() == approx([120 * 0.9, 0, 0])

@@ -3,6 +3,7 @@
 import json
 import random
 from datetime import date
+from functools import partial
 
 import polars as pl
 import pytest
@@ -102,26 +103,37 @@ def test_each_line_matches_the_scalar_projection(moved):
         assert {line: row[line] for line in expected} == approx(expected, **close), was
 
 
+def unwinding(start, later, period, gpv):
+    """From the scalar projections at both dates and the `period` between them, with no closing value."""
+    discount = partial(discount_factor, gpv["discount"], shift=gpv["margin"].get("discount", 0))
+    now, place = period["elapsed"], {"start": 0, "middle": 0.5, "end": 1}[gpv["claims"]]
+    began = max(now - later.start[1] / start.N, 0)
+    ends = now + (1 - later.start[1]) / start.N
+    in_whole, in_rest = began + place * (ends - began), now + place * (ends - now)
+
+    def as_at_opening(time, kind, amount):
+        """The opening value has all the claims of the step that the closing date cuts at one time."""
+        return in_whole, kind, amount * (1 + gpv["inflation"]) ** ((in_whole - time) * (kind == "expenses"))
+
+    flows = [as_at_opening(*flow) if flow[0] > began + 1e-12 else flow for flow in period["flows"]]
+    earned = start.row()["calculated"] * (1 / discount(now) - 1) + sum(
+        (amount if kind == "premiums" else -amount) * (discount(time) / discount(now) - 1)
+        for time, kind, amount in flows
+    )
+    for time, kind, amount in later.flows(margins=True):
+        if abs(time - in_rest) < 1e-12:
+            retimed = as_at_opening(time, kind, amount)[2] * discount(in_whole) - amount * discount(time)
+            earned -= period["in_force"] * retimed / discount(now)
+    return earned
+
+
 def test_interest_is_the_unwinding_of_the_discount(moved):
-    """The opening value and each flow earn interest until the closing date."""
     out, scalar, before, _, old, _, opening, closing = moved
-    shift = old["margin"].get("discount", 0)
     for row in dataset(out, "gpv_movement").filter(pl.col("expected_outgo") != 0).iter_rows(named=True):
         was = before[row["policy_id"]]
-        start = scalar(was, old, opening)
-        period = start.until(closing, margins=True)
-        end = discount_factor(for_scalar(old)["discount"], period["elapsed"], shift)
-        earned = start.row()["calculated"] * (1 / end - 1) + sum(
-            (amount if kind == "premiums" else -amount)
-            * (discount_factor(for_scalar(old)["discount"], time, shift) / end - 1)
-            for time, kind, amount in period["flows"]
-        )
-        # The claims of the step that the closing date cuts are timed within its parts. That moves them by up to a
-        # step's interest, which shows under yearly steps and at high ages.
-        is_exact = old["step"] == "month" and was["issue_age"] + (was.get("issue_age_2") or 0) < 60
-        claims = sum(amount for _, kind, amount in period["flows"] if kind == "death")
-        slack = 0 if is_exact else 0.09 * claims / (12 if old["step"] == "month" else 1)
-        assert row["interest"] == approx(earned, abs=1e-6 * was["sum_assured"] + slack), was
+        start, later = scalar(was, old, opening), scalar(was, old, closing, origin=opening)
+        earned = unwinding(start, later, start.until(closing, margins=True), for_scalar(old))
+        assert row["interest"] == approx(earned, abs=1e-9 * was["sum_assured"]), was
 
 
 def test_experience_is_on_the_previous_best_estimates(moved):

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import polars as pl
 
-from valuation.analysis.explain import Traced
 from valuation.analysis.live import contract
 from valuation.analysis.live.contract import LivePolicy
 from valuation.analysis.live.layout import (
@@ -21,8 +20,9 @@ from valuation.analysis.live.layout import (
     line,
 )
 from valuation.basis.gpv import GPV, CurveFile, GpvBasis
+from valuation.engine.gpv.trace import Traced
 from valuation.ingest.tables.mortality_tables import describe_mortality
-from valuation.maths.gpv.steps import CLAIMS_AT
+from valuation.maths.gpv.timing import CLAIMS_AT
 from valuation.spec.assumptions import ASSUMPTIONS, Assumption
 from valuation.spec.datasets import PRESENT_VALUES
 
@@ -132,14 +132,9 @@ def inputs(policy: LivePolicy, gross: Traced) -> Iterator[FormLine]:
 def _given(policy: LivePolicy, gross: Traced) -> Iterator[SheetColumn]:
     assumptions = policy.found.model.gross
     assert assumptions
-    rows, q = assumptions.with_lives(assumptions.with_series(gross.projection.policies))
-    places = rows.row(0, named=True)
-
-    def series(name: str, values: pl.Series) -> list[float]:
-        return values.slice(places[f"{name}.start"], places[f"{name}.years"]).to_list()
-
+    yearly = assumptions.look_up(gross.policy)
     for life, net in zip(policy.lives, policy.mortality, strict=True):
-        own = series(f"q_{life}", q)
+        own = assumptions.life_tables.whole_table(gross.policy[f"life_{life}"].item()).tolist()
         if policy.needs_net_table and own == net:
             yield column(f"gpv_q_{life}", f"[rates.table_q_{life}]", "chance")
         else:
@@ -148,7 +143,7 @@ def _given(policy: LivePolicy, gross: Traced) -> Iterator[SheetColumn]:
         kind = _kind(ASSUMPTIONS[name])
         if name != "surrender_value" or gross.basis.unexpired_share is None:
             label = "surrender_share" if name == "surrender_value" and gross.basis.surrender_method else ""
-            yield replace(by_year(name, series(name, assumptions.rates["value"]), kind), label=label)
+            yield replace(by_year(name, yearly.as_given(name, 0), kind), label=label)
 
 
 def rates(policy: LivePolicy, gross: Traced) -> TableSheet:

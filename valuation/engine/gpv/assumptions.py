@@ -1,8 +1,9 @@
-"""`[gpv]`, and the rates that it leads to, as the frames that the joins and the projection read."""
+"""`[gpv]`, the rates that it leads to, and the look-up of each by policy and policy year."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
 import polars as pl
 from polars import col
 
@@ -11,15 +12,15 @@ from valuation.basis.plans import folded_plans
 from valuation.database import query
 from valuation.engine.bases import conditions_of
 from valuation.engine.rates import LifeTables
-from valuation.engine.vectors import starts, with_matches
+from valuation.engine.vectors import Indices, starts, with_matches
 from valuation.errors import ValuationError
 from valuation.maths.gpv.discount import Discount
+from valuation.messages.message import Message
 from valuation.spec.assumptions import ASSUMPTION_KEYS, BAND_ENDS, BY_YEAR
 from valuation.spec.fields import TEXT
 
 DATASETS = ("gpv_mortality", "gpv_rates", "gpv_curves")
 _SERIES = ["gpv_basis", "assumption", *ASSUMPTION_KEYS, *BAND_ENDS.values()]
-_FACTS = ("start", "years", "first_positive", "blank_after")
 _CODES = pl.concat_list(
     [folded_plans(col(name)) if name == "plan" else col(name).cast(TEXT) for name in ASSUMPTION_KEYS]
 )
@@ -28,6 +29,40 @@ _CODES = pl.concat_list(
 def _table(own: pl.Expr) -> pl.Expr:
     """A gross premium basis has its own mortality table, or else uses that of each policy's [[basis]]."""
     return pl.when(own).then("gpv " + col("gpv_basis")).otherwise("basis " + col("basis"))
+
+
+@dataclass(frozen=True)
+class YearlyAssumptions:
+    """The assumptions by policy year of some policies. A series is the values that one row of a table gives."""
+
+    matches: pl.DataFrame  # a row for each policy, with the number of its series for each assumption
+    series: pl.DataFrame
+    values: pl.Series  # of every series, end to end
+
+    def _fact(self, assumption: str, fact: str) -> pl.Series:
+        return self.series[fact].gather(self.matches[assumption]).alias(assumption)
+
+    def in_year(self, assumption: str, policy: Indices, t: Indices) -> pl.Series:
+        """The value for each of these rows in its policy year t + 1. A series' last year goes on."""
+        start, years = (self._fact(assumption, fact).to_numpy() for fact in ("start", "years"))
+        return pl.Series(
+            assumption, self.values.to_numpy().take(start.take(policy) + np.minimum(t, years.take(policy) - 1))
+        )
+
+    def as_given(self, assumption: str, policy: int) -> list[float]:
+        start, years = (self._fact(assumption, fact)[policy] for fact in ("start", "years"))
+        return self.values.slice(start, years).to_list()
+
+    def lacks_row(self) -> pl.Series:
+        """A field for each assumption: whether its table has no row for the policy."""
+        return self.matches.select(pl.all().is_null()).to_struct()
+
+    def first_year_above_0(self, assumption: str) -> pl.Series:
+        return self._fact(assumption, "first_positive")
+
+    def blank_after(self) -> pl.Series:
+        """A field for each assumption: the last year that its table gives, if blanks follow and its value is not 0."""
+        return pl.DataFrame([self._fact(name, "blank_after") for name in BY_YEAR]).to_struct()
 
 
 @dataclass(frozen=True)
@@ -62,10 +97,7 @@ class GpvAssumptions:
 
     @cached_property
     def _series(self) -> pl.DataFrame:
-        """One row per assumption and key: where its years are in `rates`, and the first in which it is above 0.
-
-        `blank_after` is the last year that the table gives, where blanks follow and that year's value is not 0.
-        """
+        """One row per basis, assumption and key, with the `start` and `years` of its rows in `rates`."""
         year, value = col("policy_year"), col("value")
         series = self.rates.group_by(_SERIES, maintain_order=True).agg(
             years=pl.len().cast(pl.Int32),
@@ -93,50 +125,35 @@ class GpvAssumptions:
         return self._series.select(
             "gpv_basis",
             "assumption",
-            *_FACTS,
+            series=pl.row_index(),
             codes=_CODES,
             exact=pl.concat_list(exact).list.drop_nulls(),
             bands=pl.concat_list(bands).list.drop_nulls(),
         )
 
-    def with_series(self, rows: pl.DataFrame) -> pl.DataFrame:
-        """Add `lapse.start`, `lapse.years` and so on. They are null where a table has no row for the policy."""
+    def look_up(self, rows: pl.DataFrame) -> YearlyAssumptions:
+        """For rows that have their `gpv_basis`. DuckDB is asked once for each distinct combination of the keys."""
         keys = ["gpv_basis", *self.keys]
         kinds = rows.select("gpv_basis", *ASSUMPTION_KEYS).unique(keys).with_row_index("kind")
         cells = kinds.select("kind", "gpv_basis", codes=_CODES, numbers=pl.concat_list(list(BAND_ENDS)))
         found = query("joins/gpv_series", cells=cells, series=self._join_keys)
         if (twice := found.filter(pl.struct("kind", "assumption").is_duplicated())).height:
-            raise ValuationError(
-                f"A control total failed: two rows of the table of {twice['assumption'][0]} match one policy. "
-                "Nothing was published."
-            )
-        places = {
-            f"{name}.{fact}": col(fact).filter(col("assumption") == name).first() for name in BY_YEAR for fact in _FACTS
-        }
-        kinds = kinds.select("kind", *keys).join(found.group_by("kind").agg(**places), on="kind", how="left")
-        return with_matches(rows, kinds.drop("kind"), keys)
+            raise ValuationError(Message("gpv.two_rows_match", assumption=twice["assumption"][0]))
+        series = found.group_by("kind").agg(
+            col("series").filter(col("assumption") == name).first().alias(name) for name in BY_YEAR
+        )
+        kinds = kinds.select("kind", *keys).join(series, on="kind", how="left").drop("kind")
+        matches = with_matches(rows.select(keys), kinds, keys).select(*BY_YEAR)
+        return YearlyAssumptions(matches, self._series, self.rates["value"])
 
     @cached_property
-    def _lives(self) -> tuple[pl.DataFrame, pl.Series]:
-        """Every life that the tables cover, with the `start` and `years` of its rates among all of them."""
+    def life_tables(self) -> LifeTables:
         tables = self.mortality.with_columns(basis=_table(col("gpv_basis").is_not_null())).drop("gpv_basis")
-        found = LifeTables.of(tables)
-        return found.lives.with_columns(start=col("life") * len(found.q)), pl.Series(found.q.T.ravel())
+        return LifeTables.of(tables)
 
-    def with_lives(self, rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.Series]:
-        """Each life's q by policy year, end to end; and the rows with `q_1.start`, `q_1.years`, `q_1.closed` and so on.
-
-        These are null for a life that its table does not cover.
-        """
+    def with_lives(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """Add `life_1` and `life_2`, the numbers of each row's lives in `life_tables`."""
         own = pl.Series([name for name, basis in self.bases.items() if basis.mortality is not None], dtype=TEXT)
-        bases = (
-            rows.select("gpv_basis", "basis").unique().with_columns(table=_table(col("gpv_basis").is_in(own.implode())))
-        )
-        rows, (lives, q) = with_matches(rows, bases, ["gpv_basis", "basis"]), self._lives
-        for number, names in {1: ["table", "sex", "issue_age"], 2: ["table", "sex_2", "issue_age_2"]}.items():
-            facts = lives.select(
-                *(col(a).alias(b) for a, b in zip(("basis", "sex", "issue_age"), names, strict=True)),
-                col("start", "years", "closed").name.prefix(f"q_{number}."),
-            )
-            rows = with_matches(rows, facts, names)
-        return rows.drop("table"), q
+        bases = rows.select("gpv_basis", "basis").unique()
+        tables = bases.with_columns(table=_table(col("gpv_basis").is_in(own.implode())))
+        return self.life_tables.with_lives(with_matches(rows, tables, ["gpv_basis", "basis"]), "table").drop("table")

@@ -1,10 +1,12 @@
-"""Keeping the kernel's machine code for the next run. Whatever goes wrong here costs a compilation, and nothing else.
+"""Compiling the kernel with Numba, and keeping its machine code for the next run.
 
-Numba's own cache runs whatever its files hold, and stops the program if it cannot write them.
+Numba's own cache runs whatever its files hold, and stops the program if it cannot write them. Whatever goes wrong with
+this one costs a compilation, and nothing else.
 """
 
 import hashlib
 import inspect
+import operator
 import os
 import pickle
 import sys
@@ -12,16 +14,20 @@ import uuid
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core import serialize
 from numba.core.compiler import CompileResult
+from numba.extending import intrinsic, register_jitable
 from numba.misc.appdirs import user_cache_dir
 
 F = TypeVar("F", bound=Callable[..., Any])
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
+# Compiled code allocates nothing, so it counts no references; and a division by 0 gives infinity, as in NumPy.
+_OPTIONS = {"_nrt": False, "error_model": "numpy"}
 
 
 def _folders(source: Path) -> list[Path]:
@@ -47,9 +53,10 @@ class _CheckedCache:
 
     cache_path = None
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Any], uses: tuple[ModuleType, ...]) -> None:
         self.name, self.source = function.__name__, Path(inspect.getfile(function))
-        self.made_from = repr([self.source.read_bytes(), sys.version, numba.__version__, np.__version__]).encode()
+        sources = [self.source.read_bytes(), *(Path(inspect.getfile(module)).read_bytes() for module in uses)]
+        self.made_from = repr([sources, _OPTIONS, sys.version, numba.__version__, np.__version__]).encode()
 
     def _file_name(self, signature: Any, codegen: Any) -> str:
         """One for each installation, set of argument types and processor. After an upgrade it is written over."""
@@ -82,9 +89,61 @@ class _CheckedCache:
                 return
 
 
-def compiled(function: F) -> F:
-    """Compiled when first called, and kept. Whatever it calls must be in its own file, or a change would go unseen."""
-    dispatcher = numba.njit(function, nogil=True, error_model="numpy")
-    with suppress(OSError):  # installed without its source
-        dispatcher._cache = _CheckedCache(function)
-    return cast(F, dispatcher)
+def inlined(function: F) -> F:
+    """Compiled code may call this function, and gets a copy of it. Python still calls it as it is."""
+    return cast(F, register_jitable(forceinline=True, **_OPTIONS)(function))
+
+
+def inlined_in_any_order(function: F) -> F:
+    """As `inlined`, and its additions may be regrouped, so that a sum can be taken several steps at a time."""
+    return cast(F, register_jitable(forceinline=True, fastmath={"reassoc"}, **_OPTIONS)(function))
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def unpacked(typing_context: Any, kind: Any, record: Any) -> Any:
+    """In compiled code, `unpacked(Year, record)` is the `Year` with the record's values.
+
+    Unlike the record, it cannot change while a loop writes to memory, so the loop need not read it again.
+    """
+    names = kind.instance_class._fields
+    result = numba.types.BaseTuple.from_types([record.typeof(name) for name in names], kind.instance_class)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        values = [context.get_getattr(record, name)(context, builder, record, arguments[1], name) for name in names]
+        return context.make_tuple(builder, result, values)
+
+    return result(kind, record), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def store(typing_context: Any, column: Any, values: Any) -> Any:
+    """In compiled code, `store(column, values)` is `column[:] = values` for a tuple, written out with no loop."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        put = context.get_function(operator.setitem, numba.none(column, numba.uintp, values.dtype))
+        for row in range(len(values)):
+            put(
+                builder,
+                [arguments[0], context.get_constant(numba.uintp, row), builder.extract_value(arguments[1], row)],
+            )
+        return context.get_dummy_value()
+
+    return numba.none(column, values), generate
+
+
+def inline_functions_of(module: ModuleType) -> None:
+    for _, function in inspect.getmembers(module, inspect.isfunction):
+        if function.__module__ == module.__name__:
+            inlined(function)
+
+
+def compiled(*uses: ModuleType) -> Callable[[F], F]:
+    """Compiled when first called, and kept until its own file changes, or that of a module that it `uses`."""
+
+    def compile_later(function: F) -> F:
+        dispatcher = numba.njit(function, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)
+        with suppress(OSError):  # installed without its source
+            dispatcher._cache = _CheckedCache(function, uses)
+        return cast(F, dispatcher)
+
+    return compile_later

@@ -1,255 +1,276 @@
-"""The projection of a policy, step by step. It is compiled, since a million policies have 250 million steps.
+"""The loops that run the formulas of `maths.gpv.step` over many policies. A million have 250 million steps.
 
-Each stage is one plain loop over a policy's steps, so that the processor can take several steps at once. `rates` holds
-what like policies share, by step since issue. `sheet` holds one policy's amounts, by step from now.
+A cell's flows are worked out once, for each step from issue. A policy's present values are then its own first step,
+which may be broken, plus sums of the cell's later flows times its own discount factors.
 
-Only `projection` imports this, and only when it first runs, so a run without `gpv` never loads the compiler.
+This file is imported only when a projection first runs, so a run without `gpv` never loads the compiler.
 """
 
-from collections.abc import Callable
-from typing import Any, cast
+from typing import Protocol, cast
 
 import numpy as np
-from numba import njit
+from numba.np.unsafe.ndarray import to_fixed_tuple
 
-from valuation.engine.gpv.compiler import F, compiled
+from valuation.engine.gpv import records
+from valuation.engine.gpv.compiler import compiled, inline_functions_of, inlined, inlined_in_any_order, store, unpacked
+from valuation.engine.gpv.records import Calendar, CellRates, Expected, Ledger, Months, Records, Start, Stop, Wholes
+from valuation.maths.gpv import step as formulas
+from valuation.maths.gpv.discount import Reals
+from valuation.maths.gpv.step import (
+    Amounts,
+    Cell,
+    Decrements,
+    Factors,
+    Flows,
+    Size,
+    Year,
+    after_start,
+    amounts,
+    chance_of_staying,
+    discounted,
+    interest_earned,
+    outgo,
+    step_flows,
+    times,
+)
 
-Array = Any
-AT_START, AT_CLAIMS, PRICES_AT_START, PRICES_AT_CLAIMS = range(4)  # the rows of a clock
-PREMIUMS, DEATH, SURVIVAL, SURRENDER, COMMISSION, EXPENSES, POLICIES = range(7)  # the rows of `flows`
-_RATES = (
-    *("step", "q", "w", "cover", "refund_on_death", "survival", "surrender", "unexpired", "commission"),
-    *("upkeep_of_premium", "upkeep_of_sum_assured", "upkeep_per_policy"),
-)
-_SHEET = (
-    "count",
-    "in_force",
-    "q",
-    "w",
-    "premium",
-    "commission",
-    "expense",
-    "survival",
-    "death",
-    "claim_cost",
-    "surrender",
-)
+inline_functions_of(formulas)
+
+_FLOWS, _AMOUNTS = len(Flows._fields), len(Amounts._fields)
+_NOTHING = Amounts(*[0.0] * _AMOUNTS)
+_PREMIUMS, _DEATH, _SURVIVAL, _SURRENDER, _COMMISSION, _EXPENSES, _POLICIES = range(7)  # as `cash_flows` has them
+_KINDS = (_PREMIUMS, _COMMISSION, _EXPENSES, _SURVIVAL, _DEATH, _EXPENSES, _SURRENDER, _SURVIVAL)  # of `Amounts`
 _ROOM = 1_928  # steps. It is compiled in, so any term up to 160 years gets the same room
+_LEAST_CHANCE = 1e-150  # anything less is too near 0 to divide by
 
 
-def workspace(steps: int) -> tuple[Array, Array]:
-    """Empty `rates` and `sheet`."""
+class Scratch(Protocol):
+    """Room for one cell and one policy at a time, with a column for each step. Nothing is read from it afterwards."""
+
+    flows: Reals  # the cell's `Flows`
+    in_force: Reals  # the chance of being in force at the step's start
+    expected: Reals  # the policy's `Amounts`, and then its count, times its chance of being in force
+
+
+def scratch_for(steps: int) -> Scratch:
+    """One record, since its fixed layout lets the compiler take several steps at a time."""
     room = (steps // _ROOM + 1) * _ROOM
-    rates, sheet = (np.zeros(1, [(name, np.float64, room) for name in names]) for names in (_RATES, _SHEET))
-    return rates, sheet
+    shapes = {"flows": (_FLOWS, room), "in_force": (room,), "expected": (_AMOUNTS + 1, room)}
+    return cast(Scratch, np.zeros(1, [(name, np.float64, shape) for name, shape in shapes.items()])[0])
 
 
-def staged(**options: Any) -> Callable[[F], F]:
-    """Compiled, and kept, as a part of `project`."""
-    return cast(Callable[[F], F], njit(error_model="numpy", **options))
+@inlined
+def _at(index: int) -> np.uint64:
+    """An index that the compiler knows is not negative. Only then can it take several steps at a time."""
+    return np.uint64(index)
 
 
-@staged()
-def dying(q: float, start: float, end: float, is_uniform: bool) -> float:
-    """The chance of death between two fractions of a year: (b - a) q / (1 - a q), or 1 - (1 - q)^(b - a)."""
-    return (end - start) * q / (1 - start * q) if is_uniform else 1 - float((1 - q) ** (end - start))
+@inlined
+def _year(rates: CellRates, number: int, t: int) -> tuple[Year, Decrements]:
+    """Policy year t + 1 of the cell of this number."""
+    row = _at(rates.first_year[number] + t)
+    return unpacked(Year, rates.years[row]), Decrements(rates.q[row], rates.w[row])
 
 
-@staged()
-def loan_balance(paid: int, payments: int, rate: float) -> float:
-    """a_(M-j) / a_M."""
-    if rate == 0:
-        return (payments - paid) / payments
-    return float((1 - (1 + rate) ** float(paid - payments)) / (1 - (1 + rate) ** float(-payments)))
+@inlined
+def _flows(rates: CellRates, number: int, step: int, since: float, until: float) -> Flows:
+    cell: Cell = unpacked(Cell, rates.cells[number])
+    t, k = divmod(step, cell.steps_a_year)
+    year, decrements = _year(rates, number, t)
+    return step_flows(cell, year, decrements, t, k, since, until)
 
 
-@staged()
-def set_out_year(policy: Any, t: int, year: Any, rules: Any, rates: Any) -> None:
-    """The rates of each step in policy year t + 1. A share g of the year has gone by the end of a step."""
-    n, first = rules.steps_a_year, max(t * rules.steps_a_year, 0)
-    length, steps = 1 / n, min(n, policy.steps - first)
-    usual_q = dying(year.q, 0.0, length, rules.is_uniform)
-    for k in range(steps):
-        step, g = first + k, (k + 1) / steps
-        rates.step[step] = step
-        rates.q[step] = dying(year.q, k * length, (k + 1) * length, True) if rules.is_uniform else usual_q
-        rates.w[step] = year.lapse
-        rates.cover[step] = year.cover
-        rates.refund_on_death[step] = year.refund_on_death
-        rates.survival[step] = year.survival if k == 0 else 0.0
-        of_sum_assured = max((1 - g) * year.surrender_start + g * year.surrender_end, 0.0)
-        rates.surrender[step] = 0.0 if policy.unexpired_share else of_sum_assured
-        rates.unexpired[step] = policy.unexpired_share * (policy.steps - step - 1) / policy.steps
-        rates.commission[step] = year.commission
-        rates.upkeep_of_premium[step] = rules.expenses * year.upkeep_of_premium
-        rates.upkeep_of_sum_assured[step] = rules.expenses * year.upkeep_of_sum_assured * length
-        rates.upkeep_per_policy[step] = rules.expenses * year.upkeep_per_policy * length
-    for step in range(first, first + steps * policy.follows_loan):
-        rates.cover[step] = loan_balance(step, policy.steps, policy.monthly_rate)
+@inlined
+def _kept_flows(scratch: Scratch, step: int) -> Flows:
+    return Flows(*to_fixed_tuple(scratch.flows[:, _at(step)], _FLOWS))
 
 
-@staged()
-def decrements(policy: Any, years: Array, rules: Any, rates: Any, sheet: Any, steps: int) -> None:
-    """Deaths, then lapses among the survivors. The first and last steps may be broken, and the last has no lapses."""
-    first, n = max(policy.first_step, 0), rules.steps_a_year
-    for now in range(steps):
-        sheet.q[now], sheet.w[now] = rates.q[first + now], rates.w[first + now]
-    for now in (0, steps - 1):
-        t, k = divmod(first + now, n)
-        since, until = policy.gone if now == 0 else 0.0, policy.last_share if now == steps - 1 else 1.0
-        sheet.q[now] = dying(years[policy.year_0 + t].q, (k + since) / n, (k + until) / n, rules.is_uniform)
-    if policy.last_share < 1 or policy.last_step == policy.steps - 1:
-        sheet.w[steps - 1] = 0.0
-    sheet.in_force[0] = in_force = 1.0
-    for now in range(steps):
-        in_force *= (1 - sheet.q[now]) * (1 - sheet.w[now])
-        sheet.in_force[now + 1] = in_force
+@inlined
+def _factors(clock: Reals, now: int) -> Factors:
+    """From the rows of `Clock.factors`. `now` counts the steps from the policy's first."""
+    this, following = _at(now), _at(now + 1)
+    return Factors(clock[0, this], clock[1, this], clock[0, following], clock[2, this], clock[3, this])
 
 
-@staged()
-def amounts(policy: Any, clock: Array, rules: Any, rates: Any, sheet: Any, steps: int) -> None:
-    """What each step is expected to bring in and pay out, for one policy in force at its start."""
-    first, sum_assured, instalment = max(policy.first_step, 0), policy.sum_assured, policy.instalment
-    paying, frequency, count = float(policy.paying_steps), 1 / policy.apart, policy.count
-    claim_expense = rules.expenses * policy.claim_expense
-    prices_at_start, prices_at_claims = clock[PRICES_AT_START], clock[PRICES_AT_CLAIMS]
-    for now in range(steps):
-        step, q, w = first + now, sheet.q[now], sheet.w[now]
-        # The instalments paid before this step, and with it. The half keeps a quotient clear of whole numbers.
-        before = np.ceil((min(rates.step[step], paying) - 0.5) * frequency)
-        paid = np.ceil((min(rates.step[step] + 1, paying) - 0.5) * frequency)
-
-        # 1. At the start: any survival benefit, the instalment, and their costs.
-        sheet.survival[now] = rates.survival[step] * sum_assured
-        sheet.premium[now] = premium = instalment * (paid - before)
-        sheet.commission[now] = rates.commission[step] * premium
-        sheet.expense[now] = (
-            rates.upkeep_of_premium[step] * premium
-            + rates.upkeep_of_sum_assured[step] * sum_assured
-            + rates.upkeep_per_policy[step] * count * prices_at_start[now]
-        )
-        # 2. Deaths, in what is left of the step.
-        sheet.death[now] = q * (rates.cover[step] * sum_assured + rates.refund_on_death[step] * instalment * paid)
-        sheet.claim_cost[now] = q * claim_expense * prices_at_claims[now]
-        # 3. At the end: lapses among the survivors.
-        sheet.surrender[now] = (1 - q) * w * (rates.surrender[step] * sum_assured + rates.unexpired[step] * instalment)
-    if policy.started:  # the start of the first step is past
-        sheet.survival[0] = sheet.premium[0] = sheet.commission[0] = sheet.expense[0] = 0.0
-    else:
-        sheet.expense[0] += rules.expenses * policy.acquisition
+@inlined
+def _size(policy: Start) -> Size:
+    return Size(policy.sum_assured, policy.instalment, policy.policy_count)
 
 
-@staged()
-def matures(policy: Any) -> bool:
-    """The projection runs to the end of cover, where the survivors get the maturity benefit."""
-    return bool(policy.last_step == policy.steps - 1 and policy.last_share == 1)
+@inlined_in_any_order
+def _plus(a: Amounts, b: Amounts) -> Amounts:
+    return Amounts(
+        a[0] + b[0], a[1] + b[1], a[2] + b[2], a[3] + b[3], a[4] + b[4], a[5] + b[5], a[6] + b[6], a[7] + b[7]
+    )
 
 
-@staged(fastmath={"reassoc"})  # the sums may be taken several steps at a time
-def present_values(policy: Any, clock: Array, sheet: Any, steps: int) -> tuple[float, ...]:
-    """The policy's `projection.TOTALS`."""
-    at_start, at_claims = clock[AT_START], clock[AT_CLAIMS]
-    premiums = deaths = survivals = surrenders = commissions = expenses = died = lapsed = 0.0
-    for now in range(steps):
-        in_force = sheet.in_force[now]
-        premiums += in_force * at_start[now] * sheet.premium[now]
-        commissions += in_force * at_start[now] * sheet.commission[now]
-        expenses += in_force * (at_start[now] * sheet.expense[now] + at_claims[now] * sheet.claim_cost[now])
-        deaths += in_force * at_claims[now] * sheet.death[now]
-        survivals += in_force * at_start[now] * sheet.survival[now]
-        surrenders += in_force * at_start[now + 1] * sheet.surrender[now]
-        died += in_force * sheet.q[now]
-        lapsed += in_force * (1 - sheet.q[now]) * sheet.w[now]
-    left = sheet.in_force[steps]
-    if matures(policy):
-        survivals, left = survivals + left * at_start[steps] * policy.maturity, 0.0
-    return premiums, deaths, survivals, surrenders, commissions, expenses, left, died, lapsed
+@inlined
+def _project_cell(rates: CellRates, number: int, first_needed: int, scratch: Scratch) -> None:
+    """The chances run from issue, so that no policy's value depends on which others are in its cell."""
+    cell: Cell = unpacked(Cell, rates.cells[number])
+    scratch.in_force[0] = chance_in_force = 1.0
+    for t in range((cell.steps - 1) // cell.steps_a_year + 1):
+        year, decrements = _year(rates, number, t)
+        for k in range(min(cell.steps_a_year, cell.steps - t * cell.steps_a_year)):
+            step, flows = t * cell.steps_a_year + k, step_flows(cell, year, decrements, t, k, 0.0, 1.0)
+            chance_in_force *= chance_of_staying(flows)
+            scratch.in_force[_at(step + 1)] = chance_in_force
+            if step >= first_needed:
+                store(scratch.flows[:, _at(step)], flows)
 
 
-@staged()
-def _add(months: Array, length: int, chances: Array, amounts: Array) -> None:
-    """Add the expected amounts of steps that are `length` months apart."""
-    if length == 1:  # the same sum, which the processor can then take several steps at a time
-        for now in range(len(chances)):
-            months[now] += chances[now] * amounts[now]
-    else:
-        for now in range(len(chances)):
-            months[now * length] += chances[now] * amounts[now]
+@inlined
+def _restart(step: int, steps: int, scratch: Scratch) -> None:
+    """Let the chances run from this step, for a policy that was not expected to get so far."""
+    scratch.in_force[step] = 1.0
+    for later in range(step, steps):
+        scratch.in_force[later + 1] = scratch.in_force[later] * chance_of_staying(_kept_flows(scratch, later))
 
 
-@staged()
-def by_month(flows: Array, policy: Any, length: int, sheet: Any, steps: int) -> None:
-    """Add the expected amounts to the calendar months in which they fall. The first step began before the date."""
-    ends = policy.flow_row + policy.issue_month + (policy.first_step + 1) * length
-    flows[DEATH, policy.flow_row + policy.first_claims_month] += sheet.death[0]
-    flows[EXPENSES, policy.flow_row + policy.first_claims_month] += sheet.claim_cost[0]
-    flows[SURRENDER, ends] += sheet.surrender[0]
-    flows[POLICIES, max(ends - length, policy.flow_row) : ends] += policy.count
-    flows[SURVIVAL, ends + (steps - 1) * length] += sheet.in_force[steps] * policy.maturity
-    in_force = sheet.in_force[1:steps]
-    sheet.count[:steps] = policy.count
-    for row, lag, amounts in (
-        (PREMIUMS, 0, sheet.premium[1:]),
-        (COMMISSION, 0, sheet.commission[1:]),
-        (EXPENSES, 0, sheet.expense[1:]),
-        (SURVIVAL, 0, sheet.survival[1:]),
-        (DEATH, policy.claims_lag, sheet.death[1:]),
-        (EXPENSES, policy.claims_lag, sheet.claim_cost[1:]),
-        (SURRENDER, length, sheet.surrender[1:]),
-    ):
-        _add(flows[row, ends + lag :], length, in_force, amounts)
-    for lag in range(length):
-        _add(flows[POLICIES, ends + lag :], length, in_force, sheet.count[1:])
+@inlined
+def _value_later_steps(policy: Start, steps: int, clock: Reals, scratch: Scratch) -> Amounts:
+    """The sums over the steps after the policy's first, on the cell's chances of being in force."""
+    total, size = _NOTHING, _size(policy)
+    for step in range(policy.step + 1, steps):
+        factors = _factors(clock, step - policy.step)
+        paid = amounts(_kept_flows(scratch, step), size, factors)
+        total = _plus(total, discounted(paid, factors, scratch.in_force[_at(step)]))
+    return total
 
 
-@staged()
-def by_anniversary(ledger: Array, policy: Any, clock: Array, n: int, sheet: Any, steps: int) -> None:
-    """V D = the value of the step's amounts + (1 - q)(1 - w) V' D', back from the maturity benefit.
-
-    So the ledger has a value even at an anniversary that nobody is expected to reach.
-    """
-    t = (policy.steps - 1) // n + 1
-    ledger[policy.ledger_row + t], later = policy.maturity, policy.maturity * clock[AT_START, steps]
-    for now in range(steps - 1, policy.started - 1, -1):
-        at_start = sheet.survival[now] + sheet.commission[now] + sheet.expense[now] - sheet.premium[now]
-        value = at_start * clock[AT_START, now] + (sheet.death[now] + sheet.claim_cost[now]) * clock[AT_CLAIMS, now]
-        value += sheet.surrender[now] * clock[AT_START, now + 1]
-        later = value + (1 - sheet.q[now]) * (1 - sheet.w[now]) * later
-        if policy.first_step + now == (t - 1) * n:
-            t -= 1
-            ledger[policy.ledger_row + t] = later / clock[AT_START, now]
+@inlined
+def _expect_later_steps(policy: Start, steps: int, scale: float, clock: Reals, scratch: Scratch) -> None:
+    first, size = policy.step, _size(policy)
+    for step in range(first + 1, steps):
+        paid = amounts(_kept_flows(scratch, step), size, _factors(clock, step - first))
+        chance_in_force = scale * scratch.in_force[_at(step)]
+        store(scratch.expected[:, _at(step)], times(paid, chance_in_force))
+        scratch.expected[_AMOUNTS, _at(step)] = chance_in_force * size.policy_count
 
 
-@compiled
-def project(
-    policies: Array,
-    years: Array,
-    clocks: Array,
-    rules: Any,
-    workspace: tuple[Array, Array],
-    totals: Array,
-    ledger: Array,
-    flows: Array,
+@inlined
+def _add_by_month(totals: Reals, months: Months, cell: Cell, policy: Start, first: Amounts, scratch: Scratch) -> None:
+    """Add the amounts of a policy's first step, and those expected later, to the months in which they fall."""
+    length, later_steps = 12 // cell.steps_a_year, cell.steps - policy.step - 1
+    start, claims, end = months.next_step, months.next_step + months.claims_lag, months.next_step + length
+    totals[_DEATH, months.first_claims] += first.death_benefit
+    totals[_EXPENSES, months.first_claims] += first.claim_expense
+    totals[_SURRENDER, start] += first.surrender_value
+    totals[_SURVIVAL, start] += first.maturity_benefit
+    for month in range(max(start - length, months.first_month), start):
+        totals[_POLICIES, month] += policy.policy_count
+    falls = (start, start, start, start, claims, claims, end, end)  # for each of `Amounts`
+    for row in range(_AMOUNTS + length):  # the count goes to every month of its step
+        into = totals[_KINDS[row], falls[row] :] if row < _AMOUNTS else totals[_POLICIES, start + row - _AMOUNTS :]
+        expected = scratch.expected[min(row, _AMOUNTS), policy.step + 1 :]
+        if length == 1:  # the same sum, which the processor can then take several steps at a time
+            for now in range(later_steps):
+                into[now] += expected[now]
+        else:
+            for now in range(later_steps):
+                into[now * length] += expected[now]
+
+
+@inlined
+def _fill_ledger(
+    values: Reals, cell: Cell, policy: Start, clock: Reals, expense_factor: float, scratch: Scratch
 ) -> None:
-    """Fill a column of `totals` for each policy, and `ledger` and `flows` unless they are empty.
+    """V D = the step's discounted outgo less its premium + (1 - q)(1 - w) V' D', back from the last step.
 
-    Policies with the same `year_0` have the same rates, so it is quickest with those side by side.
+    Going backwards gives a value even at an anniversary that nobody is expected to reach.
     """
-    rates, sheet, n = workspace[0][0], workspace[1][0], rules.steps_a_year
-    year_0, t = -1, 0  # whose rates are set out, and from which year
-    for number in range(len(policies)):
-        policy = policies[number]
-        if policy.year_0 != year_0:
-            year_0, t = policy.year_0, (policy.steps - 1) // n + 1
-        while t > policy.first_step // n:
+    t, later = (cell.steps - 1) // cell.steps_a_year, 0.0
+    for step in range(cell.steps - 1, policy.step + policy.is_dated - 1, -1):
+        flows, factors = _kept_flows(scratch, step), _factors(clock, step - policy.step)
+        worth = discounted(amounts(flows, _size(policy), factors), factors, 1.0)
+        later = outgo(worth, expense_factor) - worth.premium + chance_of_staying(flows) * later
+        if step == t * cell.steps_a_year:
+            values[t] = later / factors.at_start
             t -= 1
-            set_out_year(policy, t, years[year_0 + t], rules, rates)
-        clock, steps = clocks[policy.clock], policy.last_step + 1 - policy.first_step
-        decrements(policy, years, rules, rates, sheet, steps)
-        amounts(policy, clock, rules, rates, sheet, steps)
-        for row, total in enumerate(present_values(policy, clock, sheet, steps)):
-            totals[row, number] = total
-        if flows.size:
-            by_month(flows, policy, 12 // n, sheet, steps)
-        if ledger.size:
-            by_anniversary(ledger, policy, clock, n, sheet, steps)
+
+
+@compiled(formulas, records)
+def project(
+    policies: Records,
+    order: Wholes,
+    rates: CellRates,
+    clocks: Reals,
+    scratch: Scratch,
+    present_values: Reals,
+    ledger: Ledger,
+    calendar: Calendar,
+) -> None:
+    """Add up `present_values` by set of clocks, kind and policy. The ledger and the calendar go by the first set.
+
+    `order` lists the policies by cell, and within a cell by their first step.
+    """
+    projected = -1
+    for row in order:
+        policy: Start = policies[row]
+        cell: Cell = rates.cells[policy.gpv_cell]
+        if policy.gpv_cell != projected:
+            projected = policy.gpv_cell
+            _project_cell(rates, projected, policy.step, scratch)
+        if scratch.in_force[policy.step + 1] < _LEAST_CHANCE:
+            projected = -1  # the next policy must not get these chances
+            _restart(policy.step + 1, cell.steps, scratch)
+
+        first_flows = _flows(rates, policy.gpv_cell, policy.step, policy.elapsed_fraction, 1.0)
+        scale = chance_of_staying(first_flows) / scratch.in_force[policy.step + 1]  # from the cell's chances to its own
+        for number in range(len(clocks)):
+            clock = clocks[number, policy.clock]
+            first = amounts(first_flows, _size(policy), _factors(clock, 0))
+            first = after_start(first) if policy.is_dated else first
+            later = _value_later_steps(policy, cell.steps, clock, scratch)
+            total = _plus(discounted(first, _factors(clock, 0), 1.0), times(later, scale))
+            for each in range(_AMOUNTS):
+                present_values[number, _KINDS[each], row] += total[each]
+
+            if number == 0 and calendar.totals.size:
+                _expect_later_steps(policy, cell.steps, scale, clock, scratch)
+                _add_by_month(calendar.totals, calendar.months[row], cell, policy, first, scratch)
+            if number == 0 and ledger.values.size:
+                values = ledger.values[ledger.first_row[row] :]
+                _fill_ledger(values, cell, policy, clock, ledger.expense_factor, scratch)
+
+
+@inlined
+def _expected(policy: Start, stop: Stop, rates: CellRates, clock: Reals, expense_factor: float) -> Expected:
+    cell: Cell = rates.cells[policy.gpv_cell]
+    total = interest = _NOTHING
+    chance_in_force, deaths, lapses = 1.0, 0.0, 0.0
+    for step in range(policy.step, min(stop.step + 1, cell.steps)):
+        since = policy.elapsed_fraction if step == policy.step else 0.0
+        until = stop.elapsed_fraction if step == stop.step else 1.0
+        flows, factors = _flows(rates, policy.gpv_cell, step, since, until), _factors(clock, step - policy.step)
+        paid = times(amounts(flows, _size(policy), factors), chance_in_force)
+        paid = after_start(paid) if step == policy.step else paid
+        total, interest = _plus(total, paid), _plus(interest, interest_earned(paid, factors, stop.accumulation))
+        deaths += chance_in_force * flows.q
+        lapses += chance_in_force * (1 - flows.q) * flows.w
+        chance_in_force *= chance_of_staying(flows)
+
+    to_come = _NOTHING
+    if stop.step < cell.steps:
+        rest = _flows(rates, policy.gpv_cell, stop.step, stop.elapsed_fraction, 1.0)
+        to_come = amounts(rest, _size(policy), Factors(1.0, 1.0, 1.0, 1.0, 1.0))
+    return Expected(
+        premiums=total.premium,
+        outgo=outgo(total, expense_factor),
+        interest_on_flows=interest.premium - outgo(interest, expense_factor),
+        deaths=deaths,
+        lapses=lapses,
+        benefit_to_come=chance_in_force * to_come.death_benefit,
+        expense_to_come=chance_in_force * to_come.claim_expense * expense_factor,
+    )
+
+
+@compiled(formulas, records)
+def project_period(
+    policies: Records, stops: Records, rates: CellRates, clocks: Reals, expense_factor: float, results: Reals
+) -> None:
+    """Take each policy step by step from a valuation date to its `Stop`, and fill its column with `Expected`."""
+    for row in range(len(policies)):
+        expected = _expected(policies[row], stops[row], rates, clocks[policies[row].clock], expense_factor)
+        for field in range(len(expected)):
+            results[field, row] = expected[field]

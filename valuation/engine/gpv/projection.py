@@ -1,185 +1,148 @@
-"""The policies of one gross premium basis, set out for the kernel and projected under any shock."""
+"""The policies of one gross premium basis, projected from a date under any shock."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from datetime import date
-from typing import Any
+from functools import lru_cache
 
 import numpy as np
 import polars as pl
-from polars import col
 
 from valuation.basis.gpv import GpvBasis, Shock
-from valuation.engine.cells import Batch
-from valuation.engine.gpv.years import cell_years, shocked
-from valuation.engine.model import Model
-from valuation.engine.vectors import starts
-from valuation.maths.contract.benefits import is_single_premium, months_between_instalments
-from valuation.maths.gpv import steps
+from valuation.engine.gpv.cells import GpvCells
+from valuation.engine.gpv.records import (
+    NO_CALENDAR,
+    NO_LEDGER,
+    Calendar,
+    Expected,
+    Ledger,
+    Records,
+    Start,
+    Stop,
+    Wholes,
+    records,
+)
 from valuation.maths.gpv.discount import Discount, Reals
+from valuation.maths.gpv.reserves import outgo_less_premiums
+from valuation.maths.gpv.timing import CLAIMS_AT, Clock, place_in_steps
+from valuation.maths.gpv.years import expense_factor
 from valuation.spec.datasets import PRESENT_VALUES
+from valuation.threads import once
 
-TOTALS = (*PRESENT_VALUES, "in_force", "deaths", "lapses")
-# Where a policy's amounts go in the ledger and in the cash flows. Whoever asks for those sets them.
-PLACES = ("ledger_row", "flow_row", "issue_month", "first_claims_month", "claims_lag")
-_CLOCK_STEPS = 300  # clocks are kept for later batches, so their lengths are rounded up to this
+_CLOCK_STEPS = 300  # a clock's factors are kept for later batches, so their lengths are rounded up to this
+_kept_factors = lru_cache(maxsize=1024)(Clock.factors)
 
 
-def outgo_less_premiums() -> pl.Expr:
-    return sum(map(col, PRESENT_VALUES[2:]), col("pv_death")) - col("pv_premiums")
+def _starts(dates: pl.DataFrame, on: date | None, origin: date | None, steps_a_year: int) -> pl.DataFrame:
+    """Add where a policy of each issue date stands, and how many years of the curve have gone."""
+    if on is None:
+        return dates.with_columns(step=0, elapsed_fraction=0.0, curve_years=0.0)
+    now, then = (place_in_steps(dates, day, steps_a_year) for day in (on, origin or on))
+    steps = now["step"] - then["step"] + now["elapsed_fraction"] - then["elapsed_fraction"]
+    return dates.hstack(now).with_columns(curve_years=steps / steps_a_year)
 
 
 @dataclass(frozen=True)
-class Outputs:
-    """Arrays for the kernel to fill, besides each policy's totals."""
-
-    ledger: Reals | None = None
-    flows: Reals | None = None
-
-
-def _records(frame: pl.DataFrame) -> Any:
-    return frame.cast({pl.selectors.integer() | pl.selectors.boolean(): pl.Int64}).to_numpy(structured=True)
-
-
 class Projection:
-    """It starts at the close of `on`, or else at issue. So do the curve and inflation, unless at an `origin`."""
+    """`policies` are those of `cells`, with their `Start`. A policy's `clock` is its row of `timings`."""
 
-    def __init__(
-        self, batch: Batch, basis: GpvBasis, model: Model, on: date | None, origin: date | None = None
-    ) -> None:
-        assert model.gross
-        self.basis, self.on, self.discount = basis, on, model.gross.discounts[basis.name]
-        keys = list(dict.fromkeys(["cell", *model.gross.keys, "is_single"]))
-        policies = batch.policies.with_columns(is_single=is_single_premium())
-        policies = policies.with_columns(is_first=pl.struct(keys).is_first_distinct())
-        self.years = cell_years(policies.filter("is_first"), basis, model)
-        self.policies = policies.with_columns(
-            *self._start(policies, origin), row_0=starts((col("term") + 1) * col("is_first"))
-        )
-        self.policies = self.policies.with_columns(year_0=col("row_0").first().over(keys))
-        self.clocks = self.policies.select("gone", "elapsed").unique(maintain_order=True).with_row_index("clock")
-        self.policies = self.policies.join(self.clocks, on=["gone", "elapsed"], maintain_order="left", validate="m:1")
-        self.records = _records(self._set_out())
-        self.charge(self.policies["gross_premium"].fill_null(0.0).to_numpy())
+    cells: GpvCells
+    on: date | None
+    policies: pl.DataFrame
+    timings: pl.DataFrame
 
-    def _start(self, policies: pl.DataFrame, origin: date | None) -> list[pl.Expr | pl.Series]:
-        n = self.basis.steps_a_year
-        if self.on is None:
-            return [pl.lit(0).alias("step"), pl.lit(0.0).alias("gone"), pl.lit(0.0).alias("elapsed")]
-        now = steps.steps_gone(policies, pl.lit(self.on), n)
-        then = steps.steps_gone(policies, pl.lit(origin), n) if origin else now
-        return [*now, ((now["step"] - then["step"] + now["gone"] - then["gone"]) / n).alias("elapsed")]
+    @classmethod
+    def of(cls, cells: GpvCells, on: date | None, origin: date | None = None) -> "Projection":
+        """It starts at the close of `on`, or else at issue. So does the curve, unless it began at an `origin`."""
+        dates = _starts(cells.policies.select("issue_date").unique(), on, origin, cells.basis.steps_a_year)
+        timing = ["curve_years", "elapsed_fraction"]
+        timings = dates.select(timing).unique()
+        dates = dates.join(timings.with_row_index("clock"), on=timing)
+        policies = cells.policies.join(dates, on="issue_date", nulls_equal=True, maintain_order="left")
+        return cls(cells, on, policies, timings)
 
-    def _set_out(self) -> pl.DataFrame:
-        """A record for each policy, with every field that the kernel reads."""
-        basis, length, count = self.basis, 12 // self.basis.steps_a_year, col("policy_count")
-        total = col("term_months") // length
-        return self.policies.select(
-            "year_0",
-            "clock",
-            "sum_assured",
-            "gone",
-            *(pl.lit(0).alias(name) for name in PLACES),
-            count=count,
-            steps=total,
-            first_step="step",
-            started=pl.lit(self.on is not None),
-            last_step=total - 1,
-            last_share=1.0,
-            apart=(months_between_instalments() // length).clip(1),
-            paying_steps=steps.paying_months() // length,
-            instalment=0.0,
-            maturity=0.0,
-            acquisition=basis.acquisition.per_policy * count + basis.acquisition.of_sum_assured * col("sum_assured"),
-            claim_expense=basis.claim_expense * count,
-            unexpired_share=pl.lit(basis.unexpired_share or 0.0),
-            follows_loan=col("loan_repayments").eq_missing("monthly") & (length == 1),
-            monthly_rate=col("loan_rate").fill_null(0.0) / 12,
-        )
+    @property
+    def basis(self) -> GpvBasis:
+        return self.cells.basis
 
-    def charge(self, premiums: Reals) -> None:
-        """Set each policy's gross premium a year, and so its instalment and any refund at the end."""
-        records, policies = self.records, self.policies
-        records["instalment"] = premiums * records["apart"] / self.basis.steps_a_year
-        paid = records["instalment"] * -(-records["paying_steps"] // records["apart"])
-        at_end = self.years["survival"].gather(policies["year_0"] + policies["term"]).to_numpy()
-        records["maturity"] = (
-            at_end * records["sum_assured"] + policies["refund_at_end"].fill_null(0.0).to_numpy() * paid
-        )
+    def with_premiums(self, gross_premiums: pl.Series) -> "Projection":
+        return replace(self, policies=self.policies.with_columns(gross_premium=gross_premiums))
 
-    def stop_at(self, closing: date) -> None:
-        """Project only to the close of a later date. In the step that it falls in, there are no lapses yet."""
-        then, records = steps.steps_gone(self.policies, pl.lit(closing), self.basis.steps_a_year), self.records
-        records["last_step"] = np.minimum(then["step"].to_numpy(), records["steps"] - 1)
-        records["last_share"] = np.where(then["step"].to_numpy() < records["steps"], then["gone"].to_numpy(), 1.0)
-
-    def _clocks(self, discount: Discount, restarts_inflation: bool) -> Reals:
+    def clock(self, shock: Shock) -> Clock:
         basis = self.basis
-        clock = steps.Clock(
-            discount, basis.inflation, basis.steps_a_year, steps.CLAIMS_AT[basis.claims], restarts_inflation
-        )
-        longest = int((self.records["steps"] - self.records["first_step"]).max())
-        length = (longest // _CLOCK_STEPS + 1) * _CLOCK_STEPS
-        return np.stack([steps.factors(clock, gone, elapsed, length) for _, gone, elapsed in self.clocks.rows()])
+        discount = self.cells.discount.shifted(shock.discount)
+        return Clock(discount, basis.inflation, basis.steps_a_year, CLAIMS_AT[basis.claims])
 
-    def run(self, shock: Shock, outputs: Outputs | None = None, discount: Discount | None = None) -> pl.DataFrame:
-        """`TOTALS` for each policy. `in_force`, `deaths` and `lapses` are chances, for one of the row's policies.
+    @once
+    def starts(self) -> Records:
+        premiums = self.policies["gross_premium"].fill_null(0.0) * self.policies["steps_per_instalment"]
+        instalments = premiums.to_numpy() / self.basis.steps_a_year  # NumPy divides exactly, and Polars does not
+        return records(self.policies.with_columns(instalment=instalments, is_dated=self.on is not None), Start)
 
-        A `discount` takes the place of the basis's, as it is. It alone then rolls forward from the `origin`.
+    @once
+    def _steps_left(self) -> Wholes:
+        steps: Wholes = self.cells.cell_records["steps"][self.starts["gpv_cell"]] - self.starts["step"]
+        return steps
+
+    @once
+    def _order(self) -> Wholes:
+        """The policies by cell and first step. Those whose cover has ended are left out, and so have a value of 0."""
+        running = np.flatnonzero(self._steps_left > 0)
+        keys = pl.Series(self.starts["gpv_cell"][running] * 2**16 + self.starts["step"][running])
+        order: Wholes = running[keys.arg_sort().to_numpy()]
+        return order
+
+    def _factors(self, clock: Clock) -> list[Reals]:
+        steps = (max(int(self._steps_left.max()), 0) // _CLOCK_STEPS + 1) * _CLOCK_STEPS
+        return [_kept_factors(clock, *timing, steps) for timing in self.timings.rows()]
+
+    def _project(self, shock: Shock, clocks: Sequence[Clock], ledger: Ledger, calendar: Calendar) -> list[pl.DataFrame]:
+        """The present values on each clock, under the shock's mortality and lapses."""
+        from valuation.engine.gpv.kernel import project, scratch_for
+
+        found = np.zeros((len(clocks), len(PRESENT_VALUES), self.policies.height))
+        factors = np.array([self._factors(clock) for clock in clocks])
+        scratch = scratch_for(int(self.cells.cell_records["steps"].max()))
+        project(self.starts, self._order, self.cells.rates(shock), factors, scratch, found, ledger, calendar)
+        return [pl.DataFrame(dict(zip(PRESENT_VALUES, each, strict=True))) for each in found]
+
+    def present_values(
+        self, shocks: Sequence[Shock], ledger: Ledger = NO_LEDGER, calendar: Calendar = NO_CALENDAR
+    ) -> list[pl.DataFrame]:
+        """For each shock, before its factor on expenses. The ledger and the calendar are filled under the first.
+
+        Shocks that agree on mortality and lapses share their flows, and if on the discount too, their sums.
         """
-        from valuation.engine.gpv.kernel import project, workspace
+        found: dict[tuple[float, float, Clock], pl.DataFrame] = {}
+        keys = [(shock.mortality, shock.lapse, self.clock(shock)) for shock in shocks]
+        for shock, key in zip(shocks, keys, strict=True):
+            if key not in found:
+                alike = [each for each in dict.fromkeys(keys) if each[:2] == key[:2]]
+                values = self._project(shock, [clock for *_, clock in alike], ledger, calendar)
+                found |= zip(alike, values, strict=True)
+                ledger, calendar = NO_LEDGER, NO_CALENDAR
+        return [found[key] for key in keys]
 
-        basis, outputs = self.basis, outputs or Outputs()
-        rules = {
-            "steps_a_year": basis.steps_a_year,
-            "is_uniform": basis.fractional_ages == "udd",
-            "expenses": max(1.0 + shock.expenses, 0.0),
-        }
-        totals = np.empty((len(TOTALS), len(self.records)))
-        self._workspace = workspace(int(self.records["steps"].max()))
-        project(
-            self.records,
-            _records(shocked(self.years, shock, basis.steps_a_year)),
-            self._clocks(discount or self.discount.shifted(shock.discount), restarts_inflation=discount is not None),
-            _records(pl.DataFrame([rules]))[0],
-            self._workspace,
-            totals,
-            np.empty(0) if outputs.ledger is None else outputs.ledger,
-            np.empty((0, 0)) if outputs.flows is None else outputs.flows,
-        )
-        return pl.DataFrame(totals, TOTALS, orient="col")
+    def value(self, discount: Discount | None = None) -> pl.Series:
+        """With margins. A `discount` replaces the basis's and its margin, and inflation then starts afresh."""
+        margin = self.basis.margin
+        clock = self.clock(margin)
+        if discount:
+            clock = replace(clock, discount=discount, restarts_inflation=True)
+        (values,) = self._project(margin, [clock], NO_LEDGER, NO_CALENDAR)
+        return values.select(outgo_less_premiums(expense_factor(margin))).to_series()
 
-    def value(self, shock: Shock, outputs: Outputs | None = None, discount: Discount | None = None) -> pl.Series:
-        return self.run(shock, outputs, discount).select(outgo_less_premiums()).to_series()
+    def premium_parts(self) -> pl.DataFrame:
+        """The value is linear in the premium: it is `without_premium`, less `premium_worth` for each 1 a year."""
+        trial = self.policies["sum_assured"]
+        without, with_trial = (self.with_premiums(premiums).value() for premiums in (0 * trial, trial))
+        return pl.DataFrame({"without_premium": without, "premium_worth": (without - with_trial) / trial})
 
-    def trace(self, shock: Shock) -> pl.DataFrame:
-        """The steps of its last policy, with their discount factors. Amounts are for one in force at a step's start."""
-        self.run(shock)
-        record, sheet = self.records[-1], self._workspace[1][0]
-        count = record["steps"] - record["first_step"]
-        at_start, at_claims, *_ = self._clocks(self.discount.shifted(shock.discount), False)[record["clock"]]
-        return pl.DataFrame({name: sheet[name][:count] for name in sheet.dtype.names}).with_columns(
-            maturity=pl.when(pl.row_index() == count - 1).then((1 - col("q")) * record["maturity"]).otherwise(0.0),
-            at_start=at_start[:count],
-            at_claims=at_claims[:count],
-            at_end=at_start[1 : count + 1],
-        )
+    def expected_until(self, stops: pl.DataFrame, shock: Shock) -> pl.DataFrame:
+        """`Expected` for each policy, from the projection's date to its `Stop`."""
+        from valuation.engine.gpv.kernel import project_period
 
-    def break_even(self) -> tuple[Reals, Reals]:
-        """The premium at which the value with margins is 0, and what a premium of 1 a year is worth after its costs."""
-        amounts = self.policies["sum_assured"].to_numpy()
-        values = []
-        for premiums in (0 * amounts, amounts):  # the value is linear in the premium
-            self.charge(premiums)
-            values.append(self.value(self.basis.margin).to_numpy())
-        worth = (values[0] - values[1]) / amounts
-        return values[0] / np.where(worth > 0, worth, np.inf), worth
-
-
-def projections(batch: Batch, model: Model, on: date | None, origin: date | None = None) -> list[Projection]:
-    """One for each `gpv_basis` among the batch's policies."""
-    assert model.gross
-    parts = batch.policies.partition_by("gpv_basis", as_dict=True)
-    return [
-        Projection(Batch(rows, batch.cells), model.gross.bases[name], model, on, origin)
-        for (name,), rows in parts.items()
-    ]
+        found = np.empty((len(Expected._fields), self.policies.height))
+        factors, rates = np.array(self._factors(self.clock(shock))), self.cells.rates(shock)
+        project_period(self.starts, records(stops, Stop), rates, factors, expense_factor(shock), found)
+        return pl.DataFrame(dict(zip(Expected._fields, found, strict=True)))

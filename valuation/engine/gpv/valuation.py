@@ -1,7 +1,7 @@
-"""A batch's gross premium valuation: best estimates, margins and scenarios, each one run of the projection."""
+"""A batch's gross premium valuation: best estimates, margins and scenarios, cash flows by month, and the ledger."""
 
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 
 import numpy as np
 import polars as pl
@@ -9,105 +9,167 @@ from polars import col
 
 from valuation.basis.gpv import Gpv, Shock
 from valuation.engine.cells import Batch
-from valuation.engine.gpv.cash_flows import CashFlows
-from valuation.engine.gpv.projection import Outputs, Projection, outgo_less_premiums, projections
+from valuation.engine.gpv.cells import GpvCells, set_out
+from valuation.engine.gpv.projection import Projection
+from valuation.engine.gpv.records import NO_CALENDAR, NO_LEDGER, Calendar, Ledger, Months, records
 from valuation.engine.model import Model
-from valuation.engine.vectors import starts
+from valuation.engine.vectors import by_year, starts
 from valuation.errors import ValuationError
-from valuation.maths.contract.dates import standing
+from valuation.maths.contract.dates import end_of_cover, standing
 from valuation.maths.gpv import reserves
 from valuation.maths.gpv.discount import Reals
-from valuation.spec.datasets import GPV_DATASETS, PRESENT_VALUES
+from valuation.maths.gpv.timing import CLAIMS_AT
+from valuation.maths.gpv.years import expense_factor
+from valuation.messages.message import Message
+from valuation.spec.datasets import CASH_FLOWS, GPV_DATASETS, PRESENT_VALUES
 from valuation.spec.fields import TEXT
 
-PAYS = col("status") != "paid_up"
-_EMPTY = {
+_PAYS = col("status") != "paid_up"
+_PREMIUM = pl.when(_PAYS).then("gross_premium").otherwise(0.0)
+_COLUMNS = {
     "gpv": GPV_DATASETS["gpv"] | {"currency": TEXT, "plan": TEXT},
     **{name: GPV_DATASETS[name] for name in ("cash_flows", "gpv_plans")},
 }
+_FLOW_KEYS = ["currency", "plan", "issue_year"]
+_FLOW_COLUMNS = [*CASH_FLOWS, "policies"]
 
 
 @dataclass(frozen=True)
-class GrossValues:
+class GpvValues:
     """`rows` has its part of each dataset. `premiums` and `ledger` are in the order of the batch's own rows."""
 
     rows: dict[str, pl.DataFrame]
     premiums: pl.DataFrame
     ledger: pl.Series
+    cells: list[GpvCells]  # the policies in force, with `calculated` and `reserve`, for the movement
 
 
-def charged(projection: Projection) -> pl.Series:
-    """The premium a year. Without a date, a blank one is that at which the policy breaks even.
-
-    A paid-up policy has none, though a surrender may still refund a part of its single premium.
-    """
-    policies = projection.policies
-    premiums = policies["gross_premium"]
-    if projection.on is None and premiums.has_nulls():
-        premiums = premiums.fill_null(pl.Series(projection.break_even()[0]))
-        projection.charge(premiums.to_numpy())
-    return policies.select(pl.when(PAYS).then(premiums).otherwise(0.0)).to_series()
+def _month(day: pl.Expr) -> pl.Expr:
+    return day.dt.year() * 12 + day.dt.month().cast(pl.Int32) - 1
 
 
-def _with_values(rows: pl.DataFrame, calculated: pl.Series, settings: Gpv) -> pl.DataFrame:
+def _calendar(projection: Projection, on: date) -> tuple[pl.DataFrame, Calendar]:
+    """The keys of the rows of `cash_flows`, and empty totals for them. Each group's months follow one another."""
+    now = _month(pl.lit(on + timedelta(days=1)))
+    policies = projection.policies.select(
+        "currency", "plan", "issue_date", "term_months", "step_ends", issue_year=col("issue_date").dt.year()
+    )
+    groups = policies.group_by(_FLOW_KEYS, maintain_order=True).agg(last=_month(end_of_cover().max()) - now)
+    groups = groups.with_columns(first_month=starts(col("last") + 1))
+
+    share, length = CLAIMS_AT[projection.basis.claims], 12 // projection.basis.steps_a_year
+    days_to_claims = ((col("step_ends") - on).dt.total_days() * share).ceil().cast(pl.Int32).clip(1)
+    is_late = (col("issue_date").dt.day() > 15) & (share * length == 0.5)  # half a month on is in the next month
+    months = policies.join(groups, on=_FLOW_KEYS, maintain_order="left").select(
+        "first_month",
+        first_claims=col("first_month") + _month(pl.lit(on) + pl.duration(days=days_to_claims)) - now,
+        next_step=col("first_month") + _month(col("step_ends")) - now,
+        claims_lag=is_late.cast(pl.Int32) + int(share * length),
+    )
+    month = now + col("t")
+    keys = by_year(groups, "last").select(*_FLOW_KEYS, month=pl.date(month // 12, month % 12 + 1, 1).dt.month_end())
+    return keys, Calendar(np.zeros((len(_FLOW_COLUMNS), keys.height)), records(months, Months))
+
+
+def _cash_flows(keys: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
+    rows = keys.hstack(pl.DataFrame(calendar.totals, _FLOW_COLUMNS, orient="col"))
+    return rows.filter(pl.any_horizontal(col(_FLOW_COLUMNS) != 0))
+
+
+def _ledger(projection: Projection, values: Reals) -> Ledger:
+    """The value at the end of cover is the maturity benefit. The kernel fills in the anniversaries before it."""
+    policies, cells = projection.policies, projection.cells.cell_records[projection.starts["gpv_cell"]]
+    first_row = policies["ledger_row"].to_numpy().astype(np.int64)
+    values[first_row + policies["term"].to_numpy()] = (
+        cells["maturity_benefit"] * projection.starts["sum_assured"]
+        + cells["refund_at_end"] * cells["instalments"] * projection.starts["instalment"]
+    )
+    return Ledger(values, first_row, expense_factor(projection.basis.margin))
+
+
+def _with_break_even(projection: Projection) -> Projection:
+    """Without a date, a blank premium is that at which the policy breaks even."""
+    given = projection.policies["gross_premium"]
+    if projection.on or not given.has_nulls():
+        return projection
+    break_even = projection.premium_parts().select(reserves.break_even_premium()).to_series()
+    return projection.with_premiums(given.fill_null(break_even))
+
+
+def _with_reserve(rows: pl.DataFrame, present_values: pl.DataFrame, shock: Shock, settings: Gpv) -> pl.DataFrame:
+    calculated = present_values.select(reserves.outgo_less_premiums(expense_factor(shock))).to_series()
     return rows.with_columns(calculated=calculated).with_columns(
         margin=col("calculated") - col("best_estimate"), reserve=reserves.reserve(settings)
     )
 
 
-def _rows(projection: Projection, premiums: pl.Series, ledger: Reals | None, settings: Gpv) -> dict[str, pl.DataFrame]:
+def _datasets(projection: Projection, ledger: Ledger, settings: Gpv) -> dict[str, pl.DataFrame]:
     basis, on = projection.basis, projection.on
-    flows = CashFlows(projection, on) if on else None
-    has_margin = basis.margin != Shock()
-    best = projection.run(Shock(), Outputs(None if has_margin else ledger, flows.amounts if flows else None))
-    rows = projection.policies.with_columns(*best.select(PRESENT_VALUES), premium=premiums).select(
+    flow_keys, calendar = _calendar(projection, on) if on else (None, NO_CALENDAR)
+    shocks = [basis.margin, *(basis.margin.plus(scenario) for scenario in settings.scenario)]
+    if basis.margin == Shock():
+        best, *_ = shocked = projection.present_values(shocks, ledger, calendar)
+    else:
+        (best,) = projection.present_values([Shock()], calendar=calendar)
+        shocked = projection.present_values(shocks, ledger)
+
+    rows = projection.policies.with_columns(*best, premium=_PREMIUM).select(
         "policy_id",
         "currency",
         "plan",
         "gpv_basis",
         "cash_value",
         *PRESENT_VALUES,
-        best_estimate=outgo_less_premiums(),
+        best_estimate=reserves.outgo_less_premiums(),
         unearned_premium=reserves.unearned_premium(basis, on),
         reinsurance_asset=reserves.reinsurance_asset(basis),
         duration=col("step") // basis.steps_a_year,
     )
-    calculated = projection.value(basis.margin, Outputs(ledger)) if has_margin else rows["best_estimate"]
-    rows = _with_values(rows, calculated, settings)
-    plans = [reserves.plan_totals(rows, None)]
-    for scenario in settings.scenario:
-        values = projection.value(basis.margin.plus(scenario))
-        plans.append(reserves.plan_totals(_with_values(rows, values, settings), scenario.name))
-    return {"gpv": rows, "gpv_plans": pl.concat(plans), **({"cash_flows": flows.rows()} if flows else {})}
+    held = [_with_reserve(rows, *each, settings) for each in zip(shocked, shocks, strict=True)]
+    scenarios = [None, *(scenario.name for scenario in settings.scenario)]
+    found = {"gpv": held[0], "gpv_plans": pl.concat(map(reserves.plan_totals, held, scenarios))}
+    return found if flow_keys is None else found | {"cash_flows": _cash_flows(flow_keys, calendar)}
 
 
-def value_gross(batch: Batch, model: Model, on: date | None, with_ledger: bool = True) -> GrossValues:
-    assert model.gross
-    policies = batch.policies.with_columns(row=pl.row_index(), ledger_row=starts(col("term").cast(pl.Int64) + 1))
-    projected = Batch(policies.filter(standing(on) == "in_force") if on else policies, batch.cells)
-    ledger = np.full(int(policies["term"].sum()) + policies.height, np.nan) if with_ledger else None
-    premiums = policies.select(
-        premium=pl.when(PAYS).then("gross_premium").otherwise(0.0),
-        method_applied=pl.when(~PAYS)
+def _premiums(policies: pl.DataFrame, projections: list[Projection], on: date | None) -> pl.DataFrame:
+    """The premium a year that each policy was charged."""
+    charged = policies["gross_premium"].clone()
+    for each in projections:
+        charged.scatter(each.policies["row"], each.policies["gross_premium"])
+    method_applied = (
+        pl.when(~_PAYS)
         .then(pl.lit("paid_up"))
         .when(col("gross_premium").is_null() & (on is None))
         .then(pl.lit("gpv_break_even"))
-        .otherwise(pl.lit("gpv")),
+        .otherwise(pl.lit("gpv"))
     )
-    used, parts = premiums["premium"].clone(), []
-    for projection in projections(projected, model, on):
-        projection.records["ledger_row"] = projection.policies["ledger_row"].to_numpy()
-        used.scatter(projection.policies["row"], own := charged(projection))
-        parts.append(_rows(projection, own, ledger, model.gross.settings))
-    if ledger is not None and np.isinf(ledger).any():
-        raise ValuationError("The basis gives a gpv that is not a finite number. Check its discount and inflation.")
-    rows = {
-        name: pl.concat(
-            [
-                pl.DataFrame(schema=columns),
-                *(part[name].select(list(columns)).cast(pl.Schema(columns)) for part in parts if name in part),
-            ]
-        )
-        for name, columns in _EMPTY.items()
-    }
-    return GrossValues(rows, premiums.with_columns(premium=used), pl.Series(ledger, nan_to_null=True, dtype=pl.Float64))
+    return policies.with_columns(gross_premium=charged, method_applied=method_applied).select(
+        "method_applied", premium=_PREMIUM
+    )
+
+
+def _stacked(parts: list[dict[str, pl.DataFrame]], name: str) -> pl.DataFrame:
+    schema = pl.Schema(_COLUMNS[name])
+    return pl.concat([schema.to_frame(), *(part[name].select(*schema).cast(schema) for part in parts if name in part)])
+
+
+def value_gpv(batch: Batch, model: Model, on: date | None, with_ledger: bool = True) -> GpvValues:
+    assert model.gross
+    policies = batch.policies.with_columns(row=pl.row_index(), ledger_row=starts(col("term").cast(pl.Int64) + 1))
+    in_force = policies.filter(standing(on) == "in_force") if on else policies
+    projections = [_with_break_even(Projection.of(cells, on)) for cells in set_out(in_force, model)]
+
+    ledger = np.full(int(policies["term"].sum()) + policies.height if with_ledger else 0, np.nan)
+    parts = [
+        _datasets(each, _ledger(each, ledger) if with_ledger else NO_LEDGER, model.gross.settings)
+        for each in projections
+    ]
+    if np.isinf(ledger).any():
+        raise ValuationError(Message("gpv.not_finite"))
+
+    rows = {name: _stacked(parts, name) for name in _COLUMNS}
+    cells = [
+        each.cells.holding(each.cells.policies.hstack(part["gpv"].select("calculated", "reserve")))
+        for each, part in zip(projections, parts, strict=True)
+    ]
+    return GpvValues(rows, _premiums(policies, projections, on), pl.Series(ledger, nan_to_null=True), cells)

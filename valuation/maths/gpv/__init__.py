@@ -1,1 +1,1 @@
-"""The gross premium valuation: each policy projected step by step. The formulas are in `kernel`."""
+"""The formulas of the gross premium valuation. Start with `step`, which is the manual's list of steps."""

@@ -32,6 +32,10 @@ class Discount:
     tenors: tuple[float, ...]
     rates: tuple[float, ...]
 
+    @property
+    def is_flat(self) -> bool:
+        return len(set(self.rates)) == 1
+
     def shifted(self, by: float) -> "Discount":
         return Discount(self.is_forward, self.tenors, tuple(rate + by for rate in self.rates))
 
@@ -43,6 +47,3 @@ class Discount:
         year = np.minimum(times.astype(np.intp), len(forces) - 1)
         factors: Reals = np.exp(-((np.cumsum(forces) - forces)[year] + (times - year) * forces[year]))
         return factors
-
-
-UNDISCOUNTED = Discount(True, (1.0,), (0.0,))

@@ -15,17 +15,27 @@ IS_SHORT = col("term_months") <= 12
 _ISSUED, _SUM_ASSURED = col("issue_date"), col("sum_assured")
 
 
+def outgo_less_premiums(expense_factor: float = 1.0) -> pl.Expr:
+    """A policy's value, from its present values. A shock to expenses multiplies them by its factor."""
+    benefits = col("pv_death") + col("pv_survival") + col("pv_surrender")
+    return benefits + col("pv_commission") + expense_factor * col("pv_expenses") - col("pv_premiums")
+
+
+def break_even_premium() -> pl.Expr:
+    """The premium at which the value is 0. `premium_worth` is what 1 a year takes off the value, after its costs."""
+    return pl.when(col("premium_worth") > 0).then(col("without_premium") / col("premium_worth")).otherwise(0.0)
+
+
 def unearned_premium(basis: GpvBasis, on: date | None) -> pl.Expr:
     """The last instalment due, less the deduction, times the days left over the days that it pays for."""
-    apart, left = months_between_instalments(), pl.lit(1.0)
+    months, share_left = months_between_instalments(), pl.lit(1.0)
     if on:
-        last = whole_months(_ISSUED, pl.lit(on)) // apart * apart
-        due, following = (
-            months_after(_ISSUED, last),
-            months_after(_ISSUED, pl.min_horizontal(last + apart, "term_months")),
-        )
-        left = (following - on).dt.total_days() / (following - due).dt.total_days()
-    return pl.when(IS_SHORT).then(col("premium").fill_null(0.0) * apart / 12 * (1 - basis.unearned_deduction) * left)
+        last = whole_months(_ISSUED, pl.lit(on)) // months * months
+        due = months_after(_ISSUED, last)
+        following = months_after(_ISSUED, pl.min_horizontal(last + months, "term_months"))
+        share_left = (following - on).dt.total_days() / (following - due).dt.total_days()
+    instalment = col("premium").fill_null(0.0) * months / 12
+    return pl.when(IS_SHORT).then(instalment * (1 - basis.unearned_deduction) * share_left)
 
 
 def reserve(settings: Gpv) -> pl.Expr:

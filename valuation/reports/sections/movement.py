@@ -134,4 +134,4 @@ def movement(facts: Facts) -> Section:
     if "experience" in facts.views:
         items += [*_experience(facts, by_count=True), *_experience(facts, by_count=False)]
     note = say("movement_note", start=say.date(previous.valuation_date), end=say.date(on))
-    return Section(say("movement"), "summary", [f"{note} {say('gpv_interest_note')}" if gross else note], items)
+    return Section(say("movement"), "summary", [note], items)

@@ -1,0 +1,34 @@
+"""The rates of a policy year that are worked out from others: those under a shock, and the surrender value."""
+
+import polars as pl
+from polars import col
+
+from valuation.basis.gpv import Shock
+from valuation.maths.gpv.discount import Reals
+
+
+def mortality_multiplier(mortality_scale: Reals, shock: Shock) -> Reals:
+    """What each life's q is multiplied by, besides its rating."""
+    return mortality_scale * (1 + shock.mortality)
+
+
+def lapse_in_step(shock: Shock, steps_a_year: int) -> pl.Expr:
+    """1 - (1 - w)^(1/N), for the year's rate w capped at 1."""
+    return 1 - (1 - (col("lapse") * (1 + shock.lapse)).clip(0, 1)).pow(1 / steps_a_year)
+
+
+def expense_factor(shock: Shock) -> float:
+    return max(1 + shock.expenses, 0.0)
+
+
+def surrender_from_reserve() -> dict[str, pl.Expr]:
+    """A share of V(t) - s(t) at the year's start, and of V(t+1) at its end.
+
+    With a single premium, V(0) is the net single premium, which is the value of the benefits at issue.
+    """
+    share = col("surrender_value")
+    opening = pl.when((col("t") == 0) & col("is_single")).then("benefit_value").otherwise("reserve")
+    return {
+        "surrender_start": share * (opening - col("survival_benefit")),
+        "surrender_end": share * col("next_reserve"),
+    }
