@@ -8,7 +8,7 @@ from tests.helpers import ROOT
 from valuation.messages import translate
 from valuation.messages.released import templates
 
-SPEAKS = re.compile(r"\b(RejectRule|DoubtRule|Finding|TableOddity|ColumnReading)\(|\.as_\(|warnings\b|complaint")
+SPEAKS = re.compile(r"\b(RejectRule|DoubtRule|Finding|ColumnReading)\(|\.as_\(|warnings\b|complaint")
 ROOMS = ("findings", "ingest", "maths", "pipeline")
 SAMPLES = {"digits": "17", "number": "1,234.5", "amounts": "Rp1,234.50; USD 7.00"}
 SAMPLES_IN_INDONESIAN = {"digits": "17", "number": "1.234,5", "amounts": "Rp1.234,50; USD 7,00"}

@@ -1,10 +1,9 @@
 """`[gpv]`: the assumptions of a gross premium valuation."""
 
-import re
 from operator import attrgetter
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
+from pydantic import Discriminator, Field, Tag, model_validator
 
 from valuation.basis.section import (
     AsList,
@@ -18,7 +17,7 @@ from valuation.basis.section import (
     refuse_repeats,
     setting,
 )
-from valuation.errors import suggest
+from valuation.basis.tables import PartOfFile, TableFile
 from valuation.messages import Message
 from valuation.spec.assumptions import (
     ASSUMPTIONS,
@@ -27,10 +26,8 @@ from valuation.spec.assumptions import (
     FRACTION,
     PORTION,
     SHIFT,
-    TABLE_KEYS,
     Assumption,
     Limits,
-    Unit,
 )
 
 GPV = "gpv"
@@ -46,34 +43,6 @@ def _by_key(*keys: str) -> Discriminator:
         )
 
     return Discriminator(form)
-
-
-def cell_range(given: str) -> str:
-    if not re.fullmatch(
-        r"[A-Z]{1,3}[1-9]\d{0,6}:[A-Z]{1,3}[1-9]\d{0,6}", text := given.upper().replace("$", "").strip()
-    ):
-        raise ValueError(Message("basis.gpv.not_a_range", given=given))
-    return text
-
-
-def _table_key(name: str) -> str:
-    if name not in TABLE_KEYS:
-        raise ValueError(Message("basis.gpv.not_a_table_key", name=name, advice=suggest(name, TABLE_KEYS)))
-    return name
-
-
-class PartOfFile(BasisSection):
-    """What a basis file may declare of a table or a curve, so that it is not inferred."""
-
-    sheet: str | None = None
-    column: str | None = None
-    range: Annotated[str, AfterValidator(cell_range)] | None = None
-    unit: Unit | None = None
-
-
-class TableFile(PartOfFile):
-    table: Name
-    across: Annotated[str, AfterValidator(_table_key)] | None = None
 
 
 ByYear = list[float] | TableFile  # a list is by policy year, and its last goes on
@@ -101,6 +70,8 @@ def convention(name: str) -> Any:
 
 
 class CurveFile(PartOfFile):
+    file_key = "curve"
+
     curve: Name
     kind: Literal["spot", "par"]
     spread: float = setting(number(SHIFT), 0.0)

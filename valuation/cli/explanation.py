@@ -14,7 +14,7 @@ from valuation.cli import console
 from valuation.cli.query import refuse_output
 from valuation.engine.gpv.trace import Traced
 from valuation.errors import InputError
-from valuation.ingest.tables.mortality_tables import describe_mortality
+from valuation.ingest.tables.life_table import describe_mortality
 from valuation.maths.gpv.step import Amounts
 from valuation.messages import Message
 from valuation.messages.translator import Translator, entries

@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 
 from valuation.cli import console
 from valuation.errors import InputError
-from valuation.ingest.tables.mortality.builtin import SOURCES
+from valuation.ingest.tables.life_table import SOURCES
 from valuation.ingest.vocabulary.spellings import SPELLINGS
 from valuation.maths.contract.laws import LAWS
 from valuation.messages import Message

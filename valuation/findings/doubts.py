@@ -13,6 +13,7 @@ from valuation.errors import InputError
 from valuation.findings.reading import SourceReading
 from valuation.findings.rules import Finding, added, grouped
 from valuation.messages import Message, at, sentences, verbatim
+from valuation.messages.message import TOML_LINE
 from valuation.spec.datasets import DATASETS
 from valuation.spec.doubts import DOUBTS
 
@@ -54,7 +55,11 @@ class Doubt:
 
     @property
     def warning(self) -> Message:
-        return self.finding if self.accepted else sentences(self.finding, self.advice)
+        if self.accepted:
+            return self.finding
+        if TOML_LINE in self.seen:  # it ends in lines to paste, to which nothing may be added
+            return Message("finding.next_line", before=self.finding, after=self.advice)
+        return sentences(self.finding, self.advice)
 
     def __str__(self) -> str:
         return self.warning

@@ -23,7 +23,7 @@ from valuation.maths.contract.cover import cover_checks
 from valuation.maths.contract.dates import age_at_issue
 from valuation.maths.net.methods import method_checks
 from valuation.messages import Message
-from valuation.pipeline.doubts import age_rules, cash_value_rules, cover_rules, date_rules, gpv_rules, table_rule
+from valuation.pipeline.doubts import age_rules, cash_value_rules, cover_rules, date_rules, gpv_rules
 from valuation.pipeline.job import Job
 from valuation.spec.datasets import DATASETS
 from valuation.spec.fields import RECORD, SOURCE
@@ -150,7 +150,7 @@ def _with_ages(rows: pl.DataFrame, model: Model) -> tuple[pl.DataFrame, list[Fin
 
 def _of_accepted(rows: pl.DataFrame, job: Job, model: Model) -> list[Finding]:
     """What the tables, the gross premium basis and the valuation date show of the records that will be valued."""
-    table_rules = list(map(table_rule, job.assumptions.oddities))
+    table_rules = job.assumptions.doubts
     rules: list[DoubtRule | WarningRule] = [*table_rules, *(date_rules(rows, job.on) if job.on else ())]
     if model.gross:
         rules += [*gpv_rules(), *(cash_value_rules(job.on) if model.gross.settings.cash_value_floor else ())]

@@ -10,14 +10,12 @@ from polars import col
 
 from valuation.basis.input import InputSettings
 from valuation.findings.rules import DoubtRule, Extent, Finding, WarningRule, observe
-from valuation.ingest.tables.mortality.oddities import TableOddity
 from valuation.ingest.vocabulary.spellings import key
 from valuation.maths.contract.benefits import is_single_premium
 from valuation.maths.contract.dates import end_of_cover, standing
 from valuation.messages import Message
 from valuation.money import from_cents, total_cents
 from valuation.months import months_after
-from valuation.spec.assumptions import BY_YEAR
 from valuation.spec.fields import EXITS
 from valuation.spec.products import RUNS_TO_TABLE_END
 
@@ -70,25 +68,6 @@ def cash_value_rules(on: date | None) -> Rules:
     yield DoubtRule("no_cash_values", lacks_value, seen, among=in_force, share=1, whole_book=True)
     if in_force is not None:
         yield WarningRule(in_force & lacks_value & (col("product") != "term"), Message("book.records.no_cash_value"))
-
-
-def _reaches_blanks(assumption: str) -> pl.Expr:
-    """A share of the premium is needed only while premiums are paid."""
-    paying = col("premium_term") * (col("status") != "paid_up")
-    return col("blank_after").struct[assumption] < (paying if BY_YEAR[assumption].base == "premium" else col("term"))
-
-
-def table_rule(oddity: TableOddity) -> DoubtRule:
-    def has_life(sexes: Sequence[str]) -> pl.Expr:
-        return (col(oddity.column) == oddity.basis) & pl.any_horizontal(col("sex", "sex_2").is_in(sexes))
-
-    uses = has_life(oddity.sexes)
-    if oddity.kind == "table_blanks" and oddity.assumption:
-        uses &= _reaches_blanks(oddity.assumption)
-    names_basis = oddity.kind in ("one_sex", "zero_tail", "select_jump")
-    seen = Message.from_stored({"english": f"Basis '{oddity.basis}': " * names_basis + oddity.seen})
-    both_sexes = [has_life(["M"]), has_life(["F"])] if oddity.kind == "one_sex" else []
-    return DoubtRule(oddity.code, uses, seen, only_if=both_sexes, whole_book=True)
 
 
 # Gross premiums beside net premiums, which shows mistakes of unit, instalment and premium term

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from decimal import ROUND_HALF_UP, Decimal
 
-from valuation.ingest.tables.mortality.builtin import SOURCES
+from valuation.ingest.tables.life_table import SOURCES
 from valuation.messages.translator import Translator, entries
 from valuation.reports.document import ADDITIVE, Cell, Column, Kind, Table
 

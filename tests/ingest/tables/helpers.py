@@ -1,29 +1,41 @@
 """Loading a basis's mortality, and writing small tables in the Society of Actuaries' layouts."""
 
+import tomllib
+
 import polars as pl
 
 from tests.helpers import DATA, write
+from valuation.basis.gpv import CurveFile
 from valuation.basis.load import parse_settings
+from valuation.basis.tables import TableFile
 from valuation.ingest.tables import by_year, curve
 from valuation.ingest.tables.load import load_assumptions
-from valuation.ingest.tables.mortality.choice import Choice
-from valuation.ingest.tables.table_meaning import Use
+from valuation.ingest.tables.meaning import TablePurpose
+from valuation.ingest.tables.source import TableSource
+from valuation.messages.message import TOML_LINE
 from valuation.spec.assumptions import AMOUNT, MULTIPLIER, PORTION
 
 TABLES = DATA / "tables"
 
 
-def read_by_year(path, sheet, column, kind, use=None, **declared):
+def read_by_year(path, sheet, column, kind, purpose=None, **declared):
     """Only the keys that the table has, and each year's value."""
     limits = {"share": PORTION, "multiplier": MULTIPLIER, "amount": AMOUNT}[kind]
     named = {"share": "surrender_value" if "Nilai tunai" in path.read_text("latin-1") else "lapse", "amount": "expense"}
-    use = use or Use(named.get(kind, "mortality_scale"), "IDR")
-    rows = by_year.read_by_year(path, Choice(path.name, sheet, column, **declared), limits, use).rows
+    purpose = purpose or TablePurpose(named.get(kind, "mortality_scale"), "IDR")
+    source = TableSource(path, TableFile(table=path.name, sheet=sheet, column=column, **declared), "lapse")
+    rows = by_year.read_by_year(source, limits, purpose).rows
     return rows.select(name for name in rows.columns if rows[name].count() and name != "blank_after")
 
 
 def read_curve(path, sheet, column, **declared):
-    return curve.read_curve(path, Choice(path.name, sheet, column, **declared), Use("par", "IDR")).points
+    given = CurveFile(curve=path.name, kind="par", sheet=sheet, column=column, **declared)
+    return curve.read_curve(TableSource(path, given, "discount"), TablePurpose("par", "IDR")).points
+
+
+def offered(message):
+    """Each line that a message offers, parsed as the basis file would parse it."""
+    return [tomllib.loads(line) for line in str(message).split(TOML_LINE)[1:]]
 
 
 def load(mortality, folder=TABLES):

@@ -6,7 +6,7 @@ from openpyxl import Workbook
 
 from tests.ingest.tables.helpers import read_by_year
 from valuation.errors import InputError
-from valuation.ingest.tables.table_meaning import Use
+from valuation.ingest.tables.meaning import TablePurpose
 
 
 def read(folder, text, column=None, kind="share"):
@@ -115,7 +115,7 @@ def test_kinds(tmp_path, kind, heading, cell, value):
     ],
 )
 def test_refusals(tmp_path, text, kind, message):
-    with pytest.raises(InputError, match=f"table.csv.*{message}"):
+    with pytest.raises(InputError, match=f"(?s)table.csv.*{message}"):
         read(tmp_path, text, kind=kind)
 
 
@@ -139,7 +139,7 @@ def test_single_premiums_by_their_premium_term(tmp_path):
 def test_dollars_may_have_three_decimals(tmp_path):
     (tmp_path / "table.csv").write_text("year,v\n1,USD 1.250\n")
     with pytest.raises(InputError, match="decimal mark"):
-        read_by_year(tmp_path / "table.csv", None, None, "amount", Use("expense", "USD"))
+        read_by_year(tmp_path / "table.csv", None, None, "amount", TablePurpose("expense", "USD"))
 
 
 def test_an_amount_in_a_title_is_no_unit(tmp_path):

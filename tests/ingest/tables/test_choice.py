@@ -4,9 +4,9 @@ import openpyxl
 import pytest
 
 from tests.helpers import cli, frame, value, write
-from tests.ingest.tables.helpers import TABLES, load, load_text, q
+from tests.ingest.tables.helpers import TABLES, load, load_text, offered, q
 from valuation import InputError
-from valuation.ingest.tables.load import describe_mortality
+from valuation.ingest.tables.life_table import describe_mortality
 
 BOOK = "two_tables.xlsx"
 UNNAMED = "age,CSO,GAM,px\n20,0.1,0.2,0.9\n21,1,1,0\n"
@@ -42,7 +42,7 @@ def test_a_column(text, choice, male, female, tmp_path):
 @pytest.mark.parametrize(
     ("text", "choice", "says"),
     [
-        (UNNAMED, {}, 'column = "CSO" or column = "GAM"'),
+        (UNNAMED, {}, 'column = "CSO".*column = "GAM"'),
         (UNNAMED, {"column": "px"}, "no column 'px'.*Choose from: 'CSO', 'GAM'"),
         (UNNAMED, {"sheet": "A"}, "is no workbook, so `sheet` does not apply"),
         (UNNAMED, {"column": "CSO", "rows": "issue_age"}, "has no select grid, so `rows` does not apply"),
@@ -52,7 +52,7 @@ def test_a_column(text, choice, male, female, tmp_path):
     ],
 )
 def test_unclear_columns_are_refused(text, choice, says, tmp_path):
-    with pytest.raises(InputError, match=says):
+    with pytest.raises(InputError, match=f"(?s){says}"):
         load_text(tmp_path, text, **choice)
 
 
@@ -75,8 +75,22 @@ def test_unclear_columns_are_refused(text, choice, says, tmp_path):
     ],
 )
 def test_faulty_choices_are_refused(mortality, says):
-    with pytest.raises(InputError, match=says):
+    with pytest.raises(InputError, match=f"(?s){says}"):
         load(mortality)
+
+
+@pytest.mark.parametrize(
+    ("text", "rates"),
+    [(UNNAMED, [0.1, 0.2]), (LABELLED, [0.4, 0.2]), ("Age,0,1\n20,0.1,0.2\n21,0.3,0.4\n", [0.2, 0.4])],
+)
+def test_each_offered_line_can_be_pasted(text, rates, tmp_path):
+    """The rates are the ultimate ones at the first age that all the readings have."""
+    write(tmp_path / "table.csv", text)
+    for given in ("table.csv", {"male": "table.csv"}):
+        with pytest.raises(InputError) as refusal:
+            load(given, tmp_path)
+        tables = [q(load(line["mortality"], tmp_path)) for line in offered(refusal.value)]
+        assert [table[max(map(min, tables))] for table in tables] == rates
 
 
 def workbook(path, **sheets):

@@ -65,7 +65,7 @@ def test_small_rates_are_per_cent_only_if_marked(tmp_path):
     ],
 )
 def test_refusals(tmp_path, text, message):
-    with pytest.raises(InputError, match=f"curve.csv.*{message}"):
+    with pytest.raises(InputError, match=f"(?s)curve.csv.*{message}"):
         read(tmp_path, text)
 
 
@@ -77,5 +77,5 @@ def test_a_workbook_of_two_curves_needs_a_sheet(tmp_path):
         sheet.append([0.25, rate])
     book.save(path := tmp_path / "curves.xlsx")
     assert read_curve(path, "usd", None) == [(0.25, 0.04125)]
-    with pytest.raises(InputError, match=r"'IDR', 'USD'.*sheet = "):
+    with pytest.raises(InputError, match=r"(?s)'IDR', 'USD'.*sheet = "):
         read_curve(path, None, None)

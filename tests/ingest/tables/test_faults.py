@@ -13,6 +13,7 @@ import pytest
 
 import valuation
 from tests.helpers import DATA, cli, frame, process, run, sql, value, write
+from tests.ingest.tables.helpers import offered
 from valuation import InputError, ValuationError
 from valuation.basis.load import parse_settings
 from valuation.engine.vectors import with_matches
@@ -52,11 +53,6 @@ def reserve(result):
     return pytest.approx(first["reserve"].sum(), abs=0.03)
 
 
-def offered(message):
-    """Each setting that a message offers, parsed as the basis file would parse it."""
-    return [tomllib.loads(each) for each in re.findall(r'\b\w+ = "[^"]*"', str(message))]
-
-
 def gross(policies=({},), on=ON, **given):
     basis = {"name": "g", "discount": "6%", "surrender_value": 0} | given
     return value(frame(*(POLICY | each for each in policies)), on, methods=["gpv"], gpv={"basis": [basis]})
@@ -93,7 +89,7 @@ def test_the_right_reserve_with_no_doubt(fault, name, keys, right):
 def test_a_bare_3_is_refused_as_it_is_inline(fault):
     with pytest.raises(InputError, match=r"upkeep.of_premium: costs.csv, row 2 .*'3' would be 300%") as refusal:
         fault("bare_shares")
-    assert {"unit": "%"} in offered(refusal.value)
+    assert {"upkeep": {"of_premium": {"table": "costs.csv", "unit": "%"}}} in offered(refusal.value)
     with pytest.raises(InputError, match="3 would be 300%"):
         gross(upkeep={"of_premium": 3})
 
@@ -142,10 +138,13 @@ def test_blanks_that_no_policy_reaches_are_no_doubt(tmp_path):
     assert "table_blanks" in codes(gross([{"premium_term": 2}], lapse=given))
 
 
-def test_last_years_curve_and_its_advice(fault):
+def test_last_years_curve_and_its_advice(fault, tmp_path):
     (doubt,) = fault("stale_curve").doubts
-    assert doubt.code == "old_curve" and offered(doubt.seen) == [{"column": "IDR 31/12/2025"}]
-    assert codes(fault("stale_curve", **offered(doubt.seen)[0])) == []
+    (basis,) = tomllib.loads(doubt.setting)["gpv"]["basis"]
+    assert (doubt.code, basis["discount"]["column"]) == ("old_curve", "IDR 31/12/2025")
+    (written,) = tomllib.loads((tmp_path / "stale_curve" / "basis.toml").read_text())["gpv"]["basis"]
+    assert basis == {"name": written["name"], "discount": written["discount"] | {"column": "IDR 31/12/2025"}}
+    assert codes(fault("stale_curve", **basis["discount"])) == []
 
 
 @pytest.mark.parametrize(
@@ -170,7 +169,7 @@ def test_dates_in_a_curves_name(tmp_path, old, new):
         assert codes(gross(discount=curve(tmp_path, text, column=f"Yield {old}"))) == ["old_curve"]
     with pytest.raises(InputError) as refusal:
         gross(discount=curve(tmp_path, text))
-    assert offered(refusal.value) == [{"column": f"Yield {new}"}]
+    assert offered(refusal.value) == [{"discount": curve(tmp_path, text, column=f"Yield {new}")}]
 
 
 @pytest.mark.parametrize("top", ["tenor,IDR 31/12/2024", "Per 31 Desember 2024\ntenor,yield"])
@@ -193,8 +192,8 @@ def test_ages_across_the_top_are_not_offered_as_a_column(tmp_path):
     given = table(tmp_path, "Tahun Polis,20,35\n1,0.1,0.3\n")
     with pytest.raises(InputError) as refusal:
         gross(lapse="9%", surrender_value=given)
-    assert {key for each in offered(refusal.value) for key in each} == {"across"}
-    followed = gross(lapse="9%", surrender_value=given | offered(refusal.value)[0])
+    assert {key for each in offered(refusal.value) for key in each["surrender_value"]} == {"table", "across"}
+    followed = gross(lapse="9%", **offered(refusal.value)[0])
     assert followed.gpv.equals(gross(lapse="9%", surrender_value=0.3).gpv)
 
 
@@ -209,8 +208,8 @@ def test_ages_across_the_top_are_not_offered_as_a_column(tmp_path):
 def test_advice_on_which_values_to_read(tmp_path, text, advice):
     with pytest.raises(InputError) as refusal:
         gross(commission=table(tmp_path, text))
-    assert offered(refusal.value) == [advice]
-    assert gross(commission=table(tmp_path, text, **advice)).gpv.equals(gross(commission=0.4).gpv)
+    assert offered(refusal.value) == [{"commission": table(tmp_path, text, **advice)}]
+    assert gross(**offered(refusal.value)[0]).gpv.equals(gross(commission=0.4).gpv)
 
 
 @pytest.mark.parametrize(
@@ -229,7 +228,7 @@ def test_advice_on_which_values_to_read(tmp_path, text, advice):
 def test_an_unlikely_unit_and_its_advice(tmp_path, key, text, unit, right):
     given = (curve if key == "discount" else table)(tmp_path, text)
     (doubt,) = gross(**{key: given}).doubts
-    assert doubt.code == "table_unit" and "t.csv" in doubt.seen and {"unit": unit} in offered(doubt.seen)
+    assert doubt.code == "table_unit" and "t.csv" in doubt.seen and {key: given | {"unit": unit}} in offered(doubt.seen)
     followed = gross(**{key: given | {"unit": unit}})
     assert codes(followed) == []
     assert followed.gpv["calculated"].item() == pytest.approx(gross(**{key: right}).gpv["calculated"].item())
@@ -238,8 +237,28 @@ def test_an_unlikely_unit_and_its_advice(tmp_path, key, text, unit, right):
 def test_amounts_that_a_title_makes_vast_and_the_advice(tmp_path):
     given = table(tmp_path, "Biaya (Rp ribu)\nTahun,Biaya\n1,150000\n")
     (doubt,) = gross(upkeep={"per_policy": given}).doubts
-    followed = gross(upkeep={"per_policy": given | offered(doubt.seen)[0]})
+    followed = gross(**offered(doubt.seen)[0])
     assert followed.gpv.equals(gross(upkeep={"per_policy": 150_000}).gpv) and not followed.doubts
+
+
+def test_lines_to_paste_stay_whole_in_a_warning(tmp_path):
+    share = table(tmp_path, "year,v (%)\n1,0.8\n")
+    (doubt,) = gross(surrender_value={"reserve": "fpt", "share": share}).doubts
+    for text in (doubt.warning, doubt.warning.in_language("id")):
+        lines = [tomllib.loads(line) for line in text.splitlines()[1:4]]
+        assert lines == [{"surrender_value": {"share": share | {"unit": unit}}} for unit in ("share", "%", "per_1000")]
+
+
+def test_a_refusal_in_indonesian(tmp_path):
+    with pytest.raises(InputError) as refusal:
+        gross(lapse=table(tmp_path, "plan,year,lapse\nA,1,150.5%\n"))
+    assert (
+        refusal.value.args[0]
+        .in_language("id")
+        .endswith(
+            "t.csv, baris 2 (plan A, tahun '1'): '150.5%' terbaca sebagai 150%, melebihi batas 100%. Periksa satuannya."
+        )
+    )
 
 
 def test_one_share_among_a_curves_percentages(tmp_path):
@@ -326,7 +345,7 @@ def test_a_run_that_misread_its_curve_is_not_up_to_date(tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(DATA / "faults" / "title_date", tmp_path / "office"))
     with monkeypatch.context() as earlier:
         earlier.setattr("valuation.pipeline.run.FORMAT_VERSION", 2)
-        earlier.setattr("valuation.ingest.tables.curve.rate_power", lambda *_: -1)
+        earlier.setattr("valuation.ingest.tables.numbers.rate_power", lambda *_: -1)
         run("book.csv", "run", "basis.toml", date=ON)
     with pytest.raises(InputError, match="read one of its tables differently"):
         run("book.csv", "run", "basis.toml", date=ON)

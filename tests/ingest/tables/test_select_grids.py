@@ -35,7 +35,9 @@ def test_layouts(text, choice, tmp_path):
 
 
 def test_rows_must_be_said():
-    with pytest.raises(InputError, match=r'select_by_duration.csv is a select grid.*rows = "issue_age".*attained_age'):
+    with pytest.raises(
+        InputError, match=r'(?s)select_by_duration.csv is a select grid.*rows = "issue_age".*attained_age'
+    ):
         load("select_by_duration.csv")
 
 

@@ -133,9 +133,9 @@ def saved(path, rows):
 
 
 def rates(settings, folder):
-    """All that a total depends on, and whatever is odd about it."""
+    """All that a total depends on, and any doubts about it."""
     loaded = load_assumptions(parse_settings(settings, "basis.toml"), folder, "basis.toml", ON)
-    return [each.rows() for each in loaded.model.datasets.values()], loaded.oddities
+    return [each.rows() for each in loaded.model.datasets.values()], loaded.doubts
 
 
 NO_SIGN_TO_LOSE = [("per_policy", lost_sign), ("per_policy", one_lost_sign)]
@@ -148,8 +148,8 @@ def test_one_spoiling(tmp_path, name, spoil):
         rng = random.Random(f"{name} {spoil.__name__} {seed}")
         header, rows = sound(name, rng)
         right = settings_for(name, saved(tmp_path / "sound.csv", [header, *written(rows, plain)]))
-        expected, oddities = rates(right, tmp_path)
-        assert not oddities
+        expected, doubts = rates(right, tmp_path)
+        assert not doubts
         stale = {"column": "IDR 31/12/2024"} if (name, spoil) == ("discount", old_column) and seed else {}
         spoilt = settings_for(name, saved(tmp_path / "spoilt.csv", spoil(header, rows, rng)), **stale)
         if is_prose:  # which must not even raise a doubt

@@ -21,7 +21,7 @@ from valuation.analysis.live.layout import (
 )
 from valuation.basis.gpv import GPV, CurveFile, GpvBasis
 from valuation.engine.gpv.trace import Traced
-from valuation.ingest.tables.mortality_tables import describe_mortality
+from valuation.ingest.tables.life_table import describe_mortality
 from valuation.maths.gpv.timing import CLAIMS_AT
 from valuation.spec.assumptions import ASSUMPTIONS, Assumption
 from valuation.spec.datasets import PRESENT_VALUES

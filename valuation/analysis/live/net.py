@@ -21,7 +21,7 @@ from valuation.analysis.live.layout import (
     line,
 )
 from valuation.errors import InputError
-from valuation.ingest.tables.mortality_tables import describe_mortality
+from valuation.ingest.tables.life_table import describe_mortality
 from valuation.maths.net.methods import METHODS
 from valuation.messages import Message
 

@@ -1,44 +1,166 @@
 """An assumption by policy year, as an actuary keeps it, to one row for each key and year."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache, partial
 from itertools import pairwise
-from pathlib import Path
 from typing import NamedTuple
 
 import polars as pl
 
 from valuation.basis.plans import fold_plan
-from valuation.errors import InputError
-from valuation.ingest.tables.mortality.choice import Choice
-from valuation.ingest.tables.mortality.rates import Origin
-from valuation.ingest.tables.table_meaning import Use
-from valuation.ingest.tables.table_numbers import unit_of
-from valuation.ingest.tables.table_rows import Table, find_table, shown
-from valuation.ingest.tables.year_keys import HIGHEST, Span, Value, key_value, read_years, sex_of_p
-from valuation.ingest.tables.year_layout import YEARS, Entry, find_entries, unknown_column
-from valuation.ingest.tables.year_values import check_use, place_of, read_values
-from valuation.ingest.values.words import MEANINGS
-from valuation.ingest.vocabulary.spellings import key, plain
-from valuation.spec.assumptions import ASSUMPTION_KEYS, BAND_ENDS, Limits
+from valuation.basis.tables import TableFile
+from valuation.errors import InputError, message_of
+from valuation.ingest.tables.layout import TableEntry, TableLayout, only_layout
+from valuation.ingest.tables.meaning import TablePurpose
+from valuation.ingest.tables.numbers import (
+    ValueCells,
+    in_units,
+    money_power,
+    origin_of,
+    rate_power,
+    stated_power,
+    with_units,
+)
+from valuation.ingest.tables.sheets import shown
+from valuation.ingest.tables.source import TableOrigin, TableSource
+from valuation.ingest.tables.year_keys import (
+    HIGHEST,
+    POLICY_YEARS,
+    KeyValue,
+    Span,
+    is_own_code,
+    key_value,
+    keyed_entries,
+    read_years,
+    says_single_premium,
+    sex_of_p,
+    unknown_column,
+)
+from valuation.ingest.vocabulary.headings import currencies_in, read_units
+from valuation.ingest.vocabulary.spellings import key, plain, words
+from valuation.messages import Message, at, sentences
+from valuation.spec.assumptions import BAND_ENDS, TABLE_KEYS, Limits
 from valuation.spec.datasets import GPV_DATASETS
 
 MOST_ROWS = 1_000_000
-Keys = dict[str, Value]
+_PER_MONTH = r"(?:\b(?:per|a) |/ ?)(?:month|bulan|bln)\b"
+_TITLE_PER_MONTH = rf"^((?:[a-z]+ ){{1,4}})\(?(?:[a-z]+ )?{_PER_MONTH}(?= ?(?:$|[(),.;]))"  # not "per bulan Desember"
+Keys = dict[str, KeyValue]
 
 
 @dataclass(frozen=True)
 class YearTable:
-    """`rows` are those of `gpv_rates`. `power` is that of ten by which a heading or a title scaled them."""
-
-    rows: pl.DataFrame
-    place: str
-    origin: Origin
-    power: int
+    rows: pl.DataFrame  # those of `gpv_rates`
+    place: Message
+    origin: TableOrigin
+    stated_power: int  # of ten, by which `unit`, a heading or a title scaled the values
 
 
-class _Run(NamedTuple):
+def _locate(layout: TableLayout, entry: TableEntry, what: Message) -> Message:
+    keys = "".join(f"{name} {shown(text)}, " for name, text in entry.keys.items() if plain(text))
+    return at(Message("year_table.at_year", place=layout.at_row(entry.line), keys=keys, year=shown(entry.step)), what)
+
+
+# What the headings say of the values
+
+
+def _titles(layout: TableLayout, headings: tuple[str, ...]) -> list[str]:
+    """The titles and notes, without the labels that span other columns."""
+    return [text for text in layout.around if text in headings or text not in layout.labels]
+
+
+def _monthly_fault(headings: tuple[str, ...], titles: list[str], purpose: TablePurpose) -> Message | None:
+    """A title counts only where it names the assumption, as in "Biaya per bulan"."""
+    found = ((text, re.search(_TITLE_PER_MONTH, plain(text))) for text in titles)
+    for text in (*headings, *(text for text, start in found if start and purpose.is_named_in(start[1]))):
+        if re.search(_PER_MONTH, plain(text)) or {"monthly", "bulanan"} & set(words(text)):
+            return Message("year_table.by_month", text=shown(text))
+    return None
+
+
+def _check_meaning(
+    layout: TableLayout,
+    entries: list[TableEntry],
+    rival_words: frozenset[str],
+    limits: Limits,
+    purpose: TablePurpose,
+    is_chosen: bool,
+) -> None:
+    """A title that names another set of the table's values says nothing of these."""
+    # Over a set for each premium frequency, "Bulanan" is a key and does not mean that the values are by the month.
+    by_frequency = "premium_frequency" in entries[0].keys and not read_units(entries[0].headings[0]).unknown
+    is_money, is_yearly = limits.kind == "amount", limits.kind != "multiplier" and not by_frequency
+    for headings in dict.fromkeys(entry.headings for entry in entries):
+        around = [text for text in _titles(layout, headings) if not rival_words & set(words(text))]
+        fault = (
+            (_monthly_fault(headings, around, purpose) if is_yearly else None)
+            or purpose.assumption_fault(headings, [text for text in around if text not in layout.notes], is_chosen)
+            or (purpose.currency_fault([*headings, *around]) if is_money else None)
+        )
+        if fault:
+            raise InputError(at(layout.at_row(), fault))
+    for entry in entries if is_money else ():
+        if fault := purpose.currency_fault([entry.text]):
+            raise InputError(_locate(layout, entry, fault))
+
+
+def _stated_power(layout: TableLayout, rival_words: frozenset[str], is_money: bool, headings: tuple[str, ...]) -> int:
+    place, power_in, titles = layout.at_row(), money_power if is_money else rate_power, _titles(layout, headings)
+    for text in headings if is_money else ():
+        if rate_power(text, True) and not money_power(text, True):
+            raise InputError(at(place, Message("year_table.heads_rates", text=shown(text))))
+    for text in () if power_in(headings[0], True) else (*headings[1:], *titles):
+        if power_in(text, text in headings) and rival_words & set(words(text)):
+            raise InputError(at(place, Message("year_table.unit_of_others", text=shown(text))))
+    return stated_power([[text] for text in headings], [titles], place, is_money)
+
+
+# The values
+
+
+def _checked(cells: ValueCells, source: TableSource, limits: Limits, numbers: list[float]) -> list[float]:
+    """A table has the same limits as a value in the basis file."""
+    values = in_units(cells.entries, numbers)
+    is_money, limit = limits.kind == "amount", limits.highest
+    for entry, value in zip(cells.entries, values, strict=True):
+        if value < 0:
+            raise InputError(Message("year_table.negative", cell=cells.name(entry)))
+        if is_money and entry.own_power:
+            raise InputError(Message("year_table.is_rate", cell=cells.name(entry)))
+        if is_money and value > limit:
+            raise InputError(Message("year_table.amount_too_large", cell=cells.name(entry), limit=limit))
+        if not is_money and value > limits.largest_bare and not (entry.is_declared or entry.power):
+            fault = Message("year_table.would_be", cell=cells.name(entry), value=value)
+            raise InputError(sentences(fault, source.advice_on_unit()))
+        if limits.kind == "multiplier" and not value:
+            raise InputError(Message("year_table.zero_multiplier", cell=cells.name(entry)))
+        if value > limit:
+            raise InputError(Message("year_table.share_too_large", cell=cells.name(entry), value=value, limit=limit))
+    return values
+
+
+def _values(layout: TableLayout, entries: list[TableEntry], source: TableSource, limits: Limits) -> list[float]:
+    is_money = limits.kind == "amount"
+    texts = {text for entry in entries for text in (entry.text, *entry.headings)} if is_money else ()
+    cells = ValueCells(
+        entries,
+        partial(_locate, layout),
+        Message("year_table.give_multiplier") if limits.kind == "multiplier" else Message("year_table.give_value"),
+        currency_signs="alike" if is_money else "refused",
+        is_rupiah={currency for text in texts for currency in currencies_in(text)} == {"IDR"},
+    )
+    if any(entry.stated_power for entry in entries) and (bare := [entry for entry in entries if not entry.power]):
+        raise InputError(Message("year_table.no_unit", cell=cells.name(bare[0])))
+    return cells.read(partial(_checked, cells, source, limits))[1]
+
+
+# The keys and years
+
+
+class _Stretch(NamedTuple):
     """The years of one key that one cell gives. A blank cell has no value."""
 
     keys: Keys
@@ -47,140 +169,136 @@ class _Run(NamedTuple):
     value: float | None
 
 
-def _years(table: Table, entry: Entry) -> Span:
-    years = read_years(entry.years)
+def _years(cell: str) -> Span:
+    years = read_years(cell)
     if years is None or max(years.first, years.last or 0) > HIGHEST:
-        raise InputError(f"{place_of(table, entry)}: this is not a policy year. Write it as 1, 3-5 or 6+.")
-    if shown(entry.years).startswith(("<", "\u2264")) and years.last:
+        raise InputError(Message("year_table.not_a_year"))
+    if shown(cell).startswith(("<", "\u2264")) and years.last:
         return Span(1, years.last)
     if years.first == 0:
-        raise InputError(f"{place_of(table, entry)}: policy years count from 1, not 0. Number the first year 1.")
+        raise InputError(Message("year_table.year_zero"))
     return years
 
 
-def _key_value(table: Table, entry: Entry, name: str, p: str | None) -> Value:
-    cell = entry.keys[name]
-    if name == "premium_frequency" and MEANINGS[name].get(key(cell)) == "single":
-        fault = (
-            f"'{shown(cell)}' is a single premium, which a frequency cannot tell from a yearly one. Key the table by "
-            "a column premium_term, with 1 for single premiums and 2+ for the rest. If it keeps its frequencies, "
-            "write 1 as that of a single premium."
-        )
-    elif (value := key_value(name, cell, p)) is not None:
+def _key(name: str, cell: str, p: str | None) -> KeyValue:
+    if name == "premium_frequency" and says_single_premium(cell):
+        raise InputError(Message("year_table.single_as_frequency", text=shown(cell)))
+    if (value := key_value(name, cell, p)) is not None:
         return value
-    elif not plain(cell):
-        fault = f"the {name} is blank. Write it in every row."
-    elif (name, key(cell)) == ("sex", "p"):
-        fault = "P could be Pria or Perempuan. Write M or F."
-    elif name == "product":
-        fault = (
-            f"'{shown(cell)}' is no kind of product, such as term or endowment. If these are plan codes, head the "
-            "column 'plan' or 'Kode Produk'."
-        )
-    else:
-        fault = f"'{shown(cell)}' cannot be read as the {name}. Write it as the portfolio does, one value or a band."
-    raise InputError(f"{place_of(table, entry)}: {fault}")
+    if not plain(cell):
+        raise InputError(Message("year_table.blank_key", name=name))
+    if (name, key(cell)) == ("sex", "p"):
+        raise InputError(Message("year_table.unclear_p"))
+    if name == "product":
+        raise InputError(Message("year_table.not_a_product", text=shown(cell)))
+    raise InputError(Message("year_table.unreadable_key", text=shown(cell), name=name))
 
 
-def _runs(table: Table, entries: list[Entry], names: list[str], values: Iterator[float]) -> Iterator[_Run]:
-    """A plan keeps its first spelling. A blank cell whose keys cannot be read is only a margin."""
-    sex_headings = [cell for cell in table.header.cells if key(cell).endswith(("lp", "pw"))]
+def _stretches(
+    layout: TableLayout, entries: list[TableEntry], names: list[str], values: Iterator[float]
+) -> Iterator[_Stretch]:
+    """`values` are those of the entries that are not blank. A code such as a plan's keeps its first spelling."""
+    sex_headings = [cell for cell in layout.headings if key(cell).endswith(("lp", "pw"))]
     p = sex_of_p({*sex_headings, *(entry.keys.get("sex", "") for entry in entries)})
-    plans: dict[str, Value] = {}
+    spellings: dict[tuple[str, str], KeyValue] = {}
     for entry in entries:
-        value = next(values) if plain(entry.value) else None
+        value = next(values) if plain(entry.text) else None
         try:
-            keys, years = {name: _key_value(table, entry, name, p) for name in names}, _years(table, entry)
-        except InputError:
-            if value is None:
+            keys, years = {name: _key(name, entry.keys[name], p) for name in names}, _years(entry.step)
+        except InputError as fault:
+            if value is None:  # a blank whose keys cannot be read is only in the table's margin
                 continue
-            raise
-        if "plan" in keys:
-            keys["plan"] = plans.setdefault(fold_plan(str(keys["plan"])), keys["plan"])
-        yield _Run(keys, years, entry.line, value)
+            raise InputError(_locate(layout, entry, message_of(fault))) from None
+        for name in filter(is_own_code, names):
+            keys[name] = spellings.setdefault((name, fold_plan(str(keys[name]))), keys[name])
+        yield _Stretch(keys, years, entry.line, value)
 
 
-def _by_key(runs: list[_Run], names: list[str]) -> Iterator[tuple[Keys, list[_Run]]]:
-    """The runs of each key. Bands are cut only where another begins or ends, so that no two keys overlap."""
+def _by_key(stretches: list[_Stretch], names: list[str]) -> Iterator[tuple[Keys, list[_Stretch]]]:
+    """The stretches of each key. A band is cut where another begins or ends, so that no two keys overlap."""
     if not names:
-        yield {}, runs
+        yield {}, stretches
         return
     name, groups = names[0], defaultdict(list)
-    for run in runs:
-        groups[run.keys[name]].append(run)
-    if bands := [band for band in groups if isinstance(band, tuple)]:
+    for stretch in stretches:
+        groups[stretch.keys[name]].append(stretch)
+    if bands := {band: group for band, group in groups.items() if isinstance(band, tuple)}:
+        groups.clear()
         cuts = sorted({end for first, last in bands for end in (first, last + 1)})
-        pieces = {
-            (first, after - 1): [band for band in bands if band[0] <= first <= band[1]]
-            for first, after in pairwise(cuts)
-        }
-        groups = defaultdict(
-            list, {piece: [run for band in over for run in groups[band]] for piece, over in pieces.items() if over}
-        )
+        for first, after in pairwise(cuts):
+            for band, group in bands.items():
+                if band[0] <= first <= band[1]:
+                    groups[first, after - 1] += group
     for value, group in groups.items():
         for keys, own in _by_key(group, names[1:]):
             yield {name: value} | keys, own
 
 
-def _whose(keys: Keys) -> str:
-    shown = {
-        name: "-".join(map(str, dict.fromkeys(each))) if isinstance(each, tuple) else each
-        for name, each in keys.items()
-    }
-    return " of " + ", ".join(f"{name} {value}" for name, value in shown.items()) if keys else ""
+def _year_of(year: int, keys: Keys) -> Message:
+    written = [
+        f"{name} {'-'.join(map(str, dict.fromkeys(value))) if isinstance(value, tuple) else value}"
+        for name, value in keys.items()
+    ]
+    return Message("year_table.year_of", year=year, keys=written) if keys else Message("year_table.year", year=year)
 
 
-def _by_year(keys: Keys, runs: list[_Run], table: Table, notes: list[int]) -> list[float]:
+def _each_year(keys: Keys, stretches: list[_Stretch], layout: TableLayout, note_columns: list[int]) -> list[float]:
+    """One key's values, from year 1 to its last."""
     values: list[float] = []
     before = None
-    for run in sorted(runs, key=lambda run: (run.years.first, run.line)):
-        if run.value is None:
+    for stretch in sorted(stretches, key=lambda each: (each.years.first, each.line)):
+        if stretch.value is None:
             continue
-        first, last, place = run.years.first, run.years.last or run.years.first, f"{table.place}, row {run.line}"
+        first, last = stretch.years.first, stretch.years.last or stretch.years.first
         if before and (first <= len(values) or before.years.last is None):
-            if notes:
-                raise unknown_column(table, notes[0])
-            raise InputError(
-                f"{place}: year {first}{_whose(keys)} is given twice, also in row {before.line}. Keep one."
-            )
+            if note_columns:  # what was taken for notes must be what tells the rows apart
+                raise unknown_column(layout, note_columns[0])
+            fault = Message("year_table.year_twice", year=_year_of(first, keys), row=before.line)
+            raise InputError(at(layout.at_row(stretch.line), fault))
         if first > len(values) + 1:
-            raise InputError(f"{place}: year {len(values) + 1}{_whose(keys)} is missing before this. Fill it in.")
-        values += [run.value] * (last + 1 - first)
-        before = run
+            fault = Message("year_table.year_missing", year=_year_of(len(values) + 1, keys))
+            raise InputError(at(layout.at_row(stretch.line), fault))
+        values += [stretch.value] * (last + 1 - first)
+        before = stretch
     return values
 
 
-def _key_columns(keys: Keys) -> dict[str, object]:
+def _rows(keys: Keys, stretches: list[_Stretch], values: list[float]) -> list[dict[str, object]]:
+    """One key's rows of `gpv_rates`."""
     columns: dict[str, object] = dict(keys)
     for name, band in keys.items():
         if isinstance(band, tuple):
             columns |= {name: band[0], BAND_ENDS[name]: band[1] if band[1] > band[0] else None}
-    return columns
+    goes_on = any(each.years.last is None and each.value is not None for each in stretches)
+    ends_in_blanks = not goes_on and any(each.value is None and each.years.first > len(values) for each in stretches)
+    return [
+        columns | {"policy_year": year, "value": value, "blank_after": ends_in_blanks and year == len(values)}
+        for year, value in enumerate(values, 1)
+    ]
 
 
-def read_by_year(path: Path, choice: Choice, limits: Limits, use: Use) -> YearTable:
+def read_by_year(source: TableSource, limits: Limits, purpose: TablePurpose) -> YearTable:
     """Each key has every year from 1 to its last. Only a table with keys, such as a triangle, may end in blanks."""
-    table = find_table(path, choice, YEARS)
-    entries, notes = find_entries(table, choice, use)
-    names = [name for name in ASSUMPTION_KEYS if name in entries[0].keys]
-    filled = [entry for entry in entries if plain(entry.value) or not names]
+    assert isinstance(source.declared, TableFile)
+    layout, _ = only_layout(source, POLICY_YEARS, Message("year_table.wanted"))
+    found = keyed_entries(layout, source, purpose, source.declared.across)
+    names = [name for name in TABLE_KEYS if name in found.entries[0].keys]
+    filled = [entry for entry in found.entries if plain(entry.text) or not names]
     if not filled:
-        raise InputError(f"{table.place} has no values. Fill them in.")
-    check_use(table, filled, limits, use, is_chosen=bool(choice.column))
-    numbers, cells = read_values(table, filled, limits, choice)
+        raise InputError(Message("year_table.no_values", place=layout.place))
+    _check_meaning(layout, filled, found.rival_words, limits, purpose, is_chosen=bool(source.column))
+
+    is_money = limits.kind == "amount"
+    stated = cache(partial(_stated_power, layout, found.rival_words, is_money))
+    filled = with_units(filled, source, lambda entry: stated(entry.headings), is_money)
+    values = iter(_values(layout, filled, source, limits))
+
     rows: list[dict[str, object]] = []
-    for keys, runs in _by_key(list(_runs(table, entries, names, iter(numbers))), names):
-        values, columns = _by_year(keys, runs, table, notes), _key_columns(keys)
-        is_open = any(run.years.last is None and run.value is not None for run in runs)
-        has_blanks = not is_open and any(run.value is None and run.years.first > len(values) for run in runs)
-        rows += [
-            columns | {"policy_year": year, "value": value, "blank_after": has_blanks and year == len(values)}
-            for year, value in enumerate(values, 1)
-        ]
+    for keys, stretches in _by_key(list(_stretches(layout, found.entries, names, values)), names):
+        rows += _rows(keys, stretches, _each_year(keys, stretches, layout, found.note_columns))
         if len(rows) > MOST_ROWS:
-            raise InputError(f"{table.place} gives over {MOST_ROWS:,} values by key and year. Use fewer, wider bands.")
+            raise InputError(Message("year_table.too_large", place=layout.place, limit=MOST_ROWS))
     schema = {name: kind for name, kind in GPV_DATASETS["gpv_rates"].items() if name not in ("gpv_basis", "assumption")}
-    is_inferred = not any(cell.own_power or cell.is_declared for cell in cells)
-    unit = unit_of(cells, limits.kind == "amount")
-    origin = Origin(table.sheet, list(dict.fromkeys(entry.name for entry in filled)), unit, is_inferred)
-    return YearTable(pl.from_dicts(rows, schema).sort(*names, "policy_year"), table.place, origin, cells[0].power)
+    origin = origin_of(filled, layout.sheet, list(dict.fromkeys(entry.name for entry in filled)), is_money)
+    frame = pl.from_dicts(rows, schema).sort(*names, "policy_year")
+    return YearTable(frame, layout.place, origin, filled[0].stated_power)

@@ -1,87 +1,76 @@
 """A yield curve as it is downloaded: tenors down a column or across the top, and their rates."""
 
 import re
-from dataclasses import dataclass
+from calendar import monthrange
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from datetime import date
-from functools import partial
+from functools import cache, partial
 from itertools import pairwise
-from pathlib import Path
 from typing import NamedTuple
 
 from valuation.errors import InputError
-from valuation.ingest.tables.curve_dates import better_dated
-from valuation.ingest.tables.mortality.choice import Choice
-from valuation.ingest.tables.mortality.rates import Origin
-from valuation.ingest.tables.table_meaning import Use, check_curve, fits
-from valuation.ingest.tables.table_numbers import Cell, read_numbers, scaled, stated_power, unit_of
-from valuation.ingest.tables.table_rows import WORDING, Axis, Table, choose, find_table, is_number, shown, too_many
-from valuation.ingest.tables.units import rate_power
-from valuation.ingest.vocabulary.spellings import plain, words
+from valuation.ingest.tables.layout import Axis, TableEntry, TableLayout, choose, only_layout, several_sets
+from valuation.ingest.tables.meaning import TablePurpose
+from valuation.ingest.tables.numbers import ValueCells, in_units, origin_of, scaled, stated_power, with_units
+from valuation.ingest.tables.sheets import WORDING, is_number, shown
+from valuation.ingest.tables.source import TableOrigin, TableSource
+from valuation.ingest.vocabulary.spellings import MONTHS, plain, words
+from valuation.messages import Message, at
+from valuation.spec.assumptions import INTEREST
 
-LONGEST = 200
+LONGEST = 200  # years
 LOWEST, HIGHEST = -0.1, 0.5
-LARGEST_FRACTION = 0.3
-_NAMES = set(WORDING["tenor"]["names"])
-_IN_A_YEAR = {word: int(count) for count, units in WORDING["tenor"]["in_a_year"].items() for word in units}
-_TENOR = re.compile(r"(-?(?:\d*[.,])?\d+(?:e[+-]?\d\d?)?)(?:/([1-9]\d*))?[ -]?([a-z]*)\.?")
-Point = tuple[Cell, Cell]  # a tenor, and its rate
-
-
-class _Found(NamedTuple):
-    points: list[Point]
-    name: str
-    rivals: list[str]
 
 
 @dataclass(frozen=True)
-class Curve:
-    """`points` are rising tenors in years, each with its yearly effective rate as a fraction.
-
-    `rivals` name the sheet's curves that could have been read in its place.
-    """
-
-    points: list[tuple[float, float]]
-    place: str
-    origin: Origin
-    rivals: list[str]
+class YieldCurve:
+    points: list[tuple[float, float]]  # rising tenors in years, each with its yearly effective rate as a fraction
+    place: Message
+    origin: TableOrigin
     titles: list[str]
+    rivals: list[str]  # the names of the sheet's curves that suit the same purpose
     other_sheets: list[str]
 
 
-def _is_tenor_heading(cell: str) -> bool:
-    found = set(words(cell)) - set(WORDING["tenor"]["filler"])
-    return bool(found) and found <= _NAMES | _IN_A_YEAR.keys()
+# Tenors
+
+_NAMES = set(WORDING["tenor"]["names"])
+_IN_A_YEAR = {word: int(count) for count, units in WORDING["tenor"]["in_a_year"].items() for word in units}
+_TENOR = re.compile(r"(-?(?:\d*[.,])?\d+(?:e[+-]?\d\d?)?)(?:/([1-9]\d*))?[ -]?([a-z]*)\.?")
 
 
 def _years(cell: str, in_a_year: int = 1) -> float | None:
-    """A cell's own unit comes before its heading's."""
+    """A tenor in years. The cell's own unit, as in 6M, comes before that of its heading."""
     found = _TENOR.fullmatch(re.sub(r"^(?:tenor|year|tahun)(?: ke)?[ -]?| ?\(%\)$", "", plain(shown(cell))))
     if not found or (found[3] and found[3] not in _IN_A_YEAR):
         return None
     return float(found[1].replace(",", ".")) / int(found[2] or 1) / _IN_A_YEAR.get(found[3], in_a_year)
 
 
-def _is_tenor(cell: str) -> bool:
-    return _years(cell) is not None
+class _Tenors(Axis):
+    headings = ("tenor", "value")
+
+    def is_heading(self, cell: str) -> bool:
+        found = set(words(cell)) - set(WORDING["tenor"]["filler"])
+        return bool(found) and found <= _NAMES | _IN_A_YEAR.keys()
+
+    def is_step(self, cell: str) -> bool:
+        return _years(cell) is not None
+
+    def needs_no_heading(self, cell: str) -> bool:
+        return self.is_step(cell) and not is_number(cell)
+
+    def runs_across(self, cells: list[str], over: list[str]) -> bool:
+        tenors = list(filter(self.is_step, cells))
+        return len(tenors) > 1 and (any(map(self.is_heading, (*cells, *over))) or not any(map(is_number, tenors)))
 
 
-def _runs_across(cells: list[str], over: list[str]) -> bool:
-    tenors = list(filter(_is_tenor, cells))
-    is_headed = any(map(_is_tenor_heading, (*cells, *over)))
-    return len(tenors) > 1 and (is_headed or not any(map(is_number, tenors)))
+_TENORS = _Tenors()
 
 
-_TENORS = Axis(
-    _is_tenor_heading,
-    _is_tenor,
-    _runs_across,
-    "tenors headed 'tenor', 'maturity' or 'jangka waktu'",
-    "tenor",
-    lambda cell: _is_tenor(cell) and not is_number(cell),
-)
-
-
-def _title_units(title: str) -> list[str]:
+def _units_in_title(title: str) -> list[str]:
     """As in "tenor dalam bulan" or "(in months)". "Dalam bulan ini" and "Bulan: Desember" say nothing of the tenors."""
     tenor = rf"\b(?:{'|'.join(_NAMES - {'period', 'periode', 'time', 't'})}|waktu|maturities)"
     within = "(?:in|dalam|dlm) "
@@ -89,133 +78,209 @@ def _title_units(title: str) -> list[str]:
     return re.findall(rf"(?:{after_tenor}|(?:^|\(){within})([a-z]+)(?= ?(?:$|[).,;]|and\b|dan\b))", plain(title))
 
 
-def _in_a_year(table: Table) -> int:
-    """How many of the tenors' unit make a year."""
-    own = table.header.cells if table.down is None else [table.header.cells[table.down]]
-    over = [cell for row in table.above[-1:] if table.down is None for cell in row.cells if plain(cell)]
-    headings = [word for cell in (*own, *over * (len(over) == 1)) if _is_tenor_heading(cell) for word in words(cell)]
-    titles = [word for cell in table.around for word in _title_units(cell)]
-    for found in (headings, titles):
+def _in_a_year(layout: TableLayout) -> int:
+    """How many of the tenors' unit make a year, by their heading or else by a title."""
+    if layout.down is None:
+        over = [cell for row in layout.above[-1:] for cell in row.cells if plain(cell)]
+        headings = layout.headings + (over if len(over) == 1 else [])
+    else:
+        headings = [layout.headings[layout.down]]
+    in_headings = [word for cell in headings if _TENORS.is_heading(cell) for word in words(cell)]
+    in_titles = [word for cell in layout.around for word in _units_in_title(cell)]
+    for found in (in_headings, in_titles):
         counts = {_IN_A_YEAR[word] for word in found if word in _IN_A_YEAR}
         if len(counts) > 1:
-            raise InputError(f"{table.place}, row {table.header.line}: the tenors are given two units. Keep one.")
+            raise InputError(at(layout.at_row(), Message("curve.two_tenor_units")))
         if counts:
             return counts.pop()
     return 1
 
 
-def _fitting(names: dict[int, list[str]], use: Use) -> list[str]:
-    """The curves whose names do not speak of another currency or another measure."""
-    return [name for name, *_ in names.values() if fits(partial(check_curve, [name], [], use, ""))]
-
-
-def _only(names: dict[int, list[str]], column: str | None, table: Table, use: Use, on: date | None) -> int:
-    chosen = choose(names, column, table.place)
-    if chosen[1:]:
-        fitting = _fitting({at: names[at] for at in chosen}, use)
-        current = [name for name in fitting if not (on and better_dated(name, fitting, on))]
-        raise too_many([names[at][0] for at in chosen], current, table.header.line, table.place)
-    return chosen[0]
-
-
-def _check_use(table: Table, headings: list[str], line: int, use: Use) -> None:
-    titles = [text for text in table.around if text not in (*table.labels, *table.notes)]
-    check_curve(headings, titles, use, f"{table.place}, row {line}")
-
-
-def _power(table: Table, choice: Choice, *headings: list[str]) -> int:
-    declared = choice.declared_power()
-    return stated_power(headings, table.around, rate_power, table.place) if declared is None else declared
-
-
-def _points_down(table: Table, down: int, choice: Choice, use: Use, on: date | None) -> _Found:
-    numeric = [at for at in table.columns() if at != down and any(is_number(row.cells[at]) for row in table.rows)]
-    table.refuse_unheaded([at for at in numeric if at > down])
-    headings = table.header.cells
-    rates = [at for at in numeric if plain(headings[at]) and not _is_tenor_heading(headings[at])]
-    names = {at: [table.name(at), headings[at], table.labels[at]] for at in rates}
-    at = _only(names, choice.column, table, use, on)
-    if any(_is_tenor_heading(headings[other]) for other in numeric if other > min(rates) > down):
-        raise InputError(f"{table.place}, row {table.header.line}: tenors stand in two columns. Put them in one.")
-    _check_use(table, [headings[at], table.labels[at]], table.header.line, use)
-    power = _power(table, choice, [headings[at]], [table.labels[at]])
-    places = [(f"{table.place}, row {row.line}", row.cells) for row in table.rows]
-    points = [
-        (Cell(place, cells[down], 0), Cell(place, cells[at], power, bool(choice.unit))) for place, cells in places
-    ]
-    return _Found(points, names[at][0], _fitting(names, use))
-
-
-def _points_across(table: Table, choice: Choice, use: Use, on: date | None) -> _Found:
-    """Each row is a curve, which `column` finds by what stands to its left."""
-    headings = table.header.cells
-    start = next(at for at, cell in enumerate(headings) if _is_tenor(cell) or re.match(r"\d", plain(cell)))
-    table.refuse_unheaded([at for at in table.columns() if at > start])
-    if stray := [at for at in table.columns() if 0 < at < start and any(is_number(r.cells[at]) for r in table.rows)]:
-        start = next((at for at in stray if any(map(plain, headings[:at]))), start)
-    names = {at: [shown(" ".join(row.cells[:start])), *row.cells[:start]] for at, row in enumerate(table.rows)}
-    chosen = _only(names, choice.column, table, use, on)
-    row = table.rows[chosen]
-    _check_use(table, [*row.cells[:start], *headings[:start]], row.line, use)
-    power = _power(table, choice, row.cells[:start], headings)
-    points = [
-        (
-            Cell(f"{table.place}, row {table.header.line}", headings[at], 0),
-            Cell(
-                f"{table.place}, row {row.line}, tenor {shown(headings[at])}", row.cells[at], power, bool(choice.unit)
-            ),
-        )
-        for at in range(start, len(headings))
-        if _is_tenor(headings[at]) or at in table.columns()
-    ]
-    return _Found(points, names[chosen][0], _fitting(names, use))
-
-
-def _tenors(cells: list[Cell], in_a_year: int) -> list[float]:
-    tenors: list[float] = []
-    for cell in cells:
-        years = _years(cell.text, in_a_year)
+def _tenors(entries: Sequence[TableEntry], layout: TableLayout) -> list[float]:
+    in_a_year, tenors = _in_a_year(layout), list[float]()
+    for entry in entries:
+        years, text = _years(entry.step, in_a_year), shown(entry.step)
         if years is None:
-            raise cell.refused("is not a tenor. Write it as 0.5, 6M or 10Y.")
-        if in_a_year == 365 and re.fullmatch(r"[1-9]\d?[.,]\d{3}", shown(cell.text)):
-            raise cell.refused("has a decimal mark that cannot be told. Save the tenors without grouping.")
-        if not 0 <= years <= LONGEST:
-            raise cell.refused(f"is not a tenor from 0 to {LONGEST} years. If it is in months, say so in the heading.")
-        if tenors and years <= tenors[-1]:
-            fault = "repeats" if years == tenors[-1] else "is shorter than"
-            raise cell.refused(f"{fault} the tenor before it. Give each tenor once, from the shortest up.")
-        tenors.append(years)
+            fault = Message("curve.not_a_tenor", text=text)
+        elif in_a_year == 365 and re.fullmatch(r"[1-9]\d?[.,]\d{3}", text):
+            fault = Message("curve.unclear_tenor", text=text)
+        elif not 0 <= years <= LONGEST:
+            fault = Message("curve.tenor_out_of_range", text=text, longest=LONGEST)
+        elif tenors and years == tenors[-1]:
+            fault = Message("curve.tenor_repeats", text=text)
+        elif tenors and years < tenors[-1]:
+            fault = Message("curve.tenor_falls", text=text)
+        else:
+            tenors.append(years)
+            continue
+        raise InputError(at(layout.at_row(None if layout.down is None else entry.line), fault))
     return tenors
 
 
-def _as_written(cells: list[Cell], numbers: list[float]) -> list[float]:
-    _plausible(cells, numbers)
-    return numbers
+# The date in a curve's name. It is used only to warn of an old curve, and never changes a number.
+
+_YEAR, _PART = r"(?P<year>(?:19|20)\d\d)", r"[ ./_-]"
+_MONTH_NAME = rf"(?<![a-z])(?P<month>{'|'.join(sorted(MONTHS, key=len, reverse=True))})(?![a-z])"
+_DATE_FORMS = [
+    re.compile(rf"(?<!\d){form}(?!\d)")
+    for form in (
+        rf"{_YEAR}{_PART}?(?P<month>\d\d){_PART}?(?P<day>\d\d)",
+        r"(?P<day>\d\d?)[./_-](?P<month>\d\d?)[./_-](?P<year>(?:19|20)?\d\d)",
+        r"(?P<month>\d\d?)[./_-](?P<day>\d\d?)[./_-](?P<year>(?:19|20)?\d\d)",
+        rf"(?P<day>\d\d?){_PART}?{_MONTH_NAME}{_PART}?(?P<year>(?:19|20)?\d\d)",
+        rf"{_MONTH_NAME} (?P<day>\d\d?),? {_YEAR}",
+        rf"{_MONTH_NAME}{_PART}?(?P<year>(?:19|20)?\d\d)",
+        rf"{_YEAR}{_PART}?(?P<month>\d\d)",
+        rf"(?P<month>\d\d?)[./_-]{_YEAR}",
+        _YEAR,
+        r"\b(?:fy|ye)'? ?(?P<year>\d\d)",
+    )
+]
 
 
-def _plausible(cells: list[Cell], rates: list[float]) -> list[float]:
-    if not any(cell.is_marked or cell.is_declared for cell in cells) and max(rates) > LARGEST_FRACTION:
+class _Dated(NamedTuple):
+    """The first and last day of the day, month or year that a text names."""
+
+    first: date
+    last: date
+
+
+def _periods(text: str) -> Iterator[_Dated]:
+    for found in (found for form in _DATE_FORMS for found in form.finditer(plain(text))):
+        parts = found.groupdict()
+        year = int(parts["year"]) + 2000 * (len(parts["year"]) == 2)
+        with suppress(ValueError):
+            if "month" not in parts:
+                yield _Dated(date(year, 1, 1), date(year, 12, 31))
+                continue
+            month = int(MONTHS.get(parts["month"], parts["month"]))
+            days = (int(parts["day"]),) * 2 if "day" in parts else (1, monthrange(year, month)[1])
+            yield _Dated(*(date(year, month, day) for day in days))
+
+
+def period_of(text: str) -> _Dated | None:
+    """The most exact date that a text holds. Where both orders fit, the day is taken to come first."""
+    return next(_periods(text), None)
+
+
+def better_dated(name: str, rivals: Sequence[str], on: date) -> str | None:
+    """The latest rival up to the valuation date, if the curve in use is older than it or is dated in the future."""
+    own, dated = period_of(name), [(period, rival) for rival in rivals if (period := period_of(rival))]
+    latest = max(((period, rival) for period, rival in dated if period.first <= on), default=None)
+    return latest[1] if own and latest and (own.last < latest[0].first or own.first > on) else None
+
+
+# The curves of a sheet
+
+
+class _OneCurve(NamedTuple):
+    names: list[str]  # the full name first
+    entries: list[TableEntry]
+    line: int  # of its name
+    described_by: list[str]  # the headings that may say what its values are
+    unit_in: list[list[str]]  # the headings that may give their unit, the nearest first
+
+
+def _curves_down(layout: TableLayout, down: int) -> dict[int, _OneCurve]:
+    numeric = [position for position in layout.columns() if position != down and layout.has_numbers(position)]
+    layout.refuse_unheaded(position for position in numeric if position > down)
+    curves = {}
+    for position in numeric:
+        heading, label = layout.headings[position], layout.labels[position]
+        if plain(heading) and not _TENORS.is_heading(heading):
+            names, line = [layout.name(position), heading, label], layout.header[0].line
+            entries = [layout.entry(row, position) for row in layout.rows]
+            curves[position] = _OneCurve(names, entries, line, [heading, label], [[heading], [label]])
+    return curves
+
+
+def _refuse_second_tenors(layout: TableLayout, down: int, first_rates: int) -> None:
+    """Tenors that stand after some rates may belong to a second curve beside the first."""
+    later = [position for position in layout.columns() if position > first_rates > down]
+    if any(_TENORS.is_heading(layout.headings[position]) and layout.has_numbers(position) for position in later):
+        raise InputError(at(layout.at_row(), Message("curve.tenors_twice")))
+
+
+def _curves_across(layout: TableLayout) -> dict[int, _OneCurve]:
+    """Each row is a curve, named by what stands to the left of its rates."""
+    headings, columns = layout.headings, layout.columns()
+    start = next(at for at, cell in enumerate(headings) if _TENORS.is_step(cell) or re.match(r"\d", plain(cell)))
+    layout.refuse_unheaded(position for position in columns if position > start)
+    # Numbers under a heading such as "O/N" are rates too. They are taken in, so that their tenor is refused.
+    earlier = (at for at in columns if 0 < at < start and layout.has_numbers(at) and any(map(plain, headings[:at])))
+    start = next(earlier, start)
+    positions = [at for at in range(start, len(headings)) if _TENORS.is_step(headings[at]) or at in columns]
+    curves = {}
+    for index, row in enumerate(layout.rows):
+        left, entries = row.cells[:start], [layout.entry(row, position) for position in positions]
+        names = [shown(" ".join(left)), *left]
+        curves[index] = _OneCurve(names, entries, row.line, [*left, *headings[:start]], [left, headings])
+    return curves
+
+
+def _fitting(curves: Sequence[_OneCurve], purpose: TablePurpose) -> list[str]:
+    """The names that do not speak of another currency or another measure."""
+    return [curve.names[0] for curve in curves if not purpose.curve_fault(curve.names[:1], [])]
+
+
+def _only_curve(
+    curves: dict[int, _OneCurve], source: TableSource, layout: TableLayout, purpose: TablePurpose, on: date | None
+) -> _OneCurve:
+    chosen = [curves[each] for each in choose({at: curve.names for at, curve in curves.items()}, source, layout)]
+    if chosen[1:]:
+        fitting = _fitting(chosen, purpose)
+        current = [name for name in fitting if not (on and better_dated(name, fitting, on))]
+        raise several_sets([curve.names[0] for curve in chosen], current, source, layout)
+    return chosen[0]
+
+
+# Rates
+
+
+def _locate(layout: TableLayout, entry: TableEntry, what: Message) -> Message:
+    row = layout.at_row(entry.line)
+    return at(Message("curve.at_tenor", place=row, tenor=shown(entry.step)) if layout.down is None else row, what)
+
+
+def _are_bare_per_cent(entries: Sequence[TableEntry], numbers: list[float]) -> bool:
+    """Numbers with no unit at all are per cent if any is too large for a fraction."""
+    return not any(entry.power or entry.is_declared for entry in entries) and max(numbers) > INTEREST.largest_bare
+
+
+def _as_rates(cells: ValueCells, numbers: list[float]) -> list[float]:
+    rates = in_units(cells.entries, numbers)
+    if _are_bare_per_cent(cells.entries, numbers):
         if rates[1:] and rates[0] <= 1 and all(one > other > 0 for one, other in pairwise(rates)):
-            raise cells[0].refused(
-                "and the values after it fall as discount factors do. Give spot rates; or if these are rates in per "
-                "cent, put % in the heading."
-            )
+            raise InputError(Message("curve.discount_factors", cell=cells.name(cells.entries[0])))
         rates = [scaled(rate, -2) for rate in rates]
-    for cell, rate in zip(cells, rates, strict=True):
+    for entry, rate in zip(cells.entries, rates, strict=True):
         if not LOWEST <= rate <= HIGHEST:
-            raise cell.refused(f"reads as {rate:.2%} a year, outside {LOWEST:.0%} to {HIGHEST:.0%}. Correct it.")
+            raise InputError(Message("curve.out_of_range", cell=cells.name(entry), rate=rate, low=LOWEST, high=HIGHEST))
     return rates
 
 
-def read_curve(path: Path, choice: Choice, use: Use, on: date | None = None) -> Curve:
-    table = find_table(path, choice, _TENORS)
-    down = table.down
-    found = _points_across(table, choice, use, on) if down is None else _points_down(table, down, choice, use, on)
-    tenors, cells = _tenors([tenor for tenor, _ in found.points], _in_a_year(table)), [rate for _, rate in found.points]
-    rates = read_numbers(cells, partial(_plausible, cells), "Give its rate, or remove that tenor.")
-    is_bare = not any(cell.is_marked or cell.is_declared for cell in cells)
-    was_scaled = is_bare and max(read_numbers(cells, partial(_as_written, cells), "")) > LARGEST_FRACTION
-    is_inferred = not any(cell.own_power or cell.is_declared for cell in cells)
-    origin = Origin(table.sheet, [found.name], "%" if was_scaled else unit_of(cells), is_inferred)
-    titles = [cell for row in table.above for cell in row.cells if cell not in table.labels]
-    return Curve(list(zip(tenors, rates, strict=True)), table.place, origin, found.rivals, titles, table.other_sheets)
+def read_curve(source: TableSource, purpose: TablePurpose, on: date | None = None) -> YieldCurve:
+    layout, other_sheets = only_layout(source, _TENORS, Message("curve.wanted"))
+    curves = _curves_across(layout) if layout.down is None else _curves_down(layout, layout.down)
+    curve = _only_curve(curves, source, layout, purpose, on)
+    if layout.down is not None:
+        _refuse_second_tenors(layout, layout.down, min(curves))
+    not_titles = (*layout.labels, *layout.notes)
+    if fault := purpose.curve_fault(curve.described_by, [text for text in layout.around if text not in not_titles]):
+        raise InputError(at(layout.at_row(curve.line), fault))
+
+    stated = cache(partial(stated_power, curve.unit_in, [layout.around], layout.place))
+    entries = with_units(curve.entries, source, lambda _: stated())
+    tenors = _tenors(entries, layout)
+    cells = ValueCells(entries, partial(_locate, layout), Message("curve.if_missing"))
+    numbers, rates = cells.read(partial(_as_rates, cells))
+
+    origin = origin_of(entries, layout.sheet, curve.names[:1])
+    return YieldCurve(
+        list(zip(tenors, rates, strict=True)),
+        layout.place,
+        replace(origin, unit="%") if _are_bare_per_cent(entries, numbers) else origin,
+        [cell for row in layout.above for cell in row.cells if cell not in layout.labels],
+        _fitting(list(curves.values()), purpose),
+        other_sheets,
+    )

@@ -1,62 +1,139 @@
-"""Signs that a curve or a table by policy year was read, but not as its author meant."""
+"""Signs that a table was read, but not as its author meant. Each becomes a rule that finds the policies it touches."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import date
 from statistics import median
 
+import polars as pl
 from polars import col
 
+from valuation.basis.tables import MortalityFile
+from valuation.findings.rules import DoubtRule
 from valuation.ingest.tables.by_year import YearTable
-from valuation.ingest.tables.curve import Curve
-from valuation.ingest.tables.curve_dates import better_dated, period_of
-from valuation.ingest.tables.mortality.choice import either
-from valuation.ingest.tables.mortality.oddities import DECLARE_UNIT, Kind
+from valuation.ingest.tables.curve import YieldCurve, better_dated, period_of
+from valuation.ingest.tables.life_table import SOURCES, LifeTable, read_builtin, usual_jump
+from valuation.ingest.tables.source import TableSource
 from valuation.ingest.vocabulary.spellings import MONTHS, words
-from valuation.spec.assumptions import ASSUMPTION_KEYS, Assumption
+from valuation.messages import Message, at, figures, sentences
+from valuation.spec.assumptions import TABLE_KEYS, Assumption
+
+
+def _percent(rate: float) -> Message:
+    return figures(f"{rate * 100:.4g}%")
+
+
+# Mortality
+
+ADULT_AGES, FEWEST_AGES = range(20, 81), 10
+LIGHTEST, HEAVIEST = 0.15, 20  # times the lightest and the heaviest built-in rates, at most adult ages
+LARGEST_JUMP = 2  # in the Society of Actuaries' select tables, the usual jump is from 0.88 to 1.95
+
+
+def _described(source: TableSource) -> Message:
+    assert isinstance(source.declared, MortalityFile)
+    return source.declared.describe()
+
+
+def _one_sex(table: LifeTable, source: TableSource) -> Message | None:
+    return Message("table_doubts.one_sex", table=_described(source)) if table.sex_unstated else None
+
+
+def _zero_tail(table: LifeTable, source: TableSource) -> Message | None:
+    rows = [row for row in (table.ultimate, *table.select.values()) if row[max(row)] == 0]
+    zero_from = [max((age + 1 for age, q in row.items() if q), default=min(row)) for row in rows]
+    return Message("table_doubts.zero_tail", table=_described(source), age=min(zero_from)) if rows else None
+
+
+def _select_jump(table: LifeTable, source: TableSource) -> Message | None:
+    year = table.select_period + 1
+    jump = usual_jump(table.in_year(year - 1), table.in_year(year))
+    if jump is None or 1 / LARGEST_JUMP <= jump <= LARGEST_JUMP:
+        return None
+    return Message("table_doubts.select_jump", table=_described(source), year=year, jump=jump)
+
+
+def _far_from_built_in(table: LifeTable, source: TableSource) -> Message | None:
+    ages, origin = [age for age in ADULT_AGES if age in table.ultimate], table.origin
+    if not origin.unit_is_inferred or len(ages) < FEWEST_AGES:
+        return None
+    built_in = [each.ultimate for name in SOURCES for each in read_builtin(name).values()]
+    known = {age: [rates[age] for rates in built_in if age in rates] for age in ages}
+    over_lightest, over_heaviest = (median(table.ultimate[age] / end(known[age]) for age in ages) for end in (min, max))
+    if over_lightest >= LIGHTEST and over_heaviest <= HEAVIEST:
+        return None
+    age = ages[len(ages) // 2]
+    rates = {"q": table.ultimate[age], "low": min(known[age]), "high": max(known[age])}
+    seen = Message("table_doubts.unlikely_q", place=source.place(origin.sheet), unit=origin.unit, age=age, **rates)
+    return sentences(seen, source.advice_on_unit())
+
+
+def mortality_doubts(tables: dict[str, LifeTable], basis: str, on_basis: pl.Expr) -> Iterator[DoubtRule]:
+    """Of the user's own files only. What is seen in both sexes' rates is given once."""
+
+    def has_life(sexes: Sequence[str]) -> pl.Expr:
+        return on_basis & pl.any_horizontal(col("sex", "sex_2").is_in(sexes))
+
+    def found(sign: Callable[[LifeTable, TableSource], Message | None]) -> dict[Message, list[str]]:
+        seen = {sex: sign(table, table.source) for sex, table in tables.items() if table.source}
+        return {message: [sex for sex in seen if seen[sex] == message] for message in seen.values() if message}
+
+    for sign in (_one_sex, _zero_tail, _select_jump):
+        only_if = [has_life(["M"]), has_life(["F"])] if sign is _one_sex else []  # a book of one sex needs one table
+        for seen, sexes in found(sign).items():
+            named = Message("table_doubts.on_basis", basis=basis, seen=seen)
+            yield DoubtRule("table", has_life(sexes), named, only_if=only_if, whole_book=True)
+    for seen, sexes in found(_far_from_built_in).items():
+        yield DoubtRule("table_unit", has_life(sexes), seen, whole_book=True)
+
+
+# Tables by policy year
 
 FIRST_YEARS = 3
-OLDEST_CURVE = 35  # days
 MOST_RUPIAH, MOST_DOLLARS = 1e7, 1e4  # of upkeep for one policy a year. The second serves for every other currency
-DECLARE_AMOUNT = 'If the numbers are whole amounts, add unit = "amount" to its setting.'
-Seen = tuple[Kind, str]
 
 
-def _percent(rate: float) -> str:
-    return f"{rate * 100:.4g}%"
-
-
-def _unusual(table: YearTable, assumption: Assumption, currency: str) -> str | None:
-    usual, value = assumption.usual, col("value")
-    highest = table.rows.select(value.max()).item()
-    would_pass_bare = highest / 10.0**table.power <= assumption.limits.largest_bare
-    if table.power < 0 and 0 < highest < usual.reaches and would_pass_bare:
-        return f"at most {_percent(highest)}"
-    if assumption.limits.kind == "amount":
-        is_vast = table.power > 0 and highest >= (MOST_RUPIAH if currency == "IDR" else MOST_DOLLARS)
-        return f"up to {highest:,.0f}" if is_vast else None
-    if table.power:  # a heading such as "%" has only made them smaller
-        return f"up to {_percent(highest)}" if highest >= 2 * assumption.limits.largest_bare else None
-    keys = table.rows.group_by(*ASSUMPTION_KEYS, maintain_order=True).agg(value.min())
-    if (always := keys.filter(value >= usual.in_every_year)).height:
-        return f"{_percent(always['value'][0])} or more in every year"
-    early = table.rows.filter(col("policy_year") <= FIRST_YEARS, value >= usual.in_first_years)
-    return f"{_percent(early['value'][0])} in policy year {early['policy_year'][0]}" if early.height else None
-
-
-def table_doubts(table: YearTable, assumption: Assumption, currency: str) -> Iterator[Seen]:
-    if table.origin.unit_is_inferred and (values := _unusual(table, assumption, currency)):
-        advice = DECLARE_AMOUNT if assumption.limits.kind == "amount" else DECLARE_UNIT
-        yield (
-            "table_unit",
-            f"{table.place} is read with the unit '{table.origin.unit}', which gives {assumption.setting} of {values}. "
-            f"{advice}",
+def _unusual_values(table: YearTable, assumption: Assumption, currency: str) -> Message | None:
+    usual, limits, name, value = assumption.usual, assumption.limits, assumption.setting, col("value")
+    highest, power = table.rows.select(value.max()).item(), table.stated_power
+    if power < 0 and 0 < highest < usual.reaches and highest / 10.0**power <= limits.largest_bare:
+        return Message("table_doubts.at_most", name=name, value=_percent(highest))
+    if limits.kind == "amount":
+        is_vast = power > 0 and highest >= (MOST_RUPIAH if currency == "IDR" else MOST_DOLLARS)
+        return Message("table_doubts.up_to", name=name, value=figures(f"{highest:,.0f}")) if is_vast else None
+    if power:  # a heading such as "%" has already made them smaller
+        is_vast = highest >= 2 * limits.largest_bare
+        return Message("table_doubts.up_to", name=name, value=_percent(highest)) if is_vast else None
+    lowest_of_keys = table.rows.group_by(*TABLE_KEYS, maintain_order=True).agg(value.min())
+    if (always := lowest_of_keys.filter(value >= usual.in_every_year)).height:
+        return Message("table_doubts.in_every_year", name=name, value=_percent(always["value"][0]))
+    if (early := table.rows.filter(col("policy_year") <= FIRST_YEARS, value >= usual.in_first_years)).height:
+        return Message(
+            "table_doubts.in_year", name=name, value=_percent(early["value"][0]), year=early["policy_year"][0]
         )
+    return None
+
+
+def _reaches_blanks(assumption: Assumption) -> pl.Expr:
+    """`blank_after` has each table's last year before its blanks. A share of the premium ends with the premiums."""
+    paying = col("premium_term") * (col("status") != "paid_up")
+    return col("blank_after").struct[assumption.name] < (paying if assumption.base == "premium" else col("term"))
+
+
+def year_table_doubts(
+    table: YearTable, source: TableSource, assumption: Assumption, currency: str, on_basis: pl.Expr
+) -> Iterator[DoubtRule]:
+    if table.origin.unit_is_inferred and (values := _unusual_values(table, assumption, currency)):
+        seen = Message("table_doubts.unlikely_values", place=table.place, unit=table.origin.unit, values=values)
+        advice = source.advice_on_unit(is_money=assumption.limits.kind == "amount")
+        yield DoubtRule("table_unit", on_basis, sentences(seen, advice), whole_book=True)
     if table.rows.filter("blank_after", col("value") != 0).height:
-        yield (
-            "table_blanks",
-            f"{table.place} is blank for later years of these policies, so the last {assumption.setting} that it gives "
-            "them goes on. Fill in those years, with 0 where there is none.",
-        )
+        seen = Message("table_doubts.blanks", place=table.place, name=assumption.setting)
+        yield DoubtRule("table_blanks", on_basis & _reaches_blanks(assumption), seen, whole_book=True)
+
+
+# Curves
+
+OLDEST_CURVE = 35  # days
 
 
 def _far_from(rates: list[float], interests: Sequence[float]) -> bool:
@@ -70,56 +147,48 @@ def _without_date(name: str) -> list[str]:
     return [word for word in words(name) if not word.isdigit() and word not in (*MONTHS, "fy", "ye")]
 
 
-def _better_curve(curve: Curve, on: date) -> tuple[str, str, str] | None:
-    """The key that chose the curve, its value, and a value that suits the date better."""
+def _better_curve(curve: YieldCurve, on: date) -> tuple[str, str, str] | None:
+    """The key that chose the curve, its value, and a value that suits the valuation date better."""
     (column,), sheet = curve.origin.columns, curve.origin.sheet or ""
-    alike = [name for name in curve.rivals if _without_date(name) == _without_date(column)]
-    sheets = [name for name in (sheet, *curve.other_sheets) if _without_date(name) == _without_date(sheet)]
-    for key, name, rivals in (("column", column, alike), ("sheet", sheet, sheets)):
-        if better := better_dated(name, rivals, on):
+    for key, name, rivals in (("column", column, curve.rivals), ("sheet", sheet, [sheet, *curve.other_sheets])):
+        if better := better_dated(name, [each for each in rivals if _without_date(each) == _without_date(name)], on):
             return key, name, better
     return None
 
 
-def curve_doubts(curve: Curve, interests: Sequence[float], on: date | None) -> Iterator[Seen]:
+def curve_doubts(
+    curve: YieldCurve, source: TableSource, basis: str, interests: Sequence[float], on: date | None
+) -> Iterator[DoubtRule]:
     """`interests` are the rates of the file's [[basis]] entries."""
-    rates, unit = [rate for _, rate in curve.points], curve.origin.unit
-    if curve.origin.unit_is_inferred and (_far_from(rates, interests) or unit not in ("share", "%")):
-        given = ", ".join(map(_percent, sorted(set(interests))))
-        yield (
-            "table_unit",
-            f"{curve.place} is read with the unit '{unit}', which gives a discount of about {_percent(median(rates))}, "
-            f"beside interest of {given}. {DECLARE_UNIT}",
-        )
-    tiny = median(rates) / 30 * curve.origin.unit_is_inferred  # as when one rate is a share among percentages
+    rates, origin, on_basis = [rate for _, rate in curve.points], curve.origin, col("gpv_basis") == basis
+    usual = median(rates)
+    if origin.unit_is_inferred and (_far_from(rates, interests) or origin.unit not in ("share", "%")):
+        values = Message("table_doubts.discount", rate=_percent(usual), interests=map(_percent, sorted(set(interests))))
+        seen = Message("table_doubts.unlikely_values", place=curve.place, unit=origin.unit, values=values)
+        yield DoubtRule("table_unit", on_basis, sentences(seen, source.advice_on_unit()), whole_book=True)
+    tiny = usual / 30 if origin.unit_is_inferred else 0  # as when one rate is a share among percentages
     nil = [(tenor, rate) for tenor, rate in curve.points if (tenor and not rate) or (tenor >= 1 and abs(rate) < tiny)]
-    if median(rates) > 0.02 and nil:
-        yield (
-            "nil_rate",
-            f"{curve.place} has a rate of {_percent(nil[0][1])} at {nil[0][0]:g} years, among rates of about "
-            f"{_percent(median(rates))}. Correct that rate, or remove its tenor.",
+    if usual > 0.02 and nil:
+        tenor, rate = nil[0]
+        seen = Message(
+            "table_doubts.nil_rate", place=curve.place, rate=_percent(rate), tenor=tenor, usual=_percent(usual)
         )
+        yield DoubtRule("table", on_basis, seen, whole_book=True)
     if on and (found := _better_curve(curve, on)):
         key, name, better = found
-        yield (
-            "old_curve",
-            f"{curve.place}: the curve '{name}' is used, though '{better}' is nearer the valuation date. To use that, "
-            f"write {either(key, [better])}.",
-        )
+        seen = at(curve.place, Message("table_doubts.old_curve", name=name, better=better))
+        setting = {"gpv": {"basis": [{"name": basis, source.setting: source.declared.with_keys(**{key: better})}]}}
+        yield DoubtRule("old_curve", on_basis, seen, setting, whole_book=True)
 
 
-def curve_warnings(curve: Curve, on: date | None) -> Iterator[str]:
-    """An old date, where the file has nothing newer. The nearest text with a date speaks; of the titles, the latest."""
+def curve_warnings(curve: YieldCurve, on: date | None) -> Iterator[Message]:
+    """An old date, where the file has nothing newer. It is that of the curve's name, or else the titles' latest."""
     if on is None or _better_curve(curve, on):
         return
-    titles = [
-        (period, text)
-        for text in curve.titles
-        if (period := period_of(text)) and period.first.month == period.last.month
-    ]
-    names = [
-        (period, text) for text in (*curve.origin.columns, curve.origin.sheet or "") if (period := period_of(text))
-    ]
-    for period, text in [*names, *sorted(titles, reverse=True)][:1]:
+    names = (*curve.origin.columns, curve.origin.sheet or "")
+    in_names = [(period, text) for text in names if (period := period_of(text))]
+    in_titles = [(period, text) for text in curve.titles if (period := period_of(text))]
+    within_a_month = [(period, text) for period, text in in_titles if period.first.month == period.last.month]
+    for period, text in [*in_names, *sorted(within_a_month, reverse=True)][:1]:
         if (on - period.last).days > OLDEST_CURVE:
-            yield f"{curve.place}: the curve is dated '{text.strip()}', well before the valuation date."
+            yield at(curve.place, Message("table_doubts.old_date", text=text.strip()))

@@ -1,34 +1,259 @@
-"""From a basis file's settings to the model: checking its methods, and reading each basis's mortality."""
+"""From a basis file's settings to the model, with every table that they name read once.
 
-from dataclasses import dataclass, field
+The readers are imported where they are first needed, so that a run on built-in tables does not load them.
+"""
+
+import hashlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
+from typing import Any
 
 import polars as pl
+from polars import col
 
-from valuation.basis.gpv import GPV
+from valuation.basis.gpv import GPV, CurveFile, GpvBasis
 from valuation.basis.settings import Settings
+from valuation.basis.tables import MortalityFile, PartOfFile, TableFile
+from valuation.engine.gpv.assumptions import GpvAssumptions
 from valuation.engine.model import Model
-from valuation.errors import InputError, suggest
+from valuation.errors import InputError, NeedsDate, message_of, suggest
 from valuation.findings.reading import TableReading
-from valuation.ingest.tables.gross import load_gross
-from valuation.ingest.tables.mortality.oddities import TableOddity, find_oddities
-from valuation.ingest.tables.mortality_tables import Tables, describe_mortality, mortality_rows
+from valuation.findings.rules import DoubtRule
+from valuation.ingest.tables.life_table import (
+    SEX_KEYS,
+    SOURCES,
+    LifeTable,
+    builtin_bytes,
+    describe_mortality,
+    from_law,
+    mortality_rows,
+    names_file,
+    read_builtin,
+)
+from valuation.ingest.tables.source import TableOrigin, TableSource
+from valuation.maths.gpv.discount import bootstrapped
 from valuation.maths.net.methods import METHODS
-from valuation.spec.datasets import DATASETS
+from valuation.messages import Message, at
+from valuation.spec.assumptions import BY_YEAR, Assumption
+from valuation.spec.datasets import DATASETS, GPV_DATASETS
+
+BySex = dict[str, LifeTable]
 
 
 @dataclass(frozen=True)
 class Assumptions:
-    """The model, the `bases` dataset, each table's SHA-256 by name, the user's own table files and their oddities."""
-
     model: Model
-    bases: pl.DataFrame
-    tables: dict[str, str]
-    files: list[Path]
-    oddities: list[TableOddity] = field(default_factory=list)
-    reading: list[TableReading] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    bases: pl.DataFrame  # the dataset
+    tables: dict[str, str]  # each table's SHA-256, by name
+    files: list[Path]  # the user's own
+    doubts: list[DoubtRule]
+    reading: list[TableReading]
+    warnings: list[Message]
+
+
+def _within(place: str, key: str) -> Message:
+    return Message("basis.place.key", place=place, key=key)
+
+
+@contextmanager
+def _faults_at(place: Message) -> Iterator[None]:
+    """A fault in a table is reported under the setting that names the table."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(at(place, message_of(error))) from None
+
+
+def _unknown_key(key: str, known: list[str], place: Message) -> InputError:
+    return InputError(at(place, Message("basis.unknown_key", key=key, advice=suggest(key, known))))
+
+
+class _Loader:
+    """Reads the tables of one basis file, and keeps what is to be said of them."""
+
+    def __init__(self, settings: Settings, folder: Path, on: date | None) -> None:
+        self.settings, self.folder, self.on = settings, folder, on
+        self.hashes: dict[str, str] = {}
+        self.files: list[Path] = []
+        self.doubts: list[DoubtRule] = []
+        self.reading: list[TableReading] = []
+        self.warnings: list[Message] = []
+        self._life_tables: dict[str, BySex] = {}  # by their declaration
+
+    def _add_file(self, name: str) -> None:
+        if name not in self.hashes:
+            self.files.append((self.folder / name).resolve())
+            self.hashes[name] = hashlib.sha256((self.folder / name).read_bytes()).hexdigest()
+
+    def _add_reading(self, basis: str, assumption: str, source: TableSource, origin: TableOrigin) -> None:
+        self.reading.append(TableReading(basis, assumption, source.name, origin.sheet, origin.columns, origin.unit))
+
+    # Mortality
+
+    def _named(self, declared: MortalityFile, setting: str, place: Message) -> BySex:
+        name = declared.file
+        source = TableSource(self.folder / name, declared, setting)
+        if name.lower() in SOURCES:
+            source.refuse(
+                *(key for key in declared.with_keys() if key != "file"), because=Message("tables.because.built_in")
+            )
+            self.hashes[name] = hashlib.sha256(builtin_bytes(name.lower())).hexdigest()
+            return read_builtin(name.lower())
+        if not source.path.is_file():
+            fault = Message("mortality.no_such_table", name=name, path=source.path, suggestion=suggest(name, SOURCES))
+            raise InputError(at(place, fault))
+        from valuation.ingest.tables.mortality import read_mortality
+
+        if repr(declared) not in self._life_tables:
+            self._add_file(name)
+            with _faults_at(place):
+                self._life_tables[repr(declared)] = read_mortality(source)
+        return {sex: replace(table, source=source) for sex, table in self._life_tables[repr(declared)].items()}
+
+    def _for_each_sex(self, given: dict[str, Any], setting: str, place: Message) -> BySex:
+        for key in given:
+            if key in MortalityFile.model_fields:
+                raise InputError(at(place, Message("mortality.key_outside_sex", name=key)))
+            if key not in SEX_KEYS.values():
+                raise _unknown_key(key, [*SEX_KEYS.values()], place)
+        tables = {}
+        for sex, key in SEX_KEYS.items():
+            if key in given:
+                both = self._life_table(given[key], f"{setting}.{key}", _within(place, key))
+                if sex not in both:
+                    raise InputError(at(place, Message(f"mortality.lacks_{key}", table=describe_mortality(given[key]))))
+                tables[sex] = replace(both[sex], sex_unstated=False)
+        return tables
+
+    def _life_table(self, given: object, setting: str, place: Message) -> BySex:
+        if isinstance(given, str):
+            return self._named(MortalityFile.model_construct(file=given), setting, place)
+        if not isinstance(given, dict):
+            raise InputError(at(place, Message("mortality.not_a_table")))
+        if names_file(given):
+            return self._named(MortalityFile.read(given, place), setting, place)
+        if given.keys() & SEX_KEYS.values():
+            return self._for_each_sex(given, setting, place)
+        if given and "law" not in given:
+            raise _unknown_key(next(iter(given)), ["law", "file", *SEX_KEYS.values()], place)
+        return dict.fromkeys(SEX_KEYS, from_law(given, place))
+
+    def mortality(self, given: object, basis: str, column: str, place: Message) -> BySex:
+        """`column` is the one that names a policy's basis of this kind: `basis` or `gpv_basis`."""
+        tables = self._life_table(given, "mortality", _within(place, "mortality"))
+        for sex, table in tables.items():
+            if table.source:
+                self._add_reading(basis, f"mortality_{SEX_KEYS[sex]}", table.source, table.origin)
+        if any(table.source for table in tables.values()):
+            from valuation.ingest.tables.doubts import mortality_doubts
+
+            self.doubts += mortality_doubts(tables, basis, col(column) == basis)
+        return tables
+
+    # Curves and tables by policy year
+
+    def _dated(self, name: str, place: Message) -> str:
+        """{date} and {year} stand for the valuation date."""
+        if self.on:
+            return name.replace("{date}", self.on.isoformat()).replace("{year}", str(self.on.year))
+        if "{date}" in name or "{year}" in name:
+            raise NeedsDate(at(place, Message("tables.needs_date", name=name)))
+        return name
+
+    def _source(self, declared: PartOfFile, setting: str, place: Message) -> TableSource:
+        name = self._dated(declared.file_name, place)
+        if not (path := self.folder / name).is_file():
+            raise InputError(at(place, Message("tables.no_file", path=path)))
+        self._add_file(name)
+        return TableSource(path, declared, setting)
+
+    def year_table(self, declared: TableFile, assumption: Assumption, basis: GpvBasis, place: Message) -> pl.DataFrame:
+        from valuation.ingest.tables.by_year import read_by_year
+        from valuation.ingest.tables.doubts import year_table_doubts
+        from valuation.ingest.tables.meaning import TablePurpose
+
+        setting, base, currency = assumption.setting, assumption.base, basis.currency or self.settings.currency
+        place = _within(place, setting)
+        if setting == "surrender_value" and basis.surrender_method:
+            setting, base = "surrender_value.share", "reserve"
+        source = self._source(declared, setting, place)
+        with _faults_at(place):
+            table = read_by_year(source, assumption.limits, TablePurpose(assumption.quantity, currency, base))
+        self._add_reading(basis.name, assumption.name, source, table.origin)
+        self.doubts += year_table_doubts(table, source, assumption, currency, col("gpv_basis") == basis.name)
+        return table.rows
+
+    def curve(self, declared: CurveFile, basis: GpvBasis, place: Message) -> list[tuple[float, float | None, float]]:
+        """Each tenor, with the rate that the file gives for it and the spot rate that is used."""
+        from valuation.ingest.tables.curve import read_curve
+        from valuation.ingest.tables.doubts import curve_doubts, curve_warnings
+        from valuation.ingest.tables.meaning import TablePurpose
+
+        source = self._source(declared, "discount", place)
+        with _faults_at(place):
+            curve = read_curve(source, TablePurpose(declared.kind, basis.currency or self.settings.currency), self.on)
+        self._add_reading(basis.name, "discount", source, curve.origin)
+        self.doubts += curve_doubts(curve, source, basis.name, [each.interest for each in self.settings.basis], self.on)
+        self.warnings += curve_warnings(curve, self.on)
+        try:
+            spots = bootstrapped(curve.points) if declared.kind == "par" else curve.points
+        except ValueError as error:
+            raise InputError(at(place, Message("curve.not_par", place=curve.place, reason=message_of(error)))) from None
+        return [(tenor, dict(curve.points).get(tenor), rate + declared.spread) for tenor, rate in spots]
+
+
+def _rates_by_year(loader: _Loader, basis: GpvBasis, place: Message) -> Iterator[pl.DataFrame]:
+    """A basis's rows of `gpv_rates`."""
+    for name, given in basis.by_year.items():
+        if isinstance(given, TableFile):
+            rows = loader.year_table(given, BY_YEAR[name], basis, place)
+        else:
+            rows = pl.DataFrame({"policy_year": range(1, len(given) + 1), "value": given}).with_columns(
+                blank_after=False
+            )
+        yield rows.with_columns(gpv_basis=pl.lit(basis.name), assumption=pl.lit(name))
+
+
+def _discount(loader: _Loader, basis: GpvBasis, place: Message) -> pl.DataFrame:
+    """A basis's rows of `gpv_curves`."""
+    if isinstance(basis.discount, CurveFile):
+        rows = [(basis.name, "spot", *point) for point in loader.curve(basis.discount, basis, place)]
+    else:
+        rows = [(basis.name, "forward", year, rate, rate) for year, rate in enumerate(basis.discount, start=1)]
+    return pl.DataFrame(rows, GPV_DATASETS["gpv_curves"], orient="row")
+
+
+def _dataset(name: str, frames: list[pl.DataFrame]) -> pl.DataFrame:
+    columns = pl.Schema(GPV_DATASETS[name])
+    return pl.concat([columns.to_frame(), *frames], how="diagonal_relaxed").cast(columns)
+
+
+def _load_gpv(loader: _Loader, net_tables: dict[str, BySex], origin: str) -> GpvAssumptions:
+    """`net_tables` has the mortality of each [[basis]], which serves a [[gpv.basis]] that names none."""
+    settings = loader.settings
+    assert settings.gross
+    mortality, rates, curves = [], list[pl.DataFrame](), []
+    if any(basis.mortality is None for basis in settings.gross.basis):
+        mortality += [
+            mortality_rows(each.name, net_tables[each.name], close=each.close_table) for each in settings.basis
+        ]
+    for basis in settings.gross.basis:
+        place, currency = (
+            Message("tables.gpv_basis", origin=origin, name=basis.name),
+            basis.currency or settings.currency,
+        )
+        if others := set(basis.where.currency or ()) - {currency}:
+            raise InputError(at(place, Message("tables.where_other_currency", wanted=min(others), own=currency)))
+        if basis.mortality is not None:
+            tables = loader.mortality(basis.mortality, basis.name, "gpv_basis", place)
+            mortality.append(mortality_rows(basis.name, tables).rename({"basis": "gpv_basis"}))
+        rates += _rates_by_year(loader, basis, place)
+        curves.append(_discount(loader, basis, _within(place, "discount")))
+    frames = {"gpv_mortality": mortality, "gpv_rates": rates, "gpv_curves": curves}
+    return GpvAssumptions(settings.gross, settings.currency, *(_dataset(name, each) for name, each in frames.items()))
 
 
 def _check_methods(settings: Settings, origin: str) -> None:
@@ -37,46 +262,33 @@ def _check_methods(settings: Settings, origin: str) -> None:
             key, known = (
                 ("methods", [*METHODS, GPV]) if name in settings.net_methods else ("surrender_value", [*METHODS])
             )
-            raise InputError(f"{origin}, {key}: unknown method '{name}'. {suggest(name, known)}")
+            fault = Message("tables.unknown_method", name=name, suggestion=suggest(name, known))
+            raise InputError(at(_within(origin, key), fault))
         setting = METHODS[name].setting
         for basis in settings.basis:
             if setting and getattr(basis, setting) is None:
-                raise InputError(f"{origin}: the method {name} needs {setting} = {{ ... }} in basis '{basis.name}'.")
+                raise InputError(
+                    at(origin, Message("tables.method_needs", method=name, name=setting, basis=basis.name))
+                )
 
 
 def load_assumptions(settings: Settings, folder: Path, origin: str, on: date | None = None) -> Assumptions:
     """`folder` is where the paths of tables start from, and `origin` names the settings in errors."""
     _check_methods(settings, origin)
-    tables = Tables(folder, on)
-    by_basis = {
-        basis.name: tables.rates(basis.mortality, f"{origin}, basis '{basis.name}', mortality")
-        for basis in settings.basis
-    }
-    mortality = (
-        mortality_rows(each.name, by_basis[each.name], each.mortality_scale, each.close_table)
-        for each in settings.basis
-    )
-    for name, rates in by_basis.items():
-        tables.record_mortality(name, rates)
-        tables.oddities += find_oddities(name, rates)
-    gross = load_gross(settings, by_basis, tables, origin) if settings.gross else None
-    bases = [
-        (
-            each.name,
-            describe_mortality(each.mortality),
-            each.mortality_scale,
-            each.interest,
-            each.claims,
-            each.age_basis,
-        )
-        for each in settings.basis
-    ]
+    loader, tables, mortality, bases = _Loader(settings, folder, on), {}, [], []
+    for basis in settings.basis:
+        place = Message("tables.basis", origin=origin, name=basis.name)
+        tables[basis.name] = loader.mortality(basis.mortality, basis.name, "basis", place)
+        mortality.append(mortality_rows(basis.name, tables[basis.name], basis.mortality_scale, basis.close_table))
+        described = str(describe_mortality(basis.mortality))
+        bases.append((basis.name, described, basis.mortality_scale, basis.interest, basis.claims, basis.age_basis))
+    gpv = _load_gpv(loader, tables, origin) if settings.gross else None
     return Assumptions(
-        Model(settings, pl.concat(mortality), gross),
+        Model(settings, pl.concat(mortality), gpv),
         pl.DataFrame(bases, DATASETS["bases"], orient="row"),
-        tables.hashes,
-        tables.files,
-        tables.oddities,
-        tables.reading,
-        list(dict.fromkeys(tables.warnings)),
+        loader.hashes,
+        loader.files,
+        loader.doubts,
+        loader.reading,
+        list(dict.fromkeys(loader.warnings)),
     )

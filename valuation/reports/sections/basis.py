@@ -12,7 +12,8 @@ from valuation.basis import gpv
 from valuation.basis.gpv import GPV, CurveFile, GpvBasis, OfReserve, OfUnexpiredPremium, Shock
 from valuation.basis.plans import Plan, fold_plan
 from valuation.basis.section import Where
-from valuation.ingest.tables.mortality_tables import describe_mortality
+from valuation.basis.tables import PartOfFile, TableFile
+from valuation.ingest.tables.life_table import describe_mortality
 from valuation.messages.translator import Translator
 from valuation.reports.document import Cell, Chart, Column, Section, Table
 from valuation.reports.facts import Facts, cells, per_currency
@@ -169,7 +170,7 @@ def discount_name(basis: GpvBasis, say: Translator) -> str:
     return say.rate(basis.discount[0]) if len(set(basis.discount)) == 1 else say("forward_rates")
 
 
-def _file(facts: Facts, name: str, part: gpv.PartOfFile) -> str:
+def _file(facts: Facts, name: str, part: PartOfFile) -> str:
     on = facts.manifest.valuation_date
     file = PurePath(name.replace("{date}", str(on)).replace("{year}", str(on.year)) if on else name).name
     within = ", ".join(filter(None, (part.sheet, part.column, part.range)))
@@ -183,7 +184,7 @@ def _shown_as(facts: Facts, basis: GpvBasis, assumption: Assumption) -> Callable
 
 def _described(facts: Facts, given: float | gpv.ByYear | None, show: Callable[[float], str]) -> str:
     """One value, a list by policy year, or the name of a table."""
-    if isinstance(given, gpv.TableFile):
+    if isinstance(given, TableFile):
         return facts.say("from_table", name=_file(facts, given.table, given))
     if isinstance(given, list):
         return by_year(given, show, facts.say)
@@ -251,7 +252,7 @@ def _rate_tables(facts: Facts, bases: Sequence[GpvBasis]) -> list[Table]:
         return f"{say(TABLE_KEYS[name].label)} {shown}"
 
     for basis in bases:
-        for name in (name for name, given in basis.by_year.items() if isinstance(given, gpv.TableFile)):
+        for name in (name for name, given in basis.by_year.items() if isinstance(given, TableFile)):
             rates = facts.views["gpv_bands"].filter(gpv_basis=basis.name, assumption=name)
             bands = [
                 pl.concat_str(first, last, separator="\u2013", ignore_nulls=True).replace("", None)

@@ -1,5 +1,6 @@
-"""What is odd about a table that can be read."""
+"""Doubts about a mortality table that can be read."""
 
+import polars as pl
 import pytest
 
 from tests.ingest.tables.helpers import load, load_text, load_xtbml, part
@@ -8,14 +9,19 @@ PLAIN = "age,qx\n20,0.1\n21,1\n"
 
 
 def found(assumptions):
-    return [(each.kind, "".join(each.sexes)) for each in assumptions.oddities]
+    """What each doubt is about, and the sexes that it touches on the basis. It must touch no other basis."""
+    lives = pl.DataFrame({"basis": ["main", "main", "other", "other"], "sex": list("MFMF"), "sex_2": list("MFMF")})
+    return [
+        (each.seen.values["seen"].key.removeprefix("table_doubts."), "".join(lives.filter(each.touches)["sex"]))
+        for each in assumptions.doubts
+    ]
 
 
 @pytest.mark.parametrize("name", ["table_female.csv", "soa_export.csv", "survivors.xml", "ultimate_by_issue_age.xml"])
 def test_one_set_of_rates_for_both_sexes(name):
-    (oddity,) = load(name).oddities
-    assert (oddity.basis, oddity.sexes, oddity.kind) == ("main", ("M", "F"), "one_sex")
-    assert name in oddity.seen and "unisex = true" in oddity.seen
+    table = load(name)
+    assert found(table) == [("one_sex", "MF")]
+    assert name in table.doubts[0].seen and "unisex = true" in table.doubts[0].seen
 
 
 @pytest.mark.parametrize(
@@ -56,9 +62,9 @@ def test_what_an_xtbml_name_says(title, is_odd, tmp_path):
 
 
 def test_a_tail_of_zeros():
-    (oddity,) = load({"male": "tmi_2019", "female": "zero_tail.xml"}).oddities
-    assert (oddity.kind, oddity.sexes) == ("zero_tail", ("F",))
-    assert oddity.seen.startswith("zero_tail.xml has q = 0 from age 101")
+    table = load({"male": "tmi_2019", "female": "zero_tail.xml"})
+    assert found(table) == [("zero_tail", "F")]
+    assert table.doubts[0].seen.startswith("Basis 'main': zero_tail.xml has q = 0 from age 101")
 
 
 def test_zeros_after_certain_death_are_not_read(tmp_path):
@@ -70,4 +76,4 @@ def test_zeros_after_certain_death_are_not_read(tmp_path):
 def test_a_jump_where_the_select_period_ends(ultimate, jump, tmp_path):
     table = load_text(tmp_path, f"Issue age,1,2,Ult\n20,0.08,0.1,{ultimate}\n", unisex=True)
     assert found(table) == [("select_jump", "MF")] * bool(jump)
-    assert all("policy year 3" in each.seen and f"{jump} times" in each.seen for each in table.oddities)
+    assert all("policy year 3" in each.seen and f"{jump} times" in each.seen for each in table.doubts)

@@ -3,7 +3,7 @@
 import pytest
 
 from tests.ingest.tables.helpers import load_text, q
-from valuation.ingest.tables.units import money_power, rate_power
+from valuation.ingest.tables.numbers import money_power, rate_power
 
 RATES = {
     0: [
@@ -100,4 +100,5 @@ def test_a_stray_letter_is_no_sex(tmp_path, title, sexes):
     ("title", "name"), [("Not unisex", "t.csv"), ("Mixed smoker status", "t.csv"), ("TMI", "bukan_unisex.csv")]
 )
 def test_prose_does_not_make_a_table_unisex(tmp_path, title, name):
-    assert [each.kind for each in load_text(tmp_path, f"{title}\nage,qx\n20,0.1\n21,1\n", name).oddities] == ["one_sex"]
+    (doubt,) = load_text(tmp_path, f"{title}\nage,qx\n20,0.1\n21,1\n", name).doubts
+    assert "serves both sexes" in doubt.seen

@@ -5,7 +5,7 @@ import pytest
 from tests.ingest.files.helpers import ods, xls, xlsb, xlsx, xml_2003
 from tests.ingest.tables.helpers import load, q, read_by_year, read_curve
 from valuation.errors import InputError
-from valuation.ingest.tables.table_meaning import Use
+from valuation.ingest.tables.meaning import TablePurpose
 
 PER_CENT = [(0.01125, "0.00%"), (1.125, '0.0"%"'), (1.125, "0.0\\%")]
 
@@ -37,9 +37,9 @@ def test_mixed_units_are_refused(tmp_path, heading, last, message):
 
 def test_a_currency_in_a_format(tmp_path):
     table = xlsx(tmp_path / "costs.xlsx", [["Year", "Expense"], [1, (1.125, "[$USD] 0.00")]])
-    assert read_by_year(table, None, None, "amount", Use("expense", "USD")).rows() == [(1, 1.125)]
+    assert read_by_year(table, None, None, "amount", TablePurpose("expense", "USD")).rows() == [(1, 1.125)]
     with pytest.raises(InputError, match="is in USD"):
-        read_by_year(table, None, None, "amount", Use("expense", "IDR"))
+        read_by_year(table, None, None, "amount", TablePurpose("expense", "IDR"))
 
 
 def mortality(folder, heading, *cells):

@@ -1,1 +1,0 @@
-"""Mortality tables: built-in ones, the user's own, and the Society of Actuaries'."""
