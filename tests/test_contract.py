@@ -43,7 +43,7 @@ COLUMNS = {
         policy_id product plan sex issue_age sex_2 issue_age_2 lives term premium_term sum_assured issue_date
         gross_premium premium_frequency status exit_date cash_value rating rating_2 currency basis
         net_single_premium annuity_due new_jersey_eligible source_file source_row
-        term_months policy_count loan_interest
+        term_months policy_count loan_interest is_single_premium
     """,
     "premiums": "policy_id method method_applied first_year renewal modified_years level",
     "ledger": "policy_id policy_year calendar_year survival",

@@ -127,13 +127,14 @@ def test_the_totals_of_a_movement_add_up_every_line(name, lines):
 
 
 def test_polars_and_duckdb_imply_the_same_for_a_column_that_an_older_run_lacks():
-    older = pl.DataFrame({"term": [10], "opening_sum_assured": [5.0]})
+    older = pl.DataFrame({"term": [10], "premium_term": [1], "premium_frequency": [12], "opening_sum_assured": [5.0]})
+    row = "SELECT 10 AS term, 1 AS premium_term, 12 AS premium_frequency, 5.0 AS opening_sum_assured"
     for name in (name for name, spec in DATASET_SPECS.items() if spec.added):
         added = added_columns(name, [], [])
         implied = older.with_columns(**{column: pl.sql_expr(sql) for column, sql in added.items()}).select(list(added))
         with open_database() as connection:
             columns = ", ".join(f"{sql} AS {column}" for column, sql in added.items())
-            query = f"SELECT {columns} FROM (SELECT 10 AS term, 5.0 AS opening_sum_assured)"
+            query = f"SELECT {columns} FROM ({row})"
             assert pl.DataFrame(connection.sql(query)).equals(implied)
         assert implied.schema == {column: DATASETS[name][column] for column in added}
 

@@ -6,13 +6,15 @@ from valuation.engine.model import Model
 from valuation.findings.rejects import RejectRule, sift
 from valuation.maths.contract.cover import cover_checks, fitted_terms, unfitted_terms
 from valuation.maths.contract.lives import STATUS
+from valuation.spec.fields import SINGLE_PREMIUM_RULE
 
 
 def with_cover(policies: pl.DataFrame, model: Model) -> pl.DataFrame:
-    """Set each policy's `fitted_terms`, and add what `cover_checks` reads."""
+    """Set each policy's `fitted_terms`, settle whether its premium is single, and add what `cover_checks` reads."""
     tables = model.life_tables
     spans = tables.with_spans(tables.with_lives(policies.select(STATUS))).select("span", "closed", "span_1", "span_2")
-    return model.shapes.with_plan(policies.with_columns(spans)).with_columns(**fitted_terms())
+    fitted = model.shapes.with_plan(policies.with_columns(spans)).with_columns(**fitted_terms())
+    return fitted.with_columns(is_single_premium=pl.sql_expr(SINGLE_PREMIUM_RULE))
 
 
 def refitted(policies: pl.DataFrame, model: Model, of_methods: list[RejectRule]) -> pl.DataFrame:

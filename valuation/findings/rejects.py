@@ -11,7 +11,7 @@ from valuation.findings.reading import RejectCount
 from valuation.findings.rules import Extent, Finding, added, grouped
 from valuation.messages.message import TOML_LINE, Message, sentences, template
 from valuation.spec.datasets import DATASETS
-from valuation.spec.fields import REAL, TEXT
+from valuation.spec.fields import PERSONAL, REAL, TEXT
 
 MOST_EXAMPLES = 3
 
@@ -72,7 +72,7 @@ class RejectRule:
 
 
 def _problems(failed: pl.DataFrame, check: RejectRule) -> pl.DataFrame:
-    if check.column is None or check.column.startswith("birth_date"):  # a whole row or a birth date is personal
+    if check.column is None or check.column in PERSONAL:  # a whole row may be personal too
         value = pl.lit(None)
     else:
         value = pl.col(check.column) if check.value is None else check.value

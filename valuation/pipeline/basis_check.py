@@ -201,7 +201,7 @@ def check_against_basis(
     if rows.height + every.n_unique(list(SOURCE)) != records.height:
         raise ValuationError("A control total failed: the joins lost or doubled a record. Nothing was published.")
     kept = [name for name in records.columns if name.startswith("kept.")]
-    fitted = {"pays_for_term": pl.Boolean(), "gpv_basis": pl.String()}
+    fitted = {"is_single_premium": pl.Boolean(), "pays_for_term": pl.Boolean(), "gpv_basis": pl.String()}
     policies = rows.select(
         *(*RECORD, *SOURCE, "contract_id", "premium_per", *kept),
         *(name if name in rows else pl.lit(None, kind).alias(name) for name, kind in fitted.items()),

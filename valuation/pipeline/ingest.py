@@ -65,6 +65,6 @@ def ingest(job: Job, scratch: Scratch) -> Ingested:
     if job.frame is not None and not book.chunks:
         raise InputError(Message("run.empty_frame"))
     warnings = [*(warning for source in book.reading for warning in source.warnings), *uneven_columns(book.reading)]
-    findings = [*book.counts, *absent_files(book.unmatched if job.frame is None else [])]
+    findings = [*book.findings, *absent_files(book.unmatched if job.frame is None else [])]
     plans = one_spelling_each(job.settings.plan_codes, book.plans)
     return Ingested(book.chunks, book.reading, warnings, findings, book.extents, plans)

@@ -7,7 +7,19 @@ from typing import Literal
 import polars as pl
 
 from valuation.spec.assumptions import ASSUMPTION_KEYS, BAND_ENDS
-from valuation.spec.fields import ADDED_RECORD, CENTS, COUNT, DATE, FIRST_RECORD, REAL, SOURCE, TEXT, WHOLE, Columns
+from valuation.spec.fields import (
+    ADDED_RECORD,
+    CENTS,
+    COUNT,
+    DATE,
+    FIRST_RECORD,
+    REAL,
+    SINGLE_PREMIUM_RULE,
+    SOURCE,
+    TEXT,
+    WHOLE,
+    Columns,
+)
 
 # What a run may have: a date, a previous run, the ledger, the method gpv, and a previous run with that method.
 Feature = Literal["date", "previous", "ledger", "gpv", "previous_gpv"]
@@ -91,8 +103,15 @@ _DECLARED = (
     DatasetSpec(
         "policies",
         "accepted record",
-        {**FIRST_POLICY_COLUMNS, **ADDED_RECORD, "net_single_premium": MONEY, "annuity_due": FACTOR},
-        added=_blank(ADDED_RECORD) | {"term_months": "term * 12", "policy_count": "1"},
+        {
+            **FIRST_POLICY_COLUMNS,
+            **ADDED_RECORD,
+            "is_single_premium": FLAG,
+            "net_single_premium": MONEY,
+            "annuity_due": FACTOR,
+        },
+        added=_blank(ADDED_RECORD)
+        | {"term_months": "term * 12", "policy_count": "1", "is_single_premium": SINGLE_PREMIUM_RULE},
     ),
     DatasetSpec(
         "premiums",

@@ -282,7 +282,8 @@ AMOUNTS = tuple(sorted(of_kind("amount"), key=lambda name: name == "cash_value")
 ALTERS_POLICY = tuple(name for name, field in FIELDS.items() if field.alters_policy)
 SOURCE: Columns = {"source_file": TEXT, "source_row": COUNT}
 
-# Whether an accepted record's premium is paid whole at issue. On cover of a year or less, the one year's premium may
-# instead come in instalments. Polars and DuckDB both read this SQL, which uses only columns that every run has stored.
-IS_SINGLE_PREMIUM = "premium_term = 1 AND (term > 1 OR premium_frequency = 1)"
-PREMIUM_KIND = f"CASE WHEN status = 'paid_up' THEN 'paid_up' WHEN {IS_SINGLE_PREMIUM} THEN 'single' ELSE 'regular' END"
+# The rule for the column `is_single_premium`: whether the premium is paid whole at issue. On cover of a year or less,
+# the one year's premium may instead come in instalments. It is applied once, when a record's terms are fitted to its
+# basis. It is SQL so that Polars and DuckDB can both apply it to older runs, which did not store the column.
+SINGLE_PREMIUM_RULE = "premium_term = 1 AND (term > 1 OR premium_frequency = 1)"
+PREMIUM_KIND = "CASE WHEN status = 'paid_up' THEN 'paid_up' WHEN is_single_premium THEN 'single' ELSE 'regular' END"

@@ -48,9 +48,8 @@ def _attach_dataset(connection: DuckDBPyConnection, run: Run, name: str) -> None
     connection.execute(f"CREATE VIEW {_AS_STORED.get(name, name)} AS SELECT *{lacking} FROM {source}")
     if name == "policies":
         columns = ", ".join([*FIRST_POLICY_COLUMNS, *(f"{stored_name(each, keep)} AS {each}" for each in added)])
-        connection.execute(
-            f"CREATE MACRO records() AS TABLE SELECT {columns}, {PREMIUM_KIND} AS premium_kind FROM policies"
-        )
+        records = f"SELECT *, {PREMIUM_KIND} AS premium_kind FROM (SELECT {columns} FROM policies)"
+        connection.execute(f"CREATE MACRO records() AS TABLE {records}")
 
 
 def _empty(connection: DuckDBPyConnection, name: str) -> str:

@@ -5,7 +5,7 @@ from datetime import date
 import polars as pl
 import pytest
 
-from tests.helpers import dataset, frame, problems, run, sql, toml, value, write
+from tests.helpers import basis_file, dataset, frame, problems, run, sql, toml, value, write
 from valuation import InputError
 
 ON = "2025-12-31"
@@ -194,3 +194,39 @@ def test_defaults_can_stand_in_for_required_columns(read):
 
 def test_a_column_under_ignore_is_not_read():
     assert resolved("rating", {"extra_mortality": "50%"}, input={"ignore": "Extra Mortality"}) == [1]
+
+
+def test_whether_a_premium_is_single_is_settled_with_the_terms():
+    records = [
+        ({"premium_frequency": 12}, True),
+        ({"premium_term": None, "premium_frequency": "Sekaligus"}, True),
+        ({"product": "whole_life", "term": None, "premium_frequency": 12}, True),
+        ({"term": 1, "premium_term": None}, True),
+        ({"term": 1, "premium_frequency": 12}, False),  # one year's premium, by the month
+        ({"premium_term": 2}, False),
+    ]
+    changes, expected = zip(*records, strict=True)
+    assert resolved("is_single_premium", *changes) == list(expected)
+
+
+def test_a_kept_column_cannot_change_whether_a_premium_is_single(tmp_path):
+    book = write(tmp_path / "book.csv", frame(SINGLE | {"is_single_premium": "false"}))
+    basis = basis_file(tmp_path / "basis.toml", '[input]\nkeep = ["is_single_premium"]')
+    out = run(book, tmp_path / "out", basis, date=ON)
+    assert dataset(out, "policies").select("is_single_premium", "resolved_is_single_premium").row(0) == ("false", True)
+    assert sql(out, "SELECT premium_kind FROM records()").item() == "single"
+
+
+@pytest.mark.parametrize(
+    ("name", "lowest", "highest", "outside"),
+    [
+        ("sum_assured", "1", "100000000000000000", ["0", "200000000000000000"]),
+        ("gross_premium", "0", "100000000000000000", ["-1", "200000000000000000"]),
+        ("cash_value", "0", "100000000000000000", ["-1", "200000000000000000"]),
+        ("rating", "0.1", "20", ["0.09", "20.1"]),
+        ("issue_date", "1900-01-02", "2200-12-31", ["1899-06-30", "2201-01-01"]),
+    ],
+)
+def test_a_value_outside_its_declared_limits_rejects_the_row(name, lowest, highest, outside):
+    found = resolved("sex", *({name: each} for each in (lowest, highest, *outside)), date=None)
+    assert found == ["M", "M", "out_of_range", "out_of_range"]

@@ -17,7 +17,6 @@ from valuation.maths.contract.years import ByYear
 from valuation.maths.net import movement
 from valuation.maths.net.methods import method_checks
 from valuation.spec.datasets import DATASETS, MOVEMENT_LINES
-from valuation.spec.fields import RECORD
 
 
 def held_columns(reserves: pl.DataFrame, method: str, prefix: str) -> pl.DataFrame:
@@ -31,7 +30,9 @@ def held_columns(reserves: pl.DataFrame, method: str, prefix: str) -> pl.DataFra
 
 def empty_opening(methods: list[str]) -> pl.DataFrame:
     """The `opening` of `movement_rows` with no policy in it."""
-    opening = pl.DataFrame(schema={name: RECORD[name] for name in OPENING_RECORD} | {"rejected": pl.Boolean()})
+    opening = pl.DataFrame(
+        schema={name: DATASETS["policies"][name] for name in OPENING_RECORD} | {"rejected": pl.Boolean()}
+    )
     reserves = pl.DataFrame(schema=DATASETS["reserves"])
     return pl.concat([opening, *(held_columns(reserves, name, "opening") for name in methods)], how="diagonal")
 

@@ -36,7 +36,7 @@ T = TypeVar("T")
 class Book(Generic[T]):
     chunks: list[T] = field(default_factory=list)
     reading: list[SourceReading] = field(default_factory=list)
-    counts: list[Finding] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
     blanks: list[BlankTally] = field(default_factory=list)
     extents: dict[str, list[Extent]] = field(default_factory=dict)  # by file: all the policies of each of its sources
     unmatched: list[str] = field(default_factory=list)  # patterns of `[[input.files]]` that match no file
@@ -45,7 +45,7 @@ class Book(Generic[T]):
     def add(self, part: "Book[T]") -> None:
         """Take in some more chunks, and what was found in them."""
         self.chunks += part.chunks
-        self.counts += part.counts
+        self.findings += part.findings
         self.blanks += part.blanks
         self.plans |= part.plans
 
@@ -130,7 +130,7 @@ def _gathered(sources: Iterator[Source]) -> Iterator[SmallSources | Large]:
 def _as_book(chunks: Iterable[Chunk], store: Callable[[Chunk], T]) -> Book[T]:
     book: Book[T] = Book()
     for chunk in chunks:
-        book.add(Book([store(chunk)], counts=chunk.counts, blanks=chunk.blanks, plans=chunk.plans))
+        book.add(Book([store(chunk)], findings=chunk.findings, blanks=chunk.blanks, plans=chunk.plans))
     return book
 
 
@@ -173,13 +173,13 @@ def _read_once(sources: Iterator[Source], settings: InputSettings, store: Callab
     found: dict[int, tuple[set[str], set[str]]] = defaultdict(lambda: (set(), set()))
     for source in _read(sources, store, book):
         book.reading.append(reading_report(source))
-        book.counts += source_doubts(source)
+        book.findings += source_doubts(source)
         book.extents.setdefault(source.grid.name, []).append(source.extent)
         grid = source.grid
         for place in (0, *(at for at, each in enumerate(settings.files, 1) if each.matches(grid.name, grid.sheet))):
             found[place][0].update(map(key, source.header.cells))
             found[place][1].update([key(grid.sheet)] if grid.sheet else [])
-    book.counts += blank_doubts(book.blanks)
+    book.findings += blank_doubts(book.blanks)
     for place, (headings, sheets) in found.items():
         section = Message("extract.for_files", match=settings.files[place - 1].match) if place else verbatim("[input]")
         _refuse_unused(section, [settings, *settings.files][place], headings, sheets)

@@ -37,7 +37,7 @@ class Chunk:
     rows: pl.DataFrame
     problems: pl.DataFrame
     excluded: pl.DataFrame
-    counts: list[Finding]
+    findings: list[Finding]
     blanks: list[BlankTally]
 
     @property
@@ -181,7 +181,7 @@ class SmallSources:
                 self._merged([chunk.rows for chunk in chunks]),
                 self._merged([chunk.problems for chunk in chunks]),
                 self._merged([chunk.excluded for chunk in chunks]),
-                [finding for chunk in chunks for finding in chunk.counts],
+                [finding for chunk in chunks for finding in chunk.findings],
                 [tally for chunk in chunks for tally in chunk.blanks],
             )
         ]

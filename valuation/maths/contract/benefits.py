@@ -6,7 +6,7 @@ A row is a policy year `t` of a policy, with the columns of `BENEFITS` and those
 import polars as pl
 from polars import col
 
-from valuation.spec.fields import IS_SINGLE_PREMIUM, PREMIUM_KIND
+from valuation.spec.fields import PREMIUM_KIND
 
 # What fixes a policy's benefits per unit of sum assured.
 BENEFITS = ["product", "shape", "term", "term_months", "premium_term", "loan_rate", "refunded_premium"]
@@ -74,7 +74,7 @@ def death_benefit_varies() -> pl.Expr:
 
 
 def is_single_premium() -> pl.Expr:
-    return pl.sql_expr(IS_SINGLE_PREMIUM)
+    return col("is_single_premium")
 
 
 def premium_kind() -> pl.Expr:

@@ -7,22 +7,10 @@ import polars as pl
 from polars import col
 
 from valuation.maths.contract.dates import is_renewed
-from valuation.maths.contract.lives import STATUS
+from valuation.spec.fields import ALTERS_POLICY
 
-# What fixes a record's net reserve before floors, apart from the basis.
-TERMS = [
-    *(name for name in STATUS if name != "basis"),
-    "product",
-    "plan",
-    "term",
-    "term_months",
-    "premium_term",
-    "sum_assured",
-    "issue_date",
-    "gross_premium",
-    "loan_interest",
-]
-OPENING_RECORD = ["policy_id", "currency", "status", "policy_count", "premium_frequency", *TERMS]
+OPENING_RECORD = ["policy_id", "currency", "status", "policy_count", "premium_frequency", "is_single_premium"]
+OPENING_RECORD += ALTERS_POLICY
 POLICY_KEY = ["policy_id", "currency"]  # a change of currency ends one policy and brings in another
 
 
@@ -33,8 +21,8 @@ class Period:
 
 
 def is_altered(suffix: str, *also: str) -> pl.Expr:
-    """Two records of a policy differ in `TERMS`, in `also`, or in being paid up. One's columns have the suffix."""
-    differs = [col(name).ne_missing(col(f"{name}{suffix}")) for name in (*TERMS, *also)]
+    """Two records of a policy differ in `ALTERS_POLICY`, in `also`, or in being paid up. One has the suffix."""
+    differs = [col(name).ne_missing(col(f"{name}{suffix}")) for name in (*ALTERS_POLICY, *also)]
     return pl.any_horizontal(*differs, (col("status") == "paid_up") != (col(f"status{suffix}") == "paid_up"))
 
 
