@@ -14,7 +14,7 @@ import valuation
 from tests.helpers import DATA, ROOT
 from valuation.cli.app import app
 from valuation.findings.doubts import Doubt
-from valuation.spec.datasets import ALL_DATASETS
+from valuation.spec.datasets import DATASETS
 from valuation.spec.doubts import DOUBTS
 
 QUICK = "--basis --table --interest"
@@ -173,7 +173,7 @@ def test_the_doubts_that_a_basis_file_can_accept():
 
 
 def test_datasets():
-    assert {name: list(columns) for name, columns in ALL_DATASETS.items()} == {
+    assert {name: list(columns) for name, columns in DATASETS.items()} == {
         name: each.split() for name, each in (COLUMNS | GPV_COLUMNS).items()
     }
 

@@ -14,7 +14,7 @@ from valuation.basis.plans import fold_plan
 from valuation.basis.write import Setting, as_key, as_lines, combined, for_files, sections
 from valuation.errors import InputError, message_of
 from valuation.findings.questions import OpenQuestion
-from valuation.messages import Message, sentences, translate
+from valuation.messages import Message, sentences
 from valuation.pipeline.check import Checked
 from valuation.spec.fields import FIELDS
 from valuation.spec.products import PRODUCTS
@@ -125,8 +125,7 @@ _EXAMPLE_BASIS = ["# [[basis]]", '# name = "main"', '# mortality = "tmi_2019"', 
 
 
 def _comment(message: Message, lang: str) -> list[str]:
-    text = translate(message, lang)
-    shown = "".join(char if char.isprintable() else " " for char in text)
+    shown = "".join(char if char.isprintable() else " " for char in message.in_language(lang))
     return textwrap.wrap(
         shown, 118, initial_indent="## ", subsequent_indent="## ", break_long_words=False, break_on_hyphens=False
     )

@@ -1,11 +1,13 @@
 """Whatever writes out a declared name by hand is held to the declaration: the basis file, the SQL and the labels."""
 
+import ast
+import re
 from datetime import date
 
 import polars as pl
 import pytest
 
-from tests.helpers import TMI_2019, basis_file, frame, run, write
+from tests.helpers import ROOT, TMI_2019, basis_file, frame, run, write
 from valuation import InputError, value
 from valuation.basis.input import Defaults
 from valuation.basis.load import parse_settings
@@ -49,6 +51,23 @@ def test_what_each_product_pays_and_that_an_unknown_one_pays_nothing():
     names = pl.DataFrame({"product": ["endowment", "term", "whole_life", "pure_endowment", "unheard_of", None]})
     facts = names.select(death=products.PAYS_ON_DEATH, end=products.PAYS_AT_END, life=products.RUNS_TO_TABLE_END)
     assert facts.cast(pl.Int8).rows() == [(1, 1, 0), (1, 0, 0), (1, 1, 1), (0, 1, 0), (0, 0, 0), (None, None, None)]
+
+
+def test_no_code_compares_a_products_name():
+    def compares(node):
+        named = any(getattr(each, "value", None) in PRODUCTS for each in ast.walk(node) if type(each) is ast.Constant)
+        return named and re.search(r"product'?[])]* (==|!=|in|not in) |product'\)\.is_in", ast.unparse(node))
+
+    found = [
+        f"{path.name}:{node.lineno}"
+        for path in (ROOT / "valuation").rglob("*.py")
+        if re.search("product", source := path.read_text(encoding="utf-8"))
+        for node in ast.walk(ast.parse(source))
+        if (isinstance(node, ast.Compare) or getattr(getattr(node, "func", None), "attr", "") == "is_in")
+        if compares(node)
+    ]
+    in_sql = re.compile("'(" + "|".join(PRODUCTS) + ")'")
+    assert not found + [path.name for path in (ROOT / "sql").rglob("*.sql") if in_sql.search(path.read_text("utf-8"))]
 
 
 @pytest.mark.parametrize(("section", "giver"), [(PlanColumns, "plan"), (Defaults, "defaults")])
@@ -127,15 +146,14 @@ def test_the_totals_of_a_movement_add_up_every_line(name, lines):
 
 
 def test_polars_and_duckdb_imply_the_same_for_a_column_that_an_older_run_lacks():
-    older = pl.DataFrame({"term": [10], "premium_term": [1], "premium_frequency": [12], "opening_sum_assured": [5.0]})
-    row = "SELECT 10 AS term, 1 AS premium_term, 12 AS premium_frequency, 5.0 AS opening_sum_assured"
+    older = pl.DataFrame({"term": 10, "premium_term": 1, "premium_frequency": 1, "opening_sum_assured": 5.0})
     for name in (name for name, spec in DATASET_SPECS.items() if spec.added):
         added = added_columns(name, [], [])
         implied = older.with_columns(**{column: pl.sql_expr(sql) for column, sql in added.items()}).select(list(added))
         with open_database() as connection:
             columns = ", ".join(f"{sql} AS {column}" for column, sql in added.items())
-            query = f"SELECT {columns} FROM ({row})"
-            assert pl.DataFrame(connection.sql(query)).equals(implied)
+            connection.register("older", older)
+            assert pl.DataFrame(connection.sql(f"SELECT {columns} FROM older")).equals(implied)
         assert implied.schema == {column: DATASETS[name][column] for column in added}
 
 

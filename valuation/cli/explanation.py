@@ -20,7 +20,7 @@ from valuation.messages import Message
 from valuation.messages.translator import Translator, entries
 from valuation.reports.summary import standing_name
 from valuation.spec.assumptions import BY_YEAR, CONVENTIONS
-from valuation.spec.datasets import GPV_DATASETS, GPV_MOVEMENT_LINES, MOVEMENT_LINES
+from valuation.spec.datasets import DATASET_SPECS, GPV_MOVEMENT_LINES, MOVEMENT_LINES
 from valuation.spec.fields import RECORD
 from valuation.spec.products import PRODUCTS
 from valuation.storage.run_folder import Run
@@ -266,7 +266,7 @@ def _projection(say: Translator, found: Traced, row: dict[str, Any]) -> None:
     _assumptions(say, found)
     _steps(say, found)
     console.heading(say("reserve_of", method=GPV), [say("present_values_note")])
-    amounts = [name for name, kind in GPV_DATASETS["gpv"].items() if kind == pl.Float64 and row[name] is not None]
+    amounts = [name for name in DATASET_SPECS["gpv"].in_unit("money") if row[name] is not None]
     _lines_table(say, ["amount"], {name: [row[name]] for name in amounts})
 
 

@@ -22,7 +22,7 @@ from valuation.maths.contract.dates import standing
 from valuation.maths.contract.period import Period
 from valuation.messages import Message
 from valuation.money import by_currency, total
-from valuation.spec.datasets import columns_of
+from valuation.spec.datasets import Feature, columns_of
 from valuation.spec.fields import Columns
 from valuation.storage.manifest import Manifest, Total, merged
 from valuation.storage.parquet import refuse_non_finite
@@ -42,6 +42,17 @@ class Scope:
     @property
     def settings(self) -> Settings:
         return self.model.settings
+
+    @property
+    def features(self) -> list[Feature]:
+        has: dict[Feature, object] = {
+            "date": self.on,
+            "previous": self.since,
+            "ledger": self.ledger,
+            "gpv": self.model.gross,
+            "previous_gpv": self.before,
+        }
+        return [feature for feature, given in has.items() if given]
 
     def columns(self, dataset: str) -> Columns:
         given = self.settings.input
@@ -124,11 +135,10 @@ class Summed:
 
 @dataclass(frozen=True)
 class Dataset:
-    """Its columns are declared in spec/datasets.py, under the same name."""
+    """Its columns, and when a run has it, are declared in spec/datasets.py, under the same name."""
 
     name: str
     rows: Callable[[Part], Iterable[pl.DataFrame | Indexed]]
-    when: Callable[[Scope], bool] = lambda scope: True
     totals: Callable[[Part], list[Total]] = lambda part: []  # for the manifest, and so for `verify`
     controls: Callable[[Manifest], Controls] = lambda manifest: {}  # these must hold before the run is published
     summed_by: tuple[str, ...] = ()  # with these keys, the shards' rows are added up into one file

@@ -15,7 +15,7 @@ from valuation.maths.gpv.reserves import with_plan_amounts
 from valuation.messages import Message
 from valuation.money import by_currency, show, total
 from valuation.pipeline.dataset import Controls, Dataset, Part, Scope, Summed, totals_of
-from valuation.spec.datasets import GPV_MOVEMENT_LINES, own_columns, stored_name
+from valuation.spec.datasets import GPV_MOVEMENT_LINES, datasets_of, own_columns, stored_name
 from valuation.storage.manifest import SAMPLED_YEARS, Manifest, Total
 
 # Every run
@@ -83,7 +83,6 @@ PREMIUMS = Dataset(
 )
 LEDGER = Dataset(
     "ledger",
-    when=lambda scope: scope.ledger,
     rows=lambda part: ledger_rows(part.batch.policies, part.net, {GPV: part.gross.ledger} if part.gross else {}),
     totals=lambda part: [*_ledger_totals(part), *_gpv_totals(part)],
     controls=lambda run: {"ledger rows": (run.rows("ledger"), run.control_totals.ledger_rows)},
@@ -91,10 +90,6 @@ LEDGER = Dataset(
 
 
 # A run with a valuation date
-
-
-def _is_dated(scope: Scope) -> bool:
-    return scope.on is not None
 
 
 def _reserve_controls(run: Manifest) -> Controls:
@@ -105,24 +100,18 @@ def _reserve_controls(run: Manifest) -> Controls:
 
 RESERVES = Dataset(
     "reserves",
-    when=_is_dated,
     rows=lambda part: [part.reserves],
     totals=lambda part: totals_of(part.reserves, "reserve"),
     controls=_reserve_controls,
 )
 PROJECTION = Dataset(
     "projection",
-    when=_is_dated,
     rows=lambda part: [runoff_rows(part.in_force, part.net, part.on)],
     summed_by=("currency", "plan", "method", "date"),
 )
 
 
 # A gross premium valuation
-
-
-def _has_gpv(scope: Scope) -> bool:
-    return scope.model.gross is not None
 
 
 def _gpv_rows(part: Part, name: str) -> list[pl.DataFrame]:
@@ -152,27 +141,21 @@ def _conclude_plans(rows: pl.DataFrame, scope: Scope) -> Summed:
     )
 
 
-GPV_VALUES = Dataset("gpv", when=_has_gpv, rows=lambda part: _gpv_rows(part, "gpv"), controls=_gpv_controls)
+GPV_VALUES = Dataset("gpv", rows=lambda part: _gpv_rows(part, "gpv"), controls=_gpv_controls)
 GPV_PLANS = Dataset(
     "gpv_plans",
-    when=_has_gpv,
     rows=lambda part: _gpv_rows(part, "gpv_plans"),
     summed_by=("scenario", "currency", "plan"),
     conclusion=_conclude_plans,
 )
 CASH_FLOWS = Dataset(
     "cash_flows",
-    when=lambda scope: _has_gpv(scope) and scope.on is not None,
     rows=lambda part: _gpv_rows(part, "cash_flows"),
     summed_by=("currency", "plan", "issue_year", "month"),
 )
 
 
 # A run that follows a previous one
-
-
-def _has_previous(scope: Scope) -> bool:
-    return scope.since is not None
 
 
 def _adding_up(movement: pl.DataFrame, left_over: pl.Expr) -> list[pl.DataFrame]:
@@ -194,10 +177,6 @@ def _movement_controls(run: Manifest) -> Controls:
     }
 
 
-def _follows_gpv(scope: Scope) -> bool:
-    return scope.before is not None
-
-
 def _gpv_movement_controls(run: Manifest) -> Controls:
     assert run.previous and run.previous.gpv_of_policies is not None
     opening = {
@@ -213,22 +192,18 @@ def _gpv_movement_controls(run: Manifest) -> Controls:
 
 MOVEMENT = Dataset(
     "movement",
-    when=_has_previous,
     rows=lambda part: _adding_up(part.moved["movement"], col("unexplained")),
     totals=lambda part: totals_of(part.moved["movement"], "opening", "closing"),
     controls=_movement_controls,
 )
-POLICY_MOVEMENT = Dataset("policy_movement", when=_has_previous, rows=lambda part: [part.moved["policy_movement"]])
+POLICY_MOVEMENT = Dataset("policy_movement", rows=lambda part: [part.moved["policy_movement"]])
 GPV_MOVEMENT = Dataset(
     "gpv_movement",
-    when=_follows_gpv,
     rows=lambda part: _adding_up(part.moved_gross.rows, col("closing") - pl.sum_horizontal(GPV_MOVEMENT_LINES[:-1])),
     totals=lambda part: totals_of(part.moved_gross.rows.with_columns(method=pl.lit(GPV)), "opening", "closing"),
     controls=_gpv_movement_controls,
 )
-EXPERIENCE = Dataset(
-    "experience", when=_follows_gpv, rows=lambda part: [part.moved_gross.experience], summed_by=("currency", "plan")
-)
+EXPERIENCE = Dataset("experience", rows=lambda part: [part.moved_gross.experience], summed_by=("currency", "plan"))
 
 
 VALUED = (
@@ -248,4 +223,4 @@ VALUED = (
 
 
 def written(scope: Scope) -> list[Dataset]:
-    return [dataset for dataset in VALUED if dataset.when(scope)]
+    return [dataset for dataset in VALUED if dataset.name in datasets_of(scope.features)]

@@ -17,7 +17,7 @@ from valuation.messages import Message
 from valuation.money import from_cents, total_cents
 from valuation.months import months_after
 from valuation.spec.fields import EXITS
-from valuation.spec.products import RUNS_TO_TABLE_END
+from valuation.spec.products import IS_PURE_COVER, PRODUCTS, RUNS_TO_TABLE_END
 
 Rules = Iterator[DoubtRule | WarningRule]
 
@@ -67,30 +67,25 @@ def cash_value_rules(on: date | None) -> Rules:
     seen = Message("book.doubt.no_cash_values")
     yield DoubtRule("no_cash_values", lacks_value, seen, among=in_force, share=1, whole_book=True)
     if in_force is not None:
-        yield WarningRule(in_force & lacks_value & (col("product") != "term"), Message("book.records.no_cash_value"))
+        yield WarningRule(in_force & lacks_value & ~IS_PURE_COVER, Message("book.records.no_cash_value"))
 
 
 # Gross premiums beside net premiums, which shows mistakes of unit, instalment and premium term
 
-# The gross premium as a multiple of the net, by product. Term cover has the widest range, since its net premium is
-# small beside costs, and insurers price it on lighter tables than they reserve on.
-LOWEST = {"endowment": 0.55, "pure_endowment": 0.55, "whole_life": 0.4, "term": 0.3}
-LOWEST_BY_INSTALMENTS = {"endowment": 0.75, "pure_endowment": 0.75, "whole_life": 0.65, "term": 0.5}
-HIGHEST = {"endowment": 3.0, "pure_endowment": 3.0, "whole_life": 3.5, "term": 8.0}
 ALWAYS_PLAUSIBLE = 0.01  # of the sum assured
 _GROSS, _RATIO = col("gross_premium"), col("ratio")
 
 
 def _with_ratios(policies: pl.DataFrame) -> pl.DataFrame:
     """The policies that have a premium to judge, with its `ratio` to the net and the limits of their product."""
-    limits = {"lowest": LOWEST, "lowest_by_instalments": LOWEST_BY_INSTALMENTS, "highest": HIGHEST}
+    limits = pl.DataFrame([product.premium_ratios for product in PRODUCTS.values()])
     net = col("net_single_premium") / col("annuity_due")
     wanted = ("plan", "currency", "sum_assured", "policy_count", "source_file", "source_row", "gross_premium")
-    product = policies["product"].cast(pl.Enum(list(LOWEST))).to_physical()
+    product = policies["product"].cast(pl.Enum(list(PRODUCTS))).to_physical()
     return policies.select(
         *wanted,
         *("premium_frequency", "premium_term", "premium_per", "pays_for_term", "annuity_due"),
-        **{name: pl.Series([each[kind] for kind in LOWEST]).gather(product) for name, each in limits.items()},
+        *limits[product],
         is_single=is_single_premium(),
         ratio=pl.when((_GROSS > 0) & (net > 0) & ~col("paid_up")).then(_GROSS / net),
     )

@@ -16,7 +16,7 @@ from valuation.basis.plans import one_spelling_each, respelled
 from valuation.engine.model import Model
 from valuation.errors import InputError
 from valuation.messages import Message
-from valuation.spec.datasets import GPV_DATASETS
+from valuation.spec.datasets import datasets_of
 from valuation.storage.disk import sha256
 from valuation.storage.manifest import MANIFEST, Previous
 from valuation.storage.run_folder import Run, scan
@@ -76,7 +76,8 @@ def open_previous(folder: Path, on: datetime.date | None, methods: list[str]) ->
         raise InputError(Message("run.previous.not_earlier", run=folder, previous=manifest.valuation_date, date=on))
     if lacking := [method for method in methods if method not in (*manifest.methods, GPV)]:
         raise InputError(Message("run.previous.lacks_method", run=folder, method=lacking[0]))
-    needed = ("policies", "reserves", "mortality", *GPV_DATASETS)
+    of_gpv = [name for name in datasets_of(["gpv", "date"]) if name not in datasets_of(["date"])]
+    needed = ("policies", "reserves", "mortality", *of_gpv)
     if damage := run.damage([file for dataset in needed for file in manifest.parts(dataset)]):
         raise InputError(Message("run.previous.not_whole", run=folder, fault=damage[0]))
     return run

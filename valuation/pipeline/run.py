@@ -29,7 +29,7 @@ from valuation.pipeline.join import Joined, Shard, refuse_rejects
 from valuation.pipeline.previous import keep_model, previous_gpv_plans
 from valuation.pipeline.scratch import Scratch
 from valuation.pipeline.shard import Receipt, StagedRun
-from valuation.spec.datasets import ALL_DATASETS, DATASETS
+from valuation.spec.datasets import DATASETS
 from valuation.storage.disk import flush, write_whole
 from valuation.storage.manifest import FORMAT_VERSION, MANIFEST, REPORTS, DataFile, Manifest, sealed
 from valuation.storage.parquet import ParquetOutput
@@ -128,7 +128,7 @@ class _RunWorkspace(Workspace):
     def __init__(self, inputs: RunInputs, staging: Staging) -> None:
         job, output = inputs.job, ParquetOutput(staging.run, staging.work)
         for dataset, rows in (job.assumptions.model.datasets | {"bases": job.assumptions.bases}).items():
-            output.write(dataset, rows, ALL_DATASETS[dataset])
+            output.write(dataset, rows, DATASETS[dataset])
         follows_gpv = job.previous is not None and job.previous.gpv_of_policies is not None
         if job.previous_run and follows_gpv:
             keep_model(job.previous_run, staging.previous)
@@ -204,7 +204,7 @@ def publish(workspace: _RunWorkspace, valued: Valued) -> Manifest:
     output.write("doubts", as_rows(valued.doubts), DATASETS["doubts"])
     if previous and workspace.staged.follows_gpv:
         held = previous_gpv_plans(previous, valued.book.plans)
-        output.write("previous_gpv_plans", held, ALL_DATASETS["previous_gpv_plans"])
+        output.write("previous_gpv_plans", held, DATASETS["previous_gpv_plans"])
     manifest = _manifest(inputs, valued, output.files)
     for dataset in workspace.datasets:
         refuse_differences(dataset.controls(manifest))

@@ -15,6 +15,7 @@ class TableKey:
 
     name: str
     is_banded: bool = False  # a table may give it in bands, such as 18-35
+    has_own_label: bool = False  # in the catalogue's page `spec`. Otherwise it has its column's
 
     @property
     def type(self) -> pl.DataType:
@@ -23,19 +24,19 @@ class TableKey:
     @property
     def label(self) -> str:
         """Its key in the catalogue."""
-        return f"spec.key.{self.name}"
+        return f"spec.key.{self.name}" if self.has_own_label else f"fields.{self.name}"
 
 
 TABLE_KEYS = {
     key.name: key
     for key in (
         TableKey("plan"),
-        TableKey("product"),
+        TableKey("product", has_own_label=True),
         TableKey("sex"),
         TableKey("issue_age", is_banded=True),
         TableKey("term", is_banded=True),
-        TableKey("premium_term", is_banded=True),
-        TableKey("premium_frequency"),
+        TableKey("premium_term", is_banded=True, has_own_label=True),
+        TableKey("premium_frequency", has_own_label=True),
     )
 }
 ASSUMPTION_KEYS: Columns = {name: key.type for name, key in TABLE_KEYS.items()}

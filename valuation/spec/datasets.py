@@ -60,8 +60,8 @@ class DatasetSpec:
     def columns(self) -> Columns:
         return {name: each.type if isinstance(each, Measure) else each for name, each in self.measures.items()}
 
-    def unit(self, column: str) -> str | None:
-        return each.unit if isinstance(each := self.measures[column], Measure) else None
+    def in_unit(self, unit: str) -> list[str]:
+        return [name for name, each in self.measures.items() if isinstance(each, Measure) and each.unit == unit]
 
     def label(self, column: str) -> str:
         """The key in the catalogue of one of the `labelled` columns."""
@@ -310,10 +310,6 @@ _DECLARED = (
 )
 DATASET_SPECS = {spec.name: spec for spec in _DECLARED}
 DATASETS: dict[str, Columns] = {spec.name: spec.columns for spec in _DECLARED}
-ALL_DATASETS = DATASETS
-GPV_DATASETS = {
-    spec.name: spec.columns for spec in _DECLARED if "gpv" in spec.needs and "previous_gpv" not in spec.needs
-}
 
 
 def datasets_of(features: Collection[Feature]) -> list[str]:

@@ -8,7 +8,7 @@ from valuation.basis.gpv import GPV
 from valuation.database import literal_paths, open_database, script
 from valuation.errors import InputError
 from valuation.messages import Message
-from valuation.spec.datasets import ALL_DATASETS, DATASETS, FIRST_POLICY_COLUMNS, added_columns, sql_type, stored_name
+from valuation.spec.datasets import DATASETS, FIRST_POLICY_COLUMNS, added_columns, sql_type, stored_name
 from valuation.spec.fields import PREMIUM_KIND
 from valuation.storage.manifest import MANIFEST
 from valuation.storage.run_folder import Run, scan
@@ -62,7 +62,7 @@ def _empty(connection: DuckDBPyConnection, name: str) -> str:
 def attach(connection: DuckDBPyConnection, run: Run, schema: str = "main") -> list[str]:
     """Create the run's datasets and views in a schema, and return their names."""
     connection.execute(f"CREATE SCHEMA IF NOT EXISTS {schema}; USE {schema}; {script('views/total')}")
-    datasets = [name for name in ALL_DATASETS if run.manifest.parts(name)]
+    datasets = [name for name in DATASETS if run.manifest.parts(name)]
     for name in datasets:
         _attach_dataset(connection, run, name)
     datasets += [_empty(connection, name) for name in ("excluded", "doubts") if name not in datasets]

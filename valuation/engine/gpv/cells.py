@@ -21,7 +21,7 @@ from valuation.maths.gpv.discount import Discount, Reals
 from valuation.maths.gpv.step import Cell, Year
 from valuation.maths.gpv.timing import instalments, steps_per_instalment
 from valuation.maths.gpv.years import lapse_in_step, mortality_multiplier, surrender_from_reserve
-from valuation.spec.assumptions import BY_YEAR
+from valuation.spec.assumptions import ASSUMPTIONS, BY_YEAR
 
 
 @dataclass(frozen=True)
@@ -101,9 +101,7 @@ def _cell_terms(basis: GpvBasis) -> dict[str, pl.Expr]:
         "monthly_loan_rate": col("loan_rate").fill_null(0.0) / 12,
         "refund_at_end": col("refund_at_end").fill_null(0.0),
         "unexpired_share": pl.lit(basis.unexpired_share or 0.0),
-        "acquisition_per_policy": pl.lit(basis.acquisition.per_policy),
-        "acquisition_of_sum_assured": pl.lit(basis.acquisition.of_sum_assured),
-        "claim_expense": pl.lit(basis.claim_expense),
+        **{name: pl.lit(basis.given(each)) for name, each in ASSUMPTIONS.items() if name in Cell._fields},
     }
 
 

@@ -21,14 +21,14 @@ from valuation.maths.gpv.discount import Reals
 from valuation.maths.gpv.timing import CLAIMS_AT
 from valuation.maths.gpv.years import expense_factor
 from valuation.messages.message import Message
-from valuation.spec.datasets import CASH_FLOWS, GPV_DATASETS, PRESENT_VALUES
+from valuation.spec.datasets import CASH_FLOWS, DATASETS, PRESENT_VALUES
 from valuation.spec.fields import TEXT
 
 _PAYS = col("status") != "paid_up"
 _PREMIUM = pl.when(_PAYS).then("gross_premium").otherwise(0.0)
 _COLUMNS = {
-    "gpv": GPV_DATASETS["gpv"] | {"currency": TEXT, "plan": TEXT},
-    **{name: GPV_DATASETS[name] for name in ("cash_flows", "gpv_plans")},
+    "gpv": DATASETS["gpv"] | {"currency": TEXT, "plan": TEXT},
+    **{name: DATASETS[name] for name in ("cash_flows", "gpv_plans")},
 }
 _FLOW_KEYS = ["currency", "plan", "issue_year"]
 _FLOW_COLUMNS = [*CASH_FLOWS, "policies"]

@@ -43,7 +43,7 @@ from valuation.ingest.vocabulary.headings import currencies_in, read_units
 from valuation.ingest.vocabulary.spellings import key, plain, words
 from valuation.messages import Message, at, sentences
 from valuation.spec.assumptions import BAND_ENDS, TABLE_KEYS, Limits
-from valuation.spec.datasets import GPV_DATASETS
+from valuation.spec.datasets import DATASETS
 
 MOST_ROWS = 1_000_000
 _PER_MONTH = r"(?:\b(?:per|a) |/ ?)(?:month|bulan|bln)\b"
@@ -298,7 +298,7 @@ def read_by_year(source: TableSource, limits: Limits, purpose: TablePurpose) -> 
         rows += _rows(keys, stretches, _each_year(keys, stretches, layout, found.note_columns))
         if len(rows) > MOST_ROWS:
             raise InputError(Message("year_table.too_large", place=layout.place, limit=MOST_ROWS))
-    schema = {name: kind for name, kind in GPV_DATASETS["gpv_rates"].items() if name not in ("gpv_basis", "assumption")}
+    schema = {name: kind for name, kind in DATASETS["gpv_rates"].items() if name not in ("gpv_basis", "assumption")}
     origin = origin_of(filled, layout.sheet, list(dict.fromkeys(entry.name for entry in filled)), is_money)
     frame = pl.from_dicts(rows, schema).sort(*names, "policy_year")
     return YearTable(frame, layout.place, origin, filled[0].stated_power)

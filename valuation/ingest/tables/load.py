@@ -38,7 +38,7 @@ from valuation.maths.gpv.discount import bootstrapped
 from valuation.maths.net.methods import METHODS
 from valuation.messages import Message, at
 from valuation.spec.assumptions import BY_YEAR, Assumption
-from valuation.spec.datasets import DATASETS, GPV_DATASETS
+from valuation.spec.datasets import DATASETS
 
 BySex = dict[str, LifeTable]
 
@@ -223,11 +223,11 @@ def _discount(loader: _Loader, basis: GpvBasis, place: Message) -> pl.DataFrame:
         rows = [(basis.name, "spot", *point) for point in loader.curve(basis.discount, basis, place)]
     else:
         rows = [(basis.name, "forward", year, rate, rate) for year, rate in enumerate(basis.discount, start=1)]
-    return pl.DataFrame(rows, GPV_DATASETS["gpv_curves"], orient="row")
+    return pl.DataFrame(rows, DATASETS["gpv_curves"], orient="row")
 
 
 def _dataset(name: str, frames: list[pl.DataFrame]) -> pl.DataFrame:
-    columns = pl.Schema(GPV_DATASETS[name])
+    columns = pl.Schema(DATASETS[name])
     return pl.concat([columns.to_frame(), *frames], how="diagonal_relaxed").cast(columns)
 
 
