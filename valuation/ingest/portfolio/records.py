@@ -356,16 +356,15 @@ def with_ratings(rows: pl.DataFrame, context: RecordContext) -> pl.DataFrame:
 
 def with_premiums(rows: pl.DataFrame, context: RecordContext) -> pl.DataFrame:
     """A premium per instalment stays so until the term is known, since a single premium is not multiplied."""
-    at_once, frequency = col("premium_frequency") == "single", col("premium_frequency")
     rows = rows.with_columns(
-        premium_term=pl.when(at_once & (col("premium_term").fill_null(0) == 0))
-        .then(1)
-        .otherwise("premium_term")
-        .cast(WHOLE),
-        premium_frequency=frequency.cast(WHOLE, strict=False).fill_null(1),
-        paid_at_once=at_once,
-        has_instalments=frequency.cast(WHOLE, strict=False) > 1,
-        premium_per=pl.lit(premium_per(context.columns.get("gross_premium"), context.input), pl.String),
+        paid_at_once=col("premium_frequency") == "single",
+        premium_frequency=col("premium_frequency").cast(WHOLE, strict=False).fill_null(1),
+        premium_per=pl.lit(premium_per(context.columns.get("gross_premium"), context.input), TEXT),
+    )
+    pays_once = col("paid_at_once") & (col("premium_term").fill_null(0) == 0)
+    rows = rows.with_columns(
+        premium_term=pl.when(pays_once).then(1).otherwise("premium_term").cast(WHOLE),
+        has_instalments=col("premium_frequency") > 1,
     )
     if context.has("single_premium"):
         single = col("single_premium")

@@ -8,10 +8,9 @@ from functools import cache
 from valuation.ingest.tables.numbers import without_figures
 from valuation.ingest.tables.sheets import WORDING, shown
 from valuation.ingest.vocabulary.headings import currencies_in
-from valuation.ingest.vocabulary.spellings import plain, words
+from valuation.ingest.vocabulary.spellings import DOLLARS, plain, words
 from valuation.messages import Message, sentences
 
-_DOLLARS = {"USD", "SGD", "AUD", "CAD", "HKD", "NZD"}
 _SHARE_OF = r"(?:%|\u2030|\b(?:of|dari|dr|terhadap|thd|per|x|persen|percent|pct|mille|mil|permil|1[.,]?000)\b)"
 _NO_BASE = r"(?! (?:to|term|frequency|mode|paying|payment|year)\b)"
 _EXCHANGE = r"\b(?:kurs|exchange rates?|nilai tukar)\b"  # a line that quotes one does not give the table's currency
@@ -72,7 +71,7 @@ class TablePurpose:
     def other_currency(self, text: str) -> str | None:
         """The currency that a text names, unless it is the right one. A bare $ is any dollar."""
         named = currencies_in(text)
-        is_right = not named or self.currency in named or ("$" in named and self.currency in _DOLLARS)
+        is_right = not named or self.currency in named or ("$" in named and self.currency in DOLLARS)
         return None if is_right else min(named)
 
     def currency_fault(self, texts: Iterable[str]) -> Message | None:
