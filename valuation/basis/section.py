@@ -132,11 +132,12 @@ def _column_type(name: str) -> Any:
         return one_of([int(each) for each in choices] if field.dtype == WHOLE else choices)
     if field.kind == "interest":
         return Interest
-    if field.given_limits is None:
+    limits = field.given_limits or field.limits
+    if limits is None or field.kind == "date":
         return {"text": Name, "currency": Currency, "date": date}[field.kind]
     if field.kind in ("amount", "count"):
-        return _amount(field.given_limits)
-    return Annotated[int if field.dtype == WHOLE else float, _within(field.given_limits, strict=True)]
+        return _amount(limits)
+    return Annotated[int if field.dtype == WHOLE else float, _within(limits, strict=True)]
 
 
 def column(name: str) -> Any:
