@@ -320,6 +320,7 @@ def refuse_missing_columns(
         answers = [{"defaults": {names[0]: choice}} for choice in choices]
         raise OpenQuestion(sentences(message, Message("extract.default_must_fit_all")), answers)
     if 0 < len(plans) <= MOST_PLANS:
-        left_out = {"plans": {plan: {"exclude": "valued in another system"} for plan in sorted(plans)}}
+        reason = str(Message("draft.valued_elsewhere"))  # a setting to paste is the same in every language
+        left_out = {"plans": {plan: {"exclude": reason} for plan in sorted(plans)}}
         raise OpenQuestion(sentences(message, Message("extract.excluded_plan_needs_none")), others=[left_out])
     raise OpenQuestion(message)
