@@ -1,6 +1,6 @@
 """One policy's calculation, done again from the run's own copy of the basis and rates."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
 import polars as pl
@@ -37,21 +37,12 @@ class Factors:
 
     @classmethod
     def of(cls, values: NetValues) -> "Factors":
-        given = {field.name: getattr(values.years, field.name) for field in fields(values.years)}
-        years = values.table(**given, benefit_value=values.benefit_value, annuity=values.annuity)
+        own = ("net_premium", "modified_annuity", "unfloored", "reserve")
         methods = {
-            name: MethodFactors(
-                method.premiums,
-                values.table(
-                    net_premium=method.net_premium,
-                    modified_annuity=method.modified_annuity,
-                    unfloored=method.unfloored,
-                    reserve=method.reserve,
-                ).drop("cell", "t"),
-            )
+            name: MethodFactors(method.premiums, method.whole_years.select(own))
             for name, method in values.methods.items()
         }
-        return cls(values.cells, years.with_columns(term=values.term.item()), methods)
+        return cls(values.cells, values.years, methods)
 
 
 @dataclass(frozen=True)

@@ -142,4 +142,5 @@ def by_year_and_cell(
     t, vector = np.divmod(np.arange(years * len(firsts), dtype=np.int32), len(firsts))
     rows = benefit_years(pl.DataFrame({"t": t, "vector": vector}), cells[firsts], shapes)
     values = rows.with_columns(**formulas).select(list(formulas))
-    return {each.name: each.to_numpy().reshape(years, -1).take(kind.to_numpy(), axis=1) for each in values}
+    column = kind.to_numpy().astype(np.intp)
+    return {each.name: each.to_numpy().reshape(years, -1).take(column, axis=1, mode="clip") for each in values}

@@ -7,16 +7,18 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+import numpy.typing as npt
 import polars as pl
 from polars import col
 
 from valuation.engine.benefits import by_year_and_cell
 from valuation.engine.model import Model
-from valuation.engine.vectors import first_alike, year_series
+from valuation.engine.vectors import each_year, first_alike
 from valuation.maths.contract.benefits import BENEFITS, benefit_keys, death_benefit, survival_benefit
 from valuation.maths.contract.lives import STATUS, survival
 from valuation.maths.contract.years import ContractYears, claims_factor, discount, year_interest, year_length
 from valuation.maths.net.methods import premium_is_thin
+from valuation.maths.net.reserves import first_year_cost
 
 CELL = [*STATUS, *BENEFITS, "paid_up", "thin_premium"]
 CELL_YEARS_AT_A_TIME = 600_000  # each batch has a fixed cost, and its memory goes by this
@@ -39,8 +41,8 @@ def with_basis(cells: pl.DataFrame, model: Model) -> pl.DataFrame:
     return model.life_tables.with_lives(cells)
 
 
-def contract_years(cells: pl.DataFrame, model: Model, last: int) -> ContractYears:
-    """The vectors of cells `with_basis`, for t = 0 to `last`."""
+def cell_years(cells: pl.DataFrame, model: Model, last: int) -> pl.DataFrame:
+    """Mortality, interest and benefits of cells `with_basis`: all of them for t = 0, then for t = 1, up to `last`."""
     i = year_interest()
     formulas = {
         "length": year_length(),
@@ -51,8 +53,13 @@ def contract_years(cells: pl.DataFrame, model: Model, last: int) -> ContractYear
     }
     values = by_year_and_cell(cells.select(*BENEFITS, "interest", "claims"), model.shapes, last + 1, formulas)
     q = model.life_tables.status_q(cells, last + 1) * values.pop("length")
-    values |= {"q": q, "survival": survival(q)}
-    return ContractYears(**{name: year_series(each) for name, each in values.items()})
+    values |= {"q": q, "p": 1 - q, "survival": survival(q)}
+    return pl.DataFrame({name: each.ravel() for name, each in values.items()})
+
+
+def contract_years(years: pl.DataFrame, cells: int) -> ContractYears:
+    """The rows of `cell_years`, as the recursions take them."""
+    return ContractYears(*(each_year(years[name], cells) for name in ContractYears._fields))
 
 
 def _falls_back_to_fpt(policies: pl.DataFrame, model: Model) -> pl.Expr | pl.Series:
@@ -60,7 +67,8 @@ def _falls_back_to_fpt(policies: pl.DataFrame, model: Model) -> pl.Expr | pl.Ser
     if not any(basis.new_jersey_fallback for basis in model.settings.basis):
         return pl.lit(False)
     rows = with_basis(policies.select(*STATUS, *BENEFITS, "gross_premium", "sum_assured"), model)
-    rows = rows.with_columns(first_year_cost=contract_years(rows, model, last=0).first_year_cost())
+    first_year = contract_years(cell_years(rows, model, last=0), rows.height)
+    rows = rows.with_columns(first_year_cost=first_year_cost(first_year))
     return rows.select((col("new_jersey_fallback") & premium_is_thin()).fill_null(False)).to_series()
 
 
@@ -82,8 +90,22 @@ def _sorted_by_cell(policies: pl.DataFrame) -> pl.DataFrame:
     return policies[policies.select(key.arg_sort()).to_series()].with_columns(col("cell").rle_id().cast(pl.Int32))
 
 
+def _cells_in_next_batch(years: npt.NDArray[np.int32]) -> int:
+    """Of cells with these numbers of years, shortest first, how many to value together.
+
+    All are valued for as many years as the longest. If they do not all fit, the cut is made where the years that are
+    needed most outnumber the idle ones.
+    """
+    valued = np.arange(1, len(years) + 1) * years
+    if valued[-1] <= CELL_YEARS_AT_A_TIME:
+        return len(years)
+    needed = np.cumsum(years)
+    idle = valued - needed
+    return int(np.argmax(np.where(valued <= CELL_YEARS_AT_A_TIME, needed - idle, 0))) + 1
+
+
 def batches(policies: pl.DataFrame, model: Model) -> Iterator[Batch]:
-    """Every policy once. A batch's size is its cells times the years of its longest, since all are valued that far."""
+    """Every policy once, beside the others of its cell."""
     if policies.is_empty():
         return
     policies = _sorted_by_cell(with_cell_keys(policies, model))
@@ -91,8 +113,7 @@ def batches(policies: pl.DataFrame, model: Model) -> Iterator[Batch]:
     cells = policies.select(CELL)[first_rows[:-1]]
     years, first = cells["term"].to_numpy() + 1, 0
     while first < cells.height:
-        sizes = np.arange(1, cells.height - first + 1) * years[first:]
-        last = first + max(int(np.searchsorted(sizes, CELL_YEARS_AT_A_TIME, side="right")), 1)
+        last = first + _cells_in_next_batch(years[first:])
         own = policies[first_rows[first] : first_rows[last]]
         yield Batch(own.with_columns(col("cell") - first), cells[first:last])
         first = last

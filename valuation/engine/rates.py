@@ -57,7 +57,8 @@ class LifeTables:
 
     def life_q(self, life: pl.Series, years: int) -> Reals:
         """The table's own q, with a row for each t below `years` and a column for each of these lives."""
-        return self.q[np.arange(years).clip(max=len(self.q) - 1)].take(life.to_numpy(), axis=1)
+        q: Reals = self.q.take(np.arange(years), axis=0, mode="clip")
+        return q.take(life.to_numpy(), axis=1)
 
     def status_q(self, statuses: pl.DataFrame, years: int, scale: Reals | float = 1.0) -> Reals:
         """q for each t below `years` and each row of `with_lives`: both lives rated, and then combined.

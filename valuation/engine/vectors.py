@@ -4,7 +4,6 @@ import numpy as np
 import numpy.typing as npt
 import polars as pl
 
-from valuation.maths.contract.lives import Reals
 from valuation.maths.contract.years import ByYear
 
 Indices = npt.NDArray[np.int32]
@@ -81,12 +80,11 @@ def distinct(frame: pl.DataFrame) -> tuple[pl.Series, pl.Series]:
     return pl.Series(first[is_first]), pl.Series(kind)
 
 
-def year_series(values: Reals) -> ByYear:
-    """An array with a row for each year, as a Series for each year. Nothing is copied."""
-    (years, cells), flat = values.shape, pl.Series(values.ravel())
-    return [flat.slice(t * cells, cells) for t in range(years)]
+def each_year(column: pl.Series, cells: int) -> ByYear:
+    """A column that has all the cells for t = 0, then all for t = 1 and so on, as a Series for each t."""
+    return [column.slice(first, cells) for first in range(0, len(column), cells)]
 
 
 def end_to_end(values: ByYear) -> pl.Series:
-    """All the cells' values for t = 0, then all for t = 1, and so on."""
+    """The reverse of `each_year`."""
     return pl.concat(values, rechunk=True)

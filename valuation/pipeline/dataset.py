@@ -16,7 +16,6 @@ from valuation.engine.net.dated import reserve_rows
 from valuation.engine.net.ledger import Indexed, policy_rows
 from valuation.engine.net.movement import movement_rows
 from valuation.engine.net.values import NetValues
-from valuation.engine.vectors import end_to_end
 from valuation.errors import ValuationError
 from valuation.maths.contract.dates import standing
 from valuation.maths.contract.period import Period
@@ -77,7 +76,7 @@ class Part:
         values = NetValues(self.batch.cells, self.scope.model)
         for method in values.methods.values():
             refuse_non_finite(method.premiums)
-            refuse_non_finite(end_to_end(method.unfloored).to_frame("reserve"))
+            refuse_non_finite(method.years.select("modified_annuity", "unfloored"))
         return values
 
     @once

@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 from polars import col
 
-from valuation.engine.net.values import NetValues, at
-from valuation.engine.vectors import distinct, end_to_end
+from valuation.engine.net.values import NetValues
+from valuation.engine.vectors import distinct
 from valuation.maths.contract.dates import end_of_cover, position
 from valuation.maths.contract.lives import Reals
 from valuation.maths.net import interim
@@ -24,20 +24,20 @@ def reserve_rows(in_force: pl.DataFrame, values: NetValues, on: date) -> pl.Data
         return pl.DataFrame(schema=DATASETS["reserves"] | {"currency": TEXT})
     policies = in_force.hstack(position(in_force, pl.lit(on), values.model.settings.interim))
     cell, t = policies["cell"], policies["duration"]
-    now, next_anniversary = values.places(cell, t), values.places(cell, t + 1)
+    now, next_anniversary = values.rows(cell, t), values.rows(cell, t + 1)
     kept = ("policy_id", "currency", "duration", "fraction")
     shared = [
         policies.select(*kept, "sum_assured", "gross_premium", "cash_value", unpaid_share=interim.unpaid_share(on)),
-        at(now, v=values.years.v, q=values.years.q),
-        at(next_anniversary, annuity=values.annuity),
+        values.years.select("v", "q")[now],
+        values.years.select("annuity")[next_anniversary],
     ]
+    ends = ("initial", "final", "unfloored_initial", "unfloored_final")
     frames = []
     for name, method in values.methods.items():
         own = [
             method.premiums.select("renewal", "level")[cell],
-            at(now, net_premium=method.net_premium, terminal_start=method.reserve, **method.ends._asdict()),
-            at(now, unfloored_initial=method.unfloored_ends.initial, unfloored_final=method.unfloored_ends.final),
-            at(next_anniversary, modified_annuity=method.modified_annuity),
+            method.whole_years.select("net_premium", *ends, terminal_start="reserve")[now],
+            method.years.select("modified_annuity")[next_anniversary],
         ]
         rows = pl.concat([*shared, *own], how="horizontal").select(
             *kept,
@@ -66,7 +66,7 @@ def _set_out(policies: pl.DataFrame, values: NetValues, on: date, first_year: in
     """The policies that reach a 31 December, with those that have the most `years` of them first."""
     issued, timing = col("issue_date").dt, values.model.settings.interim
     now = position(policies, pl.lit(on), timing)
-    mortality = at(values.places(policies["cell"], now["duration"]), survival=values.years.survival, q=values.years.q)
+    mortality = values.years.select("survival", "q")[values.rows(policies["cell"], now["duration"])]
     alive = interim.chance_alive(*(each.to_numpy() for each in (*mortality, now["fraction"])))
     policies = policies.with_columns(last_year=end_of_cover().dt.year() - 1)
     return (
@@ -74,11 +74,11 @@ def _set_out(policies: pl.DataFrame, values: NetValues, on: date, first_year: in
             "group",
             last_fraction=position(policies, pl.date("last_year", 12, 31), timing)["fraction"],
             weight=col("sum_assured") / pl.Series(alive),
-            first_place=values.places(policies["cell"], first_year - policies["issue_date"].dt.year()),
+            first_row=values.rows(policies["cell"], first_year - policies["issue_date"].dt.year()),
             years=col("last_year") + 1 - first_year,
             day=issued.ordinal_day() - 1 + (~issued.is_leap_year() & (issued.ordinal_day() > 59)),
         )
-        .cast(dict.fromkeys(("group", "first_place", "day"), pl.Int64))
+        .cast(dict.fromkeys(("group", "first_row", "day"), pl.Int64))
         .filter(col("years") > 0)
         .sort("years", descending=True, maintain_order=True)
     )
@@ -86,20 +86,23 @@ def _set_out(policies: pl.DataFrame, values: NetValues, on: date, first_year: in
 
 def _tallies(policies: pl.DataFrame, values: NetValues, first_year: int, groups: int) -> dict[str, Tally]:
     """Each method's totals, by year ahead and then by group. This is plain NumPy, which costs least for so many."""
-    group, last_fraction, weight, first_place, years, day = (column.to_numpy() for column in policies)
+    group, last_fraction, weight, first_row, years, day = (column.to_numpy() for column in policies)
     horizon = int(years.max(initial=0))
-    survival, q = (end_to_end(each).to_numpy() for each in (values.years.survival, values.years.q))
-    ends = {name: [end_to_end(each).to_numpy() for each in method.ends] for name, method in values.methods.items()}
+    survival, q = (values.years[name].to_numpy() for name in ("survival", "q"))
+    ends = {
+        name: (method.whole_years["initial"].to_numpy(), method.whole_years["final"].to_numpy())
+        for name, method in values.methods.items()
+    }
     totals = {name: Tally(horizon * groups) for name in ends}
     # In each year the first `running` policies are in force, and of those the first `going_on` reach the next.
     for ahead, (running, going_on) in enumerate(pairwise(np.searchsorted(-years, -np.arange(horizon + 1)))):
-        place = first_place[:running] + ahead * len(values.term)
+        row = first_row[:running] + ahead * values.width
         h = _fractions(first_year + ahead, values.model.settings.interim).take(day[:running])
         h[going_on:] = last_fraction[going_on:running]  # only the last 31 December can fall in a broken year
-        expected = weight[:running] * interim.chance_alive(survival.take(place), q.take(place), h)
+        expected = weight[:running] * interim.chance_alive(survival.take(row), q.take(row), h)
         total = group[:running] + ahead * groups
         for name, (initial, final) in ends.items():
-            reserve = np.maximum(interim.interpolate(initial.take(place), final.take(place), h), 0)
+            reserve = np.maximum(interim.interpolate(initial.take(row), final.take(row), h), 0)
             totals[name].add(total, reserve * expected)
     return totals
 

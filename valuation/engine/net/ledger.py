@@ -9,7 +9,7 @@ import polars as pl
 from polars import col
 
 from valuation.engine.net.values import NetValues
-from valuation.engine.vectors import end_to_end, unroll
+from valuation.engine.vectors import unroll
 from valuation.maths.contract.lives import Reals
 from valuation.maths.net.methods import new_jersey_eligible
 
@@ -53,8 +53,8 @@ def ledger_rows(policies: pl.DataFrame, values: NetValues, ready: Mapping[str, p
 
     Gathering and scaling are plain NumPy, which costs least for this many rows.
     """
-    survival = end_to_end(values.years.survival).to_numpy()
-    reserves = {name: end_to_end(method.reserve).to_numpy() for name, method in values.methods.items()}
+    survival = values.years["survival"].to_numpy()
+    reserves = {name: method.years["reserve"].to_numpy() for name, method in values.methods.items()}
     lengths, cells, amounts = (
         policies["term"].to_numpy() + 1,
         policies["cell"].to_numpy(),
@@ -70,7 +70,7 @@ def ledger_rows(policies: pl.DataFrame, values: NetValues, ready: Mapping[str, p
         counts, issued = lengths[first:last], years[first:last]
         owner, t = unroll(counts)
         row = np.repeat(cells[first:last].astype(np.intp), counts)
-        row += t * len(values.term)  # as `NetValues.places` has it
+        row += t * values.width  # as `NetValues.rows` has it
         sum_assured = np.repeat(amounts[first:last], counts)
         elapsed = t.copy()
         elapsed[np.cumsum(counts) - 1] -= ends_early[first:last]
@@ -95,4 +95,5 @@ def ledger_year(policies: pl.DataFrame, values: NetValues, year: int) -> dict[st
     if not reaching.any():
         return {}
     cell, sum_assured = (policies[name].to_numpy()[reaching] for name in ("cell", "sum_assured"))
-    return {name: method.reserve[year].to_numpy()[cell] * sum_assured for name, method in values.methods.items()}
+    row = cell + year * values.width
+    return {name: method.years["reserve"].to_numpy()[row] * sum_assured for name, method in values.methods.items()}

@@ -1,7 +1,6 @@
 """Pairs each policy with its opening record, and values both for the lines of maths/net/movement.py."""
 
 from collections.abc import Iterator
-from itertools import accumulate
 
 import polars as pl
 from polars import col
@@ -9,11 +8,10 @@ from polars import col
 from valuation.engine.cells import batches
 from valuation.engine.fit import refitted
 from valuation.engine.model import Model
-from valuation.engine.net.values import MethodValues, NetValues, at
+from valuation.engine.net.values import MethodValues, NetValues
 from valuation.maths.contract.benefits import premium_kind
 from valuation.maths.contract.dates import end_of_cover, position
 from valuation.maths.contract.period import OPENING_RECORD, POLICY_KEY, Period, is_altered
-from valuation.maths.contract.years import ByYear
 from valuation.maths.net import movement
 from valuation.maths.net.methods import method_checks
 from valuation.spec.datasets import DATASETS, MOVEMENT_LINES
@@ -37,31 +35,33 @@ def empty_opening(methods: list[str]) -> pl.DataFrame:
     return pl.concat([opening, *(held_columns(reserves, name, "opening") for name in methods)], how="diagonal")
 
 
-def _account_inputs(method: MethodValues) -> dict[str, ByYear]:
-    """What `movement.account` reads, for every cell and year."""
-    years, ends = method.years, method.unfloored_ends
-    interest, cost = movement.tabular_interest(years, ends), movement.tabular_cost(years, ends)
-    return ends._asdict() | {
-        "unfloored": method.unfloored,
-        "year_interest": interest,
-        "year_cost": cost,
-        "premiums_to_t": list(accumulate(method.net_premium)),
-        "stages_to_t": list(accumulate(method.stages_paid)),
-        "interest_to_t": list(accumulate(interest[:-1], initial=years.zero)),
-        "cost_to_t": list(accumulate(cost[:-1], initial=years.zero)),
-    }
+def _account_inputs(method: MethodValues) -> pl.DataFrame:
+    """What `movement.account` reads, for every cell and year. Each flow is totalled from issue to the anniversary t."""
+    years = method.whole_years.with_columns(
+        year_interest=movement.tabular_interest(), year_cost=movement.tabular_cost()
+    )
+
+    def including_t(flow: str) -> pl.Series:
+        return pl.Series(years[flow].to_numpy().reshape(-1, method.premiums.height).cumsum(axis=0).ravel())
+
+    return years.select(
+        *("unfloored", "unfloored_initial", "unfloored_final", "year_interest", "year_cost"),
+        premiums_to_t=including_t("net_premium"),
+        stages_to_t=including_t("stage_paid"),
+        interest_to_t=including_t("year_interest") - years["year_interest"],
+        cost_to_t=including_t("year_cost") - years["year_cost"],
+    )
 
 
 def _accounts(policies: pl.DataFrame, values: NetValues, *dates: pl.Expr) -> Iterator[tuple[str, list[pl.DataFrame]]]:
     """Each method, with the policies' `movement.account` at each date."""
-    positions = [
-        position(policies, on, values.model.settings.interim).hstack([policies["sum_assured"]]) for on in dates
-    ]
-    places = [values.places(policies["cell"], each["duration"].clip(0)) for each in positions]
+    interim = values.model.settings.interim
+    positions = [position(policies, on, interim).with_columns(policies["sum_assured"]) for on in dates]
+    rows = [values.rows(policies["cell"], at["duration"].clip(0)) for at in positions]
     for name, method in values.methods.items():
         inputs = _account_inputs(method)
-        rows = (each.hstack(at(place, **inputs)) for each, place in zip(positions, places, strict=True))
-        yield name, [each.select(**movement.account()) for each in rows]
+        at_dates = (at.hstack(inputs[row]) for at, row in zip(positions, rows, strict=True))
+        yield name, [each.select(**movement.account()) for each in at_dates]
 
 
 def _valued(policies: pl.DataFrame, model: Model) -> Iterator[tuple[pl.DataFrame, NetValues]]:

@@ -6,17 +6,16 @@ import numpy as np
 import polars as pl
 from polars import col
 
-from valuation.engine.cells import CELL, contract_years, with_basis
+from valuation.engine.cells import CELL, cell_years, contract_years, with_basis
 from valuation.engine.model import Model
 from valuation.engine.vectors import distinct, end_to_end, unroll
 from valuation.maths.contract.lives import STATUS
-from valuation.maths.contract.years import ByYear, ContractYears
-from valuation.maths.net import reserves
-from valuation.maths.net.interim import YearEnds, stages_paid, year_ends
+from valuation.maths.net import interim, reserves
 from valuation.maths.net.methods import METHODS, Method
 from valuation.threads import once
 
 STATUSES_AT_A_TIME = 4096  # a life premium needs every year to the table's end, however short the policy is
+_UNFLOORED = col("unfloored")
 
 
 def _life_premiums(cells: pl.DataFrame, model: Model) -> pl.DataFrame:
@@ -36,98 +35,107 @@ def _life_premiums(cells: pl.DataFrame, model: Model) -> pl.DataFrame:
 
 
 class NetValues:
-    """Values per unit of sum assured that all the net methods share, for each cell and each t to the longest term."""
+    """Values per unit of sum assured that all the net methods share.
+
+    `years` has a row for every cell at t = 0, then for every cell at t = 1, and so on to the longest term. After its
+    own term a cell has no benefits or premiums, so its values are 0.
+    """
 
     def __init__(self, cells: pl.DataFrame, model: Model) -> None:
-        self.model, self._cells = model, with_basis(cells.select(CELL), model)
-        self.term = self._cells["term"]
-        self.years = contract_years(self._cells, model, last=int(self.term.to_numpy().max()))
-        self.benefit_value = reserves.benefit_values(self.years)
-        self.annuity = reserves.annuities(self.years, self._cells["premium_term"])
+        self.model, self.width = model, cells.height
+        self._cells = with_basis(cells.select(CELL), model)
+        last = int(cells["term"].to_numpy().max())
+        years = cell_years(self._cells, model, last)
+        self.contract = contract_years(years, self.width)
+        self._benefit_value = reserves.benefit_values(self.contract)
+        self._annuity = reserves.annuities(self.contract, cells["premium_term"])
+        self.years = years.with_columns(
+            t=np.repeat(np.arange(last + 1, dtype=np.int32), self.width),
+            term=np.tile(cells["term"].to_numpy(), last + 1),
+            benefit_value=end_to_end(self._benefit_value),
+            annuity=end_to_end(self._annuity),
+        )
 
     @once
     def cells(self) -> pl.DataFrame:
         """The cells with their basis, and with their values at issue under the names that the methods' rules use."""
         return self._cells.hstack(_life_premiums(self._cells, self.model)).with_columns(
-            net_single_premium=self.benefit_value[0],
-            annuity_due=self.annuity[0],
-            level=reserves.level_premium(self.benefit_value, self.annuity),
-            first_year_cost=self.years.first_year_cost(),
-            later_benefits=reserves.later_benefits(self.years, self.benefit_value),
+            net_single_premium=self._benefit_value[0],
+            annuity_due=self._annuity[0],
+            level=reserves.level_premium(self._benefit_value, self._annuity),
+            first_year_cost=reserves.first_year_cost(self.contract),
+            later_benefits=reserves.later_benefits(self.contract, self._benefit_value),
         )
 
     @once
     def rule_inputs(self) -> pl.DataFrame:
         """With each cell's `renewals` as one array, in which a rule looks up the k that it wants."""
-        renewals = end_to_end(reserves.renewal_annuities(self.years)).to_numpy().reshape(-1, len(self.term))
+        renewals = end_to_end(reserves.renewal_annuities(self.contract)).to_numpy().reshape(-1, self.width)
         return self.cells.with_columns(renewals=pl.Series(np.ascontiguousarray(renewals.T)))
-
-    def method(self, name: str) -> "MethodValues":
-        return MethodValues.of(METHODS[name], self)
 
     @once
     def methods(self) -> dict[str, "MethodValues"]:
         """Those of the run."""
-        return {name: self.method(name) for name in self.model.settings.net_methods}
+        return {name: MethodValues.of(METHODS[name], self) for name in self.model.settings.net_methods}
 
-    def places(self, cell: pl.Series, t: pl.Series) -> pl.Series:
-        """Where each of these cells has its value for time t, once the years are laid `end_to_end`."""
-        return (t * len(self.term) + cell).cast(pl.UInt32)
+    def annuities(self, until: pl.Series) -> pl.Series:
+        """ä(t,k) for the rows of `years`. Under most methods each k is 0 or m, and then no recursion is needed."""
+        if not until.max():
+            return pl.zeros(self.years.height, eager=True)
+        if ((until == 0) | (until == self._cells["premium_term"])).all():
+            return self.years["annuity"] * end_to_end([(until > 0).cast(pl.Float64)] * len(self.contract.q))
+        return end_to_end(reserves.annuities(self.contract, until))
 
-    def table(self, **values: ByYear) -> pl.DataFrame:
-        """A row for each `cell` in turn and each `t` from 0 to its term, with these values."""
-        cell, t = map(pl.Series, unroll(self.term.to_numpy() + 1))
-        return at(self.places(cell, t), **values).with_columns(cell=cell, t=t)
+    def rows(self, cell: pl.Series, t: pl.Series) -> pl.Series:
+        """The row of `years` for each of these cells and times."""
+        return (t * self.width + cell).cast(pl.UInt32)
 
 
-def at(places: pl.Series, **values: ByYear) -> pl.DataFrame:
-    """A column for each of these values, with a row for each of `NetValues.places`."""
-    return pl.DataFrame({name: end_to_end(each)[places] for name, each in values.items()})
+def _by_year(premiums: pl.DataFrame, years: pl.DataFrame, formula: pl.Expr) -> pl.Series:
+    """A formula that reads both each year's values and its cell's premiums. Only the premiums it reads are repeated."""
+    times = years.height // premiums.height
+    read = set(formula.meta.root_names()) & set(premiums.columns)
+    return years.hstack([end_to_end([premiums[name]] * times) for name in read]).select(formula).to_series()
 
 
 @dataclass(frozen=True)
 class MethodValues:
-    """One method's values per unit of sum assured. `premiums` has a row for each cell, with its `method_applied`."""
+    """One method's `premiums` for each cell, and `NetValues.years` with its `reserve`, also `unfloored`."""
 
     premiums: pl.DataFrame
-    modified_annuity: ByYear
-    unfloored: ByYear
-    reserve: ByYear
-    years: ContractYears
+    years: pl.DataFrame
+    is_floored: bool
 
     @classmethod
     def of(cls, method: Method, shared: NetValues) -> "MethodValues":
-        years, B = shared.years, shared.benefit_value
-        frame = shared.rule_inputs.lazy().select(**method.premiums).unnest("rule").collect(engine="in-memory")
-        premiums = _premiums(frame)
-        modified_annuity = reserves.annuities(years, premiums.modified_years)
-        V = reserves.terminal_reserves(B, shared.annuity, modified_annuity, premiums)
+        premiums = shared.rule_inputs.lazy().select(**method.premiums).unnest("rule").collect(engine="in-memory")
+        years = shared.years.with_columns(modified_annuity=shared.annuities(premiums["modified_years"]))
+        formula = reserves.terminal_reserve()
         if method.upkeep is not None:
-            V = reserves.upkeep_reserves(years, V, premiums)
-        V = reserves.settled(years, V, B, premiums)
-        return cls(frame, modified_annuity, V, reserves.floored(years, V) if method.floored else V, years)
+            years = years.with_columns(term_annuity=shared.annuities(shared.cells["term"]))
+            formula += reserves.upkeep_reserve()
+        years = years.with_columns(unfloored=_by_year(premiums, years, formula))
+        years = years.with_columns(unfloored=_by_year(premiums, years, reserves.settled(_UNFLOORED)))
+        reserve = reserves.floored(_UNFLOORED) if method.floored else _UNFLOORED
+        return cls(premiums, years.with_columns(reserve=reserve), method.floored)
 
     @once
-    def net_premium(self) -> ByYear:
-        return reserves.net_premiums(self.years, _premiums(self.premiums))
+    def whole_years(self) -> pl.DataFrame:
+        """`years` with what lies between two anniversaries, which the ledger does not need."""
 
-    @once
-    def stages_paid(self) -> ByYear:
-        return stages_paid(self.years, self.premiums["term"])
+        def at_next_anniversary(reserve: str) -> pl.Expr:
+            return col(reserve).shift(-self.premiums.height, fill_value=0.0)
 
-    @once
-    def unfloored_ends(self) -> YearEnds:
-        return year_ends(self.years, self.unfloored, self.stages_paid, self.net_premium)
-
-    @once
-    def ends(self) -> YearEnds:
-        if self.reserve is self.unfloored:
-            return self.unfloored_ends
-        return year_ends(self.years, self.reserve, self.stages_paid, self.net_premium)
-
-
-def _premiums(frame: pl.DataFrame) -> reserves.Premiums:
-    return reserves.Premiums(*map(frame.get_column, reserves.Premiums._fields))
+        net_premium = _by_year(self.premiums, self.years, reserves.net_premium())
+        years = self.years.with_columns(net_premium=net_premium, stage_paid=interim.stage_paid())
+        years = years.with_columns(
+            unfloored_initial=interim.initial_reserve(_UNFLOORED), unfloored_final=at_next_anniversary("unfloored")
+        ).rechunk()
+        if not self.is_floored:
+            return years.with_columns(initial="unfloored_initial", final="unfloored_final")
+        return years.with_columns(
+            initial=interim.initial_reserve(col("reserve")), final=at_next_anniversary("reserve")
+        ).rechunk()
 
 
 def terminal_reserves(cells: pl.DataFrame, model: Model, method: str) -> pl.DataFrame:
@@ -136,8 +144,6 @@ def terminal_reserves(cells: pl.DataFrame, model: Model, method: str) -> pl.Data
     `cells` are any rows with the columns of `CELL`. Each in turn, as `cell`, has a row for each `t` from 0 to its term.
     """
     values = NetValues(cells, model)
-    return values.table(
-        reserve=values.method(method).reserve,
-        benefit_value=values.benefit_value,
-        survival_benefit=values.years.survival_benefit,
-    )
+    cell, t = map(pl.Series, unroll(cells["term"].to_numpy() + 1))
+    years = MethodValues.of(METHODS[method], values).years.select("t", "reserve", "benefit_value", "survival_benefit")
+    return years[values.rows(cell, t)].with_columns(cell=cell)

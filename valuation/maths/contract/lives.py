@@ -19,7 +19,9 @@ IS_LAST_SURVIVOR = col("lives") == "last_survivor"
 
 def rated(q: Reals, multiplier: Reals | float) -> Reals:
     """A rating, a scale or a shock multiplies q up to a cap of 1. A q of 1 stays 1."""
-    return np.where(q == 1, 1.0, (q * multiplier).clip(0, 1))
+    rates: Reals = q * np.maximum(multiplier, 0)
+    rates[(rates > 1) | (q == 1)] = 1
+    return rates
 
 
 def survival(q: Reals) -> Reals:

@@ -1,42 +1,22 @@
-"""A contract's policy years: their length, their interest, and the vectors that the net reserves are made from."""
+"""A contract's policy years: their length, their interest, and the values that the net reserves are made from."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import polars as pl
 from polars import col
-
-from valuation.threads import once
 
 # A value for each time t, from 0 to the longest term. Each is a Series, with one number for every cell.
 ByYear = list[pl.Series]
 
 
-@dataclass(frozen=True)
-class ContractYears:
+class ContractYears(NamedTuple):
     """Policy year t + 1 runs from time t to t + 1. Nothing is paid after a cell's own term."""
 
     q: ByYear  # the chance that the status ends in year t + 1
-    survival: ByYear  # tp, the chance that it lasts from issue to t
-    interest: ByYear  # i, earned over year t + 1
-    v: ByYear  # 1 / (1 + i)
+    p: ByYear  # 1 - q
+    v: ByYear  # the discount over that year
     death_benefit: ByYear  # b, paid at t + 1 for a death in that year, with its claims factor
     survival_benefit: ByYear  # s, paid at t
-
-    @property
-    def times(self) -> range:
-        return range(len(self.q))
-
-    @once
-    def p(self) -> ByYear:
-        return [1 - q for q in self.q]
-
-    @once
-    def zero(self) -> pl.Series:
-        return pl.zeros(len(self.q[0]), pl.Float64, eager=True)
-
-    def first_year_cost(self) -> pl.Series:
-        """c = v q b, the first year's cost of cover."""
-        return self.v[0] * self.q[0] * self.death_benefit[0]
 
 
 def year_length() -> pl.Expr:

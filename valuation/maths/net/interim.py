@@ -1,37 +1,30 @@
 """Reserves between two anniversaries: "At a valuation date" in docs/methods.md.
 
-In the expressions a row is a policy, with its `duration` t and `fraction` h, and its cell's values for that year.
+A row has a cell's values for one policy year. Where h is needed, it is a policy with its `duration` and `fraction`.
 """
 
 from datetime import date
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 import polars as pl
 from polars import col
 
 from valuation.maths.contract.benefits import months_between_instalments
 from valuation.maths.contract.lives import Reals
-from valuation.maths.contract.years import ByYear, ContractYears
 from valuation.months import whole_months
 
 T = TypeVar("T", pl.Expr, Reals)
 _H, _SUM_ASSURED = col("fraction"), col("sum_assured")
 
 
-class YearEnds(NamedTuple):
-    """The reserve at both ends of policy year t + 1."""
-
-    initial: ByYear  # V(t) - s + pi, just after the anniversary
-    final: ByYear  # V(t+1)
+def stage_paid() -> pl.Expr:
+    """s within the term. The benefit at its end is left out, since it is the reserve that maturity releases."""
+    return pl.when(col("t") < col("term")).then("survival_benefit").otherwise(0.0)
 
 
-def stages_paid(years: ContractYears, term: pl.Series) -> ByYear:
-    """s(t) within the term. The benefit at its end is left out, since it is the reserve that maturity releases."""
-    return [s.zip_with(t < term, years.zero) for t, s in enumerate(years.survival_benefit)]
-
-
-def year_ends(years: ContractYears, V: ByYear, s: ByYear, pi: ByYear) -> YearEnds:
-    return YearEnds(initial=[V[t] - s[t] + pi[t] for t in years.times], final=[*V[1:], years.zero])
+def initial_reserve(terminal: pl.Expr) -> pl.Expr:
+    """V(t) - s + pi, the reserve just after an anniversary. It is the column `initial`, and V(t+1) is `final`."""
+    return terminal - col("stage_paid") + col("net_premium")
 
 
 def interpolate(initial: T, final: T, h: T) -> T:

@@ -125,7 +125,7 @@ class Method:
 
     @cached_property
     def premiums(self) -> dict[str, pl.Expr]:
-        """The rule, after the cases that every method treats alike, with the other fields of `reserves.Premiums`."""
+        """The rule, after the cases that every method treats alike, with the P, g and m that go with it."""
         nothing, pays = pl.lit(0.0), ~col("paid_up")
         applied = (
             pl.when(~pays)
@@ -139,7 +139,6 @@ class Method:
             "level": pl.when(pays).then(P).otherwise(nothing),
             "upkeep": nothing if self.upkeep is None else self.upkeep,
             "paying_years": M * pays,
-            "term": col("term"),
         }
 
 

@@ -9,22 +9,21 @@ from polars import col
 
 from valuation.maths.contract.dates import end_of_cover, has_left, standing
 from valuation.maths.contract.period import Period
-from valuation.maths.contract.years import ByYear, ContractYears
-from valuation.maths.net.interim import YearEnds, interpolate
+from valuation.maths.net.interim import interpolate
 from valuation.spec.datasets import MOVEMENT_LINES
 
 FLOWS = ("net_premiums", "tabular_interest", "tabular_cost", "survival_benefits")
 _WAS_IN_FORCE = col("opening_sum_assured").is_not_null()
 
 
-def tabular_interest(years: ContractYears, reserve: YearEnds) -> ByYear:
-    """i (V(t) - s + pi), for each whole policy year."""
-    return [years.interest[t] * reserve.initial[t] for t in years.times]
+def tabular_interest() -> pl.Expr:
+    """i (V(t) - s + pi), for a whole policy year and before any floor."""
+    return col("interest") * col("unfloored_initial")
 
 
-def tabular_cost(years: ContractYears, reserve: YearEnds) -> ByYear:
-    """q (b - V(t+1)), for each whole policy year."""
-    return [years.q[t] * (years.death_benefit[t] - reserve.final[t]) for t in years.times]
+def tabular_cost() -> pl.Expr:
+    """q (b - V(t+1)), likewise."""
+    return col("q") * (col("death_benefit") - col("unfloored_final"))
 
 
 def account() -> dict[str, pl.Expr]:
@@ -40,8 +39,9 @@ def account() -> dict[str, pl.Expr]:
         "tabular_cost": 0.0 - col("cost_to_t") - h * col("year_cost"),
         "survival_benefits": 0.0 - col("stages_to_t"),
     }
+    held = interpolate(col("unfloored_initial"), col("unfloored_final"), h)
     per_unit = {
-        "held": pl.when(is_issued).then(interpolate(col("initial"), col("final"), h)).otherwise("unfloored"),
+        "held": pl.when(is_issued).then(held).otherwise("unfloored"),
         **{name: pl.when(is_issued).then(flow).otherwise(0.0) for name, flow in flows.items()},
     }
     return {name: amount * col("sum_assured") for name, amount in per_unit.items()}

@@ -1,14 +1,13 @@
-"""The net premium reserve, year by year: "Reserves" in docs/methods.md.
+"""The net premium reserve: "Reserves" in docs/methods.md.
 
-    B(t)                 benefit_values
-    ä(t,k)               annuities
-    P                    level_premium
-    c                    ContractYears.first_year_cost
+    B(t), ä(t,k)         benefit_values, annuities
+    P, c                 level_premium, first_year_cost
     k, alpha and beta    methods.py
-    V(t)                 terminal_reserves, upkeep_reserves, settled and floored
-    pi(t)                net_premiums
+    V(t)                 terminal_reserve, upkeep_reserve, settled and floored
+    pi                   net_premium
 
-Each Series has one number for every cell, and `a.zip_with(condition, b)` is a where the condition holds, otherwise b.
+The values of future payments are recursions, which go back a year at a time, for all cells at once. The rest are
+expressions, in which a row is one cell at one time t.
 """
 
 from itertools import accumulate
@@ -17,84 +16,74 @@ from typing import NamedTuple
 
 import numpy as np
 import polars as pl
+from polars import col
 
 from valuation.maths.contract.lives import Reals
 from valuation.maths.contract.years import ByYear, ContractYears
 
-ROUNDING = 1e-13  # a reserve that is a smaller share of B(t) than this is only the rounding of its terms
-
-
-class Premiums(NamedTuple):
-    """What one method charges each cell. A paid-up policy is charged nothing, and its k and m are 0."""
-
-    first_year: pl.Series  # alpha, in year 1
-    renewal: pl.Series  # beta, in years 2 to k
-    level: pl.Series  # P, from then to year m
-    upkeep: pl.Series  # g, a yearly cost from then to the end of the term
-    modified_years: pl.Series  # k
-    paying_years: pl.Series  # m
-    term: pl.Series  # n
+T, N = col("t"), col("term")
+B = col("benefit_value")
+ANNUITY_TO_M, ANNUITY_TO_K = col("annuity"), col("modified_annuity")  # ä(t,m) and ä(t,k)
+ANNUITY_TO_N = col("term_annuity")  # ä(t,n)
+# What the method charges the cell. A paid-up policy is charged nothing, and its k and m are 0.
+ALPHA, BETA, P, G = col("first_year"), col("renewal"), col("level"), col("upkeep")
+K, M = col("modified_years"), col("paying_years")
 
 
 def benefit_values(years: ContractYears) -> ByYear:
     """B(t) = s(t) + v (q b + p B(t+1)): the value of future benefits, with any survival benefit due at t."""
-    s, b, q, p, v = years.survival_benefit, years.death_benefit, years.q, years.p, years.v
+    q, p, v, b, s = years.q, years.p, years.v, years.death_benefit, years.survival_benefit
     B = list(s)  # at the last time, only s is left to pay
-    for t in reversed(years.times[:-1]):
+    for t in reversed(range(len(s) - 1)):
         B[t] = s[t] + v[t] * (q[t] * b[t] + p[t] * B[t + 1])
     return B
 
 
 def annuities(years: ContractYears, k: pl.Series) -> ByYear:
-    """ä(t,k) = 1 + v p ä(t+1,k), and 0 from k on: the value of 1 a year in advance until time k."""
+    """ä(t,k) = 1 + v p ä(t+1,k) before time k, and otherwise 0: the value of 1 a year in advance until k."""
     p, v = years.p, years.v
-    a = [years.zero for _ in years.times]
-    for t in reversed(years.times[:-1]):
-        a[t] = (1 + v[t] * p[t] * a[t + 1]).zip_with(t < k, years.zero)
+    zero = pl.zeros(len(k), eager=True)
+    a = [zero] * len(p)
+    for t in reversed(range(len(p) - 1)):
+        a[t] = (1 + v[t] * p[t] * a[t + 1]).zip_with(t < k, zero)
     return a
 
 
-def level_premium(B: ByYear, premium_annuity: ByYear) -> pl.Series:
+def level_premium(B: ByYear, annuity_to_m: ByYear) -> pl.Series:
     """P = B(0) / ä(0,m)."""
-    return B[0] / premium_annuity[0]
+    return B[0] / annuity_to_m[0]
 
 
-def terminal_reserves(B: ByYear, premium_annuity: ByYear, modified_annuity: ByYear, premiums: Premiums) -> ByYear:
+def first_year_cost(years: ContractYears) -> pl.Series:
+    """c = v q b, the first year's cost of cover."""
+    return years.v[0] * years.q[0] * years.death_benefit[0]
+
+
+def terminal_reserve() -> pl.Expr:
     """V(t) = B(t) - P ä(t,m) - (beta - P) ä(t,k). A paid-up policy has no premiums, and so holds B(t)."""
-    P, extra = premiums.level, premiums.renewal - premiums.level
-    return [B[t] - P * premium_annuity[t] - extra * modified_annuity[t] for t in range(len(B))]
+    return B - P * ANNUITY_TO_M - (BETA - P) * ANNUITY_TO_K
 
 
-def upkeep_reserves(years: ContractYears, V: ByYear, premiums: Premiums) -> ByYear:
-    """V(t) + g (ä(t,n) - ä(t,m)), under a method that provides for upkeep after premiums end."""
-    to_n, to_m = annuities(years, premiums.term), annuities(years, premiums.paying_years)
-    return [V[t] + premiums.upkeep * (to_n[t] - to_m[t]) for t in years.times]
+def upkeep_reserve() -> pl.Expr:
+    """g (ä(t,n) - ä(t,m)), which V(t) gains under a method with upkeep. For a paid-up policy it is g ä(t,n)."""
+    return G * (ANNUITY_TO_N - ANNUITY_TO_M * (M > 0))
 
 
-def settled(years: ContractYears, V: ByYear, B: ByYear, premiums: Premiums) -> ByYear:
+def settled(reserve: pl.Expr) -> pl.Expr:
     """V(0) = 0 unless the policy is paid up. So is a reserve of which only rounding is left, such as FPT's V(1)."""
-    at_issue = years.zero.zip_with(premiums.paying_years > 0, V[0])
-    least = years.zero + ROUNDING**2  # squares are compared, so that the sign does not matter
-    return [
-        years.zero.zip_with(reserve * reserve < least * benefits * benefits, reserve)
-        for reserve, benefits in zip([at_issue, *V[1:]], B, strict=True)
-    ]
+    is_zero = ((T == 0) & (M > 0)) | (reserve.abs() < 1e-13 * B)
+    return pl.when(is_zero).then(0.0).otherwise(reserve)
 
 
-def floored(years: ContractYears, V: ByYear) -> ByYear:
+def floored(reserve: pl.Expr) -> pl.Expr:
     """max(V(t), 0), which is CRVM's reserve."""
-    return [years.zero.zip_with(reserve < years.zero, reserve) for reserve in V]
+    return reserve.clip(0)
 
 
-def net_premiums(years: ContractYears, premiums: Premiums) -> ByYear:
-    """pi(t), due at time t: alpha in year 1, beta in years 2 to k, P to year m, and then -g to the end of the term."""
-    k, m, n = premiums.modified_years, premiums.paying_years, premiums.term
-    upkeep, pi = years.zero - premiums.upkeep, []
-    for t in years.times:
-        while_paying = premiums.first_year if t == 0 else premiums.renewal.zip_with(t < k, premiums.level)
-        afterwards = upkeep.zip_with(t < n, years.zero)
-        pi.append(while_paying.zip_with(t < m, afterwards))
-    return pi
+def net_premium() -> pl.Expr:
+    """pi, due at time t: alpha in year 1, beta in years 2 to k, P to year m, and then -g to the end of the term."""
+    while_paying = pl.when(T == 0).then(ALPHA).when(T < K).then(BETA).otherwise(P)
+    return pl.when(T < M).then(while_paying).when(T < N).then(0.0 - G).otherwise(0.0)
 
 
 # What the methods' rules are written in, besides P and c.
@@ -108,7 +97,7 @@ def later_benefits(years: ContractYears, B: ByYear) -> pl.Series:
 def renewal_annuities(years: ContractYears) -> ByYear:
     """ä(0,k) - 1 for k = 1, 2 and so on: the value at issue of 1 at each time from 1 to k - 1."""
     pure_endowments = accumulate(map(mul, years.v, years.p), mul)
-    return list(accumulate(pure_endowments, initial=years.zero))
+    return list(accumulate(pure_endowments, initial=pl.zeros(len(years.p[0]), eager=True)))
 
 
 class LifePremiums(NamedTuple):
