@@ -15,6 +15,7 @@ from valuation.basis.write import Setting, as_key, as_lines, combined, for_files
 from valuation.errors import InputError, message_of
 from valuation.findings.questions import OpenQuestion
 from valuation.messages import Message, sentences
+from valuation.messages.message import TOML_LINE
 from valuation.pipeline.check import Checked
 from valuation.spec.fields import FIELDS
 from valuation.spec.products import PRODUCTS
@@ -92,6 +93,9 @@ def _about_doubts(checked: Checked, given: Setting) -> Iterator[DraftQuestion]:
     doubts = [(each, tomllib.loads(each.setting)) for each in checked.doubts if not each.accepted]
     lists = sum("ignore" in setting.get("input", {}) for setting in (given, *(setting for _, setting in doubts)))
     for doubt, setting in doubts:
+        if "gpv" in setting:  # it replaces a key of a [[gpv.basis]] that is there, so it is quoted and not added
+            yield DraftQuestion(doubt.warning, [{"checks": {"accept": [doubt.code]}}])
+            continue
         is_apart = lists > 1 and "ignore" in setting.get("input", {}) and doubt.code != "unread_data"
         yield DraftQuestion(doubt.finding, [for_files(setting["input"], ["*"]) if is_apart else setting])
 
@@ -125,10 +129,12 @@ _EXAMPLE_BASIS = ["# [[basis]]", '# name = "main"', '# mortality = "tmi_2019"', 
 
 
 def _comment(message: Message, lang: str) -> list[str]:
-    shown = "".join(char if char.isprintable() else " " for char in message.in_language(lang))
-    return textwrap.wrap(
-        shown, 118, initial_indent="## ", subsequent_indent="## ", break_long_words=False, break_on_hyphens=False
+    parts = message.in_language(lang).split(TOML_LINE)
+    prose, *to_paste = ("".join(char if char.isprintable() else " " for char in part) for part in parts)
+    wrapped = textwrap.wrap(
+        prose, 118, initial_indent="## ", subsequent_indent="## ", break_long_words=False, break_on_hyphens=False
     )
+    return [*wrapped, *(f"##   {line}" for line in to_paste)]
 
 
 def _not_read(survey: Survey, lang: str) -> list[str]:

@@ -88,7 +88,10 @@ def _show_doubts(say: Translator, doubts: Sequence[Doubt], most: int | None = No
     for each in sorted(doubts, key=lambda each: each.accepted)[:most]:
         notes = "; ".join(filter(None, [say("accepted") if each.accepted else "", touched(each, say)]))
         console.line(f"  {each.code}{f' ({notes})' if notes else ''}", "" if each.accepted else "yellow")
-        console.facts([("  ", say.message(each.seen))])
+        seen, *to_paste = say.message(each.seen).split(TOML_LINE)
+        console.facts([("  ", seen)])
+        for line in to_paste:
+            console.line(f"      {line}")
         if not each.accepted:
             console.line("    " + say.message(each.advice).replace(TOML_LINE, f"{TOML_LINE}  "))
     if most and doubts[most:]:

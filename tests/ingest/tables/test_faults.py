@@ -249,6 +249,18 @@ def test_lines_to_paste_stay_whole_in_a_warning(tmp_path):
         assert lines == [{"surrender_value": {"share": share | {"unit": unit}}} for unit in ("share", "%", "per_1000")]
 
 
+def test_lines_to_paste_stay_whole_on_the_terminal_and_in_a_draft(fault, tmp_path):
+    fault("stale_curve")
+    write(tmp_path / "stale_curve" / "t.csv", "year,v (%)\n1,0.1\n")
+    basis = tmp_path / "stale_curve" / "basis.toml"
+    write(basis, basis.read_text() + '\ncommission = { table = "t.csv" }\n')
+    shown = cli("check", "book.csv", "--basis", basis, "--date", ON, "--draft", "draft.toml").out
+    draft = (tmp_path / "stale_curve" / "draft.toml").read_text()
+    for line in ('commission = { table = "t.csv", unit = "share" }', 'discount.column = "IDR 31/12/2025"'):
+        assert f"\n      {line}\n" in shown and f"\n##   {line}\n" in draft
+    assert len(parse_settings(tomllib.loads(draft.replace("\n# ", "\n")), "").gross.basis) == 1
+
+
 def test_a_refusal_in_indonesian(tmp_path):
     with pytest.raises(InputError) as refusal:
         gross(lapse=table(tmp_path, "plan,year,lapse\nA,1,150.5%\n"))

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from decimal import Decimal
 
+from valuation.messages.message import TOML_LINE
 from valuation.messages.translator import Translator
 from valuation.reports.document import Cell, Section, Table
 from valuation.reports.wording import labelled, table_title
@@ -25,7 +26,8 @@ def _doubt_alerts(manifest: Manifest, say: Translator) -> list[str]:
     found = [
         say("alert_accepted" if each.accepted else "alert_doubt", code=each.code, seen=say.message(each.seen))
         + (
-            f" {say('touches', policies=say.number(each.policies), amount=_amounts(each.sum_assured, say))}"
+            ("\n" if TOML_LINE in each.seen else " ")  # nothing may follow a line to paste
+            + say("touches", policies=say.number(each.policies), amount=_amounts(each.sum_assured, say))
             if each.policies
             else ""
         )
