@@ -135,8 +135,11 @@ class GpvAssumptions:
         """For rows that have their `gpv_basis`. DuckDB is asked once for each distinct combination of the keys."""
         keys = ["gpv_basis", *self.keys]
         kinds = rows.select("gpv_basis", *ASSUMPTION_KEYS).unique(keys).with_row_index("kind")
-        cells = kinds.select("kind", "gpv_basis", codes=_CODES, numbers=pl.concat_list(list(BAND_ENDS)))
-        found = query("joins/gpv_series", cells=cells, series=self._join_keys)
+        if self.keys:
+            cells = kinds.select("kind", "gpv_basis", codes=_CODES, numbers=pl.concat_list(list(BAND_ENDS)))
+            found = query("joins/gpv_series", cells=cells, series=self._join_keys)
+        else:  # every series of a basis then holds for all its policies
+            found = kinds.join(self._join_keys, on="gpv_basis")
         if (twice := found.filter(pl.struct("kind", "assumption").is_duplicated())).height:
             raise ValuationError(Message("gpv.two_rows_match", assumption=twice["assumption"][0]))
         series = found.group_by("kind").agg(

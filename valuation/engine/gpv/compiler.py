@@ -68,8 +68,10 @@ class _CheckedCache:
         return hashlib.sha256(self.made_from + file_name.encode() + code).digest()
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        """The compiled function, or None to have it compiled."""
-        context.refresh()
+        """The compiled function, or None to have it compiled.
+
+        Numba's own cache first loads the whole compiler, which is slow. Code that allocates nothing does not need it.
+        """
         for folder in _folders(self.source):
             with suppress(Exception):
                 name = self._file_name(signature, context.codegen())

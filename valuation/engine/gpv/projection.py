@@ -22,6 +22,7 @@ from valuation.engine.gpv.records import (
     Wholes,
     records,
 )
+from valuation.engine.vectors import distinct
 from valuation.maths.gpv.discount import Discount, Reals
 from valuation.maths.gpv.reserves import outgo_less_premiums
 from valuation.maths.gpv.timing import CLAIMS_AT, Clock, place_in_steps
@@ -54,12 +55,13 @@ class Projection:
     @classmethod
     def of(cls, cells: GpvCells, on: date | None, origin: date | None = None) -> "Projection":
         """It starts at the close of `on`, or else at issue. So does the curve, unless it began at an `origin`."""
-        dates = _starts(cells.policies.select("issue_date").unique(), on, origin, cells.basis.steps_a_year)
-        timing = ["curve_years", "elapsed_fraction"]
-        timings = dates.select(timing).unique()
-        dates = dates.join(timings.with_row_index("clock"), on=timing)
-        policies = cells.policies.join(dates, on="issue_date", nulls_equal=True, maintain_order="left")
-        return cls(cells, on, policies, timings)
+        issued = cells.policies.select("issue_date")
+        firsts, date_number = distinct(issued)
+        dates = _starts(issued[firsts], on, origin, cells.basis.steps_a_year)
+        timings = dates.select("curve_years", "elapsed_fraction")
+        firsts, clock = distinct(timings)
+        starts = dates.drop("issue_date").with_columns(clock=clock)[date_number]
+        return cls(cells, on, cells.policies.hstack(starts), timings[firsts])
 
     @property
     def basis(self) -> GpvBasis:
