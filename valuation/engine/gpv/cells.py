@@ -17,7 +17,8 @@ from valuation.engine.net.values import terminal_reserves
 from valuation.engine.rates import LifeTables
 from valuation.engine.vectors import by_year, distinct, starts
 from valuation.maths.contract.benefits import BENEFITS, cover, is_single_premium, stage
-from valuation.maths.gpv.discount import Discount, Reals
+from valuation.maths.contract.lives import Reals
+from valuation.maths.gpv.discount import Discount
 from valuation.maths.gpv.step import Cell, Year
 from valuation.maths.gpv.timing import instalments, steps_per_instalment
 from valuation.maths.gpv.years import lapse_in_step, mortality_multiplier, surrender_from_reserve

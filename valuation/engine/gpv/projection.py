@@ -23,7 +23,8 @@ from valuation.engine.gpv.records import (
     records,
 )
 from valuation.engine.vectors import distinct
-from valuation.maths.gpv.discount import Discount, Reals
+from valuation.maths.contract.lives import Reals
+from valuation.maths.gpv.discount import Discount
 from valuation.maths.gpv.reserves import outgo_less_premiums
 from valuation.maths.gpv.timing import CLAIMS_AT, Clock, place_in_steps
 from valuation.maths.gpv.years import expense_factor
@@ -100,12 +101,12 @@ class Projection:
 
     def _project(self, shock: Shock, clocks: Sequence[Clock], ledger: Ledger, calendar: Calendar) -> list[pl.DataFrame]:
         """The present values on each clock, under the shock's mortality and lapses."""
-        from valuation.engine.gpv.kernel import project, scratch_for
+        from valuation.engine.gpv.kernel import project, work_area
 
         found = np.zeros((len(clocks), len(PRESENT_VALUES), self.policies.height))
         factors = np.array([self._factors(clock) for clock in clocks])
-        scratch = scratch_for(int(self.cells.cell_records["steps"].max()))
-        project(self.starts, self._order, self.cells.rates(shock), factors, scratch, found, ledger, calendar)
+        work = work_area(int(self.cells.cell_records["steps"].max()))
+        project(self.starts, self._order, self.cells.rates(shock), factors, work, found, ledger, calendar)
         return [pl.DataFrame(dict(zip(PRESENT_VALUES, each, strict=True))) for each in found]
 
     def present_values(

@@ -6,7 +6,7 @@ import numpy as np
 import numpy.typing as npt
 import polars as pl
 
-from valuation.maths.gpv.discount import Reals
+from valuation.maths.contract.lives import Reals
 
 Records = npt.NDArray[Any]
 Wholes = npt.NDArray[np.int64]

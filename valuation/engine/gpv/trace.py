@@ -16,8 +16,8 @@ from valuation.engine.model import Model
 from valuation.maths.gpv.step import (
     Cell,
     Decrements,
-    Factors,
     Size,
+    StepFactors,
     Year,
     after_start,
     amounts,
@@ -61,7 +61,9 @@ def _steps(projection: Projection) -> Iterator[dict[str, float]]:
         t, k = divmod(step, cell.steps_a_year)
         year, decrements = Year(*rates.years.item(t)), Decrements(rates.q.item(t), rates.w.item(t))
         flows = step_flows(cell, year, decrements, t, k, policy.elapsed_fraction if now == 0 else 0.0, 1.0)
-        factors = Factors(at_start[now], at_claims[now], at_start[now + 1], prices_at_start[now], prices_at_claims[now])
+        factors = StepFactors(
+            at_start[now], at_claims[now], at_start[now + 1], prices_at_start[now], prices_at_claims[now]
+        )
         paid = amounts(flows, size, factors)
         paid = after_start(paid) if now == 0 and policy.is_dated else paid
         worth = discounted(paid, factors, chance_in_force)

@@ -16,8 +16,8 @@ from valuation.engine.model import Model
 from valuation.engine.vectors import by_year, starts
 from valuation.errors import ValuationError
 from valuation.maths.contract.dates import end_of_cover, standing
+from valuation.maths.contract.lives import Reals
 from valuation.maths.gpv import reserves
-from valuation.maths.gpv.discount import Reals
 from valuation.maths.gpv.timing import CLAIMS_AT
 from valuation.maths.gpv.years import expense_factor
 from valuation.messages.message import Message
@@ -77,13 +77,7 @@ def _cash_flows(keys: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
 
 
 def _ledger(projection: Projection, values: Reals) -> Ledger:
-    """The value at the end of cover is the maturity benefit. The kernel fills in the anniversaries before it."""
-    policies, cells = projection.policies, projection.cells.cell_records[projection.starts["gpv_cell"]]
-    first_row = policies["ledger_row"].to_numpy().astype(np.int64)
-    values[first_row + policies["term"].to_numpy()] = (
-        cells["maturity_benefit"] * projection.starts["sum_assured"]
-        + cells["refund_at_end"] * cells["instalments"] * projection.starts["instalment"]
-    )
+    first_row = projection.policies["ledger_row"].to_numpy().astype(np.int64)
     return Ledger(values, first_row, expense_factor(projection.basis.margin))
 
 

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import numpy.typing as npt
 
-Reals = npt.NDArray[np.float64]
+from valuation.maths.contract.lives import Reals
+from valuation.messages.message import Message
+
 Points = Sequence[tuple[float, float]]  # tenors in years, and their rates
 
 
@@ -18,7 +19,7 @@ def bootstrapped(yields: Points) -> list[tuple[float, float]]:
         coupon = float(np.interp(year, tenors, rates))
         factor = (1 - coupon * annuity) / (1 + coupon)
         if factor <= 0:
-            raise ValueError(f"no spot rate fits the par yield at {year} years")
+            raise ValueError(Message("gpv.no_spot_rate", years=year))
         spots.append((float(year), factor ** (-1 / year) - 1))
         annuity += factor
     return spots

@@ -14,8 +14,8 @@ import polars as pl
 from polars import col
 
 from valuation.maths.contract.dates import end_of_cover
+from valuation.maths.contract.lives import Reals
 from valuation.maths.contract.period import Period
-from valuation.maths.gpv.discount import Reals
 from valuation.maths.gpv.timing import Clock
 from valuation.money import total_cents
 from valuation.spec.datasets import EXPERIENCE

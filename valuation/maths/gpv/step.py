@@ -27,7 +27,10 @@ class Cell(NamedTuple):
 
 
 class Year(NamedTuple):
-    """A cell's benefits per unit of sum assured in one policy year, and its assumptions under their declared names."""
+    """A cell's benefits per unit of sum assured in one policy year, and its assumptions in that year.
+
+    A field with the name of an assumption by year in spec/assumptions.py is given that assumption's value.
+    """
 
     death_benefit: float
     refund_on_death: float  # a share of the premiums paid
@@ -149,7 +152,7 @@ class Size(NamedTuple):
     policy_count: float
 
 
-class Factors(NamedTuple):
+class StepFactors(NamedTuple):
     """A step's discount factors and price levels, which go by the time since the projection's start."""
 
     at_start: float
@@ -172,7 +175,7 @@ class Amounts(NamedTuple):
     maturity_benefit: float
 
 
-def amounts(flows: Flows, size: Size, factors: Factors) -> Amounts:
+def amounts(flows: Flows, size: Size, factors: StepFactors) -> Amounts:
     return Amounts(
         premium=flows.premium * size.instalment,
         commission=flows.commission * size.instalment,
@@ -210,14 +213,14 @@ def after_start(paid: Amounts) -> Amounts:
     return weighted(paid, 0.0, 1.0, 1.0)
 
 
-def discounted(paid: Amounts, factors: Factors, chance_in_force: float) -> Amounts:
+def discounted(paid: Amounts, factors: StepFactors, chance_in_force: float) -> Amounts:
     """The step's part of each present value."""
     return weighted(
         paid, chance_in_force * factors.at_start, chance_in_force * factors.at_claims, chance_in_force * factors.at_end
     )
 
 
-def interest_earned(paid: Amounts, factors: Factors, accumulation: float) -> Amounts:
+def interest_earned(paid: Amounts, factors: StepFactors, accumulation: float) -> Amounts:
     """By each amount, from when it falls to a later date. By then, 1 at the projection's start is `accumulation`."""
     return weighted(
         paid,

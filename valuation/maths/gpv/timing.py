@@ -8,7 +8,8 @@ import polars as pl
 from polars import col
 
 from valuation.maths.contract.benefits import months_between_instalments
-from valuation.maths.gpv.discount import Discount, Reals
+from valuation.maths.contract.lives import Reals
+from valuation.maths.gpv.discount import Discount
 from valuation.months import months_after, whole_months
 
 CLAIMS_AT = {"start": 0.0, "middle": 0.5, "end": 1.0}  # as a share of the step

@@ -4,7 +4,7 @@ import polars as pl
 from polars import col
 
 from valuation.basis.gpv import Shock
-from valuation.maths.gpv.discount import Reals
+from valuation.maths.contract.lives import Reals
 
 
 def mortality_multiplier(mortality_scale: Reals, shock: Shock) -> Reals:
