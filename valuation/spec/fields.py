@@ -1,8 +1,8 @@
 """The portfolio's columns, each declared once.
 
-A plain new column needs its `Field` here, its label in messages/catalogue/fields.toml, and its headings in
-ingest/vocabulary/spellings.toml. It is then read, checked against its limits, and stored in `policies`. If the
-basis file may give it, it also needs a line in `PlanColumns` or `Defaults`, and a test checks that it has one.
+A plain new column needs its `Field` here, and its label in messages/catalogue/fields.toml. It is then read under its
+own name, checked against its limits, and stored in `policies`. Other headings go in ingest/vocabulary/spellings.toml.
+If the basis file may give it, it also needs a line in `PlanColumns` or `Defaults`, and a test checks that it has one.
 """
 
 from dataclasses import dataclass, replace

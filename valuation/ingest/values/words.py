@@ -9,11 +9,15 @@ from polars import col
 from valuation.ingest.files.grid import TYPED
 from valuation.ingest.values.cells import Reader, by_distinct, each, is_blank, tidy
 from valuation.ingest.vocabulary.spellings import CURRENCIES, SEXES, SPELLINGS, key, lookup
-from valuation.spec.fields import TEXT
+from valuation.spec.fields import CHOICES, TEXT
 
 RUINED = r"^\d+(?:[.,]\d+)?[eE]\+\d+$|^\d+[.,]\d+[eE]\d+$"
 _ERROR = r"^#(?:N/A|ERROR|[A-Z/0]+[!?])$"
-MEANINGS = {column: lookup(meanings) for column, meanings in SPELLINGS["values"].items()}
+# For each column with choices, the meaning of each spelling. A choice needs no entry in spellings.toml to mean itself.
+MEANINGS = {
+    column: lookup(dict.fromkeys(choices, ()) | SPELLINGS["values"].get(column, {}))
+    for column, choices in CHOICES.items()
+}
 Spellings = Mapping[str, str | int]
 
 

@@ -16,6 +16,7 @@ from valuation.ingest.vocabulary.spellings import (
     plain,
     words,
 )
+from valuation.spec.fields import FIELDS
 
 _BRACKETS = r"[(\[{]([^)\]}]*)[)\]}]"
 ZEROS = r"(?<!\d)(?<!\d[.,])(?:1[.,' ]?)?000(?:[.,' ]?000)*s?(?!\d)"
@@ -35,7 +36,7 @@ def _known_headings(group: str) -> dict[str, str]:
 
 
 _CHIEF = _known_headings("headings")
-HEADINGS = _known_headings("further_headings") | _CHIEF
+HEADINGS = lookup(dict.fromkeys(FIELDS, ())) | _known_headings("further_headings") | _CHIEF
 _BARE_AGE = {
     *SPELLINGS["senses"]["bare_age"],
     *(word for marks in ("first_life", "second_life") for mark in SPELLINGS[marks] for word in words(mark)),
