@@ -37,11 +37,11 @@ def paths(given, before=()):
         yield from paths(value, (*before, step))
 
 
-def spoiled(path):
-    """The full basis with this value wrong in each way, then left out, and then misspelt or given twice."""
+def spoiled(path, whole=FULL):
+    """A basis with this value wrong in each way, then left out, and then misspelt or given twice."""
 
     def changed(change):
-        basis = copy.deepcopy(FULL)
+        basis = copy.deepcopy(whole)
         change(reduce(getitem, path[:-1], basis))
         return basis
 

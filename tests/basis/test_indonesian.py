@@ -13,7 +13,21 @@ from valuation.basis.load import parse_settings, read_toml
 from valuation.basis.section import BasisSection
 from valuation.basis.write import as_value
 from valuation.errors import message_of
+from valuation.ingest.tables.load import load_assumptions
 from valuation.messages.message import page, template
+from valuation.spec.assumptions import POWERS
+
+# `mortality` is checked only as its tables are loaded. Its key `rows` is for a select grid alone.
+MORTALITY = {
+    "male": {
+        "file": "q.csv",
+        "unisex": True,
+        "column": "qx",
+        "range": "A1:B4",
+        "unit": "share",
+    },
+    "female": {"law": "makeham", "a": 0.0007, "b": 0.00005, "c": 1.1},
+}
 
 
 def refusal(read, *arguments):
@@ -41,12 +55,14 @@ SETTINGS = {key for each in sections() for key in each.model_fields}
 
 
 def english_beside_settings(text):
-    """Some settings are English words, such as `years` and `premium`."""
-    return english_in(re.sub(r"(?<=[,:] )\w+(?=[,:.])", lambda word: "" if word[0] in SETTINGS else word[0], text))
+    """Some settings and units are English words, such as `years` and `amount`."""
+    return english_in(
+        re.sub(r"(?<=[,:] )\w+(?=[,:.])", lambda word: "" if word[0] in {*SETTINGS, *POWERS} else word[0], text)
+    )
 
 
 def test_the_full_basis_has_every_key():
-    assert set(keys_given(parse_settings(FULL, "b.toml"))) == SETTINGS
+    assert {*keys_given(parse_settings(FULL, "b.toml")), *MORTALITY["male"], "rows"} == SETTINGS
 
 
 @pytest.mark.parametrize("section", FULL)
@@ -58,6 +74,21 @@ def test_each_key_spoiled_in_each_way(section):
             indonesian = message.in_language("id")
             assert indonesian != message and not english_beside_settings(indonesian), path
             assert template("basis.wrong.other") not in message, path
+
+
+def test_each_key_of_a_mortality_table_spoiled_in_each_way(tmp_path):
+    write(tmp_path / "q.csv", "age,qx\n30,0.002\n31,0.003\n32,1\n")
+    whole = {"methods": ["fpt"], "basis": [{"name": "a", "interest": 0.05, "mortality": MORTALITY}]}
+
+    def load(basis):
+        load_assumptions(parse_settings(basis, "b.toml"), tmp_path, "b.toml")
+
+    load(whole)
+    for path in (path for path in paths(whole) if "mortality" in path or "methods" in path):
+        refusals = list(filter(None, (refusal(load, basis) for basis in spoiled(path, whole))))
+        assert len(refusals) >= 5, path
+        for message in refusals:
+            assert not english_beside_settings(message.in_language("id")), path
 
 
 def test_the_command_says_so_in_indonesian(tmp_path):

@@ -32,11 +32,13 @@ from valuation.spec.products import PRODUCTS
 LEAST = {"name": "g", "discount": 0.05, "reinsurance": {"retention": 1, "premium": 0.5}}
 
 
+def with_setting(basis, assumption, given):
+    group, _, key = assumption.setting.rpartition(".")
+    return basis | ({group: basis.get(group, {}) | {key: given}} if group else {key: given})
+
+
 def gpv_basis(assumption=None, given=None):
-    own = dict(LEAST)
-    if assumption:
-        group, _, key = assumption.setting.rpartition(".")
-        own |= {group: own.get(group, {}) | {key: given}} if group else {key: given}
+    own = with_setting(LEAST, assumption, given) if assumption else LEAST
     return parse_settings({"basis": [TMI_2019], "gpv": {"basis": [own]}}, "b").gpv.basis[0]
 
 
@@ -172,3 +174,20 @@ def test_a_run_has_the_datasets_that_its_features_call_for(tmp_path):
     for name, (basis, options, features) in runs.items():
         folder = run(book, tmp_path / name, basis, **options)
         assert {path.parent.name for path in folder.glob("*/*.parquet")} == set(datasets_of(features)), name
+
+
+def test_each_assumption_moves_a_figure():
+    """One that is declared and accepted, but that no formula reads, would be ignored in silence."""
+    policy = {"issue_date": "2025-07-01", "gross_premium": 300, "sum_assured": 1000}
+    policies = frame(policy, policy | {"product": "term", "term": 1})
+    costs = {"lapse": 0.1, "surrender_value": 0.1, "upkeep": {"per_policy": 1}}
+
+    def values(basis, on):
+        settings = {"methods": ["gpv"], "basis": [TMI_2019], "gpv": {"basis": [basis]}}
+        return value(policies, settings, date=on).gpv.sort("policy_id")
+
+    # Costs at issue show only without a date, and the reinsured share only without a retention.
+    basis = LEAST | costs | {"reinsurance": {"quota_share": 0.5, "premium": 0.5}}
+    unchanged = {on: values(basis, on) for on in (None, "2025-12-31")}
+    for name, each in ASSUMPTIONS.items():
+        assert any(not values(with_setting(basis, each, 0.07), on).equals(unchanged[on]) for on in unchanged), name

@@ -1,6 +1,5 @@
 """`[gpv]`: the assumptions of a gross premium valuation."""
 
-from operator import attrgetter
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
@@ -187,7 +186,7 @@ class GpvBasis(BasisSection):
     def by_year(self) -> dict[str, ByYear]:
         """Every assumption that can vary by policy year, under its name in `gpv_rates`."""
         surrender = self.surrender_value.share if isinstance(self.surrender_value, OfReserve) else self.surrender_value
-        given = {name: attrgetter(each.setting)(self) for name, each in BY_YEAR.items()}
+        given = {name: self.given(each) for name, each in BY_YEAR.items()}
         return given | {"surrender_value": surrender if isinstance(surrender, list | TableFile) else [0.0]}
 
 
