@@ -28,7 +28,7 @@ class MethodFactors:
 
 
 @dataclass(frozen=True)
-class Factors:
+class PolicyFactors:
     """A policy's net values per unit of sum assured. `years` has a row for every t, and the other frames one row."""
 
     cells: pl.DataFrame
@@ -36,7 +36,7 @@ class Factors:
     methods: dict[str, MethodFactors]
 
     @classmethod
-    def of(cls, values: NetValues) -> "Factors":
+    def of(cls, values: NetValues) -> "PolicyFactors":
         own = ("net_premium", "modified_annuity", "unfloored", "reserve")
         methods = {
             name: MethodFactors(method.premiums, method.whole_years.select(own))
@@ -52,7 +52,7 @@ class Explanation:
     record: dict[str, Any]
     model: Model
     lives: list[pl.DataFrame]
-    factors: Factors
+    factors: PolicyFactors
     stored: dict[str, pl.DataFrame]
     timing: dict[str, Any]
     gross: Traced | None
@@ -148,4 +148,4 @@ def explain(run: Run, policy_id: str) -> Explanation:
     if stored.get("gpv", policy.clear()).height:
         premium = stored["premiums"].filter(method=GPV)["level"].item()
         gross = trace(batch, model, on, stored["gpv"]["gpv_basis"].item(), premium)
-    return Explanation(record, model, _lives(values), Factors.of(values), stored, timing, gross, reserves)
+    return Explanation(record, model, _lives(values), PolicyFactors.of(values), stored, timing, gross, reserves)

@@ -12,9 +12,8 @@ from string import Formatter
 
 from typer import TyperException
 
-from valuation.errors import ValuationError, message_of
+from valuation.errors import message_of
 from valuation.home import from_home
-from valuation.messages import translate
 from valuation.messages.message import LANGUAGES, Message, at, page, sentences, template, verbatim
 
 server_lost = threading.Event()
@@ -65,8 +64,6 @@ def error_text(error: Exception, lang: str) -> str:
         return sentences(_usage_message(error.format_message()), hint).in_language(lang)
     if isinstance(error, OSError) and error.filename:
         return at(error.filename, message_of(error)).in_language(lang)
-    if isinstance(error, ValuationError):
-        return translate(error.args[0], lang)
     return message_of(error).in_language(lang)
 
 

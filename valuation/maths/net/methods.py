@@ -114,7 +114,8 @@ def premium_sufficiency() -> pl.Expr:
 
 @dataclass(frozen=True)
 class Method:
-    title: str
+    """Its title is in messages/catalogue/method.toml."""
+
     rule: Callable[[], pl.Expr]
     setting: str | None = None  # the key that every basis must then have
     needs_life_premiums: bool = False
@@ -143,19 +144,15 @@ class Method:
 
 
 METHODS = {
-    "net_level": Method("Net level", net_level),
-    "fpt": Method("Full Preliminary Term", fpt),
-    "new_jersey": Method("New Jersey", new_jersey),
-    "illinois": Method("Illinois", illinois, needs_life_premiums=True),
-    "canadian": Method("Canadian", canadian, needs_life_premiums=True),
-    "crvm": Method("CRVM", crvm, needs_life_premiums=True, needs_level_benefit=True, floored=True),
-    "zillmer": Method("Zillmer", zillmer, setting="zillmer"),
+    "net_level": Method(net_level),
+    "fpt": Method(fpt),
+    "new_jersey": Method(new_jersey),
+    "illinois": Method(illinois, needs_life_premiums=True),
+    "canadian": Method(canadian, needs_life_premiums=True),
+    "crvm": Method(crvm, needs_life_premiums=True, needs_level_benefit=True, floored=True),
+    "zillmer": Method(zillmer, setting="zillmer"),
     "premium_sufficiency": Method(
-        "Premium sufficiency",
-        premium_sufficiency,
-        setting="premium_sufficiency",
-        modifies_single_premium=True,
-        upkeep=UPKEEP,
+        premium_sufficiency, setting="premium_sufficiency", modifies_single_premium=True, upkeep=UPKEEP
     ),
 }
 
