@@ -164,7 +164,8 @@ def from_law(given: dict[str, Any], place: Message) -> LifeTable:
     try:
         return LifeTable(checked_q(list(enumerate(LAWS[name](**parameters))), place))
     except (ValueError, OverflowError) as error:
-        raise InputError(at(place, Message("mortality.law.unsuited", law=name, reason=message_of(error)))) from None
+        reason = Message("mortality.law.overflow") if isinstance(error, OverflowError) else message_of(error)
+        raise InputError(at(place, Message("mortality.law.unsuited", law=name, reason=reason))) from None
 
 
 # For the datasets `bases` and `mortality`
