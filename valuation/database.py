@@ -1,9 +1,10 @@
 """DuckDB connections, and running the files in sql/ over Polars frames."""
 
+import io
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, lru_cache
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,8 @@ import polars as pl
 
 from valuation import machine
 from valuation.threads import jobs
+
+MOST_ROWS_REMEMBERED = 5_000
 
 
 @cache
@@ -62,11 +65,26 @@ def _shared() -> duckdb.DuckDBPyConnection:
     return open_database()
 
 
-def query(*scripts: str, **frames: pl.DataFrame) -> pl.DataFrame:
-    """Run scripts in turn over the named frames, and return the rows of the last one."""
+def _run(scripts: tuple[str, ...], frames: dict[str, pl.DataFrame]) -> pl.DataFrame:
     with _shared().cursor() as cursor:
         for name, frame in frames.items():
             cursor.register(name, _ArrowStream(frame))
         for name in scripts[:-1]:
             cursor.execute(script(name))
         return pl.DataFrame(cursor.sql(script(scripts[-1])))
+
+
+@lru_cache(maxsize=32)
+def _remembered(scripts: tuple[str, ...], **frames: bytes) -> pl.DataFrame:
+    return _run(scripts, {name: pl.DataFrame.deserialize(io.BytesIO(data)) for name, data in frames.items()})
+
+
+def query(*scripts: str, **frames: pl.DataFrame) -> pl.DataFrame:
+    """Run scripts in turn over the named frames, and return the rows of the last one.
+
+    Planning its few queries is a quarter of the cost of a small valuation. So the answer for small frames, such as a
+    basis's tables, is remembered by their content, for the next valuation on that basis.
+    """
+    if sum(frame.height for frame in frames.values()) > MOST_ROWS_REMEMBERED:
+        return _run(scripts, frames)
+    return _remembered(scripts, **{name: frame.serialize() for name, frame in frames.items()}).clone()

@@ -50,6 +50,9 @@ class once(cached_property[T]):
 
 def in_parallel(work: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
     """Results in order. After an error or Ctrl-C, items under way finish and no more are begun."""
+    if len(items) == 1:
+        yield work(items[0])
+        return
     pool = ThreadPoolExecutor(jobs())
     try:
         yield from pool.map(work, items)
