@@ -10,6 +10,7 @@ from prefect import flow, get_run_logger, task
 from prefect.artifacts import create_markdown_artifact
 from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.objects import State
+from prefect.context import FlowRunContext
 from prefect.exceptions import Abort
 from prefect.futures import wait
 from prefect.states import Completed, Failed
@@ -71,6 +72,11 @@ _caller: ContextVar[_Caller | None] = ContextVar("caller", default=None)
 
 
 class _PrefectSteps(Steps):
+    @property
+    def uses_other_processes(self) -> bool:
+        context = FlowRunContext.get()
+        return not (context and isinstance(context.task_runner, ThreadPoolTaskRunner))
+
     def call(self, step: Callable[..., T], *arguments: object) -> T:
         # `quote` keeps Prefect from searching a record for futures, which is slow for a run of many shards.
         return cast(T, task(name=step.__name__, **_PLAIN)(step)(*map(quote, arguments)))

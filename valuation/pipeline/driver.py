@@ -52,6 +52,10 @@ class Counted(Message):
 class Steps:
     """Calls each step as it is, and values the shards on this machine's threads."""
 
+    @property
+    def uses_other_processes(self) -> bool:
+        return False
+
     def call(self, step: Callable[..., T], *arguments: object) -> T:
         return step(*arguments)
 

@@ -125,7 +125,7 @@ def _as_before(inputs: RunInputs, run: Run, scheduled: bool) -> Outcome:
 class _RunWorkspace(Workspace):
     """Making one writes the rates to the staging folder, where every shard then reads them."""
 
-    def __init__(self, inputs: RunInputs, staging: Staging) -> None:
+    def __init__(self, inputs: RunInputs, staging: Staging, steps: Steps) -> None:
         job, output = inputs.job, ParquetOutput(staging.run, staging.work)
         for dataset, rows in (job.assumptions.model.datasets | {"bases": job.assumptions.bases}).items():
             output.write(dataset, rows, DATASETS[dataset])
@@ -142,10 +142,8 @@ class _RunWorkspace(Workspace):
             follows_gpv,
             inputs.request.ledger,
         )
-        scope = self.staged.scope()
-        super().__init__(
-            scope, written(scope), Scratch(staging.work), output, ParquetOutput(staging.done, staging.work)
-        )
+        scope, scratch = self.staged.scope(), Scratch(staging.work, steps.uses_other_processes)
+        super().__init__(scope, written(scope), scratch, output, ParquetOutput(staging.done, staging.work))
 
     def after_join(self, joined: Joined) -> None:
         refuse_rejects(joined.controls, joined.rejects, self.inputs.request.strict)
@@ -218,7 +216,7 @@ def publish(workspace: _RunWorkspace, valued: Valued) -> Manifest:
 
 
 def _build(inputs: RunInputs, staging: Staging, steps: Steps, progress: Progress) -> Manifest:
-    workspace = _RunWorkspace(inputs, staging)
+    workspace = _RunWorkspace(inputs, staging, steps)
     try:
         valued = value_book(inputs.job, workspace, steps, progress)
     except InputError:

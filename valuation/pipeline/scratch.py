@@ -12,7 +12,7 @@ import pyarrow as pa
 from valuation.engine.vectors import varying
 from valuation.spec.fields import Columns
 
-BYTES_IN_MEMORY = 2**20
+BYTES_IN_MEMORY = 192 * 2**20  # enough for a million policies, as records and again as shards
 
 
 class InMemory:
@@ -70,10 +70,13 @@ Saved = InMemory | OnDisk
 
 
 class Scratch:
-    """Keeps frames until a later step loads them. With no `folder`, it keeps them all in memory."""
+    """Keeps frames until a later step loads them. With no `folder`, it keeps them all in memory.
 
-    def __init__(self, folder: Path | None = None) -> None:
-        self.folder, self._room = folder, BYTES_IN_MEMORY
+    Frames that are `for_other_processes` all go to the disk.
+    """
+
+    def __init__(self, folder: Path | None = None, for_other_processes: bool = False) -> None:
+        self.folder, self._room = folder, 0 if for_other_processes else BYTES_IN_MEMORY
         self._numbers, self._lock = itertools.count(), threading.Lock()
 
     def _has_room(self, size: int) -> bool:
