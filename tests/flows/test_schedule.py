@@ -207,7 +207,9 @@ def test_a_run_that_published_while_the_server_was_down_is_not_called_crashed(se
     cli("schedule", "/in.csv", *QUICK, "--out", tmp_path / "{year}", "--name", "lost", "--work-pool", "lost")
     path = f"deployments/{server.get('deployments/name/scheduled-valuation/lost').json()['id']}/create_flow_run"
     shutil.copytree(DATA / "format_1" / "run", tmp_path / "2023")  # there before its flow began
-    runs = [server.post(path, name=f"year-end-{year}-12-31") for year in (2022, 2023, 2024, 2025)]
+    runs = [server.post(path, parameters={"date": f"{year}-12-31"}) for year in (2022, 2023, 2025)]
+    on_schedule = {"type": "SCHEDULED", "state_details": {"scheduled_time": "2024-12-31T19:00:00Z"}}  # 02:00 in Jakarta
+    runs.insert(2, server.post(path, state=on_schedule))
     for each in runs:
         server.post(f"flow_runs/{each['id']}/set_state", state={"type": "RUNNING"}, force=True)
     run(SAMPLES / "synthetic.csv", tmp_path / "2024")
