@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 from prefect import flow, get_run_logger, task
 from prefect.artifacts import create_markdown_artifact
@@ -79,7 +79,7 @@ class _PrefectSteps(Steps):
 
     def call(self, step: Callable[..., T], *arguments: object) -> T:
         # `quote` keeps Prefect from searching a record for futures, which is slow for a run of many shards.
-        return cast(T, task(name=step.__name__, **_PLAIN)(step)(*map(quote, arguments)))
+        return task(name=step.__name__, **_PLAIN)(step)(*map(quote, arguments))
 
     def map_shards(self, run: StagedRun, shards: list[Shard]) -> Iterator[Receipt]:
         futures = [shard_task.submit(run, shard) for shard in shards]  # with no `quote`, which Dask would unpack

@@ -43,13 +43,11 @@ def stored_message(message: Message) -> dict[str, str]:
     return {"message": str(message), "message_parts": json.dumps(parts, ensure_ascii=False)}
 
 
-def _stored(message: str | pl.Expr | RowMessage) -> dict[str, pl.Expr]:
+def _message_columns(message: Message | RowMessage) -> dict[str, pl.Expr]:
     """The columns `message` and `message_parts`."""
     if isinstance(message, RowMessage):
         return {"message": message.english(), "message_parts": message.parts()}
-    if isinstance(message, Message):
-        return {name: pl.lit(text) for name, text in stored_message(message).items()}
-    return {"message": pl.lit(message) if isinstance(message, str) else message, "message_parts": pl.lit(None)}
+    return {name: pl.lit(text) for name, text in stored_message(message).items()}
 
 
 def reject_message(english: str, parts: str | None) -> Message:
@@ -64,41 +62,42 @@ class RejectRule:
     code: str
     column: str | None
     fails: pl.Expr
-    message: str | pl.Expr | RowMessage
+    message: Message | RowMessage
     value: pl.Expr | None = None
 
     def only_where(self, condition: pl.Expr) -> "RejectRule":
         return replace(self, fails=self.fails & condition)
 
 
-def _problems(failed: pl.DataFrame, check: RejectRule) -> pl.DataFrame:
-    if check.column is None or check.column in PERSONAL:  # a whole row may be personal too
+def _problems(failed: pl.DataFrame, rule: RejectRule) -> pl.DataFrame:
+    if rule.column is None or rule.column in PERSONAL:  # a whole row may be personal too
         value = pl.lit(None)
     else:
-        value = pl.col(check.column) if check.value is None else check.value
-        if check.value is None and failed[check.column].dtype == REAL:
+        value = pl.col(rule.column) if rule.value is None else rule.value
+        if rule.value is None and failed[rule.column].dtype == REAL:
             value = value.cast(pl.String).str.strip_suffix(".0")
-    problems = failed.filter(check.fails).with_columns(
-        column=pl.lit(check.column),
+    problems = failed.filter(rule.fails).with_columns(
+        column=pl.lit(rule.column),
         value=value,
-        code=pl.lit(check.code),
-        **_stored(check.message),
+        code=pl.lit(rule.code),
+        **_message_columns(rule.message),
     )
     return problems.select(pl.col(name).cast(kind) for name, kind in DATASETS["rejects"].items())
 
 
-def screen(rows: pl.DataFrame, checks: Sequence[RejectRule]) -> tuple[pl.Series, pl.DataFrame]:
-    """Which rows fail any check, and one row of `rejects` for each problem."""
-    fails = rows.select(pl.any_horizontal(check.fails for check in checks).fill_null(False)).to_series()
+def screen(rows: pl.DataFrame, rules: Sequence[RejectRule]) -> tuple[pl.Series, pl.DataFrame]:
+    """Which rows fail any rule, and one row of `rejects` for each problem."""
+    fails = rows.select(pl.any_horizontal(rule.fails for rule in rules).fill_null(False)).to_series()
     if not fails.any():
         return fails, pl.DataFrame(schema=DATASETS["rejects"])
     failed = rows.filter(fails)
-    return fails, pl.concat(_problems(failed, check) for check in checks)
+    flags = failed.select(rule.fails.any().alias(str(place)) for place, rule in enumerate(rules)).row(0)
+    return fails, pl.concat(_problems(failed, rule) for rule, is_broken in zip(rules, flags, strict=True) if is_broken)
 
 
-def sift(rows: pl.DataFrame, checks: Sequence[RejectRule]) -> tuple[pl.DataFrame, pl.DataFrame]:
+def sift(rows: pl.DataFrame, rules: Sequence[RejectRule]) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The rows that pass, and the problems of the others."""
-    fails, problems = screen(rows, checks)
+    fails, problems = screen(rows, rules)
     return (rows.filter(~fails) if problems.height else rows), problems
 
 
