@@ -202,7 +202,7 @@ def test_imports_run_one_way(package):
 
 def test_a_contract_knows_no_method():
     for path in (ROOT / "valuation" / "maths" / "contract").glob("*.py"):
-        assert not re.search(r"valuation\.maths\.(?!contract|model|vectors)", path.read_text(encoding="utf-8")), path
+        assert not re.search(r"valuation\.maths\.(?!contract)", path.read_text(encoding="utf-8")), path
 
 
 @pytest.mark.parametrize(("own", "other"), [("gpv", "net"), ("net", "gpv")])

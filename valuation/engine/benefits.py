@@ -113,9 +113,9 @@ def _owed(years: pl.DataFrame) -> pl.Series:
     owed = pl.repeat(None, years.height, dtype=REAL, eager=True)
     for repayments, balance in OWED.items():
         if len(rows := (years["loan_repayments"] == repayments).arg_true()):
-            owed.scatter(
-                rows, years.select("t", "term", "term_months", "loan_rate")[rows].select(balance()).to_series()
-            )
+            # Each column is written out in full: Polars rounds a division by a constant column differently.
+            loans = pl.DataFrame(years.select("t", "term", "term_months", "loan_rate")[rows].get_columns())
+            owed.scatter(rows, loans.select(balance()).to_series())
     return owed
 
 

@@ -22,13 +22,14 @@ class ContractYears(NamedTuple):
 def year_length() -> pl.Expr:
     """f, which also multiplies the year's q. A term of 12 a + b months has a broken last year, where f = b / 12."""
     months_left = col("term_months") - 12 * col("t")
-    return pl.when(months_left.is_between(1, 11)).then(months_left / 12).otherwise(1.0)
+    # Polars rounds `/ 12` one way for a single row and another for many, so the result would depend on the batch.
+    return pl.when(months_left.is_between(1, 11)).then(months_left * (1 / 12)).otherwise(1.0)
 
 
 def year_interest() -> pl.Expr:
     """The basis's i, or (1 + i)^f - 1 in a broken year."""
     f, i = year_length(), col("interest")
-    return pl.when(f < 1).then((1 + i).pow(f) - 1).otherwise(i)
+    return pl.when(f < 1).then((f * i.log1p()).exp() - 1).otherwise(i)
 
 
 def discount(i: pl.Expr) -> pl.Expr:
