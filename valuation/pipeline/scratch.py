@@ -9,6 +9,7 @@ from typing import Any
 import polars as pl
 import pyarrow as pa
 
+from valuation import machine
 from valuation.engine.vectors import varying
 from valuation.spec.fields import Columns
 
@@ -76,7 +77,8 @@ class Scratch:
     """
 
     def __init__(self, folder: Path | None = None, for_other_processes: bool = False) -> None:
-        self.folder, self._room = folder, 0 if for_other_processes else BYTES_IN_MEMORY
+        self.folder = folder
+        self._room = min(BYTES_IN_MEMORY, machine.memory() // 16) if folder and not for_other_processes else 0
         self._numbers, self._lock = itertools.count(), threading.Lock()
 
     def _has_room(self, size: int) -> bool:
