@@ -14,7 +14,7 @@ from polars.testing import assert_frame_equal
 
 from tests.helpers import DATA, cli, dataset, run, sql
 from tests.messages.helpers import english_in
-from valuation.messages import translate
+from valuation.messages.released import translate_released
 
 RELEASES = [DATA / "released_1.0.0", DATA / "released_1.1.0"]
 
@@ -75,7 +75,7 @@ def test_its_doubts_rejects_and_warnings_read_in_indonesian(released, name, tmp_
     assert cli("report", released / name, "--lang", "id", "--out", tmp_path).code == 0
     page = html.unescape((tmp_path / "reserves.html").read_text(encoding="utf-8"))
     for english in (*doubts, *rejects, *warnings):
-        indonesian = translate(english, "id")
+        indonesian = translate_released(english)
         assert english_in(indonesian) == [] and indonesian in page and english not in page, english
 
 

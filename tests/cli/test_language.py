@@ -9,7 +9,7 @@ import pytest
 
 from tests.helpers import DATA, QUICK, SAMPLES, cli, dataset, run, sql
 from tests.messages.helpers import english_in
-from valuation.messages import translate
+from valuation.messages.released import translate_released
 
 EXTRACTS = sorted([*(DATA / "real").iterdir(), *(DATA / "inputs").iterdir()])
 
@@ -67,17 +67,17 @@ def test_a_refusal_quotes_its_reasons_in_indonesian(tmp_path):
 
 
 def test_what_release_1_0_0_stored_is_translated():
-    manifests = [json.loads(path.read_text("utf-8")) for path in DATA.glob("*/run*/manifest.json")]
+    manifests = [json.loads(path.read_text("utf-8")) for path in DATA.glob("*_[12]*/run*/manifest.json")]
     stored = [text for each in manifests for text in (*each["warnings"], *(r["message"] for r in each["rejects"]))]
-    assert stored and english_in("\n".join(translate(text, "id") for text in stored)) == []
+    assert stored and english_in("\n".join(translate_released(text) for text in stored)) == []
 
 
-def test_english_never_opens_the_catalogue():
+def test_a_new_run_never_needs_the_frozen_matcher():
     program = f"""
+import sys
 from tests.helpers import cli
-from valuation.messages.released import names, templates
-assert cli("check", {str(DATA / "inputs" / "bad_rows.csv")!r}, *{QUICK}).code == 3
-print(names.cache_info().misses + templates.cache_info().misses)
+assert cli("check", {str(DATA / "inputs" / "bad_rows.csv")!r}, *{QUICK}, "--lang", "id").code == 3
+print("valuation.messages.released" in sys.modules)
 """
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, cwd=DATA.parent.parent)
-    assert done.stdout.strip() == "0", done.stderr
+    assert done.stdout.strip() == "False", done.stderr

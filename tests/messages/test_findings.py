@@ -5,7 +5,7 @@ import re
 import valuation
 from tests.helpers import DATA, ROOT, frame, run, value, write
 from tests.messages.helpers import english_in
-from valuation.messages import translate
+from valuation.findings.rejects import reject_message
 from valuation.spec.doubts import DOUBTS
 from valuation.storage.run_folder import Run
 
@@ -62,7 +62,7 @@ def book(*changes):
 
 
 def left_in_english(texts):
-    return english_in("\n".join(translate(text, "id") for text in texts))
+    return english_in("\n".join(text.in_language("id") for text in texts))
 
 
 def test_every_doubt(tmp_path):
@@ -106,4 +106,9 @@ def test_every_reject(tmp_path):
         rejects += [connection.sql("FROM rejects").pl()]
     source = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "valuation").rglob("*.py"))
     assert {code for each in rejects for code in each["code"]} >= set(re.findall(r'RejectRule\(\s*"(\w+)"', source))
-    assert left_in_english(text for each in rejects for text in each["message"]) == []
+    assert (
+        left_in_english(
+            reject_message(*row) for each in rejects for row in each.select("message", "message_parts").rows()
+        )
+        == []
+    )

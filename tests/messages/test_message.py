@@ -11,6 +11,7 @@ import pytest
 from pydantic import TypeAdapter
 
 from tests.helpers import ROOT
+from tests.messages.prose import prose_in
 from valuation.findings.rejects import RowMessage, reject_message
 from valuation.messages import Message, at, figures, sentences
 from valuation.messages.message import LANGUAGES, page, shown, template
@@ -85,3 +86,13 @@ def test_each_message_in_the_source_has_its_key_and_its_arguments():
     for call in (each for each in calls if isinstance(each.args[0], ast.Constant)):
         given, wanted = {each.arg for each in call.keywords}, set(placeholders(call.args[0].value))
         assert given == wanted or None in given, call.args[0].value
+
+
+def test_no_sentence_is_left_in_the_source():
+    """What remains is the command line's help, a fault that only pydantic sees, and Prefect's own words."""
+    found = {text[:20] for path in SOURCES for _, text in prose_in(path.read_text("utf-8"))}
+    assert found <= {"Exit codes: 0 done; ", "not a stored message", "Finished in state Fa", "Policies, rejects an"}
+
+
+def test_a_sentence_in_the_source_is_noticed():
+    assert prose_in('raise InputError(f"Plan {plan} is too new.")') == [(1, " is too new.")]

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
-from pydantic_core import ErrorDetails
 
 from valuation.basis.section import GROUPED, STORED, MaybeGrouped
 from valuation.basis.settings import Settings
@@ -63,7 +62,7 @@ def _refuse_extremes(given: Any, origin: str, keys: tuple[str | int, ...] = ()) 
             _refuse_extremes(each, origin, (*keys, number))
 
 
-def _reason(error: ErrorDetails) -> Message:
+def _reason(error: Mapping[str, Any]) -> Message:
     """What is wrong with a value, whether one of our validators found it or pydantic did."""
     kind, details = error["type"], error.get("ctx", {})
     if kind == "value_error":

@@ -11,6 +11,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from valuation.messages import Message
 from valuation.messages.message import NEW_LINE
 from valuation.messages.translator import Translator
 
@@ -45,9 +46,9 @@ def tell(text: str, style: str = "") -> None:
     _console(stderr=True).print(Text(_lines(text), style=style))
 
 
-def warn(warnings: Iterable[str], say: Translator) -> None:
+def warn(warnings: Iterable[Message], say: Translator) -> None:
     for warning in warnings:
-        tell(say("command.warning_line", warning=say.message(warning)), "yellow")
+        tell(say("command.warning_line", warning=warning), "yellow")
 
 
 def facts(lines: Sequence[tuple[str, str]]) -> None:

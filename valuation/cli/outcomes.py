@@ -40,7 +40,7 @@ def _progress_bar(say: Translator) -> Iterator[Progress]:
         speed_estimate_period=_HOURS,
     )
 
-    def advance(line: str) -> None:
+    def advance(line: Message) -> None:
         if not isinstance(line, Counted):
             console.tell(say.message(line))
             return

@@ -1,6 +1,6 @@
-"""The catalogue: a folder of TOML files for each language, with lines of `"English template" = "its translation"`.
+"""The Indonesian of what runs of 1.0 and 1.1 hold. They stored finished English, which is matched against templates.
 
-In the English, a placeholder says what it holds. The translation names it without the kind.
+This file and released.toml are frozen. In a template's English, a placeholder says what it holds:
 
     {name}          the user's own text, a heading, a code or a setting, which is left as it is
     {name:word}     the same, without spaces
@@ -8,10 +8,8 @@ In the English, a placeholder says what it holds. The translation names it witho
     {name:joined}   settings or codes, of which only the "and" or "or" between them is translated
     {name:number}   a count, amount or rate, which takes the language's number marks
     {name:amounts}  numbers with their currencies, which do too
-    {name:message}  another message or phrase of the catalogue, or nothing
+    {name:message}  another template, or nothing
     {name:list}     several of those, between commas or semicolons
-
-A brace that is part of the text is doubled. `names.toml` is apart: it has what codes are called, by kind.
 """
 
 import re
@@ -23,9 +21,8 @@ from importlib.resources import files
 from string import Formatter
 from typing import NamedTuple
 
-from valuation.messages.message import NEW_LINE, TOML_LINE, Message, number_marks
+from valuation.messages.message import number_marks
 
-_NAMES = "names.toml"
 _NUMBER = r"[-+]?(?:\d(?:[\d,.]*\d)?(?:e[-+]?\d+)?|inf|nan)%?"
 _AMOUNT = rf"-?(?:Rp ?|[A-Z]{{3}} )?{_NUMBER}"
 _PATTERNS = {
@@ -72,23 +69,12 @@ class Template:
 
 
 @cache
-def templates(lang: str) -> list[Template]:
-    folder = files("valuation.messages").joinpath(lang)
-    pages = sorted(folder.iterdir(), key=lambda page: page.name) if folder.is_dir() else []
-    return [
-        Template(*line)
-        for page in pages
-        if page.name.endswith(".toml") and page.name != _NAMES
-        for line in tomllib.loads(page.read_text(encoding="utf-8")).items()
-    ]
+def templates() -> list[Template]:
+    page = files("valuation.messages").joinpath("released.toml").read_text(encoding="utf-8")
+    return [Template(*line) for line in tomllib.loads(page).items()]
 
 
-@cache
-def names(lang: str) -> dict[str, dict[str, str]]:
-    page = files("valuation.messages").joinpath(lang).joinpath(_NAMES)
-    return tomllib.loads(page.read_text(encoding="utf-8")) if page.is_file() else {}
-
-
+_CONJUNCTIONS = {"and": "dan", "or": "atau"}
 _SEPARATOR = re.compile("(, |; )")
 _QUOTED_OR_CONJUNCTION = re.compile(r'"(?:[^"\\]|\\.)*"|(?<= )(?:and|or)(?= [^=])')
 _SENTENCE_END = re.compile(r"(?<=[.?])\s+")
@@ -96,64 +82,51 @@ _MOST_BREAKS = 60  # a text with more is not taken apart, since the search grows
 
 
 class _Reading(NamedTuple):
-    known: int  # how many characters of the English the catalogue accounts for
+    known: int  # how many characters of the English the templates account for
     text: str
 
 
-def translate(text: str, lang: str) -> str:
-    """A message in `lang`. Whatever the catalogue does not know stays in English, as do lines of TOML."""
-    if isinstance(text, Message):
-        return text.in_language(lang)
-    return text if lang == "en" else translate_released(text)
-
-
-def translate_released(text: str, lang: str = "id") -> str:
-    first, *others = text.split(NEW_LINE)
-    rest = (line if (NEW_LINE + line).startswith(TOML_LINE) else _best(line, lang).text for line in others)
-    return NEW_LINE.join([_best(first, lang).text, *rest])
-
-
-def name_of(kind: str, code: str, lang: str) -> str:
-    """What a code is called: the `product` that is `endowment` is dwiguna. In English it is the code itself."""
-    return code if lang == "en" else names(lang).get(kind, {}).get(code, code)
+def translate_released(english: str) -> str:
+    """Of the ways to take the text apart, the one that explains most of it wins. The rest stays in English."""
+    return _best(english).text
 
 
 @lru_cache(maxsize=16_384)
-def _best(text: str, lang: str) -> _Reading:
-    return max([_Reading(0, text), *_readings(text, lang)], key=lambda reading: reading.known)
+def _best(text: str) -> _Reading:
+    return max([_Reading(0, text), *_readings(text)], key=lambda reading: reading.known)
 
 
-def _readings(text: str, lang: str) -> Iterator[_Reading]:
+def _readings(text: str) -> Iterator[_Reading]:
     """The text as one template, as sentences, and as a message behind the name of a file or a setting."""
-    for template in templates(lang):
+    for template in templates():
         if (values := template.match(text)) is not None:
-            yield _filled(template, values, lang)
+            yield _filled(template, values)
     gaps = list(_SENTENCE_END.finditer(text))
     if len(gaps) + text.count(": ") > _MOST_BREAKS:
         return
     for gap in gaps:
-        first, rest = _best(text[: gap.start()], lang), _best(text[gap.end() :], lang)
+        first, rest = _best(text[: gap.start()]), _best(text[gap.end() :])
         yield _Reading(first.known + rest.known, first.text + gap[0] + rest.text)
     place, colon, message = text.partition(": ")
     if colon and " " in message:  # a lone word behind a colon is a value
-        rest = _best(message, lang)
+        rest = _best(message)
         yield _Reading(rest.known, place + colon + rest.text)
 
 
-def _filled(template: Template, values: dict[str, str], lang: str) -> _Reading:
-    parts = {name: _value(value, template.kinds[name], lang) for name, value in values.items()}
+def _filled(template: Template, values: dict[str, str]) -> _Reading:
+    parts = {name: _value(value, template.kinds[name]) for name, value in values.items()}
     known = sum(map(len, template.literals)) + sum(part.known for part in parts.values())
     return _Reading(known, template.translated.format_map({name: part.text for name, part in parts.items()}))
 
 
-def _value(text: str, kind: str, lang: str) -> _Reading:
+def _value(text: str, kind: str) -> _Reading:
     if kind in ("number", "amounts"):
-        return _Reading(len(text), number_marks(text, lang))
+        return _Reading(len(text), number_marks(text, "id"))
     if kind == "message":
-        return _best(text, lang)
+        return _best(text)
     if kind == "joined":
-        return _Reading(0, _QUOTED_OR_CONJUNCTION.sub(lambda found: name_of("conjunction", found[0], lang), text))
+        return _Reading(0, _QUOTED_OR_CONJUNCTION.sub(lambda found: _CONJUNCTIONS.get(found[0], found[0]), text))
     if kind == "list":
-        parts = [_best(part, lang) for part in _SEPARATOR.split(text)]
+        parts = [_best(part) for part in _SEPARATOR.split(text)]
         return _Reading(sum(part.known for part in parts), "".join(part.text for part in parts))
     return _Reading(0, text)

@@ -8,7 +8,6 @@ from operator import getitem
 from typing import Any, Self
 
 from valuation.messages.message import Message, number_marks, page
-from valuation.messages.released import translate
 from valuation.money import show
 
 
@@ -42,9 +41,8 @@ class Translator:
         """A translator that looks in these pages first."""
         return replace(self, pages=(*pages, *self.pages))
 
-    def message(self, message: str) -> str:
-        """A message from the pipeline or from a stored run. Never give it the user's own text."""
-        return translate(message, self.lang)
+    def message(self, message: Message) -> str:
+        return message.in_language(self.lang)
 
     def code(self, code: str, key: str | None = None) -> str:
         """In English a code is shown as the datasets have it. Another language shows its label, in lower case."""

@@ -199,7 +199,7 @@ def check_against_basis(
         findings += _of_accepted(rows, job, model)
     every = in_file_order(pl.concat(problems), records["source_file"].unique(maintain_order=True))
     if rows.height + every.n_unique(list(SOURCE)) != records.height:
-        raise ValuationError("A control total failed: the joins lost or doubled a record. Nothing was published.")
+        raise ValuationError(Message("control.joins"))
     kept = [name for name in records.columns if name.startswith("kept.")]
     fitted = {"is_single_premium": pl.Boolean(), "pays_for_term": pl.Boolean(), "gpv_basis": pl.String()}
     policies = rows.select(

@@ -118,9 +118,7 @@ Controls = dict[str, tuple[object, object]]  # each control total by name: what 
 def refuse_differences(controls: Controls) -> None:
     for what, (found, expected) in controls.items():
         if found != expected:
-            raise ValuationError(
-                f"A control total failed: the {what} are {found}, not {expected}. Nothing was published."
-            )
+            raise ValuationError(Message("control.differs", what=what, found=str(found), expected=str(expected)))
 
 
 @dataclass(frozen=True)

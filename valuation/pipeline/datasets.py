@@ -162,9 +162,7 @@ def _adding_up(movement: pl.DataFrame, left_over: pl.Expr) -> list[pl.DataFrame]
     size = pl.sum_horizontal(col(pl.Float64).abs())
     faulty = movement.filter(left_over.abs() > 1e-9 * size + 0.005)
     if faulty.height:
-        raise ValuationError(
-            f"A control total failed: the movement of policy {faulty['policy_id'][0]} does not add up."
-        )
+        raise ValuationError(Message("control.movement", policy=faulty["policy_id"][0]))
     return [movement]
 
 

@@ -162,7 +162,7 @@ def _control_totals(book: Ingested, chunks: list[_JoinedChunk], exclusions: list
     rows = controls.accepted + controls.rejected + controls.excluded
     amounts = add_up([controls.sum_assured_accepted, controls.sum_assured_rejected, controls.sum_assured_excluded])
     if rows != controls.rows_read or amounts != controls.sum_assured_read:
-        raise ValuationError("A control total failed: the rows read are not those accepted, rejected and excluded.")
+        raise ValuationError(Message("control.rows"))
     return controls
 
 

@@ -1,8 +1,11 @@
-"""Messages as the pipeline composes them."""
+"""The English that runs of 1.0 and 1.1 hold."""
+
+import re
+from string import Formatter
 
 import pytest
 
-from valuation.messages import translate
+from valuation.messages.released import templates, translate_released
 
 
 @pytest.mark.parametrize(
@@ -12,7 +15,7 @@ from valuation.messages import translate
             "Doubt total_line: a 1,000.5.csv, and 1,200 more file(s): the total on row 1234 is 1,000.50, but the rows "
             "above it add up to 900.00. So it is with 2 more. Rows may be lost. Once you have looked into it: [checks] "
             'accept = ["total_line"]',
-            "Keraguan total_line: a 1,000.5.csv, dan 1.200 berkas lainnya: total pada baris 1234 adalah 1.000,50, "
+            "Catatan data total_line: a 1,000.5.csv, dan 1.200 berkas lainnya: total pada baris 1234 adalah 1.000,50, "
             "tetapi jumlah baris-baris di atasnya 900,00. Demikian pula 2 total lainnya. Mungkin ada baris yang "
             'hilang. Setelah Anda memeriksanya: [checks] accept = ["total_line"]',
         ),
@@ -33,10 +36,30 @@ from valuation.messages import translate
     ],
 )
 def test_a_composed_message(english, indonesian):
-    assert translate(english, "id") == indonesian
-    assert translate(english, "en") == english
+    assert translate_released(english) == indonesian
 
 
 @pytest.mark.parametrize("text", ["", "valued in another system", "1,000.5", "No. 1: a. " * 2000], ids=len)
 def test_what_is_not_known_stays_as_it_is(text):
-    assert translate(text, "id") == text
+    assert translate_released(text) == text
+
+
+SAMPLES = {"digits": "17", "number": "1,234.5", "amounts": "Rp1,234.50; USD 7.00"}
+SAMPLES_IN_INDONESIAN = {"digits": "17", "number": "1.234,5", "amounts": "Rp1.234,50; USD 7,00"}
+
+
+def test_both_languages_have_the_same_placeholders():
+    for each in templates():
+        fields = [(name, kind) for _, name, kind, _ in Formatter().parse(each.translated) if name]
+        assert sorted(fields) == sorted((name, "") for name in each.kinds), each.english
+
+
+def test_no_template_is_given_twice_or_hidden_by_another():
+    def filled(text, kinds, samples):
+        values = {name: samples.get(kind, f"<{name}>") for name, kind in kinds.items()}
+        return re.sub(r"\{(\w+):\w+\}", r"{\1}", text).format_map(values)
+
+    assert len({each.english for each in templates()}) == len(templates())
+    for each in templates():
+        english = filled(each.english, each.kinds, SAMPLES)
+        assert translate_released(english) == filled(each.translated, each.kinds, SAMPLES_IN_INDONESIAN)
