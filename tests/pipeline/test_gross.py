@@ -32,7 +32,9 @@ def test_the_views_agree_with_the_manifest_and_it_verifies(valued):
     for query in ("gpv_summary", "summary WHERE method = 'gpv'"):
         assert str(sql(valued, f"SELECT sum(reserve) FROM {query}").item()) == total
     assert manifest["warnings"] == [] and cli("verify", valued).code == 0
-    assert all(dataset(valued, name).schema == columns_of(name) for name in datasets_of(["gpv", "date"]))
+    assert all(
+        dataset(valued, name).schema == columns_of(name, contracts=True) for name in datasets_of(["gpv", "date"])
+    )
 
 
 def test_a_scenario_is_the_run_with_its_shock_in_the_margin(tmp_path):
