@@ -8,16 +8,16 @@ import tarfile
 import tomllib
 from pathlib import Path
 
-COMMIT = "463115f"
+FIRST_RELEASE, SECOND_RELEASE = "463115f", "70e2971"
 _REPOSITORY = Path(__file__).parent.parent
 _ORIGINS = "import sys, importlib.util as u; print(*(u.find_spec(name).origin for name in sys.argv[1:]), sep='\\n')"
 
 
-def install(folder: Path) -> dict[str, str]:
+def install(commit: str, folder: Path) -> dict[str, str]:
     """Lay the commit out as its wheel would. The result is the environment under which Python imports it."""
-    archive = subprocess.run(["git", "-C", _REPOSITORY, "archive", COMMIT], capture_output=True)
+    archive = subprocess.run(["git", "-C", _REPOSITORY, "archive", commit], capture_output=True)
     if archive.returncode:
-        raise SystemExit(f"This part needs a clone whose history has commit {COMMIT}.\n{archive.stderr.decode()}")
+        raise SystemExit(f"This part needs a clone whose history has commit {commit}.\n{archive.stderr.decode()}")
     source, site = folder / "source", folder / "site"
     with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
         files.extraction_filter = getattr(tarfile, "data_filter", None)  # Python has it from 3.11.4
@@ -32,5 +32,5 @@ def install(folder: Path) -> dict[str, str]:
         [sys.executable, "-c", _ORIGINS, *packages], env=os.environ | environment, text=True
     )
     if strays := [origin for origin in origins.splitlines() if not Path(origin).is_relative_to(site)]:
-        raise SystemExit(f"Commit {COMMIT} would import {', '.join(strays)}, which it does not own.")
+        raise SystemExit(f"Commit {commit} would import {', '.join(strays)}, which it does not own.")
     return environment

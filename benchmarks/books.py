@@ -14,7 +14,7 @@ import numpy as np
 import polars as pl
 from polars import col
 
-from valuation.synthetic import synthetic_book, year_ends
+from valuation.synthetic import LAST_ISSUE, synthetic_book, year_ends
 
 SEED = 1
 POLICIES_A_FILE = 30
@@ -23,6 +23,24 @@ POLICIES_A_FILE = 30
 def rated(book: pl.DataFrame, number: int) -> pl.DataFrame:
     """A rating of 1.0 to 1.6 on each life, in thousandths, so that few policies share a cell."""
     return book.with_columns(rating=np.random.default_rng([SEED, number]).integers(1000, 1601, book.height) / 1000)
+
+
+def loans(book: pl.DataFrame, number: int) -> pl.DataFrame:
+    """Loans in force, of 1 to 15 years and each at its own rate of 6% to 24%, so that nearly each is its own cell."""
+    random = np.random.default_rng([SEED, number])
+    months = 12 * random.integers(1, 16, book.height)
+    days_in_force = pl.Series(random.integers(0, 30 * months))
+    return book.select(
+        "policy_id",
+        "sex",
+        "issue_age",
+        "sum_assured",
+        plan=pl.lit("SYN-LOAN"),
+        gross_premium=col("sum_assured") // 50,
+        term=months,
+        loan_interest=random.integers(6_000, 24_001, book.height) / 100_000,
+        issue_date=pl.lit(LAST_ISSUE) - pl.duration(days=pl.lit(days_in_force)),
+    )
 
 
 def indonesian(book: pl.DataFrame, number: int) -> pl.DataFrame:
@@ -57,6 +75,7 @@ KINDS: dict[str, Callable[[pl.DataFrame, int], pl.DataFrame]] = {
     "opening": lambda book, number: year_ends(book, number)[0],
     "closing": lambda book, number: year_ends(book, number)[1],
     "rated": rated,
+    "loans": loans,
     "indonesian": indonesian,
 }
 

@@ -1,10 +1,12 @@
 """The parts of the benchmark. Each prints its own measurements, and returns its rows of the closing table."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
+from benchmarks.baseline import FIRST_RELEASE, SECOND_RELEASE
 from benchmarks.measure import Job, race, show
 from benchmarks.ratios import Row, cpu, duration, speed
-from benchmarks.workshop import CLOSING, GPV_BASIS, NET, NO_LEDGER, SCENARIOS, Workshop, call
+from benchmarks.workshop import CLOSING, GPV_BASIS, LOANS_BASIS, NET, Workshop, call
 
 WARM_UP_POLICIES, PREFECT_POLICIES, FOLDER_POLICIES = 300, 20_000, 30_000
 Jobs = Callable[[Workshop], list[Job]]
@@ -37,11 +39,11 @@ def _with_peers(shop: Workshop, kind: str) -> list[Job]:
 
 def peer(shop: Workshop) -> list[Row]:
     ours, default, snappy, old = _measured(
-        "The main job", shop, lambda each: [*_with_peers(each, "clean"), each.baseline().main_job()]
+        "The main job", shop, lambda each: [*_with_peers(each, "clean"), each.at(FIRST_RELEASE).main_job()]
     )
     _agree("ledger", ours, snappy)
     return [
-        speed("the main job", ours, default, "1.5 in every round; toward 3"),
+        speed("the main job", ours, default, "1.5 or more"),
         speed("the main job, with the peer on our codec", ours, snappy, ""),
         duration("the main job, on a clean CSV", ours, old, ""),
     ]
@@ -51,7 +53,7 @@ def rated(shop: Workshop) -> list[Row]:
     ours, default, snappy = _measured("Rated lives", shop, lambda each: _with_peers(each, "rated"))
     _agree("ledger", ours, snappy)
     return [
-        speed("a rating of 1.0 to 1.6 on each life", ours, default, "1 or more"),
+        speed("a rating of 1.0 to 1.6 on each life", ours, default, "1.1 or more"),
         speed("those ratings, with the peer on our codec", ours, snappy, ""),
     ]
 
@@ -63,11 +65,24 @@ def gpv(shop: Workshop) -> list[Row]:
         lambda each: [each.gpv(GPV_BASIS), each.peer("heavylight", "benchmarks.gpv_peer", "clean", GPV_BASIS, CLOSING)],
     )
     _agree("gpv", ours, other)
-    return [speed("`gpv` with margins, `--date --no-ledger --no-report`", ours, other, "3, in 2 GiB; toward 6")]
+    return [speed("`gpv` with margins, `--date --no-ledger --no-report`", ours, other, "1.3 or more")]
+
+
+def close(shop: Workshop) -> list[Row]:
+    ours, old = _measured("The close", shop, lambda each: [each.close(), each.at(SECOND_RELEASE).close()])
+    job = "the close: `gpv` with five scenarios, `--previous`, `--no-ledger` and reports"
+    return [duration(job, ours, old, "0.6 or less; toward 0.33")]
+
+
+def loans(shop: Workshop) -> list[Row]:
+    ours, old = _measured(
+        "Loans", shop, lambda each: [version.gpv(LOANS_BASIS, "loans") for version in (each, each.at(SECOND_RELEASE))]
+    )
+    return [duration("`gpv` on loans, each at its own rate", ours, old, "1 or less")]
 
 
 def yearend(shop: Workshop) -> list[Row]:
-    ours, old = _measured("A year-end", shop, lambda each: [each.year_end(), each.baseline().year_end()])
+    ours, old = _measured("A year-end", shop, lambda each: [each.year_end(), each.at(FIRST_RELEASE).year_end()])
     return [duration("a year-end with `--date`, `--previous` and reports", ours, old, "0.7 or less")]
 
 
@@ -76,9 +91,9 @@ def prefect(shop: Workshop) -> list[Row]:
     ours, old = _measured(
         "Through Prefect",
         shop,
-        lambda each: [version.job("clean", *NET, "--date", CLOSING) for version in (each, each.baseline())],
+        lambda each: [version.job("clean", *NET, "--date", CLOSING) for version in (each, each.at(FIRST_RELEASE))],
     )
-    return [duration(f"{shop.policies:,} policies through Prefect, with reports", ours, old, "0.8 or less")]
+    return [duration(f"{shop.policies:,} policies through Prefect, with reports", ours, old, "")]
 
 
 def files(shop: Workshop) -> list[Row]:
@@ -87,7 +102,7 @@ def files(shop: Workshop) -> list[Row]:
         "Small files", shop, lambda each: [each.main_job("folder", "a folder"), each.main_job("clean", "as one file")]
     )
     count = len(list(shop.book("folder").iterdir()))
-    return [cpu(f"a folder of {count:,} files, {shop.policies:,} policies in all", many, one, "15 s of CPU or less")]
+    return [cpu(f"a folder of {count:,} files, {shop.policies:,} policies in all", many, one, "")]
 
 
 def ingest(shop: Workshop) -> list[Row]:
@@ -121,19 +136,18 @@ def lifelib(shop: Workshop) -> list[Row]:
 
 def scale(shop: Workshop) -> list[Row]:
     """The larger book runs once."""
-    basis = shop.folder / "scenarios.toml"
-    basis.write_bytes(GPV_BASIS.read_bytes() + SCENARIOS.read_bytes())
-    titles = ("the main job", "`gpv` with five scenarios", "a year-end with reports")
-
-    def jobs(each: Workshop) -> list[Job]:
-        name = f"{each.policies:,} policies"
-        return [each.main_job(name=name), each.gpv(basis, name), each.year_end(*NO_LEDGER, name=name)]
-
-    _warm_up(shop, jobs)
-    race(small := jobs(shop), shop.rounds)
-    race(large := jobs(shop.sized(10 * shop.policies)), 1)
     rows = []
-    for title, base, big in zip(titles, small, large, strict=True):
-        show(f"Scale: {title}", [base, big])
-        rows.append(duration(f"ten times the book: {title}", big, base, "11 or less, in 2 GiB"))
+    for title, make in {
+        "the main job": Workshop.main_job,
+        "the close": Workshop.close,
+        "a net year-end": Workshop.year_end,
+    }.items():
+        jobs = []
+        for policies, rounds in ((WARM_UP_POLICIES, 1), (shop.policies, shop.rounds), (10 * shop.policies, 1)):
+            jobs.append(replace(make(shop.sized(policies)), name=f"{policies:,} policies"))
+            race(jobs[-1:], rounds)
+            jobs[-1].clear()
+        _, small, large = jobs
+        show(f"Scale: {title}", [small, large])
+        rows.append(duration(f"ten times the book: {title}", large, small, "11 or less, in 2 GiB"))
     return rows

@@ -13,7 +13,7 @@ OPENING, CLOSING = "2024-12-31", "2025-12-31"
 NET = ("--table", "tmi_2019", "--interest", "5.75%")
 BARE = ("--direct", "--no-report")
 NO_LEDGER = ("--no-ledger",)
-GPV_BASIS, SCENARIOS = (Path(__file__).with_name(name) for name in ("gpv.toml", "scenarios.toml"))
+GPV_BASIS, SCENARIOS, LOANS_BASIS = (Path(__file__).with_name(f"{name}.toml") for name in ("gpv", "scenarios", "loans"))
 
 _installed = cache(baseline.install)
 
@@ -27,18 +27,18 @@ def call(module: str, *arguments: str | Path) -> None:
 
 @dataclass(frozen=True)
 class Workshop:
-    """Its jobs run this tree's package, or the baseline commit's."""
+    """Its jobs run this tree's package, or that of an earlier `commit`."""
 
     folder: Path
     policies: int
     rounds: int
-    is_baseline: bool = False
+    commit: str | None = None
 
     def sized(self, policies: int) -> "Workshop":
         return replace(self, policies=policies)
 
-    def baseline(self) -> "Workshop":
-        return replace(self, is_baseline=True)
+    def at(self, commit: str) -> "Workshop":
+        return replace(self, commit=commit)
 
     def book(self, kind: str) -> Path:
         path = self.folder / f"{kind}-{self.policies}{'' if kind == 'folder' else '.csv'}"
@@ -47,26 +47,37 @@ class Workshop:
         return path
 
     def out(self, name: str) -> Path:
-        return self.folder / f"{'baseline' if self.is_baseline else 'ours'}-{name}"
+        return self.folder / f"{self.commit or 'ours'}-{name}"
 
     def job(self, kind: str, *options: str | Path, name: str = "valuation", out: str = "run") -> Job:
         environment = {"PREFECT_HOME": str(self.out("prefect"))}
-        if self.is_baseline:
-            name, environment = f"commit {baseline.COMMIT}", environment | _installed(self.folder / "baseline")
+        if self.commit:
+            name, environment = (
+                f"commit {self.commit}",
+                environment | _installed(self.commit, self.folder / self.commit),
+            )
         command: list[str | Path] = ["valuation", "run", self.book(kind), "--out", self.out(out), *options]
         return Job(name, command, self.out(out), environment)
 
     def main_job(self, kind: str = "clean", name: str = "valuation") -> Job:
         return self.job(kind, *NET, *BARE, name=name)
 
-    def gpv(self, basis: Path, name: str = "valuation") -> Job:
-        return self.job("clean", "--basis", basis, "--date", CLOSING, *NO_LEDGER, *BARE, name=name)
+    def gpv(self, basis: Path, kind: str = "clean") -> Job:
+        return self.job(kind, "--basis", basis, "--date", CLOSING, *NO_LEDGER, *BARE)
 
-    def year_end(self, *opening_options: str, name: str = "valuation") -> Job:
-        """The closing run. The opening run that it follows is made here, by the same version."""
-        self.job("opening", *NET, *BARE, "--date", OPENING, *opening_options, out="opening").run()
-        options: list[str | Path] = ["--direct", "--date", CLOSING, "--previous", self.out("opening")]
-        return self.job("closing", *NET, *options, name=name, out="closing")
+    def _closing(self, out: str, *options: str | Path) -> Job:
+        """A closing run with reports. The opening run that it follows is made here, by the same version."""
+        opening = f"{out}-opening"
+        self.job("opening", *dict.fromkeys([*options, *NO_LEDGER]), *BARE, "--date", OPENING, out=opening).run()
+        return self.job("closing", *options, "--direct", "--date", CLOSING, "--previous", self.out(opening), out=out)
+
+    def year_end(self) -> Job:
+        return self._closing("closing", *NET)
+
+    def close(self) -> Job:
+        basis = self.folder / "scenarios.toml"
+        basis.write_bytes(GPV_BASIS.read_bytes() + SCENARIOS.read_bytes())
+        return self._closing("close", "--basis", basis, *NO_LEDGER)
 
     def peer(self, name: str, module: str, kind: str, *arguments: str | Path) -> Job:
         target = self.folder / "peer.parquet"
