@@ -95,14 +95,18 @@ def _is_plausible(ratio: pl.Expr) -> pl.Expr:
     return ratio.is_between("lowest", "highest")
 
 
-def _premium_rules() -> list[DoubtRule]:
-    """Each is raised for a plan where it touches most policies. Where one mistake explains the ratio, it is named."""
+def _premium_rules(scaled: set[str]) -> list[DoubtRule]:
+    """Each is raised for a plan where it touches most policies. Where one mistake explains the ratio, it is named.
+
+    No scale is suggested for the amounts that the basis file has already `scaled`, since it would replace theirs.
+    """
     priced, frequency = _RATIO.is_not_null(), col("premium_frequency")
     low, high = col("lowest") > _RATIO, (col("highest") < _RATIO) & (ALWAYS_PLAUSIBLE * col("sum_assured") < _GROSS)
     by_instalments = (frequency > 1) & ~col("is_single") & col("premium_per").is_null()
     one_instalment = by_instalments & (col("lowest_by_instalments") > _RATIO) & _is_plausible(_RATIO * frequency)
     single = high & col("pays_for_term") & (col("premium_term") > 1) & _is_plausible(_RATIO / col("annuity_due"))
-    premiums_scaled, sums_scaled = low & _is_plausible(_RATIO * 1000), high & _is_plausible(_RATIO / 1000)
+    premiums_scaled = low & _is_plausible(_RATIO * 1000) & ("gross_premium" not in scaled)
+    sums_scaled = high & _is_plausible(_RATIO / 1000) & ("sum_assured" not in scaled)
 
     unexplained = (low | high) & ~(one_instalment | single | premiums_scaled | sums_scaled)
     in_most_policies = partial(DoubtRule, "premium_level", among=priced, share=0.5)
@@ -132,8 +136,9 @@ def _premium_rules() -> list[DoubtRule]:
     ]
 
 
-def premium_findings(policies: pl.DataFrame) -> list[Finding]:
-    return observe(_with_ratios(policies), _premium_rules()) if policies["gross_premium"].count() else []
+def premium_findings(policies: pl.DataFrame, settings: InputSettings) -> list[Finding]:
+    scaled = {name for each in (settings, *settings.files) for name, scale in each.scale.items() if scale > 1}
+    return observe(_with_ratios(policies), _premium_rules(scaled)) if policies["gross_premium"].count() else []
 
 
 # Which files were read

@@ -86,7 +86,7 @@ def value_shard(shard: Shard, scope: Scope, datasets: Sequence[Dataset], output:
                 totals += dataset.totals(part)
             checksum += id_checksum(part.policies)
             amounts.append(sums_assured(part.policies))
-            findings += premium_findings(part.policies)
+            findings += premium_findings(part.policies, scope.settings.input)
             if part.opening is not None:
                 findings += movement_warnings(part.policies, part.opening, part.moved["policy_movement"], part.on)
     return Receipt(

@@ -63,7 +63,7 @@ CASES = {
     "no product": (spoilt("product;", "", "endowment;", ""), [0], PLAIN),
     "certificates": (beside("No Sertifikat", 1, 2, text=spoilt("A2", "A1")), [0], PLAIN),
     "an exchange rate": (f"Kurs USD 16.782\n{PLAIN}", [0], PLAIN),
-    "a dollar product": (f"Dwiguna USD Plus\n{PLAIN}", [0], beside("currency", "USD", "USD")),
+    "dollars left out": (f"Tidak termasuk polis USD\n{PLAIN}", [0], PLAIN),
     "a monthly report": (f"Laporan Premi (Bulanan)\n{PLAIN}", [0], PLAIN),
     "an attained age": (spoilt("issue_age", "Usia", ";30;", ";35;", ";35;10;25", ";39;10;25"), [0], PLAIN),
     "a time zone": (spoilt("2020-03-04", "2020-03-03T17:00:00Z"), [0], PLAIN),
@@ -93,6 +93,16 @@ def test_pasting_the_advice_gives_the_right_total(case, others, tmp_path):
     right = totals([write(tmp_path / "meant.csv", meant), *other], basis, tmp_path / "right")
     for choice in choices:
         paste(basis, advice(cli("check", *files, "--basis", basis, *ON))[choice])
+    assert totals(files, basis, tmp_path / "run") == right
+
+
+@pytest.mark.parametrize("others", [0, 1], ids=["alone", "beside another"])
+def test_the_other_currency_that_the_advice_names_suits_a_dollar_product(others, tmp_path):
+    other, basis = [write(tmp_path / "other.csv", OTHER)][:others], basis_file(tmp_path / "basis.toml")
+    files = [write(tmp_path / "book.csv", f"Dwiguna USD Plus\n{PLAIN}"), *other]
+    right = totals([write(tmp_path / "meant.csv", beside("currency", "USD", "USD")), *other], basis, tmp_path / "right")
+    paste(basis, advice(cli("check", *files, "--basis", basis, *ON))[0])
+    basis.write_text(basis.read_text().replace('"IDR"', '"USD"'))
     assert totals(files, basis, tmp_path / "run") == right
 
 

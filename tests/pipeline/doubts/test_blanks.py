@@ -47,6 +47,15 @@ def test_sound_ways_to_leave_it_blank(column):
     assert doubts([usual, other, blank | {"status": "lapse"}]) == []
 
 
+def test_a_blank_premium_term_among_single_premiums():
+    single = {"premium_term": 1}
+    (doubt,) = doubts([single, {}, single])
+    assert (doubt.code, doubt.policies) == ("blank_cell", 1)
+    assert doubts([single, {}, {}]) == []  # only the exceptions are filled
+    at_once = {"premium_frequency": "Sekaligus", "premium_term": None}
+    assert doubts([at_once, at_once, {"premium_frequency": "Tahunan"}]) == []
+
+
 def test_a_rejected_row_is_no_evidence():
     assert doubts([{"premium_term": 10}, {"premium_term": 0}, {}]) == []
 

@@ -9,6 +9,7 @@ import polars as pl
 from polars import col
 
 from valuation.errors import InputError
+from valuation.findings.questions import OpenQuestion
 from valuation.ingest.files.grid import Grid, Row
 from valuation.ingest.files.sheet import Sheet
 from valuation.ingest.files.typed import Typed
@@ -17,6 +18,7 @@ from valuation.ingest.values import formats
 from valuation.ingest.values.dates import from_1904
 from valuation.ingest.values.formats import Respelling
 from valuation.ingest.vocabulary.headings import read_heading
+from valuation.ingest.vocabulary.spellings import SCALE_HINTS
 from valuation.messages import Message, at
 from valuation.spec.fields import AMOUNTS, DATES, FIELDS, of_kind
 
@@ -73,12 +75,22 @@ class CellFormats:
         is_setting = read_heading(column.heading).units.power != column.units.power
         return formats.amount_power(code, column.units.power, is_setting)
 
+    def _unclear(self, name: str, code: str, lines: pl.Series) -> InputError:
+        """`scale` can settle a format such as 0 "seribu", but only if the whole column has it."""
+        column = self.columns[name]
+        powers = [power for word in formats.units_of(code).unknown for power in SCALE_HINTS.get(word, ())]
+        if powers and column.units.power is None and self._is_throughout(column, [code]):
+            place = Message("common.row", place=self.place, row=lines.min())
+            question = at(place, Message("extract.format_scale", format=code, column=name))
+            return OpenQuestion(question, [{"scale": {name: 10**power}} for power in powers])
+        return self._refusal(lines, Message("extract.format_unit", format=code, column=name))
+
     def _as_amount(self, name: str, code: str, lines: pl.Series) -> Respelling:
         units = self.columns[name].units
         try:
             power = self._power(name, code)
         except formats.Unclear:
-            raise self._refusal(lines, Message("extract.format_unit", format=code, column=name)) from None
+            raise self._unclear(name, code, lines) from None
         currency = formats.currency_of(code)
         if formats.is_rupiah_by_default(code) and (units.currency or not self.has_foreign):
             currency = None

@@ -10,14 +10,16 @@ from valuation.errors import InputError
 from valuation.findings.questions import OpenQuestion
 from valuation.ingest.files.grid import Row
 from valuation.ingest.portfolio.header import PERIODS, SourceColumn
-from valuation.ingest.vocabulary.headings import currencies_in, has_sense, read_units
+from valuation.ingest.vocabulary.headings import currencies_in, has_sense, read_units, resembles
+from valuation.ingest.vocabulary.spellings import SCALE_HINTS
 from valuation.ingest.vocabulary.titles import (
     CELL_BREAK,
+    clauses_of,
     months_in,
+    powers_in,
     speaks_of_scale,
     stated_currencies,
     without_exchange_rates,
-    without_labels,
 )
 from valuation.messages import Message, at, sentences
 from valuation.spec.fields import AMOUNTS, FIELDS, of_kind
@@ -28,11 +30,15 @@ def titles_of(rows: list[Row], header: Row) -> list[str]:
     return [CELL_BREAK.join(filter(str.strip, row.cells)) for row in rows if row.line < header.line]
 
 
-def scales(names: Sequence[str], text: str) -> list[Setting]:
-    """The scale that the text names, or else the usual ones; and whole units."""
-    power = read_units(without_labels(text)).power
-    factors = (10**power, 1) if power in (3, 6, 9) else (1, 1000, 1_000_000)
-    return [{"scale": dict.fromkeys(names, factor)} for factor in factors]
+def scales(names: Sequence[str], text: str, unknown: Sequence[str] = ()) -> list[Setting]:
+    """The scales that the text or a heading's `unknown` words may mean, or else the usual ones; and whole units.
+
+    One that the text gives for these very amounts comes first.
+    """
+    own = [power for clause in clauses_of(text) if resembles(clause) & set(names) for power in powers_in(clause)]
+    powers = [*own, *powers_in(text), *(power for word in unknown for power in SCALE_HINTS.get(word, ()))]
+    choices = dict.fromkeys([*powers, 0] if powers else [0, 3, 6])
+    return [{"scale": dict.fromkeys(names, 10**power)} for power in choices]
 
 
 def _unclear(column: SourceColumn, place: str, advice: Message | None = None) -> Message:
@@ -55,14 +61,17 @@ def _scaled(name: str, column: SourceColumn, remarks: str, settings: Reading, pl
     scale = settings.scale.get(name) or settings.scale.get(name.replace("single", "gross"))
     if scale and (units.unknown or units.power is None):
         units = replace(units, power=len(str(scale)) - 1, unknown=())
-    if is_premium and units.unknown and units.power is None:  # the unknown words may be its period
+    hints = SCALE_HINTS.keys() & units.unknown
+    # A premium's unknown words may be its period. So may an M, for monthly.
+    if is_premium and units.unknown and units.power is None and hints <= {"m"}:
         if settings.premium_per:
             units = replace(units, unknown=())
         elif not any(map(str.isdigit, units.unknown)):
             unclear = _unclear(column, place, Message("extract.may_need_scale"))
-            raise OpenQuestion(unclear, [{"premium_per": "year"}, {"premium_per": "instalment"}])
+            scaled = scales([name], column.heading, units.unknown) if hints else []
+            raise OpenQuestion(unclear, [{"premium_per": "year"}, {"premium_per": "instalment"}, *scaled])
     if units.unknown:
-        raise OpenQuestion(_unclear(column, place), scales([name], column.heading))
+        raise OpenQuestion(_unclear(column, place), scales([name], column.heading, units.unknown))
     if units.power is None and speaks_of_scale(remarks):
         raise OpenQuestion(
             at(place, Message("extract.scale_in_title", heading=column.heading)), scales([name], remarks)
@@ -107,7 +116,7 @@ def settled_columns(
     """Each column with the units that it will be read in. Refuses a header that leaves any in doubt."""
     columns, titles = _one_each(claimed, place), titles_of(rows, header)
     # A header cell that holds nothing but a unit speaks for the whole table, as a title does.
-    remarks = " ".join([*titles, *(cell for cell in header.cells if not read_units(cell).unknown)])
+    remarks = "; ".join([*titles, *(cell for cell in header.cells if not read_units(cell).unknown)])
     for name in {name for title in titles for name, is_sure in months_in(title) if is_sure} & columns.keys():
         if not columns[name].units.years:
             columns[name] = replace(columns[name], units=replace(columns[name].units, months=True))

@@ -16,9 +16,9 @@ from valuation.ingest.files.sheet import cell_name
 from valuation.ingest.portfolio.column_meaning import scales
 from valuation.ingest.portfolio.header import LOOKS_LIKE_A_HEADER, SourceColumn, is_ruled, known_headings
 from valuation.ingest.values.cells import Reader
-from valuation.ingest.vocabulary.headings import resembles
+from valuation.ingest.vocabulary.headings import read_units, resembles
 from valuation.ingest.vocabulary.spellings import BLANK, SEXES, SPELLINGS, key, plain
-from valuation.ingest.vocabulary.titles import speaks_of_scale
+from valuation.ingest.vocabulary.titles import powers_in, speaks_of_scale
 from valuation.messages import Message, at
 from valuation.money import from_cents, total, total_cents
 from valuation.spec.fields import AMOUNTS
@@ -44,6 +44,18 @@ def looks_like_policy(cells: list[str], columns: dict[str, SourceColumn]) -> boo
     life, amount = (key(_cell(cells, column)) for column in _marks(columns))
     has_life = life in SEXES or life == "p" if "sex" in columns else bool(re.search(r"\d", life))
     return has_life and bool(re.search(r"\d", amount))
+
+
+def _is_record(text: str) -> bool:
+    """Whether it is a whole row in one cell."""
+    return len(re.findall(r"[;,|\t]", text)) >= 3
+
+
+def _is_note_on_scale(filled: list[str]) -> bool:
+    """Such a note may be as short as "(Rp '000)", or have a label in a cell of its own."""
+    text = " ".join(cell for cell in filled if re.search(r"[^\W\d_]", cell))
+    has_a_life = any(key(cell) in (*SEXES, "p") for cell in filled)
+    return len(filled) <= 3 and not has_a_life and not _is_record(text) and speaks_of_scale(text)
 
 
 def _filled(cells: list[str]) -> list[str]:
@@ -81,18 +93,19 @@ class RowLayout:
         in_read_columns = [name for name, column in self.columns.items() if _cell(cells, column)]
         is_phrase = len(re.findall(r"[^\W\d_]{2,}", text)) >= 2 and " " in text
         is_phrase = is_phrase or bool(re.match(r"#|(page|hal\w*)\b|[^\W\d_]+\s*:(\s|$)", text, re.IGNORECASE))
-        is_record = len(re.findall(r"[;,|\t]", text)) >= 3
-        return len(filled) == 1 and len(in_read_columns) <= 1 and is_phrase and not is_record
+        return len(filled) == 1 and len(in_read_columns) <= 1 and is_phrase and not _is_record(text)
 
     def _refuse_late_scale(self, line: int, text: str) -> None:
         unscaled = [name for name in AMOUNTS if name in self.columns and self.columns[name].units.power is None]
-        if speaks_of_scale(text) and "sum_assured" in unscaled:
-            spoken_of = resembles(text) & set(unscaled) or unscaled
-            answers = scales([name for name in unscaled if name in spoken_of], text)
-            raise OpenQuestion(
-                at(self.place, Message("extract.scale_among_rows", row=line)),
-                [{"scale": {"sum_assured": 1} | each["scale"]} for each in answers],
-            )
+        if not speaks_of_scale(text):
+            return
+        question = at(self.place, Message("extract.scale_among_rows", row=line))
+        spoken_of = [name for name in unscaled if name in resembles(text)]
+        if spoken_of and len(powers_in(text)) > 1:  # each amount may have its own scale, so each is asked for in turn
+            raise OpenQuestion(question, scales(spoken_of[:1], text))
+        if "sum_assured" in unscaled:
+            answers = scales(spoken_of or unscaled, text)
+            raise OpenQuestion(question, [{"scale": {"sum_assured": 1} | each["scale"]} for each in answers])
 
     def _kind(self, line: int, cells: list[str]) -> Message | None:
         """What a row is, if it is not a policy."""
@@ -119,9 +132,10 @@ class RowLayout:
             self.totals.append((line, _cell(cells, self.columns.get("sum_assured"))))
             self.total_labels.append((line, " ".join(cell for cell in filled if cell != self.totals[-1][1])))
             return Message("read_as.skipped.total")
-        if self._is_note(filled, cells):
-            self._refuse_late_scale(line, filled[0])
-            self.notes.append((line, filled[0]))
+        may_be_policy = is_numbered and read_units(policy_id).unknown  # "Rp'000" is no policy's number
+        if self._is_note(filled, cells) or (not may_be_policy and _is_note_on_scale(filled)):
+            self._refuse_late_scale(line, " ".join(filled))
+            self.notes.append((line, " ".join(filled)))
             return Message("read_as.skipped.note")
         return None
 

@@ -16,12 +16,12 @@ from valuation.ingest.portfolio.unread_columns import column_doubts
 from valuation.ingest.vocabulary.headings import currencies_in
 from valuation.ingest.vocabulary.spellings import DOLLARS, SEXES, SPELLINGS, key, phrases, plain, words
 from valuation.ingest.vocabulary.titles import (
+    mentioned_currencies,
     months_in,
     qualifies,
     quoted,
     speaks_of_exits,
     status_in,
-    without_exchange_rates,
 )
 from valuation.messages import Message, at, sentences
 from valuation.spec.fields import FIELDS
@@ -136,13 +136,11 @@ def currency_by_title(source: Source) -> Iterator[Finding]:
     if source.context.has("currency") or source.context.input.defaults.currency or not source.has_unmarked_amounts:
         return
     text, read = "; ".join(titles_of(source.grid.head, source.header)), sorted(source.extent.sum_assured)
-    mentioned = currencies_in(text) - {*read, *(["$"] if set(read) & set(DOLLARS) else [])}
+    mentioned = mentioned_currencies(text) - {*read, *(["$"] if set(read) & set(DOLLARS) else [])}
     if read and mentioned:
-        is_rate = min(mentioned) not in currencies_in(without_exchange_rates(text))
         named = min(mentioned).replace("$", "USD")
         seen = Message("extract_doubt.source.currency_by_title", named=named, read=read[0])
-        setting = {"input": {"defaults": {"currency": read[0] if is_rate else named}}}
-        yield Finding("unread_data", seen, source.extent, setting)
+        yield Finding("unread_data", seen, source.extent, {"input": {"defaults": {"currency": read[0]}}})
 
 
 def months_by_title(source: Source) -> Iterator[Finding]:

@@ -249,6 +249,7 @@ def doubt_rules(rows: pl.DataFrame, context: RecordContext) -> list[DoubtRule]:
 # Blank cells that were given a default which moves the reserve, in a column that the plan's other rows fill.
 
 RARE = 0.1  # blanks on no more than this share of a plan's rows are not how the file writes the default
+_COUNTS = ("blanks", "usual", "others", "singles")
 
 
 @dataclass(frozen=True)
@@ -291,6 +292,7 @@ class BlankTally:
     blanks: int
     usual: int
     others: int
+    singles: int  # the `others` that are a premium term of 1
     findings: list[Finding]  # what is raised if the blanks prove doubtful
 
 
@@ -314,13 +316,17 @@ def _seen(default: BlankDefault, context: RecordContext, plan: str) -> Message:
 
 
 def _kinds_of_cell(default: BlankDefault, context: RecordContext) -> dict[str, pl.Expr]:
-    """The `blanks`, `usual` and `others` of a tally. A blank is harmless on a policy that has left."""
+    """The counts of a tally. A blank is harmless on a policy that has left."""
     name, holds = default.column, default.holds.fill_null(False)
     is_held = ~col("status").is_in(EXITS) | (col("exit_date") > context.on if context.on else False)
+    is_single = pl.lit(False)
+    if name == "premium_term":  # for whole life, a blank is the usual way to write premiums for life
+        is_single = ~col(f"blank.{name}") & (col(name) == 1) & ~RUNS_TO_TABLE_END
     return {
         f"{name}.blanks": col(f"blank.{name}") & holds & default.matters & is_held & ~_is_given(name, context),
         f"{name}.usual": ~col(f"blank.{name}") & holds & default.matters,
         f"{name}.others": ~holds & default.matters,
+        f"{name}.singles": ~holds & default.matters & is_single,
     }
 
 
@@ -344,8 +350,8 @@ def tally_blanks(rows: pl.DataFrame, context: RecordContext) -> list[BlankTally]
                 findings[finding.extent.file, finding.plan].append(finding)
         for group in groups:
             file, plan = group["source_file"], group["plan"]
-            blanks, usual, others = (group[f"{name}.{kind}"] for kind in ("blanks", "usual", "others"))
-            tallies.append(BlankTally(file, plan, name, blanks, usual, others, findings[file, plan]))
+            blanks, usual, others, singles = (group[f"{name}.{kind}"] for kind in _COUNTS)
+            tallies.append(BlankTally(file, plan, name, blanks, usual, others, singles, findings[file, plan]))
     return tallies
 
 
@@ -353,7 +359,8 @@ def blank_doubts(tallies: Iterable[BlankTally]) -> Iterator[Finding]:
     """The blanks that are doubted, once the whole book has been tallied.
 
     Many files leave the default blank, and fill only the exceptions. So a blank is doubted only if the plan has other
-    values, and its rows either spell the default out or are seldom blank. A loan's rate has no true default.
+    values, and its rows either spell the default out or are seldom blank. A loan's rate has no true default,
+    nor has the premium term of a plan that is mostly single premiums, and otherwise blank.
     """
     groups = defaultdict(list)
     for each in tallies:
@@ -361,10 +368,10 @@ def blank_doubts(tallies: Iterable[BlankTally]) -> Iterator[Finding]:
     rated = [key for key, group in groups.items() if key[2] == "loan_interest" and any(each.others for each in group)]
     rated_files, rated_plans = {key[0] for key in rated}, {key[1] for key in rated}
     for (file, plan, column), group in groups.items():
-        blanks, usual, others = map(sum, zip(*((each.blanks, each.usual, each.others) for each in group), strict=True))
+        blanks, usual, others, singles = (sum(getattr(each, kind) for each in group) for kind in _COUNTS)
         if column == "loan_interest":
             is_doubted = file in rated_files or plan in rated_plans
         else:
-            is_doubted = others > 0 and (usual > 0 or blanks <= RARE * (blanks + others))
+            is_doubted = others > 0 and (usual > 0 or blanks <= RARE * (blanks + others) or blanks < singles == others)
         if is_doubted:
             yield from (finding for each in group for finding in each.findings)

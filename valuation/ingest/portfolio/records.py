@@ -93,7 +93,7 @@ _WATCHED = ("premium_term", "premium_frequency", "status", "currency", "policy_c
 
 def with_blanks_marked(rows: pl.DataFrame, context: RecordContext) -> pl.DataFrame:
     """Set `blank.status` and the like, before any step fills the blanks."""
-    blank = {name: is_absent(name) for name in (*filter(context.has, _WATCHED), "loan_interest")}
+    blank = {name: is_absent(name) for name in (*filter(context.has, _WATCHED), "loan_interest", "gross_premium")}
     if "premium_term" in blank:  # one "for life" has a unit and no number
         blank["premium_term"] &= unit("premium_term").is_null()
     if "sex_2" in blank:
@@ -361,6 +361,9 @@ def with_premiums(rows: pl.DataFrame, context: RecordContext) -> pl.DataFrame:
         premium_frequency=col("premium_frequency").cast(WHOLE, strict=False).fill_null(1),
         premium_per=pl.lit(premium_per(context.columns.get("gross_premium"), context.input), TEXT),
     )
+    if context.has("gross_premium") and context.columns["gross_premium"].units.months:
+        is_monthly = ~col("blank.gross_premium") & col("paid_at_once").ne_missing(True)
+        rows = rows.with_columns(col("gross_premium") * pl.when(is_monthly).then(12).otherwise(1))
     pays_once = col("paid_at_once") & (col("premium_term").fill_null(0) == 0)
     rows = rows.with_columns(
         premium_term=pl.when(pays_once).then(1).otherwise("premium_term").cast(WHOLE),

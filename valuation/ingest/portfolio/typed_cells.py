@@ -113,7 +113,7 @@ class TypedCells:
     def _with_notes(self, name: str, value: pl.Series, raw: pl.Series, read: pl.DataFrame) -> Iterator[pl.Series]:
         """A column's values, and then those of its notes that say anything."""
         units = self.columns[name].units
-        yield (value * 12 if FIELDS[name].is_amount and units.months else value).alias(name)
+        yield value.alias(name)
         notes = {note: read[note] for note, (_, names) in _NOTES.items() if name in names and note in read}
         if value.has_nulls():
             notes["unread"] = pl.select(pl.when(value.is_null() & ~read["blank"]).then(raw)).to_series()

@@ -180,6 +180,16 @@ def _periods(column: UnreadColumn, context: RecordContext) -> Guess | None:
     return _as(name, column) if found.is_between(0, most).all() and found.gt(0).any() else None
 
 
+def _loan_rates(column: UnreadColumn, context: RecordContext) -> Guess | None:
+    """A bare "Rate" is as often the premium's, so the heading must speak of the loan too."""
+    heading = column.heading
+    is_hinted = has_sense(heading, "loan") and (has_sense(heading, "rate") or read_units(heading).percent)
+    if not is_hinted or context.has("loan_interest") or "gross_premium" in resembles(heading):
+        return None
+    has_loans = any(plan.is_loan for plan in context.settings.plans.values())
+    return _as("loan_interest", column) if has_loans and column.read_as("loan_interest", context) is not None else None
+
+
 _GUESSERS: tuple[Guesser, ...] = (
     _flags,
     _statuses,
@@ -196,6 +206,7 @@ _GUESSERS: tuple[Guesser, ...] = (
         "policy_count", lambda values: (values % 1 == 0).all() & (values.max() < 10_000), unless="gross_premium"
     ),
     _by_heading("loan_interest", lambda values: values.max() > 0),
+    _loan_rates,
     _by_heading("end_date", lambda values: values.count() > 0),
     _by_heading("sex_2", lambda values: values.count() > 0),
     _by_heading("issue_age_2", lambda values: values.max() < 120),

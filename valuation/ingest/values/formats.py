@@ -10,9 +10,9 @@ import polars as pl
 from valuation.ingest.files.grid import TYPED
 from valuation.ingest.files.number_formats import Look, looks
 from valuation.ingest.vocabulary.headings import Units, read_units
-from valuation.ingest.vocabulary.spellings import SCALES, words
+from valuation.ingest.vocabulary.spellings import SCALE_HINTS, SCALES, words
 
-_UNCLEAR_SCALES = {"m", "mm", "b", "t", "mil", "triliun", "trillion"}  # M is a million, or a miliar
+_UNCLEAR_SCALES = {*SCALE_HINTS, "b", "t", "triliun", "trillion"}
 _OTHER_PERIODS = {"hari", "hr", "day", "days", "minggu", "week", "weeks", "triwulan", "kuartal", "semester"}
 
 

@@ -45,5 +45,6 @@ CURRENCIES = lookup(SPELLINGS["currencies"])
 DOLLARS = ("USD", "SGD", "AUD", "CAD", "HKD", "NZD")  # what a bare "$" may stand for
 UNITS = {word: unit for unit, texts in SPELLINGS["units"].items() for word in texts}
 SCALES = {word: int(power) for power, texts in SPELLINGS["scales"].items() for word in texts}
+SCALE_HINTS: dict[str, list[int]] = SPELLINGS["scale_hints"]
 SEXES = lookup(SPELLINGS["values"]["sex"])
 MONTHS: dict[str, str] = {name: number for number, names in SPELLINGS["months"].items() for name in names}

@@ -9,6 +9,7 @@ from valuation.ingest.vocabulary.headings import HEADINGS, ZEROS, Units, currenc
 from valuation.ingest.vocabulary.spellings import (
     CURRENCIES,
     MONTHS,
+    SCALE_HINTS,
     SCALES,
     SPELLINGS,
     UNITS,
@@ -30,29 +31,86 @@ _WORDS = {name: _any_of(texts) for name, texts in SPELLINGS["titles"].items()}
 _MONTH = _any_of(word for word, unit in UNITS.items() if unit == "months")
 _SCALE, _CURRENCY = _any_of(SCALES), _any_of([*CURRENCIES, *SPELLINGS["currencies"]["USD"]])
 _WHEN = rf"(?:\d|{_any_of(MONTHS)}|{_WORDS['when']})"  # after "bulan", it makes a date
-_EXCHANGE_RATE = rf"\b{_WORDS['exchange']}[^;()]*|[^;(),]*=[^;()]*?\d[^;()]*"
+_EXCHANGE_RATE = rf"\b{_WORDS['exchange']}[^;()]*(?:\([^;()]*\)[^;()]*)?|[^;(),]*=[^;()]*?\d[^;()]*"
+_PRICE = rf"(?<![a-z]){_CURRENCY}[\s):]*\d\d[.,]?\d{{3}}\b"  # an exchange rate by any name, as in "(USD): 16.782"
 _IN_CURRENCY = (
     rf"\b{_WORDS['currency_before']}\W*?(?:(?:{_SCALE}|of)\s+)*({_CURRENCY})",
     rf"(?<![a-z])({_CURRENCY})\s+{_WORDS['currency_after']}",
 )
 _PERIODS = ("term", "premium_term")
+_CODE = f"(?:{'|'.join(code.lower() for code in SPELLINGS['currencies'] if code.isalpha())})"
+_HINT, _LONG_HINT = _any_of(SCALE_HINTS), _any_of(word for word in SCALE_HINTS if len(word) > 3)
+_HINTED_SCALES = (
+    rf"(?<![a-z]){_CURRENCY}[ .(]*({_HINT})(?![-/]\w)",  # IDR k
+    rf"(?<![\w/-])({_HINT}) +{_CURRENCY}",  # seribu rupiah
+    rf"\b{_WORDS['scale_before']}\W*({_LONG_HINT})",  # dalam sejuta
+)
+_ZEROS_LEFT_OUT = rf"\b({_any_of(SPELLINGS['zeros_left_out'])}) (?:angka |digit )?(?:nol|zeroe?s)\b"
+_YEARLY = r"\b(?:per (?:tahun|year|annum)|setahun|tahunan|annual|p\.?a)\b"
+_MONTHLY_INTEREST = (
+    rf"\b(?:bunga|interest|loan rates?)\b.*(?:\bper\s|[/(])\s*{_MONTH}(?![\s:]*{_WHEN})"
+    r"|\bbunga (?:pinjaman |kredit )?bulanan|\bmonthly (?:loan )?interest"
+)
+
+
+def _spaced(text: str) -> str:
+    """KIDR becomes "k idr", and USDm "usd m"."""
+    return re.sub(rf"\b(?:([km])({_CODE})|({_CODE})(k|mm?))\b", r"\1\3 \2\4", plain(text))
+
+
+def _hinted_powers(text: str) -> list[int]:
+    """Those of "IDR k" or "dalam seribu". "Per seribu" is a rate, and "Kepulauan Seribu" a place."""
+    text = re.sub(rf"\b(?:per|{_WORDS['limit']})\s+{_HINT}", " ", _spaced(text))
+    hinted = [power for form in _HINTED_SCALES for word in re.findall(form, text) for power in SCALE_HINTS[word]]
+    return hinted + [SPELLINGS["zeros_left_out"][count] for count in re.findall(_ZEROS_LEFT_OUT, text)]
 
 
 def speaks_of_scale(text: str) -> bool:
     """Whether a title or note may scale the amounts. A lone k, or a word for cents, is too common to count."""
-    return bool(re.search(ZEROS, plain(text))) or any(SCALES.get(word, 0) > 0 and word != "k" for word in words(text))
+    is_named = any(SCALES.get(word, 0) > 0 and word != "k" for word in words(text))
+    return is_named or bool(re.search(ZEROS, plain(text)) or _hinted_powers(text))
+
+
+def powers_in(text: str) -> list[int]:
+    """The powers of ten that a title or note may give the amounts. "Per 1000" gives none."""
+    text = re.sub(rf"\bper\s*{ZEROS}", " ", without_labels(text))
+    found = [zeros.count("0") for zeros in re.findall(ZEROS, text)] + [SCALES.get(word, 0) for word in words(text)]
+    return [power for power in dict.fromkeys(found + _hinted_powers(text)) if power in (3, 6, 9)]
+
+
+def clauses_of(text: str) -> list[str]:
+    return re.split(r";|,(?!\d)|\b(?:dan|and)\b", plain(text))
 
 
 def without_exchange_rates(title: str) -> str:
     return re.sub(_EXCHANGE_RATE, " ", plain(title))
 
 
+def mentioned_currencies(title: str) -> set[str]:
+    return currencies_in(_spaced(title))
+
+
+def _goes_on(rest: str) -> bool:
+    """Whether the words after a currency make a sentence of it, as "dilaporkan terpisah" does and a date does not."""
+    rest = re.split(rf"[;,|\t]|\.\s|\s[-\u2013]\s|\b{_WORDS['before_a_name']}", rest)[0]
+    known = {
+        *_SAFE,
+        *MONTHS,
+        *SCALES,
+        *SCALE_HINTS,
+        *SPELLINGS["titles"]["when"],
+        *SPELLINGS["titles"]["still_a_title"],
+    }
+    return any(not word.isdigit() and word not in known for word in words(rest))
+
+
 def stated_currencies(title: str) -> set[str]:
-    """Those of "dalam USD", "Mata uang: USD", "Polis USD" or "(Rp juta)". A title that hedges states none."""
-    text = without_exchange_rates(title)
+    """Those of "dalam USD", "Mata uang: USD", "Polis USD" or "(Rp juta)". One that hedges or goes on states none."""
+    text = re.sub(_PRICE, " ", without_exchange_rates(title))
     clauses = [each for each in re.split(r"[;()\[\]]", text) if not re.search(rf"\b{_WORDS['hedge']}", each)]
     found = [cell for each in clauses for cell in each.split(CELL_BREAK) if not read_units(cell).unknown]
-    found += [CURRENCIES[key(name)] for form in _IN_CURRENCY for name in re.findall(form, "; ".join(clauses))]
+    named = (each for form in _IN_CURRENCY for each in re.finditer(form, "; ".join(clauses)))
+    found += [CURRENCIES[key(each[1])] for each in named if not _goes_on(each.string[each.end() :])]
     return currencies_in(" ".join(found))
 
 
@@ -66,9 +124,11 @@ def months_in(title: str) -> Iterator[tuple[str, bool]]:
     """Each column that a title puts beside a word for months, and whether it is sure to be giving the unit.
 
     "Tenor dalam bulan" and "Premi per bulan" are sure. "Laporan premi per bulan" is not. "Per bulan Desember" is a
-    date, and gives nothing.
+    date, and gives nothing. A loan's rate is never sure, since it may only be paid by the month.
     """
     text = plain(title)
+    if any(re.search(_MONTHLY_INTEREST, each) and not re.search(_YEARLY, each) for each in clauses_of(text)):
+        yield "loan_interest", False
     for unit in re.finditer(rf"(?:\b(dalam|dlm|in|per)\s+|\(\s*)({_MONTH})(?![\s:]*{_WHEN})", text):
         clause = re.split(r"[;,:.\t]|\b(?:dan|and)\b", text[: unit.start()])[-1]
         before = [word for word in words(clause) if word not in SPELLINGS["titles"]["filler"]]
