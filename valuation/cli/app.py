@@ -13,6 +13,7 @@ import typer
 from typer import Argument, Option
 
 from valuation.cli import shell
+from valuation.cli.tuning import tune_process
 from valuation.errors import InputError, ValuationError
 from valuation.messages import Message
 from valuation.version import __version__
@@ -320,11 +321,9 @@ def dispatch() -> None:
 
 
 def main() -> None:
-    # Imports make many objects and no garbage. Not searching them, now or at exit, saves a sixth of a second.
-    gc.set_threshold(200_000)
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # nothing here multiplies matrices
+    tune_process()
     try:
         with shell.promptly():
             dispatch()
     finally:
-        gc.freeze()
+        gc.freeze()  # so that objects are not searched at exit

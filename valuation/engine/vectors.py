@@ -4,13 +4,23 @@ import numpy as np
 import numpy.typing as npt
 import polars as pl
 
+from valuation.kinds import few_kinds
 from valuation.maths.contract.years import ByYear
 
 Indices = npt.NDArray[np.int32]
+_SAMPLE = 1_000  # rows
 
 
 def varying(frame: pl.DataFrame) -> list[str]:
     """The columns that hold more than one value. The others need not be stored, compared or hashed."""
+    if frame.height > 20 * _SAMPLE:  # most that vary do so in their first rows
+        early = varying(frame.head(_SAMPLE))
+        found = {*early, *_varying(frame.drop(early))} if len(early) < frame.width else early
+        return [name for name in frame.columns if name in found]
+    return _varying(frame)
+
+
+def _varying(frame: pl.DataFrame) -> list[str]:
     differs = frame.select(pl.all().ne_missing(pl.all().first()).any())
     return [name for name, varies in differs.row(0, named=True).items() if varies]
 
@@ -44,14 +54,20 @@ def with_matches(rows: pl.DataFrame, table: pl.DataFrame, keys: list[str]) -> pl
     is_near = (pl.col(name).eq_missing(wanted[name].first()) for name in keys if name not in differ)
     near = table.with_row_index("match").filter(True, *is_near)
     if differ:
-        match = wanted.select(differ).join(
-            near.select("match", *differ),
-            on=differ,
-            how="left",
-            nulls_equal=True,
-            maintain_order="left",
-            validate="m:1",
-        )["match"]
+        few = few_kinds(wanted.select(differ))
+        match = (
+            (wanted[few[0]] if few else wanted)
+            .select(differ)
+            .join(
+                near.select("match", *differ),
+                on=differ,
+                how="left",
+                nulls_equal=True,
+                maintain_order="left",
+                validate="m:1",
+            )["match"]
+        )
+        match = match.gather(few[1]) if few else match
     elif near.height > 1 and rows.height:
         raise pl.exceptions.ComputeError("join keys did not fulfill m:1 validation")
     else:
@@ -74,6 +90,9 @@ def first_alike(frame: pl.DataFrame) -> pl.Series:
 
 def distinct(frame: pl.DataFrame) -> tuple[pl.Series, pl.Series]:
     """The numbers of the rows that are the first of their kind, and for every row its kind's place among those."""
+    frame = frame.select(varying(frame) or frame.columns[:1]) if frame.height else frame
+    if few := few_kinds(frame):
+        return few
     first = first_alike(frame).to_numpy()
     is_first = first == np.arange(len(first))
     kind = np.cumsum(is_first, dtype=np.uint32)[first] - 1

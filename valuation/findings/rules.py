@@ -203,11 +203,12 @@ def observe(rows: pl.DataFrame, rules: Sequence[DoubtRule | WarningRule]) -> lis
         return []
     touches = (rule.judged(rule.touches) if isinstance(rule, DoubtRule) else rule.touches for rule in rules)
     flags = rows.lazy().select(each.alias(str(place)) for place, each in enumerate(touches)).collect()
+    counted = rows.select(col("^(source_file|source_row|currency|plan|policy_count|sum_assured)$"))
     findings = [
         finding
         for rule, flag in zip(rules, flags, strict=True)
         if flag.any()
-        for finding in _touched(rows.filter(flag), rule)
+        for finding in _touched(counted.filter(flag), rule)
     ]
     if weighed := [rule for rule in rules if isinstance(rule, DoubtRule) and rule.needs_evidence]:
         findings += _evidence(rows, weighed)

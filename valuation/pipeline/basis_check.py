@@ -9,14 +9,14 @@ import polars as pl
 from polars import col
 
 from valuation.basis.write import Setting, for_files, to_paste
-from valuation.engine.bases import with_rank
+from valuation.engine.bases import basis_names, with_rank
 from valuation.engine.fit import with_cover
 from valuation.engine.gpv.fit import fit_gpv
 from valuation.engine.model import Model
 from valuation.errors import ValuationError
 from valuation.findings.rejects import RejectRule, reject_findings, screen, sift, stored_message
 from valuation.findings.rules import DoubtRule, Finding, WarningRule, observe
-from valuation.ingest.portfolio.by_file import in_file_order, is_among
+from valuation.ingest.portfolio.by_file import in_file_order, is_among, spans
 from valuation.ingest.portfolio.header import APART
 from valuation.maths.contract.benefits import is_single_premium
 from valuation.maths.contract.cover import cover_checks
@@ -107,7 +107,7 @@ def _with_basis(rows: pl.DataFrame, model: Model) -> tuple[pl.DataFrame, pl.Data
         RejectRule("missing", "issue_date", ~unmatched & ~col("certain"), Message("book.reject.basis_needs_date")),
     ]
     rows, problems = sift(with_rank(rows, conditions, named=col("basis")), checks)
-    return rows.with_columns(basis=conditions["basis"].gather(rows["rank"])), problems
+    return rows.with_columns(basis=basis_names(rows, conditions)), problems
 
 
 def _with_terms_to_ages(rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
@@ -197,7 +197,7 @@ def check_against_basis(
         problems.append(found)
     if rows.height:
         findings += _of_accepted(rows, job, model)
-    every = in_file_order(pl.concat(problems), records["source_file"].unique(maintain_order=True))
+    every = in_file_order(pl.concat(problems), [file for file, _ in spans(records)])
     if rows.height + every.n_unique(list(SOURCE)) != records.height:
         raise ValuationError(Message("control.joins"))
     kept = [name for name in records.columns if name.startswith("kept.")]

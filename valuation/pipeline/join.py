@@ -91,12 +91,11 @@ def bucket_of(policies: pl.DataFrame, first_row: int, rows: int, size: int) -> p
     return row_range * width + policies.select(*STATUS, "product", "term", "premium_term").hash_rows() % width
 
 
-def _partition(policies: pl.DataFrame, first_row: int, rows: int, size: int) -> dict[int, pl.DataFrame]:
+def _partition(policies: pl.DataFrame, first_row: int, rows: int, size: int, scratch: Scratch) -> dict[int, Saved]:
     """A chunk's policies, by bucket. `rows` is the size of the book, and `size` that of a shard."""
     if rows <= size:
-        return {0: policies} if policies.height else {}
-    buckets = policies.with_columns(bucket=bucket_of(policies, first_row, rows, size))
-    return {key: piece for (key,), piece in buckets.partition_by("bucket", as_dict=True, include_key=False).items()}
+        return {0: scratch.save(policies)} if policies.height else {}
+    return scratch.deal(policies, bucket_of(policies, first_row, rows, size))
 
 
 def _shards(pieces: list[Piece], size: int) -> list[Shard]:
@@ -180,14 +179,14 @@ def join_book(job: Job, book: Ingested, model: Model, scratch: Scratch, output: 
     def join_chunk(number: int) -> _JoinedChunk:
         chunk = book.chunks[number]
         sifted = check_against_basis(chunk.records.load(), chunk.problems.load(), duplicates, job, model)
-        chunk.records.discard()
+        scratch.discard(chunk.records)
         for dataset, rows in (("excluded", chunk.excluded.load()), ("rejects", sifted.problems)):
             if rows.height or number == 0:
                 output.write(dataset, rows, DATASETS[dataset], number)
         policies, rejected = sifted.policies, sifted.problems.unique(list(SOURCE))
-        buckets = _partition(policies, first_rows[number], book.rows_read, size)
+        buckets = _partition(policies, first_rows[number], book.rows_read, size, scratch)
         return _JoinedChunk(
-            [Piece(number, bucket, scratch.save(piece)) for bucket, piece in buckets.items()],
+            [Piece(number, bucket, piece) for bucket, piece in buckets.items()],
             sifted.findings,
             sums_assured(policies),
             sums_assured(rejected),

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import polars as pl
 import pyarrow as pa
 
@@ -13,12 +14,23 @@ from valuation import machine
 from valuation.engine.vectors import varying
 from valuation.spec.fields import Columns
 
-BYTES_IN_MEMORY = 192 * 2**20  # enough for a million policies, as records and again as shards
+BYTES_IN_MEMORY = 192 * 2**20  # enough for a million policies
+_BYTES_PER_TEXT = 16  # which Polars leaves out of its estimate
+
+
+def _compacted(frame: pl.DataFrame) -> tuple[pl.DataFrame, float]:
+    """The frame with each column that holds one value carried as that value, and the bytes that a row then takes."""
+    if frame.is_empty():
+        return frame, 0
+    stored = frame.select(varying(frame))
+    same = (pl.lit(each[0], each.dtype).alias(each.name) for each in frame.drop(stored.columns).head(1))
+    row_bytes = stored.estimated_size() / frame.height + _BYTES_PER_TEXT * stored.dtypes.count(pl.String())
+    return frame.with_columns(same), row_bytes
 
 
 class InMemory:
-    def __init__(self, frame: pl.DataFrame) -> None:
-        self.frame, self.rows = frame, frame.height
+    def __init__(self, frame: pl.DataFrame, size: int = 0) -> None:
+        self.frame, self.rows, self.size = frame, frame.height, size
 
     def load(self, columns: list[str] | None = None) -> pl.DataFrame:
         return self.frame[columns] if columns else self.frame
@@ -87,7 +99,25 @@ class Scratch:
             self._room -= size if fits else 0
         return fits
 
-    def save(self, frame: pl.DataFrame) -> Saved:
-        if self.folder is None or self._has_room(int(frame.estimated_size())):
-            return InMemory(frame)
+    def discard(self, saved: Saved) -> None:
+        """Its room goes to later frames."""
+        saved.discard()
+        with self._lock:
+            self._room += saved.size if isinstance(saved, InMemory) else 0
+
+    def _keep(self, frame: pl.DataFrame, row_bytes: float) -> Saved:
+        size = int(row_bytes * frame.height)
+        if self.folder is None or self._has_room(size):
+            return InMemory(frame, size)
         return OnDisk.save(frame, self.folder / f"{next(self._numbers)}.arrow")
+
+    def save(self, frame: pl.DataFrame) -> Saved:
+        return self._keep(*_compacted(frame)) if self.folder else InMemory(frame)
+
+    def deal(self, frame: pl.DataFrame, buckets: pl.Series) -> dict[int, Saved]:
+        """Save the rows of each bucket apart."""
+        (frame, row_bytes), numbers = _compacted(frame), buckets.cast(pl.Int32).to_numpy()
+        return {
+            bucket: self._keep(frame[np.flatnonzero(numbers == bucket)], row_bytes)
+            for bucket in np.flatnonzero(np.bincount(numbers)).tolist()
+        }

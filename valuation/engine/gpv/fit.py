@@ -7,12 +7,13 @@ import polars as pl
 from polars import col
 
 from valuation.basis.gpv import GpvBasis
-from valuation.engine.bases import with_rank
+from valuation.engine.bases import basis_names, with_rank
 from valuation.engine.cells import batches
 from valuation.engine.gpv.assumptions import GpvAssumptions
 from valuation.engine.gpv.cells import set_out
 from valuation.engine.gpv.projection import Projection
 from valuation.engine.model import Model
+from valuation.engine.vectors import distinct, spread
 from valuation.findings.rejects import RejectRule, RowMessage, sift
 from valuation.maths.contract.benefits import is_single_premium, months_between_instalments
 from valuation.maths.contract.dates import standing
@@ -31,8 +32,10 @@ _PAYS = col("status") != "paid_up"
 
 
 def _basis_has(gpv: GpvAssumptions, has: Callable[[GpvBasis], object]) -> pl.Expr:
-    names = pl.Series([name for name, basis in gpv.bases.items() if has(basis)], dtype=TEXT)
-    return col("gpv_basis").is_in(names.implode())
+    """Of rows that have the `rank` of their gross premium basis."""
+    return pl.any_horizontal(
+        False, *(col("rank") == rank for rank, basis in enumerate(gpv.settings.basis) if has(basis))
+    )
 
 
 def _with_basis(rows: pl.DataFrame, gpv: GpvAssumptions) -> tuple[pl.DataFrame, pl.DataFrame]:
@@ -45,7 +48,7 @@ def _with_basis(rows: pl.DataFrame, gpv: GpvAssumptions) -> tuple[pl.DataFrame, 
         RejectRule("missing", "issue_date", ~unmatched & ~col("certain"), Message("gpv.needs_issue_date")),
     ]
     rows, problems = sift(with_rank(rows, conditions), rules)
-    return rows.with_columns(gpv_basis=conditions["basis"].gather(rows["rank"])), problems
+    return rows.with_columns(gpv_basis=basis_names(rows, conditions)), problems
 
 
 def _table_rules(gpv: GpvAssumptions) -> list[RejectRule]:
@@ -53,7 +56,7 @@ def _table_rules(gpv: GpvAssumptions) -> list[RejectRule]:
         RejectRule(
             "no_assumption",
             "plan",
-            col("lacks_row").struct[name],
+            col(f"lacks_row.{name}"),
             RowMessage("gpv.no_row_in_table", basis="gpv_basis", assumption=pl.lit(name)),
         )
         for name in BY_YEAR
@@ -123,6 +126,16 @@ def _cannot_break_even(rows: pl.DataFrame, model: Model, gpv: GpvAssumptions) ->
     return pl.concat([pl.Series("policy_id", dtype=TEXT), *found])
 
 
+def _looked_up(rows: pl.DataFrame, gpv: GpvAssumptions) -> pl.DataFrame:
+    """What the rules ask of the tables. It is found once for each distinct combination of their keys."""
+    firsts, kind = distinct(rows.select(*{"rank", "basis", "sex", "issue_age", "sex_2", "issue_age_2", *gpv.keys}))
+    kinds = gpv.with_lives(rows[firsts])
+    assumptions = gpv.look_up(kinds)
+    lacking = assumptions.lacks_row().struct.unnest().select(pl.all().name.prefix("lacks_row."))
+    found = kinds.select("life_1", "life_2", first_lapse_year=assumptions.first_year_above_0("lapse"))
+    return spread(found.hstack(lacking), kind)
+
+
 def fit_gpv(rows: pl.DataFrame, model: Model, on: date | None) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Of rows fitted to their cover: those that can be projected, with `gpv_basis`; and the others' problems.
 
@@ -134,15 +147,14 @@ def fit_gpv(rows: pl.DataFrame, model: Model, on: date | None) -> tuple[pl.DataF
     if rows.is_empty():
         return rows.with_columns(needs_premium=False), unmatched
 
-    assumptions = gpv.look_up(rows)
-    checked = gpv.with_lives(rows).with_columns(
-        lacks_row=assumptions.lacks_row(), first_lapse_year=assumptions.first_year_above_0("lapse")
-    )
+    checked = rows.with_columns(_looked_up(rows, gpv))
     checked = checked.with_columns(needs_premium=_needs_premium(gpv, on) if on else False)
     checked, unfit = sift(checked, [*_table_rules(gpv), *_surrender_rules(model, gpv), *_projection_rules(gpv)])
     rows = checked.select(*rows.columns, "needs_premium")
+    if on:
+        return rows, pl.concat([unmatched, unfit])
 
-    hopeless = pl.Series(dtype=TEXT) if on else _cannot_break_even(rows, model, gpv)
+    hopeless = _cannot_break_even(rows, model, gpv)
     costly = RowMessage("gpv.cannot_break_even", basis="gpv_basis")
     is_hopeless = col("policy_id").is_in(hopeless.implode())
     rows, unpriced = sift(rows, [RejectRule("missing", "gross_premium", is_hopeless, costly)])

@@ -7,11 +7,14 @@ from polars import col
 
 
 def _is_one_file(rows: pl.DataFrame) -> bool:
-    return rows.is_empty() or bool(rows["source_file"][0] == rows["source_file"][-1])
+    return rows.is_empty() or rows.head(1)["source_file"].equals(rows.tail(1)["source_file"])
 
 
 def spans(rows: pl.DataFrame) -> Iterator[tuple[str, slice]]:
     """Each file that has rows, and where they are."""
+    if rows.height and _is_one_file(rows):
+        yield rows.head(1)["source_file"][0], slice(0, rows.height)
+        return
     start = 0
     for length, file in rows["source_file"].rle().struct.unnest().iter_rows():
         yield file, slice(start, start + length)

@@ -11,6 +11,7 @@ from typing import Any
 import polars as pl
 
 from valuation.ingest.vocabulary.spellings import BLANK
+from valuation.kinds import few_texts
 
 Reader = Callable[[pl.Series], pl.DataFrame]
 
@@ -36,6 +37,8 @@ def as_integers(cells: pl.Series, kind: pl.DataType) -> pl.DataFrame | None:
 
 def encode(cells: pl.Series) -> tuple[pl.Series, pl.Series]:
     """The distinct cells with a null after them, and each cell's place among those."""
+    if few := few_texts(cells):
+        return few[0], pl.Series(few[1], dtype=pl.UInt32)
     coded = cells.cast(pl.Categorical(pl.Categories.random()))  # its own categories, so the codes run from 0
     distinct = coded.unique().drop_nulls()
     assert distinct.to_physical().max() in (None, len(distinct) - 1)
@@ -48,7 +51,9 @@ def by_distinct(cells: pl.Series, read: Reader) -> pl.DataFrame:
     distinct, codes = encode(cells)
     texts = pl.select(text=tidy(pl.lit(distinct))).select(pl.when(~is_blank(pl.col("text"))).then("text")).to_series()
     values = read(texts)
-    return values.with_columns(blank=texts.is_null() | values.get_column("blank", default=pl.Series([False])))[codes]
+    values = values.with_columns(blank=texts.is_null() | values.get_column("blank", default=pl.Series([False])))
+    unchanged = [each.name for each in values if each.equals(distinct, check_dtypes=True)]
+    return values.drop(unchanged)[codes].with_columns(map(cells.alias, unchanged)).select(values.columns)
 
 
 def each(read: Callable[[str], Any], kind: pl.DataType) -> Reader:
