@@ -131,7 +131,7 @@ LAYERS = [
     "ingest storage synthetic",
     "engine",
     "maths",
-    "basis spec findings messages money months database threads machine home errors version",
+    "basis spec findings messages money months kinds database threads machine home errors version",
 ]
 
 

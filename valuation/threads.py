@@ -60,6 +60,14 @@ def in_parallel(work: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
         pool.shutdown(cancel_futures=True)
 
 
+@contextmanager
+def meanwhile(warm_up: Callable[[], object]) -> Iterator[None]:
+    """Fill caches on another thread. An error there is dropped, since whatever needs the result will meet it again."""
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(warm_up)
+        yield
+
+
 def ahead(items: Iterator[T]) -> Iterator[T]:
     """Make the next item on another thread while the caller works on this one."""
     pool = ThreadPoolExecutor(1)

@@ -103,7 +103,7 @@ def join(job: Job, book: Ingested, workspace: Workspace) -> Joined:
     workspace.after_join(joined)
     if job.previous_run and joined.shards:
         assert isinstance(output, ParquetOutput)
-        return pair_with_previous(job, book, joined, output)
+        return pair_with_previous(job, book, joined, output, workspace.scratch)
     return joined
 
 

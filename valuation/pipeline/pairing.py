@@ -19,7 +19,7 @@ from valuation.pipeline.ingest import Ingested
 from valuation.pipeline.job import Job
 from valuation.pipeline.join import Joined, Shard
 from valuation.pipeline.previous import spellings_with
-from valuation.pipeline.scratch import OnDisk
+from valuation.pipeline.scratch import Saved, Scratch
 from valuation.storage.parquet import ParquetOutput
 from valuation.storage.run_folder import Run, scan
 from valuation.threads import in_parallel
@@ -49,6 +49,13 @@ def _routes(previous: Run, shards: list[Shard], rejects: list[Path], work: Path)
     return routes
 
 
+def _joined(records: pl.DataFrame, values: pl.DataFrame) -> pl.DataFrame:
+    """By policy number. A run's datasets mostly list their policies in the same order, which spares the join."""
+    if records["policy_id"].equals(values["policy_id"]):
+        return records.hstack(values.drop("policy_id"))
+    return records.join(values, on="policy_id", maintain_order="left")
+
+
 def _pair(
     previous: Run,
     shards: list[Shard],
@@ -56,18 +63,18 @@ def _pair(
     methods: list[str],
     plans: list[str],
     closing: date,
-    work: Path,
+    scratch: Scratch,
 ) -> list[Finding]:
     """Fill each shard's `opening`. Policies that are no longer accepted are spread over all shards.
 
     The records take the spellings in `plans`. Returns the doubt, if too many are missing.
     """
-    routes = _routes(previous, shards, rejects, work)
     on = previous.manifest.valuation_date
-    assert on
+    assert on and scratch.folder
+    routes = _routes(previous, shards, rejects, scratch.folder)
     files = list(zip(previous.files("policies"), previous.files("reserves"), strict=True))
 
-    def partition(part: int) -> tuple[dict[int, OnDisk], pl.DataFrame]:
+    def partition(part: int) -> tuple[dict[int, Saved], pl.DataFrame]:
         route = scan(routes).filter(col("part") == part).sort("row").drop("part", "row").collect()
         records = (
             previous.records(files[part][0])
@@ -82,19 +89,17 @@ def _pair(
         records = records.drop("exit_date", "begins")
         reserves = scan(files[part][1]).select("policy_id", "method", "reserve", "unfloored").collect()
         for method in dict.fromkeys([*methods, *previous.manifest.net_methods[:1]]):
-            records = records.join(held_columns(reserves, method, "opening"), on="policy_id", maintain_order="left")
+            records = _joined(records, held_columns(reserves, method, "opening"))
         if previous.manifest.parts("gpv"):
             names = {"gpv_basis": "opening.gpv_basis", "reserve": "opening.gpv", "calculated": "opening.gpv.calculated"}
             gross = scan(previous.files("gpv")[part]).select("policy_id", *names).rename(names).collect()
-            records = records.join(gross, on="policy_id", maintain_order="left")
+            records = _joined(records, gross)
         records = records.with_columns(col("shard").fill_null(part % len(shards)))
         held = held_and_missing(records, next(iter([*methods, *previous.manifest.net_methods, GPV])))
         spare = (f"^opening\\.{each}(\\..*)?$" for each in previous.manifest.net_methods if each not in methods)
-        pieces = records.drop("missing", "source_file", *spare).partition_by("shard", as_dict=True, include_key=False)
-        saved = {
-            shard: OnDisk.save(piece, work / f"opening-{part}.arrow", shared=True) for (shard,), piece in pieces.items()
-        }
-        return saved, held
+        return scratch.deal(
+            records.drop("missing", "source_file", "shard", *spare), records["shard"], f"opening-{part}"
+        ), held
 
     partitions = list(in_parallel(partition, range(len(files))))
     for pieces, _ in partitions:
@@ -103,11 +108,11 @@ def _pair(
     return list(missing_policies([held for _, held in partitions]))
 
 
-def pair_with_previous(job: Job, book: Ingested, joined: Joined, output: ParquetOutput) -> Joined:
+def pair_with_previous(job: Job, book: Ingested, joined: Joined, output: ParquetOutput, scratch: Scratch) -> Joined:
     """The join with its shards' opening records, and the doubts that the previous run raises."""
     previous, methods = job.previous_run, job.settings.net_methods
     assert previous and job.on
     plans = spellings_with(previous, book.plans)
-    missing = _pair(previous, joined.shards, output.paths("rejects"), methods, plans, job.on, output.scratch)
+    missing = _pair(previous, joined.shards, output.paths("rejects"), methods, plans, job.on, scratch)
     repeated = same_extracts(job.digests, previous.manifest.inputs, book.extents)
     return replace(joined, findings=[*joined.findings, *missing, *repeated])

@@ -8,7 +8,8 @@ import platform
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
+from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 
@@ -36,7 +37,7 @@ from valuation.storage.parquet import ParquetOutput
 from valuation.storage.run_folder import Run, existing_run, refuse_foreign_files
 from valuation.storage.staging import Staging
 from valuation.storage.verify import faults_within
-from valuation.threads import using_jobs
+from valuation.threads import meanwhile, using_jobs
 from valuation.version import __version__
 
 
@@ -215,10 +216,20 @@ def publish(workspace: _RunWorkspace, valued: Valued) -> Manifest:
     return manifest
 
 
+def _warm_up(model: Model, request: Request) -> None:
+    """What later steps would each wait for on one core. It is loaded while the book is read."""
+    _ = model.commutation, model.life_tables, _versions(), model.gross and model.gross.life_tables
+    if model.gross:
+        import_module("valuation.engine.gpv.kernel")
+    if request.report:
+        import_module("valuation.reports.write")
+
+
 def _build(inputs: RunInputs, staging: Staging, steps: Steps, progress: Progress) -> Manifest:
     workspace = _RunWorkspace(inputs, staging, steps)
     try:
-        valued = value_book(inputs.job, workspace, steps, progress)
+        with meanwhile(partial(_warm_up, workspace.scope.model, inputs.request)):
+            valued = value_book(inputs.job, workspace, steps, progress)
     except InputError:
         inputs.refuse_changes()  # a file that is still being written only looks invalid
         raise

@@ -105,19 +105,19 @@ class Scratch:
         with self._lock:
             self._room += saved.size if isinstance(saved, InMemory) else 0
 
-    def _keep(self, frame: pl.DataFrame, row_bytes: float) -> Saved:
+    def _keep(self, frame: pl.DataFrame, row_bytes: float, shared: str | None = None) -> Saved:
         size = int(row_bytes * frame.height)
         if self.folder is None or self._has_room(size):
             return InMemory(frame, size)
-        return OnDisk.save(frame, self.folder / f"{next(self._numbers)}.arrow")
+        return OnDisk.save(frame, self.folder / f"{shared or next(self._numbers)}.arrow", bool(shared))
 
     def save(self, frame: pl.DataFrame) -> Saved:
         return self._keep(*_compacted(frame)) if self.folder else InMemory(frame)
 
-    def deal(self, frame: pl.DataFrame, buckets: pl.Series) -> dict[int, Saved]:
-        """Save the rows of each bucket apart."""
+    def deal(self, frame: pl.DataFrame, buckets: pl.Series, shared: str | None = None) -> dict[int, Saved]:
+        """Save the rows of each bucket apart. Those that go to the disk have a file each, or one named `shared`."""
         (frame, row_bytes), numbers = _compacted(frame), buckets.cast(pl.Int32).to_numpy()
         return {
-            bucket: self._keep(frame[np.flatnonzero(numbers == bucket)], row_bytes)
+            bucket: self._keep(frame[np.flatnonzero(numbers == bucket)], row_bytes, shared)
             for bucket in np.flatnonzero(np.bincount(numbers)).tolist()
         }
