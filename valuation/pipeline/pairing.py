@@ -50,10 +50,11 @@ def _routes(previous: Run, shards: list[Shard], rejects: list[Path], work: Path)
 
 
 def _joined(records: pl.DataFrame, values: pl.DataFrame) -> pl.DataFrame:
-    """By policy number. A run's datasets mostly list their policies in the same order, which spares the join."""
+    """By policy number. The records' other columns stay out of the join, since nearly always all are found."""
     if records["policy_id"].equals(values["policy_id"]):
         return records.hstack(values.drop("policy_id"))
-    return records.join(values, on="policy_id", maintain_order="left")
+    found = records.select("policy_id", row=pl.row_index()).join(values, on="policy_id", maintain_order="left")
+    return (records if found.height == records.height else records[found["row"]]).hstack(found.drop("policy_id", "row"))
 
 
 def _pair(

@@ -14,7 +14,7 @@ from valuation import machine
 from valuation.engine.vectors import varying
 from valuation.spec.fields import Columns
 
-BYTES_IN_MEMORY = 192 * 2**20  # enough for a million policies
+BYTES_IN_MEMORY = 256 * 2**20  # enough for a million policies and their opening records
 _BYTES_PER_TEXT = 16  # which Polars leaves out of its estimate
 
 

@@ -12,6 +12,7 @@ import xlsxwriter
 
 from tests.helpers import DATA, basis_file, dataset, run, write
 from valuation.ingest.files import decode
+from valuation.ingest.files.delimited import Delimited
 from valuation.ingest.portfolio import source
 
 INPUTS = DATA / "inputs"
@@ -200,3 +201,15 @@ def test_a_folder_is_one_book_and_each_file_has_its_own_dialect(clean_ledger, tm
     out = run(tmp_path / "in", tmp_path / "run")
     assert dataset(out, "ledger").equals(clean_ledger)
     assert dataset(out, "policies")["source_file"].to_list() == ["a.csv"] * 2 + ["b.txt"] * 3
+
+
+@pytest.mark.parametrize("extra", [",", ",9"])
+@pytest.mark.parametrize("long_first", [True, False])
+def test_a_long_row_does_not_hide_a_short_one(extra, long_first, tmp_path):
+    odd = [f"L1,term,M,30,10,1000000{extra}", "S1,term,M,30,10"]
+    rows = [*(f"P{number},term,M,30,10,1000000" for number in range(5)), *(odd if long_first else odd[::-1])]
+    text = "\n".join(["policy_id,product,sex,issue_age,term,sum_assured", *rows, ""])
+    grid = Delimited("book.csv", decode.Decoder(write(tmp_path / "book.csv", text), "book.csv", None), len)
+    (block,) = grid.body(grid.head[0], range(6))
+    assert block.cells["line"].to_list() == [2, 3, 4, 5, 6]
+    assert {row.cells[0]: len(row.cells) for row in block.ragged} == {"L1": 7, "S1": 5}

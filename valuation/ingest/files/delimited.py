@@ -43,8 +43,9 @@ def _rows(text: str, separator: str) -> Iterator[Row]:
         return
 
 
-def _lines(data: bytes) -> int:
-    return int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
+def _count(data: bytes, character: str) -> int:
+    codes, step = np.frombuffer(data, np.uint8), 256 << 10  # a stretch that stays in the processor's cache
+    return sum(int(np.count_nonzero(codes[at : at + step] == ord(character))) for at in range(0, len(codes), step))
 
 
 def _best_fit(heads: dict[str, list[Row]], fit: Fit, ceiling: Fit | None) -> tuple[str, int]:
@@ -91,6 +92,23 @@ class Delimited:
             self.trailing = -1
         return width + self.trailing
 
+    def _plain(self, data: bytes, width: int) -> pl.DataFrame | None:
+        """The quick way, for a block with no quote and `width` fields on every line.
+
+        Polars refuses a line with too many fields. So if the separators add up, none has too few.
+        """
+        if b'"' in data or width < 2:
+            return None
+        lines = _count(data, "\n")
+        if _count(data, self.separator) != lines * (width - 1):
+            return None
+        schema = dict.fromkeys(map(str, range(width)), pl.String)
+        try:
+            cells = pl.read_csv(data, has_header=False, separator=self.separator, quote_char=None, schema=schema)
+        except (pl.exceptions.PolarsError, OSError):
+            return None
+        return cells if cells.height == lines else None
+
     def _split(self, data: bytes, width: int) -> tuple[pl.DataFrame, dict[int, str]]:
         """The records that have `width` fields, and the text of the others by their place from 0."""
         ragged: dict[int, str] = {}
@@ -132,8 +150,11 @@ class Delimited:
 
     def _parse(self, data: bytes, first: int, width: int) -> tuple[Block, int, bytes]:
         """The whole records of a block that starts on line `first`; the next line; and any unfinished record."""
+        if (plain := self._plain(data, width)) is not None:
+            after = first + plain.height
+            return Block(plain.with_columns(line=np.arange(first, after, dtype=np.int64))), after, b""
         data += _END.encode()
-        line_count = _lines(data) if b'"' in data else 0  # without quotes, every line is a record
+        line_count = _count(data, "\n") if b'"' in data else 0  # without quotes, every line is a record
         cells, ragged = self._split(data, width)
         is_regular = np.ones(cells.height + len(ragged), dtype=bool)
         is_regular[list(ragged)] = False
