@@ -13,7 +13,7 @@ from polars import col
 
 from valuation.engine.benefits import by_year_and_cell
 from valuation.engine.model import Model
-from valuation.engine.vectors import each_year, first_alike
+from valuation.engine.vectors import each_year, run_bounds, spread, varying
 from valuation.maths.contract.benefits import BENEFITS, benefit_keys, death_benefit, survival_benefit
 from valuation.maths.contract.lives import STATUS, survival
 from valuation.maths.contract.years import ContractYears, claims_factor, discount, year_interest, year_length
@@ -79,15 +79,20 @@ def with_cell_keys(policies: pl.DataFrame, model: Model) -> pl.DataFrame:
 
 
 def _sorted_by_cell(policies: pl.DataFrame) -> pl.DataFrame:
-    """Cells are numbered from 0: by their terms, and then in the order in which they first appear.
+    """Cells are numbered from 0, with the shortest terms first.
 
     Within a cell policies go by sum assured, since like policies side by side give runs of equal reserves, which
-    compress. One integer sorts fastest, so the term, the cell and the sum's leading bits are packed into one.
+    compress. One integer sorts fastest, so the term, a hash of the cell and the sum's leading bits are packed into one.
+    Cells are then told apart by their own columns, so two with the same hash are at worst valued more than once.
     """
-    policies = policies.with_columns(cell=first_alike(policies.select(CELL)))
+    keys = varying(policies.select(CELL)) or ["term"]
+    hashed = pl.lit(policies.select(keys).hash_rows() // 2**33).cast(pl.Int64)
     leading_bits = col("sum_assured").cast(pl.Float32).reinterpret(dtype=pl.Int32) // 2**8
-    key = (col("term").cast(pl.Int64) * 2**31 + col("cell")) * 2**23 + leading_bits
-    return policies[policies.select(key.arg_sort()).to_series()].with_columns(col("cell").rle_id().cast(pl.Int32))
+    key = (col("term").cast(pl.Int64) * 2**31 + hashed) * 2**23 + leading_bits
+    is_first = pl.any_horizontal(col(name).ne_missing(col(name).shift()) for name in keys) & (pl.row_index() > 0)
+    return spread(policies, policies.select(key.arg_sort()).to_series()).with_columns(
+        cell=is_first.cum_sum().cast(pl.Int32)
+    )
 
 
 def _cells_in_next_batch(years: npt.NDArray[np.int32]) -> int:
@@ -109,7 +114,7 @@ def batches(policies: pl.DataFrame, model: Model) -> Iterator[Batch]:
     if policies.is_empty():
         return
     policies = _sorted_by_cell(with_cell_keys(policies, model))
-    first_rows = np.flatnonzero(np.diff(policies["cell"].to_numpy(), prepend=-1, append=-1))
+    first_rows = run_bounds(policies["cell"].to_numpy())
     cells = policies.select(CELL)[first_rows[:-1]]
     years, first = cells["term"].to_numpy() + 1, 0
     while first < cells.height:

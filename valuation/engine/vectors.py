@@ -30,6 +30,11 @@ def starts(lengths: pl.Expr) -> pl.Expr:
     return lengths.cum_sum() - lengths
 
 
+def run_bounds(values: npt.NDArray[np.integer]) -> npt.NDArray[np.intp]:
+    """Where each run of equal values begins, and then where the last one ends. No value is negative."""
+    return np.flatnonzero(np.diff(values, prepend=-1, append=-1))
+
+
 def unroll(counts: npt.NDArray[np.integer]) -> tuple[Indices, Indices]:
     """For vectors of these lengths laid end to end: each row's vector, and its place in that vector."""
     owner = np.repeat(np.arange(len(counts), dtype=np.int32), counts)

@@ -18,7 +18,7 @@ from valuation.engine.model import Model
 from valuation.engine.net.movement import empty_opening
 from valuation.findings.rules import Finding
 from valuation.maths.contract.period import with_renewals
-from valuation.money import add_up, sums_assured
+from valuation.money import sums_assured
 from valuation.pipeline.dataset import Dataset, Part, Scope
 from valuation.pipeline.datasets import written
 from valuation.pipeline.doubts import movement_warnings, premium_findings
@@ -69,7 +69,8 @@ def _parts(shard: Shard, scope: Scope) -> Iterator[Part]:
 
 def value_shard(shard: Shard, scope: Scope, datasets: Sequence[Dataset], output: Output, shares: Output) -> Receipt:
     """A summed dataset's rows go to `shares`, to be added to those of the other shards."""
-    totals, checksum, amounts, findings = [], 0, [], []
+    totals, valued = [], []
+    findings: list[Finding] = []
     with ExitStack() as files:
         writers = {
             dataset: files.enter_context(
@@ -84,18 +85,17 @@ def value_shard(shard: Shard, scope: Scope, datasets: Sequence[Dataset], output:
                 for rows in dataset.rows(part):
                     write(rows)
                 totals += dataset.totals(part)
-            checksum += id_checksum(part.policies)
-            amounts.append(sums_assured(part.policies))
-            findings += premium_findings(part.policies, scope.settings.input)
+            valued.append(part.policies)
             if part.opening is not None:
                 findings += movement_warnings(part.policies, part.opening, part.moved["policy_movement"], part.on)
+    policies = pl.concat(valued)
     return Receipt(
         files=dict(output.files),
         shares=dict(shares.files),
-        id_checksum=checksum,
-        sum_assured=add_up(amounts),
+        id_checksum=id_checksum(policies),
+        sum_assured=sums_assured(policies),
         reserves=merged(totals),
-        findings=findings,
+        findings=[*premium_findings(policies, scope.settings.input), *findings],
     )
 
 

@@ -9,7 +9,7 @@ import polars as pl
 from polars import col
 
 from valuation.engine.net.values import NetValues
-from valuation.engine.vectors import unroll
+from valuation.engine.vectors import run_bounds
 from valuation.maths.contract.lives import Reals
 from valuation.maths.net.methods import new_jersey_eligible
 
@@ -40,52 +40,61 @@ def premium_rows(policies: pl.DataFrame, values: NetValues) -> Iterator[Indexed]
     wanted = ("method_applied", "modified_years", "first_year", "renewal", "level")
     per_unit = pl.concat(method.premiums.select(wanted) for method in methods.values())
     applied = per_unit["method_applied"].unique().sort()
-    per_unit = per_unit.with_columns(col("method_applied").rank("dense").cast(pl.Int32) - 1).rechunk()
-    owner, method = unroll(np.full(policies.height, len(methods)))
-    rows = per_unit[policies["cell"].to_numpy()[owner] + method * values.cells.height]
-    amounts = col("first_year", "renewal", "level") * pl.Series(policies["sum_assured"].to_numpy()[owner])
+    per_unit = per_unit.with_columns(col("method_applied").cast(pl.Enum(applied)).to_physical().cast(pl.Int32))
+    owner = np.arange(policies.height * len(methods), dtype=np.int32) // len(methods)
+    method = np.tile(np.arange(len(methods), dtype=np.int32), policies.height)
+    rows = per_unit.rechunk()[
+        pl.Series(policies["cell"].to_numpy().take(owner) + method * values.width, dtype=pl.UInt32)
+    ]
+    amounts = col("first_year", "renewal", "level") * pl.Series(policies["sum_assured"].to_numpy().take(owner))
     texts = {"policy_id": policies["policy_id"], "method": pl.Series(list(methods)), "method_applied": applied}
     yield Indexed(rows.with_columns(amounts, policy_id=owner, method=method).to_dict(), texts)
 
 
-def ledger_rows(policies: pl.DataFrame, values: NetValues, ready: Mapping[str, pl.Series]) -> Iterator[Indexed]:
-    """The ledger in slices, with the `ready` columns of other methods.
+def _ledger_slice(policies: pl.DataFrame, values: NetValues) -> dict[str, pl.Series]:
+    """The rows of policies with one term make a block, with a line for each policy and a column for each year.
 
     Gathering and scaling are plain NumPy, which costs least for this many rows.
     """
-    survival = values.years["survival"].to_numpy()
-    reserves = {name: method.years["reserve"].to_numpy() for name, method in values.methods.items()}
-    lengths, cells, amounts = (
-        policies["term"].to_numpy() + 1,
-        policies["cell"].to_numpy(),
-        policies["sum_assured"].to_numpy(),
+    lengths, cells, amounts, issued, ends_early = (column.to_numpy() for column in policies)
+    factors = {"survival": values.years["survival"]} | {name: m.years["reserve"] for name, m in values.methods.items()}
+    by_cell = {name: column.to_numpy().reshape(-1, values.width).T for name, column in factors.items()}
+    kinds = dict.fromkeys(("policy_id", "policy_year", "calendar_year"), "int32") | dict.fromkeys(factors, "float64")
+    first_rows = np.concatenate([[0], np.cumsum(lengths)])
+    columns = {name: np.empty(first_rows[-1], kind) for name, kind in kinds.items()}
+    for first, last in pairwise(run_bounds(lengths)):
+        own, t = slice(first, last), np.arange(lengths[first], dtype=np.int32)
+        block = {name: each[first_rows[first] : first_rows[last]].reshape(-1, len(t)) for name, each in columns.items()}
+        block["policy_id"][:] = np.arange(first, last, dtype=np.int32)[:, None]
+        block["policy_year"][:] = t
+        np.add(issued[own, None], t, out=block["calendar_year"])
+        block["calendar_year"][:, -1] -= ends_early[own]
+        lowest, highest = cells[own].min(), cells[own].max()
+        for name, table in by_cell.items():
+            table[lowest : highest + 1, : len(t)].take(cells[own] - lowest, axis=0, out=block[name], mode="clip")
+        for name in values.methods:
+            block[name] *= amounts[own, None]
+    return {name: pl.Series(each) for name, each in columns.items()}
+
+
+def ledger_rows(policies: pl.DataFrame, values: NetValues, ready: Mapping[str, pl.Series]) -> Iterator[Indexed]:
+    """The ledger in slices, with the `ready` columns of other methods."""
+    issued = col("issue_date").dt
+    wanted = policies.select(
+        col("term") + 1,
+        "cell",
+        "sum_assured",
+        issued.year().fill_null(0),
+        # A broken last year can end in the calendar year in which it began.
+        ends_early=(issued.month().cast(pl.Int32) + (col("term_months") - 1) % 12 < 12).fill_null(False),
     )
-    years = policies["issue_date"].dt.year()
-    # A broken last year can end in the calendar year in which it began.
-    months = col("issue_date").dt.month().cast(pl.Int32) + (col("term_months") - 1) % 12
-    ends_early = policies.select((months < 12).fill_null(False)).to_series().to_numpy()
-    ends = np.cumsum(lengths)
-    cuts = np.searchsorted(ends, np.arange(0, ends[-1], LEDGER_ROWS_AT_A_TIME), side="right")
+    first_rows = np.concatenate([[0], np.cumsum(wanted["term"].to_numpy())])
+    cuts = np.searchsorted(first_rows[1:], np.arange(0, first_rows[-1], LEDGER_ROWS_AT_A_TIME), side="right")
     for first, last in pairwise([*np.unique(cuts), policies.height]):
-        counts, issued = lengths[first:last], years[first:last]
-        owner, t = unroll(counts)
-        row = np.repeat(cells[first:last].astype(np.intp), counts)
-        row += t * values.width  # as `NetValues.rows` has it
-        sum_assured = np.repeat(amounts[first:last], counts)
-        elapsed = t.copy()
-        elapsed[np.cumsum(counts) - 1] -= ends_early[first:last]
-        columns = {
-            "policy_id": owner,
-            "policy_year": t,
-            "calendar_year": (issued.gather(owner) if issued.has_nulls() else np.repeat(issued.to_numpy(), counts))
-            + elapsed,
-            "survival": survival.take(row, mode="clip"),
-        }
-        for name, reserve in reserves.items():
-            columns[name] = reserve.take(row, mode="clip")
-            columns[name] *= sum_assured
-        rows = {name: pl.Series(each) for name, each in columns.items()}
-        rows |= {name: column.slice(ends[first] - lengths[first], len(t)) for name, column in ready.items()}
+        rows, dates = _ledger_slice(wanted[first:last], values), policies["issue_date"][first:last]
+        if dates.has_nulls():
+            rows["calendar_year"] = rows["calendar_year"].set(dates.is_null().gather(rows["policy_id"]), None)
+        rows |= {name: column[first_rows[first] : first_rows[last]] for name, column in ready.items()}
         yield Indexed(rows, {"policy_id": policies["policy_id"][first:last]})
 
 
