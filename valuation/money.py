@@ -9,6 +9,9 @@ import numpy as np
 import numpy.typing as npt
 import polars as pl
 
+Reals = npt.NDArray[np.float64]
+Wholes = npt.NDArray[np.int64]
+
 _BITS = 28
 _HIGH_CENTS = 100 << _BITS  # what 1 in the high part of an amount is worth
 _HALF = np.nextafter(0.5, 0)
@@ -21,28 +24,47 @@ def total_cents(amount: pl.Expr) -> pl.Expr:
     return units.cast(pl.Int128).sum() * 100 + cents.sum()
 
 
-def _rounded(amounts: npt.NDArray[np.float64]) -> tuple[npt.NDArray[np.int64], npt.NDArray[np.int64]]:
-    """The same rule for an array. Each amount is given in two parts, so that no sum of 64-bit integers overflows."""
+def _rounded(amounts: Reals) -> tuple[Reals, Reals]:
+    """The same rule for an array: each amount's whole units, and its whole cents."""
+    units = np.trunc(amounts)
+    cents = amounts - units
+    cents *= 100
+    cents += np.copysign(_HALF, cents) if cents.min(initial=0) < 0 else _HALF
+    return units, np.trunc(cents, out=cents)
+
+
+def _add_exactly(units: Reals) -> bool:
+    """Whether these whole numbers are small enough to be added as floats, which is quickest."""
+    return bool(np.abs(units).sum() < 2**53)
+
+
+def _in_parts(units: Reals, cents: Reals) -> tuple[Wholes, Wholes]:
+    """Each amount as a high and a low part, so that no sum of 64-bit integers overflows."""
     with np.errstate(invalid="raise"):  # an amount past 64 bits must not wrap round
-        units = amounts.astype(np.int64)
-    cents = (amounts - units) * 100
-    cents += np.copysign(_HALF, cents)
-    return units >> _BITS, (units & 2**_BITS - 1) * 100 + cents.astype(np.int64)
+        whole = units.astype(np.int64)
+    return whole >> _BITS, (whole & 2**_BITS - 1) * 100 + cents.astype(np.int64)
 
 
-def total(amounts: npt.NDArray[np.float64]) -> Decimal:
-    high, low = _rounded(amounts)
+def total(amounts: Reals) -> Decimal:
+    units, cents = _rounded(amounts)
+    if _add_exactly(units):
+        return from_cents(int(units.sum()) * 100 + int(cents.sum()))
+    high, low = _in_parts(units, cents)
     return from_cents(int(high.sum()) * _HIGH_CENTS + int(low.sum()))
 
 
 class Tally:
-    """A row of totals, each of which is added to by its place."""
+    """A row of totals, each of which is added to by its place. It is quickest when equal places come together."""
 
     def __init__(self, places: int) -> None:
         self.parts = np.zeros((2, places), np.int64)
 
-    def add(self, places: npt.NDArray[np.intp], amounts: npt.NDArray[np.float64]) -> None:
-        for totals, part in zip(self.parts, _rounded(amounts), strict=True):
+    def add(self, places: npt.NDArray[np.intp], amounts: Reals) -> None:
+        units, cents = _rounded(amounts)
+        if len(places) and _add_exactly(units):
+            firsts = np.concatenate([[0], np.flatnonzero(places[1:] != places[:-1]) + 1])
+            places, units, cents = places[firsts], np.add.reduceat(units, firsts), np.add.reduceat(cents, firsts)
+        for totals, part in zip(self.parts, _in_parts(units, cents), strict=True):
             np.add.at(totals, places, part)
 
     def cents(self) -> pl.Series:

@@ -160,7 +160,7 @@ CASH_FLOWS = Dataset(
 
 def _adding_up(movement: pl.DataFrame, left_over: pl.Expr) -> list[pl.DataFrame]:
     size = pl.sum_horizontal(col(pl.Float64).abs())
-    faulty = movement.filter(left_over.abs() > 1e-9 * size + 0.005)
+    faulty = movement.filter(left_over.abs() > 0.005).filter(left_over.abs() > 1e-9 * size + 0.005)
     if faulty.height:
         raise ValuationError(Message("control.movement", policy=faulty["policy_id"][0]))
     return [movement]

@@ -17,6 +17,8 @@ from valuation.money import Tally
 from valuation.spec.datasets import DATASETS
 from valuation.spec.fields import CENTS, TEXT
 
+POLICIES_AT_A_TIME = 24_000  # so that a year of the run-off stays in the processor's cache
+
 
 def reserve_rows(in_force: pl.DataFrame, values: NetValues, on: date) -> pl.DataFrame:
     """The `reserves` rows of policies of these cells, with each one's currency."""
@@ -63,7 +65,7 @@ def _fractions(year: int, interim: str) -> Reals:
 
 
 def _set_out(policies: pl.DataFrame, values: NetValues, on: date, first_year: int) -> pl.DataFrame:
-    """The policies that reach a 31 December, with those that have the most `years` of them first."""
+    """The policies that reach a 31 December, with those that have the most `years` of them first, by group."""
     issued, timing = col("issue_date").dt, values.model.settings.interim
     now = position(policies, pl.lit(on), timing)
     mortality = values.years.select("survival", "q")[values.rows(policies["cell"], now["duration"])]
@@ -80,30 +82,31 @@ def _set_out(policies: pl.DataFrame, values: NetValues, on: date, first_year: in
         )
         .cast(dict.fromkeys(("group", "first_row", "day"), pl.Int64))
         .filter(col("years") > 0)
-        .sort("years", descending=True, maintain_order=True)
+        .sort(col("group") - col("years").cast(pl.Int64) * 2**32, maintain_order=True)
     )
 
 
 def _tallies(policies: pl.DataFrame, values: NetValues, first_year: int, groups: int) -> dict[str, Tally]:
     """Each method's totals, by year ahead and then by group. This is plain NumPy, which costs least for so many."""
-    group, last_fraction, weight, first_row, years, day = (column.to_numpy() for column in policies)
-    horizon = int(years.max(initial=0))
+    horizon = int(policies["years"].to_numpy().max(initial=0))
     survival, q = (values.years[name].to_numpy() for name in ("survival", "q"))
     ends = {
         name: (method.whole_years["initial"].to_numpy(), method.whole_years["final"].to_numpy())
         for name, method in values.methods.items()
     }
     totals = {name: Tally(horizon * groups) for name in ends}
-    # In each year the first `running` policies are in force, and of those the first `going_on` reach the next.
-    for ahead, (running, going_on) in enumerate(pairwise(np.searchsorted(-years, -np.arange(horizon + 1)))):
-        row = first_row[:running] + ahead * values.width
-        h = _fractions(first_year + ahead, values.model.settings.interim).take(day[:running])
-        h[going_on:] = last_fraction[going_on:running]  # only the last 31 December can fall in a broken year
-        expected = weight[:running] * interim.chance_alive(survival.take(row), q.take(row), h)
-        total = group[:running] + ahead * groups
-        for name, (initial, final) in ends.items():
-            reserve = np.maximum(interim.interpolate(initial.take(row), final.take(row), h), 0)
-            totals[name].add(total, reserve * expected)
+    for some in policies.iter_slices(POLICIES_AT_A_TIME):
+        group, last_fraction, weight, first_row, years, day = (column.to_numpy() for column in some)
+        # In each year the first `running` policies are in force, and of those the first `going_on` reach the next.
+        for ahead, (running, going_on) in enumerate(pairwise(np.searchsorted(-years, -np.arange(years[0] + 1)))):
+            row = first_row[:running] + ahead * values.width
+            h = _fractions(first_year + ahead, values.model.settings.interim).take(day[:running])
+            h[going_on:] = last_fraction[going_on:running]  # only the last 31 December can fall in a broken year
+            expected = weight[:running] * interim.chance_alive(survival.take(row), q.take(row), h)
+            total = group[:running] + ahead * groups
+            for name, (initial, final) in ends.items():
+                reserve = np.maximum(interim.interpolate(initial.take(row), final.take(row), h), 0)
+                totals[name].add(total, reserve * expected)
     return totals
 
 

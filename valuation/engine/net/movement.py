@@ -1,6 +1,7 @@
 """Pairs each policy with its opening record, and values both for the lines of maths/net/movement.py."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import polars as pl
 from polars import col
@@ -15,6 +16,7 @@ from valuation.maths.contract.period import OPENING_RECORD, POLICY_KEY, Period, 
 from valuation.maths.net import movement
 from valuation.maths.net.methods import method_checks
 from valuation.spec.datasets import DATASETS, MOVEMENT_LINES
+from valuation.spec.fields import ALTERS_POLICY
 
 
 def held_columns(reserves: pl.DataFrame, method: str, prefix: str) -> pl.DataFrame:
@@ -42,7 +44,10 @@ def _account_inputs(method: MethodValues) -> pl.DataFrame:
     )
 
     def including_t(flow: str) -> pl.Series:
-        return pl.Series(years[flow].to_numpy().reshape(-1, method.premiums.height).cumsum(axis=0).ravel())
+        totals = years[flow].to_numpy().reshape(-1, method.premiums.height).copy()
+        for before, now in pairwise(totals):  # several times quicker than `cumsum` down the columns
+            now += before
+        return pl.Series(totals.ravel())
 
     return years.select(
         *("unfloored", "unfloored_initial", "unfloored_final", "year_interest", "year_cost"),
@@ -71,8 +76,9 @@ def _valued(policies: pl.DataFrame, model: Model) -> Iterator[tuple[pl.DataFrame
 
 def _rebased(paths: pl.DataFrame, opening: pl.DataFrame, model: Model, period: Period) -> pl.DataFrame:
     """Flag altered records, and value their old data on the new basis at the opening date, where it can be."""
-    both = opening.select(OPENING_RECORD).join(paths.select(*OPENING_RECORD, "basis"), on=POLICY_KEY, suffix="_new")
-    altered = both.filter(is_altered("_new"))
+    now = paths.select(col(*ALTERS_POLICY, "status").name.suffix("_new"), "basis", "opening_row")
+    both = now.hstack(opening.select(OPENING_RECORD)[paths["opening_row"]])
+    altered = both.filter(col("opening_row").is_not_null() & is_altered("_new"))
     old = altered.select(*OPENING_RECORD, "basis")
     names = [f"rebased.{method}" for method in model.settings.net_methods]
     frames = [pl.DataFrame(schema={"policy_id": pl.String, **dict.fromkeys(names, pl.Float64)})]
@@ -81,7 +87,15 @@ def _rebased(paths: pl.DataFrame, opening: pl.DataFrame, model: Model, period: P
             accounts = _accounts(policies, values, pl.lit(period.opening))
             held = {f"rebased.{method}": account["held"] for method, (account,) in accounts}
             frames.append(policies.select("policy_id", **held))
-    return altered.select("policy_id", altered=pl.lit(True)).join(pl.concat(frames), on="policy_id", how="left")
+    flagged = altered.select("policy_id", "opening_row", altered=pl.lit(True))
+    return flagged.join(pl.concat(frames), on="policy_id", how="left").drop("policy_id")
+
+
+def _closing(reserves: pl.DataFrame, methods: list[str]) -> pl.DataFrame:
+    """The `held_columns` of all the methods. `reserve_rows` gives the same policies for each method in turn."""
+    count = reserves.height // max(len(methods), 1)
+    held = (held_columns(reserves.slice(place * count, count), name, "closing") for place, name in enumerate(methods))
+    return reserves.select("policy_id")[:count].hstack([column for each in held for column in each.drop("policy_id")])
 
 
 def _expiring(ended: pl.DataFrame, model: Model, period: Period) -> pl.DataFrame:
@@ -123,24 +137,21 @@ def movement_rows(
     model, methods = values.model, values.model.settings.net_methods
     ended, renewed = movement.ended_records(opening, period), opening.filter("renewed")["policy_id"]
     opening = opening.filter(~col("renewed"))
+    carried_on = opening.select("row_now", opening_row=pl.row_index()).drop_nulls()
+    opening_row = pl.repeat(None, policies.height, dtype=pl.UInt32, eager=True).scatter(*carried_on)
     before = opening.select(
-        *POLICY_KEY,
         col("^opening\\..*$"),
         opening_status="status",
         opening_sum_assured="sum_assured",
         opening_policy_count="policy_count",
     )
-    paths = movement.paths(
-        policies.select(*OPENING_RECORD, "basis", "exit_date", "paid_up", "cell").join(
-            before, on=POLICY_KEY, how="left", maintain_order="left"
-        ),
-        period,
-    ).with_columns(is_renewal=col("policy_id").is_in(renewed.implode()))
-    for extra in (
-        _rebased(paths, opening, model, period),
-        *(held_columns(reserves, name, "closing") for name in methods),
-    ):
-        paths = paths.join(extra, on="policy_id", how="left", maintain_order="left")
+    now = policies.select(*OPENING_RECORD, "basis", "exit_date", "paid_up", "cell", opening_row=opening_row)
+    paths = movement.paths(now.hstack(before[opening_row]), period)
+    paths = (
+        paths.with_columns(is_renewal=col("policy_id").is_in(renewed.implode()))
+        .join(_rebased(paths, opening, model, period), on="opening_row", how="left", maintain_order="left")
+        .join(_closing(reserves, methods), on="policy_id", how="left", maintain_order="left")
+    )
     expiring = _expiring(ended, model, period)
     gone = ended.join(expiring, on=POLICY_KEY, how="anti", maintain_order="left")
     rows = [pl.DataFrame(schema=DATASETS["movement"])]
@@ -149,13 +160,13 @@ def movement_rows(
     for others in (paths.filter(~is_in_its_cell), expiring):
         for each, own_values in _valued(others, model):
             rows += _rolled(each, own_values, period)
-    kinds = opening.select(*POLICY_KEY, "plan", "product", premium_kind=premium_kind())
+    kinds = opening.select("plan", "product", premium_kind=premium_kind())[paths["opening_row"]]
     counts = (
         frame.with_columns(latest_sum_assured="sum_assured", latest_policy_count="policy_count").select(
             list(DATASETS["policy_movement"])
         )
         for frame in (
-            paths.drop("plan", "product").join(kinds, on=POLICY_KEY, how="left", maintain_order="left"),
+            paths.drop("plan", "product").hstack(kinds),
             ended.with_columns(premium_kind=premium_kind()),
         )
     )

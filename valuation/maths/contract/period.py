@@ -27,7 +27,10 @@ def is_altered(suffix: str, *also: str) -> pl.Expr:
 
 
 def with_renewals(opening: pl.DataFrame, policies: pl.DataFrame) -> pl.DataFrame:
-    """Set `renewed` on the opening records whose policy now has later cover. The two covers then go separate ways."""
-    now = policies.select(*POLICY_KEY, begins="issue_date", basis_now="basis")
+    """Set `renewed` on the opening records whose policy now has later cover. The two covers then go separate ways.
+
+    `row_now` is the policy's row of `policies`, and null if it has none.
+    """
+    now = policies.select(*POLICY_KEY, begins="issue_date", basis_now="basis", row_now=pl.row_index())
     both = opening.join(now, on=POLICY_KEY, how="left", maintain_order="left")
     return both.with_columns(renewed=is_renewed(col("begins")))
