@@ -98,7 +98,7 @@ def inlined(function: F) -> F:
 
 def inlined_in_any_order(function: F) -> F:
     """As `inlined`, and its additions may be regrouped, so that a sum can be taken several steps at a time."""
-    return cast(F, register_jitable(forceinline=True, fastmath={"reassoc"}, **_OPTIONS)(function))
+    return cast(F, register_jitable(forceinline=True, fastmath={"reassoc", "contract"}, **_OPTIONS)(function))
 
 
 @intrinsic  # type: ignore[untyped-decorator]

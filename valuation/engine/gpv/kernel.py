@@ -1,7 +1,8 @@
 """The loops that run the formulas of `maths.gpv.step` over many policies. A million have 250 million steps.
 
-A cell's flows are worked out once, for each step from issue. A policy's present values are then its own first step,
-which may be broken, plus sums of the cell's later flows times its own discount factors.
+A cell's flows are worked out once, for each step from issue. A policy's value is then its own first step, which may be
+broken, plus sums of the cell's later flows times its own discount factors. Where only the value is wanted, the cell's
+flows are netted first. Where each present value is wanted, they are summed a term at a time, and zeros are left out.
 
 This file is imported only when a projection first runs, so a run without `gpv` never loads the compiler.
 """
@@ -11,9 +12,10 @@ from typing import Protocol, cast
 import numpy as np
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
-from valuation.engine.gpv import records
+from valuation.engine.gpv import records, terms
 from valuation.engine.gpv.compiler import compiled, inline_functions_of, inlined, inlined_in_any_order, store, unpacked
-from valuation.engine.gpv.records import Calendar, CellRates, Expected, Ledger, Months, Records, Start, Stop, Wholes
+from valuation.engine.gpv.records import CellRates, Expected, Ledger, Months, Parts, Records, Start, Stop, Wholes
+from valuation.engine.gpv.terms import CLAIMS, END, START, TERMS, Term
 from valuation.maths.contract.lives import Reals
 from valuation.maths.gpv import step as formulas
 from valuation.maths.gpv.step import (
@@ -37,6 +39,7 @@ from valuation.maths.gpv.step import (
 inline_functions_of(formulas)
 
 _FLOWS, _AMOUNTS = len(Flows._fields), len(Amounts._fields)
+_MATURITY = Amounts._fields.index("maturity_benefit")
 _NOTHING = Amounts(*[0.0] * _AMOUNTS)
 _NO_FACTORS = StepFactors(*[1.0] * len(StepFactors._fields))
 _PREMIUMS, _DEATH, _SURVIVAL, _SURRENDER, _COMMISSION, _EXPENSES, _POLICIES = range(7)  # as `cash_flows` has them
@@ -50,14 +53,18 @@ class WorkArea(Protocol):
 
     flows: Reals  # the cell's `Flows`
     in_force: Reals  # the chance of being in force at the step's start
-    expected: Reals  # the policy's `Amounts`, and then its count, times its chance of being in force
+    net: Reals  # the cell's expected outgo less premiums: a row for each moment, for each field of `Size` in turn
+    expected: Reals  # each term's flow, times the chance of being in force
+    reach: Wholes  # for each term, the step from which its flow is 0
+    unwanted: Reals  # takes the amounts by month of a valuation that has no calendar
 
 
 def work_area(steps: int) -> WorkArea:
     """One record, since its fixed layout lets the compiler take several steps at a time."""
     room = (steps // _ROOM + 1) * _ROOM
-    shapes = {"flows": (_FLOWS, room), "in_force": (room,), "expected": (_AMOUNTS + 1, room)}
-    return cast(WorkArea, np.zeros(1, [(name, np.float64, shape) for name, shape in shapes.items()])[0])
+    rows = {"flows": (_FLOWS,), "in_force": (), "net": (9,), "expected": (len(TERMS),), "unwanted": ()}
+    fields = [(name, np.float64, (*shape, room)) for name, shape in rows.items()]
+    return cast(WorkArea, np.zeros(1, [*fields, ("reach", np.int64, (len(TERMS),))])[0])
 
 
 @inlined
@@ -98,7 +105,13 @@ def _size(policy: Start) -> Size:
     return Size(policy.sum_assured, policy.instalment, policy.policy_count)
 
 
-@inlined_in_any_order
+@inlined
+def _first_amounts(policy: Start, flows: Flows, factors: StepFactors) -> Amounts:
+    paid = amounts(flows, _size(policy), factors)
+    return after_start(paid) if policy.is_dated else paid
+
+
+@inlined
 def _plus(a: Amounts, b: Amounts) -> Amounts:
     return Amounts(
         a[0] + b[0], a[1] + b[1], a[2] + b[2], a[3] + b[3], a[4] + b[4], a[5] + b[5], a[6] + b[6], a[7] + b[7]
@@ -129,47 +142,131 @@ def _restart(step: int, steps: int, work: WorkArea) -> None:
 
 
 @inlined
-def _value_later_steps(policy: Start, steps: int, clock: Reals, work: WorkArea) -> Amounts:
-    """The sums over the steps after the policy's first, on the cell's chances of being in force."""
-    total, size = _NOTHING, _size(policy)
-    for step in range(policy.step + 1, steps):
-        factors = _factors(clock, step - policy.step)
-        paid = amounts(_kept_flows(work, step), size, factors)
-        total = _plus(total, discounted(paid, factors, work.in_force[_at(step)]))
+def _netted(flows: Flows, size: Size, chance: float, expense_factor: float) -> tuple[float, float, float]:
+    """`outgo` less the premium, before inflation: at the step's start, at its claims and at its end."""
+    paid = amounts(flows, size, _NO_FACTORS)
+    return (
+        chance * (paid.survival_benefit + paid.commission + expense_factor * paid.expense - paid.premium),
+        chance * (paid.death_benefit + expense_factor * paid.claim_expense),
+        chance * (paid.surrender_value + paid.maturity_benefit),
+    )
+
+
+@inlined
+def _net_cell(first: int, steps: int, expense_factor: float, work: WorkArea) -> None:
+    """A step ends as the next one starts, so its row for the end has the amounts of both."""
+    for step in range(first, steps):
+        flows, chance = _kept_flows(work, step), work.in_force[_at(step)]
+        net = (
+            _netted(flows, Size(1.0, 0.0, 0.0), chance, expense_factor)
+            + _netted(flows, Size(0.0, 1.0, 0.0), chance, expense_factor)
+            + _netted(flows, Size(0.0, 0.0, 1.0), chance, expense_factor)
+        )
+        store(work.net[:, _at(step)], net)
+    for row in range(0, len(work.net), 3):
+        for step in range(first, steps - 1):
+            work.net[_at(row + END), _at(step)] += work.net[_at(row + START), _at(step + 1)]
+
+
+@inlined_in_any_order
+def _net_at(moment: int, step: int, size: Size, prices: float, work: WorkArea) -> float:
+    """Only the amounts for each policy are inflated."""
+    net, at = work.net, _at(step)
+    uninflated = size.sum_assured * net[moment, at] + size.instalment * net[3 + moment, at]
+    return float(uninflated + size.policy_count * prices * net[6 + moment, at])
+
+
+@inlined_in_any_order
+def _value_later_steps(policy: Start, steps: int, clock: Reals, work: WorkArea) -> float:
+    """The sum over the steps after the policy's first, on the cell's chances of being in force."""
+    first, size = policy.step, _size(policy)
+    if first + 1 == steps:
+        return 0.0
+    second = _factors(clock, 1)
+    total = second.at_start * _net_at(START, first + 1, size, second.prices_at_start, work)
+    for step in range(first + 1, steps):
+        now, following = _factors(clock, step - first), _factors(clock, step - first + 1)
+        at_claims = now.at_claims * _net_at(CLAIMS, step, size, now.prices_at_claims, work)
+        total += at_claims + now.at_end * _net_at(END, step, size, following.prices_at_start, work)
     return total
 
 
 @inlined
-def _expect_later_steps(policy: Start, steps: int, scale: float, clock: Reals, work: WorkArea) -> None:
-    first, size = policy.step, _size(policy)
-    for step in range(first + 1, steps):
-        paid = amounts(_kept_flows(work, step), size, _factors(clock, step - first))
-        chance_in_force = scale * work.in_force[_at(step)]
-        store(work.expected[:, _at(step)], times(paid, chance_in_force))
-        work.expected[_AMOUNTS, _at(step)] = chance_in_force * size.policy_count
+def _expect_cell(first: int, steps: int, work: WorkArea) -> None:
+    for number in range(len(TERMS)):
+        flow, reach = work.flows[TERMS[number].flow], steps
+        while reach > first and flow[_at(reach - 1)] == 0:
+            reach -= 1
+        work.reach[number] = reach
+        for step in range(first, reach):
+            work.expected[_at(number), _at(step)] = flow[_at(step)] * work.in_force[_at(step)]
+
+
+@inlined_in_any_order
+def _add_up(expected: Reals, size: float, prices: Reals, discount: Reals, by_month: Reals, months: int) -> float:
+    """The present value of one term. Each step's amount is also added to its month, and a step is so many `months`."""
+    total = 0.0
+    for now in range(len(expected)):
+        amount = size * expected[now] * prices[now]
+        total += amount * discount[now]
+        by_month[_at(now * months)] += amount
+    return total
 
 
 @inlined
-def _add_by_month(totals: Reals, months: Months, cell: Cell, policy: Start, first: Amounts, work: WorkArea) -> None:
-    """Add the amounts of a policy's first step, and those expected later, to the months in which they fall."""
-    length, later_steps = 12 // cell.steps_a_year, cell.steps - policy.step - 1
-    start, claims, end = months.next_step, months.next_step + months.claims_lag, months.next_step + length
-    totals[_DEATH, months.first_claims] += first.death_benefit
-    totals[_EXPENSES, months.first_claims] += first.claim_expense
-    totals[_SURRENDER, start] += first.surrender_value
-    totals[_SURVIVAL, start] += first.maturity_benefit
-    for month in range(max(start - length, months.first_month), start):
-        totals[_POLICIES, month] += policy.policy_count
-    falls = (start, start, start, start, claims, claims, end, end)  # for each of `Amounts`
-    for row in range(_AMOUNTS + length):  # the count goes to every month of its step
-        into = totals[_KINDS[row], falls[row] :] if row < _AMOUNTS else totals[_POLICIES, start + row - _AMOUNTS :]
-        expected = work.expected[min(row, _AMOUNTS), policy.step + 1 :]
+def _add_later_steps(parts: Parts, row: int, policy: Start, cell: Cell, scale: float, work: WorkArea) -> None:
+    """To the policy's present values, and to the months in which the amounts fall."""
+    clock, has_calendar = parts.clocks[policy.clock], parts.calendar.totals.size > 0
+    length = 12 // cell.steps_a_year if has_calendar else 1
+    for number in range(len(TERMS)):
+        term: Term = TERMS[number]
+        first = max(policy.step + 1, cell.steps - 1 if term.amount == _MATURITY else 0)
+        if first >= work.reach[number]:
+            continue
+        now, kind, by_month = first - policy.step, _KINDS[term.amount], work.unwanted[0:]
+        if has_calendar:
+            months: Months = parts.calendar.months[row]
+            month = months.next_step + (now - 1) * length + (0, months.claims_lag, length)[term.moment]
+            by_month = parts.calendar.totals[kind, month:]
+        expected, size = work.expected[number, first : work.reach[number]], scale * _size(policy)[term.size]
+        prices, discount = (
+            clock[term.prices, now:],
+            clock[0, now + 1 :] if term.moment == END else clock[term.moment, now:],
+        )
         if length == 1:  # the same sum, which the processor can then take several steps at a time
-            for now in range(later_steps):
-                into[now] += expected[now]
+            parts.present_values[kind, row] += _add_up(expected, size, prices, discount, by_month, 1)
         else:
-            for now in range(later_steps):
-                into[now * length] += expected[now]
+            parts.present_values[kind, row] += _add_up(expected, size, prices, discount, by_month, length)
+
+
+@inlined
+def _add_first_step(parts: Parts, row: int, policy: Start, flows: Flows) -> None:
+    factors = _factors(parts.clocks[policy.clock], 0)
+    paid = _first_amounts(policy, flows, factors)
+    worth = discounted(paid, factors, 1.0)
+    for each in range(_AMOUNTS):
+        parts.present_values[_KINDS[each], row] += worth[each]
+    if parts.calendar.totals.size:
+        totals, months = parts.calendar.totals, parts.calendar.months[row]
+        totals[_DEATH, months.first_claims] += paid.death_benefit
+        totals[_EXPENSES, months.first_claims] += paid.claim_expense
+        totals[_SURRENDER, months.next_step] += paid.surrender_value
+        totals[_SURVIVAL, months.next_step] += paid.maturity_benefit
+
+
+@inlined
+def _count_policies(counts: Reals, months: Months, policy: Start, cell: Cell, scale: float, work: WorkArea) -> None:
+    """Those in force at a step's start are counted in every month of it."""
+    length, count = 12 // cell.steps_a_year, scale * policy.policy_count
+    for month in range(max(months.next_step - length, months.first_month), months.next_step):
+        counts[month] += policy.policy_count
+    chances, later = work.in_force[policy.step + 1 : cell.steps], counts[months.next_step :]
+    if length == 1:
+        for now in range(len(chances)):
+            later[now] += count * chances[now]
+    else:
+        for month in range(len(chances) * length):
+            later[month] += count * chances[month // length]
 
 
 @inlined
@@ -194,18 +291,19 @@ def _fill_ledger(
             t -= 1
 
 
-@compiled(formulas, records)
+@compiled(formulas, records, terms)
 def project(
     policies: Records,
     order: Wholes,
     rates: CellRates,
     clocks: Reals,
+    expense_factor: float,
     work: WorkArea,
-    present_values: Reals,
+    values: Reals,
     ledger: Ledger,
-    calendar: Calendar,
+    parts: Parts,
 ) -> None:
-    """Add up `present_values` by set of clocks, kind and policy. The ledger and the calendar go by the first set.
+    """Fill a row of `values` for each set of clocks, and any ledger on the first set. Add to any `parts`.
 
     `order` lists the policies by cell, and within a cell by their first step.
     """
@@ -213,30 +311,33 @@ def project(
     for row in order:
         policy: Start = policies[row]
         cell: Cell = rates.cells[policy.gpv_cell]
-        if policy.gpv_cell != projected:
+        second, is_afresh = policy.step + 1, policy.gpv_cell != projected
+        if is_afresh:
             projected = policy.gpv_cell
             _project_cell(rates, projected, policy.step, work)
-        if work.in_force[policy.step + 1] < _LEAST_CHANCE:
-            projected = -1  # the next policy must not get these chances
-            _restart(policy.step + 1, cell.steps, work)
+        if work.in_force[second] < _LEAST_CHANCE:
+            projected, is_afresh = -1, True  # the next policy must not get these chances
+            _restart(second, cell.steps, work)
+        if is_afresh and len(clocks):
+            _net_cell(second, cell.steps, expense_factor, work)
+        if is_afresh and parts.present_values.size:
+            _expect_cell(second, cell.steps, work)
 
         first_flows = _flows(rates, policy.gpv_cell, policy.step, policy.elapsed_fraction, 1.0)
-        scale = chance_of_staying(first_flows) / work.in_force[policy.step + 1]  # from the cell's chances to its own
+        scale = chance_of_staying(first_flows) / work.in_force[second]  # from the cell's chances to its own
         for number in range(len(clocks)):
             clock = clocks[number, policy.clock]
-            first = amounts(first_flows, _size(policy), _factors(clock, 0))
-            first = after_start(first) if policy.is_dated else first
+            first = discounted(_first_amounts(policy, first_flows, _factors(clock, 0)), _factors(clock, 0), 1.0)
             later = _value_later_steps(policy, cell.steps, clock, work)
-            total = _plus(discounted(first, _factors(clock, 0), 1.0), times(later, scale))
-            for each in range(_AMOUNTS):
-                present_values[number, _KINDS[each], row] += total[each]
-
-            if number == 0 and calendar.totals.size:
-                _expect_later_steps(policy, cell.steps, scale, clock, work)
-                _add_by_month(calendar.totals, calendar.months[row], cell, policy, first, work)
-            if number == 0 and ledger.values.size:
-                values = ledger.values[ledger.first_row[row] :]
-                _fill_ledger(values, rates, policy, clock, ledger.expense_factor, work)
+            values[number, row] = outgo(first, expense_factor) - first.premium + scale * later
+        if ledger.values.size:
+            anniversaries = ledger.values[ledger.first_row[row] :]
+            _fill_ledger(anniversaries, rates, policy, clocks[0, policy.clock], expense_factor, work)
+        if parts.present_values.size:
+            _add_first_step(parts, row, policy, first_flows)
+            _add_later_steps(parts, row, policy, cell, scale, work)
+        if parts.calendar.totals.size:
+            _count_policies(parts.calendar.totals[_POLICIES], parts.calendar.months[row], policy, cell, scale, work)
 
 
 @inlined

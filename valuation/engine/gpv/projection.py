@@ -11,35 +11,44 @@ import polars as pl
 from valuation.basis.gpv import GpvBasis, Shock
 from valuation.engine.gpv.cells import GpvCells
 from valuation.engine.gpv.records import (
-    NO_CALENDAR,
     NO_LEDGER,
+    NO_PARTS,
     Calendar,
     Expected,
     Ledger,
+    Parts,
     Records,
     Start,
     Stop,
     Wholes,
     records,
 )
+from valuation.engine.gpv.terms import ONES
 from valuation.engine.vectors import distinct
 from valuation.maths.contract.lives import Reals
 from valuation.maths.gpv.discount import Discount
-from valuation.maths.gpv.reserves import outgo_less_premiums
 from valuation.maths.gpv.timing import CLAIMS_AT, Clock, place_in_steps
 from valuation.maths.gpv.years import expense_factor
 from valuation.spec.datasets import PRESENT_VALUES
 from valuation.threads import once
 
+# All that a projection reads of the policies that `set_out` gives.
+PROJECTED = ("gpv_cell", "issue_date", "sum_assured", "gross_premium", "steps_per_instalment", "policy_count")
 _CLOCK_STEPS = 300  # a clock's factors are kept for later batches, so their lengths are rounded up to this
-_kept_factors = lru_cache(maxsize=1024)(Clock.factors)
+
+
+@lru_cache(maxsize=1024)
+def _kept_factors(clock: Clock, curve_years: float, elapsed_fraction: float, steps: int) -> Reals:
+    """With a row of ones, which are the prices of an amount that is not inflated."""
+    return np.vstack([clock.factors(curve_years, elapsed_fraction, steps), np.ones(steps + 1)])
 
 
 def _starts(dates: pl.DataFrame, on: date | None, origin: date | None, steps_a_year: int) -> pl.DataFrame:
     """Add where a policy of each issue date stands, and how many years of the curve have gone."""
     if on is None:
         return dates.with_columns(step=0, elapsed_fraction=0.0, curve_years=0.0)
-    now, then = (place_in_steps(dates, day, steps_a_year) for day in (on, origin or on))
+    now = place_in_steps(dates, on, steps_a_year)
+    then = place_in_steps(dates, origin, steps_a_year) if origin else now
     steps = now["step"] - then["step"] + now["elapsed_fraction"] - then["elapsed_fraction"]
     return dates.hstack(now).with_columns(curve_years=steps / steps_a_year)
 
@@ -91,40 +100,45 @@ class Projection:
     def _order(self) -> Wholes:
         """The policies by cell and first step. Those whose cover has ended are left out, and so have a value of 0."""
         running = np.flatnonzero(self._steps_left > 0)
-        keys = pl.Series(self.starts["gpv_cell"][running] * 2**16 + self.starts["step"][running])
-        order: Wholes = running[keys.arg_sort().to_numpy()]
+        cell, step, rows = self.starts["gpv_cell"], self.starts["step"], len(self.starts)
+        keys = (cell * (step.max() + 1) + step)[running]
+        order: Wholes = np.sort(keys * rows + running) % rows  # several times quicker than an argsort
         return order
 
-    def _factors(self, clock: Clock) -> list[Reals]:
+    def _factors(self, clocks: Sequence[Clock]) -> Reals:
+        """By clock, row of `timings`, kind of factor and step."""
         steps = (max(int(self._steps_left.max()), 0) // _CLOCK_STEPS + 1) * _CLOCK_STEPS
-        return [_kept_factors(clock, *timing, steps) for timing in self.timings.rows()]
+        timings = self.timings.rows()
+        factors = [_kept_factors(clock, *timing, steps) for clock in clocks for timing in timings]
+        return np.reshape(factors, (len(clocks), len(timings), ONES + 1, steps + 1))
 
-    def _project(self, shock: Shock, clocks: Sequence[Clock], ledger: Ledger, calendar: Calendar) -> list[pl.DataFrame]:
-        """The present values on each clock, under the shock's mortality and lapses."""
+    def _project(self, shock: Shock, clocks: Sequence[Clock], ledger: Ledger, parts: Parts) -> list[pl.Series]:
+        """The value on each clock, under the shock's mortality, lapses and expenses."""
         from valuation.engine.gpv.kernel import project, work_area
 
-        found = np.zeros((len(clocks), len(PRESENT_VALUES), self.policies.height))
-        factors = np.array([self._factors(clock) for clock in clocks])
-        work = work_area(int(self.cells.cell_records["steps"].max()))
-        project(self.starts, self._order, self.cells.rates(shock), factors, work, found, ledger, calendar)
-        return [pl.DataFrame(dict(zip(PRESENT_VALUES, each, strict=True))) for each in found]
+        found, factors = np.zeros((len(clocks), self.policies.height)), self._factors(clocks)
+        work, rates = work_area(int(self.cells.cell_records["steps"].max())), self.cells.rates(shock)
+        project(self.starts, self._order, rates, factors, expense_factor(shock), work, found, ledger, parts)
+        return [pl.Series(each) for each in found]
 
-    def present_values(
-        self, shocks: Sequence[Shock], ledger: Ledger = NO_LEDGER, calendar: Calendar = NO_CALENDAR
-    ) -> list[pl.DataFrame]:
-        """For each shock, before its factor on expenses. The ledger and the calendar are filled under the first.
+    def values(
+        self, shocks: Sequence[Shock], ledger: Ledger, calendar: Calendar
+    ) -> tuple[pl.DataFrame, list[pl.Series]]:
+        """The best estimate's present values, and the value under each shock. The ledger is filled under the first.
 
-        Shocks that agree on mortality and lapses share their flows, and if on the discount too, their sums.
+        Shocks that differ only in the discount share their flows.
         """
-        found: dict[tuple[float, float, Clock], pl.DataFrame] = {}
-        keys = [(shock.mortality, shock.lapse, self.clock(shock)) for shock in shocks]
-        for shock, key in zip(shocks, keys, strict=True):
-            if key not in found:
-                alike = [each for each in dict.fromkeys(keys) if each[:2] == key[:2]]
-                values = self._project(shock, [clock for *_, clock in alike], ledger, calendar)
-                found |= zip(alike, values, strict=True)
-                ledger, calendar = NO_LEDGER, NO_CALENDAR
-        return [found[key] for key in keys]
+        best = Shock()
+        present_values = np.zeros((len(PRESENT_VALUES), self.policies.height))
+        parts = Parts(self._factors([self.clock(best)])[0], present_values, calendar)
+        keys = [(shock.model_copy(update={"discount": 0.0}), self.clock(shock)) for shock in shocks]
+        found: dict[tuple[Shock, Clock], pl.Series] = {}
+        for flows in dict.fromkeys([*(flows for flows, _ in keys), best]):
+            alike = [key for key in dict.fromkeys(keys) if key[0] == flows]
+            values = self._project(flows, [clock for _, clock in alike], ledger, parts if flows == best else NO_PARTS)
+            found |= zip(alike, values, strict=True)
+            ledger = NO_LEDGER
+        return pl.DataFrame(dict(zip(PRESENT_VALUES, present_values, strict=True))), [found[key] for key in keys]
 
     def value(self, discount: Discount | None = None) -> pl.Series:
         """With margins. A `discount` replaces the basis's and its margin, and inflation then starts afresh."""
@@ -132,8 +146,7 @@ class Projection:
         clock = self.clock(margin)
         if discount:
             clock = replace(clock, discount=discount, restarts_inflation=True)
-        (values,) = self._project(margin, [clock], NO_LEDGER, NO_CALENDAR)
-        return values.select(outgo_less_premiums(expense_factor(margin))).to_series()
+        return self._project(margin, [clock], NO_LEDGER, NO_PARTS)[0]
 
     def premium_parts(self) -> pl.DataFrame:
         """The value is linear in the premium: it is `without_premium`, less `premium_worth` for each 1 a year."""
@@ -146,6 +159,6 @@ class Projection:
         from valuation.engine.gpv.kernel import project_period
 
         found = np.empty((len(Expected._fields), self.policies.height))
-        factors, rates = np.array(self._factors(self.clock(shock))), self.cells.rates(shock)
+        factors, rates = self._factors([self.clock(shock)])[0], self.cells.rates(shock)
         project_period(self.starts, records(stops, Stop), rates, factors, expense_factor(shock), found)
         return pl.DataFrame(dict(zip(Expected._fields, found, strict=True)))

@@ -77,7 +77,6 @@ class Ledger(NamedTuple):
 
     values: Reals
     first_row: Wholes  # each policy's, for t = 0
-    expense_factor: float
 
 
 class Calendar(NamedTuple):
@@ -87,5 +86,14 @@ class Calendar(NamedTuple):
     months: Records  # of `Months`
 
 
-NO_LEDGER = Ledger(np.empty(0), np.empty(0, np.int64), 1.0)
+class Parts(NamedTuple):
+    """Room for the best estimate's present values, and for its amounts by month."""
+
+    clocks: Reals
+    present_values: Reals  # a row for each kind, and a column for each policy
+    calendar: Calendar
+
+
+NO_LEDGER = Ledger(np.empty(0), np.empty(0, np.int64))
 NO_CALENDAR = Calendar(np.empty((0, 0)), records(pl.DataFrame(schema=Months.__annotations__), Months))
+NO_PARTS = Parts(np.empty((0, 0, 0)), np.empty((0, 0)), NO_CALENDAR)

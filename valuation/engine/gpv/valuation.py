@@ -19,7 +19,6 @@ from valuation.maths.contract.dates import end_of_cover, standing
 from valuation.maths.contract.lives import Reals
 from valuation.maths.gpv import reserves
 from valuation.maths.gpv.timing import CLAIMS_AT
-from valuation.maths.gpv.years import expense_factor
 from valuation.messages.message import Message
 from valuation.spec.datasets import CASH_FLOWS, DATASETS, PRESENT_VALUES
 from valuation.spec.fields import TEXT
@@ -78,7 +77,7 @@ def _cash_flows(keys: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
 
 def _ledger(projection: Projection, values: Reals) -> Ledger:
     first_row = projection.policies["ledger_row"].to_numpy().astype(np.int64)
-    return Ledger(values, first_row, expense_factor(projection.basis.margin))
+    return Ledger(values, first_row)
 
 
 def _with_break_even(projection: Projection) -> Projection:
@@ -90,8 +89,7 @@ def _with_break_even(projection: Projection) -> Projection:
     return projection.with_premiums(given.fill_null(break_even))
 
 
-def _with_reserve(rows: pl.DataFrame, present_values: pl.DataFrame, shock: Shock, settings: Gpv) -> pl.DataFrame:
-    calculated = present_values.select(reserves.outgo_less_premiums(expense_factor(shock))).to_series()
+def _with_reserve(rows: pl.DataFrame, calculated: pl.Series, settings: Gpv) -> pl.DataFrame:
     return rows.with_columns(calculated=calculated).with_columns(
         margin=col("calculated") - col("best_estimate"), reserve=reserves.reserve(settings)
     )
@@ -101,11 +99,7 @@ def _datasets(projection: Projection, ledger: Ledger, settings: Gpv) -> dict[str
     basis, on = projection.basis, projection.on
     flow_keys, calendar = _calendar(projection, on) if on else (None, NO_CALENDAR)
     shocks = [basis.margin, *(basis.margin.plus(scenario) for scenario in settings.scenario)]
-    if basis.margin == Shock():
-        best, *_ = shocked = projection.present_values(shocks, ledger, calendar)
-    else:
-        (best,) = projection.present_values([Shock()], calendar=calendar)
-        shocked = projection.present_values(shocks, ledger)
+    best, shocked = projection.values(shocks, ledger, calendar)
 
     rows = projection.policies.with_columns(*best, premium=_PREMIUM).select(
         "policy_id",
@@ -114,12 +108,12 @@ def _datasets(projection: Projection, ledger: Ledger, settings: Gpv) -> dict[str
         "gpv_basis",
         "cash_value",
         *PRESENT_VALUES,
-        best_estimate=reserves.outgo_less_premiums(),
+        best_estimate=shocked[0] if basis.margin == Shock() else reserves.outgo_less_premiums(),
         unearned_premium=reserves.unearned_premium(basis, on),
         reinsurance_asset=reserves.reinsurance_asset(basis),
         duration=col("step") // basis.steps_a_year,
     )
-    held = [_with_reserve(rows, *each, settings) for each in zip(shocked, shocks, strict=True)]
+    held = [_with_reserve(rows, each, settings) for each in shocked]
     scenarios = [None, *(scenario.name for scenario in settings.scenario)]
     found = {"gpv": held[0], "gpv_plans": pl.concat(map(reserves.plan_totals, held, scenarios))}
     return found if flow_keys is None else found | {"cash_flows": _cash_flows(flow_keys, calendar)}

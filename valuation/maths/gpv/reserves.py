@@ -15,10 +15,10 @@ IS_SHORT = col("term_months") <= 12
 _ISSUED, _SUM_ASSURED = col("issue_date"), col("sum_assured")
 
 
-def outgo_less_premiums(expense_factor: float = 1.0) -> pl.Expr:
-    """A policy's value, from its present values. A shock to expenses multiplies them by its factor."""
+def outgo_less_premiums() -> pl.Expr:
+    """A policy's value, from its present values."""
     benefits = col("pv_death") + col("pv_survival") + col("pv_surrender")
-    return benefits + col("pv_commission") + expense_factor * col("pv_expenses") - col("pv_premiums")
+    return benefits + col("pv_commission") + col("pv_expenses") - col("pv_premiums")
 
 
 def break_even_premium() -> pl.Expr:
