@@ -10,7 +10,7 @@ from valuation.engine.cells import Batch, batches
 from valuation.engine.fit import refitted
 from valuation.engine.gpv.cells import GpvCells, set_out
 from valuation.engine.gpv.fit import fit_gpv
-from valuation.engine.gpv.projection import Projection
+from valuation.engine.gpv.projection import PROJECTED, Projection
 from valuation.engine.gpv.records import Expected
 from valuation.engine.gpv.valuation import GpvValues
 from valuation.engine.model import Model
@@ -22,14 +22,16 @@ from valuation.spec.fields import DATE, REAL, TEXT
 
 # What a policy has of the previous run, besides its `OPENING_RECORD`.
 OPENING = {"opening.basis": TEXT, "opening.gpv_basis": TEXT, "opening.gpv": REAL, "opening.gpv.calculated": REAL}
+_ROW = pl.get_index_type()
 _ROLLED_FORWARD = (
     *("opening_revalued", "rolled", "best_deaths", "best_lapses"),
     *("accumulation", "benefit_retiming", "expense_retiming", *Expected._fields),
 )
 _NEW_VALUES = pl.Schema(
-    {"policy_id": TEXT, "currency": TEXT, "issued": DATE, "is_altered": pl.Boolean()}
+    {"old_row": _ROW, "policy_id": TEXT, "currency": TEXT, "issued": DATE, "is_altered": pl.Boolean()}
     | dict.fromkeys(("altered", "reassumed", "calculated", "reserve"), REAL)
 )
+_COMPARED = [name for name in OPENING_RECORD if name not in POLICY_KEY]
 
 
 @dataclass(frozen=True)
@@ -38,10 +40,17 @@ class GpvMovement:
     experience: pl.DataFrame
 
 
-def _stacked(frames: list[pl.DataFrame], *names: str) -> pl.DataFrame:
-    """These amounts by policy, even if there are no policies."""
-    schema = pl.Schema({"policy_id": TEXT} | dict.fromkeys(names, REAL))
-    return pl.concat([schema.to_frame(), *(frame.select(*schema) for frame in frames)])
+def _places(rows: pl.Series, count: int) -> pl.Series:
+    """For each of so many rows, its place among these row numbers, or null. A join on policy numbers is far slower."""
+    places = rows.is_not_null().arg_true()
+    return pl.repeat(None, count, dtype=_ROW, eager=True).scatter(rows.gather(places), places)
+
+
+def _by_old_row(frames: list[pl.DataFrame], old_rows: int, *names: str) -> pl.DataFrame:
+    """These amounts in the order of the opening records. They are null for a record that no frame has."""
+    schema = pl.Schema({"old_row": _ROW} | dict.fromkeys(names, REAL))
+    found = pl.concat([schema.to_frame(), *(frame.select(*schema) for frame in frames)], rechunk=True)
+    return found.select(names)[_places(found["old_row"], old_rows)]
 
 
 def _rolled_forward(cells: GpvCells, period: Period) -> pl.DataFrame:
@@ -51,7 +60,7 @@ def _rolled_forward(cells: GpvCells, period: Period) -> pl.DataFrame:
     factors = period_factors(
         opening.clock(margin), timings["curve_years"].to_numpy(), timings["elapsed_fraction"].to_numpy()
     )
-    stops = closing.policies.select("policy_id", "step", "elapsed_fraction").hstack(factors[closing.policies["clock"]])
+    stops = closing.policies.select("old_row", "step", "elapsed_fraction").hstack(factors[closing.policies["clock"]])
     best = opening.expected_until(stops, Shock())
     return stops.hstack(opening.expected_until(stops, margin)).with_columns(
         opening_revalued=opening.value(), rolled=closing.value(), best_deaths=best["deaths"], best_lapses=best["lapses"]
@@ -59,32 +68,39 @@ def _rolled_forward(cells: GpvCells, period: Period) -> pl.DataFrame:
 
 
 def _with_old_values(opening: pl.DataFrame, old: Model, period: Period) -> pl.DataFrame:
-    records = opening.select(*OPENING_RECORD, basis="opening.basis", gpv_basis="opening.gpv_basis")
+    records = opening.select("old_row", *OPENING_RECORD, basis="opening.basis", gpv_basis="opening.gpv_basis")
     found = [
         _rolled_forward(cells, period) for batch in batches(records, old) for cells in set_out(batch.policies, old)
     ]
-    return opening.join(_stacked(found, *_ROLLED_FORWARD), on="policy_id", how="left", maintain_order="left")
+    return opening.hstack(_by_old_row(found, opening.height, *_ROLLED_FORWARD))
+
+
+def _with_rows(opening: pl.DataFrame, policies: pl.DataFrame) -> pl.DataFrame:
+    """Number the old records, and give each the `row` of its policy now. Renewed cover has no such row."""
+    now = policies.select(*POLICY_KEY, row=pl.row_index())
+    row = opening.select(POLICY_KEY).join(now, on=POLICY_KEY, how="left", maintain_order="left")["row"]
+    return opening.with_columns(old_row=pl.row_index(), row=pl.when(~col("renewed")).then(row))
 
 
 def _with_exits(opening: pl.DataFrame, policies: pl.DataFrame, period: Period) -> pl.DataFrame:
     """An exit from a renewal is no exit from the old cover."""
     now = policies.select(
-        *POLICY_KEY, now=standing(period.closing), has_left=has_left(period.closing), is_dead=col("status") == "death"
-    ).join(opening.filter("renewed"), on=POLICY_KEY, how="anti")
-    return opening.join(now, on=POLICY_KEY, how="left", maintain_order="left").with_columns(**exits(period))
+        now=standing(period.closing), has_left=has_left(period.closing), is_dead=col("status") == "death"
+    )
+    return opening.hstack(now[opening["row"]]).with_columns(**exits(period))
 
 
-def _altered(now: pl.DataFrame, old: Model, period: Period) -> pl.DataFrame:
-    """The value of the changed records on the old basis, where it can value them."""
-    records = now.filter("is_altered").select(*OPENING_RECORD, "exit_date", basis="opening.basis")
+def _altered(changed: pl.DataFrame, old_rows: int, old: Model, period: Period) -> pl.Series:
+    """By `old_row`: the value of the changed records on the old basis, where it can value them."""
+    records = changed.select("old_row", *OPENING_RECORD, "exit_date", basis="opening.basis")
     records = refitted(records, old, []) if records.height else records
     records = fit_gpv(records, old, period.closing)[0] if records.height else records
     values = [
-        cells.policies.select("policy_id", altered=Projection.of(cells, period.closing, period.opening).value())
+        cells.policies.select("old_row", altered=Projection.of(cells, period.closing, period.opening).value())
         for batch in batches(records, old)
         for cells in set_out(batch.policies, old)
     ]
-    return _stacked(values, "altered")
+    return _by_old_row(values, old_rows, "altered").to_series()
 
 
 def _reassumed(cells: GpvCells, old_basis: str, old: Model, period: Period) -> pl.Series:
@@ -96,35 +112,36 @@ def _reassumed(cells: GpvCells, old_basis: str, old: Model, period: Period) -> p
     return Projection.of(cells, period.closing, period.opening).value(discount)
 
 
-def _with_new_values(closing: GpvValues, opening: pl.DataFrame, old: Model, period: Period) -> pl.DataFrame:
-    """The policies in force at the closing date, with their links. The valuation has set them out already."""
-    continuing = opening.filter(~col("renewed")).select(*OPENING_RECORD, "opening.basis", "opening.gpv_basis")
+def _new_values(closing: GpvValues, rows: int, opening: pl.DataFrame, old: Model, period: Period) -> pl.DataFrame:
+    """Of a batch of so many `rows`, the policies in force, with their links. The valuation has set them out already."""
+    old_row = _places(opening["row"], rows)
+    records = opening.select("old_row", "opening.basis", "opening.gpv_basis", col(_COMPARED).name.suffix("_old"))
     is_changed = col("opening.gpv_basis").is_not_null() & is_altered("_old", "premium_frequency", "policy_count")
     found = []
     for cells in closing.cells:
-        both = cells.policies.join(continuing, on=POLICY_KEY, how="left", suffix="_old", maintain_order="left")
-        for (old_basis,), rows in both.partition_by("opening.gpv_basis", as_dict=True).items():
-            reassumed = _reassumed(cells.holding(rows), old_basis, old, period) if old_basis else pl.lit(None, REAL)
-            found.append(rows.with_columns(reassumed=reassumed, is_altered=is_changed))
+        both = cells.policies.hstack(records[old_row.gather(cells.policies["row"])])
+        reassumed = pl.repeat(None, both.height, dtype=REAL, eager=True)
+        for old_basis in both["opening.gpv_basis"].drop_nulls().unique():
+            places = (both["opening.gpv_basis"] == old_basis).arg_true()
+            continuing = cells.holding(both.select(*PROJECTED, "calculated")[places])
+            reassumed.scatter(places, _reassumed(continuing, old_basis, old, period))
+        found.append(both.with_columns(reassumed=reassumed, is_altered=is_changed))
     if not found:
         return pl.DataFrame(schema=_NEW_VALUES)
     now = pl.concat(found)
-    now = now.join(_altered(now, old, period), on="policy_id", how="left", maintain_order="left")
-    return now.with_columns(issued="issue_date").select(*_NEW_VALUES)
+    altered = _altered(now.filter("is_altered"), opening.height, old, period).gather(now["old_row"])
+    return now.with_columns(altered=altered, issued="issue_date").select(*_NEW_VALUES)
 
 
 def move_gpv(batch: Batch, closing: GpvValues, opening: pl.DataFrame, old: Model, period: Period) -> GpvMovement:
     """`opening` has the previous run's records, and `old` is its model."""
+    opening = _with_rows(opening, batch.policies)
     before = _with_exits(_with_old_values(opening, old, period), batch.policies, period)
-    now = _with_new_values(closing, opening, old, period)
-    is_renewal = col("policy_id").is_in(opening.filter("renewed")["policy_id"].implode())
-    covers = before.with_columns(is_renewal=False).join(
-        now.with_columns(is_renewal=is_renewal),
-        on=[*POLICY_KEY, "is_renewal"],
-        how="full",
-        coalesce=True,
-        maintain_order="left_right",
-    )
-    amounts = covers.select(*POLICY_KEY, **{name: line.fill_null(0.0) for name, line in lines(period).items()})
-    rows = amounts.group_by(POLICY_KEY, maintain_order=True).sum()  # a renewed policy's two covers share its row
+    now = _new_values(closing, batch.policies.height, opening, old, period)
+    carried_on = before.hstack(now.drop("old_row", *POLICY_KEY)[_places(now["old_row"], opening.height)])
+    covers = carried_on, pl.concat([before.clear(), now.filter(col("old_row").is_null())], how="diagonal")
+    amounts = {name: line.fill_null(0.0) for name, line in lines(period).items()}
+    rows = pl.concat(each.select(*POLICY_KEY, **amounts) for each in covers)
+    if opening["renewed"].any():  # a renewed policy's two covers share its row
+        rows = rows.group_by(POLICY_KEY, maintain_order=True).sum()
     return GpvMovement(rows.select("policy_id", *GPV_MOVEMENT_LINES, "currency"), experience(before))
