@@ -2,14 +2,15 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint wheel bench
+.PHONY: demo test test-fast lint wheel bench
 
 demo: .venv/has-base
 	$(BIN)/valuation run sample_portfolio/bhinneka.csv --basis sample_portfolio/bhinneka.toml --out runs/demo --replace
 
-test: .venv/has-dev
+test-fast: SELECT = -m 'not slow'
+test test-fast: .venv/has-dev
 	@$(BIN)/python -m compileall -q valuation flows  # or every command that a test starts may compile them
-	$(BIN)/pytest -q -n 2 --dist loadgroup --no-loadscope-reorder
+	$(BIN)/pytest -q -n 2 --dist loadgroup --no-loadscope-reorder $(SELECT)
 
 lint: .venv/has-dev
 	$(BIN)/ruff check .

@@ -27,8 +27,10 @@ def scratch_prefect(tmp_path_factory):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """A file's tests stay on one worker, so that its fixtures are made once."""
+    """A file's tests stay on one worker, so that its fixtures are made once. All that need Prefect are slow."""
     for item in items:
+        if (group := item.get_closest_marker("xdist_group")) and group.args == ("prefect",):
+            item.add_marker(pytest.mark.slow)
         if not item.get_closest_marker("xdist_group"):
             item.add_marker(pytest.mark.xdist_group(item.module.__name__))
 

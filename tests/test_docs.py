@@ -22,6 +22,7 @@ def text(name):
     return (ROOT / "docs" / name).read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_the_commands_run_in_one_folder_in_the_manuals_order(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     listed = re.findall(r"^\| \[.*?\]\((docs/.*?)\)", PAGES[0].read_text(encoding="utf-8"), re.MULTILINE)

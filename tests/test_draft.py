@@ -6,6 +6,7 @@ import pytest
 from tests.helpers import DATA, QUICK, SAMPLES, cli, frame, write
 from tests.messages.helpers import english_in
 
+pytestmark = pytest.mark.slow
 ON = ["--date", "2025-12-31"]
 
 

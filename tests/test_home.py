@@ -9,6 +9,8 @@ import pytest
 import valuation
 from tests.helpers import QUICK, basis_file, cli, frame, process, run, sql, write
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def home(tmp_path, monkeypatch):

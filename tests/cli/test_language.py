@@ -11,6 +11,7 @@ from tests.helpers import DATA, QUICK, SAMPLES, cli, dataset, run, sql
 from tests.messages.helpers import english_in
 from valuation.messages.released import translate_released
 
+pytestmark = pytest.mark.slow
 EXTRACTS = sorted([*(DATA / "real").iterdir(), *(DATA / "inputs").iterdir()])
 
 

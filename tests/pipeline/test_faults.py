@@ -13,6 +13,7 @@ import pytest
 from tests.helpers import COMMAND, QUICK, SAMPLES, cli, dataset, process, run, write
 from valuation.storage import disk, staging
 
+pytestmark = pytest.mark.slow
 BOOK = SAMPLES / "synthetic.csv"
 # The command line, killed outright just before its nth rename, swap or removal of a folder.
 DIES_AT_A_STEP = """

@@ -11,6 +11,7 @@ from polars.testing import assert_frame_equal
 from tests.helpers import QUICK, ROOT, SAMPLES, cli, dataset, frame, run, sql, toml, write
 from valuation.spec.datasets import columns_of, datasets_of
 
+pytestmark = pytest.mark.slow
 BOOK, ON = SAMPLES / "indonesia_2025", "2025-12-31"
 
 
@@ -33,7 +34,8 @@ def test_the_views_agree_with_the_manifest_and_it_verifies(valued):
         assert str(sql(valued, f"SELECT sum(reserve) FROM {query}").item()) == total
     assert manifest["warnings"] == [] and cli("verify", valued).code == 0
     assert all(
-        dataset(valued, name).schema == columns_of(name, contracts=True) for name in datasets_of(["gpv", "date"])
+        dataset(valued, name).schema == columns_of(name, manifest["basis"]["methods"], contracts=True)
+        for name in datasets_of(["gpv", "date"])
     )
 
 

@@ -18,6 +18,7 @@ from valuation.pipeline.join import BUCKETS_AT_A_TIME, bucket_of
 from valuation.pipeline.scratch import OnDisk
 from valuation.threads import in_parallel, jobs_for, once, using_jobs
 
+pytestmark = pytest.mark.slow
 GIB = 2**30
 
 

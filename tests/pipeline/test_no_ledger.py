@@ -4,6 +4,7 @@ import pytest
 
 from tests.helpers import QUICK, SAMPLES, cli, dataset, run, sql
 
+pytestmark = pytest.mark.slow
 BASIS = SAMPLES / "indonesia_gpv.toml"
 
 

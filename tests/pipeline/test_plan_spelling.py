@@ -15,6 +15,7 @@ from valuation.analysis.compare import compare
 from valuation.ingest.portfolio import source
 from valuation.storage.run_folder import Run
 
+pytestmark = pytest.mark.slow
 ON = date(2025, 12, 31)
 GPV = {"name": "g", "discount": 0.06}
 SETTINGS = {"methods": ["gpv", "fpt"], "basis": [TMI_2019], "gpv": {"floor": "plan", "basis": [GPV]}}

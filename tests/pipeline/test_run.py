@@ -19,6 +19,7 @@ from valuation.money import Tally, total, total_cents
 from valuation.pipeline import basis_check, shard
 from valuation.spec.datasets import columns_of, datasets_of
 
+pytestmark = pytest.mark.slow
 BAD_ROWS = DATA / "inputs" / "bad_rows.csv"
 
 

@@ -12,6 +12,7 @@ from polars.testing import assert_frame_equal
 from tests.books import BASES, PLANS, random_book
 from tests.helpers import QUICK, SAMPLES, cli, dataset, frame, run, sql, toml, write
 
+pytestmark = pytest.mark.slow
 VIEWS = ["summary", "reserves_by_year", "reserves_by_basis", "runoff", "movement_totals", "movement_counts"]
 
 

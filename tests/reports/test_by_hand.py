@@ -8,6 +8,7 @@ from tests.helpers import cli, frame, run, toml, write
 from tests.reports.reading import book_rows, book_table, footed_on_the_page, header, page, page_table, sheets
 from valuation import InputError
 
+pytestmark = pytest.mark.slow
 NOBODY_DIES = "age,qx\n" + "".join(f"{age},0\n" for age in range(100)) + "100,1\n"
 # Ten-year endowments of 1,000. The net premium is 100 a year, and the reserve is the premiums paid.
 REGULAR = {"policy_id": "R", "plan": "A", "issue_date": "2020-07-01", "gross_premium": 100}

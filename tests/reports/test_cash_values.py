@@ -6,6 +6,7 @@ from tests.helpers import TMI_2019, frame, run, toml, value, write
 from tests.reports.reading import page
 from valuation.storage.run_folder import Run
 
+pytestmark = pytest.mark.slow
 GPV = {"cash_value_floor": True, "basis": [{"name": "g", "discount": 0.06}]}
 POLICY = {"issue_date": "2020-03-14", "gross_premium": 85, "policy_count": 3, "status": "in_force"}
 CLAIMS = {

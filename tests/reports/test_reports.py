@@ -10,6 +10,7 @@ import pytest
 from tests.helpers import DATA, SAMPLES, cli, dataset, frame, run, sql, write
 from tests.reports.reading import book_rows, book_table, footed_on_the_page, header, page, page_table, rows_of, sheets
 
+pytestmark = pytest.mark.slow
 AWKWARD = ["=1+1", "<script>alert(1)</script>", "[red]", "O'Brien", "\x1b[31m", "https://example.org"]
 
 

@@ -11,6 +11,7 @@ import pytest
 
 from tests.helpers import DATA, cli, dataset, run, write
 
+pytestmark = pytest.mark.slow
 LEDGER = "ledger/part-00000.parquet"
 
 

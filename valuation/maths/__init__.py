@@ -1,1 +1,1 @@
-"""The formulas of docs/methods.md and docs/gpv.md, per unit of sum assured. `engine` runs them on a book."""
+"""The formulas of docs/methods.md and docs/gpv.md. `engine` runs them on a book."""

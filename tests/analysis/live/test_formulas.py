@@ -17,6 +17,7 @@ from tests.helpers import DATA, dataset, frame, run, toml, write
 from valuation.analysis.live.net import RULES
 from valuation.maths.net import methods
 
+pytestmark = pytest.mark.slow
 ON = date(2025, 12, 31)
 USUAL = {"issue_age": 45, "term": 5, "sum_assured": 1e8, "gross_premium": 9e6, "issue_date": date(2023, 5, 17)}
 USUAL |= {"rating": 1.0, "premium_frequency": 1}

@@ -13,7 +13,10 @@ from tests.helpers import ROOT, write
 from tests.ingest.files.helpers import edited, ods, table, xls, xlsb, xlsb_record, xlsx, xml_2003
 from valuation.ingest.files.sheet import cell_name
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="peak memory is counted in KiB on Linux")
+pytestmark = [
+    pytest.mark.skipif(sys.platform != "linux", reason="peak memory is counted in KiB on Linux"),
+    pytest.mark.slow,
+]
 
 SHEET = "xl/worksheets/sheet1.xml"
 TOO_MANY = "too many repeated, merged or empty cells"

@@ -12,6 +12,7 @@ from tests.ingest.files.helpers import ON, edited, ods, table, xls, xlsb, xlsx, 
 from valuation.errors import InputError
 from valuation.ingest.files.workbooks.xls import Strings
 
+pytestmark = pytest.mark.slow
 REAL = DATA / "real"
 SHEET = "xl/worksheets/sheet1.xml"
 NEVER_CALCULATED = r"row 2: cell \w2 is a formula that was never calculated.*Open the file in Excel, and save it"

@@ -10,6 +10,7 @@ import xlsxwriter
 from tests.helpers import DATA, QUICK, cli, frame, write
 from valuation import InputError
 
+pytestmark = pytest.mark.slow
 HEADER = "policy_id,product,sex,issue_age,term,sum_assured,name\n"
 
 

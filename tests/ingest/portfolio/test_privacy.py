@@ -8,6 +8,7 @@ import pytest
 
 from tests.helpers import DATA, QUICK, cli, dataset, frame, value, write
 
+pytestmark = pytest.mark.slow
 HEADER = "No Polis,Nama,Tgl Lahir,JK,Produk,Masa Asuransi,UP,Tgl Mulai,Status\n"
 SOUND = "A1,Contoh Zzaman,17/04/1981,L,Dwiguna,20,100000000,14/03/2012,Aktif\n"
 BOOKS = {

@@ -13,6 +13,7 @@ from valuation.findings.questions import OpenQuestion
 from valuation.ingest.portfolio import chunks, source
 from valuation.ingest.portfolio.chunks import ChunkReader
 
+pytestmark = pytest.mark.slow
 HEADERS = [
     ["No Polis", "Plan", "Sex", "Usia", "Tgl Lahir", "Tenor", "premium_term", "UP", "issue_date", "end_date"],
     ["policy_id", "plan", "Nama", "sex", "issue_age", "term", "sum_assured", "issue_date", "Saluran"],

@@ -19,6 +19,7 @@ from valuation.basis.load import parse_settings
 from valuation.engine.vectors import with_matches
 from valuation.ingest.tables.load import load_assumptions
 
+pytestmark = pytest.mark.slow
 ON = "2025-12-31"
 POLICY = {
     "plan": "A",

@@ -13,6 +13,7 @@ from valuation import InputError
 from valuation.basis.load import parse_settings
 from valuation.ingest.tables.load import load_assumptions
 
+pytestmark = pytest.mark.slow
 ON = date(2025, 12, 31)
 POLICY = {"issue_age": 35, "term": 20, "sum_assured": 1e8, "gross_premium": 3.6e6, "issue_date": "2024-03-01"}
 BOOK = frame(*(POLICY | each for each in ({"plan": "A"}, {"plan": "B", "sex": "F"})))

@@ -16,6 +16,7 @@ from tests.maths.net.test_movement import two_runs
 from tests.scalar_gpv import Projection, discount_factor
 from valuation.spec.datasets import GPV_MOVEMENT_LINES
 
+pytestmark = pytest.mark.slow
 PERIODS = [
     (date(2024, 12, 31), date(2025, 12, 31)),
     (date(2025, 1, 30), date(2025, 2, 10)),

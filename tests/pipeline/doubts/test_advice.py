@@ -11,6 +11,7 @@ import valuation
 from tests.helpers import DATA, QUICK, basis_file, cli, offered, paste, run, sql, write
 from tests.messages.helpers import english_in
 
+pytestmark = pytest.mark.slow
 ON = ["--date", "2025-12-31"]
 HEADER = "policy_id;product;sex;issue_age;term;sum_assured;issue_date;gross_premium"
 ROWS = ["A1;endowment;F;30;10;100000000;2020-03-04;8400000", "A2;endowment;F;35;10;250000000;2021-05-06;21000000"]

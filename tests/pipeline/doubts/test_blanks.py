@@ -30,9 +30,9 @@ def doubts(rows, defaults=None, **settings):
 
 
 @pytest.mark.parametrize("column", COLUMNS)
-def test_a_blank_beside_the_default_spelt_out_or_among_many_values(column):
+def test_a_stray_blank(column):
     usual, other, blank = COLUMNS[column]
-    for rows in ([usual, other, blank], [*[other] * 9, blank]):
+    for rows in ([*[usual] * 8, other, blank], [*[other] * 9, blank]):
         (doubt,) = doubts(rows)
         assert (doubt.code, doubt.policies) == ("blank_cell", 1)
         assert f"first on row {len(rows)}: '{column}' is blank on rows of plan A" in doubt.seen
@@ -42,9 +42,10 @@ def test_a_blank_beside_the_default_spelt_out_or_among_many_values(column):
 def test_sound_ways_to_leave_it_blank(column):
     usual, other, blank = COLUMNS[column]
     assert doubts([other, blank, blank]) == []  # only the exceptions are filled
-    assert doubts([usual, usual, blank]) == []  # the plan has nothing but the default
-    assert doubts([usual, other, blank | {"plan": "B"}]) == []
-    assert doubts([usual, other, blank | {"status": "lapse"}]) == []
+    assert doubts([usual, other, blank]) == []  # the file is often blank
+    assert doubts([*[usual] * 9, blank]) == []  # the plan has nothing but the default
+    assert doubts([*[usual] * 8, other, blank | {"plan": "B"}]) == []
+    assert doubts([*[usual] * 8, other, blank | {"status": "lapse"}]) == []
 
 
 def test_a_blank_premium_term_among_single_premiums():
@@ -52,19 +53,20 @@ def test_a_blank_premium_term_among_single_premiums():
     (doubt,) = doubts([single, {}, single])
     assert (doubt.code, doubt.policies) == ("blank_cell", 1)
     assert doubts([single, {}, {}]) == []  # only the exceptions are filled
+    assert doubts([each | {"plan": None} for each in (single, {}, single)]) == []  # a product may have both kinds
     at_once = {"premium_frequency": "Sekaligus", "premium_term": None}
     assert doubts([at_once, at_once, {"premium_frequency": "Tahunan"}]) == []
 
 
 def test_a_rejected_row_is_no_evidence():
-    assert doubts([{"premium_term": 10}, {"premium_term": 0}, {}]) == []
+    assert doubts([*[{"premium_term": 10}] * 9, {"premium_term": 0}, {}]) == []
 
 
 def test_a_blank_that_the_basis_file_explains():
-    assert doubts(COLUMNS["status"], {"status": "in_force"}) == []
-    assert doubts(COLUMNS["currency"], plans={"a": {"currency": "IDR"}}) == []
-    assert doubts([{"rating": 1}, {"rating": 1.5}, {}]) == []
-    assert doubts([{"premium_frequency": 1}, {"premium_frequency": 12}, {"premium_term": 1}]) == []
+    assert doubts([*COLUMNS["status"][:2] * 5, {}], {"status": "in_force"}) == []
+    assert doubts([*COLUMNS["currency"][:2] * 5, {}], plans={"a": {"currency": "IDR"}}) == []
+    assert doubts([*[{"rating": 1}, {"rating": 1.5}] * 5, {}]) == []
+    assert doubts([*[{"premium_frequency": 1}, {"premium_frequency": 12}] * 5, {"premium_term": 1}]) == []
 
 
 @pytest.mark.parametrize(

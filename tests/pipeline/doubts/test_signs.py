@@ -10,7 +10,7 @@ from tests.helpers import DATA, SAMPLES, cli, frame, value, write
 from valuation import InputError
 from valuation.synthetic import synthetic_book, year_ends
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*were rejected")
+pytestmark = [pytest.mark.filterwarnings("ignore:.*were rejected"), pytest.mark.slow]
 REAL = DATA / "real"
 POLICY = {"issue_date": "2020-03-14", "sum_assured": 100_000_000}
 LOAN = POLICY | {"product": "term", "premium_term": 1, "issue_date": "2025-03-14"}

@@ -13,7 +13,7 @@ from tests.pipeline.doubts.conftest import Office
 from valuation import InputError
 from valuation.synthetic import synthetic_book, year_ends
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*were rejected")
+pytestmark = [pytest.mark.filterwarnings("ignore:.*were rejected"), pytest.mark.slow]
 ON = date(2025, 12, 31)
 SETTINGS = {"methods": ["net_level"], "input": {"amounts_per": "row"}}
 HEADINGS = ["FLD07", "Kolom Q", "Uraian", "x", "Data 3", "Kode Internal"]

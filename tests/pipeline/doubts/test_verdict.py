@@ -10,6 +10,7 @@ import pytest
 import valuation
 from tests.helpers import DATA, QUICK, SAMPLES, cli, frame, run, sql, toml, value, write
 
+pytestmark = pytest.mark.slow
 BOOK = DATA / "real" / "tenor_bare.csv"
 ON = ["--date", "2025-12-31"]
 

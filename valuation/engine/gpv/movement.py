@@ -24,12 +24,12 @@ from valuation.spec.fields import DATE, REAL, TEXT
 OPENING = {"opening.basis": TEXT, "opening.gpv_basis": TEXT, "opening.gpv": REAL, "opening.gpv.calculated": REAL}
 _ROW = pl.get_index_type()
 _ROLLED_FORWARD = (
-    *("opening_revalued", "rolled", "best_deaths", "best_lapses"),
+    *("opening_revalued", "closing_on_old_basis", "best_deaths", "best_lapses"),
     *("accumulation", "benefit_retiming", "expense_retiming", *Expected._fields),
 )
 _NEW_VALUES = pl.Schema(
     {"old_row": _ROW, "policy_id": TEXT, "currency": TEXT, "issued": DATE, "is_altered": pl.Boolean()}
-    | dict.fromkeys(("altered", "reassumed", "calculated", "reserve"), REAL)
+    | dict.fromkeys(("altered", "new_basis_old_discount", "calculated", "reserve"), REAL)
 )
 _COMPARED = [name for name in OPENING_RECORD if name not in POLICY_KEY]
 
@@ -63,7 +63,10 @@ def _rolled_forward(cells: GpvCells, period: Period) -> pl.DataFrame:
     stops = closing.policies.select("old_row", "step", "elapsed_fraction").hstack(factors[closing.policies["clock"]])
     best = opening.expected_until(stops, Shock())
     return stops.hstack(opening.expected_until(stops, margin)).with_columns(
-        opening_revalued=opening.value(), rolled=closing.value(), best_deaths=best["deaths"], best_lapses=best["lapses"]
+        opening_revalued=opening.value(),
+        closing_on_old_basis=closing.value(),
+        best_deaths=best["deaths"],
+        best_lapses=best["lapses"],
     )
 
 
@@ -103,7 +106,7 @@ def _altered(changed: pl.DataFrame, old_rows: int, old: Model, period: Period) -
     return _by_old_row(values, old_rows, "altered").to_series()
 
 
-def _reassumed(cells: GpvCells, old_basis: str, old: Model, period: Period) -> pl.Series:
+def _on_old_discount(cells: GpvCells, old_basis: str, old: Model, period: Period) -> pl.Series:
     """The value of the new records on the new basis, at the old basis's discount and its margin on that."""
     assert old.gross
     discount = old.gross.discounts[old_basis].shifted(old.gross.bases[old_basis].margin.discount)
@@ -120,12 +123,12 @@ def _new_values(closing: GpvValues, rows: int, opening: pl.DataFrame, old: Model
     found = []
     for cells in closing.cells:
         both = cells.policies.hstack(records[old_row.gather(cells.policies["row"])])
-        reassumed = pl.repeat(None, both.height, dtype=REAL, eager=True)
+        values = pl.repeat(None, both.height, dtype=REAL, eager=True)
         for old_basis in both["opening.gpv_basis"].drop_nulls().unique():
             places = (both["opening.gpv_basis"] == old_basis).arg_true()
             continuing = cells.holding(both.select(*PROJECTED, "calculated")[places])
-            reassumed.scatter(places, _reassumed(continuing, old_basis, old, period))
-        found.append(both.with_columns(reassumed=reassumed, is_altered=is_changed))
+            values.scatter(places, _on_old_discount(continuing, old_basis, old, period))
+        found.append(both.with_columns(new_basis_old_discount=values, is_altered=is_changed))
     if not found:
         return pl.DataFrame(schema=_NEW_VALUES)
     now = pl.concat(found)

@@ -115,7 +115,7 @@ class MethodValues:
             years = years.with_columns(term_annuity=shared.annuities(shared.cells["term"]))
             formula += reserves.upkeep_reserve()
         years = years.with_columns(unfloored=_by_year(premiums, years, formula))
-        years = years.with_columns(unfloored=_by_year(premiums, years, reserves.settled(_UNFLOORED)))
+        years = years.with_columns(unfloored=_by_year(premiums, years, reserves.with_exact_zeros(_UNFLOORED)))
         reserve = reserves.floored(_UNFLOORED) if method.floored else _UNFLOORED
         return cls(premiums, years.with_columns(reserve=reserve), method.floored)
 

@@ -23,7 +23,7 @@ from valuation.ingest.vocabulary.headings import has_sense, is_bare_age
 from valuation.ingest.vocabulary.spellings import key
 from valuation.messages import Message, sentences, verbatim
 from valuation.spec.fields import AMOUNTS, DATES, EXITS, OPTIONAL, WHOLE
-from valuation.spec.products import IS_PURE_COVER, RUNS_TO_TABLE_END
+from valuation.spec.products import IS_PURE_COVER, PRODUCTS, RUNS_TO_TABLE_END
 
 _TERM = col("term")
 MOST_LIKE_MONTHS = 0.7  # the share of a plan's terms that may look like months without a doubt
@@ -358,9 +358,9 @@ def tally_blanks(rows: pl.DataFrame, context: RecordContext) -> list[BlankTally]
 def blank_doubts(tallies: Iterable[BlankTally]) -> Iterator[Finding]:
     """The blanks that are doubted, once the whole book has been tallied.
 
-    Many files leave the default blank, and fill only the exceptions. So a blank is doubted only if the plan has other
-    values, and its rows either spell the default out or are seldom blank. A loan's rate has no true default,
-    nor has the premium term of a plan that is mostly single premiums, and otherwise blank.
+    Many files leave the default blank, as the manual allows. So a blank is doubted only if the plan has other values,
+    and its rows are seldom blank. A loan's rate has no true default, nor has the premium term of a named plan whose
+    other rows are all single premiums.
     """
     groups = defaultdict(list)
     for each in tallies:
@@ -372,6 +372,7 @@ def blank_doubts(tallies: Iterable[BlankTally]) -> Iterator[Finding]:
         if column == "loan_interest":
             is_doubted = file in rated_files or plan in rated_plans
         else:
-            is_doubted = others > 0 and (usual > 0 or blanks <= RARE * (blanks + others) or blanks < singles == others)
+            is_stray = others > 0 and blanks <= RARE * (blanks + usual + others)
+            is_doubted = is_stray or (blanks < singles == others and plan not in PRODUCTS)
         if is_doubted:
             yield from (finding for each in group for finding in each.findings)

@@ -2,11 +2,11 @@
 
 The links of the chain are these columns, all with margins:
 
-    opening_revalued   the old record on the old basis, at the opening date
-    rolled             the same at the closing date, with the curve and inflation rolled forward. This is V
-    altered            the new record on the old basis, if the record has changed
-    reassumed          the new record on the new basis, with the old discount
-    calculated         the new record on the new basis
+    opening_revalued         the old record on the old basis, at the opening date
+    closing_on_old_basis     the same at the closing date, with the curve and inflation rolled forward. This is V
+    altered                  the new record on the old basis, if the record has changed
+    new_basis_old_discount   the new record on the new basis, with the old discount
+    calculated               the new record on the new basis
 """
 
 import numpy as np
@@ -26,7 +26,7 @@ def period_factors(clock: Clock, years: Reals, elapsed_fraction: Reals) -> pl.Da
     """What `interest` needs of the old curve, for a period of these `years` that ends at this share of a step.
 
     The closing date cuts that step. The claims that are still to come in it are timed within the whole step by the
-    opening value, and within the rest of the step by V. A `retiming` is what that takes off the value of a claim of 1.
+    opening value, and within the rest of the step by V. A `retiming` is the difference, in the value of a claim of 1.
     """
     began = np.maximum(years - elapsed_fraction / clock.steps_a_year, 0)
     ends = years + (1 - elapsed_fraction) / clock.steps_a_year
@@ -56,11 +56,21 @@ def exits(period: Period) -> dict[str, pl.Expr]:
 
 def lines(period: Period) -> dict[str, pl.Expr]:
     """As docs/gpv.md defines them. A null is 0."""
-    v, was_in_force, is_in_force = col("rolled"), col("opening.gpv").is_not_null(), col("calculated").is_not_null()
+    v, was_in_force, is_in_force = (
+        col("closing_on_old_basis"),
+        col("opening.gpv").is_not_null(),
+        col("calculated").is_not_null(),
+    )
     is_gone = was_in_force & col("now").is_null()  # so is renewed cover, whose V is 0 once it has expired
     is_new = col("issued") > period.opening
     # If the old basis cannot value the new record, the whole change counts as one of the policy.
-    altered = pl.when(~is_in_force).then(0.0).when("is_altered").then(pl.coalesce("altered", "reassumed")).otherwise(v)
+    altered = (
+        pl.when(~is_in_force)
+        .then(0.0)
+        .when("is_altered")
+        .then(pl.coalesce("altered", "new_basis_old_discount"))
+        .otherwise(v)
+    )
     return {
         "opening": col("opening.gpv"),
         "restated": col("opening_revalued") - col("opening.gpv.calculated"),
@@ -72,8 +82,8 @@ def lines(period: Period) -> dict[str, pl.Expr]:
         "missing": pl.when(is_gone & ~col("rejected")).then(0.0 - v),
         "rejected": pl.when(is_gone & col("rejected")).then(0.0 - v),
         "policy_change": pl.when(~(is_gone | col("died") | col("lapsed"))).then(altered - v),
-        "assumption_change": col("reassumed") - altered,
-        "discount_change": col("calculated") - col("reassumed"),
+        "assumption_change": col("new_basis_old_discount") - altered,
+        "discount_change": col("calculated") - col("new_basis_old_discount"),
         "new_business": pl.when(~was_in_force & is_new).then("calculated"),
         "reinstated": pl.when(~was_in_force & ~is_new).then("calculated"),
         "floor_change": (col("reserve") - col("calculated")).fill_null(0.0)

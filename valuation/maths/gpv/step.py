@@ -2,6 +2,9 @@
 
 `step_flows` gives what the policies of a cell share. `amounts` scales that to one policy, and `discounted` values it.
 These are plain functions of numbers: `explain` calls them as they are, and the engine compiles them.
+
+The year's q and the step's w come from years.py. engine/gpv/kernel.py chains the steps: it multiplies the chance of
+being in force by `chance_of_staying` after each, and adds up what is `discounted`.
 """
 
 from math import exp, log

@@ -3,7 +3,7 @@
     B(t), ä(t,k)         benefit_values, annuities
     P, c                 level_premium, first_year_cost
     k, alpha and beta    methods.py
-    V(t)                 terminal_reserve, upkeep_reserve, settled and floored
+    V(t)                 terminal_reserve, plus upkeep_reserve; then with_exact_zeros, and for CRVM floored
     pi                   net_premium
 
 The values of future payments are recursions, which go back a year at a time, for all cells at once. The rest are
@@ -26,7 +26,7 @@ B = col("benefit_value")
 ANNUITY_TO_M, ANNUITY_TO_K = col("annuity"), col("modified_annuity")  # ä(t,m) and ä(t,k)
 ANNUITY_TO_N = col("term_annuity")  # ä(t,n)
 # What the method charges the cell. A paid-up policy is charged nothing, and its k and m are 0.
-ALPHA, BETA, P, G = col("first_year"), col("renewal"), col("level"), col("upkeep")
+ALPHA, BETA, P, UPKEEP = col("first_year"), col("renewal"), col("level"), col("upkeep")
 K, M = col("modified_years"), col("paying_years")
 
 
@@ -66,11 +66,11 @@ def terminal_reserve() -> pl.Expr:
 
 def upkeep_reserve() -> pl.Expr:
     """g (ä(t,n) - ä(t,m)), which V(t) gains under a method with upkeep. For a paid-up policy it is g ä(t,n)."""
-    return G * (ANNUITY_TO_N - ANNUITY_TO_M * (M > 0))
+    return UPKEEP * (ANNUITY_TO_N - ANNUITY_TO_M * (M > 0))
 
 
-def settled(reserve: pl.Expr) -> pl.Expr:
-    """V(0) = 0 unless the policy is paid up. So is a reserve of which only rounding is left, such as FPT's V(1)."""
+def with_exact_zeros(reserve: pl.Expr) -> pl.Expr:
+    """V(0) = 0 unless the policy is paid up. A reserve that is only rounding, such as FPT's V(1), is also 0."""
     is_zero = ((T == 0) & (M > 0)) | (reserve.abs() < 1e-13 * B)
     return pl.when(is_zero).then(0.0).otherwise(reserve)
 
@@ -83,7 +83,7 @@ def floored(reserve: pl.Expr) -> pl.Expr:
 def net_premium() -> pl.Expr:
     """pi, due at time t: alpha in year 1, beta in years 2 to k, P to year m, and then -g to the end of the term."""
     while_paying = pl.when(T == 0).then(ALPHA).when(T < K).then(BETA).otherwise(P)
-    return pl.when(T < M).then(while_paying).when(T < N).then(0.0 - G).otherwise(0.0)
+    return pl.when(T < M).then(while_paying).when(T < N).then(0.0 - UPKEEP).otherwise(0.0)
 
 
 # What the methods' rules are written in, besides P and c.
