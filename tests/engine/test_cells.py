@@ -40,9 +40,8 @@ def test_lives_are_rated_and_then_combined(lives, rating, second_age, scale, exp
     ("years", "expected"),
     [([2, 2, 30], 3), ([10] * 12, 10), ([2] * 8 + [11] * 4, 8), ([9] * 5 + [10] * 7, 10), ([101, 101], 1)],
 )
-def test_a_batch_is_bounded_and_has_few_idle_years(monkeypatch, years, expected):
-    monkeypatch.setattr(cells, "CELL_YEARS_AT_A_TIME", 100)
-    assert cells._cells_in_next_batch(np.array(years)) == expected
+def test_a_batch_is_bounded_and_has_few_idle_years(years, expected):
+    assert cells._cells_in_next_batch(np.array(years), 100) == expected
 
 
 def test_no_digit_depends_on_the_other_cells_of_a_batch(monkeypatch):

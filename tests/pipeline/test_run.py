@@ -86,7 +86,7 @@ def test_a_faulty_join_publishes_nothing(fault, tmp_path, monkeypatch):
 
 
 def test_a_shard_that_swaps_one_policy_for_another_publishes_nothing(tmp_path, monkeypatch):
-    monkeypatch.setattr(shard, "batches", lambda policies, model: cells.batches(policies[[0, 0]], model))
+    monkeypatch.setattr(shard, "batches", lambda policies, *others: cells.batches(policies[[0, 0]], *others))
     with pytest.raises(ValuationError, match="policy numbers"):
         run(SAMPLES / "bhinneka.csv", tmp_path / "run")
     assert not (tmp_path / "run").exists()

@@ -95,22 +95,23 @@ def _sorted_by_cell(policies: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _cells_in_next_batch(years: npt.NDArray[np.int32]) -> int:
+def _cells_in_next_batch(years: npt.NDArray[np.int32], most: int) -> int:
     """Of cells with these numbers of years, shortest first, how many to value together.
 
     All are valued for as many years as the longest. If they do not all fit, the cut is made where the years that are
     needed most outnumber the idle ones.
     """
     valued = np.arange(1, len(years) + 1) * years
-    if valued[-1] <= CELL_YEARS_AT_A_TIME:
+    if valued[-1] <= most:
         return len(years)
     needed = np.cumsum(years)
     idle = valued - needed
-    return int(np.argmax(np.where(valued <= CELL_YEARS_AT_A_TIME, needed - idle, 0))) + 1
+    return int(np.argmax(np.where(valued <= most, needed - idle, 0))) + 1
 
 
-def batches(policies: pl.DataFrame, model: Model) -> Iterator[Batch]:
-    """Every policy once, beside the others of its cell."""
+def batches(policies: pl.DataFrame, model: Model, is_dated: bool = False) -> Iterator[Batch]:
+    """Every policy once, beside the others of its cell. Values at a date take twice the memory for each cell's year."""
+    most = CELL_YEARS_AT_A_TIME // 2 if is_dated else CELL_YEARS_AT_A_TIME
     if policies.is_empty():
         return
     policies = _sorted_by_cell(with_cell_keys(policies, model))
@@ -118,7 +119,7 @@ def batches(policies: pl.DataFrame, model: Model) -> Iterator[Batch]:
     cells = policies.select(CELL)[first_rows[:-1]]
     years, first = cells["term"].to_numpy() + 1, 0
     while first < cells.height:
-        last = first + _cells_in_next_batch(years[first:])
+        last = first + _cells_in_next_batch(years[first:], most)
         own = policies[first_rows[first] : first_rows[last]]
         yield Batch(own.with_columns(col("cell") - first), cells[first:last])
         first = last

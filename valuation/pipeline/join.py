@@ -115,7 +115,8 @@ def _shards(pieces: list[Piece], size: int) -> list[Shard]:
 def _standings(policies: pl.DataFrame, on: datetime.date | None) -> pl.DataFrame:
     if on is None or policies.is_empty():
         return pl.DataFrame(schema={"standing": pl.String, "rows": pl.UInt32, "policies": pl.Float64})
-    return policies.group_by(standing=standing(on)).agg(rows=pl.len(), policies=col("policy_count").sum())
+    standings = policies.select("policy_count", standing=standing(on))
+    return standings.group_by("standing").agg(rows=pl.len(), policies=col("policy_count").sum())
 
 
 def _exclusions(excluded: pl.DataFrame) -> list[Exclusion]:

@@ -98,9 +98,8 @@ def _pair(
         records = records.with_columns(col("shard").fill_null(part % len(shards)))
         held = held_and_missing(records, next(iter([*methods, *previous.manifest.net_methods, GPV])))
         spare = (f"^opening\\.{each}(\\..*)?$" for each in previous.manifest.net_methods if each not in methods)
-        return scratch.deal(
-            records.drop("missing", "source_file", "shard", *spare), records["shard"], f"opening-{part}"
-        ), held
+        opening = records.drop("missing", "source_file", "shard", *spare)
+        return scratch.deal(opening, records["shard"], shared=f"opening-{part}"), held
 
     partitions = list(in_parallel(partition, range(len(files))))
     for pieces, _ in partitions:

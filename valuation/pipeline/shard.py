@@ -46,7 +46,7 @@ class Receipt(Record):
 def _batches(policies: pl.DataFrame, scope: Scope, opening: pl.DataFrame | None = None) -> Iterator[Part]:
     """The policies, valued a batch at a time. Opening records that have no policy now go with the first batch."""
     left = policies["policy_id"]
-    for batch in batches(policies, scope.model):
+    for batch in batches(policies, scope.model, scope.on is not None):
         own = opening
         if opening is not None and batch.policies.height < len(left):
             left = left.filter(~left.is_in(batch.policies["policy_id"].implode()))

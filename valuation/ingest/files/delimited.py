@@ -107,7 +107,7 @@ class Delimited:
             cells = pl.read_csv(data, has_header=False, separator=self.separator, quote_char=None, schema=schema)
         except (pl.exceptions.PolarsError, OSError):
             return None
-        return cells if cells.height == lines else None
+        return cells.rechunk() if cells.height == lines else None
 
     def _split(self, data: bytes, width: int) -> tuple[pl.DataFrame, dict[int, str]]:
         """The records that have `width` fields, and the text of the others by their place from 0."""

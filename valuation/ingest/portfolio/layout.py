@@ -148,7 +148,10 @@ class RowLayout:
         """The block without its layout rows. A row in any doubt stays, to be valued or rejected."""
         sex, amount = (col(str(column.position)) for column in _marks(self.columns))
         is_usual = (sex.str.contains("[A-Za-z0-9]") & amount.str.contains("[0-9]")).fill_null(False)
-        odd = block.cells.filter(~is_usual | col("line").is_in(self._ruled))
+        # Most rows show it by their first characters, which are quicker to compare than a pattern is to match.
+        starts_usually = ((sex >= "A") & (sex < "[") & (amount >= "0") & (amount < ":")).fill_null(False)
+        is_ruled_line = col("line").is_in(self._ruled)
+        odd = block.cells.filter(~starts_usually | is_ruled_line).filter(~is_usual | is_ruled_line)
         cells = block.cells
         if odd.height:
             is_blank = pl.all_horizontal(pl.exclude("line").is_null())

@@ -101,7 +101,7 @@ def read_dates(cells: pl.Series, heading: str = "", timezone: str | None = None)
     if form := _SIX_DIGITS.search(heading):
         return by_distinct(cells, partial(_six_digits, year_first=bool(form[1])))
     if cells.head(50).str.contains(r"^\d{4}-\d\d-\d\d$").all():
-        dates = cells.str.to_date("%Y-%m-%d", strict=False)
+        dates = cells.str.to_date("%Y-%m-%d", strict=False, cache=False)
         if dates.null_count() == cells.null_count() and dates.is_between(date(1900, 1, 1), NEVER, closed="none").all():
             return pl.DataFrame({"first": dates, "blank": dates.is_null()})
     return by_distinct(cells, partial(_with_times, zone=timezone))
