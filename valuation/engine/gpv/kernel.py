@@ -51,20 +51,23 @@ _LEAST_CHANCE = 1e-150  # anything less is too near 0 to divide by
 class WorkArea(Protocol):
     """Room for one cell and one policy at a time, with a column for each step. Nothing is read from it afterwards."""
 
+    prices: Reals  # at each step from issue. They rise at one rate, so a policy's own are a multiple of these
     flows: Reals  # the cell's `Flows`
     in_force: Reals  # the chance of being in force at the step's start
     net: Reals  # the cell's expected outgo less premiums: a row for each moment, for each field of `Size` in turn
-    expected: Reals  # each term's flow, times the chance of being in force
+    expected: Reals  # each term's flow, times the chance of being in force and any inflation
     reach: Wholes  # for each term, the step from which its flow is 0
     unwanted: Reals  # takes the amounts by month of a valuation that has no calendar
 
 
-def work_area(steps: int) -> WorkArea:
+def work_area(prices: Reals) -> WorkArea:
     """One record, since its fixed layout lets the compiler take several steps at a time."""
-    room = (steps // _ROOM + 1) * _ROOM
-    rows = {"flows": (_FLOWS,), "in_force": (), "net": (9,), "expected": (len(TERMS),), "unwanted": ()}
+    room = (len(prices) // _ROOM + 1) * _ROOM
+    rows = {"prices": (), "flows": (_FLOWS,), "in_force": (), "net": (9,), "expected": (len(TERMS),), "unwanted": ()}
     fields = [(name, np.float64, (*shape, room)) for name, shape in rows.items()]
-    return cast(WorkArea, np.zeros(1, [*fields, ("reach", np.int64, (len(TERMS),))])[0])
+    work = np.zeros(1, [*fields, ("reach", np.int64, (len(TERMS),))])[0]
+    work["prices"][: len(prices)] = prices
+    return cast(WorkArea, work)
 
 
 @inlined
@@ -154,13 +157,13 @@ def _netted(flows: Flows, size: Size, chance: float, expense_factor: float) -> t
 
 @inlined
 def _net_cell(first: int, steps: int, expense_factor: float, work: WorkArea) -> None:
-    """A step ends as the next one starts, so its row for the end has the amounts of both."""
+    """Only the amounts per policy are inflated. A step ends as the next starts, so its end has the amounts of both."""
     for step in range(first, steps):
         flows, chance = _kept_flows(work, step), work.in_force[_at(step)]
         net = (
             _netted(flows, Size(1.0, 0.0, 0.0), chance, expense_factor)
             + _netted(flows, Size(0.0, 1.0, 0.0), chance, expense_factor)
-            + _netted(flows, Size(0.0, 0.0, 1.0), chance, expense_factor)
+            + _netted(flows, Size(0.0, 0.0, 1.0), chance * work.prices[_at(step)], expense_factor)
         )
         store(work.net[:, _at(step)], net)
     for row in range(0, len(work.net), 3):
@@ -168,9 +171,17 @@ def _net_cell(first: int, steps: int, expense_factor: float, work: WorkArea) -> 
             work.net[_at(row + END), _at(step)] += work.net[_at(row + START), _at(step + 1)]
 
 
+@inlined
+def _own_prices(policy: Start, moment: int, clock: Reals, work: WorkArea) -> float:
+    """The multiple of `work.prices` that a policy has at the start of each later step, or at its claims."""
+    second = _factors(clock, 1)
+    return float(
+        (second.prices_at_claims if moment == CLAIMS else second.prices_at_start) / work.prices[policy.step + 1]
+    )
+
+
 @inlined_in_any_order
 def _net_at(moment: int, step: int, size: Size, prices: float, work: WorkArea) -> float:
-    """Only the amounts for each policy are inflated."""
     net, at = work.net, _at(step)
     uninflated = size.sum_assured * net[moment, at] + size.instalment * net[3 + moment, at]
     return float(uninflated + size.policy_count * prices * net[6 + moment, at])
@@ -182,12 +193,12 @@ def _value_later_steps(policy: Start, steps: int, clock: Reals, work: WorkArea) 
     first, size = policy.step, _size(policy)
     if first + 1 == steps:
         return 0.0
-    second = _factors(clock, 1)
-    total = second.at_start * _net_at(START, first + 1, size, second.prices_at_start, work)
+    prices, prices_at_claims = _own_prices(policy, START, clock, work), _own_prices(policy, CLAIMS, clock, work)
+    total = _factors(clock, 1).at_start * _net_at(START, first + 1, size, prices, work)
     for step in range(first + 1, steps):
-        now, following = _factors(clock, step - first), _factors(clock, step - first + 1)
-        at_claims = now.at_claims * _net_at(CLAIMS, step, size, now.prices_at_claims, work)
-        total += at_claims + now.at_end * _net_at(END, step, size, following.prices_at_start, work)
+        factors = _factors(clock, step - first)
+        at_claims = factors.at_claims * _net_at(CLAIMS, step, size, prices_at_claims, work)
+        total += at_claims + factors.at_end * _net_at(END, step, size, prices, work)
     return total
 
 
@@ -199,15 +210,16 @@ def _expect_cell(first: int, steps: int, work: WorkArea) -> None:
             reach -= 1
         work.reach[number] = reach
         for step in range(first, reach):
-            work.expected[_at(number), _at(step)] = flow[_at(step)] * work.in_force[_at(step)]
+            prices = work.prices[_at(step)] if TERMS[number].is_inflated else 1.0
+            work.expected[_at(number), _at(step)] = flow[_at(step)] * work.in_force[_at(step)] * prices
 
 
 @inlined_in_any_order
-def _add_up(expected: Reals, size: float, prices: Reals, discount: Reals, by_month: Reals, months: int) -> float:
+def _add_up(expected: Reals, size: float, discount: Reals, by_month: Reals, months: int) -> float:
     """The present value of one term. Each step's amount is also added to its month, and a step is so many `months`."""
     total = 0.0
     for now in range(len(expected)):
-        amount = size * expected[now] * prices[now]
+        amount = size * expected[now]
         total += amount * discount[now]
         by_month[_at(now * months)] += amount
     return total
@@ -229,14 +241,13 @@ def _add_later_steps(parts: Parts, row: int, policy: Start, cell: Cell, scale: f
             month = months.next_step + (now - 1) * length + (0, months.claims_lag, length)[term.moment]
             by_month = parts.calendar.totals[kind, month:]
         expected, size = work.expected[number, first : work.reach[number]], scale * _size(policy)[term.size]
-        prices, discount = (
-            clock[term.prices, now:],
-            clock[0, now + 1 :] if term.moment == END else clock[term.moment, now:],
-        )
+        if term.is_inflated:
+            size *= _own_prices(policy, term.moment, clock, work)
+        discount = clock[START, now + 1 :] if term.moment == END else clock[term.moment, now:]
         if length == 1:  # the same sum, which the processor can then take several steps at a time
-            parts.present_values[kind, row] += _add_up(expected, size, prices, discount, by_month, 1)
+            parts.present_values[kind, row] += _add_up(expected, size, discount, by_month, 1)
         else:
-            parts.present_values[kind, row] += _add_up(expected, size, prices, discount, by_month, length)
+            parts.present_values[kind, row] += _add_up(expected, size, discount, by_month, length)
 
 
 @inlined

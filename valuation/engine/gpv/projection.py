@@ -23,7 +23,6 @@ from valuation.engine.gpv.records import (
     Wholes,
     records,
 )
-from valuation.engine.gpv.terms import ONES
 from valuation.engine.vectors import distinct
 from valuation.maths.contract.lives import Reals
 from valuation.maths.gpv.discount import Discount
@@ -35,12 +34,7 @@ from valuation.threads import once
 # All that a projection reads of the policies that `set_out` gives.
 PROJECTED = ("gpv_cell", "issue_date", "sum_assured", "gross_premium", "steps_per_instalment", "policy_count")
 _CLOCK_STEPS = 300  # a clock's factors are kept for later batches, so their lengths are rounded up to this
-
-
-@lru_cache(maxsize=1024)
-def _kept_factors(clock: Clock, curve_years: float, elapsed_fraction: float, steps: int) -> Reals:
-    """With a row of ones, which are the prices of an amount that is not inflated."""
-    return np.vstack([clock.factors(curve_years, elapsed_fraction, steps), np.ones(steps + 1)])
+_kept_factors = lru_cache(maxsize=1024)(Clock.factors)
 
 
 def _starts(dates: pl.DataFrame, on: date | None, origin: date | None, steps_a_year: int) -> pl.DataFrame:
@@ -110,14 +104,15 @@ class Projection:
         steps = (max(int(self._steps_left.max()), 0) // _CLOCK_STEPS + 1) * _CLOCK_STEPS
         timings = self.timings.rows()
         factors = [_kept_factors(clock, *timing, steps) for clock in clocks for timing in timings]
-        return np.reshape(factors, (len(clocks), len(timings), ONES + 1, steps + 1))
+        return np.reshape(factors, (len(clocks), len(timings), 4, steps + 1))
 
     def _project(self, shock: Shock, clocks: Sequence[Clock], ledger: Ledger, parts: Parts) -> list[pl.Series]:
         """The value on each clock, under the shock's mortality, lapses and expenses."""
         from valuation.engine.gpv.kernel import project, work_area
 
         found, factors = np.zeros((len(clocks), self.policies.height)), self._factors(clocks)
-        work, rates = work_area(int(self.cells.cell_records["steps"].max())), self.cells.rates(shock)
+        steps, rates = int(self.cells.cell_records["steps"].max()), self.cells.rates(shock)
+        work = work_area(self.clock(shock).prices(np.arange(steps + 1) / self.basis.steps_a_year))
         project(self.starts, self._order, rates, factors, expense_factor(shock), work, found, ledger, parts)
         return [pl.Series(each) for each in found]
 

@@ -14,7 +14,6 @@ from valuation.engine.gpv.records import records
 from valuation.maths.gpv.step import Amounts, Flows, Size, StepFactors, amounts, weighted
 
 START, CLAIMS, END = range(3)
-PRICES_AT_START, PRICES_AT_CLAIMS, ONES = 2, 3, 4  # rows of a clock
 
 
 class Term(NamedTuple):
@@ -22,16 +21,16 @@ class Term(NamedTuple):
     size: int  # of `Size`
     amount: int  # of `Amounts`
     moment: int  # at which it falls in the step
-    prices: int  # the clock's row that inflates it
+    is_inflated: bool
 
 
 def _terms() -> Iterator[Term]:
     moments = weighted(Amounts(*[1.0] * len(Amounts._fields)), START, CLAIMS, END)
-    rows_as_prices = StepFactors(1.0, 1.0, 1.0, PRICES_AT_START, PRICES_AT_CLAIMS)
+    doubled_prices = StepFactors(1.0, 1.0, 1.0, prices_at_start=2.0, prices_at_claims=2.0)
     for (flow, flows), (size, sizes) in product(*(enumerate(np.eye(len(kind._fields))) for kind in (Flows, Size))):
-        for amount, paid in enumerate(amounts(Flows(*flows), Size(*sizes), rows_as_prices)):
+        for amount, paid in enumerate(amounts(Flows(*flows), Size(*sizes), doubled_prices)):
             if paid:
-                yield Term(flow, size, amount, int(moments[amount]), ONES if paid == 1 else int(paid))
+                yield Term(flow, size, amount, int(moments[amount]), is_inflated=bool(paid == 2))
 
 
 TERMS = records(pl.DataFrame(list(_terms()), list(Term._fields), orient="row"), Term)

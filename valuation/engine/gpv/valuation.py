@@ -15,11 +15,12 @@ from valuation.engine.gpv.records import NO_CALENDAR, NO_LEDGER, Calendar, Ledge
 from valuation.engine.model import Model
 from valuation.engine.vectors import by_year, starts
 from valuation.errors import ValuationError
-from valuation.maths.contract.dates import end_of_cover, standing
+from valuation.maths.contract.dates import standing
 from valuation.maths.contract.lives import Reals
 from valuation.maths.gpv import reserves
 from valuation.maths.gpv.timing import CLAIMS_AT
 from valuation.messages.message import Message
+from valuation.months import months_after
 from valuation.spec.datasets import CASH_FLOWS, DATASETS, PRESENT_VALUES
 from valuation.spec.fields import TEXT
 
@@ -29,6 +30,7 @@ _COLUMNS = {
     "gpv": DATASETS["gpv"] | {"currency": TEXT, "plan": TEXT},
     **{name: DATASETS[name] for name in ("cash_flows", "gpv_plans")},
 }
+_A_31ST = date(2000, 1, 31)  # whole months on from it is always a month's last day
 _FLOW_KEYS = ["currency", "plan", "issue_year"]
 _FLOW_COLUMNS = [*CASH_FLOWS, "policies"]
 
@@ -53,7 +55,8 @@ def _calendar(projection: Projection, on: date) -> tuple[pl.DataFrame, Calendar]
     policies = projection.policies.select(
         "currency", "plan", "issue_date", "term_months", "step_ends", issue_year=col("issue_date").dt.year()
     )
-    groups = policies.group_by(_FLOW_KEYS, maintain_order=True).agg(last=_month(end_of_cover().max()) - now)
+    last_month = _month(col("issue_date")) + col("term_months")
+    groups = policies.group_by(_FLOW_KEYS, maintain_order=True).agg(last=last_month.max() - now)
     groups = groups.with_columns(first_month=starts(col("last") + 1))
 
     share, length = CLAIMS_AT[projection.basis.claims], 12 // projection.basis.steps_a_year
@@ -65,8 +68,8 @@ def _calendar(projection: Projection, on: date) -> tuple[pl.DataFrame, Calendar]
         next_step=col("first_month") + _month(col("step_ends")) - now,
         claims_lag=is_late.cast(pl.Int32) + int(share * length),
     )
-    month = now + col("t")
-    keys = by_year(groups, "last").select(*_FLOW_KEYS, month=pl.date(month // 12, month % 12 + 1, 1).dt.month_end())
+    month_end = months_after(pl.lit(_A_31ST), now + col("t") - _month(pl.lit(_A_31ST)))
+    keys = by_year(groups, "last").select(*_FLOW_KEYS, month=month_end)
     return keys, Calendar(np.zeros((len(_FLOW_COLUMNS), keys.height)), records(months, Months))
 
 
