@@ -87,10 +87,20 @@ def test_the_right_reserve_with_no_doubt(fault, name, keys, right):
     assert (right, codes(result)) == (reserve(result), [])
 
 
+def test_the_range_that_is_offered_is_that_of_the_chosen_curve(fault):
+    with pytest.raises(InputError) as refusal:
+        fault("curve_unheaded_tenors")
+    (advice,) = offered(refusal.value)
+    assert reserve(fault("curve_unheaded_tenors", **advice["discount"])) == 250_327_675.15
+    with pytest.raises(InputError, match="`range`") as refusal:
+        fault("curve_unheaded_tenors", column="Area B")  # which does not stand beside the tenors
+    assert offered(refusal.value) == []
+
+
 def test_a_bare_3_is_refused_as_it_is_inline(fault):
     with pytest.raises(InputError, match=r"upkeep.of_premium: costs.csv, row 2 .*'3' would be 300%") as refusal:
         fault("bare_shares")
-    assert {"upkeep": {"of_premium": {"table": "costs.csv", "unit": "%"}}} in offered(refusal.value)
+    assert [each["upkeep"]["of_premium"]["unit"] for each in offered(refusal.value)] == ["%", "per_1000"]
     with pytest.raises(InputError, match="3 would be 300%"):
         gross(upkeep={"of_premium": 3})
 

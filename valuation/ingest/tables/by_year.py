@@ -134,7 +134,7 @@ def _checked(cells: ValueCells, source: TableSource, limits: Limits, numbers: li
             raise InputError(Message("year_table.amount_too_large", cell=cells.name(entry), limit=limit))
         if not is_money and value > limits.largest_bare and not (entry.is_declared or entry.power):
             fault = Message("year_table.would_be", cell=cells.name(entry), value=value)
-            raise InputError(sentences(fault, source.advice_on_unit()))
+            raise InputError(sentences(fault, source.advice_on_unit(may_be_shares=False)))
         if limits.kind == "multiplier" and not value:
             raise InputError(Message("year_table.zero_multiplier", cell=cells.name(entry)))
         if value > limit:

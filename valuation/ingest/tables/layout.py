@@ -4,13 +4,14 @@ A table runs along an axis: ages, tenors or policy years. One age, tenor or year
 column, or across the header. A set of values is then a column, or a row.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
 
 from valuation.errors import InputError
 from valuation.ingest.files.grid import HEAD_ROWS, Grid, Row
+from valuation.ingest.files.sheet import cell_name
 from valuation.ingest.tables.sheets import (
     WORDING,
     count_filled,
@@ -280,6 +281,17 @@ def find_layout(source: TableSource, grid: Grid, axis: Axis) -> TableLayout | No
 # Choosing
 
 
+def _unheaded_ranges(grid: Grid, column: str | None) -> Iterator[str]:
+    """For advice alone: where the steps 1, 2, 3 and so on stand beside numbers, under the chosen column's name."""
+    rows = filled_rows(grid)
+    for left in range(max((len(row.cells) for row in rows), default=0) - 1):
+        pairs = [(row.line, row.cells[left], row.cells[left + 1]) for row in rows if row.cells[left + 1 :]]
+        steps = [(line, shown(step)) for line, step, value in pairs if is_number(step) and is_number(value)]
+        is_chosen = not column or any(same_name(column, value) for _, _, value in pairs)
+        if len(steps) > 2 and is_chosen and all(step == str(number) for number, (_, step) in enumerate(steps, 1)):
+            yield f"{cell_name(steps[0][0], left)}:{cell_name(steps[-1][0], left + 1)}"
+
+
 def only_layout(source: TableSource, axis: Axis, wanted: Message) -> tuple[TableLayout, list[str]]:
     """The table of a file that must have just one, and the names of the other sheets. `wanted` describes the axis."""
     grids, sheets = open_sheets(source, axis.fit, axis.headings)
@@ -291,7 +303,8 @@ def only_layout(source: TableSource, axis: Axis, wanted: Message) -> tuple[Table
     if not layouts:
         place = source.place(grids[0].sheet if len(grids) == 1 else None)
         fault = Message("tables.no_table", place=place, wanted=wanted)
-        raise InputError(sentences(fault, source.advice("range", ["B11:C160"])))
+        ranges = list(_unheaded_ranges(grids[0], source.column)) if len(grids) == 1 else []
+        raise InputError(sentences(fault, source.advice("range", ranges) if ranges else None))
     if layouts[1:]:
         names = [layout.sheet for layout in layouts]
         fault = Message("tables.several_sheets", file=source.name, names=quoted(names))

@@ -80,7 +80,8 @@ class TableSource:
         lines = "".join(f"{TOML_LINE}{self.setting} = {as_value(choice)}" for choice in choices)
         return Message("tables.write_one_of", lines=lines) if choices[1:] else Message("tables.write", lines=lines)
 
-    def advice_on_unit(self, is_money: bool = False) -> Message:
+    def advice_on_unit(self, is_money: bool = False, may_be_shares: bool = True) -> Message:
         if is_money:
             return sentences(Message("tables.declare_amount"), self.advice("unit", ["amount"]))
-        return sentences(Message("tables.declare_unit"), self.advice("unit", ["share", "%", "per_1000"]))
+        units = ["share", "%", "per_1000"] if may_be_shares else ["%", "per_1000"]
+        return sentences(Message("tables.declare_unit"), self.advice("unit", units))
