@@ -17,25 +17,27 @@ _MONTHS = 4800
 _FIRST_DAY = np.arange(_MONTHS + 1).astype("datetime64[M]").astype("datetime64[D]").astype(np.int32)
 _DAYS, _LENGTH = _FIRST_DAY[-1], np.diff(_FIRST_DAY)
 _MONTH_OF_DAY = np.repeat(np.arange(_MONTHS, dtype=np.int32), _LENGTH)
+_DAYS_BEFORE = (np.arange(_DAYS) - _FIRST_DAY[_MONTH_OF_DAY]).astype(np.int8)  # in the day's own month
 
 
-def _apart(days: Wholes) -> tuple[Wholes, Wholes, Wholes]:
-    """Each date's month, the days of it that came before, and its length."""
+def _apart(days: Wholes) -> tuple[Wholes, npt.NDArray[np.int8]]:
+    """Each date's month, and the days of it that came before."""
     cycles = days // _DAYS
-    days = days - cycles * _DAYS
-    month = _MONTH_OF_DAY.take(days).astype(np.intp)
-    return cycles * _MONTHS + month.astype(np.int32), days - _FIRST_DAY.take(month), _LENGTH.take(month)
+    within = (days - cycles * _DAYS).astype(np.intp)
+    return cycles * _MONTHS + _MONTH_OF_DAY.take(within), _DAYS_BEFORE.take(within)
 
 
 def _between(start: Wholes, end: Wholes) -> Wholes:
-    (first, day, _), (last, last_day, length) = _apart(start), _apart(end)
-    return last - first - (last_day < np.minimum(day, length - 1))
+    (first, day), (last, last_day) = _apart(start), _apart(end)
+    ends_month = _apart(end + 1)[1] == 0
+    return last - first - ((last_day < day) & ~ends_month)
 
 
 def _after(start: Wholes, months: Wholes) -> Wholes:
-    month, day, _ = _apart(start)
-    cycles = (month + months) // _MONTHS
-    within = (month + months - cycles * _MONTHS).astype(np.intp)
+    month, day = _apart(start)
+    month = month + months
+    cycles = month // _MONTHS
+    within = (month - cycles * _MONTHS).astype(np.intp)
     days: Wholes = cycles * _DAYS + _FIRST_DAY.take(within) + np.minimum(day, _LENGTH.take(within) - 1)
     return days
 

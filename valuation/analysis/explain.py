@@ -11,7 +11,7 @@ from valuation.database import query
 from valuation.engine.cells import batches
 from valuation.engine.gpv.trace import Traced, trace
 from valuation.engine.model import Model
-from valuation.engine.net.dated import reserve_rows
+from valuation.engine.net.dated import reserve_rows, reserved_policies
 from valuation.engine.net.values import NetValues
 from valuation.errors import InputError
 from valuation.findings.rejects import reject_message
@@ -139,7 +139,7 @@ def explain(run: Run, policy_id: str) -> Explanation:
     }
     timing, reserves = {}, None
     if on := run.manifest.valuation_date:
-        reserves = reserve_rows(batch.policies.filter(standing(on) == "in_force"), values, on)
+        reserves = reserve_rows(reserved_policies(batch.policies, values, on), values, on)
         t = pl.lit(position(policy, pl.lit(on), "interpolated")["duration"].clip(0).item())
         timing = policy.select(on=on, standing=standing(on), last=policy_date(t), next=policy_date(t + 1)).row(
             0, named=True

@@ -12,12 +12,11 @@ from valuation.engine.cells import Batch
 from valuation.engine.gpv.movement import GpvMovement, move_gpv
 from valuation.engine.gpv.valuation import GpvValues, value_gpv
 from valuation.engine.model import Model
-from valuation.engine.net.dated import reserve_rows
+from valuation.engine.net.dated import reserve_rows, reserved_policies
 from valuation.engine.net.ledger import Indexed, policy_rows
 from valuation.engine.net.movement import movement_rows
 from valuation.engine.net.values import NetValues
 from valuation.errors import ValuationError
-from valuation.maths.contract.dates import standing
 from valuation.maths.contract.period import Period
 from valuation.messages import Message
 from valuation.money import by_currency, total
@@ -85,7 +84,7 @@ class Part:
 
     @once
     def in_force(self) -> pl.DataFrame:
-        return self.batch.policies.filter(standing(self.on) == "in_force")
+        return reserved_policies(self.batch.policies, self.net, self.on)
 
     @once
     def reserves(self) -> pl.DataFrame:

@@ -10,7 +10,7 @@ from polars import col
 
 from valuation.engine.net.values import NetValues
 from valuation.engine.vectors import distinct
-from valuation.maths.contract.dates import end_of_cover, position
+from valuation.maths.contract.dates import end_of_cover, position, standing
 from valuation.maths.contract.lives import Reals
 from valuation.maths.net import interim
 from valuation.money import Tally
@@ -20,11 +20,16 @@ from valuation.spec.fields import CENTS, TEXT
 POLICIES_AT_A_TIME = 24_000  # so that a year of the run-off stays in the processor's cache
 
 
-def reserve_rows(in_force: pl.DataFrame, values: NetValues, on: date) -> pl.DataFrame:
-    """The `reserves` rows of policies of these cells, with each one's currency."""
+def reserved_policies(policies: pl.DataFrame, values: NetValues, on: date) -> pl.DataFrame:
+    """The policies in force, with their `position` at the date. There are none in a run with no net method."""
+    in_force = policies.filter(standing(on) == "in_force") if values.methods else policies.clear()
+    return in_force.hstack(position(in_force, pl.lit(on), values.model.settings.interim))
+
+
+def reserve_rows(policies: pl.DataFrame, values: NetValues, on: date) -> pl.DataFrame:
+    """The `reserves` rows of `reserved_policies`, with each one's currency."""
     if not values.methods:
         return pl.DataFrame(schema=DATASETS["reserves"] | {"currency": TEXT})
-    policies = in_force.hstack(position(in_force, pl.lit(on), values.model.settings.interim))
     cell, t = policies["cell"], policies["duration"]
     now, next_anniversary = values.rows(cell, t), values.rows(cell, t + 1)
     kept = ("policy_id", "currency", "duration", "fraction")
@@ -64,17 +69,19 @@ def _fractions(year: int, interim: str) -> Reals:
     return position(policies, pl.lit(date(year, 12, 31)), interim)["fraction"].to_numpy()
 
 
-def _set_out(policies: pl.DataFrame, values: NetValues, on: date, first_year: int) -> pl.DataFrame:
+def _set_out(policies: pl.DataFrame, values: NetValues, first_year: int) -> pl.DataFrame:
     """The policies that reach a 31 December, with those that have the most `years` of them first, by group."""
     issued, timing = col("issue_date").dt, values.model.settings.interim
-    now = position(policies, pl.lit(on), timing)
-    mortality = values.years.select("survival", "q")[values.rows(policies["cell"], now["duration"])]
-    alive = interim.chance_alive(*(each.to_numpy() for each in (*mortality, now["fraction"])))
+    mortality = values.years.select("survival", "q")[values.rows(policies["cell"], policies["duration"])]
+    alive = interim.chance_alive(*(each.to_numpy() for each in (*mortality, policies["fraction"])))
     policies = policies.with_columns(last_year=end_of_cover().dt.year() - 1)
+    last_fraction = pl.repeat(None, policies.height, dtype=pl.Float64, eager=True)  # null after whole years
+    broken = (policies["term_months"] % 12 > 0).arg_true()
+    last_fraction.scatter(broken, position(policies[broken], pl.date("last_year", 12, 31), timing)["fraction"])
     return (
         policies.select(
             "group",
-            last_fraction=position(policies, pl.date("last_year", 12, 31), timing)["fraction"],
+            last_fraction=last_fraction,
             weight=col("sum_assured") / pl.Series(alive),
             first_row=values.rows(policies["cell"], first_year - policies["issue_date"].dt.year()),
             years=col("last_year") + 1 - first_year,
@@ -101,7 +108,8 @@ def _tallies(policies: pl.DataFrame, values: NetValues, first_year: int, groups:
         for ahead, (running, going_on) in enumerate(pairwise(np.searchsorted(-years, -np.arange(years[0] + 1)))):
             row = first_row[:running] + ahead * values.width
             h = _fractions(first_year + ahead, values.model.settings.interim).take(day[:running])
-            h[going_on:] = last_fraction[going_on:running]  # only the last 31 December can fall in a broken year
+            last = last_fraction[going_on:running]  # only the last 31 December can fall in a broken year
+            np.copyto(h[going_on:], last, where=~np.isnan(last))
             expected = weight[:running] * interim.chance_alive(survival.take(row), q.take(row), h)
             total = group[:running] + ahead * groups
             for name, (initial, final) in ends.items():
@@ -111,13 +119,16 @@ def _tallies(policies: pl.DataFrame, values: NetValues, first_year: int, groups:
 
 
 def runoff_rows(in_force: pl.DataFrame, values: NetValues, on: date) -> pl.DataFrame:
-    """The `projection` rows: each reserve at each later 31 December, floored at 0, times the chance of surviving."""
-    if not values.methods or in_force.is_empty():
+    """The `projection` rows of `reserved_policies`.
+
+    They total each reserve at each later 31 December, floored at 0, times the chance of surviving to it.
+    """
+    if in_force.is_empty():
         return pl.DataFrame(schema=DATASETS["projection"])
     first_year = on.year + ((on.month, on.day) == (12, 31))
     firsts, group = distinct(in_force.select("currency", "plan"))
     plans = in_force.select("currency", "plan")[firsts].with_row_index("group")
-    policies = _set_out(in_force.with_columns(group=group), values, on, first_year)
+    policies = _set_out(in_force.with_columns(group=group), values, first_year)
     rows = (
         policies.group_by("group")
         .agg(col("years").max())

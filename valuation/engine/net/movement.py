@@ -82,7 +82,7 @@ def _rebased(paths: pl.DataFrame, opening: pl.DataFrame, model: Model, period: P
     old = altered.select(*OPENING_RECORD, "basis")
     names = [f"rebased.{method}" for method in model.settings.net_methods]
     frames = [pl.DataFrame(schema={"policy_id": pl.String, **dict.fromkeys(names, pl.Float64)})]
-    if old.height and names:
+    if old.height:
         for policies, values in _valued(refitted(old, model, method_checks(model.settings)), model):
             accounts = _accounts(policies, values, pl.lit(period.opening))
             held = {f"rebased.{method}": account["held"] for method, (account,) in accounts}
@@ -93,7 +93,7 @@ def _rebased(paths: pl.DataFrame, opening: pl.DataFrame, model: Model, period: P
 
 def _closing(reserves: pl.DataFrame, methods: list[str]) -> pl.DataFrame:
     """The `held_columns` of all the methods. `reserve_rows` gives the same policies for each method in turn."""
-    count = reserves.height // max(len(methods), 1)
+    count = reserves.height // len(methods)
     held = (held_columns(reserves.slice(place * count, count), name, "closing") for place, name in enumerate(methods))
     return reserves.select("policy_id")[:count].hstack([column for each in held for column in each.drop("policy_id")])
 
@@ -101,7 +101,7 @@ def _closing(reserves: pl.DataFrame, methods: list[str]) -> pl.DataFrame:
 def _expiring(ended: pl.DataFrame, model: Model, period: Period) -> pl.DataFrame:
     """The paths of renewed cover to its end, where today's basis can value it. It keeps its basis, if that remains."""
     old, methods = ended.filter(went_to="maturity"), model.settings.net_methods
-    if old.is_empty() or not methods:
+    if old.is_empty():
         return old.clear()
     remains = col("opening.basis").is_in([basis.name for basis in model.settings.basis])
     old = old.with_columns(basis=pl.when(remains).then("opening.basis").otherwise("basis_now"))
@@ -125,6 +125,28 @@ def _rolled(policies: pl.DataFrame, values: NetValues, period: Period) -> Iterat
         yield _rows(both, method, movement.rolled_lines(method))
 
 
+def _lines(
+    paths: pl.DataFrame,
+    ended: pl.DataFrame,
+    values: NetValues,
+    reserves: pl.DataFrame,
+    opening: pl.DataFrame,
+    period: Period,
+) -> Iterator[pl.DataFrame]:
+    """The `movement` rows, of the policies that are rolled forward and then of the opening records that are not."""
+    model, methods = values.model, list(values.methods)
+    paths = paths.join(_rebased(paths, opening, model, period), on="opening_row", how="left", maintain_order="left")
+    paths = paths.join(_closing(reserves, methods), on="policy_id", how="left", maintain_order="left")
+    expiring = _expiring(ended, model, period)
+    is_in_its_cell = col("paid_up") == (col("status") == "paid_up")  # not so for one that was paid up, and has left
+    yield from _rolled(paths.filter(is_in_its_cell), values, period)
+    for others in (paths.filter(~is_in_its_cell), expiring):
+        for each, own_values in _valued(others, model):
+            yield from _rolled(each, own_values, period)
+    gone = ended.join(expiring, on=POLICY_KEY, how="anti", maintain_order="left")
+    yield from (_rows(gone, method, movement.released_lines(method)) for method in methods)
+
+
 def movement_rows(
     policies: pl.DataFrame, values: NetValues, reserves: pl.DataFrame, opening: pl.DataFrame, period: Period
 ) -> dict[str, pl.DataFrame]:
@@ -134,7 +156,6 @@ def movement_rows(
     row is now `rejected`, and the columns of `with_renewals`. A renewed policy has rows for its old cover, and rows
     marked `is_renewal` for its new.
     """
-    model, methods = values.model, values.model.settings.net_methods
     ended, renewed = movement.ended_records(opening, period), opening.filter("renewed")["policy_id"]
     opening = opening.filter(~col("renewed"))
     carried_on = opening.select("row_now", opening_row=pl.row_index()).drop_nulls()
@@ -147,19 +168,8 @@ def movement_rows(
     )
     now = policies.select(*OPENING_RECORD, "basis", "exit_date", "paid_up", "cell", opening_row=opening_row)
     paths = movement.paths(now.hstack(before[opening_row]), period)
-    paths = (
-        paths.with_columns(is_renewal=col("policy_id").is_in(renewed.implode()))
-        .join(_rebased(paths, opening, model, period), on="opening_row", how="left", maintain_order="left")
-        .join(_closing(reserves, methods), on="policy_id", how="left", maintain_order="left")
-    )
-    expiring = _expiring(ended, model, period)
-    gone = ended.join(expiring, on=POLICY_KEY, how="anti", maintain_order="left")
-    rows = [pl.DataFrame(schema=DATASETS["movement"])]
-    is_in_its_cell = col("paid_up") == (col("status") == "paid_up")  # not so for one that was paid up, and has left
-    rows += _rolled(paths.filter(is_in_its_cell), values, period)
-    for others in (paths.filter(~is_in_its_cell), expiring):
-        for each, own_values in _valued(others, model):
-            rows += _rolled(each, own_values, period)
+    paths = paths.with_columns(is_renewal=col("policy_id").is_in(renewed.implode()))
+    rows = _lines(paths, ended, values, reserves, opening, period) if values.methods else ()
     kinds = opening.select("plan", "product", premium_kind=premium_kind())[paths["opening_row"]]
     counts = (
         frame.with_columns(latest_sum_assured="sum_assured", latest_policy_count="policy_count").select(
@@ -171,6 +181,6 @@ def movement_rows(
         )
     )
     return {
-        "movement": pl.concat([*rows, *(_rows(gone, method, movement.released_lines(method)) for method in methods)]),
+        "movement": pl.concat([pl.DataFrame(schema=DATASETS["movement"]), *rows]),
         "policy_movement": pl.concat(counts),
     }

@@ -14,7 +14,7 @@ from valuation.maths.net import interim, reserves
 from valuation.maths.net.methods import METHODS, Method
 from valuation.threads import once
 
-STATUSES_AT_A_TIME = 4096  # a life premium needs every year to the table's end, however short the policy is
+STATUSES_AT_A_TIME = 16_384  # a life premium needs every year to the table's end, however short the policy is
 _UNFLOORED = col("unfloored")
 
 

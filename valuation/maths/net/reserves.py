@@ -44,7 +44,7 @@ def annuities(years: ContractYears, k: pl.Series) -> ByYear:
     p, v = years.p, years.v
     zero = pl.zeros(len(k), eager=True)
     a = [zero] * len(p)
-    for t in reversed(range(len(p) - 1)):
+    for t in reversed(range(min(len(p) - 1, k.to_numpy().max()))):
         a[t] = (1 + v[t] * p[t] * a[t + 1]).zip_with(t < k, zero)
     return a
 
