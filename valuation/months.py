@@ -30,7 +30,8 @@ def _apart(days: Wholes) -> tuple[Wholes, npt.NDArray[np.int8]]:
 def _between(start: Wholes, end: Wholes) -> Wholes:
     (first, day), (last, last_day) = _apart(start), _apart(end)
     ends_month = _apart(end + 1)[1] == 0
-    return last - first - ((last_day < day) & ~ends_month)
+    months: Wholes = last - first - ((last_day < day) & ~ends_month)
+    return months
 
 
 def _after(start: Wholes, months: Wholes) -> Wholes:

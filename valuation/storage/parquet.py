@@ -14,11 +14,12 @@ from valuation.engine.net.ledger import Indexed
 from valuation.errors import ValuationError
 from valuation.messages import Message
 from valuation.spec.fields import REAL, TEXT, Columns
-from valuation.storage.disk import sha256
+from valuation.storage.disk import flush, sha256
 from valuation.storage.manifest import DataFile
 from valuation.storage.run_folder import scan
 
 _NULLABLE = ("calendar_year", "gpv", "first_year", "renewal", "level")
+FLUSHED_EARLY = 4 * 2**20  # bytes. The disk takes such a file while other shards work, so publishing waits less.
 Write = Callable[[pl.DataFrame | Indexed], None]
 
 
@@ -98,6 +99,8 @@ class ParquetOutput:
 
     def _commit(self, draft: Path, name: str, rows: int) -> None:
         self.files[name] = DataFile(sha256=sha256(draft), rows=rows, bytes=draft.stat().st_size)
+        if self.files[name].bytes >= FLUSHED_EARLY:
+            flush(draft)
         (self.folder / name).parent.mkdir(exist_ok=True)
         draft.replace(self.folder / name)
 

@@ -90,7 +90,7 @@ def ledger_rows(policies: pl.DataFrame, values: NetValues, ready: Mapping[str, p
     )
     first_rows = np.concatenate([[0], np.cumsum(wanted["term"].to_numpy())])
     cuts = np.searchsorted(first_rows[1:], np.arange(0, first_rows[-1], LEDGER_ROWS_AT_A_TIME), side="right")
-    for first, last in pairwise([*np.unique(cuts), policies.height]):
+    for first, last in pairwise([*dict.fromkeys(cuts), policies.height]):
         rows, dates = _ledger_slice(wanted[first:last], values), policies["issue_date"][first:last]
         if dates.has_nulls():
             rows["calendar_year"] = rows["calendar_year"].set(dates.is_null().gather(rows["policy_id"]), None)
