@@ -53,3 +53,14 @@ def test_no_digit_depends_on_the_other_cells_of_a_batch(monkeypatch):
     together = ledger()
     monkeypatch.setattr(cells, "CELL_YEARS_AT_A_TIME", 1)
     assert together["policy_id"].n_unique() == 40 and ledger().equals(together)
+
+
+def test_cells_with_the_same_hash_keep_their_own_values(monkeypatch):
+    book = pl.from_dicts(random_book(5, 200, BASES[3], shapes=True), infer_schema_length=None)
+
+    def ledger():
+        return value(book, basis=BASES[3], methods=["fpt"], plans=PLANS).ledger.sort("policy_id", "policy_year")
+
+    apart = ledger()
+    monkeypatch.setattr(pl.DataFrame, "hash_rows", lambda rows: pl.zeros(rows.height, pl.UInt64, eager=True))
+    assert apart["policy_id"].n_unique() == 200 and ledger().equals(apart)

@@ -144,6 +144,15 @@ def test_a_direct_run_never_imports_prefect(tmp_path):
     assert subprocess.run([sys.executable, "-P", "-c", program, *arguments], capture_output=True).returncode == 0
 
 
+@pytest.mark.parametrize("large", [2**20, 2**52, 2**53, -(2**53)])
+def test_totals_are_exact_on_both_sides_of_what_floats_can_add(large):
+    amounts = np.array([large, 1.125, 1.0, -0.375, 1.0, 7.0])
+    assert total(amounts) == large + Decimal("9.75")
+    tally = Tally(3)
+    tally.add(np.array([2, 2, 2, 0, 2, 0]), amounts)
+    assert tally.cents().to_list() == [662, 0, large * 100 + 313]
+
+
 def test_totals_past_10_to_the_15_keep_their_cents(tmp_path):
     amounts = [9e16] * 200 + [0.01, 0.125, 1e14 + 0.25, -0.375]
     expected = Decimal("18000100000000000000.01")
