@@ -54,17 +54,32 @@ class WorkArea(Protocol):
     prices: Reals  # at each step from issue. They rise at one rate, so a policy's own are a multiple of these
     flows: Reals  # the cell's `Flows`
     in_force: Reals  # the chance of being in force at the step's start
-    net: Reals  # the cell's expected outgo less premiums: a row for each moment, for each field of `Size` in turn
     expected: Reals  # each term's flow, times the chance of being in force and any inflation
     reach: Wholes  # for each term, the step from which its flow is 0
     unwanted: Reals  # takes the amounts by month of a valuation that has no calendar
 
 
+class Net(Protocol):
+    """Room for a cell's expected outgo less its premiums, under one shock to expenses."""
+
+    expense_factor: float
+    rows: Reals  # one for each moment of a step, for each field of `Size` in turn
+
+
+def _room(steps: int) -> int:
+    return (steps // _ROOM + 1) * _ROOM
+
+
+def net_areas(expense_factors: Reals, steps: int) -> Records:
+    found = np.zeros(len(expense_factors), [("expense_factor", np.float64), ("rows", np.float64, (9, _room(steps)))])
+    found["expense_factor"] = expense_factors
+    return found
+
+
 def work_area(prices: Reals) -> WorkArea:
     """One record, since its fixed layout lets the compiler take several steps at a time."""
-    room = (len(prices) // _ROOM + 1) * _ROOM
-    rows = {"prices": (), "flows": (_FLOWS,), "in_force": (), "net": (9,), "expected": (len(TERMS),), "unwanted": ()}
-    fields = [(name, np.float64, (*shape, room)) for name, shape in rows.items()]
+    rows = {"prices": (), "flows": (_FLOWS,), "in_force": (), "expected": (len(TERMS),), "unwanted": ()}
+    fields = [(name, np.float64, (*shape, _room(len(prices)))) for name, shape in rows.items()]
     work = np.zeros(1, [*fields, ("reach", np.int64, (len(TERMS),))])[0]
     work["prices"][: len(prices)] = prices
     return cast(WorkArea, work)
@@ -156,19 +171,20 @@ def _netted(flows: Flows, size: Size, chance: float, expense_factor: float) -> t
 
 
 @inlined
-def _net_cell(first: int, steps: int, expense_factor: float, work: WorkArea) -> None:
+def _net_cell(first: int, steps: int, work: WorkArea, net: Net) -> None:
     """Only the amounts per policy are inflated. A step ends as the next starts, so its end has the amounts of both."""
+    expense_factor = net.expense_factor
     for step in range(first, steps):
         flows, chance = _kept_flows(work, step), work.in_force[_at(step)]
-        net = (
+        netted = (
             _netted(flows, Size(1.0, 0.0, 0.0), chance, expense_factor)
             + _netted(flows, Size(0.0, 1.0, 0.0), chance, expense_factor)
             + _netted(flows, Size(0.0, 0.0, 1.0), chance * work.prices[_at(step)], expense_factor)
         )
-        store(work.net[:, _at(step)], net)
-    for row in range(0, len(work.net), 3):
+        store(net.rows[:, _at(step)], netted)
+    for row in range(0, len(net.rows), 3):
         for step in range(first, steps - 1):
-            work.net[_at(row + END), _at(step)] += work.net[_at(row + START), _at(step + 1)]
+            net.rows[_at(row + END), _at(step)] += net.rows[_at(row + START), _at(step + 1)]
 
 
 @inlined
@@ -181,24 +197,24 @@ def _own_prices(policy: Start, moment: int, clock: Reals, work: WorkArea) -> flo
 
 
 @inlined_in_any_order
-def _net_at(moment: int, step: int, size: Size, prices: float, work: WorkArea) -> float:
-    net, at = work.net, _at(step)
+def _net_at(moment: int, step: int, size: Size, prices: float, net: Reals) -> float:
+    at = _at(step)
     uninflated = size.sum_assured * net[moment, at] + size.instalment * net[3 + moment, at]
     return float(uninflated + size.policy_count * prices * net[6 + moment, at])
 
 
 @inlined_in_any_order
-def _value_later_steps(policy: Start, steps: int, clock: Reals, work: WorkArea) -> float:
+def _value_later_steps(policy: Start, steps: int, clock: Reals, work: WorkArea, net: Net) -> float:
     """The sum over the steps after the policy's first, on the cell's chances of being in force."""
     first, size = policy.step, _size(policy)
     if first + 1 == steps:
         return 0.0
     prices, prices_at_claims = _own_prices(policy, START, clock, work), _own_prices(policy, CLAIMS, clock, work)
-    total = _factors(clock, 1).at_start * _net_at(START, first + 1, size, prices, work)
+    total = _factors(clock, 1).at_start * _net_at(START, first + 1, size, prices, net.rows)
     for step in range(first + 1, steps):
         factors = _factors(clock, step - first)
-        at_claims = factors.at_claims * _net_at(CLAIMS, step, size, prices_at_claims, work)
-        total += at_claims + factors.at_end * _net_at(END, step, size, prices, work)
+        at_claims = factors.at_claims * _net_at(CLAIMS, step, size, prices_at_claims, net.rows)
+        total += at_claims + factors.at_end * _net_at(END, step, size, prices, net.rows)
     return total
 
 
@@ -308,15 +324,16 @@ def project(
     order: Wholes,
     rates: CellRates,
     clocks: Reals,
-    expense_factor: float,
+    net_numbers: Wholes,
     work: WorkArea,
+    nets: Records,
     values: Reals,
     ledger: Ledger,
     parts: Parts,
 ) -> None:
-    """Fill a row of `values` for each set of clocks, and any ledger on the first set. Add to any `parts`.
+    """Fill a row of `values` for each set of clocks with its number in `nets`, and any ledger on the first.
 
-    `order` lists the policies by cell, and within a cell by their first step.
+    Any `parts` are added to. `order` lists the policies by cell, and within a cell by their first step.
     """
     projected = -1
     for row in order:
@@ -329,20 +346,21 @@ def project(
         if work.in_force[second] < _LEAST_CHANCE:
             projected, is_afresh = -1, True  # the next policy must not get these chances
             _restart(second, cell.steps, work)
-        if is_afresh and len(clocks):
-            _net_cell(second, cell.steps, expense_factor, work)
+        if is_afresh:
+            for number in range(len(nets)):
+                _net_cell(second, cell.steps, work, nets[number])
         if is_afresh and parts.present_values.size:
             _expect_cell(second, cell.steps, work)
 
         first_flows = _flows(rates, policy.gpv_cell, policy.step, policy.elapsed_fraction, 1.0)
         scale = chance_of_staying(first_flows) / work.in_force[second]  # from the cell's chances to its own
         for number in range(len(clocks)):
-            clock = clocks[number, policy.clock]
+            clock, net = clocks[number, policy.clock], nets[net_numbers[number]]
             first = discounted(_first_amounts(policy, first_flows, _factors(clock, 0)), _factors(clock, 0), 1.0)
-            later = _value_later_steps(policy, cell.steps, clock, work)
-            values[number, row] = outgo(first, expense_factor) - first.premium + scale * later
+            later = _value_later_steps(policy, cell.steps, clock, work, net)
+            values[number, row] = outgo(first, net.expense_factor) - first.premium + scale * later
         if ledger.values.size:
-            anniversaries = ledger.values[ledger.first_row[row] :]
+            anniversaries, expense_factor = ledger.values[ledger.first_row[row] :], nets[net_numbers[0]].expense_factor
             _fill_ledger(anniversaries, rates, policy, clocks[0, policy.clock], expense_factor, work)
         if parts.present_values.size:
             _add_first_step(parts, row, policy, first_flows)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -35,6 +36,14 @@ from valuation.threads import once
 PROJECTED = ("gpv_cell", "issue_date", "sum_assured", "gross_premium", "steps_per_instalment", "policy_count")
 _CLOCK_STEPS = 300  # a clock's factors are kept for later batches, so their lengths are rounded up to this
 _kept_factors = lru_cache(maxsize=1024)(Clock.factors)
+_NO_NEW_FLOWS = {"discount": 0.0, "expenses": 0.0}
+
+
+class _Variant(NamedTuple):
+    """What a shock may change without changing a cell's flows."""
+
+    clock: Clock
+    expense_factor: float
 
 
 def _starts(dates: pl.DataFrame, on: date | None, origin: date | None, steps_a_year: int) -> pl.DataFrame:
@@ -106,14 +115,19 @@ class Projection:
         factors = [_kept_factors(clock, *timing, steps) for clock in clocks for timing in timings]
         return np.reshape(factors, (len(clocks), len(timings), 4, steps + 1))
 
-    def _project(self, shock: Shock, clocks: Sequence[Clock], ledger: Ledger, parts: Parts) -> list[pl.Series]:
-        """The value on each clock, under the shock's mortality, lapses and expenses."""
-        from valuation.engine.gpv.kernel import project, work_area
+    def _project(self, shock: Shock, variants: Sequence[_Variant], ledger: Ledger, parts: Parts) -> list[pl.Series]:
+        """The value of each variant, under the shock's mortality and lapses."""
+        from valuation.engine.gpv.kernel import net_areas, project, work_area
 
-        found, factors = np.zeros((len(clocks), self.policies.height)), self._factors(clocks)
+        found, clocks = (
+            np.zeros((len(variants), self.policies.height)),
+            self._factors([each.clock for each in variants]),
+        )
+        expense_factors, net_numbers = np.unique([each.expense_factor for each in variants], return_inverse=True)
         steps, rates = int(self.cells.cell_records["steps"].max()), self.cells.rates(shock)
         work = work_area(self.clock(shock).prices(np.arange(steps + 1) / self.basis.steps_a_year))
-        project(self.starts, self._order, rates, factors, expense_factor(shock), work, found, ledger, parts)
+        nets = net_areas(expense_factors, steps + 1)
+        project(self.starts, self._order, rates, clocks, net_numbers, work, nets, found, ledger, parts)
         return [pl.Series(each) for each in found]
 
     def values(
@@ -121,16 +135,19 @@ class Projection:
     ) -> tuple[pl.DataFrame, list[pl.Series]]:
         """The best estimate's present values, and the value under each shock. The ledger is filled under the first.
 
-        Shocks that differ only in the discount share their flows.
+        Shocks that agree on mortality and lapses share their flows.
         """
         best = Shock()
         present_values = np.zeros((len(PRESENT_VALUES), self.policies.height))
         parts = Parts(self._factors([self.clock(best)])[0], present_values, calendar)
-        keys = [(shock.model_copy(update={"discount": 0.0}), self.clock(shock)) for shock in shocks]
-        found: dict[tuple[Shock, Clock], pl.Series] = {}
+        keys = [
+            (shock.model_copy(update=_NO_NEW_FLOWS), _Variant(self.clock(shock), expense_factor(shock)))
+            for shock in shocks
+        ]
+        found: dict[tuple[Shock, _Variant], pl.Series] = {}
         for flows in dict.fromkeys([*(flows for flows, _ in keys), best]):
             alike = [key for key in dict.fromkeys(keys) if key[0] == flows]
-            values = self._project(flows, [clock for _, clock in alike], ledger, parts if flows == best else NO_PARTS)
+            values = self._project(flows, [each for _, each in alike], ledger, parts if flows == best else NO_PARTS)
             found |= zip(alike, values, strict=True)
             ledger = NO_LEDGER
         return pl.DataFrame(dict(zip(PRESENT_VALUES, present_values, strict=True))), [found[key] for key in keys]
@@ -141,7 +158,7 @@ class Projection:
         clock = self.clock(margin)
         if discount:
             clock = replace(clock, discount=discount, restarts_inflation=True)
-        return self._project(margin, [clock], NO_LEDGER, NO_PARTS)[0]
+        return self._project(margin, [_Variant(clock, expense_factor(margin))], NO_LEDGER, NO_PARTS)[0]
 
     def premium_parts(self) -> pl.DataFrame:
         """The value is linear in the premium: it is `without_premium`, less `premium_worth` for each 1 a year."""
