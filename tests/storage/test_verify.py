@@ -9,7 +9,7 @@ from functools import partial
 
 import pytest
 
-from tests.helpers import DATA, cli, dataset, run, write
+from tests.helpers import DATA, cli, dataset, run, sql, write
 
 pytestmark = pytest.mark.slow
 LEDGER = "ledger/part-00000.parquet"
@@ -122,6 +122,21 @@ def test_format_2_answers_every_command(office):
         assert result.code == 0 and "differs" not in result.err, command
     assert "up to date" in year_end().out
     following = run("book_2025.csv", "next", "basis.toml", date="2026-12-31", previous=office)
+    assert dataset(following, "gpv_movement")["restated"].abs().max() < 1e-4
+
+
+def test_format_3_keeps_its_bands_and_the_keys_of_its_messages(tmp_path, monkeypatch):
+    folder = shutil.copytree(DATA / "format_3", tmp_path / "office")
+    stored = folder / "run"
+    monkeypatch.setattr("valuation.messages.released.translate_released", None)
+    for command in ("verify", "explain A1", "report --lang id"):
+        name, *more = command.split()
+        result = cli(name, stored, *more)
+        assert result.code == 0 and "differs" not in result.err, command
+    page = (stored / "reports" / "reserves.html").read_text(encoding="utf-8")
+    assert "lapse.csv kosong" in page and "Premiums run for" not in page
+    assert sql(stored, "FROM gpv_rates WHERE issue_age = 30")["value"].sort().to_list() == [0.05, 0.1]
+    following = run(folder / "book.csv", tmp_path / "next", folder / "basis.toml", date="2026-12-31", previous=stored)
     assert dataset(following, "gpv_movement")["restated"].abs().max() < 1e-4
 
 
