@@ -14,7 +14,7 @@ import pytest
 from tests.helpers import QUICK, SAMPLES, cli, dataset, run, write
 from valuation import machine
 from valuation.maths.contract.lives import STATUS
-from valuation.pipeline.join import BUCKETS_AT_A_TIME, bucket_of
+from valuation.pipeline.join import BUCKETS_AT_A_TIME, _shard_size, bucket_of
 from valuation.pipeline.scratch import OnDisk
 from valuation.threads import in_parallel, jobs_for, once, using_jobs
 
@@ -93,3 +93,10 @@ def test_a_terminal_gets_a_bar_and_a_log_gets_lines(tmp_path):
                 shown += part
     os.close(screen)
     assert re.search(rb"100%.*\d:\d\d:\d\d", shown) and b"Valued shard" not in shown
+
+
+@pytest.mark.parametrize(("rows", "shards"), [(5, 1), (133_333, 1), (133_334, 2), (922_017, 8), (1_066_665, 10)])
+def test_a_large_book_has_an_even_number_of_shards(rows, shards):
+    size = _shard_size(rows, methods=3)
+    assert size <= 133_333
+    assert -(-rows // size) == shards

@@ -82,6 +82,12 @@ def id_checksum(policies: pl.DataFrame) -> int:
     return int(policies["policy_id"].hash().cast(pl.Int128).sum())
 
 
+def _shard_size(rows: int, methods: int) -> int:
+    """It cuts a large book into an even number of shards, since an odd one out would leave a core idle at the end."""
+    most = ROWS_PER_SHARD // max(methods, 3)
+    return most if rows <= most else math.ceil(rows / (2 * math.ceil(rows / (2 * most))))
+
+
 def bucket_of(policies: pl.DataFrame, first_row: int, rows: int, size: int) -> pl.Series:
     """The book is cut into ranges of rows, each of a few shards' worth. Within one, like policies share a bucket."""
     buckets = math.ceil(rows / size)
@@ -169,7 +175,7 @@ def _control_totals(book: Ingested, chunks: list[_JoinedChunk], exclusions: list
 def join_book(job: Job, book: Ingested, model: Model, scratch: Scratch, output: Output) -> Joined:
     if not book.rows_read:
         raise InputError(Message("run.no_policies", file=book.reading[0].source_file))
-    size = job.shard_size or ROWS_PER_SHARD // max(len(model.settings.methods), 3)
+    size = job.shard_size or _shard_size(book.rows_read, len(model.settings.methods))
     first_rows = [0, *accumulate(chunk.records.rows for chunk in book.chunks)]
     duplicates = Duplicates.among(
         lambda: (chunk.records.load(["policy_id"]).to_series() for chunk in book.chunks),
