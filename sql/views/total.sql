@@ -5,3 +5,7 @@ CREATE OR REPLACE MACRO total(amount) AS
 
 -- A number of policies. Model points can stand for fractions of one, so the sum is rounded.
 CREATE OR REPLACE MACRO counted(policies) AS round(coalesce(sum(policies::DECIMAL(18, 6)), 0))::BIGINT;
+
+-- The gross premium of the current policy year. A policy that has stopped paying has none.
+CREATE OR REPLACE MACRO premium_due(premium, duration, premium_term, status) AS
+    premium * (duration < premium_term AND status <> 'paid_up')::INTEGER;

@@ -26,28 +26,53 @@ FEW_POLICIES = 4  # without a date, a book this small is shown policy by policy
 def _queries(manifest: Manifest) -> dict[str, str]:
     on, headline, has_gpv = manifest.valuation_date, manifest.methods[0], GPV in manifest.methods
     moved_gross = bool(manifest.parts("gpv_movement"))
-    views = ["bases", "summary", "runoff" if on else "reserves_by_year"]
-    scripts = ["fallbacks", "plan_products"]
-    scripts += ["book"] if on else ["few_policies"] if manifest.control_totals.accepted <= FEW_POLICIES else []
-    if has_gpv:
-        views += ["gpv_plans", "gpv_bands", "gpv_curves", "sensitivities"]
-        scripts += ["gpv_parts", *(["cash_flow_years"] if on else [])]
-        scripts += ["cash_values"] if manifest.basis["gpv"].get("cash_value_floor") else []
+    views = ["bases", *(["runoff"] if on else ["summary", "reserves_by_year"])]
+    scripts = ["book"] if on else ["few_policies"] if manifest.control_totals.accepted <= FEW_POLICIES else []
+    scripts += ["other_methods"] if on and len(manifest.methods) > 1 else []
+    scripts += ["fallbacks", "plan_products"]
     if manifest.previous:
         views += ["movement_totals", "movement_counts"]
         views += ["gpv_movement_totals", "experience", "previous_gpv_plans"] if moved_gross else []
         scripts += ["new_business", *(["opening_net"] if headline != GPV else ["opening_gross"] if moved_gross else [])]
-    return {name: f"FROM {name}" for name in views} | {name: script(f"reports/{name}") for name in scripts}
+    if has_gpv:
+        views += ["gpv_plans", "gpv_bands", "gpv_curves", "sensitivities"]
+        scripts += ["cash_flow_years"] if on else []
+        scripts += [] if on and headline == GPV else ["gpv_parts"]  # or else `book` has them
+        scripts += ["cash_values"] if manifest.basis["gpv"].get("cash_value_floor") else []
+    return {name: script(f"reports/{name}") for name in scripts} | {name: f"FROM {name}" for name in views}
+
+
+def _from_book(views: dict[str, pl.DataFrame], headline: str) -> dict[str, pl.DataFrame]:
+    """The totals that would each take another pass over the policies, were they not added up from `book`."""
+    book, counts = views["book"], ("policies", "without_gross_premium")
+    amounts = [name for name, kind in book.schema.items() if kind.is_decimal() and name not in counts]
+    plans = book.group_by("currency", "plan").agg(
+        col(counts).sum().round(mode="half_away_from_zero").cast(pl.Int64), *map(sum_of, amounts)
+    )
+    found, summary = {}, plans.with_columns(method=pl.lit(headline))
+    if headline == GPV:
+        found["gpv_parts"] = plans
+        base = views["gpv_plans"].filter(col("scenario").is_null())
+        whole = base.select("currency", "plan", whole=col("plan_floor") + col("unexpired_risk"))
+        summary = summary.join(whole, on=["currency", "plan"]).with_columns(
+            col("reserve") + col("whole"), deferred_premium=None, deficiency=None
+        )
+    methods = [summary, views["other_methods"]] if "other_methods" in views else [summary]
+    return found | {"summary": pl.concat(methods, how="diagonal_relaxed").sort("currency", "plan", "method")}
 
 
 def query(connection: DuckDBPyConnection, manifest: Manifest) -> dict[str, pl.DataFrame]:
     """Run each query that the report needs. `connection` has the run's views."""
-    connection.execute("SET VARIABLE headline = $method", {"method": manifest.methods[0]})
+    on, headline = manifest.valuation_date, manifest.methods[0]
+    connection.execute("SET VARIABLE headline = $method", {"method": headline})
     connection.execute("SET VARIABLE first_net = $method::VARCHAR", {"method": next(iter(manifest.net_methods), None)})
-    connection.execute("SET VARIABLE valued_on = $day::DATE", {"day": manifest.valuation_date})
-    if manifest.valuation_date:
-        connection.execute(script("reports/headline_gross" if manifest.methods[0] == GPV else "reports/headline_net"))
-    return {name: pl.DataFrame(connection.sql(text)) for name, text in _queries(manifest).items()}
+    connection.execute("SET VARIABLE valued_on = $day::DATE", {"day": on})
+    if GPV in manifest.methods:
+        connection.execute(script("reports/gpv_amounts"))
+    if on:
+        connection.execute(script("reports/headline_gross" if headline == GPV else "reports/headline_net"))
+    views = {name: pl.DataFrame(connection.sql(text)) for name, text in _queries(manifest).items()}
+    return views | _from_book(views, headline) if on else views
 
 
 def per_currency(rows: pl.DataFrame) -> Iterator[tuple[str, pl.DataFrame]]:

@@ -156,12 +156,8 @@ def _gpv_by_plan(facts: Facts, currency: str, parts: pl.DataFrame) -> Table:
     say = facts.say
     plans = facts.views["gpv_plans"].filter(col("scenario").is_null(), currency=currency)
     rows = parts.join(plans.select("plan", "plan_floor", "unexpired_risk"), on="plan").with_columns(
-        floors=col("policy_reserves")
-        + col("plan_floor")
-        - col("best_estimate")
-        - col("margin")
-        - col("unearned_premium"),
-        reserve=col("policy_reserves") + col("plan_floor") + col("unexpired_risk"),
+        floors=col("reserve") + col("plan_floor") - col("best_estimate") - col("margin") - col("unearned_premium"),
+        reserve=col("reserve") + col("plan_floor") + col("unexpired_risk"),
     )
     columns: list[Column] = [(say("plan"), "text"), *((say(name), "money") for name in _PARTS)]
     found = cells(facts.by_plan(rows, currency, col(_PARTS).sum()))
