@@ -1,11 +1,15 @@
 """The report adds its summary up from one pass over the book. The view `summary` works it out apart."""
 
+from decimal import Decimal
+
 import polars as pl
 import pytest
 
 from tests.helpers import SAMPLES, run, write
 from valuation.database import bounded_database
+from valuation.errors import ValuationError
 from valuation.reports.facts import query
+from valuation.reports.write import write_reports
 from valuation.storage.run_folder import Run
 from valuation.storage.views import attach
 
@@ -31,3 +35,13 @@ def test_the_summary_of_the_report_is_that_of_the_view(name, request):
     headline = expected.filter(method=stored.manifest.methods[0])
     filled = [column.name for column in headline if column.count()]
     assert found.filter(method=stored.manifest.methods[0]).select(filled).rows() == headline.select(filled).rows() != []
+
+
+@pytest.mark.parametrize("name", ["year_end", "gross_year_end"])
+def test_a_report_is_refused_if_its_book_is_a_cent_from_the_manifest(name, request, tmp_path):
+    stored = Run.open(request.getfixturevalue(name))
+    totals = [each.model_copy(update={"amount": each.amount + Decimal("0.01")}) for each in stored.manifest.reserves]
+    with pytest.raises(ValuationError) as refusal:
+        write_reports(Run(stored.folder, stored.manifest.model_copy(update={"reserves": totals})), "en", tmp_path)
+    assert refusal.value.args[0].key == "export.control_failed"
+    assert not list(tmp_path.iterdir())
