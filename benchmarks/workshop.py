@@ -68,7 +68,7 @@ class Workshop:
     def _closing(self, out: str, *options: str | Path) -> Job:
         """A closing run with reports. The opening run that it follows is made here, by the same version."""
         opening = f"{out}-opening"
-        self.job("opening", *dict.fromkeys([*options, *NO_LEDGER]), *BARE, "--date", OPENING, out=opening).run()
+        self.job("opening", *options, *BARE, "--date", OPENING, out=opening).run()
         return self.job("closing", *options, "--direct", "--date", CLOSING, "--previous", self.out(opening), out=out)
 
     def year_end(self) -> Job:
