@@ -95,7 +95,7 @@ def _seen_where(by_file: list[Finding]) -> Message:
 
 def _subject(finding: Finding) -> tuple[str, str, str]:
     """The same for findings that are parts of one doubt."""
-    return finding.code, finding.seen, as_toml(finding.setting)
+    return finding.code, finding.seen, repr(finding.setting)
 
 
 def doubts_of(findings: Iterable[Finding], reading: Sequence[SourceReading], settings: Settings) -> list[Doubt]:
@@ -105,7 +105,8 @@ def doubts_of(findings: Iterable[Finding], reading: Sequence[SourceReading], set
         return finding.code in settings.checks.accept
 
     def order(finding: Finding) -> tuple[object, ...]:
-        return DOUBTS.index(finding.code), not finding.listed_first, _subject(finding), finding.extent.file or ""
+        what = finding.seen, as_toml(finding.setting)
+        return DOUBTS.index(finding.code), not finding.listed_first, what, finding.extent.file or ""
 
     in_each_file = map(added, grouped(findings, "doubt", lambda each: (_subject(each), each.extent.file)))
     raised = sorted((each for each in in_each_file if each.is_conclusive), key=order)

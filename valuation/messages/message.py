@@ -65,9 +65,14 @@ def shown(value: object, form: str, lang: str) -> str:
     return number_marks(str(value), lang) if form == "figures" else str(value)
 
 
+@cache
+def _parts(key: str, lang: str) -> list[tuple[str, str | None, str]]:
+    """Each stretch of a template's text, with the name and form of the placeholder that follows it."""
+    return [(text, name, form or "") for text, name, form, _ in Formatter().parse(template(key, lang))]
+
+
 def _filled(key: str, values: Mapping[str, object], lang: str) -> str:
-    parts = Formatter().parse(template(key, lang))
-    return "".join(text + (shown(values[name], form or "", lang) if name else "") for text, name, form, _ in parts)
+    return "".join([text + shown(values[name], form, lang) if name else text for text, name, form in _parts(key, lang)])
 
 
 def _argument(value: object) -> object:

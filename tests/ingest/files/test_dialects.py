@@ -205,7 +205,8 @@ def test_a_folder_is_one_book_and_each_file_has_its_own_dialect(clean_ledger, tm
 
 @pytest.mark.parametrize("extra", [",", ",9"])
 @pytest.mark.parametrize("long_first", [True, False])
-def test_a_long_row_does_not_hide_a_short_one(extra, long_first, tmp_path):
+def test_a_long_row_does_not_hide_a_short_one(extra, long_first, tmp_path, monkeypatch):
+    monkeypatch.setattr("valuation.ingest.files.delimited.LARGE_BLOCK", 0)
     odd = [f"L1,term,M,30,10,1000000{extra}", "S1,term,M,30,10"]
     rows = [*(f"P{number},term,M,30,10,1000000" for number in range(5)), *(odd if long_first else odd[::-1])]
     text = "\n".join(["policy_id,product,sex,issue_age,term,sum_assured", *rows, ""])
@@ -213,3 +214,19 @@ def test_a_long_row_does_not_hide_a_short_one(extra, long_first, tmp_path):
     (block,) = grid.body(grid.head[0], range(6))
     assert block.cells["line"].to_list() == [2, 3, 4, 5, 6]
     assert {row.cells[0]: len(row.cells) for row in block.ragged} == {"L1": 7, "S1": 5}
+
+
+def test_the_quick_way_splits_a_block_as_the_general_one_does(tmp_path):
+    grid = Delimited("book.csv", decode.Decoder(write(tmp_path / "book.csv", "a,b,c\n"), "book.csv", None), len)
+    rng, taken = random.Random(1), 0
+    for _ in range(600):
+        widths = rng.choices([1, 2, 3, 3, 3, 4], k=rng.randint(1, 4))
+        lines = [
+            ",".join(rng.choices(["", "", "a", " ", "#", "x^"], k=width)) + rng.choice(["\n", "\r\n"])
+            for width in widths
+        ]
+        if (quick := grid._plain(data := "".join(lines).encode(), 3)) is not None:
+            cells, ragged = grid._split(data, 3)
+            assert quick.equals(cells) and not ragged, data
+            taken += 1
+    assert taken > 50

@@ -28,6 +28,7 @@ SEPARATORS = {
     "^": "carets",
     ":": "colons",
 }
+LARGE_BLOCK = 64 << 10  # bytes. Polars splits such a block sooner than PyArrow, but takes longer to start
 # Put after each block. It comes back as a row of its own only if no quote was left open.
 _END = "\0"
 
@@ -150,7 +151,7 @@ class Delimited:
 
     def _parse(self, data: bytes, first: int, width: int) -> tuple[Block, int, bytes]:
         """The whole records of a block that starts on line `first`; the next line; and any unfinished record."""
-        if (plain := self._plain(data, width)) is not None:
+        if len(data) >= LARGE_BLOCK and (plain := self._plain(data, width)) is not None:
             after = first + plain.height
             return Block(plain.with_columns(line=np.arange(first, after, dtype=np.int64))), after, b""
         data += _END.encode()

@@ -138,6 +138,8 @@ def _merged(top: Row, bottom: Row, settings: Reading) -> Row | None:
 
 def is_ruled(cells: list[str]) -> bool:
     """The row is blank, a ruled line, or numbers the columns as in (1), (2), (3)."""
+    if cells and cells[0][:1].isalpha():  # as most rows start
+        return False
     filled = [cell for cell in cells if cell.strip()]
     counts_up = len(filled) > 3 and all(key(cell) == str(number) for number, cell in enumerate(filled, 1))
     return counts_up or bool(re.fullmatch(r"[\s\-=_+*\x1a\x00]*", "".join(filled)))

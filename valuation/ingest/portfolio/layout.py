@@ -151,7 +151,8 @@ class RowLayout:
         # Most rows show it by their first characters, which are quicker to compare than a pattern is to match.
         starts_usually = ((sex >= "A") & (sex < "[") & (amount >= "0") & (amount < ":")).fill_null(False)
         is_ruled_line = col("line").is_in(self._ruled)
-        odd = block.cells.filter(~starts_usually | is_ruled_line).filter(~is_usual | is_ruled_line)
+        odd = block.cells.filter(~starts_usually | is_ruled_line)
+        odd = odd.filter(~is_usual | is_ruled_line) if odd.height else odd
         cells = block.cells
         if odd.height:
             is_blank = pl.all_horizontal(pl.exclude("line").is_null())
