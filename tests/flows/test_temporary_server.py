@@ -17,7 +17,7 @@ from websockets.sync.client import connect
 from tests.flows.conftest import behind_a_proxy, eventually, has_ended
 from tests.helpers import SAMPLES, cli
 
-pytestmark = pytest.mark.xdist_group("temporary server")
+pytestmark = [pytest.mark.xdist_group("temporary server"), pytest.mark.slow]
 HELD = """
 import sys, valuation.cli.app as app, valuation.pipeline.ingest as ingest
 read = ingest.read_book

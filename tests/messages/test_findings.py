@@ -70,7 +70,7 @@ def test_every_doubt(tmp_path):
     results = [
         *(value(book(each), ON) for each in DOUBTED),
         value(book({"plan": "STEP-1"}, {"plan": "S.T.E.P"}), ON, plans=PLANS),
-        value(book(*({"status": each} for each in ("in_force", "paid_up", None))), ON),
+        value(book(*({"status": each} for each in (*["in_force"] * 8, "paid_up", None))), ON),
         value(book(single), ON, methods=["gpv"], gpv={"basis": [GPV], "cash_value_floor": True}),
         *(
             value(book({"sex": "M"}, {"sex": "F"}), basis={"mortality": str(DATA / "tables" / name)})

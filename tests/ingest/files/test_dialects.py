@@ -15,6 +15,7 @@ from valuation.ingest.files import decode
 from valuation.ingest.files.delimited import Delimited
 from valuation.ingest.portfolio import source
 
+pytestmark = pytest.mark.slow
 INPUTS = DATA / "inputs"
 HEADINGS = {
     "policy_id": ["policy_id", "No. Polis", "POLICY NUMBER", "\u200bNomor_Polis "],

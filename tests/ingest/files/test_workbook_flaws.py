@@ -23,6 +23,7 @@ from tests.ingest.files.helpers import (
 )
 from valuation.errors import InputError
 
+pytestmark = pytest.mark.slow
 SHEET, STRINGS = "xl/worksheets/sheet1.xml", "xl/sharedStrings.xml"
 DAMAGED = "truncated or damaged"
 PREMIUMS = table("gross_premium", 5, 6)  # in cells G2 and G3

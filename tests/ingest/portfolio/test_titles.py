@@ -7,6 +7,7 @@ from xlsxwriter import Workbook
 
 from valuation import InputError
 
+pytestmark = pytest.mark.slow
 HEADER = "No Polis;Produk;JK;Usia Masuk;Masa Asuransi;UP;Premi\n"
 ROW = "A1;Dwiguna;L;30;10;100000000;8400000\n"
 PLAIN = (120, 100_000_000, 8_400_000, "IDR")
