@@ -33,25 +33,3 @@ def pytest_collection_modifyitems(items):
             item.add_marker(pytest.mark.slow)
         if not item.get_closest_marker("xdist_group"):
             item.add_marker(pytest.mark.xdist_group(item.module.__name__))
-
-
-@pytest.fixture(scope="session", autouse=True)
-def tables_joined_once():
-    """Hundreds of tests use the same few mortality tables. DuckDB works on each distinct set only once."""
-    from valuation.database import query
-
-    answers = {}
-
-    def remembered(*scripts, **frames):
-        if sum(frame.height for frame in frames.values()) > 2000:
-            return query(*scripts, **frames)
-        key = scripts, *((name, str(frame.schema), *frame.rows()) for name, frame in frames.items())
-        if key not in answers:
-            answers[key] = query(*scripts, **frames)
-        return answers[key].clone()
-
-    with (
-        mock.patch("valuation.engine.model.query", remembered),
-        mock.patch("valuation.engine.rates.query", remembered),
-    ):
-        yield
