@@ -16,7 +16,7 @@ from valuation.ingest.tables.meaning import TablePurpose
 from valuation.ingest.tables.numbers import ValueCells, in_units, origin_of, scaled, stated_power, with_units
 from valuation.ingest.tables.sheets import WORDING, is_number, shown
 from valuation.ingest.tables.source import TableOrigin, TableSource
-from valuation.ingest.vocabulary.spellings import MONTHS, plain, words
+from valuation.ingest.vocabulary.spellings import MONTHS, any_of, plain, words
 from valuation.messages import Message, at
 from valuation.spec.assumptions import INTEREST
 
@@ -120,7 +120,7 @@ def _tenors(entries: Sequence[TableEntry], layout: TableLayout) -> list[float]:
 # The date in a curve's name. It is used only to warn of an old curve, and never changes a number.
 
 _YEAR, _PART = r"(?P<year>(?:19|20)\d\d)", r"[ ./_-]"
-_MONTH_NAME = rf"(?<![a-z])(?P<month>{'|'.join(sorted(MONTHS, key=len, reverse=True))})(?![a-z])"
+_MONTH_NAME = rf"(?<![a-z])(?P<month>{any_of(MONTHS)})(?![a-z])"
 _DATE_FORMS = [
     re.compile(rf"(?<!\d){form}(?!\d)")
     for form in (

@@ -18,22 +18,17 @@ from valuation.ingest.tables.layout import TableEntry
 from valuation.ingest.tables.sheets import shown
 from valuation.ingest.tables.source import TableOrigin, TableSource
 from valuation.ingest.values.amounts import read_amounts
-from valuation.ingest.vocabulary.spellings import CURRENCIES, MONTHS, SCALES, plain
+from valuation.ingest.vocabulary.spellings import CURRENCIES, MONTHS, SCALES, any_of, plain
 from valuation.messages import Message, at, verbatim
 
 # The unit that one text gives
 
-
-def _any_of(spellings: list[str]) -> str:
-    return f"(?:{'|'.join(map(re.escape, sorted(spellings, key=len, reverse=True)))})"
-
-
 _MULTIPLES = {word: power for word, power in SCALES.items() if power > 0 and word != "k"}
 _MULTIPLES |= {"seratus": 2, "hundred": 2, "mille": 3, "mil": 3, "seribu": 3, "sejuta": 6}
-_MULTIPLE = rf"(?P<multiple>{_any_of(list(_MULTIPLES))})\b"
-_CURRENCY = rf"(?<![a-z]){_any_of(list(CURRENCIES))}(?![a-z])\.?"
+_MULTIPLE = rf"(?P<multiple>{any_of(_MULTIPLES)})\b"
+_CURRENCY = rf"(?<![a-z]){any_of(CURRENCIES)}(?![a-z])\.?"
 _POWER_OF_TEN = r"1(?P<zeros>0*(?:[.,' ]000)*)(?![.,/-]?\d)"
-_NO_DATE = rf"(?! ?(?:{_any_of(list(MONTHS))}|years?|tahun|months?|bulan|days?|hari)\b)"
+_NO_DATE = rf"(?! ?(?:{any_of(MONTHS)}|years?|tahun|months?|bulan|days?|hari)\b)"
 _IN = r"\b(?:in|dalam|dlm|as|as a|are|satuan|unit) ?:? ?"
 _PER_CENT = r"(?:%|\b(?:per ?cent(?:age)?s?|persen(?:tase)?|pct)\b)"
 # "25 per 1,000" and "5%" are figures. After a year or a label, as in "Table 3 per 1,000", the unit stands.

@@ -48,3 +48,8 @@ SCALES = {word: int(power) for power, texts in SPELLINGS["scales"].items() for w
 SCALE_HINTS: dict[str, list[int]] = SPELLINGS["scale_hints"]
 SEXES = lookup(SPELLINGS["values"]["sex"])
 MONTHS: dict[str, str] = {name: number for number, names in SPELLINGS["months"].items() for name in names}
+
+
+def any_of(spellings: Iterable[str]) -> str:
+    """A pattern for any one of the spellings. The longest is tried first, so that none is cut short by another."""
+    return f"(?:{'|'.join(map(re.escape, sorted(spellings, key=len, reverse=True)))})"

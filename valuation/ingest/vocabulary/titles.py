@@ -13,6 +13,7 @@ from valuation.ingest.vocabulary.spellings import (
     SCALES,
     SPELLINGS,
     UNITS,
+    any_of,
     key,
     lookup,
     phrases,
@@ -21,16 +22,16 @@ from valuation.ingest.vocabulary.spellings import (
 )
 
 
-def _any_of(texts: Iterable[str]) -> str:
-    return "(?:" + "|".join(map(re.escape, sorted(texts, key=len, reverse=True))) + r")(?![a-z])"
+def _any_word(texts: Iterable[str]) -> str:
+    return any_of(texts) + "(?![a-z])"
 
 
 # Only a whole phrase gives a unit. A date, an exchange rate or a label never does.
 CELL_BREAK = "\t"
-_WORDS = {name: _any_of(texts) for name, texts in SPELLINGS["titles"].items()}
-_MONTH = _any_of(word for word, unit in UNITS.items() if unit == "months")
-_SCALE, _CURRENCY = _any_of(SCALES), _any_of([*CURRENCIES, *SPELLINGS["currencies"]["USD"]])
-_WHEN = rf"(?:\d|{_any_of(MONTHS)}|{_WORDS['when']})"  # after "bulan", it makes a date
+_WORDS = {name: _any_word(texts) for name, texts in SPELLINGS["titles"].items()}
+_MONTH = _any_word(word for word, unit in UNITS.items() if unit == "months")
+_SCALE, _CURRENCY = _any_word(SCALES), _any_word([*CURRENCIES, *SPELLINGS["currencies"]["USD"]])
+_WHEN = rf"(?:\d|{_any_word(MONTHS)}|{_WORDS['when']})"  # after "bulan", it makes a date
 _EXCHANGE_RATE = rf"\b{_WORDS['exchange']}[^;()]*(?:\([^;()]*\)[^;()]*)?|[^;(),]*=[^;()]*?\d[^;()]*"
 _PRICE = rf"(?<![a-z]){_CURRENCY}[\s):]*\d\d[.,]?\d{{3}}\b"  # an exchange rate by any name, as in "(USD): 16.782"
 _IN_CURRENCY = (
@@ -39,13 +40,13 @@ _IN_CURRENCY = (
 )
 _PERIODS = ("term", "premium_term")
 _CODE = f"(?:{'|'.join(code.lower() for code in SPELLINGS['currencies'] if code.isalpha())})"
-_HINT, _LONG_HINT = _any_of(SCALE_HINTS), _any_of(word for word in SCALE_HINTS if len(word) > 3)
+_HINT, _LONG_HINT = _any_word(SCALE_HINTS), _any_word(word for word in SCALE_HINTS if len(word) > 3)
 _HINTED_SCALES = (
     rf"(?<![a-z]){_CURRENCY}[ .(]*({_HINT})(?![-/]\w)",  # IDR k
     rf"(?<![\w/-])({_HINT}) +{_CURRENCY}",  # seribu rupiah
     rf"\b{_WORDS['scale_before']}\W*({_LONG_HINT})",  # dalam sejuta
 )
-_ZEROS_LEFT_OUT = rf"\b({_any_of(SPELLINGS['zeros_left_out'])}) (?:angka |digit )?(?:nol|zeroe?s)\b"
+_ZEROS_LEFT_OUT = rf"\b({_any_word(SPELLINGS['zeros_left_out'])}) (?:angka |digit )?(?:nol|zeroe?s)\b"
 _YEARLY = r"\b(?:per (?:tahun|year|annum)|setahun|tahunan|annual|p\.?a)\b"
 _MONTHLY_INTEREST = (
     rf"\b(?:bunga|interest|loan rates?)\b.*(?:\bper\s|[/(])\s*{_MONTH}(?![\s:]*{_WHEN})"
