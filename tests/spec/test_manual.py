@@ -98,7 +98,8 @@ def test_the_bands_outside_which_a_table_is_doubted():
         return ", or ".join(f"{show(limit)} {when}" for when, limit in bands.items() if limit < inf)
 
     assert {
-        names(row[0])[0]: row[1:] for row in rows("gpv.md", "assumption | doubted if a heading leaves it all under")
+        names(row[0])[0]: row[1:]
+        for row in rows("assumptions.md", "assumption | doubted if a heading leaves it all under")
     } == {
         each.setting: [percent(each.usual.reaches), too_high(each)] for each in BY_YEAR.values() if each.usual.reaches
     }
@@ -111,8 +112,8 @@ def test_conventions_with_the_default_first():
 
 
 def test_table_keys():
-    assert names(sentence("gpv.md", "Further keys are")) == list(TABLE_KEYS)
-    assert names(sentence("gpv.md", "Bands, such as `18-35`, are read for")) == [
+    assert names(sentence("assumptions.md", "Further keys are")) == list(TABLE_KEYS)
+    assert names(sentence("assumptions.md", "Bands, such as `18-35`, are read for")) == [
         name for name, key in TABLE_KEYS.items() if key.is_banded
     ]
 
