@@ -111,11 +111,12 @@ def value(
     """Value a frame of portfolio columns in memory. `basis` is a basis file, or its content as a dictionary."""
     if not isinstance(frame, pl.DataFrame | pl.LazyFrame):
         raise InputError(Message("run.python.not_a_frame"))
+    on = as_date(date)
     if isinstance(basis, Mapping):
-        assumptions = load_assumptions(parse_settings(basis, "basis"), Path(), "basis", as_date(date))
+        assumptions = load_assumptions(parse_settings(basis, "basis", on), Path(), "basis", on)
     else:
-        assumptions = read_assumptions(from_home(basis), None, None, as_date(date))
-    datasets, valued = value_frame(frame.lazy(), assumptions, as_date(date))
+        assumptions = read_assumptions(from_home(basis), None, None, on)
+    datasets, valued = value_frame(frame.lazy(), assumptions, on)
     if fail_on_doubt:
         refuse_doubts(valued.doubts)
     _warn_of_rejects(valued.joined.controls.rejected)

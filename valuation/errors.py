@@ -16,7 +16,7 @@ class InputError(ValuationError):
 
 
 class NeedsDate(InputError):
-    """A file's name holds the valuation date, and none was given."""
+    """A setting depends on the valuation date. None was given, or the setting has no entry for it."""
 
 
 def suggest(word: str, known: Iterable[str]) -> Message:

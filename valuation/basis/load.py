@@ -1,16 +1,19 @@
 """Reading a basis file, with errors that name the key."""
 
 import codecs
+import datetime
 import re
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
+from valuation.basis.gpv import GpvBasis
 from valuation.basis.section import GROUPED, STORED, MaybeGrouped
 from valuation.basis.settings import Settings
+from valuation.basis.shorthand import DEFAULTS, MERGED, Keys, SpelledOut, Written, is_by_date, place, spelled_out
 from valuation.errors import InputError, message_of
 from valuation.messages import Message, at, verbatim
 from valuation.messages.message import page, template
@@ -37,22 +40,12 @@ _WRONG = {
 _BOUNDS = ("greater_than", "greater_than_equal", "less_than_equal", "string_too_long")
 
 
-def _place(origin: str, keys: Iterable[str | int]) -> str:
-    """The file and the keys that lead to a setting, as in "basis.toml, basis no. 1, interest"."""
-    for key in keys:
-        if isinstance(key, int):
-            origin = Message("basis.place.item", place=origin, number=key + 1)
-        else:
-            origin = Message("basis.place.key", place=origin, key=key)
-    return origin
-
-
-def _refuse_extremes(given: Any, origin: str, keys: tuple[str | int, ...] = ()) -> None:
+def _refuse_extremes(given: Any, origin: str, keys: Keys = ()) -> None:
     """Refuse nesting and numbers so large that a later error could not even print them."""
     if len(keys) > _DEEPEST:
-        raise InputError(at(_place(origin, keys[:1]), Message("basis.file.too_deep")))
+        raise InputError(at(place(origin, keys[:1]), Message("basis.file.too_deep")))
     if isinstance(given, int | float) and abs(given) > _LARGEST:
-        raise InputError(at(_place(origin, keys), Message("basis.file.too_large")))
+        raise InputError(at(place(origin, keys), Message("basis.file.too_large")))
     if isinstance(given, Mapping):
         for key, each in given.items():
             _refuse_extremes(key, origin, keys)
@@ -75,7 +68,22 @@ def _reason(error: Mapping[str, Any]) -> Message:
     return Message(f"basis.wrong.{next((key for key, kinds in _WRONG.items() if kind in kinds.split()), 'other')}")
 
 
-def _validated(given: Mapping[str, Any], origin: str, context: str | None = None) -> Settings:
+def _keys(error: Mapping[str, Any]) -> Keys:
+    """Pydantic adds the name of each branch of a union to the location; those are not keys."""
+    return tuple(key for key in error["loc"] if isinstance(key, int) or not (key in ("str", "int") or "[" in key))
+
+
+def _fault(error: Mapping[str, Any], keys: Keys, origin: str, written: Written) -> InputError:
+    """Named where the user wrote it, which may be under a date or in the defaults."""
+    reason = _reason(error)
+    if keys[:1] == ("input",) and keys[:2] != ("input", "values") and is_by_date(error["input"]):
+        reason = Message("basis.by_date.not_in_input")
+    if reason.key == "basis.unknown_key":
+        return InputError(at(place(origin, written.holder((*keys, str(reason.values["key"])))), reason))
+    return InputError(at(place(origin, written.keys(keys)), reason))
+
+
+def _validated(given: Mapping[str, Any], origin: str, written: Written, context: str | None = None) -> Settings:
     if isinstance(given.get("basis"), dict):
         raise InputError(at(origin, Message("basis.single_brackets")))
     if "basis" not in given:
@@ -84,24 +92,39 @@ def _validated(given: Mapping[str, Any], origin: str, context: str | None = None
         return Settings.model_validate(dict(given), context=context)
     except ValidationError as error:
         first = error.errors()[0]
-        # Pydantic adds the name of each branch of a union to the location; those are not keys.
-        keys = [key for key in first["loc"] if isinstance(key, int) or not (key in ("str", "int") or "[" in key)]
-        raise InputError(at(_place(origin, keys), _reason(first))) from None
+        raise _fault(first, _keys(first), origin, written) from None
 
 
-def parse_settings(given: Mapping[str, Any], origin: str) -> Settings:
-    """Settings as a user wrote them, in a file or a dictionary.
+def _check_defaults(file: SpelledOut, origin: str) -> None:
+    """Even those that every basis replaces. Whether their keys are enough, and agree, is for each basis to show."""
+    try:
+        GpvBasis.model_validate(file.defaults)
+    except ValidationError as errors:
+        for error in errors.errors():
+            keys = _keys(error)
+            is_of_whole = not keys or (len(keys) == 1 and keys[0] in MERGED and isinstance(error["input"], dict))
+            is_lacking = error["type"] == "missing" and len(keys) == 1
+            if _reason(error).key == "basis.unknown_key" or not (is_of_whole or is_lacking):
+                raise _fault(error, (*DEFAULTS, *keys), origin, file.written) from None
 
-    Every such basis passes through here, and no stored one does. So any shorthand that a run should store spelled out
-    belongs between these two lines, as a change to `given`.
+
+def parse_settings(
+    given: Mapping[str, Any], origin: str, on: datetime.date | None = None, nearest: bool = False
+) -> Settings:
+    """The settings at the valuation date `on`, from a file or a dictionary as a user wrote it.
+
+    With `nearest`, a value that has no entry for that date takes its nearest, so that the rest can still be checked.
     """
     _refuse_extremes(given, origin)
-    return _validated(given, origin)
+    file = spelled_out(given, origin, on, nearest)
+    if file.defaults:
+        _check_defaults(file, origin)
+    return _validated(file.given, origin, file.written)
 
 
 def stored_settings(stored: Mapping[str, Any], origin: str | None = None) -> Settings:
     """The reverse of `Settings.stored`."""
-    return _validated(stored, origin or Message("basis.place.run"), STORED)
+    return _validated(stored, origin or Message("basis.place.run"), Written(), STORED)
 
 
 def _toml_reason(english: str) -> Message:

@@ -99,7 +99,8 @@ def assumptions_of(
 ) -> Assumptions:
     """Paths of tables start from the basis file, or from the current folder if `--table` gives one."""
     origin = str(basis or "--table")
-    return load_assumptions(parse_settings(given, origin), basis.parent if basis and not table else Path(), origin, on)
+    folder = basis.parent if basis and not table else Path()
+    return load_assumptions(parse_settings(given, origin, on), folder, origin, on)
 
 
 def read_assumptions(
