@@ -111,6 +111,7 @@ def test_each_condition_of_where_chooses_a_basis():
         "product": ("product", "term", "endowment"),
         "plan": ("plan", "A", "B"),
         "currency": ("currency", "USD", "IDR"),
+        "risk_class": ("risk_class", "smoker", None),
     }
     assert list(conditions) == list(Where.model_fields)
     for key, (column, meets, fails) in conditions.items():

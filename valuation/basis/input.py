@@ -54,6 +54,7 @@ class Defaults(PlanColumns):
     rating: float | None = column("rating")
     policy_count: float | None = column("policy_count")
     loan_interest: float | None = column("loan_interest")
+    risk_class: str | None = column("risk_class")
 
 
 class Reading(BasisSection):

@@ -216,9 +216,13 @@ class Where(BasisSection):
     product: Annotated[list[Annotated[str, read_as(_column_type("product"))]], AsList] | None = None
     plan: Annotated[list[str], AsList] | None = None
     currency: Annotated[list[Currency], AsList] | None = None
+    risk_class: Annotated[list[str], AsList] | None = None
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
         if self.issued_from and self.issued_to and self.issued_from > self.issued_to:
             raise ValueError(Message("basis.dates_out_of_order"))
         return self
+
+
+WHERE_COLUMNS = [name for name in Where.model_fields if name in FIELDS]

@@ -5,30 +5,26 @@ from collections.abc import Iterable
 import polars as pl
 
 from valuation.basis.plans import fold_plan, folded_plans
-from valuation.basis.section import Where
+from valuation.basis.section import WHERE_COLUMNS, Where
 from valuation.database import query
 from valuation.engine.vectors import distinct, spread
 from valuation.spec.fields import DATE, TEXT, WHOLE
 
-_ASKED = {
-    "issue_date": ("issued_from", "issued_to"),
-    "product": ("products",),
-    "plan": ("plans",),
-    "currency": ("currencies",),
-}
+_LISTS = pl.List(TEXT)
 
 
 def conditions_of(bases: Iterable[tuple[str, Where]]) -> pl.DataFrame:
-    """One row per basis: its `where`, and its rank in the file."""
-    lists = dict.fromkeys(("products", "plans", "currencies"), pl.List(TEXT))
+    """One row per basis: its rank in the file, and its `where`, with the values that it asks for folded."""
     rows = [
-        (rank, name, where.issued_from, where.issued_to, where.product, plans, where.currency)
+        (rank, name, where.issued_from, where.issued_to, *(_folded(getattr(where, each)) for each in WHERE_COLUMNS))
         for rank, (name, where) in enumerate(bases)
-        for plans in [where.plan and [fold_plan(plan) for plan in where.plan]]
     ]
-    return pl.DataFrame(
-        rows, {"rank": WHOLE, "basis": TEXT, "issued_from": DATE, "issued_to": DATE, **lists}, orient="row"
-    )
+    columns = {"rank": WHOLE, "basis": TEXT, "issued_from": DATE, "issued_to": DATE}
+    return pl.DataFrame(rows, columns | dict.fromkeys(WHERE_COLUMNS, _LISTS), orient="row")
+
+
+def _folded(values: list[str] | None) -> list[str] | None:
+    return values and [fold_plan(value) for value in values]
 
 
 def with_rank(rows: pl.DataFrame, conditions: pl.DataFrame, named: pl.Expr | None = None) -> pl.DataFrame:
@@ -38,12 +34,21 @@ def with_rank(rows: pl.DataFrame, conditions: pl.DataFrame, named: pl.Expr | Non
     one chunk's answer is remembered for the next.
     """
     rows = rows.drop("rank", "certain", strict=False).with_columns(named=pl.lit(None, TEXT) if named is None else named)
-    keys = ["named", *(name for name, parts in _ASKED.items() if any(conditions[part].count() for part in parts))]
+    columns = [name for name in WHERE_COLUMNS if conditions[name].count()]
+    asks_date = conditions["issued_from"].count() or conditions["issued_to"].count()
+    keys = ["named", *columns, *(["issue_date"] if asks_date else [])]
     firsts, kind = distinct(rows.select(keys))
-    unasked = (pl.lit(None, rows.schema[name]).alias(name) for name in _ASKED if name not in keys)
-    kinds = rows.select(keys)[firsts].with_columns(unasked).with_row_index("first").sort(keys)
-    asked = kinds.drop("first").with_row_index("row").with_columns(folded_plans(pl.col("plan")))
-    chosen = query("joins/assign_basis", policies=asked, bases=conditions).sort("row").drop("row")
+    kinds = rows.select(keys)[firsts].with_row_index("first").sort(keys)
+    asked = kinds.select(
+        "named",
+        row=pl.row_index(),
+        issue_date="issue_date" if asks_date else pl.lit(None, DATE),
+        codes=pl.concat_list(folded_plans(pl.col(name)) if name in keys else pl.lit("") for name in WHERE_COLUMNS),
+    )
+    bases = conditions.drop(WHERE_COLUMNS).with_columns(
+        wanted=pl.Series(list(map(list, conditions.select(WHERE_COLUMNS).rows())), dtype=pl.List(_LISTS))
+    )
+    chosen = query("joins/assign_basis", policies=asked, bases=bases).sort("row").drop("row")
     return rows.drop("named").with_columns(spread(chosen[kinds["first"].arg_sort()], kind))
 
 

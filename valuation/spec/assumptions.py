@@ -6,7 +6,7 @@ from typing import Literal
 
 import polars as pl
 
-from valuation.spec.fields import LARGEST_GIVEN, RECORD, Columns, Range
+from valuation.spec.fields import FIELDS, LARGEST_GIVEN, RECORD, Columns, Range
 
 
 @dataclass(frozen=True)
@@ -20,6 +20,11 @@ class TableKey:
     @property
     def type(self) -> pl.DataType:
         return RECORD[self.name]
+
+    @property
+    def is_code(self) -> bool:
+        """Its values are the user's own codes, which match in any case."""
+        return FIELDS[self.name].kind == "text"
 
     @property
     def label(self) -> str:
@@ -37,6 +42,7 @@ TABLE_KEYS = {
         TableKey("term", is_banded=True),
         TableKey("premium_term", is_banded=True, has_own_label=True),
         TableKey("premium_frequency", has_own_label=True),
+        TableKey("risk_class"),
     )
 }
 ASSUMPTION_KEYS: Columns = {name: key.type for name, key in TABLE_KEYS.items()}

@@ -251,6 +251,7 @@ _LATER_FIELDS = (
         given_by=_DEFAULTS,
         alters_policy=True,
     ),
+    Field("risk_class", TEXT, "text", given_by=_DEFAULTS, alters_policy=True),
     Field("end_date", DATE, "date", stored=False, tolerated=True),
     Field("status_date", DATE, "date", stored=False, tolerated=True),
     Field("death_date", DATE, "date", stored=False, tolerated=True),

@@ -16,13 +16,13 @@ from valuation.engine.vectors import Indices, starts, with_matches
 from valuation.errors import ValuationError
 from valuation.maths.gpv.discount import Discount
 from valuation.messages.message import Message
-from valuation.spec.assumptions import ASSUMPTION_KEYS, BAND_ENDS, BY_YEAR
+from valuation.spec.assumptions import ASSUMPTION_KEYS, BAND_ENDS, BY_YEAR, TABLE_KEYS
 from valuation.spec.fields import TEXT
 
 DATASETS = ("gpv_mortality", "gpv_rates", "gpv_curves")
 _SERIES = ["gpv_basis", "assumption", *ASSUMPTION_KEYS, *BAND_ENDS.values()]
 _CODES = pl.concat_list(
-    [folded_plans(col(name)) if name == "plan" else col(name).cast(TEXT) for name in ASSUMPTION_KEYS]
+    [folded_plans(col(name)) if key.is_code else col(name).cast(TEXT) for name, key in TABLE_KEYS.items()]
 )
 
 

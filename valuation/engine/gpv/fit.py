@@ -40,7 +40,7 @@ def _basis_has(gpv: GpvAssumptions, has: Callable[[GpvBasis], object]) -> pl.Exp
 
 def _with_basis(rows: pl.DataFrame, gpv: GpvAssumptions) -> tuple[pl.DataFrame, pl.DataFrame]:
     conditions, unmatched = gpv.conditions, col("rank").is_null()
-    has_currency = col("currency").is_in(conditions["currencies"].explode().implode())
+    has_currency = col("currency").is_in([basis.currency or gpv.currency for basis in gpv.settings.basis])
     foreign = RowMessage("gpv.no_basis_in_currency", currency="currency")
     rules = [
         RejectRule("no_basis", "currency", unmatched & ~has_currency, foreign),

@@ -40,6 +40,7 @@ def by_year(values: Sequence[float], show: Callable[[float], str], say: Translat
 def applies_to(where: Where, facts: Facts) -> str:
     say = facts.say
     parts = [", ".join(map(facts.plan_name, where.plan or ())), ", ".join(where.currency or ())]
+    parts += [f"{say('fields.risk_class')} {', '.join(where.risk_class)}"] if where.risk_class else []
     parts += [", ".join(say(PRODUCTS[product].label) for product in where.product or ())]
     parts += [say(key, date=say.date(day)) for key in ("issued_from", "issued_to") if (day := getattr(where, key))]
     return "; ".join(filter(None, parts)) or say("any_other")
