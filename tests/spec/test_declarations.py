@@ -88,7 +88,7 @@ def test_a_gross_premium_basis_has_the_declared_settings_and_no_others():
 
 @pytest.mark.parametrize("assumption", ASSUMPTIONS.values(), ids=list(ASSUMPTIONS))
 def test_each_assumption_has_its_declared_limits_and_default(assumption):
-    limits, is_list = assumption.limits, assumption.by_year or assumption.name == "discount"
+    limits, is_list = assumption.limits, (assumption.by_year and assumption.takes_list) or assumption.name == "discount"
 
     def read(number):
         given = gpv_basis(assumption, number if limits.kind == "amount" else f"{number * 100}%").given(assumption)

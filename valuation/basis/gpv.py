@@ -56,9 +56,15 @@ def _by_year(limits: Limits) -> Any:
     return Annotated[_list_of(limits) | Annotated[TableFile, Tag("[table]")], _by_key("table")]
 
 
+def _value_or_table(limits: Limits) -> Any:
+    return Annotated[Annotated[number(limits), Tag("[list]")] | Annotated[TableFile, Tag("[table]")], _by_key("table")]
+
+
 def assumption(name: str, required: bool = False) -> Any:
     """The field for an assumption of spec/assumptions.py, with its limits and its default."""
     declared = ASSUMPTIONS[name]
+    if declared.by_year and not declared.takes_list:
+        return setting(_value_or_table(declared.limits), declared.default)
     if declared.by_year:
         return setting(_by_year(declared.limits), [declared.default])
     return setting(number(declared.limits), ... if required else declared.default)
@@ -105,8 +111,8 @@ _SURRENDER_VALUE: Any = Annotated[
 
 
 class Acquisition(BasisSection):
-    per_policy: float = assumption("acquisition_per_policy")
-    of_sum_assured: float = assumption("acquisition_of_sum_assured")
+    per_policy: float | TableFile = assumption("acquisition_per_policy")
+    of_sum_assured: float | TableFile = assumption("acquisition_of_sum_assured")
 
 
 class Upkeep(BasisSection):
@@ -155,7 +161,7 @@ class GpvBasis(BasisSection):
     commission: ByYear = assumption("commission")
     acquisition: Acquisition = Field(default_factory=Acquisition)
     upkeep: Upkeep = Field(default_factory=Upkeep)
-    claim_expense: float = assumption("claim_expense")
+    claim_expense: float | TableFile = assumption("claim_expense")
     inflation: float = assumption("inflation")
     margin: Shock = Field(default_factory=Shock)
     reinsurance: Reinsurance | None = None
@@ -187,6 +193,7 @@ class GpvBasis(BasisSection):
         """Every assumption that can vary by policy year, under its name in `gpv_rates`."""
         surrender = self.surrender_value.share if isinstance(self.surrender_value, OfReserve) else self.surrender_value
         given = {name: self.given(each) for name, each in BY_YEAR.items()}
+        given = {name: [each] if isinstance(each, int | float) else each for name, each in given.items()}
         return given | {"surrender_value": surrender if isinstance(surrender, list | TableFile) else [0.0]}
 
 

@@ -227,16 +227,20 @@ def _assumptions(say: Translator, found: Traced) -> None:
     console.facts([(key, as_value(value)) for key, value in given.items() if key not in ("name", "where")])
     # These come first, and any other assumption by year follows them.
     rates = ["q_1", "q_2", "mortality_scale", "lapse", "commission", "surrender_start", "surrender_end"]
-    rates += [name for name in BY_YEAR if name not in (*rates, "surrender_value")]
+    rates += [
+        name
+        for name, each in BY_YEAR.items()
+        if name not in (*rates, "surrender_value") and not (each.is_paid_at_issue and found.on)
+    ]
     amounts = [name for name, each in BY_YEAR.items() if each.limits.kind == "amount"]
     columns: dict[str, tuple[pl.Expr | str, str]] = {"year": (col("t") + 1, "d")}
-    columns |= {name: (name, ".8f") for name in rates if name not in amounts and years[name].abs().sum()}
+    columns |= {name: (name, AMOUNT if name in amounts else ".8f") for name in rates if years[name].abs().sum()}
     _figures_table(
         say,
         say("best_estimates"),
         [say("best_estimates_note")],
         years.filter(col("t") < col("term"), col("t") >= found.steps["step"][0] // basis.steps_a_year),
-        columns | {name: (name, AMOUNT) for name in amounts},
+        columns,
     )
 
 

@@ -103,13 +103,19 @@ class Assumption:
     quantity: str = ""  # what a table's heading would call it
     base: str | None = None  # what it is a share of, or an amount for
     usual: Usual = Usual()
-    by_year: bool = False  # it may be a list by policy year, or a table
+    by_year: bool = False  # it may be a table, or a list by policy year. A run has it in `gpv_rates`
+    takes_list: bool = True  # if false, it is one value or a table
     default: float | None = 0.0  # None if leaving it out means something else than any number, or is not allowed
 
     @property
     def name(self) -> str:
         """As the dataset `gpv_rates` and the projection have it."""
         return self.setting.replace(".", "_")
+
+    @property
+    def is_paid_at_issue(self) -> bool:
+        """So a table of it cannot vary by policy year."""
+        return self.setting.startswith("acquisition.")
 
     @property
     def label(self) -> str:
@@ -135,14 +141,22 @@ ASSUMPTIONS = {
             "surrender_value", PORTION, "surrender_value", "sum_assured", Usual(0.02), by_year=True, default=None
         ),
         Assumption("commission", PORTION, "commission", "premium", Usual(0.006, in_every_year=0.7), by_year=True),
-        Assumption("acquisition.per_policy", AMOUNT, "expense", "policy"),
-        Assumption("acquisition.of_sum_assured", FRACTION, "expense", "sum_assured"),
+        Assumption("acquisition.per_policy", AMOUNT, "expense", "policy", by_year=True, takes_list=False),
+        Assumption(
+            "acquisition.of_sum_assured",
+            FRACTION,
+            "expense",
+            "sum_assured",
+            Usual(0.00005, 0.1),
+            by_year=True,
+            takes_list=False,
+        ),
         Assumption("upkeep.per_policy", AMOUNT, "expense", "policy", by_year=True),
         Assumption("upkeep.of_premium", PORTION, "expense", "premium", Usual(0.0025, in_every_year=0.4), by_year=True),
         Assumption(
             "upkeep.of_sum_assured", FRACTION, "expense", "sum_assured", Usual(0.00005, 0.05, 0.02), by_year=True
         ),
-        Assumption("claim_expense", AMOUNT, "expense", "policy"),
+        Assumption("claim_expense", AMOUNT, "expense", "policy", by_year=True, takes_list=False),
         Assumption("inflation", INTEREST),
         Assumption("margin.mortality", RELATIVE),
         Assumption("margin.lapse", RELATIVE),

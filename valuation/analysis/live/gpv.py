@@ -107,7 +107,7 @@ def _is_one_cell(assumption: Assumption, policy: LivePolicy, basis: GpvBasis) ->
         return basis.reinsurance is not None
     if assumption.name == "unearned_deduction":
         return bool(policy["term_months"] <= 12)
-    return not assumption.by_year and assumption.name != "discount"
+    return assumption.is_paid_at_issue or not (assumption.by_year or assumption.name == "discount")
 
 
 def inputs(policy: LivePolicy, gross: Traced) -> Iterator[FormLine]:
@@ -126,7 +126,8 @@ def inputs(policy: LivePolicy, gross: Traced) -> Iterator[FormLine]:
         yield FormLine("unexpired_share", InputCell(basis.unexpired_share), "rate")
     for name, each in ASSUMPTIONS.items():
         if _is_one_cell(each, policy, basis):
-            yield FormLine(_CELL_NAMES.get(name, name), InputCell(basis.given(each)), _kind(each))
+            value = gross.years[name][0] if each.by_year else basis.given(each)
+            yield FormLine(_CELL_NAMES.get(name, name), InputCell(value), _kind(each))
 
 
 def _given(policy: LivePolicy, gross: Traced) -> Iterator[SheetColumn]:
@@ -141,6 +142,8 @@ def _given(policy: LivePolicy, gross: Traced) -> Iterator[SheetColumn]:
             yield contract.mortality("gpv_q", life, own)
     for name in gross.basis.by_year:
         kind = _kind(ASSUMPTIONS[name])
+        if ASSUMPTIONS[name].is_paid_at_issue:
+            continue
         if name != "surrender_value" or gross.basis.unexpired_share is None:
             label = "surrender_share" if name == "surrender_value" and gross.basis.surrender_method else ""
             yield replace(by_year(name, yearly.as_given(name, 0), kind), label=label)
@@ -261,7 +264,7 @@ def amounts(policy: LivePolicy, gross: Traced) -> TableSheet:
         column("other_expense", f"[steps.opens]*({acquisition}+({upkeep})/steps_a_year)"),
         column("survival", staged if plan.survival_benefit else "0"),
         column("death", death),
-        column("claim_cost", "claim_expense*policy_count*(1+inflation)^[steps.time_claims]"),
+        column("claim_cost", f"{_of_year('gpv_rates.claim_expense')}*policy_count*(1+inflation)^[steps.time_claims]"),
         *_surrender_value(gross.basis),
         column("at_maturity", f"IF([step]=step_count-1,{maturity},0)"),
     ]

@@ -1,5 +1,6 @@
 """`[gpv]`, the rates that it leads to, and the look-up of each by policy and policy year."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -17,7 +18,7 @@ from valuation.errors import ValuationError
 from valuation.maths.gpv.discount import Discount
 from valuation.messages.message import Message
 from valuation.spec.assumptions import ASSUMPTION_KEYS, BAND_ENDS, BY_YEAR, TABLE_KEYS
-from valuation.spec.fields import TEXT
+from valuation.spec.fields import REAL, TEXT, WHOLE
 
 DATASETS = ("gpv_mortality", "gpv_rates", "gpv_curves")
 _SERIES = ["gpv_basis", "assumption", *ASSUMPTION_KEYS, *BAND_ENDS.values()]
@@ -29,6 +30,14 @@ _CODES = pl.concat_list(
 def _table(own: pl.Expr) -> pl.Expr:
     """A gross premium basis has its own mortality table, or else uses that of each policy's [[basis]]."""
     return pl.when(own).then("gpv " + col("gpv_basis")).otherwise("basis " + col("basis"))
+
+
+def listed_rates(basis: str, assumption: str, values: list[float]) -> pl.DataFrame:
+    """The rows of `gpv_rates` for values that the basis file itself gives."""
+    rows = pl.DataFrame(
+        {"policy_year": range(1, len(values) + 1), "value": values}, {"policy_year": WHOLE, "value": REAL}
+    )
+    return rows.with_columns(gpv_basis=pl.lit(basis), assumption=pl.lit(assumption), blank_after=False)
 
 
 @dataclass(frozen=True)
@@ -72,6 +81,19 @@ class GpvAssumptions:
     mortality: pl.DataFrame
     rates: pl.DataFrame
     curves: pl.DataFrame
+
+    @classmethod
+    def stored(cls, settings: Gpv, currency: str, dataset: Callable[[str], pl.DataFrame]) -> "GpvAssumptions":
+        """An older run has no rates for an assumption that took no table then. Its basis has the value."""
+        mortality, rates, curves = map(dataset, DATASETS)
+        held = set(rates["assumption"])
+        lacking = [
+            listed_rates(basis.name, name, given)
+            for basis in settings.basis
+            for name, given in basis.by_year.items()
+            if name not in held and isinstance(given, list)
+        ]
+        return cls(settings, currency, mortality, pl.concat([rates, *lacking], how="diagonal"), curves)
 
     @cached_property
     def bases(self) -> dict[str, GpvBasis]:

@@ -22,7 +22,7 @@ from valuation.maths.gpv.discount import Discount
 from valuation.maths.gpv.step import Cell, Year
 from valuation.maths.gpv.timing import instalments, steps_per_instalment
 from valuation.maths.gpv.years import lapse_in_step, mortality_multiplier, surrender_from_reserve
-from valuation.spec.assumptions import ASSUMPTIONS, BY_YEAR
+from valuation.spec.assumptions import BY_YEAR
 
 
 @dataclass(frozen=True)
@@ -102,7 +102,6 @@ def _cell_terms(basis: GpvBasis) -> dict[str, pl.Expr]:
         "monthly_loan_rate": col("loan_rate").fill_null(0.0) / 12,
         "refund_at_end": col("refund_at_end").fill_null(0.0),
         "unexpired_share": pl.lit(basis.unexpired_share or 0.0),
-        **{name: pl.lit(basis.given(each)) for name, each in ASSUMPTIONS.items() if name in Cell._fields},
     }
 
 

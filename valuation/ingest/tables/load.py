@@ -17,7 +17,7 @@ from polars import col
 from valuation.basis.gpv import GPV, CurveFile, GpvBasis
 from valuation.basis.settings import Settings
 from valuation.basis.tables import MortalityFile, PartOfFile, TableFile
-from valuation.engine.gpv.assumptions import GpvAssumptions
+from valuation.engine.gpv.assumptions import GpvAssumptions, listed_rates
 from valuation.engine.model import Model
 from valuation.errors import InputError, NeedsDate, message_of, suggest
 from valuation.findings.reading import TableReading
@@ -210,11 +210,9 @@ def _rates_by_year(loader: _Loader, basis: GpvBasis, place: Message) -> Iterator
     for name, given in basis.by_year.items():
         if isinstance(given, TableFile):
             rows = loader.year_table(given, BY_YEAR[name], basis, place)
+            yield rows.with_columns(gpv_basis=pl.lit(basis.name), assumption=pl.lit(name))
         else:
-            rows = pl.DataFrame({"policy_year": range(1, len(given) + 1), "value": given}).with_columns(
-                blank_after=False
-            )
-        yield rows.with_columns(gpv_basis=pl.lit(basis.name), assumption=pl.lit(name))
+            yield listed_rates(basis.name, name, given)
 
 
 def _discount(loader: _Loader, basis: GpvBasis, place: Message) -> pl.DataFrame:

@@ -24,9 +24,6 @@ class Cell(NamedTuple):
     maturity_benefit: float  # per unit of sum assured
     refund_at_end: float  # a share of the premiums paid
     unexpired_share: float  # of a single premium, which a surrender refunds for the steps still to run
-    acquisition_per_policy: float
-    acquisition_of_sum_assured: float
-    claim_expense: float
 
 
 class Year(NamedTuple):
@@ -41,9 +38,12 @@ class Year(NamedTuple):
     surrender_start: float  # the surrender value runs in a straight line from this
     surrender_end: float  # to this
     commission: float
+    acquisition_per_policy: float
+    acquisition_of_sum_assured: float
     upkeep_per_policy: float
     upkeep_of_premium: float
     upkeep_of_sum_assured: float
+    claim_expense: float
 
 
 class Decrements(NamedTuple):
@@ -87,8 +87,8 @@ def step_flows(cell: Cell, year: Year, rates: Decrements, t: int, k: int, since:
     expense_of_sum_assured = year.upkeep_of_sum_assured * length
     expense_per_policy = year.upkeep_per_policy * length
     if step == 0:
-        expense_of_sum_assured += cell.acquisition_of_sum_assured
-        expense_per_policy += cell.acquisition_per_policy
+        expense_of_sum_assured += year.acquisition_of_sum_assured
+        expense_per_policy += year.acquisition_per_policy
 
     # 2. Deaths. A loan pays that month's balance, and a refund is of the instalments so far.
     q = chance_of_death(cell, rates.q, k + since, until - since)
@@ -96,7 +96,7 @@ def step_flows(cell: Cell, year: Year, rates: Decrements, t: int, k: int, since:
     instalments_paid = min(earlier_instalments + 1, cell.instalments)
     death_benefit = q * cover
     death_refund = q * year.refund_on_death * instalments_paid
-    claim_expense = q * cell.claim_expense
+    claim_expense = q * year.claim_expense
 
     # 3. At the end: lapses among the survivors. In the last step nobody lapses, and the survivors mature.
     w = rates.w if is_finished and not is_last else 0.0
