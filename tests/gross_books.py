@@ -26,7 +26,7 @@ def random_gpv(rng, number):
             {"reserve": "zillmer", "share": 0.9},
         ][number // 2 % 4],
         "commission": [0.4, 0.1, 0.0],
-        "acquisition": {"per_policy": 0.01, "of_sum_assured": 0.005},
+        "acquisition": {"per_policy": 0.01, "of_sum_assured": 0.005, "of_premium": 0.04},
         "upkeep": {"per_policy": [0.004, 0.002], "of_premium": 0.03, "of_sum_assured": 0.0005},
         "claim_expense": 0.02,
         "inflation": rng.choice([0.0, 0.04]),

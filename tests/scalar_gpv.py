@@ -202,6 +202,7 @@ class Projection:
         if step == 0:
             costs = self.gpv.get("acquisition", {})
             expenses += self.count * costs.get("per_policy", 0) + self.amount * costs.get("of_sum_assured", 0)
+            expenses += costs.get("of_premium", 0) * sum(map(self._instalment, range(min(self.N, self.steps))))
         return {
             "survival": self._survival(step),
             "premiums": premium,

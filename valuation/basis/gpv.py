@@ -113,6 +113,7 @@ _SURRENDER_VALUE: Any = Annotated[
 class Acquisition(BasisSection):
     per_policy: float | TableFile = assumption("acquisition_per_policy")
     of_sum_assured: float | TableFile = assumption("acquisition_of_sum_assured")
+    of_premium: float | TableFile = assumption("acquisition_of_premium")
 
 
 class Upkeep(BasisSection):
@@ -189,11 +190,10 @@ class GpvBasis(BasisSection):
         return None if holder is None else getattr(holder, key)
 
     @property
-    def by_year(self) -> dict[str, ByYear]:
+    def by_year(self) -> dict[str, ByYear | float]:
         """Every assumption that can vary by policy year, under its name in `gpv_rates`."""
         surrender = self.surrender_value.share if isinstance(self.surrender_value, OfReserve) else self.surrender_value
         given = {name: self.given(each) for name, each in BY_YEAR.items()}
-        given = {name: [each] if isinstance(each, int | float) else each for name, each in given.items()}
         return given | {"surrender_value": surrender if isinstance(surrender, list | TableFile) else [0.0]}
 
 

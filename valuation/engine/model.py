@@ -27,7 +27,7 @@ class Model:
     @classmethod
     def stored(cls, settings: Settings, dataset: Callable[[str], pl.DataFrame]) -> "Model":
         """From a run's own copy of the rates, with none of the user's files."""
-        gross = GpvAssumptions.stored(settings.gross, settings.currency, dataset) if settings.gross else None
+        gross = GpvAssumptions(settings.gross, settings.currency, *map(dataset, DATASETS)) if settings.gross else None
         return cls(settings, dataset("mortality"), gross)
 
     @property

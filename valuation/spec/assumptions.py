@@ -103,8 +103,8 @@ class Assumption:
     quantity: str = ""  # what a table's heading would call it
     base: str | None = None  # what it is a share of, or an amount for
     usual: Usual = Usual()
-    by_year: bool = False  # it may be a table, or a list by policy year. A run has it in `gpv_rates`
-    takes_list: bool = True  # if false, it is one value or a table
+    by_year: bool = False  # it may be a table, or a list by policy year
+    takes_list: bool = True  # if false, it is a table or one value, and `gpv_rates` has only the table
     default: float | None = 0.0  # None if leaving it out means something else than any number, or is not allowed
 
     @property
@@ -150,6 +150,9 @@ ASSUMPTIONS = {
             Usual(0.00005, 0.1),
             by_year=True,
             takes_list=False,
+        ),
+        Assumption(
+            "acquisition.of_premium", PORTION, "expense", "premium", Usual(0.0025), by_year=True, takes_list=False
         ),
         Assumption("upkeep.per_policy", AMOUNT, "expense", "policy", by_year=True),
         Assumption("upkeep.of_premium", PORTION, "expense", "premium", Usual(0.0025, in_every_year=0.4), by_year=True),

@@ -81,7 +81,7 @@ GPV = random_gpv(random.Random(0), 0) | {
     "lapse": [0.1, 0.06],
     "inflation": 0.04,
     "claim_expense": 5e5,
-    "acquisition": {"per_policy": 3e5, "of_sum_assured": 0.005},
+    "acquisition": {"per_policy": 3e5, "of_sum_assured": 0.005, "of_premium": 0.15},
     "upkeep": {"per_policy": [2e5, 1e5], "of_premium": 0.03, "of_sum_assured": 0.0005},
     "margin": {"mortality": 0.1, "lapse": -0.2, "expenses": 0.05, "discount": -0.005},
 }

@@ -27,6 +27,10 @@ from valuation.spec.assumptions import ASSUMPTIONS, Assumption
 from valuation.spec.datasets import PRESENT_VALUES
 
 SHOCKS = ("best", "margin")
+# The acquisition cost that goes by the first year's premium, in instalments.
+_AT_ISSUE = (
+    "IF([steps.step]=0,[steps.opens]*acquisition_of_premium*ROUNDUP(MIN(steps_a_year,paying_steps)/steps_apart,0),0)"
+)
 _CELL_NAMES = {"reinsurance_quota_share": "quota_share", "reinsurance_retention": "retention"}
 
 
@@ -260,7 +264,7 @@ def amounts(policy: LivePolicy, gross: Traced) -> TableSheet:
         column("step", "[steps.step]", "whole"),
         column("premium", "[steps.due]*instalment"),
         column("commission_paid", f"[premium]*{_of_year('gpv_rates.commission')}"),
-        column("premium_expense", f"[premium]*{_of_year('gpv_rates.upkeep_of_premium')}"),
+        column("premium_expense", f"[premium]*{_of_year('gpv_rates.upkeep_of_premium')}+instalment*{_AT_ISSUE}"),
         column("other_expense", f"[steps.opens]*({acquisition}+({upkeep})/steps_a_year)"),
         column("survival", staged if plan.survival_benefit else "0"),
         column("death", death),
@@ -285,7 +289,10 @@ def _break_even(basis: GpvBasis) -> Iterator[SheetColumn]:
     costs = "margin_on_expenses*([amounts.other_expense]*[at_start]+[q]*[amounts.claim_cost]*[at_claims])"
     yield column("without_premium", f"[pv_death]+[pv_survival]{'+[pv_surrender]' * (not is_refund)}+[in_force]*{costs}")
     kept = f"1-{_of_year('gpv_rates.commission')}-margin_on_expenses*{_of_year('gpv_rates.upkeep_of_premium')}"
-    worth = f"[steps.due]*({kept})*[at_start]" + "-(1-[q])*[w]*[amounts.unexpired]*[at_end]" * is_refund
+    worth = (
+        f"([steps.due]*({kept})-margin_on_expenses*{_AT_ISSUE})*[at_start]"
+        + "-(1-[q])*[w]*[amounts.unexpired]*[at_end]" * is_refund
+    )
     yield column("premium_worth", f"[in_force]*({worth})*steps_apart/steps_a_year", "factor")
 
 

@@ -1,6 +1,5 @@
 """`[gpv]`, the rates that it leads to, and the look-up of each by policy and policy year."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -82,19 +81,6 @@ class GpvAssumptions:
     rates: pl.DataFrame
     curves: pl.DataFrame
 
-    @classmethod
-    def stored(cls, settings: Gpv, currency: str, dataset: Callable[[str], pl.DataFrame]) -> "GpvAssumptions":
-        """An older run has no rates for an assumption that took no table then. Its basis has the value."""
-        mortality, rates, curves = map(dataset, DATASETS)
-        held = set(rates["assumption"])
-        lacking = [
-            listed_rates(basis.name, name, given)
-            for basis in settings.basis
-            for name, given in basis.by_year.items()
-            if name not in held and isinstance(given, list)
-        ]
-        return cls(settings, currency, mortality, pl.concat([rates, *lacking], how="diagonal"), curves)
-
     @cached_property
     def bases(self) -> dict[str, GpvBasis]:
         return {basis.name: basis for basis in self.settings.basis}
@@ -118,10 +104,21 @@ class GpvAssumptions:
         return [name for name in ASSUMPTION_KEYS if self.rates[name].count()]
 
     @cached_property
+    def _all_rates(self) -> pl.DataFrame:
+        """`rates`, and the assumptions that are one value, which a run stores only in its basis."""
+        values = [
+            listed_rates(basis.name, name, [given])
+            for basis in self.settings.basis
+            for name, each in BY_YEAR.items()
+            if isinstance(given := basis.given(each), int | float)
+        ]
+        return pl.concat([self.rates, *values], how="diagonal")
+
+    @cached_property
     def _series(self) -> pl.DataFrame:
-        """One row per basis, assumption and key, with the `start` and `years` of its rows in `rates`."""
+        """One row per basis, assumption and key, with the `start` and `years` of its rows in `_all_rates`."""
         year, value = col("policy_year"), col("value")
-        series = self.rates.group_by(_SERIES, maintain_order=True).agg(
+        series = self._all_rates.group_by(_SERIES, maintain_order=True).agg(
             years=pl.len().cast(pl.Int32),
             first_positive=year.filter(value > 0).min(),
             blank_after=year.filter(col("blank_after") & (value != 0)).max(),
@@ -169,7 +166,7 @@ class GpvAssumptions:
         )
         kinds = kinds.select("kind", *keys).join(series, on="kind", how="left").drop("kind")
         matches = with_matches(rows.select(keys), kinds, keys).select(*BY_YEAR)
-        return YearlyAssumptions(matches, self._series, self.rates["value"])
+        return YearlyAssumptions(matches, self._series, self._all_rates["value"])
 
     @cached_property
     def life_tables(self) -> LifeTables:

@@ -115,7 +115,8 @@ def _cannot_break_even(rows: pl.DataFrame, model: Model, gpv: GpvAssumptions) ->
         of_premium = [name for name, assumption in BY_YEAR.items() if assumption.base == "premium"]
         costs = gpv.rates.filter(col("gpv_basis") == basis.name, col("assumption").is_in(of_premium))
         highest = float(costs.group_by("assumption").agg(col("value").max())["value"].sum())
-        return highest * (1 + max(basis.margin.expenses, 0)) + (basis.unexpired_share or 0) >= 1
+        share = highest * (1 + max(basis.margin.expenses, 0)) + (basis.unexpired_share or 0)
+        return share >= 1 or bool(basis.acquisition.of_premium)  # which is also on instalments that are never paid
 
     tried = rows.filter(_basis_has(gpv, may_spend_all), col("gross_premium").is_null(), _PAYS)
     found = [

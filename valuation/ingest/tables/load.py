@@ -211,7 +211,7 @@ def _rates_by_year(loader: _Loader, basis: GpvBasis, place: Message) -> Iterator
         if isinstance(given, TableFile):
             rows = loader.year_table(given, BY_YEAR[name], basis, place)
             yield rows.with_columns(gpv_basis=pl.lit(basis.name), assumption=pl.lit(name))
-        else:
+        elif isinstance(given, list):
             yield listed_rates(basis.name, name, given)
 
 

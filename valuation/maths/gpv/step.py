@@ -40,6 +40,7 @@ class Year(NamedTuple):
     commission: float
     acquisition_per_policy: float
     acquisition_of_sum_assured: float
+    acquisition_of_premium: float
     upkeep_per_policy: float
     upkeep_of_premium: float
     upkeep_of_sum_assured: float
@@ -89,6 +90,8 @@ def step_flows(cell: Cell, year: Year, rates: Decrements, t: int, k: int, since:
     if step == 0:
         expense_of_sum_assured += year.acquisition_of_sum_assured
         expense_per_policy += year.acquisition_per_policy
+        first_year_instalments = min(cell.instalments, cell.steps_a_year // cell.steps_per_instalment)
+        expense_of_premium += year.acquisition_of_premium * first_year_instalments
 
     # 2. Deaths. A loan pays that month's balance, and a refund is of the instalments so far.
     q = chance_of_death(cell, rates.q, k + since, until - since)
