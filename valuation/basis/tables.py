@@ -4,9 +4,9 @@ import re
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self, get_args
 
-from pydantic import AfterValidator, ValidationError, ValidationInfo, field_validator
+from pydantic import AfterValidator, Field, ValidationError, ValidationInfo, field_validator
 
-from valuation.basis.section import BasisSection, Name
+from valuation.basis.section import AsList, BasisSection, Name
 from valuation.errors import InputError, message_of, suggest
 from valuation.messages import Message, at, verbatim
 from valuation.spec.assumptions import TABLE_KEYS, Unit
@@ -23,9 +23,13 @@ def _cell_range(given: str) -> str:
 
 
 def _table_key(name: str) -> str:
-    if name not in TABLE_KEYS:
-        raise ValueError(Message("basis.gpv.not_a_table_key", name=name, advice=suggest(name, TABLE_KEYS)))
+    """Whether it suits the kind of table is for the reader to say, since that knows the sheet and the row."""
+    if name not in (known := [*TABLE_KEYS, "policy_year", "tenor", "age"]):
+        raise ValueError(Message("basis.gpv.not_a_table_key", name=name, advice=suggest(name, known)))
     return name
+
+
+KeyName = Annotated[str, AfterValidator(_table_key)]
 
 
 class PartOfFile(BasisSection):
@@ -36,13 +40,16 @@ class PartOfFile(BasisSection):
     sheet: str | None = None
     column: str | None = None
     range: Annotated[str, AfterValidator(_cell_range)] | None = None
+    keys: dict[KeyName, str] = Field(default_factory=dict)  # the heading of each
+    across: KeyName | None = None
     unit: Unit | None = None
+    ignore: Annotated[list[str], AsList] = Field(default_factory=list)
 
     @property
     def file_name(self) -> str:
         return str(getattr(self, self.file_key))
 
-    def with_keys(self, **more: str) -> dict[str, Any]:
+    def with_keys(self, **more: Any) -> dict[str, Any]:
         """As a basis file would have it, with these keys added or changed."""
         return {self.file_key: self.file_name} | self.stored() | more
 
@@ -53,7 +60,6 @@ class TableFile(PartOfFile):
     file_key = "table"
 
     table: Name
-    across: Annotated[str, AfterValidator(_table_key)] | None = None
 
 
 class MortalityFile(PartOfFile):
@@ -101,6 +107,8 @@ def _wrong_value(name: str, given: dict[str, Any]) -> Message:
         return Message("tables.declared.needs_file", name=next(iter(given)))
     if name == "unisex":
         return Message("tables.declared.not_true_or_false")
+    if name in ("keys", "ignore"):
+        return Message(f"tables.declared.form_of_{name}")
     if not isinstance(value := given[name], str):
         return Message("tables.declared.not_a_name", name=name)
     choices = get_args(GridAges if name == "rows" else Unit)

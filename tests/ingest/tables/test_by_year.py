@@ -106,11 +106,11 @@ def test_kinds(tmp_path, kind, heading, cell, value):
         ("Cara Bayar;Tahun;Lapse\nSekaligus;1;5%\nBulanan;1;9%\n", "share", "row 2.*single premium.*premium_term"),
         ("Cara Bayar;Tahun;Lapse\nTahunan;1;9%\nSekaligus;1;5%\n", "share", "row 3.*single premium.*premium_term"),
         (",Cara bayar,\nTahun,Tahunan,Sekaligus\n1,0.1,0.2\n", "share", "single premium.*premium_term"),
-        ("Produk;Tahun Polis;Lapse\nDWI;1;5%\n", "share", "row 2.*head the column 'plan' or 'Kode Produk'"),
+        ("Produk;Tahun Polis;Lapse\nDWI;1;5%\n", "share", "row 2.*keys.plan = .Produk."),
         ("year,v\n1,3%\n", "amount", "row 2.*is a rate"),
         ("year,Biaya per bulan\n1,10000\n", "amount", "by the month"),
         ("year,Monthly lapse\n1,0.01\n", "share", "by the month"),
-        (",Bulan,\nplan,1,2\nA,0.1,0.1\n", "share", "needs policy years"),
+        (",Bulan,\nplan,1,2\nA,0.1,0.1\n", "share", "'Bulan 1' is by the month"),
         ("sex,year,v\nP,1,0.1\n", "share", "row 2.*Pria or Perempuan"),
     ],
 )

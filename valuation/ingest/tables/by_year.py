@@ -11,9 +11,8 @@ from typing import NamedTuple
 import polars as pl
 
 from valuation.basis.plans import fold_plan
-from valuation.basis.tables import TableFile
 from valuation.errors import InputError, message_of
-from valuation.ingest.tables.layout import TableEntry, TableLayout, only_layout
+from valuation.ingest.tables.layout import TableEntry, TableLayout
 from valuation.ingest.tables.meaning import TablePurpose
 from valuation.ingest.tables.numbers import (
     ValueCells,
@@ -26,18 +25,16 @@ from valuation.ingest.tables.numbers import (
 )
 from valuation.ingest.tables.sheets import shown
 from valuation.ingest.tables.source import TableOrigin, TableSource
+from valuation.ingest.tables.year_entries import YearSheet, year_layout
 from valuation.ingest.tables.year_keys import (
     HIGHEST,
-    POLICY_YEARS,
     KeyValue,
     Span,
     is_own_code,
     key_value,
-    keyed_entries,
     read_years,
     says_single_premium,
     sex_of_p,
-    unknown_column,
 )
 from valuation.ingest.vocabulary.headings import currencies_in, read_units
 from valuation.ingest.vocabulary.spellings import key, plain, words
@@ -60,8 +57,14 @@ class YearTable:
 
 
 def _locate(layout: TableLayout, entry: TableEntry, what: Message) -> Message:
-    keys = "".join(f"{name} {shown(text)}, " for name, text in entry.keys.items() if plain(text))
-    return at(Message("year_table.at_year", place=layout.at_row(entry.line), keys=keys, year=shown(entry.step)), what)
+    keys, place = (
+        [f"{name} {shown(text)}" for name, text in entry.keys.items() if plain(text)],
+        layout.at_row(entry.line),
+    )
+    if not layout.has_steps:
+        return at(Message("year_table.at_keys", place=place, keys=keys) if keys else place, what)
+    written = "".join(f"{each}, " for each in keys)
+    return at(Message("year_table.at_year", place=place, keys=written, year=shown(entry.step)), what)
 
 
 # What the headings say of the values
@@ -194,21 +197,33 @@ def _key(name: str, cell: str, p: str | None) -> KeyValue:
     raise InputError(Message("year_table.unreadable_key", text=shown(cell), name=name))
 
 
+def _advice_on_key(sheet: YearSheet, entry: TableEntry) -> Message | None:
+    """A column headed "Produk" often holds plan codes."""
+    position = sheet.keys.get("product")
+    if position is None or "plan" in entry.keys or key_value("product", entry.keys["product"]):
+        return None
+    keys = {name: heading for name, heading in sheet.source.declared.keys.items() if name != "product"}
+    return sheet.source.offer({"keys": keys | {"plan": shown(sheet.layout.headings[position])}})
+
+
 def _stretches(
-    layout: TableLayout, entries: list[TableEntry], names: list[str], values: Iterator[float]
+    sheet: YearSheet, entries: list[TableEntry], names: list[str], values: Iterator[float]
 ) -> Iterator[_Stretch]:
     """`values` are those of the entries that are not blank. A code such as a plan's keeps its first spelling."""
+    layout = sheet.layout
     sex_headings = [cell for cell in layout.headings if key(cell).endswith(("lp", "pw"))]
     p = sex_of_p({*sex_headings, *(entry.keys.get("sex", "") for entry in entries)})
     spellings: dict[tuple[str, str], KeyValue] = {}
     for entry in entries:
         value = next(values) if plain(entry.text) else None
         try:
-            keys, years = {name: _key(name, entry.keys[name], p) for name in names}, _years(entry.step)
+            keys = {name: _key(name, entry.keys[name], p) for name in names}
+            years = _years(entry.step) if layout.has_steps else Span(1, None)
         except InputError as fault:
             if value is None:  # a blank whose keys cannot be read is only in the table's margin
                 continue
-            raise InputError(_locate(layout, entry, message_of(fault))) from None
+            said = sentences(message_of(fault), _advice_on_key(sheet, entry))
+            raise InputError(_locate(layout, entry, said)) from None
         for name in filter(is_own_code, names):
             keys[name] = spellings.setdefault((name, fold_plan(str(keys[name]))), keys[name])
         yield _Stretch(keys, years, entry.line, value)
@@ -234,29 +249,36 @@ def _by_key(stretches: list[_Stretch], names: list[str]) -> Iterator[tuple[Keys,
             yield {name: value} | keys, own
 
 
-def _year_of(year: int, keys: Keys) -> Message:
-    written = [
+def _written(keys: Keys) -> list[str]:
+    return [
         f"{name} {'-'.join(map(str, dict.fromkeys(value))) if isinstance(value, tuple) else value}"
         for name, value in keys.items()
     ]
-    return Message("year_table.year_of", year=year, keys=written) if keys else Message("year_table.year", year=year)
 
 
-def _each_year(keys: Keys, stretches: list[_Stretch], layout: TableLayout, note_columns: list[int]) -> list[float]:
+def _year_of(year: int, keys: Keys, layout: TableLayout) -> Message:
+    if not layout.has_steps:
+        return Message("year_table.value_of", keys=_written(keys)) if keys else Message("tables.the_value")
+    return (
+        Message("year_table.year_of", year=year, keys=_written(keys)) if keys else Message("year_table.year", year=year)
+    )
+
+
+def _each_year(keys: Keys, stretches: list[_Stretch], sheet: YearSheet, passed_over: list[int]) -> list[float]:
     """One key's values, from year 1 to its last."""
     values: list[float] = []
-    before = None
+    layout, before = sheet.layout, None
     for stretch in sorted(stretches, key=lambda each: (each.years.first, each.line)):
         if stretch.value is None:
             continue
         first, last = stretch.years.first, stretch.years.last or stretch.years.first
         if before and (first <= len(values) or before.years.last is None):
-            if note_columns:  # what was taken for notes must be what tells the rows apart
-                raise unknown_column(layout, note_columns[0])
-            fault = Message("year_table.year_twice", year=_year_of(first, keys), row=before.line)
+            if passed_over:  # what was taken for notes must be what tells the rows apart
+                raise sheet.unknown_columns(passed_over, tell_rows_apart=True)
+            fault = Message("year_table.year_twice", year=_year_of(first, keys, layout), row=before.line)
             raise InputError(at(layout.at_row(stretch.line), fault))
         if first > len(values) + 1:
-            fault = Message("year_table.year_missing", year=_year_of(len(values) + 1, keys))
+            fault = Message("year_table.year_missing", year=_year_of(len(values) + 1, keys, layout))
             raise InputError(at(layout.at_row(stretch.line), fault))
         values += [stretch.value] * (last + 1 - first)
         before = stretch
@@ -279,9 +301,9 @@ def _rows(keys: Keys, stretches: list[_Stretch], values: list[float]) -> list[di
 
 def read_by_year(source: TableSource, limits: Limits, purpose: TablePurpose) -> YearTable:
     """Each key has every year from 1 to its last. Only a table with keys, such as a triangle, may end in blanks."""
-    assert isinstance(source.declared, TableFile)
-    layout, _ = only_layout(source, POLICY_YEARS, Message("year_table.wanted"))
-    found = keyed_entries(layout, source, purpose, source.declared.across)
+    layout = year_layout(source, purpose)
+    sheet = YearSheet(layout, source, purpose)
+    found = sheet.entries()
     names = [name for name in TABLE_KEYS if name in found.entries[0].keys]
     filled = [entry for entry in found.entries if plain(entry.text) or not names]
     if not filled:
@@ -294,8 +316,8 @@ def read_by_year(source: TableSource, limits: Limits, purpose: TablePurpose) -> 
     values = iter(_values(layout, filled, source, limits))
 
     rows: list[dict[str, object]] = []
-    for keys, stretches in _by_key(list(_stretches(layout, found.entries, names, values)), names):
-        rows += _rows(keys, stretches, _each_year(keys, stretches, layout, found.note_columns))
+    for keys, stretches in _by_key(list(_stretches(sheet, found.entries, names, values)), names):
+        rows += _rows(keys, stretches, _each_year(keys, stretches, sheet, found.passed_over))
         if len(rows) > MOST_ROWS:
             raise InputError(Message("year_table.too_large", place=layout.place, limit=MOST_ROWS))
     schema = {name: kind for name, kind in DATASETS["gpv_rates"].items() if name not in ("gpv_basis", "assumption")}

@@ -11,7 +11,8 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from valuation.errors import InputError
-from valuation.ingest.tables.layout import Axis, TableEntry, TableLayout, choose, only_layout, several_sets
+from valuation.ingest.tables.choice import choose, only_layout, several_sets
+from valuation.ingest.tables.layout import Axis, TableEntry, TableLayout
 from valuation.ingest.tables.meaning import TablePurpose
 from valuation.ingest.tables.numbers import ValueCells, in_units, origin_of, scaled, stated_power, with_units
 from valuation.ingest.tables.sheets import WORDING, is_number, shown
@@ -49,15 +50,32 @@ def _years(cell: str, in_a_year: int = 1) -> float | None:
     return float(found[1].replace(",", ".")) / int(found[2] or 1) / _IN_A_YEAR.get(found[3], in_a_year)
 
 
+def _heads_tenors(cell: str) -> bool:
+    found = set(words(cell)) - set(WORDING["tenor"]["filler"])
+    return bool(found) and found <= _NAMES | _IN_A_YEAR.keys()
+
+
+def _is_tenor(cell: str) -> bool:
+    return _years(cell) is not None
+
+
 class _Tenors(Axis):
+    name = "tenor"
     headings = ("tenor", "value")
+    key_names = across_names = ("tenor",)
 
     def is_heading(self, cell: str) -> bool:
-        found = set(words(cell)) - set(WORDING["tenor"]["filler"])
-        return bool(found) and found <= _NAMES | _IN_A_YEAR.keys()
+        return _heads_tenors(cell)
 
     def is_step(self, cell: str) -> bool:
-        return _years(cell) is not None
+        return _is_tenor(cell)
+
+    def could_begin(self, first: str, second: str) -> bool:
+        """Tenors start in whole months, and rates seldom do."""
+        one, other = _years(first) or 0, _years(second) or 0
+        return 0 < one < other <= LONGEST * 12 and all(
+            abs(12 * each - round(12 * each)) < 0.05 for each in (one, other)
+        )
 
     def needs_no_heading(self, cell: str) -> bool:
         return self.is_step(cell) and not is_number(cell)
@@ -65,9 +83,6 @@ class _Tenors(Axis):
     def runs_across(self, cells: list[str], over: list[str]) -> bool:
         tenors = list(filter(self.is_step, cells))
         return len(tenors) > 1 and (any(map(self.is_heading, (*cells, *over))) or not any(map(is_number, tenors)))
-
-
-_TENORS = _Tenors()
 
 
 def _units_in_title(title: str) -> list[str]:
@@ -78,14 +93,15 @@ def _units_in_title(title: str) -> list[str]:
     return re.findall(rf"(?:{after_tenor}|(?:^|\(){within})([a-z]+)(?= ?(?:$|[).,;]|and\b|dan\b))", plain(title))
 
 
-def _in_a_year(layout: TableLayout) -> int:
+def _in_a_year(layout: TableLayout, declared_heading: str | None) -> int:
     """How many of the tenors' unit make a year, by their heading or else by a title."""
     if layout.down is None:
         over = [cell for row in layout.above[-1:] for cell in row.cells if plain(cell)]
         headings = layout.headings + (over if len(over) == 1 else [])
     else:
         headings = [layout.headings[layout.down]]
-    in_headings = [word for cell in headings if _TENORS.is_heading(cell) for word in words(cell)]
+    headings = [cell for cell in headings if _heads_tenors(cell) or (declared_heading and layout.down is not None)]
+    in_headings = [word for cell in (*headings, declared_heading or "") for word in words(cell)]
     in_titles = [word for cell in layout.around for word in _units_in_title(cell)]
     for found in (in_headings, in_titles):
         counts = {_IN_A_YEAR[word] for word in found if word in _IN_A_YEAR}
@@ -96,8 +112,8 @@ def _in_a_year(layout: TableLayout) -> int:
     return 1
 
 
-def _tenors(entries: Sequence[TableEntry], layout: TableLayout) -> list[float]:
-    in_a_year, tenors = _in_a_year(layout), list[float]()
+def _tenors(entries: Sequence[TableEntry], layout: TableLayout, declared_heading: str | None) -> list[float]:
+    in_a_year, tenors = _in_a_year(layout, declared_heading), list[float]()
     for entry in entries:
         years, text = _years(entry.step, in_a_year), shown(entry.step)
         if years is None:
@@ -187,7 +203,7 @@ def _curves_down(layout: TableLayout, down: int) -> dict[int, _OneCurve]:
     curves = {}
     for position in numeric:
         heading, label = layout.headings[position], layout.labels[position]
-        if plain(heading) and not _TENORS.is_heading(heading):
+        if plain(heading) and not _heads_tenors(heading):
             names, line = [layout.name(position), heading, label], layout.header[0].line
             entries = [layout.entry(row, position) for row in layout.rows]
             curves[position] = _OneCurve(names, entries, line, [heading, label], [[heading], [label]])
@@ -197,19 +213,20 @@ def _curves_down(layout: TableLayout, down: int) -> dict[int, _OneCurve]:
 def _refuse_second_tenors(layout: TableLayout, down: int, first_rates: int) -> None:
     """Tenors that stand after some rates may belong to a second curve beside the first."""
     later = [position for position in layout.columns() if position > first_rates > down]
-    if any(_TENORS.is_heading(layout.headings[position]) and layout.has_numbers(position) for position in later):
+    if any(_heads_tenors(layout.headings[position]) and layout.has_numbers(position) for position in later):
         raise InputError(at(layout.at_row(), Message("curve.tenors_twice")))
 
 
 def _curves_across(layout: TableLayout) -> dict[int, _OneCurve]:
     """Each row is a curve, named by what stands to the left of its rates."""
     headings, columns = layout.headings, layout.columns()
-    start = next(at for at, cell in enumerate(headings) if _TENORS.is_step(cell) or re.match(r"\d", plain(cell)))
+    start = next(at for at, cell in enumerate(headings) if _is_tenor(cell) or re.match(r"\d", plain(cell)))
     layout.refuse_unheaded(position for position in columns if position > start)
     # Numbers under a heading such as "O/N" are rates too. They are taken in, so that their tenor is refused.
     earlier = (at for at in columns if 0 < at < start and layout.has_numbers(at) and any(map(plain, headings[:at])))
     start = next(earlier, start)
-    positions = [at for at in range(start, len(headings)) if _TENORS.is_step(headings[at]) or at in columns]
+    positions = [at for at in range(start, len(headings)) if _is_tenor(headings[at]) or at in columns]
+    positions = [at for at in positions if at not in layout.ignored]
     curves = {}
     for index, row in enumerate(layout.rows):
         left, entries = row.cells[:start], [layout.entry(row, position) for position in positions]
@@ -260,7 +277,7 @@ def _as_rates(cells: ValueCells, numbers: list[float]) -> list[float]:
 
 
 def read_curve(source: TableSource, purpose: TablePurpose, on: date | None = None) -> YieldCurve:
-    layout, other_sheets = only_layout(source, _TENORS, Message("curve.wanted"))
+    layout, other_sheets = only_layout(source, [_Tenors(source.declared)], Message("curve.wanted"))
     curves = _curves_across(layout) if layout.down is None else _curves_down(layout, layout.down)
     curve = _only_curve(curves, source, layout, purpose, on)
     if layout.down is not None:
@@ -271,7 +288,7 @@ def read_curve(source: TableSource, purpose: TablePurpose, on: date | None = Non
 
     stated = cache(partial(stated_power, curve.unit_in, [layout.around], layout.place))
     entries = with_units(curve.entries, source, lambda _: stated())
-    tenors = _tenors(entries, layout)
+    tenors = _tenors(entries, layout, source.declared.keys.get("tenor"))
     cells = ValueCells(entries, partial(_locate, layout), Message("curve.if_missing"))
     numbers, rates = cells.read(partial(_as_rates, cells))
 

@@ -1,48 +1,76 @@
-"""The reader's second step: finding a table among a sheet's rows, and choosing among its sets of values.
+"""The reader's second step: finding a table among a sheet's rows.
 
 A table runs along an axis: ages, tenors or policy years. One age, tenor or year is a step. The steps stand down a
 column, or across the header. A set of values is then a column, or a row.
 """
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
 
+from valuation.basis.tables import PartOfFile
 from valuation.errors import InputError
 from valuation.ingest.files.grid import HEAD_ROWS, Grid, Row
-from valuation.ingest.files.sheet import cell_name
 from valuation.ingest.tables.sheets import (
     WORDING,
     count_filled,
     filled_rows,
+    is_named,
     is_number,
-    open_sheets,
     rows_below,
     same_name,
     shown,
     with_signs,
 )
-from valuation.ingest.tables.source import TableSource, quoted
+from valuation.ingest.tables.source import TableSource
 from valuation.ingest.vocabulary.spellings import key, plain, words
-from valuation.messages import Message, at, sentences
+from valuation.messages import Message, at
 
 _ASIDES = set(map(key, (*WORDING["notes"], *WORDING["row_numbers"])))
 _SIGNS = {"%": -2, "\u2030": -3}
 
 
 class Axis:
-    """How to know an axis in a sheet. Each interpreter has its own."""
+    """How to know an axis in a sheet. Each interpreter has its own. What the basis file declares outranks it."""
 
+    name: str  # in `keys` and `across`
     headings: tuple[str, str]  # of the steps and of the values, where the file has none
+    key_names: tuple[str, ...]  # all that `keys` may name
+    across_names: tuple[str, ...]  # all that `across` may name
+    has_steps = True
     # "Tahun" and "term" also begin titles, so they head an axis only with a step under them. "Age" does not need one.
     heading_is_enough = False
+
+    def __init__(self, declared: PartOfFile) -> None:
+        self.declared = declared
+
+    @property
+    def declared_heading(self) -> str | None:
+        return self.declared.keys.get(self.name)
+
+    def is_taken(self, cell: str) -> bool:
+        """Whether the basis file says that this heading is of another key, or is to be passed over."""
+        others = [heading for name, heading in self.declared.keys.items() if name != self.name]
+        return is_named(cell, [*others, *self.declared.ignore])
+
+    def lacking_headings(self, first: list[str]) -> list[str] | None:
+        """The headings for a `range`, if its first row is already a step and a value."""
+        if len(first) < 2 or self.declared.across or not (is_number(first[1]) or re.match(r"\d", plain(first[1]))):
+            return None
+        is_data = is_number(first[0]) or (self.is_step(first[0]) and not self.needs_no_heading(first[1]))
+        return [self.headings[0], self.declared.column or self.headings[1]] if is_data else None
 
     def is_heading(self, cell: str) -> bool:
         raise NotImplementedError
 
     def is_step(self, cell: str) -> bool:
         raise NotImplementedError
+
+    def could_begin(self, first: str, second: str) -> bool:
+        """Whether a column that starts with these cells is worth offering as the steps."""
+        return False
 
     def needs_no_heading(self, cell: str) -> bool:
         """Whether a step, such as 1Y, can be nothing else."""
@@ -55,6 +83,16 @@ class Axis:
     def headed_columns(self, cells: list[str], under: list[str]) -> list[int]:
         """Where a row has the axis's heading. `under` is the next row."""
         return [at for at, cell in enumerate(cells) if self.is_heading(cell)] if count_filled(cells) > 1 else []
+
+    def heads_steps(self, cells: list[str], below: list[Row], position: int) -> bool:
+        """Whether steps run down from a heading. It may instead be a title, or a label over steps that run across."""
+        if not any(self.is_step(row.cells[position]) for row in below):
+            return False
+        under = below[0].cells
+        cell = under[position]
+        is_title = cell != cells[position] and self.is_heading(cell) and not cell.strip().startswith("(")
+        spans_next_row = count_filled(under[position + 1 :]) and not count_filled(cells[position + 1 :])
+        return not is_title and not (spans_next_row and self.is_step(cell) and self.runs_across(under, cells))
 
     def is_second_heading(self, upper: list[str], lower: list[str], down: int) -> bool:
         """Whether the row under the header has more headings. Numbers under a heading each are data with no step."""
@@ -103,12 +141,14 @@ class TableLayout:
     place: Message  # the file and the sheet
     sheet: str | None
     down: int | None  # the column of the steps, or None if they are in the header
+    has_steps: bool  # if not, `down` is only the first column of keys or names
     above: list[Row]
     header: list[Row]  # one row or two, as they were written
     headings: list[str]  # of each column, from the lower row where there are two
     labels: list[str]  # for each column, the text that spans it in the row above its heading
     rows: list[Row]
     footnotes: list[Row]
+    ignored: frozenset[int] = frozenset()  # these columns keep their headings, and are blank in `rows`
 
     def at_row(self, line: int | None = None) -> Message:
         """The place of a row, or else of the header."""
@@ -125,6 +165,14 @@ class TableLayout:
 
     def name(self, position: int) -> str:
         return shown(f"{self.labels[position]} {self.headings[position]}")
+
+    def headed(self, heading: str) -> list[int]:
+        """The columns that a heading in the basis file names. A blank one names those that have no heading."""
+        if not plain(heading):
+            return [at for at in self.columns() if not plain(self.headings[at])]
+        names = ([self.name(at), *(row.cells[at] for row in self.header), own] for at, own in enumerate(self.headings))
+        found = [at for at, each in enumerate(names) if is_named(heading, each)]
+        return found or [at for at, label in enumerate(self.labels) if same_name(heading, label)]
 
     def columns(self) -> list[int]:
         """Those with anything in them, except remarks and row numbers."""
@@ -143,7 +191,7 @@ class TableLayout:
     def entry(self, row: Row, position: int, keys: Mapping[str, int] = {}, down: int | None = None) -> TableEntry:
         """One cell. `keys` has the column of each key, and `down` that of the steps where there are several."""
         down = self.down if down is None else down
-        step = self.headings[position] if down is None else row.cells[down]
+        step = "" if not self.has_steps else self.headings[position] if down is None else row.cells[down]
         return TableEntry(row.line, {name: row.cells[at] for name, at in keys.items()}, step, row.cells[position])
 
 
@@ -164,15 +212,27 @@ def _of_one_width(rows: Sequence[Row]) -> list[Row]:
     return [_to_width(row, width) for row in rows]
 
 
-def _heads_steps(cells: list[str], below: list[Row], position: int, axis: Axis) -> bool:
-    """Whether steps run down from a heading. It may instead be a title, or a label over steps that run across."""
-    if not any(axis.is_step(row.cells[position]) for row in below):
+def _steps_down(cells: list[str], written: list[str], below: list[Row], axis: Axis) -> int | None:
+    """The column whose heading is the axis's. `written` is the row before it was made as wide as the others."""
+    if axis.declared_heading is None:
+        headed = axis.headed_columns(written, below[0].cells if below else [])
+        headed = [at for at in headed if not axis.is_taken(cells[at])]
+    else:
+        fewest = 2 if plain(axis.declared_heading) else 1
+        headed = [at for at, cell in enumerate(cells) if same_name(cell, axis.declared_heading)]
+        headed = headed if count_filled(cells) >= fewest else []
+    is_enough = axis.heading_is_enough and axis.declared_heading != ""
+    return next((at for at in headed if is_enough or axis.heads_steps(cells, below, at)), None)
+
+
+def _steps_across(cells: list[str], over: list[str], axis: Axis) -> bool:
+    across, heading = axis.declared.across, axis.declared_heading
+    if axis.name not in axis.across_names or across not in (None, axis.name):
         return False
-    under = below[0].cells
-    cell = under[position]
-    is_title = cell != cells[position] and axis.is_heading(cell) and not cell.strip().startswith("(")
-    spans_next_row = count_filled(under[position + 1 :]) and not count_filled(cells[position + 1 :])
-    return not is_title and not (spans_next_row and axis.is_step(cell) and axis.runs_across(under, cells))
+    if heading is None and not across:
+        return axis.runs_across(cells, over)
+    is_said = across or (plain(heading or "") and is_named(heading or "", [*cells, *over]))
+    return bool(is_said) and (sum(map(axis.is_step, cells)) > 1 or axis.runs_across(cells, over))
 
 
 def find_header(rows: Sequence[Row], axis: Axis) -> _Header | None:
@@ -181,17 +241,18 @@ def find_header(rows: Sequence[Row], axis: Axis) -> _Header | None:
     even = _of_one_width(written)
     for index, row in enumerate(even[:HEAD_ROWS]):
         below = even[index + 1 : index + 3]
-        for position in axis.headed_columns(written[index].cells, below[0].cells if below else []):
-            if axis.heading_is_enough or _heads_steps(row.cells, below, position, axis):
-                return _Header(written[index], position)
-        if below and axis.runs_across(row.cells, even[index - 1].cells if index else []):
+        down = _steps_down(row.cells, written[index].cells, below, axis)
+        is_across = bool(below) and _steps_across(row.cells, even[index - 1].cells if index else [], axis)
+        if is_across and (down is None or axis.declared.across):
             return _Header(written[index], None)
+        if down is not None:
+            return _Header(written[index], down)
     return None
 
 
 def _with_heading(rows: list[Row], axis: Axis) -> list[Row]:
     """Where no header is found, a column of steps that need no heading is given one."""
-    if find_header(rows, axis):
+    if axis.declared_heading is not None or find_header(rows, axis):
         return rows
     even = _of_one_width([row for row in rows if any(map(plain, row.cells))])
     for index, (row, below) in enumerate(pairwise(even[:HEAD_ROWS])):
@@ -252,7 +313,7 @@ def _headings_and_labels(over: list[str], header: list[Row], down: int | None) -
         label if plain(low) and low != top else ""
         for top, low, label in zip(upper, lower, spanning(upper), strict=True)
     ]
-    headings[down], labels[down] = f"{upper[down]} {lower[down]}", ""
+    headings[down], labels[down] = " ".join(dict.fromkeys([upper[down], lower[down]])), ""
     return headings, labels
 
 
@@ -261,6 +322,16 @@ def _is_note(row: Row, axis: Axis) -> bool:
     first, *others = [cell for cell in row.cells if plain(cell)] or [""]
     is_prose = not others or len(words(first)) > 3 or ":" in first or key(first) in _ASIDES
     return is_prose and not any(is_number(cell) or axis.is_step(cell) for cell in row.cells)
+
+
+def _without_ignored(layout: TableLayout, headings: list[str]) -> TableLayout:
+    ignored = frozenset(position for heading in headings for position in layout.headed(heading))
+    if not ignored:
+        return layout
+    rows = (
+        replace(row, cells=["" if at in ignored else cell for at, cell in enumerate(row.cells)]) for row in layout.rows
+    )
+    return replace(layout, rows=[row for row in rows if count_filled(row.cells)], ignored=ignored)
 
 
 def find_layout(source: TableSource, grid: Grid, axis: Axis) -> TableLayout | None:
@@ -273,65 +344,10 @@ def find_layout(source: TableSource, grid: Grid, axis: Axis) -> TableLayout | No
         header.append(body.pop(0))
     over = _to_width(above[-1] if above else Row(0, 0, []), len(found.row.cells)).cells
     headings, labels = _headings_and_labels(over, header, down)
-    end = next((end for end in range(len(body), 0, -1) if not _is_note(body[end - 1], axis)), 0)
+    if down is not None and not axis.heading_is_enough:  # a printed report repeats its header on each page
+        body = [row for row in body if row.cells != found.row.cells]
     place = source.place(grid.sheet)
-    return TableLayout(place, grid.sheet, down, above, header, headings, labels, body[:end], body[end:])
-
-
-# Choosing
-
-
-def _unheaded_ranges(grid: Grid, column: str | None) -> Iterator[str]:
-    """For advice alone: where the steps 1, 2, 3 and so on stand beside numbers, under the chosen column's name."""
-    rows = filled_rows(grid)
-    for left in range(max((len(row.cells) for row in rows), default=0) - 1):
-        pairs = [(row.line, row.cells[left], row.cells[left + 1]) for row in rows if row.cells[left + 1 :]]
-        steps = [(line, shown(step)) for line, step, value in pairs if is_number(step) and is_number(value)]
-        is_chosen = not column or any(same_name(column, value) for _, _, value in pairs)
-        if len(steps) > 2 and is_chosen and all(step == str(number) for number, (_, step) in enumerate(steps, 1)):
-            yield f"{cell_name(steps[0][0], left)}:{cell_name(steps[-1][0], left + 1)}"
-
-
-def only_layout(source: TableSource, axis: Axis, wanted: Message) -> tuple[TableLayout, list[str]]:
-    """The table of a file that must have just one, and the names of the other sheets. `wanted` describes the axis."""
-    grids, sheets = open_sheets(source, axis.fit, axis.headings)
-    layouts = []
-    for layout in filter(None, (find_layout(source, grid, axis) for grid in grids)):
-        # A printed report repeats its header on each page.
-        rows = [row for row in layout.rows if layout.down is None or row.cells != layout.header[0].cells]
-        layouts += [replace(layout, rows=rows)] if rows else []
-    if not layouts:
-        place = source.place(grids[0].sheet if len(grids) == 1 else None)
-        fault = Message("tables.no_table", place=place, wanted=wanted)
-        ranges = list(_unheaded_ranges(grids[0], source.column)) if len(grids) == 1 else []
-        raise InputError(sentences(fault, source.advice("range", ranges) if ranges else None))
-    if layouts[1:]:
-        names = [layout.sheet for layout in layouts]
-        fault = Message("tables.several_sheets", file=source.name, names=quoted(names))
-        raise InputError(sentences(fault, source.advice("sheet", names)))
-    return layouts[0], [name for name in sheets if name != layouts[0].sheet]
-
-
-def is_named(column: str, names: Iterable[str]) -> bool:
-    """Whether `column` chooses a set of values that has these names."""
-    return any(same_name(column, name) for name in names)
-
-
-def choose(names: dict[int, list[str]], source: TableSource, layout: TableLayout) -> list[int]:
-    """The sets of values that `column` names, or all. Each has its full name first, and then any shorter ones."""
-    chosen = [at for at, each in names.items() if not source.column or is_named(source.column, each)]
-    if not chosen and source.column:
-        known = quoted(each[0] for each in names.values())
-        advice = Message("common.choose_from", names=known) if known else Message("tables.remove_column")
-        raise InputError(sentences(Message("tables.no_such_column", place=layout.place, column=source.column), advice))
-    if not chosen:
-        raise InputError(Message("tables.no_values", place=layout.place))
-    return chosen
-
-
-def several_sets(names: Sequence[str], fitting: Sequence[str], source: TableSource, layout: TableLayout) -> InputError:
-    """Only the `fitting` names are offered: those that do not plainly name something else."""
-    if len(set(map(plain, names))) < len(names) or not all(map(plain, names)):
-        return InputError(at(layout.at_row(), Message("tables.unnamed_sets")))
-    advice = source.advice("column", fitting) if fitting else Message("tables.none_fits")
-    return InputError(at(layout.at_row(), sentences(Message("tables.several_sets", names=quoted(names)), advice)))
+    layout = TableLayout(place, grid.sheet, down, axis.has_steps, above, header, headings, labels, body, [])
+    layout = _without_ignored(layout, [heading for heading in source.declared.ignore if plain(heading)])
+    end = next((end for end in range(len(layout.rows), 0, -1) if not _is_note(layout.rows[end - 1], axis)), 0)
+    return replace(layout, rows=layout.rows[:end], footnotes=layout.rows[end:])

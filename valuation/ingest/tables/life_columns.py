@@ -1,9 +1,9 @@
 """The columns of a mortality table: which hold ages, durations, q or l, and whose rates they are."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import NamedTuple
 
 from valuation.basis.tables import GridAges
@@ -144,8 +144,11 @@ def _is_bare_number(cell: str) -> bool:
     return bool(re.fullmatch(r"[\d.,]+", cell.strip()))
 
 
-class _Ages(Axis):
+class Ages(Axis):
+    name = "age"
     headings = ("age", "qx")
+    key_names = ("age", "sex")
+    across_names = ("sex", "policy_year")
     heading_is_enough = True
 
     def is_heading(self, cell: str) -> bool:
@@ -157,6 +160,9 @@ class _Ages(Axis):
 
     def is_step(self, cell: str) -> bool:
         return bool(_AGE.fullmatch(plain(cell)))
+
+    def could_begin(self, first: str, second: str) -> bool:
+        return first.strip().isdecimal() and second.strip() == str(int(first) + 1)
 
     def headed_columns(self, cells: list[str], under: list[str]) -> list[int]:
         ages = [at for at, cell in enumerate(cells) if self.is_grid_heading(cell)]
@@ -177,8 +183,6 @@ class _Ages(Axis):
             return len(found.row.cells)
         return any(_WORDS.get(key(cell)) in ("q", "l") for row in rows if row.cells[1:] for cell in row.cells)
 
-
-AGES = _Ages()
 
 # Rates
 
@@ -236,20 +240,27 @@ class LifeColumns:
 
     def __init__(self, layout: TableLayout, source: TableSource) -> None:
         self.layout, self.source = layout, source
+        axis = Ages(source.declared)
         upper, lower = layout.header[0].cells, layout.header[-1].cells
         self.headings = upper
         self.above = [row.cells for row in reversed(layout.above)]  # the nearest row first
         if layout.header[1:]:  # "Male" over "qx" is "Male qx", but a duration stands by itself
-            durations = AGES.durations_under(upper, lower)
+            durations = axis.durations_under(upper, lower)
             self.headings = [low if at in durations else f"{upper[at]} {low}".strip() for at, low in enumerate(lower)]
             self.above.insert(0, upper)
         self.titles = [" ".join(cells) for cells in self.above]
         self.grids = _find_grids(self.headings)
-        is_age = AGES.is_grid_heading if self.grids else AGES.is_heading
-        self.ages = [at for at, heading in enumerate(upper) if is_age(heading)]
-        self.sex_at = next((at for at, heading in enumerate(upper) if read_heading(heading).column == "sex"), None)
+        self.ages = self._key_columns("age", axis.is_grid_heading if self.grids else axis.is_heading)
+        self.sex_at = next(iter(self._key_columns("sex", lambda cell: read_heading(cell).column == "sex")), None)
         initials = [cell for cells in self.above for cell in cells if len(key(cell)) == 1]
         self.letters = _sex_letters(self.headings) or _sex_letters(initials)
+
+    def _key_columns(self, name: str, is_heading: Callable[[str], bool]) -> list[int]:
+        declared, upper = self.source.declared.keys, self.layout.header[0].cells
+        if name in declared:
+            return self.layout.headed(declared[name])
+        taken = self.layout.ignored.union(*map(self.layout.headed, declared.values()))
+        return [at for at, heading in enumerate(upper) if is_heading(heading) and at not in taken]
 
     @cached_property
     def notes(self) -> list[str]:
@@ -293,7 +304,9 @@ class LifeColumns:
             found = words(self.headings[position])
             return any(_WORDS.get(word) == "other" and (len(word) > 1 or len(found) == 1) for word in found)
 
-        positions = [at for at in range(len(self.headings)) if at not in (*self.ages, self.sex_at)]
+        positions = [
+            at for at in range(len(self.headings)) if at not in (*self.ages, self.sex_at, *self.layout.ignored)
+        ]
         return [at for at in positions if self.is_headed_as_rates(at) or not is_other(at)]
 
     def _entries(self, position: int, ages_at: int) -> Iterator[TableEntry]:
@@ -330,9 +343,9 @@ class LifeColumns:
         """A column's entries, for each sex that it holds."""
         heading, labels, place = self.headings[position], self.labels(position), self.place(position)
         around = [*labels, *self.titles, *self.notes]
-        power = stated_power([[heading]], ([text] for text in around), place)
+        power = cache(lambda: stated_power([[heading]], ([text] for text in around), place))
         entries = list(self._entries(position, self.ages_for(position) if ages_at is None else ages_at))
-        entries, sexes = with_units(entries, self.source, lambda _: power), self._sexes(position, entries)
+        entries, sexes = with_units(entries, self.source, lambda _: power()), self._sexes(position, entries)
         function = self._function(heading) or self._function("".join(labels[:1]))
         is_unisex = any(map(says_unisex, (heading, *around, self.layout.sheet or "")))
         for sex in dict.fromkeys(sexes):

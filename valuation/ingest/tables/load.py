@@ -15,6 +15,7 @@ import polars as pl
 from polars import col
 
 from valuation.basis.gpv import GPV, CurveFile, GpvBasis
+from valuation.basis.plans import fold_plan
 from valuation.basis.settings import Settings
 from valuation.basis.tables import MortalityFile, PartOfFile, TableFile
 from valuation.engine.gpv.assumptions import GpvAssumptions, listed_rates
@@ -179,9 +180,9 @@ class _Loader:
         place = _within(place, setting)
         if setting == "surrender_value" and basis.surrender_method:
             setting, base = "surrender_value.share", "reserve"
-        source = self._source(declared, setting, place)
+        source, plans = self._source(declared, setting, place), frozenset(map(fold_plan, self.settings.plan_codes))
         with _faults_at(place):
-            table = read_by_year(source, assumption.limits, TablePurpose(assumption.quantity, currency, base))
+            table = read_by_year(source, assumption.limits, TablePurpose(assumption.quantity, currency, base, plans))
         self._add_reading(basis.name, assumption.name, source, table.origin)
         self.doubts += year_table_doubts(table, source, assumption, currency, col("gpv_basis") == basis.name)
         return table.rows

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
 
+from valuation.basis.plans import fold_plan
 from valuation.ingest.tables.numbers import without_figures
 from valuation.ingest.tables.sheets import WORDING, shown
 from valuation.ingest.vocabulary.headings import currencies_in
@@ -56,6 +57,14 @@ class TablePurpose:
     quantity: str
     currency: str
     base: str | None = None
+    plans: frozenset[str] = frozenset()  # the basis file's codes, folded
+
+    def are_plans(self, texts: Sequence[str]) -> bool:
+        """Whether most are codes of the basis file. A sheet may also have plans that the book does not."""
+        return 2 * sum(fold_plan(shown(text)) in self.plans for text in texts) > len(texts)
+
+    def names_other(self, text: str) -> bool:
+        return bool(_named("assumption", text) - {self.quantity})
 
     def is_named_in(self, text: str) -> bool:
         return self.quantity in _named("assumption", text)

@@ -7,11 +7,12 @@ from functools import partial
 
 from valuation.basis.tables import GridAges, MortalityFile
 from valuation.errors import InputError
-from valuation.ingest.files.grid import MOST_COLUMNS, Grid, Row
-from valuation.ingest.tables.layout import find_layout, is_named
+from valuation.ingest.files.grid import MOST_COLUMNS, Grid
+from valuation.ingest.tables.choice import advice_on_steps, check_declared, refuse_declared
+from valuation.ingest.tables.layout import find_layout
 from valuation.ingest.tables.life_columns import (
-    AGES,
     UNISEX,
+    Ages,
     Durations,
     LifeColumns,
     RateColumn,
@@ -20,7 +21,7 @@ from valuation.ingest.tables.life_columns import (
     says_unisex,
 )
 from valuation.ingest.tables.life_table import ByAge, LifeTable, checked_q, select_table
-from valuation.ingest.tables.sheets import count_filled, open_sheets
+from valuation.ingest.tables.sheets import count_filled, is_named, open_sheets
 from valuation.ingest.tables.society import is_export, is_xtbml, read_export, read_xtbml
 from valuation.ingest.tables.source import TableSource, quoted
 from valuation.ingest.vocabulary.spellings import key, plain
@@ -130,7 +131,7 @@ class _Candidate:
 
     sheet: str | None
     names: list[str]  # by which `column` finds it
-    place: str
+    place: Message | str
     sex: str
     read: Callable[[], LifeTable]
     is_survivors: bool = False
@@ -185,11 +186,12 @@ def _in_sheet(columns: LifeColumns, rows: GridAges | None, any_grid: bool) -> It
     yield from _single_columns(columns, [at for at in columns.choosable() if not any(at in g.durations for g in grids)])
 
 
-def _no_ages(name: str, grids: Sequence[Grid]) -> InputError:
+def _no_ages(source: TableSource, grids: Sequence[Grid], axis: Ages) -> InputError:
     first = next((row for grid in grids for row in grid.head if count_filled(row.cells) > 1), None)
+    fault = Message("mortality.no_ages", file=source.name)
     if first:
-        return InputError(Message("mortality.no_ages_in_row", file=name, row=first.line, names=quoted(first.cells)))
-    return InputError(Message("mortality.no_ages", file=name))
+        fault = Message("mortality.no_ages_in_row", file=source.name, row=first.line, names=quoted(first.cells))
+    return InputError(sentences(fault, advice_on_steps(source, grids, axis)))
 
 
 def _no_rates(source: TableSource, sheets: list[LifeColumns]) -> InputError:
@@ -204,24 +206,25 @@ def _no_rates(source: TableSource, sheets: list[LifeColumns]) -> InputError:
     return InputError(sentences(fault, source.advice("column", names)))
 
 
-def _fit(rows: list[Row]) -> int:
-    return MOST_COLUMNS if is_export(rows) else AGES.fit(rows)
-
-
 def _candidates(source: TableSource, rows: GridAges | None) -> list[_Candidate]:
-    grids, _ = open_sheets(source, _fit, AGES.headings)
+    axis = Ages(source.declared)
+    grids, _ = open_sheets(
+        source, lambda head: MOST_COLUMNS if is_export(head) else axis.fit(head), axis.lacking_headings
+    )
     exports, sheets = [], []
     for grid in grids:
         if is_export(grid.head):
             exports.append(_Candidate(grid.sheet, [], grid.name, UNISEX, partial(read_export, grid)))
-        elif (layout := find_layout(source, grid, AGES)) and (columns := LifeColumns(layout, source)).ages:
+        elif (layout := find_layout(source, grid, axis)) and (columns := LifeColumns(layout, source)).ages:
+            check_declared(source, layout, axis)
             sheets.append(columns)
     if not sheets and not exports:
-        raise _no_ages(source.name, grids)
+        refuse_declared(source, grids, axis)
+        raise _no_ages(source, grids, axis)
     if not sheets:
-        source.refuse("column", "rows", "unit", because=Message("tables.because.export"))
+        source.refuse("column", "rows", "unit", "keys", "across", "ignore", because=Message("tables.because.export"))
     # A grid that does not say that it is select is taken only if it is asked for, or if there is nothing else.
-    for any_grid in (bool(rows or source.column), True):
+    for any_grid in (bool(rows or source.column or source.declared.across == "policy_year"), True):
         found = [each for columns in sheets for each in _in_sheet(columns, rows, any_grid)]
         if found := found + ([] if source.column else exports):
             return found
@@ -244,6 +247,14 @@ def _same_lives(source: TableSource, rivals: list[_Candidate]) -> InputError:
     return InputError(sentences(fault, Message("mortality.each_sex_may_choose"), source.advice("column", names)))
 
 
+def _check_across(source: TableSource, chosen: list[_Candidate]) -> None:
+    """Sexes and a select grid's years are known by their headings, so `across` can only confirm them."""
+    across = source.declared.across
+    for each in chosen:
+        if (across == "sex" and each.sex == UNISEX) or (across == "policy_year" and not each.is_grid):
+            raise InputError(at(each.place, Message("tables.not_across", name=across)))
+
+
 def _from_sheets(source: TableSource, rows: GridAges | None) -> dict[str, LifeTable]:
     """q is used where both q and l are given."""
     found, chosen = _candidates(source, rows), {}
@@ -255,6 +266,7 @@ def _from_sheets(source: TableSource, rows: GridAges | None) -> dict[str, LifeTa
         chosen[sex] = rivals[0]
     if not any(each.is_grid for each in chosen.values()):
         source.refuse("rows", because=Message("tables.because.no_grid"))
+    _check_across(source, list(chosen.values()))
     tables = {sex: each.read() for sex, each in chosen.items()}
     unisex = tables.pop(UNISEX, None)
     if unisex and len(tables) == 1:

@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from importlib.resources import files
@@ -40,7 +40,13 @@ def count_filled(cells: Sequence[str]) -> int:
 
 def same_name(one: str, other: str) -> bool:
     """Case and spacing do not count, and a workbook's date matches with or without its time of midnight."""
-    return plain(one).removesuffix(" 00:00:00").split() == plain(other).removesuffix(" 00:00:00").split()
+    first, second = (plain(shown(each)).removesuffix(" 00:00:00") for each in (one, other))
+    return first == second
+
+
+def is_named(given: str, names: Iterable[str]) -> bool:
+    """Whether a name in the basis file is one of these."""
+    return any(same_name(given, name) for name in names)
 
 
 def _changes_scale(number_format: str) -> bool:
@@ -111,8 +117,11 @@ def _position(letters: str) -> int:
     return sum((ord(letter) - ord("A") + 1) * 26**at for at, letter in enumerate(reversed(letters))) - 1
 
 
-def _cropped(grid: Grid, cell_range: str, headings: list[str]) -> Grid:
-    """A range that starts with two numbers has no headings, and is given these. Rows keep their line numbers."""
+Headings = Callable[[list[str]], list[str] | None]  # from a range's first row to the headings that it lacks, if any
+
+
+def _cropped(grid: Grid, cell_range: str, lacking: Headings) -> Grid:
+    """Rows keep their line numbers."""
     (left, top), (right, bottom) = re.findall(r"([A-Z]+)(\d+)", cell_range)
     columns = slice(_position(left), _position(right) + 1)
     rows = [(row.line, row.cells[columns]) for row in filled_rows(grid) if int(top) <= row.line <= int(bottom)]
@@ -120,13 +129,13 @@ def _cropped(grid: Grid, cell_range: str, headings: list[str]) -> Grid:
     if not rows:
         raise InputError(Message("tables.empty_range", file=grid.name, range=cell_range))
     first_line, first = rows[0]
-    if len(first) > 1 and all(re.match(r"[-+]?[.,]?\d", plain(cell)) for cell in first[:2]):
+    if headings := lacking(first):
         rows = [(first_line - 1, headings), *((line, cells[:2]) for line, cells in rows)]
     return _Cropped(grid.name, grid.sheet, [Row(line, line, cells) for line, cells in rows])
 
 
-def open_sheets(source: TableSource, fit: Fit, headings: tuple[str, str]) -> tuple[list[Grid], list[str]]:
-    """The sheets that may hold the table, and the names of all. `headings` are for a `range` that has none."""
+def open_sheets(source: TableSource, fit: Fit, lacking: Headings) -> tuple[list[Grid], list[str]]:
+    """The sheets that may hold the table, and the names of all."""
     cell_range = source.declared.range
 
     def fit_of_range(rows: list[Row]) -> int:
@@ -145,5 +154,4 @@ def open_sheets(source: TableSource, fit: Fit, headings: tuple[str, str]) -> tup
         raise InputError(
             sentences(Message("tables.range_needs_sheet", file=source.name), source.advice("sheet", names))
         )
-    given = [headings[0], source.column or headings[1]]
-    return [_cropped(with_signs(grid), cell_range, given) for grid in chosen], names
+    return [_cropped(with_signs(grid), cell_range, lacking) for grid in chosen], names

@@ -1,8 +1,9 @@
 """A table as the basis file names it, and the advice on what more to declare about it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from valuation.basis.tables import PartOfFile
 from valuation.basis.write import as_value
@@ -74,11 +75,23 @@ class TableSource:
             if getattr(self.declared, key):
                 raise InputError(Message("tables.does_not_apply", file=self.name, because=because, name=key))
 
-    def advice(self, key: str, values: Iterable[str | None]) -> Message:
-        """The end of a message: this table's whole line of the basis file, once with each value of the key."""
-        choices = [self.declared.with_keys(**{key: value}) for value in _distinct(values)[:MOST_LISTED]]
+    def offer(self, *changes: Mapping[str, Any]) -> Message:
+        """The end of a message: this table's whole line of the basis file, once with each change."""
+        choices = [self.declared.with_keys(**change) for change in changes[:MOST_LISTED]]
         lines = "".join(f"{TOML_LINE}{self.setting} = {as_value(choice)}" for choice in choices)
         return Message("tables.write_one_of", lines=lines) if choices[1:] else Message("tables.write", lines=lines)
+
+    def advice(self, key: str, values: Iterable[str | None]) -> Message:
+        """An offer of each value of one key."""
+        return self.offer(*({key: value} for value in _distinct(values)))
+
+    def with_heading(self, key: str, heading: str) -> dict[str, Any]:
+        """The change that makes a column a key."""
+        return {"keys": self.declared.keys | {key: " ".join(heading.split())}}
+
+    def ignoring(self, headings: Iterable[str]) -> dict[str, Any]:
+        """The change that passes over some more columns."""
+        return {"ignore": [*self.declared.ignore, *_distinct(headings)]}
 
     def advice_on_unit(self, is_money: bool = False, may_be_shares: bool = True) -> Message:
         if is_money:
