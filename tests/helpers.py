@@ -1,6 +1,7 @@
 """Ways to call the product as its users do."""
 
 import contextlib
+import datetime
 import io
 import json
 import re
@@ -93,6 +94,8 @@ def toml(path, settings):
     def inline(value):
         if isinstance(value, dict):
             return "{" + ", ".join(f"{json.dumps(str(key))} = {inline(each)}" for key, each in value.items()) + "}"
+        if isinstance(value, datetime.date):
+            return value.isoformat()
         return f"[{', '.join(map(inline, value))}]" if isinstance(value, list) else json.dumps(value)
 
     return write(path, "\n".join(f"{key} = {inline(value)}" for key, value in settings.items()))

@@ -19,6 +19,7 @@ from valuation.ingest.tables.load import load_assumptions
 from valuation.messages import Message
 from valuation.pipeline.driver import Steps, value_frame
 from valuation.pipeline.job import Request, as_date, read_assumptions
+from valuation.pipeline.join import refuse_rejects
 from valuation.pipeline.run import execute
 from valuation.storage import views
 
@@ -117,8 +118,10 @@ def value(
     else:
         assumptions = read_assumptions(from_home(basis), None, None, on)
     datasets, valued = value_frame(frame.lazy(), assumptions, on)
-    if fail_on_doubt:
-        refuse_doubts(valued.doubts)
+    checks = assumptions.model.settings.checks
+    if checks.strict and valued.joined.controls.rejected:
+        refuse_rejects(valued.joined.controls, valued.joined.rejects, checks.asked_by("strict", flag=False))
+    refuse_doubts(valued.doubts, checks.asked_by("fail_on_doubt", fail_on_doubt))
     _warn_of_rejects(valued.joined.controls.rejected)
     return Valuation(**datasets, warnings=list(valued.warnings), doubts=valued.doubts)
 

@@ -2,6 +2,7 @@
 
 import random
 import re
+from datetime import date
 
 import pytest
 
@@ -62,7 +63,7 @@ def english_beside_settings(text):
 
 
 def test_the_full_basis_has_every_key():
-    assert {*keys_given(parse_settings(FULL, "b.toml")), *MORTALITY["male"], "rows"} == SETTINGS
+    assert {*keys_given(parse_settings(FULL, "b.toml", date(2025, 12, 31))), *MORTALITY["male"], "rows"} == SETTINGS
 
 
 @pytest.mark.parametrize("section", FULL)

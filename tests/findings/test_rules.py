@@ -7,12 +7,11 @@ import pytest
 from polars import col
 from pydantic import TypeAdapter
 
-from valuation.basis.load import parse_settings, quick_basis
+from valuation.basis.checks import Checks
 from valuation.findings.doubts import doubts_of
 from valuation.findings.rules import DoubtRule, Finding, WarningRule, observe, warnings_of
 from valuation.messages import verbatim
 
-SETTINGS = parse_settings(quick_basis("tmi_2019", "5%"), "basis")
 SEEN, ODD = verbatim("odd."), col("odd")
 ROWS = pl.DataFrame(
     {
@@ -55,7 +54,7 @@ def findings(rule, size):
 )
 def test_what_a_doubt_rule_asks_for(options, expected, size):
     rule = DoubtRule("table", ODD, **{"seen": SEEN} | options)
-    doubts = doubts_of(findings(rule, size), [], SETTINGS)
+    doubts = doubts_of(findings(rule, size), [], Checks(), None)
     assert [(each.seen, each.policies) for each in doubts] == expected
     assert [each.sum_assured for each in doubts] == [{"IDR": Decimal(5 * policies)} for _, policies in expected]
 
@@ -64,4 +63,4 @@ def test_what_a_doubt_rule_asks_for(options, expected, size):
 def test_a_warning_counts_rows_and_names_the_first(size):
     found = findings(WarningRule(ODD | (col("sex") == "F"), verbatim("are odd.")), size)
     assert warnings_of(found) == ["5 record(s) are odd. The first is a, row 3."]
-    assert doubts_of(found, [], SETTINGS) == []
+    assert doubts_of(found, [], Checks(), None) == []

@@ -119,7 +119,8 @@ def parse_settings(
     file = spelled_out(given, origin, on, nearest)
     if file.defaults:
         _check_defaults(file, origin)
-    return _validated(file.given, origin, file.written)
+    settings = _validated(file.given, origin, file.written)
+    return settings.model_copy(update={"checks": settings.checks.at(on)})
 
 
 def stored_settings(stored: Mapping[str, Any], origin: str | None = None) -> Settings:

@@ -1,9 +1,10 @@
-"""A whole basis file, with its shorter sections: `[[basis]]`, `[checks]` and `[report]`."""
+"""A whole basis file, with its shorter sections: `[[basis]]` and `[report]`."""
 
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
+from valuation.basis.checks import Checks
 from valuation.basis.gpv import GPV, Gpv
 from valuation.basis.input import InputSettings
 from valuation.basis.plans import Plan, fold_plan, one_spelling_each
@@ -24,7 +25,6 @@ from valuation.basis.section import (
 from valuation.errors import message_of, suggest
 from valuation.messages import Message, at, verbatim
 from valuation.spec.assumptions import MULTIPLIER
-from valuation.spec.doubts import DOUBTS
 
 # Each is worth thousands of rupiah, so a small rate is 16.200 written for 16,200, or a rate upside down.
 _WORTH_THOUSANDS = ("AUD", "CHF", "CNY", "EUR", "GBP", "HKD", "MYR", "SAR", "SGD", "USD")
@@ -91,17 +91,6 @@ class Basis(BasisSection):
     premium_sufficiency: PremiumSufficiency | None = None
 
 
-class Checks(BasisSection):
-    accept: Annotated[list[str], AsList] = Field(default_factory=list)
-
-    @model_validator(mode="after")
-    def _known_doubts(self) -> Self:
-        for code in self.accept:
-            if code not in DOUBTS:
-                raise ValueError(Message("basis.unknown_doubt", code=code, advice=suggest(code, DOUBTS)))
-        return self
-
-
 class Settings(BasisSection):
     """A whole basis file."""
 
@@ -116,6 +105,9 @@ class Settings(BasisSection):
     checks: Checks = Field(default_factory=Checks)
     gpv: Gpv | None = None
     report: Report = Field(default_factory=Report)
+
+    def stored(self) -> dict[str, Any]:
+        return {name: value for name, value in super().stored().items() if value or name != "checks"}
 
     @property
     def net_methods(self) -> list[str]:

@@ -139,13 +139,15 @@ def check(
     on = date.date() if date else None
     if draft and not drafting.write_draft(draft, portfolios, basis, table, interest, on, lang):
         return
-    checked = check_book(portfolios, read_assumptions(basis, table, interest, on), on, previous)
+    assumptions = read_assumptions(basis, table, interest, on)
+    checked, checks = check_book(portfolios, assumptions, on, previous), assumptions.model.settings.checks
     outcomes.show_check(checked, lang)
-    if fail_on_doubt and not all(each.accepted for each in checked.doubts):
-        console.tell(Message("command.doubts_refused").in_language(lang), "red")
+    asked_by = checks.asked_by("fail_on_doubt", fail_on_doubt)
+    if asked_by and not all(each.accepted for each in checked.doubts):
+        console.tell(Message("command.doubts_refused", check=asked_by).in_language(lang), "red")
         raise typer.Exit(2)
     if checked.controls.rejected or not checked.controls.accepted:
-        raise typer.Exit(2 if strict or not checked.controls.accepted else 3)
+        raise typer.Exit(2 if strict or checks.strict or not checked.controls.accepted else 3)
 
 
 @app.command()

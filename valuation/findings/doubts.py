@@ -1,5 +1,6 @@
 """Doubts: signs that a valued total may be wrong. A book's findings are added up into them here."""
 
+import datetime
 import tomllib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -7,7 +8,7 @@ from decimal import Decimal
 
 import polars as pl
 
-from valuation.basis.settings import Settings
+from valuation.basis.checks import Acceptance, Checks
 from valuation.basis.write import Setting, as_toml, for_files, to_paste
 from valuation.errors import InputError
 from valuation.findings.reading import SourceReading
@@ -18,6 +19,7 @@ from valuation.spec.datasets import DATASETS
 from valuation.spec.doubts import DOUBTS
 
 MOST_QUOTED = 5
+MOST_NAMED = 5  # files or plans, in an acceptance that is offered
 
 
 def not_checked(scheduled: bool) -> Message:
@@ -80,7 +82,29 @@ def _setting(by_file: list[Finding], reading: Sequence[SourceReading]) -> Settin
     changes_others = bool(others) and (hides_a_column or bool(set(how_to_read) - {"ignore"}))
     if changes_others and set(files) <= {source.source_file for source in reading}:
         return {**setting, **for_files(how_to_read, files)}
-    return setting or {"checks": {"accept": [by_file[0].code]}}
+    return setting
+
+
+def _acceptance(parts: list[Finding], on: datetime.date | None) -> Setting:
+    """The narrowest that covers all these parts of a doubt."""
+    entry: dict[str, object] = {"code": parts[0].code}
+    for key, found in (("file", {each.extent.file for each in parts}), ("plan", {each.plan for each in parts})):
+        if all(found) and len(found) <= MOST_NAMED:
+            names = sorted(filter(None, found))
+            entry[key] = names if names[1:] else names[0]
+    entry |= {"date": on} if on else {}
+    return {"checks": {"accept": [entry if len(entry) > 1 else entry["code"]]}}
+
+
+def _with_why_not_accepted(seen: Message, parts: list[Finding], entries: list[Acceptance]) -> Message:
+    """An entry that names a file or a plan cannot cover a doubt that has none. The user must not think that it does."""
+    if any(entry.file for entry in entries) and not any(each.extent.file for each in parts):
+        why = Message("finding.of_no_file")
+    elif any(entry.plan for entry in entries) and not any(each.plan for each in parts):
+        why = Message("finding.of_no_plan")
+    else:
+        return seen
+    return sentences(why, seen) if TOML_LINE in seen else sentences(seen, why)
 
 
 def _seen_where(by_file: list[Finding]) -> Message:
@@ -98,30 +122,42 @@ def _subject(finding: Finding) -> tuple[str, str, str]:
     return finding.code, finding.seen, repr(finding.setting)
 
 
-def doubts_of(findings: Iterable[Finding], reading: Sequence[SourceReading], settings: Settings) -> list[Doubt]:
-    """The doubts of a whole book. Each file is judged by itself, and files with the same doubt then share it."""
+def doubts_of(
+    findings: Iterable[Finding], reading: Sequence[SourceReading], checks: Checks, on: datetime.date | None
+) -> list[Doubt]:
+    """The doubts of a whole book. Each file is judged by itself, and files with the same doubt then share it.
+
+    A doubt that is accepted for only some of its files or plans becomes two: one accepted, and one that stands.
+    """
+
+    def entries(finding: Finding) -> list[Acceptance]:
+        return [each for each in checks.accept if each.code == finding.code]
 
     def is_accepted(finding: Finding) -> bool:
-        return finding.code in settings.checks.accept
+        return any(each.covers(finding.extent.file, finding.plan) for each in entries(finding))
 
     def order(finding: Finding) -> tuple[object, ...]:
-        what = finding.seen, as_toml(finding.setting)
+        what = finding.seen, as_toml(finding.setting), is_accepted(finding)
         return DOUBTS.index(finding.code), not finding.listed_first, what, finding.extent.file or ""
 
-    in_each_file = map(added, grouped(findings, "doubt", lambda each: (_subject(each), each.extent.file)))
-    raised = sorted((each for each in in_each_file if each.is_conclusive), key=order)
+    in_each_file = grouped(findings, "doubt", lambda each: (_subject(each), each.extent.file))
+    raised = [each for parts in in_each_file if added(parts).is_conclusive for each in parts if not each.only_weighs]
     doubts = []
-    for by_file in grouped(raised, "doubt", lambda each: (_subject(each), is_accepted(each))):
-        whole, setting = added(by_file), as_toml(_setting(by_file, reading))
+    for parts in grouped(sorted(raised, key=order), "doubt", lambda each: (_subject(each), is_accepted(each))):
+        by_file = list(map(added, grouped(parts, "doubt", lambda each: each.extent.file)))
+        whole, seen = added(by_file), _seen_where(by_file)
+        if not is_accepted(whole):
+            seen = _with_why_not_accepted(seen, parts, entries(whole))
+        setting = as_toml(_setting(by_file, reading) or _acceptance(parts, on))
         policies, amounts = round(whole.extent.policies), whole.extent.sum_assured
-        doubts.append(Doubt(whole.code, _seen_where(by_file), setting, policies, amounts, is_accepted(whole)))
+        doubts.append(Doubt(whole.code, seen, setting, policies, amounts, is_accepted(whole)))
     return doubts
 
 
-def refuse_doubts(doubts: Sequence[Doubt]) -> None:
-    """For `--fail-on-doubt`."""
-    if unsettled := [each.warning for each in doubts if not each.accepted]:
-        message = Message("finding.unsettled", doubts=len(unsettled))
+def refuse_doubts(doubts: Sequence[Doubt], asked_by: str | None) -> None:
+    """`asked_by` is the flag or the setting that allows no doubt, if either does."""
+    if asked_by and (unsettled := [each.warning for each in doubts if not each.accepted]):
+        message = Message("finding.unsettled", doubts=len(unsettled), check=asked_by)
         more = [Message("finding.check_lists_all")] if unsettled[MOST_QUOTED:] else []
         for line in [*unsettled[:MOST_QUOTED], *more]:
             message = Message("finding.next_line", before=message, after=line)

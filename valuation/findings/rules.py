@@ -81,11 +81,16 @@ class Finding:
     setting: Setting = field(default_factory=dict)
     _: KW_ONLY
     kind: Literal["doubt", "warning", "reject"] = "doubt"
-    plan: str | None = None  # where each plan is judged by itself
+    plan: str | None = None  # of all its rows, if that is known
     evidence: Evidence | None = None
     listed_first: bool = False  # among the doubts of its code
     column: str | None = None  # of a reject
     examples: tuple[Message, ...] = ()  # of a reject: where its first few rows are
+
+    @property
+    def only_weighs(self) -> bool:
+        """Whether it is only evidence on a rule, and touches no row."""
+        return self.evidence is not None and not self.extent.rows
 
     @property
     def is_conclusive(self) -> bool:
@@ -152,7 +157,7 @@ class DoubtRule:
             self.seen(plan or "") if callable(self.seen) else self.seen,
             replace(extent, file=None, first_row=None) if self.whole_book else extent,
             self.setting(plan or "") if callable(self.setting) else self.setting,
-            plan=plan if self.is_by_plan else None,
+            plan=plan,
             evidence=evidence if self.needs_evidence else None,
         )
 
@@ -165,9 +170,8 @@ class WarningRule:
     seen: Message
 
 
-def _extents(rows: pl.DataFrame, by_plan: bool) -> Iterator[tuple[Extent, str | None]]:
-    """The rows of each file and currency, and of each plan if that is asked for."""
-    plan = col("plan") if by_plan else pl.lit(None, pl.String)
+def _extents(rows: pl.DataFrame, plan: pl.Expr) -> Iterator[tuple[Extent, str | None]]:
+    """The rows of each file, currency and plan."""
     groups = rows.group_by("source_file", "currency", plan=plan, maintain_order=True).agg(
         col("source_row").min(), pl.len(), col("policy_count").sum(), total_cents(col("sum_assured"))
     )
@@ -177,8 +181,10 @@ def _extents(rows: pl.DataFrame, by_plan: bool) -> Iterator[tuple[Extent, str | 
 
 def _touched(rows: pl.DataFrame, rule: DoubtRule | WarningRule) -> list[Finding]:
     if isinstance(rule, WarningRule):
-        return [Finding("", rule.seen, extent, kind="warning") for extent, _ in _extents(rows, by_plan=False)]
-    return [rule.finding(extent, plan) for extent, plan in _extents(rows, rule.is_by_plan)]
+        return [Finding("", rule.seen, extent, kind="warning") for extent, _ in _extents(rows, pl.lit(None, pl.String))]
+    # Advice names the plan, and a rejected row may have a person's name in that column.
+    plan = pl.when(~col("rejected")).then("plan") if "rejected" in rows and not rule.is_by_plan else col("plan")
+    return [rule.finding(extent, code) for extent, code in _extents(rows, plan)]
 
 
 def _evidence(rows: pl.DataFrame, rules: Sequence[DoubtRule]) -> Iterator[Finding]:
@@ -203,7 +209,7 @@ def observe(rows: pl.DataFrame, rules: Sequence[DoubtRule | WarningRule]) -> lis
         return []
     touches = (rule.judged(rule.touches) if isinstance(rule, DoubtRule) else rule.touches for rule in rules)
     flags = rows.lazy().select(each.alias(str(place)) for place, each in enumerate(touches)).collect()
-    counted = rows.select(col("^(source_file|source_row|currency|plan|policy_count|sum_assured)$"))
+    counted = rows.select(col("^(source_file|source_row|currency|plan|policy_count|sum_assured|rejected)$"))
     findings = [
         finding
         for rule, flag in zip(rules, flags, strict=True)

@@ -147,7 +147,7 @@ def value_book(job: Job, workspace: Workspace, steps: Steps, progress: Progress 
     sums = list(_add_up_shares(workspace))
 
     findings = [*job.findings, *book.findings, *joined.findings, *chain(*(each.findings for each in receipts))]
-    doubts = doubts_of(findings, book.reading, job.settings)
+    doubts = doubts_of(findings, book.reading, job.settings.checks, job.on)
     warnings = [
         *job.warnings,
         *book.warnings,

@@ -219,6 +219,15 @@ class RunInputs:
         watched = [*job.snapshots.values(), *basis, *map(Snapshot.of, others)]
         return cls(request, job, job.settings.stored(), {each.path.name: each.sha256 for each in basis}, watched)
 
+    @property
+    def strict(self) -> str | None:
+        """The flag or the setting that allows no reject, if either does."""
+        return self.job.settings.checks.asked_by("strict", self.request.strict)
+
+    @property
+    def fail_on_doubt(self) -> str | None:
+        return self.job.settings.checks.asked_by("fail_on_doubt", self.request.fail_on_doubt)
+
     @once
     def fingerprint(self) -> str:
         job = self.job

@@ -222,9 +222,11 @@ def join_book(job: Job, book: Ingested, model: Model, scratch: Scratch, output: 
     )
 
 
-def refuse_rejects(controls: ControlTotals, rejects: list[RejectCount], strict: bool) -> None:
+def refuse_rejects(controls: ControlTotals, rejects: list[RejectCount], strict: str | None) -> None:
+    """`strict` is the flag or the setting that allows no reject, if either does."""
     if not controls.accepted and not controls.rejected:
         raise InputError(Message("finding.all_excluded", rows=controls.excluded))
     if not controls.accepted or (strict and controls.rejected):
-        why = Message("finding.strict", rows=controls.rejected) if controls.accepted else Message("finding.none_valid")
+        not_allowed = Message("finding.strict", rows=controls.rejected, check=strict)
+        why = not_allowed if controls.accepted else Message("finding.none_valid")
         raise InputError(sentences(why, describe_rejects(rejects, then=Message("finding.check_lists_reasons"))))

@@ -92,7 +92,7 @@ def _up_to_date(inputs: RunInputs, scheduled: bool) -> Run | None:
     # Writing `loan_interest = 0` settles this doubt, and leaves the fingerprint as it was.
     may_be_settled = "blank_cell" in manifest.open_doubts and manifest.basis_file != inputs.basis_file
     if is_same and not faults and not (request.replace and (is_older or may_be_settled)):
-        refuse_rejects(manifest.control_totals, manifest.rejects, request.strict)
+        refuse_rejects(manifest.control_totals, manifest.rejects, inputs.strict)
         return run
     if not request.replace:
         advice = Message("folder.replace_by_parameter") if scheduled else Message("folder.replace_by_flag")
@@ -106,15 +106,14 @@ def _up_to_date(inputs: RunInputs, scheduled: bool) -> Run | None:
 def _as_before(inputs: RunInputs, run: Run, scheduled: bool) -> Outcome:
     """The outcome of a run that is up to date. The folder of extracts may have gained a file that is not read."""
     job, request, stored = inputs.job, inputs.request, run.manifest.doubts
-    fresh = [each for each in doubts_of(job.findings, [], job.settings) if each not in (stored or ())]
+    fresh = [each for each in doubts_of(job.findings, [], job.settings.checks, job.on) if each not in (stored or ())]
     doubts = [*(stored or ()), *fresh]
     warnings = [*run.manifest.warnings, *job.warnings, *(each.warning for each in fresh)]
     if stored is None:
         warnings.append(not_checked(scheduled))
-        if request.fail_on_doubt:
-            raise InputError(sentences(warnings[-1], Message("finding.cannot_pass")))
-    if request.fail_on_doubt:
-        refuse_doubts(doubts)
+        if inputs.fail_on_doubt:
+            raise InputError(sentences(warnings[-1], Message("finding.cannot_pass", check=inputs.fail_on_doubt)))
+    refuse_doubts(doubts, inputs.fail_on_doubt)
     if request.report and (request.lang != "en" or not all((run.folder / name).exists() for name in REPORTS)):
         _write_reports(run, request.lang)
     return Outcome(run, True, doubts, list(dict.fromkeys(warnings)))
@@ -147,7 +146,7 @@ class _RunWorkspace(Workspace):
         super().__init__(scope, written(scope), scratch, output, ParquetOutput(staging.done, staging.work))
 
     def after_join(self, joined: Joined) -> None:
-        refuse_rejects(joined.controls, joined.rejects, self.inputs.request.strict)
+        refuse_rejects(joined.controls, joined.rejects, self.inputs.strict)
 
     def value_shards(self, shards: list[Shard], steps: Steps) -> Iterator[Receipt]:
         for receipt in steps.map_shards(self.staged, shards):
@@ -197,9 +196,9 @@ def publish(workspace: _RunWorkspace, valued: Valued) -> Manifest:
     """Check the control totals, write the manifest and the reports, and make the run folder appear."""
     inputs, staging, output = workspace.inputs, workspace.staging, workspace.output
     request, previous = inputs.request, inputs.job.previous_run
-    if request.fail_on_doubt:
+    if inputs.fail_on_doubt:
         inputs.refuse_changes()  # a file that is still being written only looks doubtful
-        refuse_doubts(valued.doubts)
+        refuse_doubts(valued.doubts, inputs.fail_on_doubt)
     output.write("doubts", as_rows(valued.doubts), DATASETS["doubts"])
     if previous and workspace.staged.follows_gpv:
         held = previous_gpv_plans(previous, valued.book.plans)
