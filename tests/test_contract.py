@@ -43,7 +43,7 @@ COLUMNS = {
         policy_id product plan sex issue_age sex_2 issue_age_2 lives term premium_term sum_assured issue_date
         gross_premium premium_frequency status exit_date cash_value rating rating_2 currency basis
         net_single_premium annuity_due new_jersey_eligible source_file source_row
-        term_months policy_count loan_interest is_single_premium
+        term_months policy_count loan_interest is_single_premium first_issue_date
     """,
     "premiums": "policy_id method method_applied first_year renewal modified_years level",
     "ledger": "policy_id policy_year calendar_year survival",
@@ -108,6 +108,12 @@ GPV_COLUMNS = {
         expected_deaths_sum_assured actual_lapses_sum_assured expected_lapses_sum_assured
     """,
     "previous_gpv_plans": "currency plan plan_floor unexpired_risk reserve",
+}
+LATER_COLUMNS = {
+    "exposure": """
+        currency plan policy_year years actual_deaths expected_deaths actual_lapses expected_lapses actual_claims
+        expected_claims
+    """,
 }
 GPV_VIEWS = {
     "gpv_summary": """
@@ -174,7 +180,7 @@ def test_the_doubts_that_a_basis_file_can_accept():
 
 def test_datasets():
     assert {name: list(columns) for name, columns in DATASETS.items()} == {
-        name: each.split() for name, each in (COLUMNS | GPV_COLUMNS).items()
+        name: each.split() for name, each in (COLUMNS | GPV_COLUMNS | LATER_COLUMNS).items()
     }
 
 

@@ -82,7 +82,8 @@ def test_the_gross_premium_basis_is_valid():
 
 def test_each_product_can_be_set_up_as_shown():
     settings = tomllib.loads("".join(blocks(ROOT / "docs" / "products.md", "toml")))
-    policies = frame(*({"plan": plan, "product": None, "term": 18, "gross_premium": 50} for plan in settings["plans"]))
+    terms = {code: None if plan.get("renews") else 18 for code, plan in settings["plans"].items()}
+    policies = frame(*({"plan": code, "product": None, "term": terms[code], "gross_premium": 50} for code in terms))
     result = value(policies, **settings)
     assert (result.policies.height, result.excluded.height) == (len(settings["plans"]) - 1, 1)
 

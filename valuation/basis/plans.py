@@ -9,7 +9,9 @@ from pydantic import Field, model_validator
 from valuation.basis.section import AsList, BasisSection, Interest, Name, NotEmpty, Refund, column
 from valuation.messages import Message
 from valuation.spec.fields import TEXT
+from valuation.spec.products import PRODUCTS
 
+LONGEST_RENEWING_TERM = 12  # months
 TermUnit = Literal["years", "months"]
 Benefit = Annotated[float, Field(ge=0, le=10, strict=True)]  # for each unit of sum assured
 
@@ -53,7 +55,15 @@ class Plan(PlanColumns):
     loan_interest: Interest = 0.0
     loan_repayments: Literal["yearly", "monthly"] = "yearly"
     premium_refund: PremiumRefund = Field(default_factory=PremiumRefund)
+    renews: Annotated[bool, Field(strict=True)] = False
     exclude: Name | None = None
+
+    @model_validator(mode="after")
+    def _renews_within_a_year(self) -> Self:
+        is_for_life = self.product is not None and PRODUCTS[self.product].runs_to_table_end
+        if self.renews and (is_for_life or (self.months or 0) > LONGEST_RENEWING_TERM):
+            raise ValueError(Message("basis.plan.too_long_to_renew", months=LONGEST_RENEWING_TERM))
+        return self
 
     @model_validator(mode="after")
     def _loan_needs_decreasing(self) -> Self:

@@ -21,6 +21,7 @@ from valuation.ingest.portfolio.header import APART
 from valuation.maths.contract.benefits import is_single_premium
 from valuation.maths.contract.cover import cover_checks
 from valuation.maths.contract.dates import age_at_issue
+from valuation.maths.contract.renewals import with_current_term
 from valuation.maths.net.methods import method_checks
 from valuation.messages import Message
 from valuation.pipeline.doubts import age_rules, cash_value_rules, cover_rules, date_rules, gpv_rules
@@ -136,7 +137,7 @@ def _with_yearly_premiums(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _with_ages(rows: pl.DataFrame, model: Model) -> tuple[pl.DataFrame, list[Finding]]:
-    """Fill each blank age from the birth date, in the way that the record's basis counts ages."""
+    """Fill each blank age from the birth date, as the record's basis counts ages. Renewals then add their years."""
     findings = []
     for life in ("", "_2"):
         if rows[f"birth_date{life}"].count():
@@ -145,6 +146,8 @@ def _with_ages(rows: pl.DataFrame, model: Model) -> tuple[pl.DataFrame, list[Fin
             rows = rows.with_columns(worked_out=age_at_issue(col(f"birth_date{life}")))
             findings += observe(rows, [*age_rules(age, col("worked_out"))])
             rows = rows.with_columns(age.fill_null(col("worked_out")))
+    if "years_renewed" in rows:
+        rows = rows.with_columns(col("issue_age", "issue_age_2") + col("years_renewed"))
     return rows, findings
 
 
@@ -180,6 +183,8 @@ def check_against_basis(
         problems.append(found.with_columns(pl.when(~may_be_a_name).then(col("policy_id", "value")).name.keep()))
         is_rejected = is_rejected | has_twin
     rows = rows.filter(~is_rejected)
+    if job.on and rows["first_issue_date"].count():
+        rows = with_current_term(rows, job.on)
     if rows.height:
         rows, found = _with_basis(rows, model)
         problems.append(found)
@@ -203,7 +208,7 @@ def check_against_basis(
     kept = [name for name in records.columns if name.startswith("kept.")]
     fitted = {"is_single_premium": pl.Boolean(), "pays_for_term": pl.Boolean(), "gpv_basis": pl.String()}
     policies = rows.select(
-        *(*RECORD, *SOURCE, "contract_id", "premium_per", *kept),
+        *(*RECORD, *SOURCE, "contract_id", "first_issue_date", "premium_per", *kept),
         *(name if name in rows else pl.lit(None, kind).alias(name) for name, kind in fitted.items()),
     )
     return Sifted(policies, every, [*findings, *reject_findings(every)])

@@ -9,6 +9,7 @@ import polars as pl
 
 from valuation.basis.settings import Settings
 from valuation.engine.cells import Batch
+from valuation.engine.gpv.exposure import Exposure, exposure
 from valuation.engine.gpv.movement import GpvMovement, move_gpv
 from valuation.engine.gpv.valuation import GpvValues, value_gpv
 from valuation.engine.model import Model
@@ -109,6 +110,11 @@ class Part:
     def moved_gross(self) -> GpvMovement:
         assert self.gross and self.scope.before and self.opening is not None
         return move_gpv(self.batch, self.gross, self.opening, self.scope.before, self.period)
+
+    @once
+    def exposed(self) -> Exposure:
+        assert self.gross and self.opening is not None
+        return exposure(self.batch, self.gross, self.opening, self.scope.model, self.period)
 
 
 Controls = dict[str, tuple[object, object]]  # each control total by name: what was found, and what it must be

@@ -15,7 +15,7 @@ from valuation.maths.gpv.reserves import with_plan_amounts
 from valuation.messages import Message
 from valuation.money import by_currency, show, total
 from valuation.pipeline.dataset import Controls, Dataset, Part, Scope, Summed, totals_of
-from valuation.spec.datasets import GPV_MOVEMENT_LINES, datasets_of, own_columns, stored_name
+from valuation.spec.datasets import EXPOSURE_KEYS, GPV_MOVEMENT_LINES, datasets_of, own_columns, stored_name
 from valuation.storage.manifest import SAMPLED_YEARS, Manifest, Total
 
 # Every run
@@ -202,6 +202,7 @@ GPV_MOVEMENT = Dataset(
     controls=_gpv_movement_controls,
 )
 EXPERIENCE = Dataset("experience", rows=lambda part: [part.moved_gross.experience], summed_by=("currency", "plan"))
+EXPOSURE = Dataset("exposure", rows=lambda part: [part.exposed.rows], summed_by=EXPOSURE_KEYS)
 
 
 VALUED = (
@@ -217,6 +218,7 @@ VALUED = (
     POLICY_MOVEMENT,
     GPV_MOVEMENT,
     EXPERIENCE,
+    EXPOSURE,
 )
 
 

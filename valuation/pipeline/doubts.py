@@ -9,10 +9,12 @@ import polars as pl
 from polars import col
 
 from valuation.basis.input import InputSettings
+from valuation.basis.plans import LONGEST_RENEWING_TERM
 from valuation.findings.rules import DoubtRule, Extent, Finding, WarningRule, observe
 from valuation.ingest.vocabulary.spellings import key
-from valuation.maths.contract.benefits import is_single_premium
+from valuation.maths.contract.benefits import IS_LOAN, is_single_premium
 from valuation.maths.contract.dates import end_of_cover, standing
+from valuation.maths.contract.renewals import RENEWS
 from valuation.messages import Message
 from valuation.money import from_cents, total_cents
 from valuation.months import months_after
@@ -43,12 +45,20 @@ def date_rules(rows: pl.DataFrame, on: date) -> Rules:
     left, end = col("exit_date"), end_of_cover()
     yield WarningRule(col("status").is_in(EXITS) & left.is_null(), Message("book.records.undated_exit"))
     if rows["exit_date"].count():
-        is_late = (left >= end) | ((left > on) & (left >= end - pl.duration(days=1))) | (left > years_from_now(1))
+        is_at_end = (left >= end) | ((left > on) & (left >= end - pl.duration(days=1)))
+        is_late = (is_at_end & ~(RENEWS & (left > end))) | (left > years_from_now(1))  # it may leave a later term
         has_left_early = col("status").is_in(["death", "lapse", "surrender"])
         yield DoubtRule("late_exit", has_left_early & is_late, Message("book.doubt.late_exit"))
     if rows["says_in_force"].any():
         has_run_out = col("says_in_force") & (end < years_from_now(-1))
-        yield DoubtRule("ran_out", has_run_out, lambda plan: Message("book.doubt.ran_out", plan=plan))
+        may_renew = (col("term_months") <= LONGEST_RENEWING_TERM) & ~IS_LOAN
+        yield DoubtRule("ran_out", has_run_out & ~may_renew, lambda plan: Message("book.doubt.ran_out", plan=plan))
+        yield DoubtRule(
+            "ran_out",
+            has_run_out & may_renew,
+            lambda plan: Message("book.doubt.may_renew", plan=plan),
+            lambda plan: {"plans": {plan: {"renews": True}}},
+        )
     is_likely = col("issue_date").is_between(years_from_now(-65), years_from_now(3))
     yield DoubtRule("issue_date", ~is_likely, Message("book.doubt.issue_date"))
 
@@ -223,3 +233,8 @@ def movement_warnings(
     ):
         if rows.height:
             yield Finding("", seen, Extent(rows=rows.height), kind="warning")
+
+
+def exposure_warnings(terms_without_rates: int) -> Iterator[Finding]:
+    if terms_without_rates:
+        yield Finding("", Message("book.policies.term_without_rates"), Extent(rows=terms_without_rates), kind="warning")

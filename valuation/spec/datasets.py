@@ -89,6 +89,7 @@ GPV_MOVEMENT_LINES = (
 CASH_FLOWS = ("premiums", "death", "survival", "surrender", "commission", "expenses")
 PRESENT_VALUES = tuple(f"pv_{name}" for name in CASH_FLOWS)
 EXPERIENCE = ("actual_deaths", "expected_deaths", "actual_lapses", "expected_lapses")
+EXPOSURE_KEYS = ("currency", "plan", "policy_year")
 # Those of release 1.0. A basis file cannot keep a column of one of these names.
 FIRST_POLICY_COLUMNS: Columns = (
     FIRST_RECORD | {"net_single_premium": REAL, "annuity_due": REAL, "new_jersey_eligible": FLAG} | SOURCE
@@ -107,10 +108,11 @@ _DECLARED = (
             **FIRST_POLICY_COLUMNS,
             **ADDED_RECORD,
             "is_single_premium": FLAG,
+            "first_issue_date": DATE,
             "net_single_premium": MONEY,
             "annuity_due": FACTOR,
         },
-        added=_blank(ADDED_RECORD)
+        added=_blank([*ADDED_RECORD, "first_issue_date"])
         | {"term_months": "term * 12", "policy_count": "1", "is_single_premium": SINGLE_PREMIUM_RULE},
     ),
     DatasetSpec(
@@ -300,6 +302,18 @@ _DECLARED = (
         },
         needs=("gpv", "previous_gpv"),
         labelled=EXPERIENCE,
+    ),
+    DatasetSpec(
+        "exposure",
+        "plan and policy year",
+        {
+            **_each(TEXT, "currency", "plan"),
+            "policy_year": YEARS,
+            "years": Measure(REAL, "years"),
+            **_each(POLICIES, *EXPERIENCE),
+            **_each(MONEY, "actual_claims", "expected_claims"),
+        },
+        needs=("gpv", "previous"),
     ),
     DatasetSpec(
         "previous_gpv_plans",

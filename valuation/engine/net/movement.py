@@ -12,7 +12,8 @@ from valuation.engine.model import Model
 from valuation.engine.net.values import MethodValues, NetValues
 from valuation.maths.contract.benefits import premium_kind
 from valuation.maths.contract.dates import end_of_cover, position
-from valuation.maths.contract.period import OPENING_RECORD, POLICY_KEY, Period, is_altered
+from valuation.maths.contract.period import OPENING_RECORD, POLICY_KEY, Period, is_altered, remaining_basis
+from valuation.maths.contract.renewals import RENEWS, left_by
 from valuation.maths.net import movement
 from valuation.maths.net.methods import method_checks
 from valuation.spec.datasets import DATASETS, MOVEMENT_LINES
@@ -103,8 +104,7 @@ def _expiring(ended: pl.DataFrame, model: Model, period: Period) -> pl.DataFrame
     old, methods = ended.filter(went_to="maturity"), model.settings.net_methods
     if old.is_empty():
         return old.clear()
-    remains = col("opening.basis").is_in([basis.name for basis in model.settings.basis])
-    old = old.with_columns(basis=pl.when(remains).then("opening.basis").otherwise("basis_now"))
+    old = old.with_columns(basis=remaining_basis([basis.name for basis in model.settings.basis]))
     blank = (name for each in methods for name in (f"closing.{each}", f"closing.{each}.unfloored", f"rebased.{each}"))
     return refitted(old, model, method_checks(model.settings)).with_columns(
         *(pl.lit(None, pl.Float64).alias(name) for name in blank),
@@ -166,9 +166,14 @@ def movement_rows(
         opening_sum_assured="sum_assured",
         opening_policy_count="policy_count",
     )
-    now = policies.select(*OPENING_RECORD, "basis", "exit_date", "paid_up", "cell", opening_row=opening_row)
-    paths = movement.paths(now.hstack(before[opening_row]), period)
-    paths = paths.with_columns(is_renewal=col("policy_id").is_in(renewed.implode()))
+    now = policies.select(
+        *(*OPENING_RECORD, "basis", "exit_date", "first_issue_date", "paid_up", "cell"),
+        opening_row=opening_row,
+        is_renewal=col("policy_id").is_in(renewed.implode()),
+    ).hstack(before[opening_row])
+    if now["first_issue_date"].count():
+        now = now.filter(~(RENEWS & left_by(period.opening)) | col("is_renewal") | col("opening_row").is_not_null())
+    paths = movement.paths(now, period)
     rows = _lines(paths, ended, values, reserves, opening, period) if values.methods else ()
     kinds = opening.select("plan", "product", premium_kind=premium_kind())[paths["opening_row"]]
     counts = (

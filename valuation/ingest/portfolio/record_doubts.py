@@ -93,7 +93,9 @@ def terms_like_months(rows: pl.DataFrame, context: RecordContext) -> Iterator[Do
 
 def terms_that_disagree(rows: pl.DataFrame, context: RecordContext) -> Iterator[DoubtRule]:
     if context.has("end_date"):
-        fits = fits_end_date(col("term_months"), 6 * col("in_mid_year").cast(WHOLE))
+        months, slack = col("term_months"), 6 * col("in_mid_year").cast(WHOLE)
+        terms = pl.when("renews").then(((col("months_to_end") + slack) // months).clip(1)).otherwise(1)
+        fits = fits_end_date(terms * months, slack)
         may_be_exit_date = col("status").is_in(EXITS) & (col("months_to_end") < col("term_months"))
         yield DoubtRule(
             "term_unit",
@@ -110,6 +112,19 @@ def exits_under_the_end_date(rows: pl.DataFrame, context: RecordContext) -> Iter
         is_later = (col("end_date") > context.on) & (col("months_to_end") < col("term_months"))
         seen = Message("extract_doubt.date.exit_as_end_date", heading=context.columns["end_date"].heading)
         yield DoubtRule("late_exit", is_undated & is_later, seen)
+
+
+def renewals_past_the_end_date(rows: pl.DataFrame, context: RecordContext) -> Iterator[DoubtRule]:
+    """Where no end date of a plan is past the first term's, the column says nothing of renewals."""
+    if context.has("end_date") and context.on and rows["renews"].any():
+        heading = context.columns["end_date"].heading
+        yield DoubtRule(
+            "ran_out",
+            ~col("status").is_in(EXITS) & (col("end_date") < context.on),
+            lambda plan: Message("extract_doubt.date.renewed_past_end_date", heading=heading, plan=plan),
+            among=col("renews"),
+            only_if=[col("months_within") > col("term_months")],
+        )
 
 
 def unconfirmed_ages(rows: pl.DataFrame, context: RecordContext) -> Iterator[DoubtRule]:
@@ -230,6 +245,7 @@ _DOUBTS = (
     terms_like_months,
     terms_that_disagree,
     exits_under_the_end_date,
+    renewals_past_the_end_date,
     unconfirmed_ages,
     counts_beside_amounts,
     unknown_plans,

@@ -131,7 +131,7 @@ def _from_plan(settings: Settings, key: str, kind: pl.DataType) -> pl.Expr:
 def with_plans(rows: pl.DataFrame, context: RecordContext) -> pl.DataFrame:
     """Settle each record's plan, and fill its blanks from the plan and then from `[input] defaults`.
 
-    From here on a plan has one spelling. Later steps get its term, the unit of its terms and any reason to exclude it.
+    From here on a plan has one spelling. Later steps get its term and that term's unit, `renews`, and `excluded`.
     """
     settings = context.settings
     if codes := list(map(fold_plan, settings.plan_codes)):
@@ -152,6 +152,7 @@ def with_plans(rows: pl.DataFrame, context: RecordContext) -> pl.DataFrame:
         plan=respelled(col("plan").fill_null(col("product")), context.plans),
         plan_months=_from_plan(settings, "months", WHOLE),
         plan_term_unit=_from_plan(settings, "term_unit", TEXT),
+        renews=_from_plan(settings, "renews", pl.Boolean()).fill_null(False),
         excluded=_from_plan(settings, "exclude", TEXT),
     )
 
@@ -174,7 +175,7 @@ def with_issue_date(rows: pl.DataFrame, context: RecordContext) -> pl.DataFrame:
         rows = rows.with_columns(issue_date=closer.fill_null(pl.date(year, 7, 1)), in_mid_year=in_mid_year)
     else:
         rows = rows.with_columns(in_mid_year=in_mid_year)
-    return context.with_defaults(rows, "issue_date")
+    return context.with_defaults(rows, "issue_date").with_columns(first_issue_date=pl.when("renews").then(_ISSUED))
 
 
 # The term in months, from the term, its unit, the plan and the end date

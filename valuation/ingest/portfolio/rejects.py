@@ -8,6 +8,7 @@ from math import log10
 import polars as pl
 from polars import col
 
+from valuation.basis.plans import LONGEST_RENEWING_TERM
 from valuation.findings.rejects import RejectRule, RowMessage
 from valuation.ingest.files.grid import TYPED
 from valuation.ingest.portfolio.by_file import is_among
@@ -126,9 +127,15 @@ def _in_another_currency(name: str) -> RejectRule:
 
 
 def _left_while_in_force(on: date) -> RejectRule:
-    has_left = (col("exit_date") <= on) & (col("exit_date") < end_of_cover()).fill_null(True)
+    has_left = (col("exit_date") <= on) & (col("renews") | (col("exit_date") < end_of_cover()).fill_null(True))
     is_in_force = ~col("status").is_in(EXITS) & unread("status").is_null()
     return RejectRule("conflict", "status", has_left & is_in_force, Message("record.conflict.exit_in_force"))
+
+
+def _too_long_to_renew() -> RejectRule:
+    is_long = (col("term_months") > LONGEST_RENEWING_TERM) | col("term_to_age").is_not_null() | RUNS_TO_TABLE_END
+    message = Message("record.conflict.too_long_to_renew", months=LONGEST_RENEWING_TERM)
+    return RejectRule("conflict", "term_months", col("renews") & is_long, message)
 
 
 def _rules(rows: pl.DataFrame, readers: dict[str, ColumnReader], context: RecordContext) -> Iterator[RejectRule]:
@@ -143,6 +150,8 @@ def _rules(rows: pl.DataFrame, readers: dict[str, ColumnReader], context: Record
     yield from (_in_another_currency(name) for name in AMOUNTS if f"sign.{name}" in filled)
     if context.on and "exit_date" in filled:
         yield _left_while_in_force(context.on)
+    if rows["renews"].any():
+        yield _too_long_to_renew()
 
 
 def reject_rules(

@@ -58,9 +58,14 @@ def refund(share: str, years_paid: pl.Expr) -> pl.Expr:
     return (col(share) * col("refunded_premium") * years_paid).fill_null(0.0)
 
 
+def refund_on_death() -> pl.Expr:
+    """on_death G min(t + 1, m)."""
+    return refund("refund_on_death", pl.min_horizontal(_T + 1, _M))
+
+
 def death_benefit() -> pl.Expr:
-    """b, before its claims factor: the cover, and on_death G min(t + 1, m)."""
-    return pl.when(_T < _N).then(cover() + refund("refund_on_death", pl.min_horizontal(_T + 1, _M))).otherwise(0.0)
+    """b, before its claims factor: the cover and any refund."""
+    return pl.when(_T < _N).then(cover() + refund_on_death()).otherwise(0.0)
 
 
 def survival_benefit() -> pl.Expr:

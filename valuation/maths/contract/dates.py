@@ -9,6 +9,7 @@ from valuation.months import months_after, whole_months
 from valuation.spec.fields import EXITS
 
 _ISSUED, _MONTHS = col("issue_date"), col("term_months")
+HAS_EXPIRED = col("status").is_in(["matured", "expired"])
 
 
 def months_to_reach(start: pl.Expr, end: pl.Expr) -> pl.Expr:
@@ -22,9 +23,9 @@ def policy_years(months: pl.Expr) -> pl.Expr:
 
 
 def age_at_issue(birth_date: pl.Expr) -> pl.Expr:
-    """The age last birthday, nearest birthday or next birthday, by the row's `age_basis`."""
+    """The age last birthday, nearest birthday or next birthday, by the row's `age_basis`, at the first issue."""
     added = col("age_basis").replace_strict({"last": 0, "nearest": 6, "next": 12}, return_dtype=pl.Int32)
-    return (whole_months(birth_date, _ISSUED) + added) // 12
+    return (whole_months(birth_date, col("first_issue_date").fill_null(_ISSUED)) + added) // 12
 
 
 def anniversary(years: pl.Expr) -> pl.Expr:
@@ -68,7 +69,7 @@ def has_left(on: date) -> pl.Expr:
 def standing(on: date) -> pl.Expr:
     """`in_force`, or the reason why not."""
     maturity = end_of_cover()
-    early = ~col("status").is_in(["matured", "expired"]) & (col("exit_date") <= maturity).fill_null(True)
+    early = ~HAS_EXPIRED & (col("exit_date") <= maturity).fill_null(True)
     return (
         pl.when(on < _ISSUED)
         .then(pl.lit("not_yet_issued"))

@@ -34,3 +34,8 @@ def with_renewals(opening: pl.DataFrame, policies: pl.DataFrame) -> pl.DataFrame
     now = policies.select(*POLICY_KEY, begins="issue_date", basis_now="basis", row_now=pl.row_index())
     both = opening.join(now, on=POLICY_KEY, how="left", maintain_order="left")
     return both.with_columns(renewed=is_renewed(col("begins")))
+
+
+def remaining_basis(names: list[str]) -> pl.Expr:
+    """Renewed cover keeps its [[basis]] if that is among today's `names`, and otherwise takes its renewal's."""
+    return pl.when(col("opening.basis").is_in(names)).then("opening.basis").otherwise("basis_now")

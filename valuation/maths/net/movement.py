@@ -7,7 +7,7 @@ its record in the previous run. They are null for a policy that was not then in 
 import polars as pl
 from polars import col
 
-from valuation.maths.contract.dates import end_of_cover, has_left, standing
+from valuation.maths.contract.dates import HAS_EXPIRED, end_of_cover, has_left, standing
 from valuation.maths.contract.period import Period
 from valuation.maths.net.interim import interpolate
 from valuation.spec.datasets import MOVEMENT_LINES
@@ -51,7 +51,7 @@ def paths(policies: pl.DataFrame, period: Period) -> pl.DataFrame:
     """The policies that the period touches: where each `came_from` and `went_to`, and `until` when it is rolled."""
     maturity = end_of_cover()
     # An exit with no date is released at the opening date, so that no premium is invented for it.
-    ran_out = col("status").is_in(["matured", "expired"]) & (maturity <= period.closing)
+    ran_out = HAS_EXPIRED & (maturity <= period.closing)
     undated = pl.when(ran_out).then(maturity).otherwise(period.opening)
     left_on = pl.when(has_left(period.closing)).then(col("exit_date").fill_null(undated))
     is_new = col("issue_date") > period.opening
