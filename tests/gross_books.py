@@ -25,7 +25,7 @@ def random_gpv(rng, number):
             {"unexpired_premium": 0.6},
             {"reserve": "zillmer", "share": 0.9},
         ][number // 2 % 4],
-        "commission": [0.4, 0.1, 0.0],
+        "commission": [0.3, 0.1, 0.0],
         "acquisition": {"per_policy": 0.01, "of_sum_assured": 0.005, "of_premium": 0.04},
         "upkeep": {"per_policy": [0.004, 0.002], "of_premium": 0.03, "of_sum_assured": 0.0005},
         "claim_expense": 0.02,
@@ -34,6 +34,17 @@ def random_gpv(rng, number):
         "reinsurance": {"quota_share": 0.5, "retention": 1e6, "premium": 0.9},
         "unearned_deduction": 0.2,
     } | rng.choice([{}, {"mortality": {"law": "makeham", "a": 0.0005, "b": 3e-6, "c": 1.1, "omega": 131}}])
+
+
+def with_close_settings(gpv, number, is_dated):
+    """Adverse margins, interpolated surrender values and a date of prices, each on some of the numbers."""
+    adverse = [["lapse"], ["mortality", "lapse"], [], ["mortality"]][number % 4]
+    gpv = gpv | {"margin": gpv["margin"] | {"adverse": adverse}}
+    if number % 8 == 1 or number > 13:
+        gpv |= {"surrender_between_years": "interpolated"}
+    if number > 13:
+        gpv |= {"surrender_value": [0.02, 0.05, 0.12, 0.3, 0.2, 0.5]}
+    return gpv | ({"prices_at": date(2024, 6, 30), "inflation": 0.04} if is_dated and number % 2 else {})
 
 
 def for_scalar(gpv):
@@ -58,6 +69,9 @@ def gross_book(seed, size, basis, gpv, is_dated):
         if rng.random() < 0.4 and issued.year < 2025:
             issued = date(issued.year, rng.choice([1, 3, 8]), rng.choice([28, 29, 30, 31]))
         policy |= {"issue_date": issued, "policy_count": rng.choice([1, 1, 7])}
+        turn = len(book) % 5
+        policy["ceded_sum_assured"] = policy["sum_assured"] / 4 if turn in (1, 2) else None
+        policy["ceded_share"] = {2: 0.3, 3: 1.0}.get(turn)
         if policy["gross_premium"] is None and is_dated:
             policy["gross_premium"] = 0.03 * policy["sum_assured"]
         if "unexpired_premium" in gpv["surrender_value"]:
@@ -68,6 +82,7 @@ def gross_book(seed, size, basis, gpv, is_dated):
 
 def gross_case(number, size, is_dated):
     basis, gpv = BASES[number % len(BASES)], random_gpv(random.Random(number), number)
+    gpv = with_close_settings(gpv, number, is_dated)
     return basis, gpv, gross_book(number, size, basis, gpv, is_dated)
 
 

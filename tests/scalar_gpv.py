@@ -4,7 +4,7 @@ It shares no code with the package. A policy that cannot be valued raises ValueE
 """
 
 from functools import cache, cached_property, partial
-from itertools import pairwise
+from itertools import pairwise, product
 
 from tests.scalar import Policy, add_months, balances, table
 
@@ -54,10 +54,11 @@ def discount_factor(discount, x, shift=0):
 class Projection:
     """Amounts are the row's totals. A position is (steps complete since issue, share of the next).
 
-    Times are years from `origin` if there is one, else from `on`, else from issue.
+    Times are years from `origin` if there is one, else from `on`, else from issue. `taken` are margins
+    whose signs are already settled.
     """
 
-    def __init__(self, policy, basis, gpv, plan=None, on=None, shock=None, origin=None):
+    def __init__(self, policy, basis, gpv, plan=None, on=None, shock=None, origin=None, taken=None):
         self.policy, self.basis, self.gpv, self.plan, self.on = policy, basis, gpv, plan or {}, on
         self._discount = cache(partial(discount_factor, gpv["discount"]))
         self.net = net = Policy(policy, basis, plan)
@@ -72,15 +73,29 @@ class Projection:
         self.start = self._position(on) if on else (0, 0)
         self.zero = self._position(origin) if origin else self.start
 
-        margin = gpv.get("margin", {})
+        self.prices_from = origin or on
         self.best = dict.fromkeys(SHOCKS, 0)
-        self.loaded = {key: margin.get(key, 0) + (shock or {}).get(key, 0) for key in SHOCKS}
+        margins = [taken] if taken else self._margins()
         self.gross = policy.get("gross_premium")
         if self.gross is None and "premium_refund" in self.plan:
             raise ValueError("a refund needs a gross premium")
         if self.gross is None and on is None and not net.paid_up:
-            self.gross = self._break_even(self.best | margin)
+            self.gross = max(map(self._break_even, margins))
+        self.taken = margins[0]
+        if len(margins) > 1 and self.in_force:
+            values = [self._value(each, self.start) for each in margins]
+            self.taken = next(m for m, v in zip(margins, values, strict=True) if v > max(values) - 1e-11 * self.amount)
+        self.loaded = {key: self.taken[key] + (shock or {}).get(key, 0) for key in SHOCKS}
         self.premium = 0 if net.paid_up else self.gross
+
+    def _margins(self):
+        """Every choice of signs, with those written first."""
+        margin = self.gpv.get("margin", {})
+        signs = [(1, -1) if key in margin.get("adverse", ()) else (1,) for key in SHOCKS]
+        return [
+            {key: sign * margin.get(key, 0) for key, sign in zip(SHOCKS, choice, strict=True)}
+            for choice in product(*signs)
+        ]
 
     def _position(self, day):
         issued, months, done = self.policy["issue_date"], 12 // self.N, 0
@@ -178,19 +193,27 @@ class Projection:
             reserves[0] = self.net.net_premiums(method)[0]
         return reserves
 
-    def _surrender(self, step):
+    def _surrender(self, step, gone=1):
+        """What a lapse takes when this share of the step has gone."""
         given, (t, k) = self.gpv.get("surrender_value", 0), divmod(step, self.N)
+        g = (k + gone) / min(self.N, self.steps - t * self.N)
         if not isinstance(given, dict):
-            return self.amount * in_year(given, t)
+            if self.gpv.get("surrender_between_years") != "interpolated":
+                return self.amount * in_year(given, t)
+            before = in_year(given, t - 1) if t else in_year(given, 0) * self.single
+            return (1 - g) * max(0, self.amount * before - self._survival(t * self.N)) + g * self.amount * in_year(
+                given, t
+            )
         if "unexpired_premium" in given:
             if not self.single:
                 raise ValueError("unexpired_premium needs a single premium")
-            return in_year(given["unexpired_premium"], t) * self._needed_premium() * (1 - (step + 1) / self.steps)
-        g = (k + 1) / min(self.N, self.steps - t * self.N)
+            return in_year(given["unexpired_premium"], t) * self._needed_premium() * (1 - (step + gone) / self.steps)
         reserve = (1 - g) * (self._reserves[t] - self.net.s[t]) + g * self._reserves[t + 1]
         return self.amount * in_year(given.get("share", 1), t) * max(0, reserve)
 
     def _inflated(self, each, time):
+        if "prices_at" in self.gpv:
+            time += (self.prices_from - self.gpv["prices_at"]).days / 365.25
         return self.count * each * (1 + self.gpv.get("inflation", 0)) ** time
 
     def _at_start(self, step, shocks):
@@ -268,6 +291,10 @@ class Projection:
         if not treaty:
             return 0.0
         kept = min((1 - treaty.get("quota_share", 0)) * self.amount, self.count * treaty.get("retention", self.amount))
+        if self.policy.get("ceded_sum_assured") is not None:
+            kept = self.amount - self.policy["ceded_sum_assured"]
+        elif self.policy.get("ceded_share") is not None:
+            kept = self.amount * (1 - self.policy["ceded_share"])
         return (1 - kept / self.amount) * pv_death * (1 - treaty["premium"])
 
     def row(self, floor="policy", cash_value_floor=False):
@@ -281,12 +308,16 @@ class Projection:
             reserve = max(calculated, 0) if floor == "policy" else calculated
         if cash_value_floor and self.policy.get("cash_value") is not None:
             reserve = max(reserve, self.policy["cash_value"])
+        elif cash_value_floor == "surrender_value":
+            reserve = max(reserve, self._surrender(*self.start))
         return {f"pv_{kind}": value for kind, value in values.items()} | {
             "best_estimate": best,
             "calculated": calculated,
             "margin": calculated - best,
             "unearned_premium": unearned,
             "reserve": reserve,
+            "mortality_margin": self.taken["mortality"],
+            "lapse_margin": self.taken["lapse"],
             "reinsurance_asset": self._reinsurance_asset(values["death"]),
         }
 

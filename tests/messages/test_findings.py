@@ -72,6 +72,7 @@ def test_every_doubt(tmp_path):
         value(book({"plan": "STEP-1"}, {"plan": "S.T.E.P"}), ON, plans=PLANS),
         value(book(*({"status": each} for each in (*["in_force"] * 8, "paid_up", None))), ON),
         value(book(single), ON, methods=["gpv"], gpv={"basis": [GPV], "cash_value_floor": True}),
+        value(book(single), ON, methods=["gpv"], gpv={"basis": [GPV | {"reinsurance": {"premium": 0}}]}),
         *(
             value(book({"sex": "M"}, {"sex": "F"}), basis={"mortality": str(DATA / "tables" / name)})
             for name in ("table_female.csv", "zero_tail.xml")

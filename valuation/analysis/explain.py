@@ -133,7 +133,9 @@ def explain(run: Run, policy_id: str) -> Explanation:
     (batch,) = batches(policy, model)
     record, values = policy.row(0, named=True), NetValues(batch.cells, model)
     stored = {
-        name: scan(run.files(name)[shard]).filter(col("policy_id") == policy_id).collect()
+        name: (run.projected if name == "gpv" else scan)(run.files(name)[shard])
+        .filter(col("policy_id") == policy_id)
+        .collect()
         for name in ("premiums", "ledger", "reserves", "movement", "gpv", "gpv_movement")
         if run.manifest.parts(name)
     }
@@ -147,5 +149,5 @@ def explain(run: Run, policy_id: str) -> Explanation:
     gross = None
     if stored.get("gpv", policy.clear()).height:
         premium = stored["premiums"].filter(method=GPV)["level"].item()
-        gross = trace(batch, model, on, stored["gpv"]["gpv_basis"].item(), premium)
+        gross = trace(batch, model, on, stored["gpv"], premium)
     return Explanation(record, model, _lives(values), PolicyFactors.of(values), stored, timing, gross, reserves)

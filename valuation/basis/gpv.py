@@ -1,8 +1,17 @@
 """`[gpv]`: the assumptions of a gross premium valuation."""
 
+from datetime import date
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Discriminator, Field, Tag, model_validator
+from pydantic import (
+    Discriminator,
+    Field,
+    Tag,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    model_validator,
+)
 
 from valuation.basis.section import (
     AsList,
@@ -127,11 +136,10 @@ class Reinsurance(BasisSection):
     retention: float | None = assumption("reinsurance_retention")
     premium: float = assumption("reinsurance_premium", required=True)
 
-    @model_validator(mode="after")
-    def _cedes(self) -> Self:
-        if not self.quota_share and self.retention is None:
-            raise ValueError(Message("basis.gpv.nothing_ceded"))
-        return self
+    @property
+    def has_terms(self) -> bool:
+        """Without them, only a policy with its own cession is reinsured."""
+        return bool(self.quota_share) or self.retention is not None
 
 
 class Shock(BasisSection):
@@ -144,6 +152,19 @@ class Shock(BasisSection):
 
     def plus(self, other: "Shock") -> "Shock":
         return Shock.model_construct(**{key: getattr(self, key) + getattr(other, key) for key in Shock.model_fields})
+
+
+class Margin(Shock):
+    adverse: Annotated[list[Literal["mortality", "lapse"]], AsList] = Field(default_factory=list)
+
+    @property
+    def choices(self) -> list[Shock]:
+        """The margins that a policy may take: those written, and then each `adverse` one with the other sign too."""
+        choices = [self.plus(Shock())]
+        for key in ("lapse", "mortality"):
+            if key in self.adverse and getattr(self, key):
+                choices += [each.model_copy(update={key: -getattr(self, key)}) for each in choices]
+        return choices
 
 
 class Scenario(Shock):
@@ -159,12 +180,14 @@ class GpvBasis(BasisSection):
     mortality_scale: ByYear = assumption("mortality_scale")
     lapse: ByYear = assumption("lapse")
     surrender_value: ByYear | OfReserve | OfUnexpiredPremium | None = setting(_SURRENDER_VALUE, None)
+    surrender_between_years: str = convention("surrender_between_years")
     commission: ByYear = assumption("commission")
     acquisition: Acquisition = Field(default_factory=Acquisition)
     upkeep: Upkeep = Field(default_factory=Upkeep)
     claim_expense: float | TableFile = assumption("claim_expense")
     inflation: float = assumption("inflation")
-    margin: Shock = Field(default_factory=Shock)
+    prices_at: date | None = None
+    margin: Margin = Field(default_factory=Margin)
     reinsurance: Reinsurance | None = None
     unearned_deduction: float = assumption("unearned_deduction")
     step: str = convention("step")
@@ -183,6 +206,11 @@ class GpvBasis(BasisSection):
     def unexpired_share(self) -> float | None:
         return self.surrender_value.unexpired_premium if isinstance(self.surrender_value, OfUnexpiredPremium) else None
 
+    @property
+    def interpolates_surrender(self) -> bool:
+        """A share of a reserve, or of an unexpired premium, has its own way of moving through the year."""
+        return self.surrender_between_years == "interpolated" and isinstance(self.surrender_value, list | TableFile)
+
     def given(self, assumption: Assumption) -> Any:
         """Its value as the basis file has it. It is None within a group that was left out, such as `reinsurance`."""
         group, _, key = assumption.setting.rpartition(".")
@@ -197,9 +225,16 @@ class GpvBasis(BasisSection):
         return given | {"surrender_value": surrender if isinstance(surrender, list | TableFile) else [0.0]}
 
 
+def _one_complaint(given: Any, check: ValidatorFunctionWrapHandler) -> Any:
+    try:
+        return check(given)
+    except ValidationError:
+        raise ValueError(Message("basis.gpv.not_a_cash_floor")) from None
+
+
 class Gpv(BasisSection):
     floor: Literal["policy", "plan", "none"] = "policy"
-    cash_value_floor: bool = False
+    cash_value_floor: Annotated[bool | Literal["surrender_value"], WrapValidator(_one_complaint)] = False
     basis: Annotated[list[GpvBasis], NotEmpty]
     scenario: list[Scenario] = Field(default_factory=list)
 
@@ -216,6 +251,10 @@ class Gpv(BasisSection):
         refuse_repeats([basis.name for basis in self.basis], "basis_name")
         refuse_repeats([scenario.name for scenario in self.scenario], "scenario")
         return self
+
+    @property
+    def floors_at_surrender_value(self) -> bool:
+        return self.cash_value_floor == "surrender_value"
 
     @property
     def surrender_methods(self) -> list[str]:

@@ -16,6 +16,7 @@ from valuation.engine.gpv.trace import Traced
 from valuation.errors import InputError
 from valuation.ingest.tables.life_table import describe_mortality
 from valuation.maths.gpv.step import Amounts
+from valuation.maths.gpv.timing import price_level
 from valuation.messages import Message
 from valuation.messages.translator import Translator, entries
 from valuation.reports.summary import standing_name
@@ -248,6 +249,10 @@ def _assumptions(say: Translator, found: Traced) -> None:
 
 def _steps(say: Translator, found: Traced) -> None:
     start = say("no_premium") if found.premium is None else say("premium_a_year", premium=found.premium)
+    if found.basis.margin.adverse:
+        start += " " + say("margins_taken", mortality=100 * found.margin.mortality, lapse=100 * found.margin.lapse)
+    if found.basis.prices_at:
+        start += " " + say("price_level", level=price_level(found.basis, found.on), date=found.basis.prices_at)
     if found.on:
         start += " " + say("step_gone", h=found.elapsed_fraction)
     _figures_table(

@@ -24,7 +24,7 @@ from valuation.maths.contract.dates import age_at_issue
 from valuation.maths.contract.renewals import with_current_term
 from valuation.maths.net.methods import method_checks
 from valuation.messages import Message
-from valuation.pipeline.doubts import age_rules, cash_value_rules, cover_rules, date_rules, gpv_rules
+from valuation.pipeline.doubts import age_rules, cover_rules, date_rules, gpv_rules
 from valuation.pipeline.job import Job
 from valuation.spec.datasets import DATASETS
 from valuation.spec.fields import RECORD, SOURCE
@@ -156,7 +156,7 @@ def _of_accepted(rows: pl.DataFrame, job: Job, model: Model) -> list[Finding]:
     table_rules = job.assumptions.doubts
     rules: list[DoubtRule | WarningRule] = [*table_rules, *(date_rules(rows, job.on) if job.on else ())]
     if model.gross:
-        rules += [*gpv_rules(), *(cash_value_rules(job.on) if model.gross.settings.cash_value_floor else ())]
+        rules += gpv_rules(model.gross, job.on)
         if any(rule.code == "table_blanks" for rule in table_rules):
             rows = rows.with_columns(blank_after=model.gross.look_up(rows).blank_after())
     return observe(rows, rules)

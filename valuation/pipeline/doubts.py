@@ -10,11 +10,14 @@ from polars import col
 
 from valuation.basis.input import InputSettings
 from valuation.basis.plans import LONGEST_RENEWING_TERM
+from valuation.engine.gpv.assumptions import GpvAssumptions
+from valuation.engine.gpv.fit import lacks_surrender_value
 from valuation.findings.rules import DoubtRule, Extent, Finding, WarningRule, observe
 from valuation.ingest.vocabulary.spellings import key
 from valuation.maths.contract.benefits import IS_LOAN, is_single_premium
 from valuation.maths.contract.dates import end_of_cover, standing
 from valuation.maths.contract.renewals import RENEWS
+from valuation.maths.gpv.reserves import own_ceded_share
 from valuation.messages import Message
 from valuation.money import from_cents, total_cents
 from valuation.months import months_after
@@ -63,17 +66,36 @@ def date_rules(rows: pl.DataFrame, on: date) -> Rules:
     yield DoubtRule("issue_date", ~is_likely, Message("book.doubt.issue_date"))
 
 
-def gpv_rules() -> Rules:
+def gpv_rules(gpv: GpvAssumptions, on: date | None) -> Rules:
     is_nil = col("needs_premium") & (col("gross_premium") == 0)
     yield DoubtRule("premium_level", is_nil, Message("book.doubt.nil_premiums"))
     # A record that pays to an age contradicts nothing, even where that age is only a year away.
     by_instalments = is_single_premium() & col("has_instalments") & ~col("pays_to_age")
     yield DoubtRule("single_premium", by_instalments, Message("book.doubt.single_by_instalments"))
+    yield from _cession_rules(gpv)
+    if gpv.settings.cash_value_floor:
+        yield from _cash_value_rules(gpv, on)
 
 
-def cash_value_rules(on: date | None) -> Rules:
-    """For a basis with `cash_value_floor`."""
+def _cession_rules(gpv: GpvAssumptions) -> Rules:
+    ceded, treaties = own_ceded_share(), {name: basis.reinsurance for name, basis in gpv.bases.items()}
+    has_treaty = col("gpv_basis").is_in([name for name, treaty in treaties.items() if treaty])
+    yield WarningRule((ceded > 0) & ~has_treaty, Message("gpv.cession_without_treaty"))
+    if any(treaties.values()):
+        yield DoubtRule("cession", ceded <= 0.01, Message("gpv.tiny_cessions"), among=has_treaty & (ceded > 0), share=1)
+    for name in (name for name, treaty in treaties.items() if treaty and not treaty.has_terms):
+        seen, on_it = Message("gpv.nothing_ceded", basis=name), col("gpv_basis") == name
+        yield DoubtRule("cession", ceded.is_null(), seen, among=on_it, share=1, whole_book=True)
+
+
+def _cash_value_rules(gpv: GpvAssumptions, on: date | None) -> Rules:
     lacks_value, in_force = col("cash_value").is_null(), standing(on) == "in_force" if on else None
+    if gpv.settings.floors_at_surrender_value:
+        has_no_floor = lacks_value & lacks_surrender_value(gpv)
+        yield DoubtRule(
+            "no_cash_values", has_no_floor, lambda plan: Message("gpv.no_surrender_floor", plan=plan), among=in_force
+        )
+        return
     seen = Message("book.doubt.no_cash_values")
     yield DoubtRule("no_cash_values", lacks_value, seen, among=in_force, share=1, whole_book=True)
     if in_force is not None:

@@ -20,6 +20,7 @@ from valuation.pipeline.job import Job
 from valuation.pipeline.join import Joined, Shard
 from valuation.pipeline.previous import spellings_with
 from valuation.pipeline.scratch import Saved, Scratch
+from valuation.spec.datasets import MARGINS_TAKEN
 from valuation.storage.parquet import ParquetOutput
 from valuation.storage.run_folder import Run, scan
 from valuation.threads import in_parallel
@@ -93,8 +94,8 @@ def _pair(
             records = _joined(records, held_columns(reserves, method, "opening"))
         if previous.manifest.parts("gpv"):
             names = {"gpv_basis": "opening.gpv_basis", "reserve": "opening.gpv", "calculated": "opening.gpv.calculated"}
-            gross = scan(previous.files("gpv")[part]).select("policy_id", *names).rename(names).collect()
-            records = _joined(records, gross)
+            gross = previous.projected(previous.files("gpv")[part]).select("policy_id", *names, *MARGINS_TAKEN)
+            records = _joined(records, gross.rename(names).collect())
         records = records.with_columns(col("shard").fill_null(part % len(shards)))
         held = held_and_missing(records, next(iter([*methods, *previous.manifest.net_methods, GPV])))
         spare = (f"^opening\\.{each}(\\..*)?$" for each in previous.manifest.net_methods if each not in methods)

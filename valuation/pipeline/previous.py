@@ -16,7 +16,9 @@ from valuation.basis.plans import one_spelling_each, respelled
 from valuation.engine.model import Model
 from valuation.errors import InputError
 from valuation.messages import Message
+from valuation.money import total_cents
 from valuation.spec.datasets import datasets_of
+from valuation.spec.fields import CENTS
 from valuation.storage.disk import sha256
 from valuation.storage.manifest import MANIFEST, Previous
 from valuation.storage.run_folder import Run, scan
@@ -31,9 +33,18 @@ def spellings_with(run: Run, plans: list[str]) -> list[str]:
     return one_spelling_each(plans, run.scan("policies").select("plan").unique().collect()["plan"])
 
 
+def _reinsurance_assets(run: Run) -> Iterator[pl.DataFrame]:
+    """By currency and plan, for each part of the run."""
+    for projected, records in zip(run.files("gpv"), run.files("policies"), strict=True):
+        assets = scan(projected).select("policy_id", "reinsurance_asset").filter(col("reinsurance_asset") != 0)
+        by_plan = assets.join(scan(records), on="policy_id").group_by("currency", "plan")
+        yield by_plan.agg(total_cents(col("reinsurance_asset")).cast(CENTS) / 100).collect()
+
+
 def previous_gpv_plans(run: Run, plans: list[str]) -> pl.DataFrame:
     """The amounts that the previous run held, under this run's spellings. It may have held a plan under two."""
-    rows = gpv_plans(run).with_columns(respelled(col("plan"), spellings_with(run, plans)))
+    rows = pl.concat([gpv_plans(run), *_reinsurance_assets(run)], how="diagonal")
+    rows = rows.with_columns(respelled(col("plan"), spellings_with(run, plans)))
     return rows.drop("scenario").group_by("currency", "plan", maintain_order=True).sum()
 
 

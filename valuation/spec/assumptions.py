@@ -194,6 +194,7 @@ class GpvConvention:
 CONVENTIONS = {
     each.setting: each
     for each in (
+        GpvConvention("surrender_between_years", ("step", "interpolated"), default="step"),
         GpvConvention("step", ("month", "year"), default="month"),
         GpvConvention("claims", ("start", "middle", "end"), default="middle"),
         GpvConvention("fractional_ages", ("udd", "constant_force"), default="udd"),

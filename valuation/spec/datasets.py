@@ -88,6 +88,7 @@ GPV_MOVEMENT_LINES = (
 )
 CASH_FLOWS = ("premiums", "death", "survival", "surrender", "commission", "expenses")
 PRESENT_VALUES = tuple(f"pv_{name}" for name in CASH_FLOWS)
+MARGINS_TAKEN = ("mortality_margin", "lapse_margin")
 EXPERIENCE = ("actual_deaths", "expected_deaths", "actual_lapses", "expected_lapses")
 EXPOSURE_KEYS = ("currency", "plan", "policy_year")
 # Those of release 1.0. A basis file cannot keep a column of one of these names.
@@ -237,8 +238,11 @@ _DECLARED = (
             **_each(MONEY, *PRESENT_VALUES, "best_estimate", "calculated", "margin", "unearned_premium", "reserve"),
             "reinsurance_asset": MONEY,
             "duration": YEARS,
+            **_each(RATE, *MARGINS_TAKEN),
+            "surrender_value": MONEY,
         },
         needs=("gpv",),
+        added=_blank([*MARGINS_TAKEN, "surrender_value"]),
     ),
     DatasetSpec(
         "cash_flows",
@@ -318,8 +322,12 @@ _DECLARED = (
     DatasetSpec(
         "previous_gpv_plans",
         "plan of the previous run",
-        {**_each(TEXT, "currency", "plan"), **_each(EXACT_MONEY, "plan_floor", "unexpired_risk", "reserve")},
+        {
+            **_each(TEXT, "currency", "plan"),
+            **_each(EXACT_MONEY, "plan_floor", "unexpired_risk", "reserve", "reinsurance_asset"),
+        },
         needs=("gpv", "previous_gpv"),
+        added=_blank(["reinsurance_asset"]),
     ),
 )
 DATASET_SPECS = {spec.name: spec for spec in _DECLARED}

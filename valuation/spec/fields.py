@@ -38,6 +38,7 @@ Kind = Literal[
     "duration",
     "multiplier",
     "share",
+    "portion",  # a share that cannot be a multiple
     "interest",
 ]
 Giver = Literal["plan", "defaults"]
@@ -70,6 +71,8 @@ class Field:
     given_by: tuple[Giver, ...] = ()  # what in the basis file may fill its blanks: a plan, or `[input] defaults`
     given_limits: Range | None = None  # of a value in the basis file, where they are not the `limits`
     given_choices: tuple[str, ...] = ()  # likewise
+    only_for_gpv: bool = False  # under the net methods alone, it is left unread
+    scaled_like: str = ""  # the amount whose `[input] scale` it takes, if it has none of its own
     alters_policy: bool = False  # a change in it between two runs is a change of policy in the movement
 
     @property
@@ -252,12 +255,22 @@ _LATER_FIELDS = (
         alters_policy=True,
     ),
     Field("risk_class", TEXT, "text", given_by=_DEFAULTS, alters_policy=True),
+    Field(
+        "ceded_sum_assured",
+        REAL,
+        "amount",
+        limits=Range(0),
+        tolerated=True,
+        only_for_gpv=True,
+        scaled_like="sum_assured",
+    ),
+    Field("ceded_share", REAL, "portion", tolerated=True, only_for_gpv=True),
     Field("end_date", DATE, "date", stored=False, tolerated=True),
     Field("status_date", DATE, "date", stored=False, tolerated=True),
     Field("death_date", DATE, "date", stored=False, tolerated=True),
     Field("issue_month", WHOLE, "month", limits=Range(1, 12), stored=False, tolerated=True),
     Field("duration_months", WHOLE, "duration", unit="months", limits=Range(-1500, 1500), stored=False, tolerated=True),
-    Field("single_premium", REAL, "amount", stored=False, tolerated=True),
+    Field("single_premium", REAL, "amount", stored=False, tolerated=True, scaled_like="gross_premium"),
     Field("extra_mortality", REAL, "share", limits=Range(0, 19), stored=False, tolerated=True),
     Field("paid_up", TEXT, "choice", choices=("yes", "no"), stored=False, tolerated=True),
     _BIRTH_DATE,

@@ -68,6 +68,10 @@ class Run:
         """One file of `policies`, with every column of a record under its own name, whichever release wrote it."""
         return self._with_added("policies", scan(path))
 
+    def projected(self, path: Path) -> pl.LazyFrame:
+        """Likewise one file of `gpv`."""
+        return self._with_added("gpv", scan(path))
+
     def damage(self, names: Iterable[str] | None = None) -> list[Message]:
         """What is wrong with these data files, or with any."""
 

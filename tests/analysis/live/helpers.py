@@ -6,9 +6,11 @@ import formualizer
 from pytest import approx
 
 from tests.helpers import cli, dataset
+from valuation.spec.datasets import DATASET_SPECS
 
 AT_DATE = ("terminal_start", "net_premium", "terminal_end", "calculated", "reserve", "deferred_premium", "deficiency")
 PREMIUMS = ("method_applied", "modified_years", "first_year", "renewal", "level")
+AMOUNTS = DATASET_SPECS["gpv"].in_unit("money")
 SHEETS = {"fpt": "Full Preliminary Term", "crvm": "CRVM", "new_jersey": "New Jersey"}
 
 
@@ -49,7 +51,7 @@ def figures(run, policy_id):
             if row["method"] != "gpv":
                 found |= {f"{row['method']}_{column}": row[column] for column in columns}
     for row in _rows(run, "gpv", policy_id):
-        found |= {f"gpv_{column}": amount for column, amount in row.items() if isinstance(amount, float)}
+        found |= {f"gpv_{column}": amount for column, amount in row.items() if column in AMOUNTS}
     return {name: figure for name, figure in found.items() if figure is not None}
 
 

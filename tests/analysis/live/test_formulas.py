@@ -44,6 +44,16 @@ OFFICES = {
             "short": {"product": "term", "term": 1, "premium_frequency": 4, "issue_date": date(2025, 8, 31)},
         },
     ),
+    "close": (
+        ON,
+        {"methods": ["gpv"]},
+        {},
+        {"surrender_between_years": "interpolated", "prices_at": date(2024, 6, 30), "surrender_value": [0.1, 0.3, 0.6]},
+        {
+            "interpolated": {"plan": "STAGED", "issue_date": date(2023, 10, 17), "ceded_sum_assured": 3e7},
+            "first_year": SINGLE | {"issue_date": date(2025, 3, 9), "ceded_share": 0.4, "risk_class": "smoker"},
+        },
+    ),
     "yearly": (
         ON,
         {"methods": ALL, "interim": "mean"},
@@ -109,7 +119,11 @@ def runs(tmp_path_factory):
             margin = gpv["margin"] | {"mortality": TYPED["margin_mortality"]}
             gpv |= {"lapse": [0.1, LAPSE], "inflation": TYPED["inflation"], "margin": margin}
             book = [policy | {name: TYPED[name] for name in ("sum_assured", "rating")} for policy in book]
-        gross = {"basis": [gpv], "cash_value_floor": True, "floor": "policy" if on else "none"}
+        gross = {
+            "basis": [gpv],
+            "cash_value_floor": office == "yearly" or "surrender_value",
+            "floor": "policy" if on else "none",
+        }
         settings = settings | {"basis": [basis], "plans": PLANS, "gpv": gross, "input": {"decimal": "."}}
         extract = write(folder / "book.csv", frame(*book))
         return run(extract, folder / "run", toml(folder / "basis.toml", settings), date=on, strict=True)

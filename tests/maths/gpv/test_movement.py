@@ -73,7 +73,8 @@ def test_each_line_matches_the_scalar_projection(moved):
             assert row[line] == approx(scalar(now, new, closing).row()["calculated"], **close)
             continue
         period = scalar(was, old, opening).until(closing, margins=True)
-        value = (scalar(was, old, closing, origin=opening).row() or {"calculated": 0})["calculated"]
+        rolled = {"origin": opening, "taken": scalar(was, old, opening).taken}
+        value = (scalar(was, old, closing, **rolled).row() or {"calculated": 0})["calculated"]
         if now and scalar(was, old, opening).net.is_renewed_by(now):
             has_left = now["exit_date"] and now["exit_date"] <= closing
             record = None if has_left else scalar(now | {"status": "in_force", "exit_date": None}, new, closing).row()
@@ -91,12 +92,16 @@ def test_each_line_matches_the_scalar_projection(moved):
             "rejected": -value * bool(now and now["sex"] == "?"),
         }
         if stays:
-            altered = scalar(now, old, closing, origin=opening).row()["calculated"]
+            altered = scalar(now, old, closing, **rolled).row()["calculated"]
             expected["policy_change"] = altered - value
             if not old["inflation"]:  # the scalar projection rolls inflation forward with the curve
-                reassumed = scalar(now, new | {"discount": old["discount"]}, closing, origin=opening).row()[
-                    "calculated"
-                ]
+                reassumed = scalar(
+                    now,
+                    new | {"discount": old["discount"]},
+                    closing,
+                    origin=opening,
+                    taken=scalar(now, new, closing).taken,
+                ).row()["calculated"]
                 expected["assumption_change"] = reassumed - altered
         # The claim expense of the step that the closing date cuts is inflated to the whole step's time of claims.
         inflated = old["claim_expense"] * was["policy_count"] * period["deaths"] * old["inflation"]
@@ -132,7 +137,8 @@ def test_interest_is_the_unwinding_of_the_discount(moved):
     out, scalar, before, _, old, _, opening, closing = moved
     for row in dataset(out, "gpv_movement").filter(pl.col("expected_outgo") != 0).iter_rows(named=True):
         was = before[row["policy_id"]]
-        start, later = scalar(was, old, opening), scalar(was, old, closing, origin=opening)
+        start = scalar(was, old, opening)
+        later = scalar(was, old, closing, origin=opening, taken=start.taken)
         earned = unwinding(start, later, start.until(closing, margins=True), for_scalar(old))
         assert row["interest"] == approx(earned, abs=1e-9 * was["sum_assured"]), was
 

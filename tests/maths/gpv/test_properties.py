@@ -15,6 +15,7 @@ from valuation.maths.gpv.discount import Discount, bootstrapped
 from valuation.spec.datasets import CASH_FLOWS
 
 DATES = [date(2025, 12, 31), None, date(2024, 2, 29), date(2025, 3, 30), date(2025, 2, 28), None, date(2025, 6, 14)]
+FLOORS = [True, "surrender_value", False, "surrender_value", "surrender_value"]
 SCENARIO = {"mortality": 0.15, "lapse": 0.5, "expenses": 0.1, "discount": -0.01}
 
 
@@ -24,15 +25,15 @@ def valued(book, on, settings):
         on,
         **{"basis": settings["basis"][0]} | {key: each for key, each in settings.items() if key != "basis"},
     )
-    assert result.rejects.is_empty()
+    assert result.rejects["message"].to_list() == []
     return result
 
 
-@pytest.fixture(scope="module", params=range(14))
+@pytest.fixture(scope="module", params=range(20))
 def case(request, tmp_path_factory):
     number, on = request.param, DATES[request.param % len(DATES)]
     basis, gpv, book = gross_case(number, 22, on is not None)
-    floors = {"floor": ["policy", "none"][number % 2], "cash_value_floor": number % 3 == 0}
+    floors = {"floor": ["policy", "none"][number % 2], "cash_value_floor": FLOORS[number % 5]}
     settings = settings_for(basis, gpv, tmp_path_factory.mktemp("curve"), scenario=[{"name": "s"} | SCENARIO], **floors)
 
     def scalars(**more):

@@ -50,7 +50,7 @@ def _workings(policy: LivePolicy) -> Iterator[FormSection]:
     if policy.found.factors.methods and policy.on:
         yield FormSection("at_date", [*net.position(policy)])
     if policy.found.gross:
-        yield FormSection("gpv", [*gpv.clock(policy)])
+        yield FormSection("gpv", [*gpv.clock(policy, policy.found.gross.basis)])
 
 
 def _given(policy: LivePolicy) -> Iterator[TableSheet]:
@@ -101,6 +101,7 @@ def write_workbook(found: Explanation, path: Path, origin: str, lang: str = "en"
     sheets = _sheets(policy)
     notes = [say("origin", run=origin, file=policy["source_file"], row=policy["source_row"])]
     notes += [say("not_in_force")] * (bool(found.timing) and not policy.on) + [say("plan_amounts")] * bool(found.gross)
+    notes += [say("adverse_signs")] * bool(found.gross and found.gross.basis.margin.adverse)
     model = _evaluated(Drawing(sheets, say, policy["policy_id"], notes, lambda *_: 0).draw())
 
     def value(sheet: int, row: int, column: int) -> float | str:

@@ -112,7 +112,7 @@ class LivePolicy:
 
 
 def facts(policy: LivePolicy) -> Iterator[FormLine]:
-    for name in ("policy_id", "plan", "product", "lives", "status", "sex", "sex_2", "currency"):
+    for name in ("policy_id", "plan", "product", "lives", "status", "sex", "sex_2", "risk_class", "currency"):
         if policy[name] is not None:
             yield FormLine(name, FixedCell(policy[name]), "text")
     wholes = ["issue_age", "issue_age_2", "premium_frequency"]

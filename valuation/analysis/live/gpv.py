@@ -115,7 +115,7 @@ def _is_one_cell(assumption: Assumption, policy: LivePolicy, basis: GpvBasis) ->
 
 
 def inputs(policy: LivePolicy, gross: Traced) -> Iterator[FormLine]:
-    basis = gross.basis
+    basis, as_taken = gross.basis, gross.basis.model_copy(update={"margin": gross.margin})
     texts = {
         "gpv_basis": basis.name,
         "gpv_mortality": describe_mortality(basis.mortality or policy.basis.mortality),
@@ -130,8 +130,13 @@ def inputs(policy: LivePolicy, gross: Traced) -> Iterator[FormLine]:
         yield FormLine("unexpired_share", InputCell(basis.unexpired_share), "rate")
     for name, each in ASSUMPTIONS.items():
         if _is_one_cell(each, policy, basis):
-            value = gross.years[name][0] if each.by_year else basis.given(each)
+            value = gross.years[name][0] if each.by_year else as_taken.given(each)
             yield FormLine(_CELL_NAMES.get(name, name), InputCell(value), _kind(each))
+    if basis.prices_at:
+        yield FormLine("prices_at", FixedCell(basis.prices_at), "date")
+    if basis.reinsurance:
+        yield FormLine("ceded_sum_assured", InputCell(policy["ceded_sum_assured"]))
+        yield FormLine("ceded_share", InputCell(policy["ceded_share"]), "rate")
 
 
 def _given(policy: LivePolicy, gross: Traced) -> Iterator[SheetColumn]:
@@ -161,7 +166,7 @@ def _decrements(policy: LivePolicy, shock: str) -> Iterator[SheetColumn]:
     """The year's q for the status, and a step's rate of lapse: 1 - (1 - w)^(1/N)."""
     scale, lapse = "*[gpv_rates.mortality_scale]", "[gpv_rates.lapse]"
     if shock == "margin":
-        scale, lapse = f"{scale}*(1+margin_mortality)", f"MIN({lapse}*(1+margin_lapse),1)"
+        scale, lapse = f"{scale}*MAX(1+margin_mortality,0)", f"MIN({lapse}*MAX(1+margin_lapse,0),1)"
     yield from contract.status(policy, "[gpv_rates.gpv_q_{}]", scale, f"{shock}_")
     yield column(f"{shock}_w", f"1-(1-{lapse})^(1/steps_a_year)", "chance")
 
@@ -174,6 +179,11 @@ def years(policy: LivePolicy, gross: Traced) -> TableSheet:
         at_issue = f"{share}*{'[benefits.benefit_value]' if policy.is_single_premium else opening}"
         columns.append(column("surrender_start", f"{share}*({opening}-[benefits.survival_benefit])", first=at_issue))
         columns.append(column("surrender_end", f"{share}*[{method}.terminal+1]"))
+    elif gross.basis.interpolates_surrender:
+        paid = "-[rates.staged]" if policy.plan.survival_benefit else ""
+        opening, at_issue = f"sum_assured*MAX([gpv_rates.surrender_value-1]{paid},0)", "[surrender_end]"
+        columns.append(column("surrender_start", opening, first=at_issue if policy.is_single_premium else "0"))
+        columns.append(column("surrender_end", "sum_assured*[gpv_rates.surrender_value]"))
     return TableSheet("gpv_years", policy.most_years, columns)
 
 
@@ -190,7 +200,7 @@ def _breaks_even(policy: LivePolicy) -> bool:
     return policy.on is None and policy["gross_premium"] is None
 
 
-def clock(policy: LivePolicy) -> Iterator[FormLine]:
+def clock(policy: LivePolicy, basis: GpvBasis) -> Iterator[FormLine]:
     yield line("step_months", "12/steps_a_year", "whole")
     yield line("step_count", "term_months/step_months", "whole")
     paying = "0" if policy.is_paid_up else "MIN(12*premium_term,term_months)/step_months"
@@ -209,6 +219,7 @@ def clock(policy: LivePolicy) -> Iterator[FormLine]:
         charged = "IF(ISNUMBER(gross_premium),gross_premium,break_even)"
     yield line("charged", charged)
     yield line("instalment", "charged*steps_apart/steps_a_year")
+    yield line("price_level", "(1+inflation)^((valuation_date-prices_at)/365.25)" if basis.prices_at else "1", "factor")
     yield line("margin_on_expenses", "MAX(1+margin_expenses,0)", "factor")
 
 
@@ -237,7 +248,7 @@ def _surrender_value(basis: GpvBasis) -> Iterator[SheetColumn]:
     if basis.unexpired_share is not None:
         yield column("unexpired", "unexpired_share*MAX(step_count-[step]-1,0)/step_count", "factor")
         yield column("surrender", "instalment*[unexpired]")
-    elif basis.surrender_method:
+    elif basis.surrender_method or basis.interpolates_surrender:
         yield column(
             "reached", "([steps.within]+1)/MAX(MIN(steps_a_year,step_count-[steps.t]*steps_a_year),1)", "factor"
         )
@@ -259,7 +270,7 @@ def amounts(policy: LivePolicy, gross: Traced) -> TableSheet:
     staged = f"IF([steps.within]=0,[steps.opens]*sum_assured*{_of_year('rates.staged')},0)"
     acquisition = "IF([step]=0,acquisition_per_policy*policy_count+acquisition_of_sum_assured*sum_assured,0)"
     upkeep = f"{_of_year('gpv_rates.upkeep_of_sum_assured')}*sum_assured"
-    upkeep += f"+{_of_year('gpv_rates.upkeep_per_policy')}*policy_count*(1+inflation)^[steps.time_start]"
+    upkeep += f"+{_of_year('gpv_rates.upkeep_per_policy')}*policy_count*price_level*(1+inflation)^[steps.time_start]"
     columns = [
         column("step", "[steps.step]", "whole"),
         column("premium", "[steps.due]*instalment"),
@@ -268,7 +279,10 @@ def amounts(policy: LivePolicy, gross: Traced) -> TableSheet:
         column("other_expense", f"[steps.opens]*({acquisition}+({upkeep})/steps_a_year)"),
         column("survival", staged if plan.survival_benefit else "0"),
         column("death", death),
-        column("claim_cost", f"{_of_year('gpv_rates.claim_expense')}*policy_count*(1+inflation)^[steps.time_claims]"),
+        column(
+            "claim_cost",
+            f"{_of_year('gpv_rates.claim_expense')}*policy_count*price_level*(1+inflation)^[steps.time_claims]",
+        ),
         *_surrender_value(gross.basis),
         column("at_maturity", f"IF([step]=step_count-1,{maturity},0)"),
     ]
@@ -324,11 +338,23 @@ def _unearned(policy: LivePolicy) -> str:
     return f"{amount}*({following}-valuation_date)/({following}-EDATE(issue_date,{last}))" if policy.on else amount
 
 
+def _surrender_today(basis: GpvBasis) -> str:
+    """As `_surrender_value`, with the steps gone counted to the valuation date."""
+    t = "INT(first_step/steps_a_year)"
+    if basis.unexpired_share is not None:
+        return "instalment*unexpired_share*(step_count-first_step-step_gone)/step_count"
+    if not (basis.surrender_method or basis.interpolates_surrender):
+        return f"sum_assured*INDEX([gpv_rates.surrender_value:],{t}+1)"
+    g = f"(MOD(first_step,steps_a_year)+step_gone)/MIN(steps_a_year,step_count-{t}*steps_a_year)"
+    start, end = (f"INDEX([gpv_years.surrender_{when}:],{t}+1)" for when in ("start", "end"))
+    return f"MAX({start}+{g}*({end}-{start}),0)"
+
+
 def results(policy: LivePolicy, gross: Traced) -> Iterator[FormLine]:
     settings, stored = policy.found.model.settings.gross, policy.stored("gpv")
     assert settings
 
-    labels = {"calculated": "gpv_calculated", "margin": "label.margin"}
+    labels = {"calculated": "gpv_calculated", "margin": "label.margin", "surrender_value": "surrender_today"}
 
     def own(name: str, formula: str) -> FormLine:
         return line(f"gpv_{name}", formula, run=stored[name], label=labels.get(name, name))
@@ -345,9 +371,14 @@ def results(policy: LivePolicy, gross: Traced) -> Iterator[FormLine]:
     if policy["term_months"] <= 12:
         yield own("unearned_premium", _unearned(policy))
         held = "gpv_unearned_premium"
-    yield own(
-        "reserve", f"IF(ISNUMBER(cash_value),MAX({held},cash_value),{held})" if settings.cash_value_floor else held
-    )
+    otherwise = held
+    if settings.floors_at_surrender_value:
+        yield own("surrender_value", _surrender_today(gross.basis))
+        otherwise = f"MAX({held},gpv_surrender_value)"
+    floored = f"IF(ISNUMBER(cash_value),MAX({held},cash_value),{otherwise})"
+    yield own("reserve", floored if settings.cash_value_floor else held)
     if gross.basis.reinsurance:
-        kept = "MIN(1-quota_share,IF(ISNUMBER(retention),retention*policy_count/sum_assured,1))"
-        yield own("reinsurance_asset", f"(1-{kept})*gpv_pv_death*(1-reinsurance_premium)")
+        by_treaty = "1-MIN(1-quota_share,IF(ISNUMBER(retention),retention*policy_count/sum_assured,1))"
+        by_share = f"IF(ISNUMBER(ceded_share),ceded_share,{by_treaty})"
+        ceded = f"IF(ISNUMBER(ceded_sum_assured),ceded_sum_assured/sum_assured,{by_share})"
+        yield own("reinsurance_asset", f"{ceded}*gpv_pv_death*(1-reinsurance_premium)")

@@ -21,7 +21,12 @@ from valuation.maths.contract.lives import Reals
 from valuation.maths.gpv.discount import Discount
 from valuation.maths.gpv.step import Cell, Year
 from valuation.maths.gpv.timing import instalments, steps_per_instalment
-from valuation.maths.gpv.years import lapse_in_step, mortality_multiplier, surrender_from_reserve
+from valuation.maths.gpv.years import (
+    lapse_in_step,
+    mortality_multiplier,
+    surrender_between_year_ends,
+    surrender_from_reserve,
+)
 from valuation.spec.assumptions import BY_YEAR
 
 
@@ -51,6 +56,7 @@ class GpvCells:
     """Each policy's `gpv_cell` is its row of `cell_records`. A cell has rows of `years` for t = 0 to its term."""
 
     basis: GpvBasis
+    margin: Shock  # the basis's, with the signs that these policies take
     discount: Discount
     policies: pl.DataFrame
     cell_records: Records
@@ -63,6 +69,23 @@ class GpvCells:
         """For some of the policies, or for all of them with more columns."""
         return replace(self, policies=policies)
 
+    def by_margin(self, choice: pl.Series) -> list["GpvCells"]:
+        """The policies apart, by their place among the margin's `choices`."""
+        return [
+            replace(self, margin=self.basis.margin.choices[each], policies=self.policies.filter(choice == each))
+            for each in choice.unique().sort()
+        ]
+
+    def as_taken(self) -> list["GpvCells"]:
+        """For policies that have the `mortality_margin` and `lapse_margin` that a run took. Null is as written."""
+        if len(choices := self.basis.margin.choices) == 1:
+            return [self]
+        is_taken = (
+            (col("mortality_margin") == each.mortality) & (col("lapse_margin") == each.lapse) for each in choices
+        )
+        choice = pl.coalesce(*(pl.when(each).then(place) for place, each in enumerate(is_taken)), 0)
+        return self.by_margin(self.policies.select(choice).to_series())
+
     def rates(self, shock: Shock) -> CellRates:
         w = np.array(self.years.select(lapse_in_step(shock, self.basis.steps_a_year)).to_series())
         return CellRates(self.cell_records, self.first_year, self.year_records, self.mortality.q(shock), w)
@@ -70,6 +93,8 @@ class GpvCells:
 
 def _surrender_values(years: pl.DataFrame, cells: pl.DataFrame, basis: GpvBasis, model: Model) -> pl.DataFrame:
     """One that is a share of a net reserve gets that reserve from the net methods' engine."""
+    if basis.interpolates_surrender:
+        return years.select(**surrender_between_year_ends())
     if basis.surrender_method is None:
         return years.select(surrender_start="surrender_value", surrender_end="surrender_value")
     net = terminal_reserves(cells, model, basis.surrender_method).with_columns(
@@ -87,7 +112,8 @@ def _years(cells: pl.DataFrame, basis: GpvBasis, model: Model) -> pl.DataFrame:
     benefits = benefit_years(years, cells.select(BENEFITS), model.shapes).select(
         col("refund_on_death").fill_null(0.0), death_benefit=cover(), survival_benefit=stage()
     )
-    return years.with_columns(*benefits, *_surrender_values(years, cells, basis, model))
+    years = years.with_columns(benefits)
+    return years.with_columns(_surrender_values(years, cells, basis, model))
 
 
 def _cell_terms(basis: GpvBasis) -> dict[str, pl.Expr]:
@@ -124,6 +150,7 @@ def _set_out(policies: pl.DataFrame, basis: GpvBasis, model: Model) -> GpvCells:
     )
     return GpvCells(
         basis,
+        basis.margin.choices[0],
         gpv.discounts[basis.name],
         policies.with_columns(gpv_cell=gpv_cell),
         records(cells, Cell),

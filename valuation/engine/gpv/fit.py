@@ -73,9 +73,14 @@ def _table_rules(gpv: GpvAssumptions) -> list[RejectRule]:
     return rules
 
 
-def _surrender_rules(model: Model, gpv: GpvAssumptions) -> list[RejectRule]:
+def lacks_surrender_value(gpv: GpvAssumptions) -> pl.Expr:
+    """The policy pays on survival, and its basis does not say what a lapse takes."""
     pays_on_survival = PAYS_AT_END | col("last_stage").is_not_null() | (col("refund_at_end") > 0).fill_null(False)
-    is_unstated = pays_on_survival & _MAY_LAPSE & _basis_has(gpv, lambda basis: basis.surrender_value is None)
+    return pays_on_survival & _basis_has(gpv, lambda basis: basis.surrender_value is None)
+
+
+def _surrender_rules(model: Model, gpv: GpvAssumptions) -> list[RejectRule]:
+    is_unstated = _MAY_LAPSE & lacks_surrender_value(gpv)
     is_regular = ~is_single_premium() & _basis_has(gpv, lambda basis: basis.unexpired_share is not None)
     rules = [
         RejectRule("no_assumption", "plan", is_unstated, RowMessage("gpv.no_surrender_value", basis="gpv_basis")),
@@ -104,7 +109,8 @@ def _needs_premium(gpv: GpvAssumptions, on: date) -> pl.Expr:
         pl.when(_basis_has(gpv, lambda basis: basis.step == "year")).then(12).otherwise(months_between_instalments())
     )
     has_instalment_to_come = (paying_months() - 1) // months * months > whole_months(col("issue_date"), pl.lit(on))
-    refunds = _MAY_LAPSE & _basis_has(gpv, lambda basis: basis.unexpired_share)
+    is_floored = col("cash_value").is_null() & gpv.settings.floors_at_surrender_value
+    refunds = (_MAY_LAPSE | is_floored) & _basis_has(gpv, lambda basis: basis.unexpired_share)
     return (standing(on) == "in_force") & ((_PAYS & (has_instalment_to_come | IS_SHORT)) | refunds)
 
 
@@ -120,9 +126,10 @@ def _cannot_break_even(rows: pl.DataFrame, model: Model, gpv: GpvAssumptions) ->
 
     tried = rows.filter(_basis_has(gpv, may_spend_all), col("gross_premium").is_null(), _PAYS)
     found = [
-        cells.policies["policy_id"].filter(Projection.of(cells, None).premium_parts()["premium_worth"] <= 1e-9)
+        cells.policies["policy_id"].filter(each.premium_parts()["premium_worth"] <= 1e-9)
         for batch in batches(tried, model)
         for cells in set_out(batch.policies, model)
+        for each in Projection.of(cells, None).under_each_margin()
     ]
     return pl.concat([pl.Series("policy_id", dtype=TEXT), *found])
 

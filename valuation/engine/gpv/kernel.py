@@ -33,7 +33,9 @@ from valuation.maths.gpv.step import (
     interest_earned,
     outgo,
     step_flows,
+    surrender_benefit,
     times,
+    unexpired_premium,
 )
 
 inline_functions_of(formulas)
@@ -410,3 +412,14 @@ def project_period(
         expected = _expected(policies[row], stops[row], rates, clocks[policies[row].clock], expense_factor)
         for field in range(len(expected)):
             results[field, row] = expected[field]
+
+
+@compiled(formulas, records)
+def surrender_values(policies: Records, rates: CellRates, results: Reals) -> None:
+    for row in range(len(policies)):
+        policy: Start = policies[row]
+        cell: Cell = unpacked(Cell, rates.cells[policy.gpv_cell])
+        t, k = divmod(policy.step, cell.steps_a_year)
+        benefit = surrender_benefit(cell, _year(rates, policy.gpv_cell, t)[0], t, k + policy.elapsed_fraction)
+        refund = unexpired_premium(cell, policy.step + policy.elapsed_fraction)
+        results[row] = benefit * policy.sum_assured + refund * policy.instalment

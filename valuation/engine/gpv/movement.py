@@ -1,5 +1,6 @@
 """Valuing each link of the gross premium movement. `maths.gpv.movement` names the links, and has the lines."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import polars as pl
@@ -17,11 +18,12 @@ from valuation.engine.model import Model
 from valuation.maths.contract.dates import has_left, standing
 from valuation.maths.contract.period import OPENING_RECORD, POLICY_KEY, Period, is_altered
 from valuation.maths.gpv.movement import exits, experience, lines, period_factors
-from valuation.spec.datasets import GPV_MOVEMENT_LINES
+from valuation.spec.datasets import GPV_MOVEMENT_LINES, MARGINS_TAKEN
 from valuation.spec.fields import DATE, REAL, TEXT
 
 # What a policy has of the previous run, besides its `OPENING_RECORD`.
 OPENING = {"opening.basis": TEXT, "opening.gpv_basis": TEXT, "opening.gpv": REAL, "opening.gpv.calculated": REAL}
+OPENING |= dict.fromkeys(MARGINS_TAKEN, REAL)
 _ROW = pl.get_index_type()
 _ROLLED_FORWARD = (
     *("opening_revalued", "closing_on_old_basis", "best_deaths", "best_lapses"),
@@ -56,7 +58,7 @@ def _by_old_row(frames: list[pl.DataFrame], old_rows: int, *names: str) -> pl.Da
 def _rolled_forward(cells: GpvCells, period: Period) -> pl.DataFrame:
     """The old records' values at both dates, and what their projection expects between them."""
     opening, closing = Projection.of(cells, period.opening), Projection.of(cells, period.closing, period.opening)
-    margin, timings = cells.basis.margin, closing.timings
+    margin, timings = cells.margin, closing.timings
     factors = period_factors(
         opening.clock(margin), timings["curve_years"].to_numpy(), timings["elapsed_fraction"].to_numpy()
     )
@@ -70,11 +72,18 @@ def _rolled_forward(cells: GpvCells, period: Period) -> pl.DataFrame:
     )
 
 
+def _as_opened(records: pl.DataFrame, old: Model) -> Iterator[GpvCells]:
+    """On the old basis, with the signs of the margins that each policy took at the opening date."""
+    for batch in batches(records, old):
+        for cells in set_out(batch.policies, old):
+            yield from cells.as_taken()
+
+
 def _with_old_values(opening: pl.DataFrame, old: Model, period: Period) -> pl.DataFrame:
-    records = opening.select("old_row", *OPENING_RECORD, basis="opening.basis", gpv_basis="opening.gpv_basis")
-    found = [
-        _rolled_forward(cells, period) for batch in batches(records, old) for cells in set_out(batch.policies, old)
-    ]
+    records = opening.select(
+        "old_row", *OPENING_RECORD, *MARGINS_TAKEN, basis="opening.basis", gpv_basis="opening.gpv_basis"
+    )
+    found = [_rolled_forward(cells, period) for cells in _as_opened(records, old)]
     return opening.hstack(_by_old_row(found, opening.height, *_ROLLED_FORWARD))
 
 
@@ -95,13 +104,14 @@ def _with_exits(opening: pl.DataFrame, policies: pl.DataFrame, period: Period) -
 
 def _altered(changed: pl.DataFrame, old_rows: int, old: Model, period: Period) -> pl.Series:
     """By `old_row`: the value of the changed records on the old basis, where it can value them."""
-    records = changed.select("old_row", *OPENING_RECORD, "exit_date", basis="opening.basis")
+    records = changed.select(
+        "old_row", *OPENING_RECORD, *MARGINS_TAKEN, "exit_date", "cash_value", basis="opening.basis"
+    )
     records = refitted(records, old, []) if records.height else records
     records = fit_gpv(records, old, period.closing)[0] if records.height else records
     values = [
         cells.policies.select("old_row", altered=Projection.of(cells, period.closing, period.opening).value())
-        for batch in batches(records, old)
-        for cells in set_out(batch.policies, old)
+        for cells in _as_opened(records, old)
     ]
     return _by_old_row(values, old_rows, "altered").to_series()
 
@@ -118,7 +128,9 @@ def _on_old_discount(cells: GpvCells, old_basis: str, old: Model, period: Period
 def _new_values(closing: GpvValues, rows: int, opening: pl.DataFrame, old: Model, period: Period) -> pl.DataFrame:
     """Of a batch of so many `rows`, the policies in force, with their links. The valuation has set them out already."""
     old_row = _places(opening["row"], rows)
-    records = opening.select("old_row", "opening.basis", "opening.gpv_basis", col(_COMPARED).name.suffix("_old"))
+    records = opening.select(
+        "old_row", "opening.basis", "opening.gpv_basis", *MARGINS_TAKEN, col(_COMPARED).name.suffix("_old")
+    )
     is_changed = col("opening.gpv_basis").is_not_null() & is_altered("_old", "premium_frequency", "policy_count")
     found = []
     for cells in closing.cells:

@@ -27,7 +27,7 @@ from valuation.engine.gpv.records import (
 from valuation.engine.vectors import distinct
 from valuation.maths.contract.lives import Reals
 from valuation.maths.gpv.discount import Discount
-from valuation.maths.gpv.timing import CLAIMS_AT, Clock, place_in_steps
+from valuation.maths.gpv.timing import CLAIMS_AT, Clock, place_in_steps, price_level
 from valuation.maths.gpv.years import expense_factor
 from valuation.spec.datasets import PRESENT_VALUES
 from valuation.threads import once
@@ -62,6 +62,7 @@ class Projection:
 
     cells: GpvCells
     on: date | None
+    origin: date | None
     policies: pl.DataFrame
     timings: pl.DataFrame
 
@@ -74,7 +75,7 @@ class Projection:
         timings = dates.select("curve_years", "elapsed_fraction")
         firsts, clock = distinct(timings)
         starts = dates.drop("issue_date").with_columns(clock=clock)[date_number]
-        return cls(cells, on, cells.policies.hstack(starts), timings[firsts])
+        return cls(cells, on, origin or on, cells.policies.hstack(starts), timings[firsts])
 
     @property
     def basis(self) -> GpvBasis:
@@ -86,7 +87,8 @@ class Projection:
     def clock(self, shock: Shock) -> Clock:
         basis = self.basis
         discount = self.cells.discount.shifted(shock.discount)
-        return Clock(discount, basis.inflation, basis.steps_a_year, CLAIMS_AT[basis.claims])
+        prices = price_level(basis, self.origin)
+        return Clock(discount, basis.inflation, basis.steps_a_year, CLAIMS_AT[basis.claims], prices)
 
     @once
     def starts(self) -> Records:
@@ -154,17 +156,30 @@ class Projection:
 
     def value(self, discount: Discount | None = None) -> pl.Series:
         """With margins. A `discount` replaces the basis's and its margin, and inflation then starts afresh."""
-        margin = self.basis.margin
+        margin = self.cells.margin
         clock = self.clock(margin)
         if discount:
-            clock = replace(clock, discount=discount, restarts_inflation=True)
+            clock = replace(
+                clock, discount=discount, price_level=price_level(self.basis, self.on), restarts_inflation=True
+            )
         return self._project(margin, [_Variant(clock, expense_factor(margin))], NO_LEDGER, NO_PARTS)[0]
+
+    def under_each_margin(self) -> list["Projection"]:
+        return [replace(self, cells=replace(self.cells, margin=each)) for each in self.basis.margin.choices]
 
     def premium_parts(self) -> pl.DataFrame:
         """The value is linear in the premium: it is `without_premium`, less `premium_worth` for each 1 a year."""
         trial = self.policies["sum_assured"]
         without, with_trial = (self.with_premiums(premiums).value() for premiums in (0 * trial, trial))
         return pl.DataFrame({"without_premium": without, "premium_worth": (without - with_trial) / trial})
+
+    def surrender_values(self) -> pl.Series:
+        """What each policy would take by lapsing at the projection's start."""
+        from valuation.engine.gpv.kernel import surrender_values
+
+        found = np.empty(self.policies.height)
+        surrender_values(self.starts, self.cells.rates(Shock()), found)
+        return pl.Series(found)
 
     def expected_until(self, stops: pl.DataFrame, shock: Shock) -> pl.DataFrame:
         """`Expected` for each policy, from the projection's date to its `Stop`."""

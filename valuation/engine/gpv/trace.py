@@ -7,7 +7,7 @@ from datetime import date
 import polars as pl
 from polars import col
 
-from valuation.basis.gpv import GpvBasis
+from valuation.basis.gpv import GpvBasis, Shock
 from valuation.engine.cells import Batch
 from valuation.engine.gpv.cells import set_out
 from valuation.engine.gpv.projection import Projection
@@ -28,6 +28,7 @@ from valuation.maths.gpv.step import (
 )
 from valuation.maths.gpv.years import expense_factor
 from valuation.months import months_after
+from valuation.spec.datasets import MARGINS_TAKEN
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,7 @@ class Traced:
     """
 
     basis: GpvBasis
+    margin: Shock  # with the signs that the policy took
     on: date | None
     policy: pl.DataFrame
     premium: float | None
@@ -51,7 +53,7 @@ class Traced:
 
 
 def _steps(projection: Projection) -> Iterator[dict[str, float]]:
-    margin = projection.basis.margin
+    margin = projection.cells.margin
     rates, policy = projection.cells.rates(margin), Start(*projection.starts.item())
     cell, size = Cell(*rates.cells.item()), Size(policy.sum_assured, policy.instalment, policy.policy_count)
     clock = projection.clock(margin).factors(0.0, policy.elapsed_fraction, cell.steps - policy.step)
@@ -79,10 +81,10 @@ def _steps(projection: Projection) -> Iterator[dict[str, float]]:
         chance_in_force *= chance_of_staying(flows)
 
 
-def trace(batch: Batch, model: Model, on: date | None, gpv_basis: str, premium: float | None) -> Traced:
-    """For a batch of one policy. `premium` is what the run charged it a year, which is 0 if it is paid up."""
-    policy = batch.policies.with_columns(gpv_basis=pl.lit(gpv_basis))
-    (cells,) = set_out(policy, model)
+def trace(batch: Batch, model: Model, on: date | None, stored: pl.DataFrame, premium: float | None) -> Traced:
+    """For a batch of one policy, and its row of `gpv`. `premium` is what the run charged it a year, or 0 if paid up."""
+    policy = batch.policies.with_columns(stored.select("gpv_basis", *MARGINS_TAKEN))
+    (cells,) = set_out(policy, model)[0].as_taken()
     projection = Projection.of(cells, on).with_premiums(policy["gross_premium"].fill_null(premium or 0.0))
     begins = months_after(pl.lit(policy["issue_date"].item(), pl.Date), col("step") * 12 // cells.basis.steps_a_year)
     steps = pl.DataFrame(_steps(projection)).with_columns(begins=begins)
@@ -91,4 +93,6 @@ def trace(batch: Batch, model: Model, on: date | None, gpv_basis: str, premium: 
         pl.lit(pl.Series(tables.life_q(life, cells.years.height).ravel()) if life.count() else 0.0).alias(f"q_{number}")
         for number, life in enumerate(lives.select("life_1", "life_2"), 1)
     )
-    return Traced(cells.basis, on, lives, premium, projection.policies["elapsed_fraction"].item(), years, steps)
+    return Traced(
+        cells.basis, cells.margin, on, lives, premium, projection.policies["elapsed_fraction"].item(), years, steps
+    )

@@ -22,7 +22,7 @@ from valuation.maths.gpv.timing import CLAIMS_AT
 from valuation.messages.message import Message
 from valuation.months import months_after
 from valuation.spec.datasets import CASH_FLOWS, DATASETS, PRESENT_VALUES
-from valuation.spec.fields import TEXT
+from valuation.spec.fields import REAL, TEXT
 
 _PAYS = col("status") != "paid_up"
 _PREMIUM = pl.when(_PAYS).then("gross_premium").otherwise(0.0)
@@ -84,12 +84,24 @@ def _ledger(projection: Projection, values: Reals) -> Ledger:
 
 
 def _with_break_even(projection: Projection) -> Projection:
-    """Without a date, a blank premium is that at which the policy breaks even."""
+    """Without a date, a blank premium is that at which the policy breaks even under its worst margin."""
     given = projection.policies["gross_premium"]
     if projection.on or not given.has_nulls():
         return projection
-    break_even = projection.premium_parts().select(reserves.break_even_premium()).to_series()
-    return projection.with_premiums(given.fill_null(break_even))
+    parts = (each.premium_parts() for each in projection.under_each_margin())
+    premiums = [each.select(reserves.break_even_premium()).to_series() for each in parts]
+    return projection.with_premiums(given.fill_null(pl.Series(np.max(premiums, axis=0))))
+
+
+def _by_adverse_margin(projection: Projection) -> list[Projection]:
+    """The policies apart, by the signs that give each its highest value. Later steps see only one margin."""
+    if len(tried := projection.under_each_margin()) == 1:
+        return [projection]
+    choice = reserves.worst_margin([each.value() for each in tried], projection.policies["sum_assured"])
+    return [
+        Projection.of(cells, projection.on).with_premiums(projection.policies["gross_premium"].filter(choice == each))
+        for each, cells in zip(choice.unique().sort(), projection.cells.by_margin(choice), strict=True)
+    ]
 
 
 def _with_reserve(rows: pl.DataFrame, calculated: pl.Series, settings: Gpv) -> pl.DataFrame:
@@ -99,9 +111,9 @@ def _with_reserve(rows: pl.DataFrame, calculated: pl.Series, settings: Gpv) -> p
 
 
 def _datasets(projection: Projection, ledger: Ledger, settings: Gpv) -> dict[str, pl.DataFrame]:
-    basis, on = projection.basis, projection.on
+    basis, margin, on = projection.basis, projection.cells.margin, projection.on
     flow_keys, calendar = _calendar(projection, on) if on else (None, NO_CALENDAR)
-    shocks = [basis.margin, *(basis.margin.plus(scenario) for scenario in settings.scenario)]
+    shocks = [margin, *(margin.plus(scenario) for scenario in settings.scenario)]
     best, shocked = projection.values(shocks, ledger, calendar)
 
     rows = projection.policies.with_columns(*best, premium=_PREMIUM).select(
@@ -111,10 +123,13 @@ def _datasets(projection: Projection, ledger: Ledger, settings: Gpv) -> dict[str
         "gpv_basis",
         "cash_value",
         *PRESENT_VALUES,
-        best_estimate=shocked[0] if basis.margin == Shock() else reserves.outgo_less_premiums(),
+        best_estimate=shocked[0] if margin == Shock() else reserves.outgo_less_premiums(),
         unearned_premium=reserves.unearned_premium(basis, on),
         reinsurance_asset=reserves.reinsurance_asset(basis),
         duration=col("step") // basis.steps_a_year,
+        mortality_margin=margin.mortality,
+        lapse_margin=margin.lapse,
+        surrender_value=projection.surrender_values() if settings.floors_at_surrender_value else pl.lit(None, REAL),
     )
     held = [_with_reserve(rows, each, settings) for each in shocked]
     scenarios = [None, *(scenario.name for scenario in settings.scenario)]
@@ -148,7 +163,8 @@ def value_gpv(batch: Batch, model: Model, on: date | None, with_ledger: bool = T
     assert model.gross
     policies = batch.policies.with_columns(row=pl.row_index(), ledger_row=starts(col("term").cast(pl.Int64) + 1))
     in_force = policies.filter(standing(on) == "in_force") if on else policies
-    projections = [_with_break_even(Projection.of(cells, on)) for cells in set_out(in_force, model)]
+    priced = (_with_break_even(Projection.of(cells, on)) for cells in set_out(in_force, model))
+    projections = [part for each in priced for part in _by_adverse_margin(each)]
 
     ledger = np.full(int(policies["term"].sum()) + policies.height if with_ledger else 0, np.nan)
     parts = [

@@ -58,7 +58,7 @@ def _scaled(name: str, column: SourceColumn, remarks: str, settings: Reading, pl
             raise OpenQuestion(_unclear(column, place), [{"premium_per": "instalment"}, {"premium_per": "year"}])
         others = tuple(each for each in units.unknown if each not in several_months)
         units = replace(units, months=False, unknown=others)
-    scale = settings.scale.get(name) or settings.scale.get(name.replace("single", "gross"))
+    scale = settings.scale.get(name) or settings.scale.get(FIELDS[name].scaled_like)
     if scale and (units.unknown or units.power is None):
         units = replace(units, power=len(str(scale)) - 1, unknown=())
     hints = SCALE_HINTS.keys() & units.unknown
@@ -92,7 +92,7 @@ def _in_stated_currency(column: SourceColumn, titles: list[str], place: str) -> 
 def _refuse_odd_units(name: str, column: SourceColumn, place: str) -> None:
     """For a column that is not an amount."""
     units = column.units
-    if units.per_mille and name in of_kind("share", "interest"):
+    if units.per_mille and name in of_kind("share", "portion", "interest"):
         raise InputError(at(place, Message("extract.per_mille", heading=column.heading, column=name)))
     if units.power is not None or (units.unknown and name in (*PERIODS, *of_kind("multiplier"))):
         unclear = _unclear(column, place, Message("extract.rename_it", column=name))

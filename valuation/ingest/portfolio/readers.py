@@ -276,6 +276,7 @@ _BY_KIND: dict[Kind, ReaderMaker] = {
     "duration": _number(lambda field, column: numbers.duration_reader(_highest(field))),
     "multiplier": _number(lambda field, column: numbers.multiplier_reader(column.units.percent)),
     "share": _number(lambda field, column: numbers.share_reader(column.units.percent, _highest(field))),
+    "portion": _number(lambda field, column: numbers.portion_reader(column.units.percent)),
     "interest": _number(
         lambda field, column: numbers.interest_reader(column.units.percent, column.units.months, _highest(field))
     ),

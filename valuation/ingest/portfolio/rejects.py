@@ -114,6 +114,12 @@ def _conflicts() -> list[RejectRule]:
         ("exit_date", col("exit_date") < issued, Message("record.conflict.exit_before_issue")),
         ("issue_year", col("issue_year") != issued.dt.year(), Message("record.conflict.issue_year")),
         ("birth_date", col("birth_date") > issued, Message("record.conflict.birth_after_issue")),
+        ("ceded_sum_assured", col("ceded_sum_assured") > col("sum_assured"), Message("gpv.ceded_above_sum_assured")),
+        (
+            "ceded_share",
+            col("ceded_sum_assured").is_null() & (col("ceded_share") > 1),
+            Message("gpv.ceded_above_sum_assured"),
+        ),
         ("birth_date_2", col("birth_date_2") > issued, Message("record.conflict.birth_after_issue")),
     )
     return [RejectRule("conflict", *rule) for rule in rules]

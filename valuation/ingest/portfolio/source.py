@@ -25,7 +25,7 @@ from valuation.ingest.portfolio.records import RecordContext
 from valuation.ingest.portfolio.typed_cells import TypedCells
 from valuation.ingest.portfolio.unread_columns import refuse_missing_columns, unread_columns
 from valuation.ingest.values.dates import may_be_bare_utc
-from valuation.spec.fields import COUNT, DATES, LARGEST_AMOUNT, TEXT
+from valuation.spec.fields import COUNT, DATES, FIELDS, LARGEST_AMOUNT, TEXT
 
 ROWS_AT_A_TIME = 150_000
 
@@ -54,6 +54,7 @@ class Source:
         if header is None:
             refuse_uncalculated_header(grid.head, self.place)
         claimed = claims(header.cells, own) if header else {}
+        claimed = {name: each for name, each in claimed.items() if settings.gross or not FIELDS[name].only_for_gpv}
         refuse_missing_columns(header, grid.head, claimed, own, settings, self.place)
         assert header
         columns = settled_columns(claimed, header, grid.head, own, self.place)
@@ -74,7 +75,9 @@ class Source:
         self.total_lines = TotalLines()
         self.rows = self.last_line = 0
         self.extent = Extent(self.name)  # all of its policies, for a doubt that touches them all
-        self.unread = unread_columns(self.header.cells, self.used, self.context.input.ignore)
+        own = self.context.input
+        spare = [heading for name, heading in own.headings.items() if FIELDS[name].only_for_gpv]
+        self.unread = unread_columns(self.header.cells, self.used, [*own.ignore, *spare])
         self.has_unmarked_amounts = False  # whether any sum assured has no currency in its cell or heading
         self.beyond_ascii: set[str] = set()  # the columns whose letters depend on an encoding that was assumed
         self.is_small = False  # whether it has ended within its first chunk

@@ -246,6 +246,8 @@ def _load_gpv(loader: _Loader, net_tables: dict[str, BySex], origin: str) -> Gpv
         )
         if others := set(basis.where.currency or ()) - {currency}:
             raise InputError(at(place, Message("tables.where_other_currency", wanted=min(others), own=currency)))
+        if basis.prices_at and loader.on is None:
+            raise NeedsDate(at(_within(place, "prices_at"), Message("gpv.prices_need_date")))
         if basis.mortality is not None:
             tables = loader.mortality(basis.mortality, basis.name, "gpv_basis", place)
             mortality.append(mortality_rows(basis.name, tables).rename({"basis": "gpv_basis"}))

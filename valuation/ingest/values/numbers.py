@@ -127,6 +127,11 @@ def share_reader(in_percent: bool, most: float) -> Reader:
     )
 
 
+def portion_reader(in_percent: bool) -> Reader:
+    """40%, 0.4 or 40. A bare 1 is the whole, and a bare 2 is twice the whole, which its column then rejects."""
+    return _rate_reader(in_percent, lambda number: number if number <= 3 else number / 100)
+
+
 def interest_reader(in_percent: bool, monthly: bool, most: float) -> Reader:
     """12%, 0.12 or 12, as a rate a year. A bare monthly rate from 0.1 to under 1 is ambiguous, so it is not read."""
 

@@ -1,7 +1,9 @@
 """From a policy's value to its reserve: unearned premium, floors and reinsurance, and the amounts for a whole plan."""
 
+from collections.abc import Sequence
 from datetime import date
 
+import numpy as np
 import polars as pl
 from polars import col
 
@@ -19,6 +21,13 @@ def outgo_less_premiums() -> pl.Expr:
     """A policy's value, from its present values."""
     benefits = col("pv_death") + col("pv_survival") + col("pv_surrender")
     return benefits + col("pv_commission") + col("pv_expenses") - col("pv_premiums")
+
+
+def worst_margin(values: Sequence[pl.Series], sums_assured: pl.Series) -> pl.Series:
+    """For each policy, the place of the highest of its values. A later one must be higher by more than rounding."""
+    found = np.stack([each.to_numpy() for each in values])
+    rounding = 1e-12 * np.maximum(sums_assured.to_numpy(), np.abs(found[0]))
+    return pl.Series(np.argmax(found >= found.max(axis=0) - rounding, axis=0))
 
 
 def break_even_premium() -> pl.Expr:
@@ -39,9 +48,17 @@ def unearned_premium(basis: GpvBasis, on: date | None) -> pl.Expr:
 
 
 def reserve(settings: Gpv) -> pl.Expr:
-    """The unearned premium, or `calculated` after the policy's own floors."""
+    """The unearned premium, or `calculated` after the policy's own floors.
+
+    `surrender_value` is the basis's on the valuation date. It is null unless the floor is to come from it.
+    """
     held = col("unearned_premium").fill_null(col("calculated").clip(0 if settings.floor == "policy" else None))
-    return pl.max_horizontal(held, "cash_value") if settings.cash_value_floor else held
+    return pl.max_horizontal(held, pl.coalesce("cash_value", "surrender_value")) if settings.cash_value_floor else held
+
+
+def own_ceded_share() -> pl.Expr:
+    """The record's own cession. Its amount outranks its share."""
+    return pl.coalesce(col("ceded_sum_assured") / _SUM_ASSURED, "ceded_share")
 
 
 def reinsurance_asset(basis: GpvBasis) -> pl.Expr:
@@ -51,7 +68,7 @@ def reinsurance_asset(basis: GpvBasis) -> pl.Expr:
     kept = (1 - treaty.quota_share) * _SUM_ASSURED
     if treaty.retention is not None:
         kept = pl.min_horizontal(kept, treaty.retention * col("policy_count"))
-    return (1 - kept / _SUM_ASSURED) * col("pv_death") * (1 - treaty.premium)
+    return own_ceded_share().fill_null(1 - kept / _SUM_ASSURED) * col("pv_death") * (1 - treaty.premium)
 
 
 def plan_totals(rows: pl.DataFrame, scenario: str | None) -> pl.DataFrame:

@@ -105,9 +105,8 @@ def step_flows(cell: Cell, year: Year, rates: Decrements, t: int, k: int, since:
     w = rates.w if is_finished and not is_last else 0.0
     lapsing = (1 - q) * w
     maturing = 1 - q if is_finished and is_last else 0.0
-    g = (k + 1) / min(cell.steps_a_year, cell.steps - t * cell.steps_a_year)  # the share of the year that has gone
-    surrender_value = lapsing * max((1 - g) * year.surrender_start + g * year.surrender_end, 0.0)
-    surrender_refund = lapsing * (cell.steps - step - 1) * (cell.unexpired_share / cell.steps)
+    surrender_value = lapsing * surrender_benefit(cell, year, t, k + 1)
+    surrender_refund = lapsing * unexpired_premium(cell, step + 1)
     maturity_benefit = maturing * cell.maturity_benefit
     maturity_refund = maturing * cell.refund_at_end * cell.instalments
 
@@ -135,6 +134,17 @@ def chance_of_death(cell: Cell, q: float, steps_gone: float, steps: float) -> fl
     if cell.has_uniform_deaths:
         return steps * q / (cell.steps_a_year - steps_gone * q)
     return 1 - float((1 - q) ** (steps / cell.steps_a_year))
+
+
+def surrender_benefit(cell: Cell, year: Year, t: int, steps_gone: float) -> float:
+    """Per unit of sum assured, once so many steps of policy year t + 1 have gone. g is their share of the year."""
+    g = steps_gone / min(cell.steps_a_year, cell.steps - t * cell.steps_a_year)
+    return max((1 - g) * year.surrender_start + g * year.surrender_end, 0.0)
+
+
+def unexpired_premium(cell: Cell, steps_gone: float) -> float:
+    """The share of a single premium that a surrender refunds, once so many steps from issue have gone."""
+    return (cell.steps - steps_gone) * (cell.unexpired_share / cell.steps)
 
 
 def loan_balance(paid: int, payments: int, rate: float) -> float:

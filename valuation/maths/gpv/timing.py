@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 from polars import col
 
+from valuation.basis.gpv import GpvBasis
 from valuation.maths.contract.benefits import months_between_instalments
 from valuation.maths.contract.lives import Reals
 from valuation.maths.gpv.discount import Discount
@@ -45,6 +46,11 @@ def instalments(steps_a_year: int) -> pl.Expr:
     return (paying_months() * steps_a_year // 12 - 1) // steps_per_instalment(steps_a_year) + 1
 
 
+def price_level(basis: GpvBasis, on: date | None) -> float:
+    """What an expense of 1 in the prices of `prices_at` has become by the date."""
+    return float((1 + basis.inflation) ** ((on - basis.prices_at).days / 365.25)) if basis.prices_at and on else 1.0
+
+
 @dataclass(frozen=True)
 class Clock:
     """Times are in years from the start of the curve. That is the projection's start, but for the movement's links."""
@@ -53,13 +59,16 @@ class Clock:
     inflation: float
     steps_a_year: int
     claims_at: float
-    restarts_inflation: bool = False  # prices are 1 at the projection's start, even if the curve began earlier
+    price_level: float = 1.0  # at the start of the curve
+    restarts_inflation: bool = (
+        False  # prices are at that level at the projection's start, even if the curve began earlier
+    )
 
     def time_of_claims(self, start: Reals, end: Reals) -> Reals:
         return start + self.claims_at * (end - start)
 
     def prices(self, times: Reals) -> Reals:
-        return np.power(1 + self.inflation, times)
+        return self.price_level * np.power(1 + self.inflation, times)
 
     def factors(self, curve_years: float, elapsed_fraction: float, steps: int) -> Reals:
         """A column for each step from now. The rows are D at its start and at its claims, and then prices at both.

@@ -21,6 +21,13 @@ def expense_factor(shock: Shock) -> float:
     return max(1 + shock.expenses, 0.0)
 
 
+def surrender_between_year_ends() -> dict[str, pl.Expr]:
+    """From S(t), less the survival benefit then paid, to S(t+1). S(0) is 0, or S(1) under a single premium."""
+    closing = col("surrender_value")
+    opening = pl.when(col("t") > 0).then(closing.shift()).when("is_single").then(closing).otherwise(0.0)
+    return {"surrender_start": (opening - col("survival_benefit")).clip(0), "surrender_end": closing}
+
+
 def surrender_from_reserve() -> dict[str, pl.Expr]:
     """A share of V(t) - s(t) at the year's start, and of V(t+1) at its end.
 

@@ -154,11 +154,13 @@ def net_basis(facts: Facts) -> Section:
     return Section(say("basis"), "basis", [], items)
 
 
-def shocks(shock: Shock, say: Translator) -> str:
-    sizes = {key: getattr(shock, key) for key in Shock.model_fields}
-    return "; ".join(f"{say(f'margin_{key}')} {say.rate(size, '+')}" for key, size in sizes.items() if size) or say(
-        "nil"
-    )
+def shocks(shock: Shock, say: Translator, either_way: Sequence[str] = ()) -> str:
+    sizes = {
+        key: f"\u00b1{say.rate(abs(size))}" if key in either_way else say.rate(size, "+")
+        for key in Shock.model_fields
+        if (size := getattr(shock, key))
+    }
+    return "; ".join(f"{say(f'margin_{key}')} {size}" for key, size in sizes.items()) or say("nil")
 
 
 def table_name(basis: GpvBasis, say: Translator) -> str | None:
@@ -215,6 +217,8 @@ def _surrender_value(facts: Facts, basis: GpvBasis) -> str:
 def _treaty(basis: GpvBasis, currency: str, say: Translator) -> str:
     if not (treaty := basis.reinsurance):
         return say("nil")
+    if not treaty.has_terms:
+        return say("treaty_by_policy", premium=say.rate(treaty.premium))
     retention = say("no_limit") if treaty.retention is None else say.money(treaty.retention, currency)
     return say("treaty", share=say.rate(treaty.quota_share), retention=retention, premium=say.rate(treaty.premium))
 
@@ -227,13 +231,22 @@ def _gpv_assumptions(facts: Facts, basis: GpvBasis) -> dict[str, str]:
     worded = {
         "discount": {"discount": _discount(facts, basis), "mortality": mortality},
         "surrender_value": {"surrender_value": _surrender_value(facts, basis)},
-        **{f"margin_{name}": {"margin": shocks(basis.margin, say)} for name in Shock.model_fields},
+        **{
+            f"margin_{name}": {"margin": shocks(basis.margin, say, basis.margin.adverse)} for name in Shock.model_fields
+        },
         **{f"reinsurance_{name}": treaty for name in ("quota_share", "retention", "premium")},
     }
+    if basis.prices_at:
+        inflation = say("inflation_from", rate=say.rate(basis.inflation), date=say.date(basis.prices_at))
+        worded["inflation"] = {ASSUMPTIONS["inflation"].label: inflation}
     rows = {"applies_to": applies_to(basis.where, facts), "currency": currency}
     for name, each in ASSUMPTIONS.items():
         rows |= worded.get(name) or {each.label: _described(facts, basis.given(each), _shown_as(facts, basis, each))}
-    return rows | {each.label: say(each.label_of(getattr(basis, name))) for name, each in CONVENTIONS.items()}
+    rows |= {each.label: say(each.label_of(getattr(basis, name))) for name, each in CONVENTIONS.items()}
+    if basis.surrender_method or basis.unexpired_share:  # these move through the year whatever the setting
+        between = CONVENTIONS["surrender_between_years"]
+        rows[between.label] = say(between.label_of("interpolated"))
+    return rows
 
 
 def _side_by_side(facts: Facts, bases: Sequence[GpvBasis]) -> Table:
@@ -295,6 +308,8 @@ def _curves(facts: Facts, bases: Sequence[GpvBasis]) -> list[Table | Chart]:
 
 def _cash_floor(facts: Facts) -> str:
     """The floor holds only where the extract gave a cash value."""
+    if facts.settings.gross and facts.settings.gross.floors_at_surrender_value:
+        return facts.say("surrender_floor")
     any_given, all_given, lacking = facts.views["cash_values"].row(0)
     if all_given:
         return facts.say("cash_floor")
@@ -312,4 +327,5 @@ def gpv_basis(facts: Facts) -> Section:
     floors = (
         f"{say(f'floor_{settings.floor}')} {_cash_floor(facts) if settings.cash_value_floor else say('no_cash_floor')}"
     )
-    return Section(say("gpv_basis"), "basis", [floors, say("shock_note")], items)
+    adverse = [say("adverse_note")] if any(basis.margin.adverse for basis in bases) else []
+    return Section(say("gpv_basis"), "basis", [floors, say("shock_note"), *adverse], items)

@@ -21,7 +21,7 @@ MOST_NAMED = 4
 _MEANS = ("mean_term", "mean_age", "mean_duration")
 BANDS = (0, 1, 3, 5, 10, 1000)  # years from the valuation date
 LONGEST_LABEL = 36
-_PARTS = ("best_estimate", "margin", "floors", "unearned_premium", "unexpired_risk", "reserve", "reinsurance_asset")
+_PARTS = ("best_estimate", "margin", "floors", "unearned_premium", "unexpired_risk", "reserve")
 _OUTGO = CASH_FLOWS[1:]
 
 
@@ -163,8 +163,29 @@ def _gpv_by_plan(facts: Facts, currency: str, parts: pl.DataFrame) -> Table:
     found = cells(facts.by_plan(rows, currency, col(_PARTS).sum()))
     table = facts.footed(say("gpv_by_plan"), columns, found, currency, say("gpv_by_plan_note"))
     if facts.manifest.valuation_date:
-        must_agree("gpv", table.rows[-1][-2], facts.reserves(GPV).get(currency, ZERO))
+        must_agree("gpv", table.rows[-1][-1], facts.reserves(GPV).get(currency, ZERO))
     return table
+
+
+def _reinsurance(facts: Facts, currency: str) -> list[Table]:
+    """A plan whose reinsurer will charge more than its share of claims has a liability. The two are not set off."""
+    say, periods = facts.say, {"": facts.views["gpv_parts"], "last_": facts.views.get("previous_gpv_plans")}
+    amount = col("reinsurance_asset")
+    sides = [
+        rows.filter(amount != 0, currency=currency).select(
+            "plan",
+            **{f"{when}asset": pl.when(amount > 0).then(amount), f"{when}liability": pl.when(amount < 0).then(-amount)},
+        )
+        for when, rows in periods.items()
+        if rows is not None and rows["reinsurance_asset"].count()
+    ]
+    if not sum(map(len, sides)):
+        return []
+    both = pl.concat(sides, how="diagonal")
+    names = both.columns[1:]
+    columns: list[Column] = [(say("plan"), "text"), *((say(f"reinsured_{name}"), "money") for name in names)]
+    rows = cells(facts.by_plan(both, currency, *map(sum_of, names)))
+    return [facts.footed(say("reinsurance_by_plan"), columns, rows, currency, say("reinsurance_note"))]
 
 
 def _bands(facts: Facts, currency: str, years: pl.DataFrame, parts: pl.DataFrame) -> Table:
@@ -216,7 +237,7 @@ def gpv_results(facts: Facts) -> Section:
     items: list[Table | Chart] = []
     dated = facts.manifest.valuation_date is not None
     for currency, parts in per_currency(facts.views["gpv_parts"]):
-        items.append(_gpv_by_plan(facts, currency, parts))
+        items += [_gpv_by_plan(facts, currency, parts), *_reinsurance(facts, currency)]
         if dated and (years := facts.views["cash_flow_years"].filter(currency=currency)).height:
             items += [_flows_chart(facts, currency, years), _bands(facts, currency, years, parts)]
         if (scenarios := facts.views["sensitivities"].filter(currency=currency)).height:
