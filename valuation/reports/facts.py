@@ -32,7 +32,9 @@ def _queries(manifest: Manifest) -> dict[str, str]:
     scripts += ["fallbacks", "plan_products"]
     if manifest.previous:
         views += ["movement_totals", "movement_counts"]
-        views += ["gpv_movement_totals", "experience", "previous_gpv_plans"] if moved_gross else []
+        views += ["gpv_movement_totals", "previous_gpv_plans"] if moved_gross else []
+        views += ["exposure"] if manifest.parts("exposure") else ["experience"] if moved_gross else []
+        scripts += ["late_exits"] if manifest.parts("exposure") else []
         scripts += ["new_business", *(["opening_net"] if headline != GPV else ["opening_gross"] if moved_gross else [])]
     if has_gpv:
         views += ["gpv_plans", "gpv_bands", "gpv_curves", "sensitivities"]
@@ -67,6 +69,8 @@ def query(connection: DuckDBPyConnection, manifest: Manifest) -> dict[str, pl.Da
     connection.execute("SET VARIABLE headline = $method", {"method": headline})
     connection.execute("SET VARIABLE first_net = $method::VARCHAR", {"method": next(iter(manifest.net_methods), None)})
     connection.execute("SET VARIABLE valued_on = $day::DATE", {"day": on})
+    if manifest.previous:
+        connection.execute("SET VARIABLE previous_date = $day::DATE", {"day": manifest.previous.valuation_date})
     if GPV in manifest.methods:
         connection.execute(script("reports/gpv_amounts"))
     if on:

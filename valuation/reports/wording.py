@@ -8,7 +8,7 @@ from valuation.messages.translator import Translator, entries
 from valuation.reports.document import ADDITIVE, Cell, Column, Kind, Table
 
 _PAGES = (
-    *("report", "report_results", "report_basis", "report_evidence", "label", "code", "method"),
+    *("report", "report_results", "report_basis", "report_evidence", "report_experience", "label", "code", "method"),
     *("spec.movement", "spec.gpv_movement", "spec.experience", "spec.assumption", "spec.convention"),
 )
 _FORMS = {"money": ",.2f", "exact": ",.2f", "count": ",", "year": "d", "number": ",.2f", "mean": ",.1f"}

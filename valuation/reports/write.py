@@ -15,7 +15,7 @@ from valuation.messages import Message
 from valuation.reports.document import Document, Section
 from valuation.reports.facts import Facts, query
 from valuation.reports.page import page
-from valuation.reports.sections import basis, evidence, movement, overview, schedules
+from valuation.reports.sections import basis, evidence, experience, movement, overview, schedules
 from valuation.reports.sheets import MOST_ROWS, write_tables
 from valuation.reports.wording import report_translator
 from valuation.reports.workbook import workbook
@@ -39,6 +39,7 @@ def _sections(facts: Facts) -> list[Section]:
         (schedules.schedules if dated else schedules.plans_without_a_date, True),
         (schedules.gpv_results, has_gpv),
         (overview.runoff, dated),
+        (experience.experience, "exposure" in facts.views or "experience" in facts.views),
         (basis.net_basis, True),
         (basis.gpv_basis, has_gpv),
     ]

@@ -1,15 +1,12 @@
-"""From last period's reserve and policies to this one's, and actual exits against those expected."""
+"""From last period's reserve and policies to this one's."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from decimal import Decimal
-
-from polars import col
 
 from valuation.basis.gpv import GPV
 from valuation.messages.translator import Translator
 from valuation.reports.document import ZERO, Cell, Chart, Column, Section, Table
-from valuation.reports.facts import Facts, per_currency, ratio
+from valuation.reports.facts import Facts, per_currency
 from valuation.reports.wording import labelled
 from valuation.spec.datasets import GPV_MOVEMENT_LINES, MOVEMENT_LINES
 
@@ -103,26 +100,6 @@ def _policies(facts: Facts) -> list[Table]:
     return tables
 
 
-def _experience(facts: Facts, by_count: bool) -> list[Table]:
-    say, tables, suffix = facts.say, [], "" if by_count else "_sum_assured"
-    columns = labelled(say, plan="text")
-    for exits in ("deaths", "lapses"):
-        columns += [(say(f"{side}_{exits}"), "number" if by_count else "money") for side in ("actual", "expected")]
-        columns += labelled(say, actual_to_expected="percent")
-    names = [f"{side}_{exits}{suffix}" for exits in ("deaths", "lapses") for side in ("actual", "expected")]
-    for currency, part in per_currency(facts.views["experience"]):
-        plans = facts.by_plan(part, currency, col(names).sum()).rows()
-        rows: list[list[Cell]] = []
-        for plan, *amounts in plans:
-            cents = [round(Decimal(amount), 2) for amount in amounts]
-            rows.append([plan, *cents[:2], ratio(*amounts[:2]), *cents[2:], ratio(*amounts[2:])])
-        table = facts.footed(say("experience_count" if by_count else "experience_amount"), columns, rows, currency)
-        sums = part.select(col(names).sum()).row(0)
-        table.rows[-1][3], table.rows[-1][6] = ratio(*sums[:2]), ratio(*sums[2:])
-        tables.append(table if by_count else replace(table, note=say("experience_note")))
-    return tables
-
-
 def movement(facts: Facts) -> Section:
     say, previous, on = facts.say, facts.manifest.previous, facts.manifest.valuation_date
     assert previous and on
@@ -131,7 +108,5 @@ def movement(facts: Facts) -> Section:
         for currency, lines in _gross(facts).items()
     ]
     items: list[Table | Chart] = [*gross, *_net_tables(facts), *_policies(facts)]
-    if "experience" in facts.views:
-        items += [*_experience(facts, by_count=True), *_experience(facts, by_count=False)]
     note = say("movement_note", start=say.date(previous.valuation_date), end=say.date(on))
     return Section(say("movement"), "summary", [note], items)
