@@ -17,10 +17,10 @@ from prefect.schedules import Cron
 from prefect.states import Crashed, Scheduled
 from prefect.types.entrypoint import EntrypointType
 
-from valuation.errors import InputError, NeedsDate, ValuationError, message_of
+from valuation.errors import InputError, ValuationError, message_of
 from valuation.messages import Message
 from valuation.pipeline.driver import Progress
-from valuation.pipeline.job import read_assumptions
+from valuation.pipeline.job import check_ahead
 from valuation.pipeline.run import Outcome
 from valuation.storage.run_folder import Run
 from valuation.version import __version__
@@ -117,9 +117,11 @@ def launch(name: str, cron: str | None, work_pool: str | None, options: dict[str
     period, timezone, basis = parameters["period"], parameters["timezone"], parameters["basis"]
     check_out_template(parameters["out"], period)
     coming = coming_runs(cron or CRON[period], timezone, 3)
+    dates = [valuation_date(moment, timezone, period) for moment in coming]
     if not (basis and "{" in basis):
-        with suppress(NeedsDate):  # such a curve arrives with its period
-            read_assumptions(Path(basis) if basis else None, parameters["table"], parameters["interest"])
+        lacking = check_ahead(Path(basis) if basis else None, parameters["table"], parameters["interest"], dates[0])
+        if lacking:
+            progress(Message("flow.schedule.not_ready", date=dates[0], fault=lacking))
     if not configured_url():
         raise InputError(Message("flow.schedule.needs_server"))
     require_server()
@@ -135,7 +137,6 @@ def launch(name: str, cron: str | None, work_pool: str | None, options: dict[str
         concurrency_limit=1 if work_pool else None,  # a period must finish before the next looks for it
         entrypoint_type=EntrypointType.MODULE_PATH,
     )
-    dates = [valuation_date(moment, timezone, period) for moment in coming]
     if is_paused or is_inactive:
         progress(Message("flow.schedule.paused"))
     for moment, on in zip(coming, dates, strict=True):

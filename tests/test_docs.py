@@ -5,6 +5,7 @@ import shlex
 import subprocess
 import sys
 import tomllib
+from datetime import date
 
 import pytest
 
@@ -67,7 +68,9 @@ def test_schedule_commands_are_sound_up_to_needing_a_server(tmp_path, monkeypatc
 
 
 def test_basis_examples_are_valid():
-    (whole,), (settings,) = (blocks(ROOT / "docs" / name, "toml") for name in ("basis.md", "inputs.md"))
+    (whole, by_date), (settings,) = (blocks(ROOT / "docs" / name, "toml") for name in ("basis.md", "inputs.md"))
+    credit, _ = parse_settings(tomllib.loads(whole + by_date), "docs", date(2025, 12, 31)).gpv.basis
+    assert (credit.mortality_scale, credit.margin.mortality, credit.margin.lapse) == ([0.9], 0.15, 0.2)
     assert parse_settings(tomllib.loads(whole + settings), "docs").input.decimal == ","
     policies = frame({"plan": "EDU18", "term": None, "issue_date": "2021-01-01"})
     assert valuation.value(policies, tomllib.loads(whole)).ledger.height == 19

@@ -17,6 +17,7 @@ from valuation.basis.section import (
     Name,
     NotEmpty,
     Positive,
+    Ungrouped,
     Where,
     column,
     refuse_grouped,
@@ -26,6 +27,7 @@ from valuation.errors import message_of, suggest
 from valuation.messages import Message, at, verbatim
 from valuation.spec.assumptions import MULTIPLIER
 
+Title = Annotated[str, Field(min_length=1, max_length=200)]
 # Each is worth thousands of rupiah, so a small rate is 16.200 written for 16,200, or a rate upside down.
 _WORTH_THOUSANDS = ("AUD", "CHF", "CNY", "EUR", "GBP", "HKD", "MYR", "SAR", "SGD", "USD")
 # One unit of another currency is worth thousands of these, but under 100,000.
@@ -44,15 +46,26 @@ def _refuse_grouped_rates(report: Any, home: str) -> None:
 
 
 class Report(BasisSection):
-    """An exchange rate is the worth of one unit in the basis file's currency."""
+    """An exchange rate is the worth of one unit in the basis file's currency, which other reserves are in too."""
 
-    company: Annotated[str, Field(min_length=1, max_length=200)] | None = None
+    company: Title | None = None
+    other_reserves: dict[Title, Annotated[float, Field(ge=0, le=1e15, strict=True), Ungrouped]] = Field(
+        default_factory=dict
+    )
     exchange_rates: dict[Currency, Annotated[Positive, Field(le=1e9)]] = Field(default_factory=dict)
 
     @field_validator("exchange_rates", mode="before")
     @classmethod
     def _one_each(cls, given: Any) -> Any:
         refuse_repeats(list(map(str, given)) if isinstance(given, dict) else [], "exchange_rate")
+        return given
+
+    @field_validator("other_reserves", mode="before")
+    @classmethod
+    def _one_of_each_name(cls, given: Any) -> Any:
+        if isinstance(given, int | float):
+            raise ValueError(Message("basis.report.reserve_without_name"))
+        refuse_repeats(list(map(str, given)) if isinstance(given, dict) else [], "other_reserve")
         return given
 
     def check_rates(self, home: str) -> None:

@@ -15,7 +15,7 @@ from valuation.messages.translator import Translator
 from valuation.pipeline.check import Checked
 from valuation.pipeline.driver import Counted, Progress
 from valuation.pipeline.run import Outcome, disk_faults
-from valuation.reports.summary import count_lines, reserve_table, touched
+from valuation.reports.summary import count_lines, other_reserves_table, reserve_table, touched
 from valuation.storage.manifest import REPORTS
 from valuation.storage.run_folder import Run
 from valuation.storage.verify import verify
@@ -135,6 +135,8 @@ def show_run(outcome: Outcome, out: Path, lang: str = "en") -> None:
     if manifest.control_totals.ledger_rows <= SHORT_LEDGER and not manifest.valuation_date:
         _show_ledger(say, outcome.run)
     elif (table := reserve_table(manifest, say))[1]:
+        console.table(*table, "")
+    if (table := other_reserves_table(manifest, say))[1]:
         console.table(*table, "")
     _show_doubts(say, outcome.doubts, MOST_DOUBTS)
     _show_rejects(say, manifest.rejects, examples=1)

@@ -3,6 +3,7 @@
 import datetime
 import os
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, Self
@@ -11,7 +12,8 @@ import polars as pl
 
 from valuation.basis.load import parse_settings, quick_basis, read_toml
 from valuation.basis.settings import Settings
-from valuation.errors import InputError, ValuationError, message_of
+from valuation.basis.shorthand import dates_in
+from valuation.errors import InputError, NeedsDate, ValuationError, message_of
 from valuation.findings.rules import Finding
 from valuation.home import from_home
 from valuation.ingest.files.find import list_extracts
@@ -111,6 +113,24 @@ def read_assumptions(
     return assumptions_of(given_settings(basis, table, interest), basis, table, on)
 
 
+def check_ahead(basis: Path | None, table: str | None, interest: str | None, on: datetime.date) -> Message | None:
+    """Check the basis of a schedule, whose first run is at `on`. A wrong value under any date is refused.
+
+    A period's entries and tables may come with its extract. So what that run still lacks is only returned.
+    """
+    with suppress(NeedsDate):
+        read_assumptions(basis, table, interest)
+        return None
+    given = given_settings(basis, table, interest)
+    for day in sorted({on, *dates_in(given)}):
+        parse_settings(given, str(basis or "--table"), day, nearest=True)
+    try:
+        assumptions_of(given, basis, table, on)
+    except InputError as error:
+        return message_of(error)
+    return None
+
+
 def check_date(on: datetime.date | None) -> None:
     if on and not ISSUE_YEARS[0] <= on.year <= ISSUE_YEARS[1]:
         raise InputError(Message("run.date_out_of_range", date=on, first=ISSUE_YEARS[0], last=ISSUE_YEARS[1]))
@@ -182,14 +202,15 @@ class Job:
 
     @once
     def previous(self) -> Previous | None:
-        return previous_record(self.previous_run, self.settings.methods) if self.previous_run else None
+        return previous_record(self.previous_run, self.settings) if self.previous_run else None
 
     @property
     def warnings(self) -> list[Message]:
         return [
             *self.assumptions.warnings,
             *unread_documents(self.passed_over, self.settings.input),
-            *previous_warnings(self.previous, self.settings.methods),
+            *previous_warnings(self.previous, self.settings),
+            *([Message("run.other_reserves_need_date")] if self.settings.report.other_reserves and not self.on else []),
         ]
 
     @property

@@ -13,6 +13,7 @@ from polars import col
 from valuation.basis.gpv import GPV
 from valuation.basis.load import stored_settings
 from valuation.basis.plans import one_spelling_each, respelled
+from valuation.basis.settings import Settings
 from valuation.engine.model import Model
 from valuation.errors import InputError
 from valuation.messages import Message
@@ -54,11 +55,14 @@ def _gpv_of_policies(run: Run) -> dict[str, Decimal]:
     )
 
 
-def previous_warnings(previous: Previous | None, methods: list[str]) -> Iterator[Message]:
+def previous_warnings(previous: Previous | None, settings: Settings) -> Iterator[Message]:
+    methods, given = settings.methods, settings.report.other_reserves
     if previous and previous.rejected:
         yield Message("book.warning.previous_rejected", rows=previous.rejected)
     if previous and GPV in methods and previous.gpv_of_policies is None:
         yield Message("book.warning.previous_without_gpv")
+    if previous and (dropped := [name for name, was in previous.other_reserves.items() if was and name not in given]):
+        yield Message("run.previous.other_reserves_dropped", names=dropped)
 
 
 def keep_model(run: Run, folder: Path) -> None:
@@ -94,9 +98,10 @@ def open_previous(folder: Path, on: datetime.date | None, methods: list[str]) ->
     return run
 
 
-def previous_record(run: Run, methods: list[str]) -> Previous:
+def previous_record(run: Run, settings: Settings) -> Previous:
     """What this run's manifest says of the previous one."""
-    manifest = run.manifest
+    manifest, methods = run.manifest, settings.methods
+    is_same_currency = manifest.currency == settings.currency
     assert manifest.valuation_date
     return Previous(
         name=run.folder.resolve().name,
@@ -105,4 +110,6 @@ def previous_record(run: Run, methods: list[str]) -> Previous:
         rejected=manifest.control_totals.rejected,
         reserves=[total for total in manifest.reserves if total.measure == "reserve" and total.method in methods],
         gpv_of_policies=_gpv_of_policies(run) if GPV in methods and GPV in manifest.methods else None,
+        exchange_rates=manifest.exchange_rates if is_same_currency else {},
+        other_reserves=manifest.other_reserves if is_same_currency else {},
     )

@@ -17,6 +17,7 @@ from valuation.errors import ValuationError
 from valuation.messages import Message
 from valuation.messages.translator import Translator
 from valuation.reports.document import ADDITIVE, ZERO, Cell, Column, Table
+from valuation.reports.home_currency import Rates
 from valuation.spec.products import PRODUCTS
 from valuation.storage.manifest import Manifest
 
@@ -122,21 +123,29 @@ class Facts:
         return self.views["summary"].filter(method=self.headline)
 
     def reserves(self, method: str) -> dict[str, Decimal]:
-        return {key[0]: amount for key, amount in self.manifest.totals("reserve").items() if key[1] == method}
+        return self.manifest.reserves_now(method)
 
     def reserves_before(self, method: str) -> dict[str, Decimal] | None:
-        """The previous run's reserve by currency. None if there is no such run, or if it lacks the method."""
-        previous = self.manifest.previous
-        if previous is None:
-            return None
-        found = {each.currency: each.amount for each in previous.reserves if each.method == method}
-        return found if found or method != GPV or self.manifest.parts("gpv_movement") else None
+        return self.manifest.reserves_before(method)
 
     @cached_property
     def currencies(self) -> list[str]:
         """The currencies that have a reserve at either date. The basis file's own comes first."""
         found = {*self.summary["currency"], *(self.reserves_before(self.headline) or ())}
         return sorted(found, key=lambda each: (each != self.settings.currency, each))
+
+    @cached_property
+    def rates(self) -> Rates:
+        return Rates.of(self.manifest)
+
+    @property
+    def without_rate(self) -> list[str]:
+        return [currency for currency in self.currencies if currency not in self.rates.now]
+
+    @property
+    def is_combined(self) -> bool:
+        """Whether there are other currencies than the basis file's, and each has its rate."""
+        return bool(set(self.currencies) - {self.settings.currency}) and not self.without_rate
 
     def plan_name(self, plan: str) -> str:
         """A policy with no plan is grouped under its product, which is shown by its label."""

@@ -8,6 +8,7 @@ from valuation.findings.doubts import Doubt
 from valuation.findings.reading import Exclusion
 from valuation.messages.message import TOML_LINE
 from valuation.messages.translator import Translator
+from valuation.reports.home_currency import Rates, WithOthers
 from valuation.storage.manifest import SAMPLED_YEARS, ControlTotals, Manifest
 from valuation.storage.run_folder import Run
 
@@ -95,6 +96,27 @@ def reserve_table(manifest: Manifest, say: Translator) -> tuple[list[str], list[
     return [title, *manifest.methods], rows
 
 
+def other_reserves_table(manifest: Manifest, say: Translator) -> tuple[list[str], list[list[str]]]:
+    """Headings and rows, in the basis file's currency. There are no rows unless it gives other reserves."""
+    if not (whole := WithOthers.of(manifest, say)):
+        return [], []
+    dates, method = [str(manifest.valuation_date)], manifest.methods[0]
+    if manifest.previous and whole.parts[-1].before is not None:
+        dates.append(str(manifest.previous.valuation_date))
+    rows = [
+        [part.label, *("" if each is None else say.money(each, manifest.currency) for each in (part.now, part.before))]
+        for part in whole.parts
+    ]
+    if lacking := sorted(manifest.reserves_now(method).keys() - Rates.of(manifest).now.keys()):
+        rows.append([say("summary.no_total", currencies=lacking), "", ""])
+    return [say("summary.other_reserves", method=method), *dates], [row[: 1 + len(dates)] for row in rows]
+
+
+def _markdown_table(headings: list[str], rows: list[list[str]]) -> list[str]:
+    rule = ["---", *["---:"] * (len(headings) - 1)]
+    return ["", *(f"| {' | '.join(row)} |" for row in (headings, rule, *rows))]
+
+
 def _item(label: str, text: str) -> str:
     """A setting at the end of the text stays a block of code."""
     prose, *setting = text.split(TOML_LINE)
@@ -109,14 +131,14 @@ def _escaped(text: str) -> str:
 def as_markdown(run: Run, warnings: Sequence[str]) -> str:
     """In English, like the rest of Prefect's pages."""
     manifest, say = run.manifest, Translator("en", ("summary", "label"))
-    headings, rows = reserve_table(manifest, say)
     facts = [*count_lines(manifest.control_totals, manifest.exclusions, say), (say("folder"), str(run.folder))]
     for each in manifest.rejects:
         where = f"{say('row_count', rows=each.rows)}, {each.column or say('whole_row')}"
         facts.append((say("reject_reason"), f"{where}: {each.message}"))
     facts += [(say("warning"), warning) for warning in warnings]
     title = say("title_at", date=manifest.valuation_date) if manifest.valuation_date else say("title")
-    table = [headings, ["---", *["---:"] * len(manifest.methods)], *rows]
-    return "\n".join(
-        [f"# {title}", "", *(_item(*fact) for fact in facts), "", *(f"| {' | '.join(row)} |" for row in table)]
-    )
+    tables = _markdown_table(*reserve_table(manifest, say))
+    headings, rows = other_reserves_table(manifest, say)
+    if rows:
+        tables += _markdown_table(headings, [[_escaped(label), *amounts] for label, *amounts in rows])
+    return "\n".join([f"# {title}", "", *(_item(*fact) for fact in facts), *tables])

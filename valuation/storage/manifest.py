@@ -4,7 +4,7 @@ import datetime
 import hashlib
 import json
 from collections.abc import Iterable
-from decimal import Decimal
+from decimal import ROUND_HALF_UP, Decimal
 from pathlib import Path
 from typing import Any
 
@@ -84,6 +84,9 @@ class Previous(Record):
     rejected: int
     reserves: list[Total]
     gpv_of_policies: dict[str, Decimal] | None = None  # where both runs have gpv: without the amounts for whole plans
+    # As its [report] gave them, if its basis file had the same currency as this run's.
+    exchange_rates: dict[str, Decimal] = {}
+    other_reserves: dict[str, Decimal] = {}
 
 
 def fingerprint(
@@ -132,6 +135,24 @@ class Manifest(Record):
         return [method for method in self.methods if method != GPV]
 
     @property
+    def currency(self) -> str:
+        """The basis file's."""
+        return str(self.basis["currency"])
+
+    def _reported(self, setting: str) -> dict[str, Decimal]:
+        return {name: Decimal(str(each)) for name, each in self.basis.get("report", {}).get(setting, {}).items()}
+
+    @property
+    def exchange_rates(self) -> dict[str, Decimal]:
+        return self._reported("exchange_rates")
+
+    @property
+    def other_reserves(self) -> dict[str, Decimal]:
+        """To the cent. They are in no dataset, and in no total of `reserves`."""
+        amounts = self._reported("other_reserves").items()
+        return {name: amount.quantize(Decimal("0.01"), ROUND_HALF_UP) for name, amount in amounts}
+
+    @property
     def open_doubts(self) -> list[str]:
         """The codes of those that are not accepted."""
         return list(dict.fromkeys(each.code for each in self.doubts or () if not each.accepted))
@@ -157,6 +178,17 @@ class Manifest(Record):
     def totals(self, measure: str) -> dict[tuple[str, str], Decimal]:
         """Amounts by currency and method."""
         return {(each.currency, each.method): each.amount for each in self.reserves if each.measure == measure}
+
+    def reserves_now(self, method: str) -> dict[str, Decimal]:
+        """By currency."""
+        return {key[0]: amount for key, amount in self.totals("reserve").items() if key[1] == method}
+
+    def reserves_before(self, method: str) -> dict[str, Decimal] | None:
+        """The previous run's reserve by currency. None if there is no such run, or if it lacks the method."""
+        if self.previous is None:
+            return None
+        found = {each.currency: each.amount for each in self.previous.reserves if each.method == method}
+        return found if found or method != GPV or self.parts("gpv_movement") else None
 
     def net_totals(self, measure: str) -> dict[tuple[str, str], Decimal]:
         """The same for the net methods alone, and without amounts of 0."""

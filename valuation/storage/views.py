@@ -21,6 +21,13 @@ def _quoted(text: str) -> str:
     return str(ConstantExpression(text))
 
 
+def _other_reserves(run: Run) -> str:
+    """They are given in the basis file, so the manifest holds them, and no dataset."""
+    given = run.manifest.other_reserves
+    rows = [f"SELECT {_quoted(name)}, {amount:f}::DECIMAL(38, 2)" for name, amount in given.items()]
+    return " UNION ALL ".join(["SELECT NULL::VARCHAR AS name, NULL::DECIMAL(38, 2) AS amount WHERE false", *rows])
+
+
 def _views(run: Run) -> dict[str, str]:
     """Each view that the run's datasets can feed, and its query, in the order in which they can be made."""
     manifest, has_gpv = run.manifest, GPV in run.manifest.methods
@@ -29,7 +36,7 @@ def _views(run: Run) -> dict[str, str]:
     names += ["reserves_by_basis", "runoff"] if manifest.valuation_date else []
     names += ["movement_totals", "movement_counts"] if manifest.previous else []
     names += ["gpv_movement_totals"] if manifest.parts("gpv_movement") else []
-    views = {name: script(f"views/{name}") for name in names}
+    views = {name: script(f"views/{name}") for name in names} | {"other_reserves": _other_reserves(run)}
     if not manifest.valuation_date:
         return views | {"summary": script("views/summary_undated")}
     parts = [script(f"views/{name}") for name in ("summary", "summary_gpv")[: 1 + has_gpv]]

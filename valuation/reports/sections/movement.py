@@ -7,6 +7,7 @@ from valuation.basis.gpv import GPV
 from valuation.messages.translator import Translator
 from valuation.reports.document import ZERO, Cell, Chart, Column, Section, Table
 from valuation.reports.facts import Facts, per_currency
+from valuation.reports.home_currency import in_one_movement
 from valuation.reports.wording import labelled
 from valuation.spec.datasets import GPV_MOVEMENT_LINES, MOVEMENT_LINES
 
@@ -61,6 +62,12 @@ def steps(facts: Facts) -> dict[str, Lines]:
     return found
 
 
+def combined_steps(facts: Facts) -> Lines:
+    """The same in the basis file's currency, with a line for exchange. Empty unless the currencies can be added."""
+    by_currency = steps(facts) if facts.is_combined else {}
+    return in_one_movement(by_currency, facts.rates) if by_currency else {}
+
+
 def _table(say: Translator, title: str, currency: str, parts: dict[str, Lines]) -> Table:
     """A line that is nil in every column is left out."""
     rows: list[list[Cell]] = [
@@ -70,6 +77,14 @@ def _table(say: Translator, title: str, currency: str, parts: dict[str, Lines]) 
     ]
     columns: list[Column] = [(say("line"), "text"), *((say(name), "money") for name in parts)]
     return Table(f"{say('movement_of_reserve')}, {title}", columns, rows, currency, foots=True, strong=(0,))
+
+
+def _combined(facts: Facts) -> list[Table]:
+    if not (lines := combined_steps(facts)):
+        return []
+    say = line_translator(facts, facts.headline)
+    table = _table(say, say("all_currencies", label=say(facts.headline)), facts.settings.currency, {"amount": lines})
+    return [replace(table, note=say("exchange_note") if lines["exchange"] else "")]
 
 
 def _net_tables(facts: Facts) -> list[Table]:
@@ -107,6 +122,6 @@ def movement(facts: Facts) -> Section:
         _table(line_translator(facts, GPV), say(GPV), currency, {"amount": lines})
         for currency, lines in _gross(facts).items()
     ]
-    items: list[Table | Chart] = [*gross, *_net_tables(facts), *_policies(facts)]
+    items: list[Table | Chart] = [*_combined(facts), *gross, *_net_tables(facts), *_policies(facts)]
     note = say("movement_note", start=say.date(previous.valuation_date), end=say.date(on))
     return Section(say("movement"), "summary", [note], items)

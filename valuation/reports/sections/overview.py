@@ -1,6 +1,6 @@
 """What a board asks first: the reserve, its change, why it moved, and how it runs off over the years."""
 
-from decimal import ROUND_HALF_UP, Decimal, localcontext
+from decimal import Decimal
 
 import polars as pl
 from polars import col
@@ -8,7 +8,8 @@ from polars import col
 from valuation.basis.gpv import GPV
 from valuation.reports.document import ZERO, Cell, Chart, Column, Headline, Section, Table
 from valuation.reports.facts import Facts, added, cells, each_method, per_currency
-from valuation.reports.sections.movement import line_translator, steps
+from valuation.reports.home_currency import Amounts, WithOthers, converted, in_home_currency
+from valuation.reports.sections.movement import combined_steps, line_translator, steps
 from valuation.reports.wording import labelled
 
 MOST_CAUSES = 3
@@ -31,60 +32,82 @@ def _own_currencies(facts: Facts) -> list[Headline]:
     return found
 
 
-def _rates(facts: Facts) -> dict[str, Decimal]:
-    given = facts.settings.report.exchange_rates | {facts.settings.currency: 1}
-    return {currency: Decimal(str(rate)) for currency, rate in given.items()}
+def _rate(facts: Facts, rate: Decimal) -> str:
+    return facts.say.number(float(rate), ",.12g")
 
 
-def _converted(amount: Decimal, rate: Decimal) -> Decimal:
-    with localcontext(prec=60):
-        return (amount * rate).quantize(ZERO, ROUND_HALF_UP)
+def _at_rates(facts: Facts, has_before: bool) -> str:
+    """Which rates each date is converted at."""
+    say, rates, home = facts.say, facts.rates, facts.settings.currency
+
+    def listed(currencies: list[str], at: Amounts) -> str:
+        return "; ".join(f"1 {each} = {_rate(facts, at[each])} {home}" for each in currencies)
+
+    foreign = [each for each in facts.currencies if each != home]
+    held = [each for each in foreign if has_before and each in (facts.reserves_before(facts.headline) or ())]
+    filed, unfiled = [each for each in held if each in rates.filed], [each for each in held if each not in rates.filed]
+    sentences = [say("at_rates", rates=listed(foreign, rates.now))]
+    sentences += [say("as_filed", rates=listed(filed, rates.filed))] if filed else []
+    sentences += [say("no_rate_before", currencies=unfiled)] if unfiled else []
+    return " ".join(sentences)
 
 
-def _without_rate(facts: Facts) -> list[str]:
-    return [currency for currency in facts.currencies if currency not in _rates(facts)]
-
-
-def _is_combined(facts: Facts) -> bool:
-    return bool(set(facts.currencies) - {facts.settings.currency}) and not _without_rate(facts)
+def _all_currencies(facts: Facts, own: list[Headline]) -> Headline:
+    amount = in_home_currency({each.currency: each.amount for each in own}, facts.rates.now)
+    assert amount is not None
+    held = {each.currency: each.before for each in own if each.before is not None}
+    before = in_home_currency(held, facts.rates.before) if held else None
+    label = facts.say("all_currencies", label=own[0].label)
+    return Headline(label, facts.settings.currency, amount, _at_rates(facts, bool(held)), before)
 
 
 def headlines(facts: Facts) -> list[Headline]:
-    """One for each currency, after their total if each has an exchange rate."""
-    own, rates, say, home = _own_currencies(facts), _rates(facts), facts.say, facts.settings.currency
-    if not _is_combined(facts):
-        return own
-    amount = sum((_converted(each.amount, rates[each.currency]) for each in own), ZERO)
-    before = [_converted(each.before, rates[each.currency]) for each in own if each.before is not None]
-    shown = "; ".join(
-        f"1 {each} = {say.number(float(rates[each]), ',.12g')} {home}" for each in facts.currencies if each != home
-    )
-    detail = say("at_rates_both" if before else "at_rates", rates=shown)
-    label = say("all_currencies", label=own[0].label)
-    return [Headline(label, home, amount, detail, sum(before, ZERO) if before else None), *own]
+    """One for each currency, after their total if each has an exchange rate, and after that with the other reserves."""
+    own, say, home = _own_currencies(facts), facts.say, facts.settings.currency
+    found = [_all_currencies(facts, own), *own] if facts.is_combined else own
+    if not (whole := WithOthers.of(facts.manifest, say)):
+        return found
+    total, others = whole.total, whole.all_given
+    assert others.now is not None
+    if total.now is None:
+        return [*found, Headline(others.label, home, others.now, say("others_not_added"), others.before)]
+    detail = say("includes_others", amount=say.roughly(others.now, home))
+    return [Headline(total.label, home, total.now, detail, total.before), *found]
 
 
 def remarks(facts: Facts) -> list[str]:
-    say, found = facts.say, []
-    if (lacking := _without_rate(facts)) and facts.settings.report.exchange_rates:
+    say, previous, others, found = facts.say, facts.manifest.previous, facts.manifest.other_reserves, []
+    if (lacking := facts.without_rate) and (facts.manifest.exchange_rates or others):
         found.append(say("no_rate", currencies=", ".join(lacking)))
     elif lacking and len(facts.currencies) > 1:
         found.append(say("not_added"))
-    if facts.manifest.previous and facts.reserves_before(facts.headline) is None:
+    if previous and facts.reserves_before(facts.headline) is None:
         found.append(say("no_previous_gpv"))
+    if previous and others and not previous.other_reserves:
+        found.append(say("no_previous_others"))
     return found + ([say("nothing_in_force")] if facts.summary.is_empty() else [])
 
 
-def conversion(facts: Facts) -> list[Table]:
-    if not _is_combined(facts):
+def _other_reserves(facts: Facts) -> list[Table]:
+    if not (whole := WithOthers.of(facts.manifest, facts.say)):
         return []
-    say, rates, home = facts.say, _rates(facts), facts.settings.currency
+    say, parts = facts.say, whole.parts
+    columns = labelled(say, line="text", amount="money", last_period="money")[: 2 if parts[-1].before is None else 3]
+    rows: list[list[Cell]] = [[each.label, each.now, each.before] for each in parts]
+    rows = [row[: len(columns)] for row in rows]
+    return [Table(say("other_reserves"), columns, rows, facts.settings.currency, foots=True, note=say("others_note"))]
+
+
+def conversion(facts: Facts) -> list[Table]:
+    if not facts.is_combined:
+        return []
+    say, rates, home = facts.say, facts.rates.now, facts.settings.currency
     rows: list[list[Cell]] = [
         [
             each.currency,
             say.money(each.amount, each.currency),
-            say.number(float(rates[each.currency]), ",.12g"),
-            _converted(each.amount, rates[each.currency]),
+            _rate(facts, rates[each.currency]),
+            converted(each.amount, rates[each.currency]),
         ]
         for each in _own_currencies(facts)
     ]
@@ -92,7 +115,7 @@ def conversion(facts: Facts) -> list[Table]:
     return [facts.footed(say("conversion"), columns, rows, home)]
 
 
-def _waterfall(facts: Facts, currency: str, lines: dict[str, Decimal]) -> Chart:
+def _waterfall(facts: Facts, title: str, currency: str, lines: dict[str, Decimal]) -> Chart:
     """Lines too small to see are added into one bar, which is left out if it is too small as well."""
     visible = max(map(abs, lines.values())) / 400
     changes = {line: amount for line, amount in lines.items() if line not in ("opening", "closing")}
@@ -101,7 +124,7 @@ def _waterfall(facts: Facts, currency: str, lines: dict[str, Decimal]) -> Chart:
     shown |= {"small_lines": small} if abs(small) > visible / 5 else {}
     shown = {"opening": lines["opening"], **shown, "closing": lines["closing"]}
     labels = list(map(line_translator(facts, facts.headline), shown))
-    return Chart("waterfall", facts.say("why_it_moved"), currency, labels, {"": list(map(float, shown.values()))})
+    return Chart("waterfall", title, currency, labels, {"": list(map(float, shown.values()))})
 
 
 def _causes(facts: Facts, currency: str, lines: dict[str, Decimal]) -> str:
@@ -135,15 +158,18 @@ def _methods(facts: Facts) -> list[Table]:
 
 
 def overview(facts: Facts) -> Section:
-    moved = {currency: lines for currency, lines in steps(facts).items() if any(lines.values())}
-    items: list[Table | Chart] = [_waterfall(facts, currency, lines) for currency, lines in moved.items()]
-    items += conversion(facts)
+    """Where the currencies can be added, their movement is told as one."""
+    say, combined = facts.say, combined_steps(facts)
+    by_currency = {facts.settings.currency: combined} if combined else steps(facts)
+    moved = {currency: lines for currency, lines in by_currency.items() if any(lines.values())}
+    title = say("all_currencies", label=say("why_it_moved")) if combined else say("why_it_moved")
+    items: list[Table | Chart] = [_waterfall(facts, title, currency, lines) for currency, lines in moved.items()]
+    items += [*_other_reserves(facts), *conversion(facts)]
     items += _methods(facts) if facts.manifest.net_methods else []
-    notes = [
-        (f"{currency}: " if len(facts.currencies) > 1 else "") + _causes(facts, currency, lines)
-        for currency, lines in moved.items()
-    ]
-    return Section(facts.say("summary"), "summary", notes, items)
+    is_named = len(facts.currencies) > 1 and not combined
+    notes = [(f"{each}: " if is_named else "") + _causes(facts, each, lines) for each, lines in moved.items()]
+    notes += [say("others_not_in_movement")] if moved and facts.manifest.other_reserves else []
+    return Section(say("summary"), "summary", notes, items)
 
 
 def _printed(years: pl.Series) -> tuple[int, ...] | None:
