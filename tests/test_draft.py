@@ -73,7 +73,7 @@ def test_users_text_stays_text(tmp_path):
 
 
 LOANS = (
-    "NO SERTIFIKAT;BANK;KODE PRODUK;GENDER;TGL LAHIR;TGL AKAD;MASA ASS (THN);PLAFON KREDIT;BUNGA KREDIT (%);"
+    "NO SERTIFIKAT;BANK;KODE PRODUK;GENDER;TGL LAHIR;TGL AKAD;MASA ASR (THN);PLAFON;BUNGA KREDIT (%);"
     "PREMI SEKALIGUS;SHARE REAS (%);MASA TUNGGU (BLN);Cek\n"
     "K1;BANK A;AJK;Wanita;19/11/1975;17/03/2020;15;248.000.000;12,75;13.538.424;40;2;Y\n"
     "K2;BANK B;AJK;Pria;16/02/1984;30/03/2022;5;41.000.000;12,75;334.400;40;2;N\n"
@@ -83,7 +83,7 @@ LOANS = (
 def test_it_offers_only_what_fits_a_columns_cells_and_heading(tmp_path):
     book = write(tmp_path / "book.csv", LOANS)
     text = drafted(book, tmp_path, *QUICK, *ON)
-    assert re.findall(r"(?m)^# columns\.(.*)", text) == ['sum_assured = "PLAFON KREDIT"', 'term = "MASA ASS (THN)"']
+    assert re.findall(r"(?m)^# columns\.(.*)", text) == ['sum_assured = "PLAFON"', 'term = "MASA ASR (THN)"']
     assert re.findall(r"# ignore = (.*)", text) == ['["Cek"]', '["BANK", "SHARE REAS (%)", "MASA TUNGGU (BLN)"]']
 
 

@@ -213,7 +213,7 @@ def test_ages_across_the_top_are_not_offered_as_a_column(tmp_path):
     [
         ("year,lapse,commission\n1,0.1,0.4\n", {"column": "commission"}),
         ("year,B,A\n1,0.1,0.4\n", {"across": "plan"}),
-        ("year,rate,provenance\n1,0.4,own study\n", {"column": "rate"}),
+        ("year,rate,provenance\n1,0.4,own study\n", {"ignore": ["provenance"]}),
     ],
 )
 def test_advice_on_which_values_to_read(tmp_path, text, advice):
@@ -332,7 +332,7 @@ def test_two_rows_for_one_policy_fail_a_control(fault, tmp_path):
     settings = parse_settings(tomllib.loads((tmp_path / "trailing_blanks" / "basis.toml").read_text()), "")
     sound = load_assumptions(settings, tmp_path / "trailing_blanks", "").model.gross
     twice = dataclasses.replace(sound, rates=sound.rates.with_columns(pl.col("plan").replace("B", "a")))
-    policy = frame(POLICY | {"gpv_basis": "gross", "premium_term": 20, "premium_frequency": 1})
+    policy = frame(POLICY | {"gpv_basis": "gross", "premium_term": 20, "premium_frequency": 1, "risk_class": "A"})
     with pytest.raises(ValuationError, match="two rows of the table of commission"):
         twice.look_up(policy)
 

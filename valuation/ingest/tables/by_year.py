@@ -30,7 +30,6 @@ from valuation.ingest.tables.year_keys import (
     HIGHEST,
     KeyValue,
     Span,
-    is_own_code,
     key_value,
     read_years,
     says_single_premium,
@@ -98,9 +97,12 @@ def _check_meaning(
     is_money, is_yearly = limits.kind == "amount", limits.kind != "multiplier" and not by_frequency
     for headings in dict.fromkeys(entry.headings for entry in entries):
         around = [text for text in _titles(layout, headings) if not rival_words & set(words(text))]
+        titles = [text for text in around if text not in layout.notes]
         fault = (
             (_monthly_fault(headings, around, purpose) if is_yearly else None)
-            or purpose.assumption_fault(headings, [text for text in around if text not in layout.notes], is_chosen)
+            or purpose.assumption_fault(headings, titles, is_chosen)
+            or (None if layout.has_steps or is_chosen else purpose.expense_fault([*headings, *titles]))
+            or (None if layout.has_steps else purpose.every_year_fault([*headings, *(() if rival_words else titles)]))
             or (purpose.currency_fault([*headings, *around]) if is_money else None)
         )
         if fault:
@@ -224,7 +226,7 @@ def _stretches(
                 continue
             said = sentences(message_of(fault), _advice_on_key(sheet, entry))
             raise InputError(_locate(layout, entry, said)) from None
-        for name in filter(is_own_code, names):
+        for name in (name for name in names if TABLE_KEYS[name].is_code):
             keys[name] = spellings.setdefault((name, fold_plan(str(keys[name]))), keys[name])
         yield _Stretch(keys, years, entry.line, value)
 
@@ -280,6 +282,9 @@ def _each_year(keys: Keys, stretches: list[_Stretch], sheet: YearSheet, passed_o
         if first > len(values) + 1:
             fault = Message("year_table.year_missing", year=_year_of(len(values) + 1, keys, layout))
             raise InputError(at(layout.at_row(stretch.line), fault))
+        if before and sheet.purpose.is_paid_at_issue and stretch.value != before.value:
+            fault = Message("year_table.paid_once", year=_year_of(first, keys, layout))
+            raise InputError(at(layout.at_row(stretch.line), fault))
         values += [stretch.value] * (last + 1 - first)
         before = stretch
     return values
@@ -312,7 +317,7 @@ def read_by_year(source: TableSource, limits: Limits, purpose: TablePurpose) -> 
 
     is_money = limits.kind == "amount"
     stated = cache(partial(_stated_power, layout, found.rival_words, is_money))
-    filled = with_units(filled, source, lambda entry: stated(entry.headings), is_money)
+    filled = with_units(filled, source.declared_power(layout.at_row(), is_money), lambda entry: stated(entry.headings))
     values = iter(_values(layout, filled, source, limits))
 
     rows: list[dict[str, object]] = []

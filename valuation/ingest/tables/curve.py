@@ -287,7 +287,7 @@ def read_curve(source: TableSource, purpose: TablePurpose, on: date | None = Non
         raise InputError(at(layout.at_row(curve.line), fault))
 
     stated = cache(partial(stated_power, curve.unit_in, [layout.around], layout.place))
-    entries = with_units(curve.entries, source, lambda _: stated())
+    entries = with_units(curve.entries, source.declared_power(layout.at_row()), lambda _: stated())
     tenors = _tenors(entries, layout, source.declared.keys.get("tenor"))
     cells = ValueCells(entries, partial(_locate, layout), Message("curve.if_missing"))
     numbers, rates = cells.read(partial(_as_rates, cells))

@@ -89,6 +89,7 @@ def mortality_doubts(tables: dict[str, LifeTable], basis: str, on_basis: pl.Expr
 # Tables by policy year
 
 FIRST_YEARS = 3
+LAST_AGE = 99  # where whole life's tables usually stop. Too few lives pass it for the blanks beyond to matter
 MOST_RUPIAH, MOST_DOLLARS = 1e7, 1e4  # of upkeep for one policy a year. The second serves for every other currency
 
 
@@ -116,7 +117,11 @@ def _unusual_values(table: YearTable, assumption: Assumption, currency: str) -> 
 def _reaches_blanks(assumption: Assumption) -> pl.Expr:
     """`blank_after` has each table's last year before its blanks. A share of the premium ends with the premiums."""
     paying = col("premium_term") * (col("status") != "paid_up")
-    return col("blank_after").struct[assumption.name] < (paying if assumption.base == "premium" else col("term"))
+    last_year, needed = (
+        col("blank_after").struct[assumption.name],
+        paying if assumption.base == "premium" else col("term"),
+    )
+    return (last_year < needed) & (col("issue_age") + last_year < LAST_AGE)
 
 
 def year_table_doubts(
@@ -126,7 +131,7 @@ def year_table_doubts(
         seen = Message("table_doubts.unlikely_values", place=table.place, unit=table.origin.unit, values=values)
         advice = source.advice_on_unit(is_money=assumption.limits.kind == "amount")
         yield DoubtRule("table_unit", on_basis, sentences(seen, advice), whole_book=True)
-    if table.rows.filter("blank_after", col("value") != 0).height:
+    if table.rows.filter("blank_after", col("value") != 0).height and not assumption.is_paid_at_issue:
         seen = Message("table_doubts.blanks", place=table.place, name=assumption.setting)
         yield DoubtRule("table_blanks", on_basis & _reaches_blanks(assumption), seen, whole_book=True)
 

@@ -345,7 +345,8 @@ class LifeColumns:
         around = [*labels, *self.titles, *self.notes]
         power = cache(lambda: stated_power([[heading]], ([text] for text in around), place))
         entries = list(self._entries(position, self.ages_for(position) if ages_at is None else ages_at))
-        entries, sexes = with_units(entries, self.source, lambda _: power()), self._sexes(position, entries)
+        entries = with_units(entries, self.source.declared_power(self.layout.at_row()), lambda _: power())
+        sexes = self._sexes(position, entries)
         function = self._function(heading) or self._function("".join(labels[:1]))
         is_unisex = any(map(says_unisex, (heading, *around, self.layout.sheet or "")))
         for sex in dict.fromkeys(sexes):

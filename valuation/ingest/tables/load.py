@@ -15,7 +15,6 @@ import polars as pl
 from polars import col
 
 from valuation.basis.gpv import GPV, CurveFile, GpvBasis
-from valuation.basis.plans import fold_plan
 from valuation.basis.settings import Settings
 from valuation.basis.tables import MortalityFile, PartOfFile, TableFile
 from valuation.engine.gpv.assumptions import GpvAssumptions, listed_rates
@@ -176,13 +175,13 @@ class _Loader:
         from valuation.ingest.tables.doubts import year_table_doubts
         from valuation.ingest.tables.meaning import TablePurpose
 
-        setting, base, currency = assumption.setting, assumption.base, basis.currency or self.settings.currency
-        place = _within(place, setting)
+        setting, currency = assumption.setting, basis.currency or self.settings.currency
+        place, purpose = _within(place, setting), TablePurpose.of(assumption, currency, self.settings.plan_codes)
         if setting == "surrender_value" and basis.surrender_method:
-            setting, base = "surrender_value.share", "reserve"
-        source, plans = self._source(declared, setting, place), frozenset(map(fold_plan, self.settings.plan_codes))
+            setting, purpose = "surrender_value.share", replace(purpose, base="reserve")
+        source = self._source(declared, setting, place)
         with _faults_at(place):
-            table = read_by_year(source, assumption.limits, TablePurpose(assumption.quantity, currency, base, plans))
+            table = read_by_year(source, assumption.limits, purpose)
         self._add_reading(basis.name, assumption.name, source, table.origin)
         self.doubts += year_table_doubts(table, source, assumption, currency, col("gpv_basis") == basis.name)
         return table.rows

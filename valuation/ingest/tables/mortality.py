@@ -136,6 +136,7 @@ class _Candidate:
     read: Callable[[], LifeTable]
     is_survivors: bool = False
     is_grid: bool = False
+    header: Message | None = None  # its place
 
 
 def _is_chosen(columns: LifeColumns, position: int, column: str) -> bool:
@@ -159,7 +160,9 @@ def _single_columns(columns: LifeColumns, positions: list[int]) -> Iterator[_Can
             names = [name for name in (heading, *labels, *(f"{label} {heading}" for label in labels if label)) if name]
             for rates in columns.rates(position):
                 read = partial(_read_column, rates, sheet, heading)
-                yield _Candidate(sheet, names, rates.place, rates.sex, read, rates.function == "l")
+                yield _Candidate(
+                    sheet, names, rates.place, rates.sex, read, rates.function == "l", header=columns.layout.at_row()
+                )
 
 
 def _in_grid(grid: _SelectGrid) -> Iterator[_Candidate]:
@@ -175,7 +178,16 @@ def _in_grid(grid: _SelectGrid) -> Iterator[_Candidate]:
         return
     for first in columns.rates(grid.start):
         read, names = partial(grid.read, first, not is_whole), labels or [columns.headings[grid.end]]
-        yield _Candidate(columns.layout.sheet, names, first.place, first.sex, read, first.function == "l", is_grid=True)
+        yield _Candidate(
+            columns.layout.sheet,
+            names,
+            first.place,
+            first.sex,
+            read,
+            first.function == "l",
+            is_grid=True,
+            header=columns.layout.at_row(),
+        )
 
 
 def _in_sheet(columns: LifeColumns, rows: GridAges | None, any_grid: bool) -> Iterator[_Candidate]:
@@ -252,7 +264,7 @@ def _check_across(source: TableSource, chosen: list[_Candidate]) -> None:
     across = source.declared.across
     for each in chosen:
         if (across == "sex" and each.sex == UNISEX) or (across == "policy_year" and not each.is_grid):
-            raise InputError(at(each.place, Message("tables.not_across", name=across)))
+            raise InputError(at(each.header or each.place, Message("tables.not_across", name=across)))
 
 
 def _from_sheets(source: TableSource, rows: GridAges | None) -> dict[str, LifeTable]:

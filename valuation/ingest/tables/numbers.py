@@ -16,7 +16,7 @@ from valuation.errors import InputError
 from valuation.ingest.files.grid import TYPED, UNCALCULATED, never_calculated
 from valuation.ingest.tables.layout import TableEntry
 from valuation.ingest.tables.sheets import shown
-from valuation.ingest.tables.source import TableOrigin, TableSource
+from valuation.ingest.tables.source import TableOrigin
 from valuation.ingest.values.amounts import read_amounts
 from valuation.ingest.vocabulary.spellings import CURRENCIES, MONTHS, SCALES, any_of, plain
 from valuation.messages import Message, at, verbatim
@@ -115,10 +115,9 @@ def stated_power(headings: Texts, titles: Texts, place: Message, is_money: bool 
 
 
 def with_units(
-    entries: Sequence[TableEntry], source: TableSource, stated: Callable[[TableEntry], int], is_money: bool = False
+    entries: Sequence[TableEntry], declared: int | None, stated: Callable[[TableEntry], int]
 ) -> list[TableEntry]:
-    """Give each entry the declared unit, or else the one that is `stated` for it in the file."""
-    declared = source.declared_power(is_money)
+    """Give each entry the declared power of ten, or else the one that is `stated` for it in the file."""
     if declared is None:
         return [entry._replace(stated_power=stated(entry)) for entry in entries]
     return [entry._replace(stated_power=declared, is_declared=True) for entry in entries]

@@ -60,13 +60,13 @@ class TableSource:
     def place(self, sheet: str | None) -> Message:
         return Message("common.sheet", file=self.name, sheet=sheet) if sheet else verbatim(self.name)
 
-    def declared_power(self, is_money: bool = False) -> int | None:
+    def declared_power(self, place: Message, is_money: bool = False) -> int | None:
         """The power of ten that `unit` gives, if the basis file has one."""
         unit = self.declared.unit
         if unit and is_money and unit != "amount":
-            raise InputError(Message("tables.unit_must_be_amount", file=self.name))
+            raise InputError(Message("tables.unit_must_be_amount", file=place))
         if unit == "amount" and not is_money:
-            raise InputError(Message("tables.unit_must_be_rate", file=self.name))
+            raise InputError(Message("tables.unit_must_be_rate", file=place))
         return POWERS[unit] if unit else None
 
     def refuse(self, *keys: str, because: Message) -> None:

@@ -10,14 +10,13 @@ from valuation.errors import InputError
 from valuation.ingest.files.grid import Row
 from valuation.ingest.tables.choice import choose, only_layout, several_sets
 from valuation.ingest.tables.layout import Axis, TableEntry, TableLayout
-from valuation.ingest.tables.meaning import TablePurpose
+from valuation.ingest.tables.meaning import TablePurpose, names_assumption
 from valuation.ingest.tables.sheets import count_filled, is_named, is_number, same_name, shown
 from valuation.ingest.tables.source import TableSource, quoted
 from valuation.ingest.tables.year_keys import (
     HIGHEST,
     corner,
     heads_years,
-    is_own_code,
     key_and_value,
     key_named,
     key_value,
@@ -27,6 +26,7 @@ from valuation.ingest.tables.year_keys import (
     without_unit,
 )
 from valuation.ingest.values.words import MEANINGS
+from valuation.ingest.vocabulary.headings import is_bare_age
 from valuation.ingest.vocabulary.spellings import UNITS, key, plain, words
 from valuation.messages import Message, at, sentences
 from valuation.spec.assumptions import BAND_ENDS, TABLE_KEYS
@@ -104,13 +104,12 @@ class _NoYears(Axis):
         return keys[:1] or ([0] if is_across or (is_chosen and not any(map(is_number, cells))) else [])
 
     def heads_steps(self, cells: list[str], below: list[Row], position: int) -> bool:
-        """A title such as "Produk: | DWG01" has no numbers just under it, but the header."""
-        if not below or (
-            self.years.names_key(below[0].cells[position]) and below[0].cells[position] != cells[position]
-        ):
+        """A title such as "Produk: | DWG01" has the header just under it."""
+        if not any(is_number(cell) for row in below for cell in row.cells):
             return False
-        has_second = self.is_second_heading(cells, below[0].cells, position)
-        return any(is_number(cell) for row in below[: 1 + has_second] for cell in row.cells)
+        under = below[0].cells
+        is_header = not any(map(is_number, under)) and self.headed_columns(under, below[-1].cells)
+        return not is_header or self.is_second_heading(cells, under, position)
 
 
 def year_layout(source: TableSource, purpose: TablePurpose) -> TableLayout:
@@ -155,6 +154,10 @@ class YearSheet:
     def _heads_values(self, position: int) -> bool:
         """Whether what looks like a key's heading is one of its values: "Plan A", or "Term" beside "Endowment"."""
         layout, heading = self.layout, self.layout.headings[position]
+        if key_named(heading) == "risk_class" and layout.has_numbers(position):  # "Smoker" may head the smokers' rates
+            has_opposite = any(key(heading) in key(other) for other in layout.headings if other != heading)
+            is_declared = self.across == "risk_class" or same_name(heading, self.source.column or "")
+            return has_opposite or is_declared or not all(shown(cell).isdecimal() for cell in self._cells(position))
         if key_and_value(heading) and len(without_unit(heading).split()[-1]) == 1:
             return layout.down is not None
         products = [each for each in layout.headings if key(each) in MEANINGS["product"]]
@@ -186,31 +189,35 @@ class YearSheet:
             raise self._fault(Message("tables.across_has_column", name=self.across))
         return keys
 
+    def _rows_repeat(self) -> bool:
+        """Whether the known keys and years leave two rows alike."""
+        layout = self.layout
+        known = [*self.keys.values(), *([layout.down] if layout.has_steps and layout.down is not None else [])]
+        return len({tuple(row.cells[at] for at in known) for row in layout.rows}) < len(layout.rows)
+
     def _could_be(self, position: int) -> list[str]:
         """The keys that the table lacks, and that every cell of a column could be a value of."""
         cells, lacking = self._cells(position), [name for name in TABLE_KEYS if name not in (*self.keys, self.across)]
         if "plan" in lacking and self.purpose.are_plans(cells):
             return ["plan"]
         fitting = [name for name in lacking if all(key_value(name, cell, "F") is not None for cell in cells)]
-        return [name for name in fitting if not is_own_code(name)] or fitting
+        known = [name for name in fitting if not TABLE_KEYS[name].is_code]
+        return known or (fitting if self._rows_repeat() else [])  # any text could be a code
 
     def unknown_columns(self, positions: Sequence[int], tell_rows_apart: bool = False) -> InputError:
-        """The first is offered as a key, and all are offered to be passed over."""
+        """The first is offered as a key, and all are offered to be passed over. The likelier offer comes first."""
         source, names = self.source, [self.layout.headings[position] for position in positions]
-        changes = (
-            [] if _says_months(names[0]) else [source.with_heading(k, names[0]) for k in self._could_be(positions[0])]
-        )
+        keys = [] if _says_months(names[0]) else self._could_be(positions[0])
+        changes = [source.with_heading(name, names[0]) for name in keys]
         if not tell_rows_apart and all(map(plain, names)):
-            changes.append(source.ignoring(names))
+            changes.insert(len(changes) if self._rows_repeat() else 0, source.ignoring(names))
         fault = Message("year_table.unknown_column", name=self.layout.name(positions[0]), keys=TABLE_KEYS)
         return self._fault(fault, source.offer(*changes) if changes else None)
 
     def _refuse_unread_years(self, others: list[int]) -> None:
         """A table that seems to have no years may have them under a heading that is not known."""
-        layout = self.layout
-        keys = [tuple(row.cells[at] for at in self.keys.values()) for row in layout.rows]
-        for position in others if len(set(keys)) < len(keys) else ():
-            cells, heading = self._cells(position), layout.headings[position]
+        for position in others if self._rows_repeat() else ():
+            cells, heading = self._cells(position), self.layout.headings[position]
             if any(map(_begin_years, cells, cells[1:])) and all(map(read_years, cells)):
                 advice = self.source.offer(self.source.with_heading("policy_year", heading))
                 fault = Message("year_table.unread_years", name=shown(heading))
@@ -218,20 +225,24 @@ class YearSheet:
 
     # Sets of values
 
+    def _several_assumptions(self, names: list[str]) -> InputError:
+        fitting = list(filter(self.purpose.suits, names))
+        return several_sets(names, list(filter(self.purpose.is_named_in, fitting)) or fitting, self.source, self.layout)
+
     def _several(self, full: list[str], own: list[str]) -> InputError:
         """Choosing one of several ages or plans would give its values to them all, so `across` is offered for those."""
-        own, purpose = list(map(without_unit, own)), self.purpose
+        own = list(map(without_unit, own))
         if all(key_value("issue_age", each) for each in own):
             if _says_months(full[0]):
                 return self._fault(Message("year_table.by_month", text=full[0]))
             likely, question = [name for name in BAND_ENDS if name not in self.keys], Message("year_table.say_across")
             likely += ["policy_year"] if not self.layout.has_steps and _begin_years(*own[:2]) else []
-        elif not any(map(purpose.is_named_in, own)) and not any(map(purpose.names_other, own)):
-            likely = [name for name in TABLE_KEYS if is_own_code(name) and name not in self.keys]
+        elif not any(map(names_assumption, own)):
+            likely = [name for name, each in TABLE_KEYS.items() if each.is_code and name not in self.keys]
+            likely = ["risk_class"] if "risk_class" in map(key_named, own) else likely[:1]
             question = Message("year_table.say_column_or_across")
         else:
-            fitting = [name for name in full if not purpose.assumption_fault([name], [], is_chosen=False)]
-            return several_sets(full, list(filter(purpose.is_named_in, fitting)) or fitting, self.source, self.layout)
+            return self._several_assumptions(full)
         advice = sentences(question, self.source.advice("across", likely)) if likely else Message("tables.none_fits")
         return self._fault(Message("tables.several_sets", names=quoted(full)), advice)
 
@@ -264,17 +275,12 @@ class YearSheet:
 
     def _several_rows(self, names: list[str]) -> InputError:
         """Rows that name no assumption are more likely the values of a key."""
-        purpose, layout = self.purpose, self.layout
-        if not any(purpose.is_named_in(name) or purpose.names_other(name) for name in names):
-            position = next(at for at in layout.columns() if names[0] in map(shown, self._cells(at)))
-            changes = [self.source.with_heading(name, layout.headings[position]) for name in self._could_be(position)]
-            if changes:
-                question = Message("year_table.say_column_or_across")
-                return self._fault(
-                    Message("tables.several_sets", names=quoted(names)), question, self.source.offer(*changes)
-                )
-        fitting = [name for name in names if not purpose.assumption_fault([name], [], is_chosen=False)]
-        return several_sets(names, list(filter(purpose.is_named_in, fitting)) or fitting, self.source, layout)
+        position = next(at for at in self.layout.columns() if set(names) <= set(map(shown, self._cells(at))))
+        changes = [self.source.with_heading(name, self.layout.headings[position]) for name in self._could_be(position)]
+        if any(map(names_assumption, names)) or not changes:
+            return self._several_assumptions(names)
+        seen, question = Message("tables.several_sets", names=quoted(names)), Message("year_table.say_column_or_across")
+        return self._fault(seen, question, self.source.offer(*changes))
 
     def _in_columns(self, others: list[int]) -> KeyedEntries:
         layout, column = self.layout, self.source.column
@@ -308,8 +314,8 @@ class YearSheet:
                 raise self.unknown_columns([position])
             if could_be_key:
                 names = list(dict.fromkeys(map(shown, self._cells(position))))
-                if fitting := list(filter(self.purpose.is_named_in, names)):
-                    raise several_sets(names, fitting, self.source, layout)
+                if any(map(self.purpose.is_named_in, names)):
+                    raise self._several_assumptions(names)
                 raise self.unknown_columns([position])
         return [shown(row.cells[others[0]]) if others else "" for row in layout.rows]
 
@@ -346,6 +352,11 @@ class YearSheet:
         """The sets of values are the columns, unless a key heads those, or `column` names a row."""
         layout = self.layout
         self._refuse_unread_years(others)
+        if "issue_age" in self.keys.keys() - self.source.declared.keys.keys():
+            heading = shown(layout.headings[self.keys["issue_age"]])
+            if is_bare_age(heading):
+                advice = self.source.offer(self.source.with_heading("issue_age", heading))
+                raise self._fault(Message("year_table.which_age", name=heading), advice)
         numeric = list(filter(layout.has_numbers, others))
         full, own = [layout.name(at) for at in numeric], [layout.headings[at] for at in numeric]
         across = self._keys_across(full, own) if numeric else None

@@ -9,7 +9,6 @@ from valuation.ingest.values.words import MEANINGS
 from valuation.ingest.vocabulary.headings import has_sense, read_heading
 from valuation.ingest.vocabulary.spellings import BLANK, SEXES, key, plain, words
 from valuation.spec.assumptions import TABLE_KEYS
-from valuation.spec.fields import FIELDS
 
 HIGHEST = 200  # of ages, terms and policy years
 OPEN_END = 120  # where a band such as "56+" stops
@@ -68,11 +67,6 @@ def heads_years(cell: str) -> bool:
 # The value of a key
 
 
-def is_own_code(name: str) -> bool:
-    """Whether a key's values are the user's own codes, as plans are."""
-    return FIELDS[name].kind == "text"
-
-
 def says_single_premium(cell: str) -> bool:
     return MEANINGS["premium_frequency"].get(key(cell)) == "single"
 
@@ -97,7 +91,7 @@ def key_value(name: str, cell: str, p: str | None = None) -> KeyValue | None:
     """What a cell stands for, or None if it cannot be read. `p` is the sex that the letter P means."""
     if TABLE_KEYS[name].is_banded:
         return _band(name, cell)
-    if is_own_code(name):
+    if TABLE_KEYS[name].is_code:
         return None if plain(cell) in BLANK else shown(cell)
     meaning = p if (name, key(cell)) == ("sex", "p") else MEANINGS[name].get(key(cell))
     if meaning is None or name != "premium_frequency":
@@ -144,7 +138,7 @@ def keys_in_names(full: list[str], own: list[str]) -> list[dict[str, str]] | Non
         return [{"sex": sex} for sex, _ in sexes]
     for names in (full, own):
         pairs = [found for name in names if (found := key_and_value(name))]
-        is_plain = len(names) > 1 or not any(is_own_code(name) for name, _ in pairs)  # any word could be a plan
+        is_plain = len(names) > 1 or not any(TABLE_KEYS[name].is_code for name, _ in pairs)  # any word could be a plan
         if len(pairs) == len(names) and len({name for name, _ in pairs}) == 1 and is_plain:
             return [dict([pair]) for pair in pairs]
     products = list(map(without_unit, own))
