@@ -1,6 +1,7 @@
 """From last period's reserve and policies to this one's."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from decimal import Decimal
 
 from valuation.basis.gpv import GPV
