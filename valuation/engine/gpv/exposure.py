@@ -20,7 +20,7 @@ from valuation.maths.contract.period import OPENING_RECORD, Period, remaining_ba
 from valuation.maths.contract.renewals import RENEWS, left_by, start_of_term, term_number, years_to_term
 from valuation.maths.gpv.exposure import measures, share_of_year, with_time_on_risk, years_on_risk
 from valuation.spec.datasets import DATASETS, EXPOSURE_KEYS
-from valuation.spec.fields import DATE, EXITS
+from valuation.spec.fields import DATE, EXITS, REAL
 
 _ON_RISK = ("since", "until", "died", "lapsed")
 _EARLIER_TERM = (*OPENING_RECORD, "basis", "observed_from", "row")
@@ -91,7 +91,10 @@ def _earlier_terms(
     """With their time on risk. A dated exit ends the term that it falls in, and any other ends the current term."""
     is_dated = col("status").is_in(EXITS) & col("exit_date").is_not_null()
     now = policies.select(
-        "exit_date", status=pl.when(is_dated).then("status").otherwise(pl.lit("in_force")), begins="issue_date"
+        "exit_date",
+        cash_value=pl.lit(None, REAL),
+        status=pl.when(is_dated).then("status").otherwise(pl.lit("in_force")),
+        begins="issue_date",
     )
     for terms in chain([_renewed_records(opening, model, period)], _unrecorded_terms(policies)):
         if terms.height:
