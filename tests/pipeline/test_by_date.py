@@ -73,3 +73,44 @@ def test_a_schedule_refuses_a_wrong_value_under_any_date(basis, right, wrong, sa
     write(basis, basis.read_text().replace(right, wrong))
     with pytest.raises(valuation.InputError, match=said):
         check_ahead(basis, None, None, date(2026, 12, 31))
+
+
+def on_curves(folder, defaults, own=""):
+    write(folder / "curve.csv", "Tenor,IDR 31/12/2024,IDR 31/12/2025\n1,6%,5%\n10,7%,6%\n")
+    bases = f'[[gpv.basis]]\nname = "a"\nwhere.plan = "A"\n{own}\n[[gpv.basis]]\nname = "b"'
+    path = basis_file(folder / "basis.toml", f"[gpv.defaults]\n{defaults}\n{bases}", top='methods = ["gpv"]')
+    policy = {"issue_date": "2020-12-31", "gross_premium": 100}
+    return valuation.value(frame(policy | {"plan": "A"}, policy | {"plan": "B"}), path, date="2025-12-31")
+
+
+@pytest.mark.parametrize(
+    ("defaults", "own", "place"),
+    [
+        ('lapse = { table = "no.csv" }', "", "gpv, defaults, lapse: "),
+        ('upkeep.per_policy = { table = "no.csv" }', "upkeep.of_premium = 0", "gpv, defaults, upkeep, per_policy: "),
+        ('mortality = { 2025-01-01 = "no.csv" }', "", "gpv, defaults, mortality, 2025-01-01: "),
+        ("", 'lapse = { 2025-01-01 = { table = "no.csv" } }', "gpv, basis no. 1, lapse, 2025-01-01: "),
+        ("lapse = 0", 'lapse = { table = "no.csv" }', "gpv basis 'a', lapse: "),
+    ],
+)
+def test_a_fault_in_a_table_is_named_where_the_table_was_named(tmp_path, defaults, own, place):
+    with pytest.raises(valuation.InputError, match=f"basis.toml, {place}"):
+        on_curves(tmp_path, f"discount = 0\n{defaults}", own)
+
+
+def test_a_column_by_year_is_read(tmp_path):
+    curve = 'discount = { curve = "curve.csv", kind = "spot", column = "IDR 31/12/{year}" }'
+    assert on_curves(tmp_path, curve).gpv.equals(on_curves(tmp_path, curve.replace("{year}", "2025")).gpv)
+
+
+def test_advice_on_a_default_is_given_once_and_for_the_defaults(tmp_path):
+    (doubt,) = on_curves(
+        tmp_path, 'discount = { curve = "curve.csv", kind = "spot", column = "IDR 31/12/2024" }'
+    ).doubts
+    assert doubt.policies == 2 and doubt.setting.startswith("[gpv.defaults]\n") and "IDR 31/12/2025" in doubt.setting
+
+
+def test_advice_keeps_the_year_unfilled(tmp_path):
+    write(tmp_path / "lapse.csv", "policy_year,Lapse 2024,Lapse 2025\n1,20,10\n2,10,5\n")
+    with pytest.raises(valuation.InputError, match=r'column = "Lapse \{year\}", unit = "%"'):
+        on_curves(tmp_path, 'discount = 0\nlapse = { table = "lapse.csv", column = "Lapse {year}" }')

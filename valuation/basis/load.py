@@ -119,8 +119,7 @@ def parse_settings(
     file = spelled_out(given, origin, on, nearest)
     if file.defaults:
         _check_defaults(file, origin)
-    settings = _validated(file.given, origin, file.written)
-    return settings.model_copy(update={"checks": settings.checks.at(on)})
+    return _validated(file.given, origin, file.written).taken_at(on, file.written)
 
 
 def stored_settings(stored: Mapping[str, Any], origin: str | None = None) -> Settings:

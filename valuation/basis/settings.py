@@ -1,8 +1,9 @@
 """A whole basis file, with its shorter sections: `[[basis]]` and `[report]`."""
 
+from datetime import date
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
 from valuation.basis.checks import Checks
 from valuation.basis.gpv import GPV, Gpv
@@ -23,6 +24,7 @@ from valuation.basis.section import (
     refuse_grouped,
     refuse_repeats,
 )
+from valuation.basis.shorthand import Written
 from valuation.errors import message_of, suggest
 from valuation.messages import Message, at, verbatim
 from valuation.spec.assumptions import MULTIPLIER
@@ -118,6 +120,17 @@ class Settings(BasisSection):
     checks: Checks = Field(default_factory=Checks)
     gpv: Gpv | None = None
     report: Report = Field(default_factory=Report)
+    _written: Written = PrivateAttr(default_factory=Written)
+
+    @property
+    def written(self) -> Written:
+        return self._written
+
+    def taken_at(self, on: date | None, written: Written) -> Self:
+        """Without the acceptances for other dates, and knowing where each setting was written."""
+        taken = self.model_copy(update={"checks": self.checks.at(on)})
+        taken._written = written
+        return taken
 
     def stored(self) -> dict[str, Any]:
         return {name: value for name, value in super().stored().items() if value or name != "checks"}

@@ -37,13 +37,20 @@ def place(origin: str, keys: Iterable[str | int]) -> str:
 
 @dataclass
 class Written:
-    """Where the user wrote each setting that was spelled out."""
+    """Where and how the user wrote each setting that was spelled out. It has no part in comparing two settings."""
 
-    dates: dict[Keys, Keys] = field(default_factory=dict)  # of the entry that was taken
-    defaulted: set[Keys] = field(default_factory=set)  # the keys of each [[gpv.basis]] that came from the defaults
+    # The date of each entry that was taken.
+    dates: dict[Keys, Keys] = field(default_factory=dict, compare=False)
+    # The keys of each [[gpv.basis]] that came from the defaults.
+    defaulted: set[Keys] = field(default_factory=set, compare=False)
+    # Each name in which {date} or {year} was filled in, and how it was written.
+    names: dict[str, str] = field(default_factory=dict, compare=False)
 
     def is_default(self, keys: Keys) -> bool:
         return keys[:4] in self.defaulted or keys[:5] in self.defaulted
+
+    def _in_defaults(self, keys: Keys) -> Keys:
+        return (*DEFAULTS, *keys[3:]) if self.is_default(keys) else keys
 
     def keys(self, keys: Keys) -> Keys:
         """The way to a setting in the user's file, given the way to it in the settings."""
@@ -54,8 +61,25 @@ class Written:
         """The same for the table that holds the setting."""
         return self.keys(keys)[: -1 - len(self.dates.get(self._in_defaults(keys), ()))]
 
-    def _in_defaults(self, keys: Keys) -> Keys:
-        return (*DEFAULTS, *keys[3:]) if self.is_default(keys) else keys
+
+@dataclass(frozen=True)
+class BasisPlace:
+    """Names the settings of one basis in errors. A setting is given as "lapse" or "upkeep.per_policy"."""
+
+    named: Message  # the file and the basis, by its name
+    origin: str
+    keys: Keys
+    written: Written
+
+    def is_default(self, setting: str) -> bool:
+        return self.written.is_default((*self.keys, *setting.split(".")))
+
+    def of(self, setting: str) -> Message:
+        keys = (*self.keys, *setting.split("."))
+        *before, last = self.written.keys(keys)
+        if (*before, last) == keys:
+            return Message("basis.place.key", place=self.named, key=setting)
+        return Message("basis.place.key", place=place(self.origin, before), key=last)
 
 
 # Values by date
@@ -131,18 +155,18 @@ class _Picker:
         return self._filled(given, keys) if isinstance(given, str) and keys[-1] in _FILLED else given
 
     def _filled(self, name: str, keys: Keys) -> str:
-        if self.on is None and has_date(name):
-            raise NeedsDate(at(self._place(keys), Message("tables.needs_date", name=name)))
-        return with_date(name, self.on) if self.on else name
+        if (filled := with_date(name, self.on, self._place(keys))) != name:
+            self.written.names[filled] = name
+        return filled
 
 
-def has_date(name: str) -> bool:
-    return "{date}" in name or "{year}" in name
-
-
-def with_date(name: str, on: datetime.date) -> str:
-    """{date} and {year} stand for the valuation date."""
-    return name.replace("{date}", on.isoformat()).replace("{year}", str(on.year))
+def with_date(name: str, on: datetime.date | None, setting: str) -> str:
+    """{date} and {year} stand for the valuation date. `setting` is the place of the name, for an error."""
+    if on:
+        return name.replace("{date}", on.isoformat()).replace("{year}", str(on.year))
+    if "{date}" in name or "{year}" in name:
+        raise NeedsDate(at(setting, Message("tables.needs_date", name=name)))
+    return name
 
 
 # [gpv.defaults]

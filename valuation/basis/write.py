@@ -49,8 +49,11 @@ def sections(setting: Setting) -> Iterator[tuple[str, Setting]]:
         elif name == "plans":
             yield from ((f"[plans.{as_key(code)}]", plan) for code, plan in table.items())
         else:
-            if keys := {key: each for key, each in table.items() if key not in _REPEATED}:
+            apart = (*_REPEATED, "defaults") if name == "gpv" else _REPEATED
+            if keys := {key: each for key, each in table.items() if key not in apart}:
                 yield f"[{name}]", keys
+            if name == "gpv" and "defaults" in table:
+                yield "[gpv.defaults]", table["defaults"]
             yield from ((f"[[{name}.{key}]]", each) for key in _REPEATED for each in table.get(key, ()))
 
 

@@ -182,7 +182,8 @@ def curve_doubts(
     if on and (found := _better_curve(curve, on)):
         key, name, better = found
         seen = at(curve.place, Message("table_doubts.old_curve", name=name, better=better))
-        setting = {"gpv": {"basis": [{"name": basis, source.setting: source.declared.with_keys(**{key: better})}]}}
+        line = {source.setting: source.with_keys(**{key: better})}
+        setting = {"gpv": {"defaults": line} if source.is_default else {"basis": [{"name": basis, **line}]}}
         yield DoubtRule("old_curve", on_basis, seen, setting, whole_book=True)
 
 

@@ -16,6 +16,7 @@ from polars import col
 
 from valuation.basis.gpv import GPV, CurveFile, GpvBasis
 from valuation.basis.settings import Settings
+from valuation.basis.shorthand import BasisPlace, with_date
 from valuation.basis.tables import MortalityFile, PartOfFile, TableFile
 from valuation.engine.gpv.assumptions import GpvAssumptions, listed_rates
 from valuation.engine.model import Model
@@ -95,7 +96,7 @@ class _Loader:
 
     def _named(self, declared: MortalityFile, setting: str, place: Message) -> BySex:
         name = declared.file
-        source = TableSource(self.folder / name, declared, setting)
+        source = TableSource(self.folder / name, declared, setting, self.settings.written.names)
         if name.lower() in SOURCES:
             source.refuse(
                 *(key for key in declared.with_keys() if key != "file"), because=Message("tables.because.built_in")
@@ -141,9 +142,9 @@ class _Loader:
             raise _unknown_key(next(iter(given)), ["law", "file", *SEX_KEYS.values()], place)
         return dict.fromkeys(SEX_KEYS, from_law(given, place))
 
-    def mortality(self, given: object, basis: str, column: str, place: Message) -> BySex:
+    def mortality(self, given: object, basis: str, column: str, places: BasisPlace) -> BySex:
         """`column` is the one that names a policy's basis of this kind: `basis` or `gpv_basis`."""
-        tables = self._life_table(given, "mortality", _within(place, "mortality"))
+        tables = self._life_table(given, "mortality", places.of("mortality"))
         for sex, table in tables.items():
             if table.source:
                 self._add_reading(basis, f"mortality_{SEX_KEYS[sex]}", table.source, table.origin)
@@ -155,28 +156,22 @@ class _Loader:
 
     # Curves and tables by policy year
 
-    def _dated(self, name: str, place: Message) -> str:
-        """{date} and {year} stand for the valuation date."""
-        if self.on:
-            return name.replace("{date}", self.on.isoformat()).replace("{year}", str(self.on.year))
-        if "{date}" in name or "{year}" in name:
-            raise NeedsDate(at(place, Message("tables.needs_date", name=name)))
-        return name
-
     def _source(self, declared: PartOfFile, setting: str, place: Message) -> TableSource:
-        name = self._dated(declared.file_name, place)
+        name = with_date(declared.file_name, self.on, place)
         if not (path := self.folder / name).is_file():
             raise InputError(at(place, Message("tables.no_file", path=path)))
         self._add_file(name)
-        return TableSource(path, declared, setting)
+        return TableSource(path, declared, setting, self.settings.written.names)
 
-    def year_table(self, declared: TableFile, assumption: Assumption, basis: GpvBasis, place: Message) -> pl.DataFrame:
+    def year_table(
+        self, declared: TableFile, assumption: Assumption, basis: GpvBasis, places: BasisPlace
+    ) -> pl.DataFrame:
         from valuation.ingest.tables.by_year import read_by_year
         from valuation.ingest.tables.doubts import year_table_doubts
         from valuation.ingest.tables.meaning import TablePurpose
 
         setting, currency = assumption.setting, basis.currency or self.settings.currency
-        place, purpose = _within(place, setting), TablePurpose.of(assumption, currency, self.settings.plan_codes)
+        place, purpose = places.of(setting), TablePurpose.of(assumption, currency, self.settings.plan_codes)
         if setting == "surrender_value" and basis.surrender_method:
             setting, purpose = "surrender_value.share", replace(purpose, base="reserve")
         source = self._source(declared, setting, place)
@@ -186,13 +181,16 @@ class _Loader:
         self.doubts += year_table_doubts(table, source, assumption, currency, col("gpv_basis") == basis.name)
         return table.rows
 
-    def curve(self, declared: CurveFile, basis: GpvBasis, place: Message) -> list[tuple[float, float | None, float]]:
+    def curve(
+        self, declared: CurveFile, basis: GpvBasis, places: BasisPlace
+    ) -> list[tuple[float, float | None, float]]:
         """Each tenor, with the rate that the file gives for it and the spot rate that is used."""
         from valuation.ingest.tables.curve import read_curve
         from valuation.ingest.tables.doubts import curve_doubts, curve_warnings
         from valuation.ingest.tables.meaning import TablePurpose
 
-        source = self._source(declared, "discount", place)
+        place = places.of("discount")
+        source = replace(self._source(declared, "discount", place), is_default=places.is_default("discount"))
         with _faults_at(place):
             curve = read_curve(source, TablePurpose(declared.kind, basis.currency or self.settings.currency), self.on)
         self._add_reading(basis.name, "discount", source, curve.origin)
@@ -205,20 +203,20 @@ class _Loader:
         return [(tenor, dict(curve.points).get(tenor), rate + declared.spread) for tenor, rate in spots]
 
 
-def _rates_by_year(loader: _Loader, basis: GpvBasis, place: Message) -> Iterator[pl.DataFrame]:
+def _rates_by_year(loader: _Loader, basis: GpvBasis, places: BasisPlace) -> Iterator[pl.DataFrame]:
     """A basis's rows of `gpv_rates`."""
     for name, given in basis.by_year.items():
         if isinstance(given, TableFile):
-            rows = loader.year_table(given, BY_YEAR[name], basis, place)
+            rows = loader.year_table(given, BY_YEAR[name], basis, places)
             yield rows.with_columns(gpv_basis=pl.lit(basis.name), assumption=pl.lit(name))
         elif isinstance(given, list):
             yield listed_rates(basis.name, name, given)
 
 
-def _discount(loader: _Loader, basis: GpvBasis, place: Message) -> pl.DataFrame:
+def _discount(loader: _Loader, basis: GpvBasis, places: BasisPlace) -> pl.DataFrame:
     """A basis's rows of `gpv_curves`."""
     if isinstance(basis.discount, CurveFile):
-        rows = [(basis.name, "spot", *point) for point in loader.curve(basis.discount, basis, place)]
+        rows = [(basis.name, "spot", *point) for point in loader.curve(basis.discount, basis, places)]
     else:
         rows = [(basis.name, "forward", year, rate, rate) for year, rate in enumerate(basis.discount, start=1)]
     return pl.DataFrame(rows, DATASETS["gpv_curves"], orient="row")
@@ -238,20 +236,19 @@ def _load_gpv(loader: _Loader, net_tables: dict[str, BySex], origin: str) -> Gpv
         mortality += [
             mortality_rows(each.name, net_tables[each.name], close=each.close_table) for each in settings.basis
         ]
-    for basis in settings.gross.basis:
-        place, currency = (
-            Message("tables.gpv_basis", origin=origin, name=basis.name),
-            basis.currency or settings.currency,
-        )
+    for number, basis in enumerate(settings.gross.basis):
+        place = Message("tables.gpv_basis", origin=origin, name=basis.name)
+        places = BasisPlace(place, origin, ("gpv", "basis", number), settings.written)
+        currency = basis.currency or settings.currency
         if others := set(basis.where.currency or ()) - {currency}:
             raise InputError(at(place, Message("tables.where_other_currency", wanted=min(others), own=currency)))
         if basis.prices_at and loader.on is None:
-            raise NeedsDate(at(_within(place, "prices_at"), Message("gpv.prices_need_date")))
+            raise NeedsDate(at(places.of("prices_at"), Message("gpv.prices_need_date")))
         if basis.mortality is not None:
-            tables = loader.mortality(basis.mortality, basis.name, "gpv_basis", place)
+            tables = loader.mortality(basis.mortality, basis.name, "gpv_basis", places)
             mortality.append(mortality_rows(basis.name, tables).rename({"basis": "gpv_basis"}))
-        rates += _rates_by_year(loader, basis, place)
-        curves.append(_discount(loader, basis, _within(place, "discount")))
+        rates += _rates_by_year(loader, basis, places)
+        curves.append(_discount(loader, basis, places))
     frames = {"gpv_mortality": mortality, "gpv_rates": rates, "gpv_curves": curves}
     return GpvAssumptions(settings.gross, settings.currency, *(_dataset(name, each) for name, each in frames.items()))
 
@@ -276,9 +273,10 @@ def load_assumptions(settings: Settings, folder: Path, origin: str, on: date | N
     """`folder` is where the paths of tables start from, and `origin` names the settings in errors."""
     _check_methods(settings, origin)
     loader, tables, mortality, bases = _Loader(settings, folder, on), {}, [], []
-    for basis in settings.basis:
+    for number, basis in enumerate(settings.basis):
         place = Message("tables.basis", origin=origin, name=basis.name)
-        tables[basis.name] = loader.mortality(basis.mortality, basis.name, "basis", place)
+        places = BasisPlace(place, origin, ("basis", number), settings.written)
+        tables[basis.name] = loader.mortality(basis.mortality, basis.name, "basis", places)
         mortality.append(mortality_rows(basis.name, tables[basis.name], basis.mortality_scale, basis.close_table))
         described = str(describe_mortality(basis.mortality))
         bases.append((basis.name, described, basis.mortality_scale, basis.interest, basis.claims, basis.age_basis))

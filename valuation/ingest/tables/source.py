@@ -44,6 +44,8 @@ class TableSource:
     path: Path
     declared: PartOfFile
     setting: str  # its key in the basis file, such as "upkeep.of_premium"
+    written: Mapping[str, str] = field(default_factory=dict)  # names as they were before {date} or {year} was filled in
+    is_default: bool = False  # whether it stands in [gpv.defaults]
 
     @property
     def name(self) -> str:
@@ -75,9 +77,14 @@ class TableSource:
             if getattr(self.declared, key):
                 raise InputError(Message("tables.does_not_apply", file=self.name, because=because, name=key))
 
+    def with_keys(self, **changes: Any) -> dict[str, Any]:
+        """As the basis file should have it. Advice keeps {date} and {year}, so that it holds at other dates too."""
+        keys = self.declared.with_keys(**changes).items()
+        return {key: self.written.get(value, value) if isinstance(value, str) else value for key, value in keys}
+
     def offer(self, *changes: Mapping[str, Any]) -> Message:
         """The end of a message: this table's whole line of the basis file, once with each change."""
-        choices = [self.declared.with_keys(**change) for change in changes[:MOST_LISTED]]
+        choices = [self.with_keys(**change) for change in changes[:MOST_LISTED]]
         lines = "".join(f"{TOML_LINE}{self.setting} = {as_value(choice)}" for choice in choices)
         return Message("tables.write_one_of", lines=lines) if choices[1:] else Message("tables.write", lines=lines)
 
