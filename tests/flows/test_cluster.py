@@ -11,6 +11,7 @@ from pathlib import Path
 
 import pytest
 from distributed import Client
+from polars.testing import assert_frame_equal
 
 from tests.flows.conftest import background, behind_a_proxy, free_port
 from tests.helpers import COMMAND, QUICK, SAMPLES, cli, dataset, run
@@ -91,6 +92,7 @@ def test_the_cluster_gives_the_local_rows(kills_a_worker, cluster, year_end, ser
     assert all(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
     for name in (*datasets_of(["date", "previous", "ledger"]), "gpv", "gpv_plans", "gpv_movement"):
         assert dataset(tmp_path / "run", name).equals(dataset(local, name)), name
+    assert_frame_equal(dataset(tmp_path / "run", "exposure"), dataset(local, "exposure"), rel_tol=1e-12)
 
 
 def test_an_unreachable_scheduler(flows, tmp_path, monkeypatch):

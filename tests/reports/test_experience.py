@@ -43,12 +43,9 @@ def test_by_plan_and_by_policy_year(out):
 
 
 def test_it_says_what_is_left_out_in_both_languages(out, tmp_path):
-    assert (
-        "from the extract, 2; rejected rows, 1; exits reported late, dated on or before 31 December 2024, 1."
-        in page(out)
-    )
+    assert "2 missing from the extract, 1 rejected row(s), and 1 whose exit was reported late" in page(out)
     assert cli("report", out, "--lang", "id", "--out", tmp_path).code == 0
-    assert "dalam data, 2; baris yang ditolak, 1;" in page(tmp_path)
+    assert "2 polis yang tidak ada dalam data, 1 baris yang ditolak" in page(tmp_path)
     assert page_table(tmp_path, "Aktual terhadap harapan, menurut tahun polis")[-1][:3] == ["Jumlah", "3,00", "7"]
 
 

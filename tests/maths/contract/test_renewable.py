@@ -10,6 +10,7 @@ import valuation
 from tests.helpers import TMI_2019, cli, dataset, frame, offered, paste, problems, run, sql, toml, value, write
 from tests.maths.gpv.test_exposure import left, renewable, with_exit
 from tests.maths.net.test_movement import two_runs
+from tests.reports.reading import page
 from tests.scalar_exposure import terms_so_far
 
 ON = "2025-12-31"
@@ -119,7 +120,8 @@ def test_cover_that_ran_out_is_offered_renews_and_then_explained(tmp_path):
     book, basis = write(tmp_path / "a.csv", frame(MEMBER)), toml(tmp_path / "a.toml", {"basis": [TMI_2019]})
     (doubt,) = valued({}, plans={}).doubts
     (setting,) = offered(doubt.warning)
-    out = run(book, tmp_path / "run", paste(basis, setting), date=ON, fail_on_doubt=True)
+    out = run(book, tmp_path / "run", paste(basis, setting), date=ON, fail_on_doubt=True, report=True)
+    assert "valued for the current term alone: GTL." in page(out)
     shown = " ".join(cli("explain", out, "P1").out.split())
     assert all(each in shown for each in ("2020-04-01", "2025-04-01", "no renewal is projected"))
     assert "renews" not in valued({"term_months": 24}, plans={}).doubts[0].setting

@@ -9,7 +9,7 @@ from pytest import approx
 
 from tests.books import PLANS, may_renew, renewal
 from tests.gross_books import gross_case, settings_for
-from tests.helpers import TMI_2019, dataset, frame, sql
+from tests.helpers import TMI_2019, dataset, frame, sql, write
 from tests.maths.net.test_movement import two_runs
 from tests.scalar import add_months
 from tests.scalar_exposure import EXITS, exposure
@@ -107,6 +107,14 @@ def test_a_claim_is_the_years_mean_balance_or_has_its_refund(tmp_path):
     claims = [1000 * 6.5 / 24, 1030]
     assert rows["actual_claims"].to_list() == approx(claims)
     assert rows["expected_claims"].to_list() == approx([each * 0.2 / 48.5 for each in claims])
+
+
+def test_each_term_has_the_rates_of_its_own_risk_class(tmp_path):
+    table = write(tmp_path / "lapse.csv", "risk_class,policy_year,lapse\nsmoker,1,40%\nother,1,20%\n")
+    settings = SETTINGS | {"gpv": {"basis": [GROSS | {"lapse": {"table": str(table)}}]}}
+    books = books_of({"A": (ENDS | {"risk_class": "Smoker"}, ENDS | NEW | {"risk_class": "other"})})
+    rows = dataset(two_runs(tmp_path, *books, settings, settings, YEAR_2025), "exposure")
+    assert rows["expected_lapses"].item() == approx(0.2 / 2 + 0.8 * 2 / 9)
 
 
 def test_an_old_term_that_the_basis_cannot_value_is_counted_in_a_warning(tmp_path):

@@ -78,6 +78,8 @@ def _benefits(facts: Facts) -> Table:
         benefits = _on_death(plan, product, say), _on_survival(plan, product, say)
         rows.append([facts.plan_name(code), say(product.label), *benefits])
     note = say("benefits_note") + (f" {say('largest_plans')}" if found.height > len(rows) else "")
+    if renewing := [facts.plan_name(code) for code, plan in facts.settings.plans.items() if plan.renews]:
+        note += f" {say('renewing_plans', plans=', '.join(renewing))}"
     columns = labelled(say, plan="text", product="text", on_death="text", on_survival="text")
     return Table(say("benefits"), columns, rows, note=note)
 
