@@ -19,7 +19,8 @@ class Term:
 
     def __init__(self, record, basis, gpv, plans):
         plan = plans.get(record["plan"], {})
-        projection = Projection(record | {"status": "in_force"}, basis, gpv, plan, on=record["issue_date"])
+        mortality = {"discount": 0} | {key: gpv[key] for key in ("mortality", "mortality_scale") if key in gpv}
+        projection = Projection(record | {"status": "in_force"}, basis, mortality, plan, on=record["issue_date"])
         self.record, net = record, projection.net
         self.after = cache(lambda months: add_months(record["issue_date"], months).toordinal())
         self.begins, self.ends = self.after(0), self.after(net.months)
