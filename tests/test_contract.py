@@ -23,7 +23,7 @@ FLAGS = {
         f"{QUICK} --out --date --previous --direct --strict --replace --no-report --lang --dask --shard-size "
         "--fail-on-doubt --no-ledger --jobs"
     ),
-    "check": f"{QUICK} --date --strict --draft --previous --fail-on-doubt --lang",
+    "check": f"{QUICK} --date --strict --draft --assumptions --previous --fail-on-doubt --lang",
     "sql": "--format --output --lang",
     "explain": "--lang --output",
     "report": "--lang --out --policies",

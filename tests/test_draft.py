@@ -1,13 +1,17 @@
 import re
 import tomllib
+from contextlib import chdir
 
+import openpyxl
 import pytest
 
 from tests.helpers import DATA, QUICK, SAMPLES, cli, frame, write
 from tests.messages.helpers import english_in
+from valuation import connect
 
 pytestmark = pytest.mark.slow
 ON = ["--date", "2025-12-31"]
+CHECKS = {"strict": True, "fail_on_doubt": True}
 
 
 def drafted(book, folder, *options):
@@ -27,7 +31,8 @@ def test_it_lists_plans_and_unread_columns_and_answers_nothing(tmp_path):
     text = drafted(SAMPLES / "indonesia_2025", tmp_path, *ON)
     settings = tomllib.loads(text)
     assert {"BEASISWA", "UNIT-LINK", "RIDER"} <= set(settings["plans"]) and "Saluran" in text
-    assert "basis" not in settings and not settings["input"] and not any(settings["plans"].values())
+    assert settings.keys() == {"input", "plans", "checks"} and settings["checks"] == CHECKS
+    assert not settings["input"] and not any(settings["plans"].values())
 
 
 def test_it_finds_the_questions_behind_the_first_and_their_answers_settle_them(tmp_path):
@@ -69,7 +74,7 @@ def test_it_carries_a_basis_file_over(basis, tmp_path):
 def test_users_text_stays_text(tmp_path):
     plan = 'A"]\n[input]\nterm_unit = "months'
     book = write(tmp_path / "book.csv", frame({"plan": plan, "x\ny = 1": "z"}))
-    assert tomllib.loads(drafted(book, tmp_path)) == {"input": {}, "plans": {plan: {}}}
+    assert tomllib.loads(drafted(book, tmp_path)) == {"input": {}, "plans": {plan: {}}, "checks": CHECKS}
 
 
 LOANS = (
@@ -89,7 +94,8 @@ def test_it_offers_only_what_fits_a_columns_cells_and_heading(tmp_path):
 
 def test_its_answers_can_all_be_taken_together(tmp_path):
     book = write(tmp_path / "book.csv", LOANS)
-    text = re.sub(r'# (product = "(?!term)|exclude).*\n', "", drafted(book, tmp_path, *QUICK, *ON))
+    text = drafted(book, tmp_path, *QUICK, *ON).replace('# discount = "?"', "# discount = 0.06")
+    text = re.sub(r'# (product = "(?!term)|exclude|.* = "\?").*\n', "", text)
     basis = write(tmp_path / "basis.toml", re.sub(r"(?m)^# ", "", text))
     assert tomllib.loads(basis.read_text())["plans"]["AJK"]["death_benefit"] == "decreasing"
     assert cli("check", book, "--basis", basis, *ON, "--strict", "--fail-on-doubt").code == 0
@@ -104,7 +110,180 @@ def test_it_is_written_in_indonesian_with_the_same_settings(tmp_path):
     english, indonesian = (
         drafted(SAMPLES / "indonesia_2025", tmp_path / lang, *ON, "--lang", lang) for lang in ("en", "id")
     )
-    prose = " ".join(line[3:] for line in indonesian.splitlines() if line.startswith("## "))
+    prose = " ".join(line[3:] for line in indonesian.splitlines() if re.match(r"## \S", line))
     assert "Apa jenis asuransinya" in prose and not english_in(prose.replace("No Peserta", "").replace(". ", ".\n"))
     settings = [[line for line in text.splitlines() if not line.startswith("## ")] for text in (english, indonesian)]
     assert settings[1] == [line.replace("valued in another system", "dihitung di sistem lain") for line in settings[0]]
+
+
+def test_the_users_own_checks_stand(tmp_path):
+    basis = write(tmp_path / "basis.toml", "[checks]\nstrict = false")
+    text = drafted(write(tmp_path / "book.csv", frame({})), tmp_path, "--basis", basis)
+    assert tomllib.loads(text)["checks"] == {"strict": False, "fail_on_doubt": True}
+
+
+def workbook(path, **sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name.replace("_", " "))
+        for row in rows:
+            sheet.append(row)
+    book.save(path)
+    return path
+
+
+def test_it_knows_an_offices_headings_and_reads_on_into_a_sheet_of_riders(tmp_path):
+    life = ["NO_POLIS", "JK", "USIA MASUK", "MASA ASS (THN)", "MASA BYR PREMI", "STATUS"]
+    main = [[*life, "KD_PRODUK", "MT UANG", "PLAFON KREDIT"]]
+    main += [[f"P{n}", "L", 30, 10, 5, "Aktif", "A1", "USD", 9000] for n in range(3)]
+    main += [["P8", "L", 30, 10, 5, "Pelunasan Dipercepat", "A1", "USD", 9000]]
+    main += [["P9", "L", 30, 10, 5, "Budi Santoso", "A1", "USD", 9000]]
+    riders = [[*life, "KD_RIDER", "UP RIDER", "PREMI RIDER"]]
+    riders += [[f"P{n}", "L", 30, 10, 5, "Aktif", "R1", 5_000_000, 20_000 + n] for n in range(3)]
+    text = drafted(workbook(tmp_path / "book.xlsx", Individu=main, Rider=riders), tmp_path)
+    assert set(re.findall(r"(?m)^# columns\.(.*)", text)) == {
+        'plan = "KD_RIDER"',
+        'sum_assured = "UP RIDER"',
+        'gross_premium = "PREMI RIDER"',
+        'policy_id = ["NO_POLIS", "KD_PRODUK"]',
+        'policy_id = ["NO_POLIS", "KD_RIDER"]',
+    }
+    assert re.findall(r'# name = "(.*)"\n# where', text) == ["A1 USD", "R1"]
+    assert '# values.status."Pelunasan Dipercepat" = "surrender"' in text
+    assert "1 row(s) have a status that is not known" in text and "Budi" not in text
+
+
+# The gross premium basis
+
+BOOK = (
+    "policy_id,plan,product,sex,issue_age,term,sum_assured,gross_premium,issue_date,currency\n"
+    "P1,A1,endowment,M,30,3,100000000,31000000,2024-06-15,IDR\n"
+    "P2,A1U,endowment,F,31,3,10000,3100,2024-06-15,USD\n"
+    "P3,T1,term,M,40,5,100000000,300000,2024-06-15,IDR\n"
+)
+SHEETS = {
+    "Lapse": [["Akhir Tahun Polis", "A1", "A1U"], [1, 0.1, 0.2], ["2+", 0.05, 0.06]],
+    "Biaya": [
+        ["Produk", "Akuisisi per Polis", "Pemeliharaan per Polis", "Pemeliharaan % Premi", "Biaya Klaim", "Inflasi"],
+        ["A1", 500_000, 150_000, 0.02, 400_000, 0.035],
+        ["A1U", 30, 10, 0.02, 20, 0.035],
+        ["T1", 100_000, 50_000, 0.01, 400_000, 0.035],
+    ],
+    "NT_A1": [["Nilai tunai per 1.000 UP"], ["Tahun", 30, 31], [1, 200, 210], [2, 600, 610], [3, 1000, 1000]],
+    "Yield": [["Spot"], ["Tenor", "IDR 2024", "IDR 2025", "USD 2025"], [1, 7, 6, 4], [5, 7, 6, 4]],
+    "TMI": [["Usia", "qx pria", "qx wanita"], [0, 0.01, 0.02], [1, 1, 1]],
+    "Komisi": [["Tahun", "Komisi"], [1, 0.3], [3, 0.1]],
+    "Kurs": [["USD", 16_782]],
+}
+IN_WORKBOOK = '{ table = "../asumsi.xlsx", sheet = '
+
+
+@pytest.fixture(scope="module")
+def close(tmp_path_factory):
+    """A folder with the book and the workbook, and the draft that is made of them in a folder below."""
+    folder = tmp_path_factory.mktemp("close")
+    book, assumptions = write(folder / "book.csv", BOOK), workbook(folder / "asumsi.xlsx", **SHEETS)
+    return folder, drafted(book, folder / "basis", *QUICK, *ON, "--assumptions", assumptions)
+
+
+def test_it_lists_each_sheet_with_its_settings_or_says_why_it_has_none(close):
+    _, text = close
+    by_column = re.findall(r'(?m)^# (\S+) = \{ table.*"Biaya", column = "(.*?)", keys.plan = "Produk"', text)
+    assert dict(by_column) == {
+        "acquisition.per_policy": "Akuisisi per Polis",
+        "upkeep.per_policy": "Pemeliharaan per Polis",
+        "upkeep.of_premium": "Pemeliharaan % Premi",
+        "claim_expense": "Biaya Klaim",
+    }
+    curves = re.findall(r'(?m)^# discount = .*kind = "(.*)", column = "(.*)"', text)
+    assert curves == [("spot", name) for name in ("IDR 2024", "IDR 2025", "IDR {year}", "USD 2025", "USD {year}")]
+    assert '\n# mortality = { file = "../asumsi.xlsx", sheet = "TMI" }\n' in text
+    prose = text.replace("\n## ", " ")
+    assert "No setting reads 'Inflasi'" in prose and "sheet 'Kurs': its name, titles and headings speak of no" in prose
+    assert re.search(r"sheet 'Komisi': it cannot be read .* row 3: year 2 is missing", prose)
+    assert tomllib.loads(text).keys() == {"basis", "input", "plans", "checks"}
+
+
+def test_uncommenting_and_filling_it_gives_the_close_that_is_typed_in_by_hand(close):
+    folder, text = close
+    unwanted = r'unit = "(%|per_1000)"|column = "\w+ 20|across = "(premium_)?term"|^# mortality =|^# cash_value|between'
+    filled = {"surrender_value": 0, "lapse": 0.3, "inflation": '"3.5%"', "margin.lapse": '"20%"'}
+    lines = []
+    for line in (line for line in text.splitlines() if not re.search(unwanted, line)):
+        key = line[2:].partition(" = ")[0]
+        if '= "?"' not in line:
+            lines.append(line.removeprefix("# "))
+        elif key in filled:
+            lines.append(f"{key} = {filled[key]}")
+    by_hand = """
+        methods = ["gpv", "net_level"]
+        basis = [{ name = "n", mortality = "TABLE", interest = "INTEREST" }]
+        gpv.defaults = { inflation = 0.035, margin = { lapse = 0.2, adverse = ["lapse"] }, discount = 0.06 }
+        [[gpv.basis]]
+        name = "a"
+        where.plan = "A1"
+        lapse = [0.1, 0.05]
+        surrender_value = [0.2, 0.6, 1]
+        upkeep = { per_policy = 150_000, of_premium = 0.02 }
+        claim_expense = 400_000
+        [[gpv.basis]]
+        name = "u"
+        currency = "USD"
+        discount = 0.04
+        lapse = [0.2, 0.06]
+        surrender_value = [0.21, 0.61, 1]
+        upkeep = { per_policy = 10, of_premium = 0.02 }
+        claim_expense = 20
+        [[gpv.basis]]
+        name = "t"
+        lapse = 0.3
+        upkeep = { per_policy = 50_000, of_premium = 0.01 }
+        claim_expense = 400_000
+    """.replace("TABLE", QUICK[1]).replace("INTEREST", QUICK[3])
+    found = []
+    for name, basis in (("drafted", "\n".join(lines)), ("by_hand", by_hand)):
+        basis = write(folder / "basis" / f"{name}.toml", basis)
+        result = cli("run", folder / "book.csv", "--basis", basis, *ON, "--out", folder / name, "--direct")
+        assert result.code == 0, result.err
+        found.append(connect(folder / name).sql("SELECT calculated FROM gpv ORDER BY policy_id").pl()["calculated"])
+    assert len(found[0]) == 3 and found[0].to_list() == pytest.approx(found[1].to_list(), rel=1e-9)
+
+
+def test_a_blank_that_is_left_in_it_stops_the_run(tmp_path):
+    book = write(tmp_path / "book.csv", BOOK)
+    text = drafted(book, tmp_path, *QUICK, *ON)
+    dollars = text.partition('# name = "A1U USD"')[2].partition("\n\n")[0]
+    assert {"discount", "upkeep.per_policy", "claim_expense"} <= set(re.findall(r'# (\S+) = "\?"', dollars))
+    result = cli("check", book, "--basis", write(tmp_path / "basis.toml", re.sub(r"(?m)^# ", "", text)), *ON)
+    assert result.code == 2 and "discount" in result.err and "'?'" in result.err
+
+
+def test_a_gross_premium_basis_is_carried_over_with_its_paths_and_its_sheets_are_only_quoted(close):
+    folder, _ = close
+    basis = write(
+        folder / "mine.toml",
+        """methods = ["gpv"]
+        plans = { A1 = {}, A1U = {} }
+        [gpv.defaults]
+        discount = { curve = "asumsi.xlsx", sheet = "Yield", column = "IDR {year}", kind = "spot" }
+        lapse = { 2024-12-31 = 0.1, 2025-12-31 = { table = "asumsi.xlsx", sheet = "Lapse" } }
+        [[gpv.basis]]
+        name = "all"
+        """,
+    )
+    options = ["--basis", basis, *QUICK, *ON, "--assumptions", folder / "asumsi.xlsx"]
+    with chdir(folder):
+        text = drafted(folder / "book.csv", folder / "again", *options)
+    assert tomllib.loads(text)["gpv"]["defaults"] == {
+        "discount": {"curve": "../asumsi.xlsx", "sheet": "Yield", "column": "IDR {year}", "kind": "spot"},
+        "lapse": {"2024-12-31": 0.1, "2025-12-31": {"table": "../asumsi.xlsx", "sheet": "Lapse"}},
+    }
+    assert f'\n##   lapse = {IN_WORKBOOK}"Lapse" }}\n' in text and "# [gpv" not in text
+
+
+@pytest.mark.parametrize(("options", "says"), [([], "Add --draft"), (["--draft", "d.toml"], "there is no file")])
+def test_assumptions_need_a_draft_and_a_file(tmp_path, options, says):
+    with chdir(tmp_path):
+        result = cli("check", write(tmp_path / "book.csv", BOOK), *QUICK, "--assumptions", "none.xlsx", *options)
+    assert result.code == 2 and says in result.err and not (tmp_path / "d.toml").exists()

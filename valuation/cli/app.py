@@ -126,6 +126,10 @@ def check(
     draft: Annotated[
         Path | None, Option(metavar="FILE", help="Write a starter basis file, with the extract's open questions.")
     ] = None,
+    workbooks: Annotated[
+        list[Path] | None,
+        Option("--assumptions", metavar="FILE", help="With --draft: a workbook of assumptions, to list its tables."),
+    ] = None,
     lang: Language = "en",
 ) -> None:
     """Show how files are read, and what would be rejected or doubted.
@@ -137,7 +141,9 @@ def check(
     from valuation.pipeline.job import read_assumptions
 
     on = date.date() if date else None
-    if draft and not drafting.write_draft(draft, portfolios, basis, table, interest, on, lang):
+    if workbooks and not draft:
+        raise InputError(Message("draft.needs_draft"))
+    if draft and not drafting.write_draft(draft, portfolios, workbooks or [], basis, table, interest, on, lang):
         return
     assumptions = read_assumptions(basis, table, interest, on)
     checked, checks = check_book(portfolios, assumptions, on, previous), assumptions.model.settings.checks

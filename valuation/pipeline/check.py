@@ -25,7 +25,10 @@ from valuation.storage.parquet import ParquetOutput
 
 @dataclass(frozen=True)
 class Checked:
-    """`plans` has a row for each plan and product found, and `unknown` one for each word that was not known."""
+    """`plans` has a row for each plan and product found, and `unknown` one for each word that was not known.
+
+    A word is null if it could be personal.
+    """
 
     reading: list[SourceReading]
     controls: ControlTotals
@@ -39,7 +42,7 @@ class Checked:
 
 
 def _plans(book: Ingested) -> pl.DataFrame:
-    months, columns = col("term_months"), ["plan", "product", "term_months", "premium_term", "rejected"]
+    months, columns = col("term_months"), ["plan", "product", "term_months", "premium_term", "currency", "rejected"]
     lacks_premium_term = (months % 12 > 0) & (months > 12) & col("premium_term").is_null()
     records = (chunk.records.load(columns).group_by(columns).len() for chunk in book.chunks)
     return (
@@ -50,6 +53,7 @@ def _plans(book: Ingested) -> pl.DataFrame:
             rows=col("len").sum(),
             shortest=months.min(),
             longest=months.max(),
+            currencies=col("currency").drop_nulls().unique(),
             needs_premium_term=lacks_premium_term.any(),
         )
         .sort("plan", "product")
@@ -57,7 +61,7 @@ def _plans(book: Ingested) -> pl.DataFrame:
 
 
 def _unknown(rejects: pl.LazyFrame) -> pl.DataFrame:
-    words = rejects.filter(code="unknown_value").drop_nulls("value").group_by("column", "value").len("rows")
+    words = rejects.filter(code="unknown_value").group_by("column", "value").len("rows")
     return words.sort("column", "rows", "value", descending=[False, True, False]).collect()
 
 

@@ -8,7 +8,15 @@ from itertools import chain, pairwise, zip_longest
 from valuation.basis.input import Reading
 from valuation.basis.write import as_value
 from valuation.ingest.files.grid import Row
-from valuation.ingest.vocabulary.headings import Units, bracketed, harmless_kind, has_sense, read_heading, read_units
+from valuation.ingest.vocabulary.headings import (
+    Units,
+    bracketed,
+    harmless_kind,
+    has_sense,
+    read_heading,
+    read_units,
+    resembles,
+)
 from valuation.ingest.vocabulary.spellings import SEXES, key, plain
 from valuation.ingest.vocabulary.titles import units_of_named
 from valuation.spec.fields import AMOUNTS, FIELDS, OPTIONAL, of_kind
@@ -196,6 +204,7 @@ def longer_keys(cells: list[str], columns: dict[str, SourceColumn], key: list[in
         if position not in read and heading.strip() and not has_sense(heading, "personal")
     ]
     members = [at for at in free if has_sense(cells[at], "member") and harmless_kind(cells[at]) != "personal"]
+    members = [at for at in members if not resembles(cells[at]) & set(AMOUNTS)]  # such as a rider's premium
     plans = [columns[name].position for name in ("plan", "product") if name in columns]
     others = [at for at in free if not harmless_kind(cells[at])]
     tried = [at for at in dict.fromkeys([*members, *plans, *others]) if at not in key][:MOST_TRIED]

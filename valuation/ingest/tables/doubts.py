@@ -124,13 +124,18 @@ def _reaches_blanks(assumption: Assumption) -> pl.Expr:
     return (last_year < needed) & (col("issue_age") + last_year < LAST_AGE)
 
 
+def unit_doubt(table: YearTable, source: TableSource, assumption: Assumption, currency: str) -> Message | None:
+    if not table.origin.unit_is_inferred or not (values := _unusual_values(table, assumption, currency)):
+        return None
+    seen = Message("table_doubts.unlikely_values", place=table.place, unit=table.origin.unit, values=values)
+    return sentences(seen, source.advice_on_unit(is_money=assumption.limits.kind == "amount"))
+
+
 def year_table_doubts(
     table: YearTable, source: TableSource, assumption: Assumption, currency: str, on_basis: pl.Expr
 ) -> Iterator[DoubtRule]:
-    if table.origin.unit_is_inferred and (values := _unusual_values(table, assumption, currency)):
-        seen = Message("table_doubts.unlikely_values", place=table.place, unit=table.origin.unit, values=values)
-        advice = source.advice_on_unit(is_money=assumption.limits.kind == "amount")
-        yield DoubtRule("table_unit", on_basis, sentences(seen, advice), whole_book=True)
+    if seen := unit_doubt(table, source, assumption, currency):
+        yield DoubtRule("table_unit", on_basis, seen, whole_book=True)
     if table.rows.filter("blank_after", col("value") != 0).height and not assumption.is_paid_at_issue:
         seen = Message("table_doubts.blanks", place=table.place, name=assumption.setting)
         yield DoubtRule("table_blanks", on_basis & _reaches_blanks(assumption), seen, whole_book=True)

@@ -50,6 +50,11 @@ def _called(name: str) -> Message:
     return Message(f"table_meaning.called.{name}")
 
 
+def kinds_of_table(text: str) -> set[str]:
+    """Whether a text speaks of a "curve" or of "mortality"."""
+    return _named("kind", text)
+
+
 def names_assumption(text: str) -> bool:
     return bool(_named("assumption", text) or _named("expense", text))
 

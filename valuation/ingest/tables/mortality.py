@@ -200,9 +200,10 @@ def _in_sheet(columns: LifeColumns, rows: GridAges | None, any_grid: bool) -> It
 
 def _no_ages(source: TableSource, grids: Sequence[Grid], axis: Ages) -> InputError:
     first = next((row for grid in grids for row in grid.head if count_filled(row.cells) > 1), None)
-    fault = Message("mortality.no_ages", file=source.name)
+    place = source.place(grids[0].sheet if len(grids) == 1 else None)
+    fault = Message("mortality.no_ages", file=place)
     if first:
-        fault = Message("mortality.no_ages_in_row", file=source.name, row=first.line, names=quoted(first.cells))
+        fault = Message("mortality.no_ages_in_row", file=place, row=first.line, names=quoted(first.cells))
     return InputError(sentences(fault, advice_on_steps(source, grids, axis)))
 
 

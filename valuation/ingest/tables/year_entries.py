@@ -368,6 +368,15 @@ class YearSheet:
             raise self._several(full, own)
         return self._in_rows(others, dict(zip(numeric, across or [{}], strict=True)))
 
+    def set_names(self) -> list[str]:
+        """Of the columns of values, unless a key heads them."""
+        layout = self.layout
+        numeric = [
+            at for at in layout.columns() if at not in (layout.down, *self.keys.values()) and layout.has_numbers(at)
+        ]
+        full, own = [layout.name(at) for at in numeric], [layout.headings[at] for at in numeric]
+        return [] if layout.down is None or not numeric or self._keys_across(full, own) else full
+
     def entries(self) -> KeyedEntries:
         layout = self.layout
         others = [at for at in layout.columns() if at not in self.keys.values()]
