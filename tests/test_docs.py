@@ -78,9 +78,11 @@ def test_basis_examples_are_valid():
 
 def test_the_gross_premium_basis_is_valid():
     settings = tomllib.loads(blocks(ROOT / "docs" / "gpv.md", "toml")[0])
-    assert valuation.value(frame({"plan": "DWI10", "sum_assured": 1e8}), settings).gpv[
-        "calculated"
-    ].item() == pytest.approx(0, abs=1e-6)
+    policy = {"plan": "DWI10", "sum_assured": 1e8, "gross_premium": 9e6, "issue_date": "2021-01-01"}
+    assert valuation.value(frame(policy), settings, date="2025-12-31").gpv.height == 1
+    del settings["gpv"]["basis"][0]["prices_at"]  # which needs a date
+    at_issue = valuation.value(frame(policy | {"gross_premium": None}), settings).gpv
+    assert at_issue["calculated"].item() == pytest.approx(0, abs=1e-6)
 
 
 def test_each_product_can_be_set_up_as_shown():
