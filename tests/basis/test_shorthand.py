@@ -142,6 +142,8 @@ def test_a_date_among_the_values_of_input_and_a_plan_named_like_a_year_are_left_
             "[report]\nexchange_rates.USD = { 2025-12-30 = 16_000, 2026-01-01 = 16_000 }",
             "report, exchange_rates, USD: it has no entry for 2025-12-31.",
         ),
+        ("[report]\nother_reserves = { 2024 = 5, 2025 = 6 }", "report, other_reserves: '2024' is not a date."),
+        ("[report]\nother_reserves = { 2025-12-31 = 5, UL = 6 }", "report, other_reserves: 'UL' stands among dates."),
         ('[input]\ndecimal = { 2025-01-01 = "," }', "input, decimal: nothing under [input] can be given by date."),
     ],
 )

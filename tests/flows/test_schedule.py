@@ -14,7 +14,7 @@ import pytest
 from valuation.flows.periods import coming_runs, valuation_date
 
 from tests.flows.conftest import background, eventually, has_ended
-from tests.helpers import COMMAND, DATA, QUICK, ROOT, SAMPLES, blocks, cli, run, write
+from tests.helpers import COMMAND, DATA, QUICK, ROOT, SAMPLES, basis_file, blocks, cli, frame, run, write
 
 pytestmark = pytest.mark.xdist_group("prefect")
 BASIS = SAMPLES / "synthetic.toml"
@@ -103,6 +103,29 @@ def served(server, tmp_path_factory):
             return eventually(lambda: (now := server.get(f"flow_runs/{flow_run['id']}").json())["end_time"] and now)
 
         yield folder, deployment, trigger
+
+
+def test_each_period_takes_its_own_values_and_the_basis_files_checks(server, tmp_path):
+    rates = "[checks]\nfail_on_doubt = true\n[report]\nexchange_rates.USD = { 2024-12-31 = 16_162 }"
+    basis = basis_file(tmp_path / "basis.toml", rates, interest="{ 2024-12-31 = 0.05, 2025-12-31 = 0.06 }")
+    write(tmp_path / "in.csv", frame({"issue_date": "2020-01-01"}))
+    options = ["--basis", basis, "--out", "{date}", "--name", "dated", "--settle", "0", "--no-report"]
+    with background([*COMMAND, "schedule", "in.csv", *options], tmp_path / "log", env=server.env, cwd=tmp_path):
+        path = "deployments/name/scheduled-valuation/dated"
+        deployment = eventually(lambda: (answer := server.get(path)).is_success and answer.json())
+
+        def state(on):
+            made = server.post(f"deployments/{deployment['id']}/create_flow_run", parameters={"date": on})
+            place = f"flow_runs/{made['id']}"
+            return eventually(lambda: (now := server.get(place).json())["end_time"] and now)["state"]
+
+        assert state("2024-12-31")["name"] == "Completed"
+        write(basis, basis.read_text().replace("16_162", "16_162, 2025-12-31 = 16_782"))
+        refused = state("2025-12-31")
+    server.send("DELETE", f"deployments/{deployment['id']}")
+    assert refused["name"] == "Failed" and "same_extract" in refused["message"]
+    assert "USD: it has no entry for" in (tmp_path / "log").read_text()
+    assert json.loads((tmp_path / "2024-12-31" / "manifest.json").read_text())["basis"]["basis"][0]["interest"] == 0.05
 
 
 def test_a_late_scheduled_run_waits_for_its_extract_and_finds_the_previous_year(served, server):

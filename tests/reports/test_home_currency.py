@@ -64,7 +64,7 @@ def test_each_currency_falls_back_to_this_runs_rate_by_itself(tmp_path):
         ["Opening reserve", 28_162_000],
         ["Exchange rates", 620_000],
     ]
-    assert "gave no rate for SGD, so both dates" in header(out)
+    assert "no recorded rate for SGD, so both dates" in header(out)
 
 
 def test_amounts_in_another_home_currency_are_not_brought_forward(tmp_path):

@@ -19,7 +19,6 @@ Keys = tuple[str | int, ...]  # the way to a setting: keys of tables, and positi
 DEFAULTS: Keys = ("gpv", "defaults")
 MERGED = ("margin", "upkeep", "acquisition")  # a basis's own keys are laid over those of the defaults
 _NEVER_DEFAULT = ("name", "where")
-_NAMED_BY_USER = (("plans",), ("report", "other_reserves"))  # a name there may look like a date and be none
 _MEANT_AS_DATE = re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}([T ].*)?|(19|20)\d\d(-?\d\d){0,2}")
 # The name of a curve or of a table by year is filled in where it is read, since runs have always stored it as written.
 _FILLED = ("sheet", "column", "file", "mortality", "male", "female")
@@ -147,7 +146,7 @@ class _Picker:
             self.written.dates[keys] = (*self.written.dates.get(keys, ()), taken.isoformat())
             return self.value(entries[taken], keys)
         if isinstance(given, Mapping):
-            if keys not in _NAMED_BY_USER:
+            if keys != ("plans",):  # a plan's code may look like a date
                 self._refuse_stray_dates(given, keys)
             return {key: self.value(each, (*keys, key)) for key, each in given.items()}
         if isinstance(given, list | tuple):
