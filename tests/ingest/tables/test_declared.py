@@ -1,10 +1,13 @@
 """What a basis file declares of a table is never guessed, and what a refusal advises can be pasted."""
 
+import re
+import tomllib
 from datetime import date
 
+import openpyxl
 import pytest
 
-from tests.helpers import write
+from tests.helpers import ROOT, write
 from tests.ingest.tables.helpers import offered, q
 from valuation import InputError
 from valuation.basis.load import parse_settings
@@ -12,6 +15,7 @@ from valuation.basis.write import combined
 from valuation.ingest.tables.load import load_assumptions
 from valuation.spec.assumptions import TABLE_KEYS
 
+ON = date(2025, 12, 31)
 EXPENSES = (
     "Asumsi Biaya\n\n"
     "Produk;Akuisisi per Polis;Akuisisi % Premi;Pemeliharaan per Polis;Pemeliharaan % Premi;Biaya per Klaim;Inflasi\n"
@@ -37,7 +41,7 @@ def values(folder, part):
     net = {"name": "n", "mortality": part.get("mortality", "tmi_2019"), "interest": 0.05}
     gross = combined({"name": "g", "discount": 0.05}, {key: part[key] for key in part.keys() - {"mortality"}})
     given = {"methods": ["gpv"], "basis": [net], "plans": {"A1": {}, "b1": {}}, "gpv": {"basis": [gross]}}
-    loaded = load_assumptions(parse_settings(given, "b.toml"), folder, "b.toml", date(2025, 12, 31))
+    loaded = load_assumptions(parse_settings(given, "b.toml", ON), folder, "b.toml", ON)
     if "mortality" in part:
         return list(q(loaded).items())
     if "discount" in part:
@@ -95,6 +99,12 @@ CLASSES = [("Non-smoker", 1, 0.9), ("Smoker", 1, 1.5)]
         ("Upkeep,Claim\n150,400\n", "claim_expense", {"column": "Claim"}, [(1, 400)]),
         (TWO_ROWS, "upkeep.of_premium", {"column": "Maintenance % premium"}, [("A1", 1, 0.02), ("B1", 1, 0.01)]),
         (BY_ROW, "upkeep.per_policy", {"column": "Pemeliharaan per polis"}, [("A1", 1, 150), ("B1", 1, 15)]),
+        (
+            "A1,Item,B1\n500,Akuisisi,25\n9,Klaim,8\n",
+            "claim_expense",
+            {"column": "Klaim"},
+            [("A1", 1, 9), ("B1", 1, 8)],
+        ),
         ("Plan,Biaya tahun pertama\nA1,500\n", "acquisition.per_policy", {}, [("A1", 1, 500)]),
         ("Year,Cost\n1-2,500\n3+,500\n", "acquisition.per_policy", {}, [(1, 500), (2, 500), (3, 500)]),
         # risk classes
@@ -216,3 +226,39 @@ def test_pasting_the_first_offer_leads_to_the_table(tmp_path, text, setting, exp
             assert (found, pastes > 0) == (expected, True)
             return
     pytest.fail(f"still refused: {part}")
+
+
+def test_the_manuals_sheets_are_read_by_the_settings_beside_them(tmp_path):
+    page = (ROOT / "docs" / "assumptions.md").read_text(encoding="utf-8")
+    book, settings = openpyxl.Workbook(), []
+    for grid, setting in re.findall(r"(?s)\n(\| \| A \|.*?)\n\n```toml\n(.*?)```", page):
+        sheet = book.create_sheet(re.search(r'sheet = "(.*?)"', setting)[1])
+        for line in grid.splitlines()[2:]:
+            sheet.append([cell.strip() for cell in line.split("|")[2:-1]])
+        settings += map(tomllib.loads, setting.splitlines())
+    book.save(tmp_path / "Asumsi.xlsx")
+    lapse, surrender, acquisition, upkeep, of_premium, claim, curve = (values(tmp_path, each) for each in settings)
+    assert lapse[-3:] == [("TRM01", 2, 0.15), ("TRM01", 3, 0.15), ("TRM01", 4, 0.05)] and len(lapse) == 8
+    assert surrender[:3] == [(30, 3, 1, 0.21), (30, 3, 2, 0.59), (30, 3, 3, 1)] and len(surrender) == 11
+    assert [each[0] for each in (acquisition, upkeep, of_premium, claim)] == [
+        ("DWG01", 1, value) for value in (500_000, 150_000, 0.02, 400_000)
+    ]
+    assert curve == [(0.5, 0.0511), (1, 0.0521), (10, 0.0628)]
+
+
+def test_a_workbook_with_several_tables_offers_those_with_no_years_too(tmp_path):
+    book = openpyxl.Workbook()
+    for name, rows in {
+        "A": [["Year", "v"], [1, 0]],
+        "B": [["Year", "v"], [1, 0]],
+        "C": [["Plan", "v"], ["A1", 7]],
+    }.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    book.save(tmp_path / "t.xlsx")
+    with pytest.raises(InputError) as refusal:
+        values(tmp_path, {"claim_expense": {"table": "t.xlsx"}})
+    assert values(tmp_path, offered(refusal.value)[2]) == [("A1", 1, 7)]
+    with pytest.raises(InputError, match=r"t.xlsx, sheet 'C', row 1: `keys.plan` names the heading 'Produk'"):
+        values(tmp_path, {"claim_expense": {"table": "t.xlsx", "sheet": "C", "keys": {"plan": "Produk"}}})

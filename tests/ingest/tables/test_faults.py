@@ -149,6 +149,22 @@ def test_blanks_that_no_policy_reaches_are_no_doubt(tmp_path):
     assert "table_blanks" in codes(gross([{"premium_term": 2}], lapse=given))
 
 
+@pytest.mark.parametrize(("last_year", "is_doubted"), [(63, True), (64, False)])
+def test_blanks_from_age_99_are_no_doubt(tmp_path, last_year, is_doubted):
+    given = table(tmp_path, f"issue_age,1-{last_year},{last_year + 1}-80\n20,50%,60%\n35,50%,\n")
+    result = gross([{"product": "whole_life", "term": None}], surrender_value=given)
+    assert ("table_blanks" in codes(result)) == is_doubted
+
+
+def test_a_lone_column_for_one_plan_is_doubted_where_it_serves_another(tmp_path):
+    policies, where = [{}, {"plan": "B"}], {"plan": ["A", "B"]}
+    result = gross(policies, where=where, lapse=table(tmp_path, "year,a\n1,10%\n"))
+    (doubt,) = result.doubts
+    assert (doubt.code, doubt.policies, result.gpv.height) == ("table", 1, 2)
+    followed = [gross(policies, where=where, **each) for each in offered(doubt.seen)]
+    assert [(each.gpv.height, codes(each)) for each in followed] == [(1, []), (2, [])]
+
+
 def test_last_years_curve_and_its_advice(fault, tmp_path):
     (doubt,) = fault("stale_curve").doubts
     (basis,) = tomllib.loads(doubt.setting)["gpv"]["basis"]

@@ -53,6 +53,7 @@ class YearTable:
     place: Message
     origin: TableOrigin
     stated_power: int  # of ten, by which `unit`, a heading or a title scaled the values
+    lone_plan: str | None  # the plan's code that heads its only column of values, which serves every plan
 
 
 def _locate(layout: TableLayout, entry: TableEntry, what: Message) -> Message:
@@ -328,4 +329,6 @@ def read_by_year(source: TableSource, limits: Limits, purpose: TablePurpose) -> 
     schema = {name: kind for name, kind in DATASETS["gpv_rates"].items() if name not in ("gpv_basis", "assumption")}
     origin = origin_of(filled, layout.sheet, list(dict.fromkeys(entry.name for entry in filled)), is_money)
     frame = pl.from_dicts(rows, schema).sort(*names, "policy_year")
-    return YearTable(frame, layout.place, origin, filled[0].stated_power)
+    heading = shown(filled[0].headings[0])
+    is_lone_plan = "plan" not in names and not source.column and purpose.are_plans([heading])
+    return YearTable(frame, layout.place, origin, filled[0].stated_power, heading if is_lone_plan else None)

@@ -136,7 +136,8 @@ def only_layout(source: TableSource, axes: Sequence[Axis], wanted: Message) -> t
     for axis in axes:
         layouts = [layout for grid in grids if (layout := find_layout(source, grid, axis)) and layout.rows]
         if layouts[1:]:
-            names = [layout.sheet for layout in layouts]
+            found = ((grid, find_layout(source, grid, each)) for grid in grids for each in axes)
+            names = [grid.sheet for grid, layout in found if layout and layout.rows]
             fault = Message("tables.several_sheets", file=source.name, names=quoted(names))
             raise InputError(sentences(fault, source.advice("sheet", names)))
         if layouts:

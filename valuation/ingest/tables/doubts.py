@@ -136,6 +136,11 @@ def year_table_doubts(
 ) -> Iterator[DoubtRule]:
     if seen := unit_doubt(table, source, assumption, currency):
         yield DoubtRule("table_unit", on_basis, seen, whole_book=True)
+    if plan := table.lone_plan:
+        advice = source.offer({"across": "plan"}, {"column": plan})
+        seen = sentences(Message("table_doubts.lone_plan", place=table.place, plan=plan), advice)
+        is_other = col("plan").str.to_lowercase().ne_missing(plan.lower())
+        yield DoubtRule("table", on_basis & is_other, seen, whole_book=True)
     if table.rows.filter("blank_after", col("value") != 0).height and not assumption.is_paid_at_issue:
         seen = Message("table_doubts.blanks", place=table.place, name=assumption.setting)
         yield DoubtRule("table_blanks", on_basis & _reaches_blanks(assumption), seen, whole_book=True)

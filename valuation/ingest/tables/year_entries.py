@@ -306,11 +306,12 @@ class YearSheet:
         layout = self.layout
         for position in others:
             heading = layout.headings[position]
-            if position > first_value:
+            is_stray = position > first_value and position not in self._naming(others)
+            if is_stray:
                 layout.refuse_unheaded([position])
             could_be_key = not (self.source.column or heads_years(heading) or not key(heading))
             could_be_key &= not is_named(heading, self.source.declared.keys.values())
-            if position > first_value or position != others[0] or layout.has_numbers(position):
+            if is_stray or position != others[0] or layout.has_numbers(position):
                 raise self.unknown_columns([position])
             if could_be_key:
                 names = list(dict.fromkeys(map(shown, self._cells(position))))
