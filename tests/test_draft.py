@@ -31,6 +31,7 @@ def test_it_lists_plans_and_unread_columns_and_answers_nothing(tmp_path):
     text = drafted(SAMPLES / "indonesia_2025", tmp_path, *ON)
     settings = tomllib.loads(text)
     assert {"BEASISWA", "UNIT-LINK", "RIDER"} <= set(settings["plans"]) and "Saluran" in text
+    assert '\n# age_basis = "?"' in text
     assert settings.keys() == {"input", "plans", "checks"} and settings["checks"] == CHECKS
     assert not settings["input"] and not any(settings["plans"].values())
 

@@ -14,7 +14,10 @@ from valuation.messages import Message, sentences
 from valuation.messages.message import TOML_LINE
 
 _CHECKS = {"strict": True, "fail_on_doubt": True}
-_EXAMPLE_BASIS = ["# [[basis]]", '# name = "main"', '# mortality = "tmi_2019"', '# interest = "5.75%"']
+_NET_BASIS: list[Part] = [
+    *("", Message("draft.no_basis"), "[[basis]]", 'name = "main"', 'mortality = "tmi_2019"', 'interest = "5.75%"'),
+    *(Message("draft.which_age"), 'age_basis = "?"  # "last", "nearest", "next"'),
+]
 
 
 def _comment(message: Message, lang: str) -> list[str]:
@@ -96,7 +99,7 @@ def draft_text(survey: Survey, sheets: Sequence[TriedSheet], given: dict[str, An
     lines = _comment(Message("draft.opening"), lang)
     lines += _comment(Message("draft.tried"), lang) if survey.tried else []
     lines += [*section("", [])[2:], *_commented(method_parts(given), lang)]
-    lines += section("[[basis]]", []) or ["", *_comment(Message("draft.no_basis"), lang), *_EXAMPLE_BASIS]
+    lines += section("[[basis]]", []) or _commented(_NET_BASIS, lang)
     lines += [*section("[input]", _not_read(survey, lang)), *section("[[input.files]]", [])]
     lines += ["", *_comment(Message("draft.benefits"), lang)] if survey.plans else []
     spelled = {fold_plan(code): code for code in (*reversed(survey.plans), *given.get("plans", {}))}
