@@ -8,7 +8,8 @@ import csv
 import math
 from datetime import date
 from functools import cache
-from itertools import pairwise
+from itertools import accumulate, pairwise
+from operator import mul
 from statistics import fmean
 
 from tests.helpers import ROOT
@@ -40,23 +41,64 @@ def table(given, sex):
     return [1 - math.exp(hazard(age) - hazard(age + 1)) for age in range(omega - 1)] + [1]
 
 
-def survival(basis, sex, age, rating):
-    """tp for t = 0 until it is 0."""
-    alive = [1.0]
-    for q in table(basis["mortality"], sex)[age:]:
-        for factor in (basis.get("mortality_scale", 1), rating or 1):
+def in_year(given, t):
+    """The value in policy year t + 1 of a number, or of a list whose last goes on."""
+    return given[min(t, len(given) - 1)] if isinstance(given, list) else given
+
+
+def improved(improvement, sex, issued, t):
+    """What is left of the table's q in policy year t + 1."""
+    if not improvement:
+        return 1
+    rate = improvement["rate"]
+    rate = rate[{"M": "male", "F": "female"}[sex]] if isinstance(rate, dict) else rate
+    return math.prod(1 - rate for _ in range(improvement["from"], issued.year + t))
+
+
+def life_rates(policy, basis, suffix=""):
+    """One life's q in each policy year, up to its first 1."""
+    sex, rates = policy["sex" + suffix], []
+    for t, q in enumerate(table(basis["mortality"], sex)[policy["issue_age" + suffix] :]):
+        left = improved(basis.get("improvement"), sex, policy.get("issue_date"), t)
+        for factor in (left * basis.get("mortality_scale", 1), policy.get("rating" + suffix) or 1):
             q = 1 if q == 1 else min(1, q * factor)
-        alive.append(alive[-1] * (1 - q))
+        rates.append(q)
         if q == 1:
             break
-    return alive
+    return rates
+
+
+def survival(rates):
+    """tp from t = 0."""
+    return list(accumulate((1 - q for q in rates), mul, initial=1.0))
+
+
+def rider_rates(event, rates, incidence, policy, shock=0):
+    """From each year's q: the chances that the cover ends, and the shares of those endings that are paid."""
+    given = table(incidence, policy["sex"])[policy["issue_age"] :] if isinstance(incidence, str | dict) else [incidence]
+    ending, shares = [], []
+    for t, q in enumerate(rates):
+        i = in_year(given, t)
+        i = 1 if i == 1 else min(1, i * (policy.get("rating") or 1) * (1 + shock))
+        paid, unpaid = {
+            "accident": (min(i, q), max(0, q - i)),
+            "illness": (i * (1 - q) + i * q / 2, q * (1 - i) + i * q / 2),  # of those who meet both, half die first
+            "illness_or_death": (q + (1 - q) * i, 0),
+        }[event]
+        ending.append(paid + unpaid)
+        shares.append(paid / (paid + unpaid))
+    return ending, shares
+
+
+def blank_state(plan):
+    return "both" if "spouse" in plan.get("annuity", {}) else "first"
 
 
 def status_survival(policy, basis):
-    one = survival(basis, policy["sex"], policy["issue_age"], policy.get("rating"))
+    one = survival(life_rates(policy, basis))
     if not policy.get("sex_2"):
         return one
-    two = survival(basis, policy["sex_2"], policy["issue_age_2"], policy.get("rating_2"))
+    two = survival(life_rates(policy, basis, "_2"))
     if policy.get("lives") != "last_survivor":
         return [a * b for a, b in zip(one, two, strict=False)]
     longest = max(len(one), len(two))
@@ -81,10 +123,8 @@ class Policy:
     """Everything per unit of sum assured, but for `at`."""
 
     def __init__(self, policy, basis, plan=None):
-        self.policy, self.basis, plan = policy, basis, plan or {}
-        self.alive = status_survival(policy, basis)
-        self.i = i = basis["interest"]
-        self.v = 1 / (1 + i)
+        self._describe(policy, basis, plan := plan or {})
+        self.alive, i = status_survival(policy, basis), self.i
         self.horizon = len(self.alive) - 1
         whole_life = policy["product"] == "whole_life"
         self.months = 12 * self.horizon if whole_life else policy.get("term_months") or 12 * policy["term"]
@@ -92,6 +132,12 @@ class Policy:
         self.m = policy.get("premium_term") or n
         self.q = [1 - self.alive[t + 1] / self.alive[t] for t in range(self.horizon)]
         self.table_alive, self.table_q = list(self.alive), list(self.q)  # with no year broken
+        shares_paid = [1] * n
+        if "event" in plan:
+            self.q, shares_paid = rider_rates(plan["event"], self.q[:n], basis["incidence"], policy)
+            self.alive = survival(self.q)
+        if self.is_dead:
+            self.q, self.alive = [0.0] * n, [1.0] * (n + 1)
         self.times = [min(t, self.months / 12) for t in range(n + 1)]
         lengths = [end - start for start, end in pairwise(self.times)]
         self.rates = [(1 + i) ** length - 1 for length in lengths]
@@ -101,21 +147,38 @@ class Policy:
         refund = plan.get("premium_refund", {})
         paid = [min(t + 1, self.m) * (policy.get("gross_premium") or 0) / policy["sum_assured"] for t in range(n)]
         shares = refund.get("on_death", 0)
-        shares = (shares if isinstance(shares, list) else [shares]) + [
-            shares[-1] if isinstance(shares, list) else shares
-        ] * n
         self.b = [
-            self._claims(self.rates[t]) * (cover + shares[t] * paid[t])
+            self._claims(self.rates[t]) * (cover + in_year(shares, t) * paid[t]) * shares_paid[t]
             for t, cover in enumerate(self._death_benefits(plan))
         ]
         self.s = [0.0] * n + [0.0 if policy["product"] == "term" else 1.0]
         for year, amount in plan.get("survival_benefit", {}).items():
             self.s[year] = amount
         self.s[n] += refund.get("at_end", 0) * paid[-1]
-        self.paid_up = policy.get("status") == "paid_up"
-        self.B = [self._benefits(t) for t in range(n + 1)]
+        if self.is_dead:
+            self.s = [0.0] * (n + 1)
+        # Certain benefits are valued at interest alone, and only then counted among the year's benefits.
+        self.B = [self._benefits(t) + self._certain(t) for t in range(n + 1)]
+        self.s = [each + plan.get("certain_benefit", {}).get(t, 0) for t, each in enumerate(self.s)]
+        self.b = [each + self._certain(t + 1) for t, each in enumerate(self.b)]
         self.P = self.B[0] / self.annuity(0, self.m)
         self.c = self.q[0] * self.b[0] / (1 + self.rates[0])
+
+    def _describe(self, policy, basis, plan):
+        self.policy, self.basis, self.plan = policy, basis, plan
+        self.i = basis["interest"]
+        self.v = 1 / (1 + self.i)
+        self.state = policy.get("alive") or blank_state(plan)
+        self.is_dead = self.state in ("second", "none")
+        self.paid_up = self.is_dead or policy.get("status") == "paid_up"
+        self.in_state, self.reserves = cache(self._in_state), cache(self._reserves)
+
+    def _in_state(self, state):
+        return self if state == self.state else type(self)(self.policy | {"alive": state}, self.basis, self.plan)
+
+    def _certain(self, t):
+        due = self.plan.get("certain_benefit", {})
+        return sum(due[u] * self.v ** (self.times[u] - self.times[t]) for u in due if u >= t)
 
     def _claims(self, i):
         return {"mid_year": (1 + i) ** 0.5, "immediate": i / math.log(1 + i) if i else 1}.get(
@@ -177,8 +240,11 @@ class Policy:
             return method, beta - z, beta, m
         if method == "net_level" or m == 1:
             return "net_level", P, P, 0
+        if "event" in self.plan and method in ("illinois", "canadian", "crvm"):
+            return self.premiums("fpt")
         if method == "new_jersey":
-            first, second = self.tests() if self.basis.get("new_jersey_fallback") else (True, True)
+            falls_back = self.basis.get("new_jersey_fallback") and "event" not in self.plan
+            first, second = self.tests() if falls_back else (True, True)
             if not first or second is False:
                 return self.premiums("fpt" if first else "illinois")
             return from_alpha(method, min(m, 20), c)
@@ -197,13 +263,40 @@ class Policy:
         _, alpha, beta, k = self.premiums(method)
         after = -self.basis[method]["upkeep_after_premiums"] if method == "premium_sufficiency" else 0
         if self.paid_up:
-            return [after] * self.n
+            return [0 if self.is_dead else after] * self.n
         return [alpha] + [beta if t < k else self.P if t < self.m else after for t in range(1, self.n)]
 
-    def reserves(self, method, floor=True):
+    def _reserves(self, method, floor=True):
         pi = self.net_premiums(method)
         reserves = [self.B[t] - sum(self.discount(t, u) * pi[u] for u in range(t, self.n)) for t in range(self.n + 1)]
-        return [max(each, 0) for each in reserves] if floor and method == "crvm" else reserves
+        return [max(each, 0) for each in reserves] if floor and self.premiums(method)[0] == "crvm" else reserves
+
+    def inside(self, t):
+        """The payments strictly inside policy year t + 1, by months since issue."""
+        return {}
+
+    def interest_and_cost(self, t, method):
+        """The two tabular lines of a whole policy year, with their signs."""
+        reserves = self.reserves(method, floor=False)
+        invested = reserves[t] - self.s[t] + self.net_premiums(method)[t]
+        return self.rates[t] * invested, -self.q[t] * (self.b[t] - reserves[t + 1])
+
+    def can_be_alive(self, t):
+        return self.alive[t] > 0
+
+    def chances(self, start, end):
+        """Of each `alive` state that holds a reserve, from one (duration, fraction) to a later."""
+        before, after = (self.alive[t] * (1 - h * self.q[t]) for t, h in (start, end))
+        return ({"none": 1 - after / before} if "certain_benefit" in self.plan else {}) | {self.state: after / before}
+
+    def run_off(self, on, later, method, mean=False):
+        """The reserve that a policy in force at one date is expected to hold at a later."""
+        start, end = (self.at(day, method, mean) for day in (on, later))
+        if not end:
+            return 0
+        chances = self.chances(*((row["duration"], row["fraction"]) for row in (start, end)))
+        held = {state: self.in_state(state).at(later, method, mean)["calculated"] for state in chances}
+        return sum(chances[state] * (max(0, each) if state == self.state else each) for state, each in held.items())
 
     def dates(self):
         return [add_months(self.policy["issue_date"], min(12 * t, self.months)) for t in range(self.n + 1)]
@@ -225,7 +318,7 @@ class Policy:
             "released_maturity": -amount * reserves[self.n],
         }
 
-    def at(self, on, method, mean=False):
+    def at(self, on, method, mean=False, floor=True):
         """The policy's row of `reserves`, or None once its term is complete or before it begins."""
         issued, amount = self.policy["issue_date"], self.policy["sum_assured"]
         dates = self.dates()
@@ -234,8 +327,11 @@ class Policy:
             return None
         last, following = dates[t : t + 2]
         h = 0.5 if mean else (on - last).days / (following - last).days
-        reserves, pi = self.reserves(method), self.net_premiums(method)
+        reserves, pi = self.reserves(method, floor=floor), self.net_premiums(method)
         calculated = amount * ((1 - h) * (reserves[t] - self.s[t] + pi[t]) + h * reserves[t + 1])
+        if not mean:
+            for month, payment in self.inside(t).items():
+                calculated += amount * payment * (h - (add_months(issued, month) <= on))
         frequency = 1 if self.m == 1 and self.months > 12 else self.policy.get("premium_frequency") or 1
         due = [add_months(issued, 12 * t + 12 * j // frequency) for j in range(frequency)]
         unpaid = fmean(day > on for day in due if day < following)
@@ -251,7 +347,7 @@ class Policy:
             "terminal_end": amount * reserves[t + 1],
             "net_premium": amount * pi[t],
             "calculated": calculated,
-            "reserve": max(calculated, 0, self.policy.get("cash_value") or 0),
+            "reserve": max(calculated, 0, 0 if self.is_dead else self.policy.get("cash_value") or 0),
             "deferred_premium": amount * pi[t] * unpaid if t < self.m and not self.paid_up else 0,
             "deficiency": None if gross is None else (1 - h) * shortfall(t) + h * shortfall(t + 1),
         }

@@ -9,7 +9,7 @@ from functools import cache
 from itertools import count
 
 from tests.scalar import add_months
-from tests.scalar_gpv import Projection, in_year
+from tests.scalar_annuity import projected
 
 EXITS = ("death", "surrender", "lapse", "matured", "expired")
 
@@ -19,18 +19,15 @@ class Term:
 
     def __init__(self, record, basis, gpv, plans):
         plan = plans.get(record["plan"], {})
-        mortality = {"discount": 0} | {key: gpv[key] for key in ("mortality", "mortality_scale") if key in gpv}
-        projection = Projection(record | {"status": "in_force"}, basis, mortality, plan, on=record["issue_date"])
+        projection = projected(
+            record | {"status": "in_force", "alive": None}, basis, gpv | {"margin": {}}, plan, on=record["issue_date"]
+        )
         self.record, net = record, projection.net
         self.after = cache(lambda months: add_months(record["issue_date"], months).toordinal())
         self.begins, self.ends = self.after(0), self.after(net.months)
-        self.q = projection._yearly_rates(0)
-        self.w = [in_year(gpv.get("lapse", 0), t) for t in range(net.n)]
-        shares = plan.get("premium_refund", {}).get("on_death", 0)
-        self.benefit = [
-            cover * record["sum_assured"] + in_year(shares, t) * min(t + 1, net.m) * (record["gross_premium"] or 0)
-            for t, cover in zip(range(net.n), net._death_benefits(plan), strict=False)
-        ]
+        self.q = projection._endings(0)[0]
+        self.w = [projection._lapse_rate(t) for t in range(net.n)]
+        self.benefit = projection.death_benefits()
 
     def year_at(self, moment, t=0):
         while self.after(12 * t + 12) < moment:
@@ -84,6 +81,22 @@ def terms_so_far(record, on):
         ages = {name: age + number * months // 12 for name in ("issue_age", "issue_age_2") if (age := record.get(name))}
         terms.append(record | ages | {"issue_date": begins})
     return terms
+
+
+def of_first_lives(before, after):
+    """Two extracts as the exposure sees them: a first life's death is an exit, whether or not the policy goes on."""
+
+    def is_dead(record):
+        return record.get("alive") in ("second", "none")
+
+    def seen(record):
+        if not is_dead(record) or record["status"] == "death":
+            return record
+        return record | {"status": "death", "exit_date": record.get("death_date")}
+
+    gone = {record["policy_id"] for record in before if is_dead(record)}
+    later = [each for each in after if not (each["policy_id"] in gone and (is_dead(each) or each["status"] in EXITS))]
+    return list(map(seen, before)), list(map(seen, later))
 
 
 def exposure(before, after, dates, basis, gpv, plans):

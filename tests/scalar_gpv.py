@@ -6,15 +6,10 @@ It shares no code with the package. A policy that cannot be valued raises ValueE
 from functools import cache, cached_property, partial
 from itertools import pairwise, product
 
-from tests.scalar import Policy, add_months, balances, table
+from tests.scalar import Policy, add_months, balances, improved, in_year, rider_rates, table
 
 KINDS = ("premiums", "death", "survival", "surrender", "commission", "expenses")
 SHOCKS = ("mortality", "lapse", "expenses", "discount")
-
-
-def in_year(given, t):
-    """The value in policy year t + 1 of a number, or of a list whose last goes on."""
-    return given[min(t, len(given) - 1)] if isinstance(given, list) else given
 
 
 def linear(points, x):
@@ -58,10 +53,13 @@ class Projection:
     whose signs are already settled.
     """
 
+    contract = Policy
+
     def __init__(self, policy, basis, gpv, plan=None, on=None, shock=None, origin=None, taken=None):
         self.policy, self.basis, self.gpv, self.plan, self.on = policy, basis, gpv, plan or {}, on
         self._discount = cache(partial(discount_factor, gpv["discount"]))
-        self.net = net = Policy(policy, basis, plan)
+        self.net = net = self.contract(policy, basis, plan)
+        self.policy = net.policy  # with any spouse who is assumed
         self.amount, self.count = policy["sum_assured"], policy.get("policy_count", 1)
         self.N = 1 if gpv.get("step") == "year" else 12
         self.steps, broken = divmod(net.months * self.N, 12)
@@ -77,7 +75,7 @@ class Projection:
         self.best = dict.fromkeys(SHOCKS, 0)
         margins = [taken] if taken else self._margins()
         self.gross = policy.get("gross_premium")
-        if self.gross is None and "premium_refund" in self.plan:
+        if self.gross is None and "premium_refund" in self.plan and not net.is_dead:
             raise ValueError("a refund needs a gross premium")
         if self.gross is None and on is None and not net.paid_up:
             self.gross = max(map(self._break_even, margins))
@@ -123,12 +121,25 @@ class Projection:
     def _life_rates(self, suffix, shock):
         policy, rates = self.policy, []
         given = table(self.gpv.get("mortality", self.basis["mortality"]), policy["sex" + suffix])
+        improvement = self.gpv.get("improvement", self.basis.get("improvement"))
         for t in range(self.net.n):
             age = policy["issue_age" + suffix] + t
             q = given[age] if age < len(given) else 1
             factor = in_year(self.gpv.get("mortality_scale", 1), t) * (policy.get("rating" + suffix) or 1) * (1 + shock)
+            factor *= improved(improvement, policy["sex" + suffix], policy.get("issue_date"), t)
             rates.append(1 if q == 1 else min(1, q * factor))
         return rates
+
+    def _endings(self, shock):
+        """In each policy year, the chance that the cover ends by death or illness, and the share of it that is paid."""
+        rates = [0] * self.net.n if self.net.is_dead else self._yearly_rates(shock)
+        if "event" not in self.plan:
+            return rates, [1] * self.net.n
+        incidence = self.gpv.get("incidence", self.basis["incidence"])
+        return rider_rates(self.plan["event"], rates, incidence, self.policy, shock)
+
+    def _lapse_rate(self, t, shock=0):
+        return 0 if self.net.is_dead else min(1, in_year(self.gpv.get("lapse", 0), t) * (1 + shock))
 
     def _yearly_rates(self, shock):
         """The status's q in each policy year."""
@@ -161,7 +172,7 @@ class Projection:
     def _refund(self, key, step):
         """A share of the instalments due up to and in this step."""
         share = in_year(self.plan.get("premium_refund", {}).get(key, 0), step // self.N)
-        if not share:
+        if not share or self.net.is_dead:
             return 0
         a_year = min(self.frequency, self.N)
         due = len(range(0, min(step + 1, self.net.m * self.N), self.N // a_year))
@@ -177,8 +188,15 @@ class Projection:
         yearly = self.net._death_benefits(plan)
         return [yearly[step // self.N] for step in range(self.steps)]
 
+    def _certain(self, step):
+        due = self.plan.get("certain_benefit", {})
+        return self.amount * sum(each for t, each in due.items() if step == min(t * self.N, self.steps))
+
     def _survival(self, step):
-        """The benefit due when this many steps are complete."""
+        """All that is due to a policy in force when this many steps are complete."""
+        return self._certain(step) + (0 if self.net.is_dead else self._if_alive(step))
+
+    def _if_alive(self, step):
         staged = self.plan.get("survival_benefit", {})
         if step == self.steps:
             maturity = staged.get(self.net.n, 0 if self.policy["product"] == "term" else 1)
@@ -188,7 +206,7 @@ class Projection:
     @cached_property
     def _reserves(self):
         method = self.gpv["surrender_value"]["reserve"]
-        reserves = self.net.reserves(method)
+        reserves = list(self.net.reserves(method))
         if self.single and not self.net.paid_up:
             reserves[0] = self.net.net_premiums(method)[0]
         return reserves
@@ -236,32 +254,37 @@ class Projection:
     def _project(self, shocks, start, stop=None):
         """From one position to another, or to the end. With a date, the start flows of its own step are past."""
         last, last_share = stop or (self.steps, 0)
-        rates = self._yearly_rates(shocks["mortality"])
+        rates, shares_paid = self._endings(shocks["mortality"])
         place = {"start": 0, "middle": 0.5, "end": 1}[self.gpv.get("claims", "middle")]
         flows, alive, deaths, lapses = [], 1, 0, 0
         for step in range(start[0], min(last + 1, self.steps)):
             t, k = divmod(step, self.N)
             if self.on is None or step > self.start[0]:
-                due = self._at_start(step, shocks)
+                due = {"survival": self._survival(step)} if self.net.is_dead else self._at_start(step, shocks)
                 flows += [(self._time(step), kind, alive * amount) for kind, amount in due.items()]
+                flows.append((self._time(step), "survival", deaths * self._certain(step)))
 
             since, until = start[1] if step == start[0] else 0, last_share if step == last else 1
             died = alive * min(1, self._dying(rates[t], (k + since) / self.N, (k + until) / self.N))
             time = self._time(step, since + place * (until - since))
             expense = self._inflated(self.gpv.get("claim_expense", 0), time) * (1 + shocks["expenses"])
-            flows.append((time, "death", died * (self.amount * self._cover[step] + self._refund("on_death", step))))
-            flows.append((time, "expenses", died * expense))
+            benefit = self.amount * self._cover[step] + self._refund("on_death", step)
+            flows.append((time, "death", died * shares_paid[t] * benefit))
+            flows.append((time, "expenses", died * shares_paid[t] * expense))
             alive, deaths = alive - died, deaths + died
 
-            w = min(1, in_year(self.gpv.get("lapse", 0), t) * (1 + shocks["lapse"]))
+            w = self._lapse_rate(t, shocks["lapse"])
             if w and step < min(last, self.steps - 1):
                 lapsed = alive * (1 - (1 - w) ** (1 / self.N))
                 flows.append((self._time(step + 1), "surrender", lapsed * self._surrender(step)))
                 alive, lapses = alive - lapsed, lapses + lapsed
         if last >= self.steps:
             flows.append((self._time(self.steps), "survival", alive * self._survival(self.steps)))
+            flows.append((self._time(self.steps), "survival", deaths * self._certain(self.steps)))
             alive = 0
-        return {"flows": [flow for flow in flows if flow[2]], "deaths": deaths, "lapses": lapses, "in_force": alive}
+        states = ({"none": deaths} if "certain_benefit" in self.plan else {}) | {self.net.state: alive}
+        flows = [flow for flow in flows if flow[2]]
+        return {"flows": flows, "deaths": deaths, "lapses": lapses, "in_force": alive, "states": states}
 
     def _present_values(self, shocks, start):
         values, base = dict.fromkeys(KINDS, 0.0), self._discount(self._time(*start), shocks["discount"])
@@ -306,6 +329,7 @@ class Projection:
         reserve = unearned = self._unearned_premium()
         if unearned is None:
             reserve = max(calculated, 0) if floor == "policy" else calculated
+        cash_value_floor = not self.net.is_dead and cash_value_floor
         if cash_value_floor and self.policy.get("cash_value") is not None:
             reserve = max(reserve, self.policy["cash_value"])
         elif cash_value_floor == "surrender_value":
@@ -327,6 +351,14 @@ class Projection:
         return [
             self._value(self.loaded, (step, 0)) if self.in_force and (not self.on or step > self.start[0]) else None
             for step in steps
+        ]
+
+    def death_benefits(self):
+        """What a claim costs in each policy year, on best estimates and with whole years of premium."""
+        net, shares = self.net, self.plan.get("premium_refund", {}).get("on_death", 0)
+        return [
+            paid * (cover * self.amount + in_year(shares, t) * min(t + 1, net.m) * (self.gross or 0))
+            for t, (cover, paid) in enumerate(zip(net._death_benefits(self.plan), self._endings(0)[1], strict=True))
         ]
 
     def flows(self, margins):
