@@ -43,7 +43,8 @@ COLUMNS = {
         policy_id product plan sex issue_age sex_2 issue_age_2 lives term premium_term sum_assured issue_date
         gross_premium premium_frequency status exit_date cash_value rating rating_2 currency basis
         net_single_premium annuity_due new_jersey_eligible source_file source_row
-        term_months policy_count loan_interest is_single_premium first_issue_date
+        term_months policy_count loan_interest risk_class ceded_sum_assured ceded_share alive death_date
+        is_single_premium is_life_annuity first_issue_date
     """,
     "premiums": "policy_id method method_applied first_year renewal modified_years level",
     "ledger": "policy_id policy_year calendar_year survival",
@@ -85,7 +86,8 @@ VIEWS = {
 GPV_COLUMNS = {
     "gpv": """
         policy_id gpv_basis pv_premiums pv_death pv_survival pv_surrender pv_commission pv_expenses best_estimate
-        calculated margin unearned_premium reserve reinsurance_asset duration
+        calculated margin unearned_premium reserve reinsurance_asset duration mortality_margin lapse_margin
+        surrender_value
     """,
     "cash_flows": "currency plan issue_year month premiums death survival surrender commission expenses policies",
     "gpv_plans": """
@@ -94,8 +96,8 @@ GPV_COLUMNS = {
     """,
     "gpv_mortality": "gpv_basis basis sex issue_age age qx",
     "gpv_rates": """
-        gpv_basis assumption plan product sex issue_age term premium_term premium_frequency policy_year value
-        issue_age_to term_to premium_term_to blank_after
+        gpv_basis assumption plan product sex issue_age term premium_term premium_frequency risk_class policy_year
+        value issue_age_to term_to premium_term_to blank_after
     """,
     "gpv_curves": "gpv_basis kind tenor given rate",
     "gpv_movement": """
@@ -107,9 +109,10 @@ GPV_COLUMNS = {
         currency plan actual_deaths expected_deaths actual_lapses expected_lapses actual_deaths_sum_assured
         expected_deaths_sum_assured actual_lapses_sum_assured expected_lapses_sum_assured
     """,
-    "previous_gpv_plans": "currency plan plan_floor unexpired_risk reserve",
+    "previous_gpv_plans": "currency plan plan_floor unexpired_risk reserve reinsurance_asset",
 }
 LATER_COLUMNS = {
+    "incidence": "gpv_basis basis sex issue_age age qx",
     "exposure": """
         currency plan policy_year years actual_deaths expected_deaths actual_lapses expected_lapses actual_claims
         expected_claims

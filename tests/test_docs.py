@@ -7,6 +7,7 @@ import sys
 import tomllib
 from datetime import date
 
+import polars as pl
 import pytest
 
 import valuation
@@ -89,7 +90,8 @@ def test_each_product_can_be_set_up_as_shown():
     settings = tomllib.loads("".join(blocks(ROOT / "docs" / "products.md", "toml")))
     terms = {code: None if plan.get("renews") else 18 for code, plan in settings["plans"].items()}
     policies = frame(*({"plan": code, "product": None, "term": terms[code], "gross_premium": 50} for code in terms))
-    result = value(policies, **settings)
+    pension = pl.when(plan="PENSIUN").then(1).alias("Manfaat Bulanan")
+    result = value(policies.with_columns(pension), basis={"incidence": "0.05%"}, **settings)
     assert (result.policies.height, result.excluded.height) == (len(settings["plans"]) - 1, 1)
 
 

@@ -7,5 +7,5 @@ CREATE OR REPLACE MACRO total(amount) AS
 CREATE OR REPLACE MACRO counted(policies) AS round(coalesce(sum(policies::DECIMAL(18, 6)), 0))::BIGINT;
 
 -- The gross premium of the current policy year. A policy that has stopped paying has none.
-CREATE OR REPLACE MACRO premium_due(premium, duration, premium_term, status) AS
-    premium * (duration < premium_term AND status <> 'paid_up')::INTEGER;
+CREATE OR REPLACE MACRO premium_due(premium, duration, premium_term, premium_kind) AS
+    premium * (duration < premium_term AND premium_kind <> 'paid_up')::INTEGER;

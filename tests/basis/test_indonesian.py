@@ -58,7 +58,7 @@ SETTINGS = {key for each in sections() for key in each.model_fields}
 def english_beside_settings(text):
     """Some settings and units are English words, such as `years` and `amount`."""
     return english_in(
-        re.sub(r"(?<=[,:] )\w+(?=[,:.])", lambda word: "" if word[0] in {*SETTINGS, *POWERS} else word[0], text)
+        re.sub(r"(?<=[,:] )\w+(?=[,:.])", lambda word: "" if word[0] in {*SETTINGS, *POWERS, "from"} else word[0], text)
     )
 
 

@@ -67,11 +67,14 @@ def left_in_english(texts):
 
 def test_every_doubt(tmp_path):
     single = {"premium_term": 1, "premium_frequency": 12, "gross_premium": 65_000_000}
+    annuity = {"frequency": 12, "timing": "arrears", "guaranteed": 10}
+    widowed = {"plan": "A", "product": "annuity", "annuity": 9, "status": "death", "sex_2": "F", "issue_age_2": 30}
     results = [
         *(value(book(each), ON) for each in DOUBTED),
         value(book({"plan": "STEP-1"}, {"plan": "S.T.E.P"}), ON, plans=PLANS),
         value(book(*({"status": each} for each in (*["in_force"] * 8, "paid_up", None))), ON),
         value(book(single), ON, methods=["gpv"], gpv={"basis": [GPV], "cash_value_floor": True}),
+        value(book(widowed), ON, plans={"A": {"annuity": annuity}}, input={"annuity_per": "year"}),
         value(book(single), ON, methods=["gpv"], gpv={"basis": [GPV | {"reinsurance": {"premium": 0}}]}),
         *(
             value(book({"sex": "M"}, {"sex": "F"}), basis={"mortality": str(DATA / "tables" / name)})

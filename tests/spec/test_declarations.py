@@ -83,7 +83,10 @@ def test_a_gross_premium_basis_has_the_declared_settings_and_no_others():
         is_group = isinstance(given, BasisSection) and name != "where"
         settings |= {f"{name}.{key}" for key, _ in given} if is_group else {name}
     declared = {each.setting for each in (*ASSUMPTIONS.values(), *CONVENTIONS.values())}
-    assert settings - {"name", "where", "currency", "mortality", "prices_at", "margin.adverse"} == declared
+    assert (
+        settings - {"name", "where", "currency", "mortality", "improvement", "incidence", "prices_at", "margin.adverse"}
+        == declared
+    )
 
 
 @pytest.mark.parametrize("assumption", ASSUMPTIONS.values(), ids=list(ASSUMPTIONS))

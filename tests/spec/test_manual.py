@@ -63,7 +63,7 @@ def test_products():
 
 
 def test_each_products_plausible_premiums():
-    listed = {name: row[1:] for row in rows("doubts.md", "product | lowest") for name in row[0].split(" and ")}
+    listed = {name: row[1:] for row in rows("doubts.md", "product | lowest") for name in re.split(", | and ", row[0])}
     assert listed == {
         name.replace("_", " "): [f"{ratio:g}" for ratio in vars(each.premium_ratios).values()]
         for name, each in PRODUCTS.items()

@@ -121,7 +121,12 @@ def _lives(values: NetValues) -> list[pl.DataFrame]:
     cell, tables, frames = values.cells.row(0, named=True), values.model.life_tables, []
     for number, (*_, rating) in (("life_1", FIRST), ("life_2", SECOND)):
         if cell[number] is not None:
-            q = rated(tables.whole_table(cell[number])[: cell["term"] + 1], cell[rating])
+            q = rated(
+                tables.own_q(
+                    values.cells, number[-1], min(cell["term"] + 1, tables.lives["years"][cell[number]])
+                ).ravel(),
+                cell[rating],
+            )
             rates = tables.lives[cell[number]].join(pl.DataFrame({"t": range(len(q)), "q": q}), how="cross")
             frames.append(query("joins/life_commutation", rates=rates, commutation=values.model.commutation))
     return frames

@@ -13,6 +13,7 @@ from pydantic import (
     model_validator,
 )
 
+from valuation.basis.mortality import Improvement, Incidence, incidence
 from valuation.basis.section import (
     AsList,
     BasisSection,
@@ -177,6 +178,8 @@ class GpvBasis(BasisSection):
     currency: Currency | None = None
     discount: list[float] | CurveFile = setting(_DISCOUNT)
     mortality: str | dict[str, Any] | None = None
+    improvement: Improvement | None = None
+    incidence: Incidence = incidence()
     mortality_scale: ByYear = assumption("mortality_scale")
     lapse: ByYear = assumption("lapse")
     surrender_value: ByYear | OfReserve | OfUnexpiredPremium | None = setting(_SURRENDER_VALUE, None)

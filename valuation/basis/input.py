@@ -74,6 +74,8 @@ class Reading(BasisSection):
     term_unit: TermUnit | None = None
     premium_per: Literal["year", "instalment"] | None = None
     amounts_per: Literal["row", "policy"] | None = None
+    annuity_per: Literal["month", "year"] | None = None
+    annuity_is: Literal["first", "current"] | None = None
     age_is: Literal["issue", "attained"] | None = None
 
     @property
@@ -103,9 +105,11 @@ class Reading(BasisSection):
             if name != "policy_id" and isinstance(given, list):
                 raise ValueError(Message("basis.input.several_headings", column=name))
         refuse_repeats(self.key, "heading")
-        refuse_repeats(
-            [text for name, text in self.headings.items() if not (self.key and name == "policy_id")], "heading"
-        )
+        may_share = {
+            "policy_id": bool(self.key),
+            "annuity": self.headings.get("annuity") == self.headings.get("sum_assured"),
+        }
+        refuse_repeats([text for name, text in self.headings.items() if not may_share.get(name)], "heading")
         return self
 
     @model_validator(mode="after")

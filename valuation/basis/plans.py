@@ -6,14 +6,28 @@ from typing import Annotated, Literal, Self
 import polars as pl
 from pydantic import Field, model_validator
 
-from valuation.basis.section import AsList, BasisSection, Interest, Name, NotEmpty, Refund, column
+from valuation.basis.section import (
+    AsList,
+    BasisSection,
+    Interest,
+    Name,
+    NotEmpty,
+    Refund,
+    column,
+    number,
+    one_of,
+    setting,
+)
 from valuation.messages import Message
+from valuation.spec.assumptions import FRACTION
 from valuation.spec.fields import TEXT
 from valuation.spec.products import PRODUCTS
 
 LONGEST_RENEWING_TERM = 12  # months
 TermUnit = Literal["years", "months"]
+Years = Annotated[int, Field(ge=0, le=130, strict=True)]
 Benefit = Annotated[float, Field(ge=0, le=10, strict=True)]  # for each unit of sum assured
+Stages = dict[Annotated[int, Field(ge=1, le=200)], Benefit]  # by the policy year at whose end each is due
 
 
 class PlanColumns(BasisSection):
@@ -44,17 +58,54 @@ class PremiumRefund(BasisSection):
 
     at_end: Refund = 0.0
     on_death: Annotated[list[Refund], AsList, NotEmpty] = Field(default=[0.0])
+    less_payments: Annotated[bool, Field(strict=True)] = False  # of an annuity
+
+    @model_validator(mode="after")
+    def _refunds_on_death(self) -> Self:
+        if self.less_payments and not any(self.on_death):
+            raise ValueError(Message("annuities.basis.needs", key="less_payments", other="on_death"))
+        return self
+
+
+class Annuity(BasisSection):
+    """`spouse` is the share of the annuity that goes on to the second life."""
+
+    frequency: int = setting(one_of([1, 2, 4, 12]))
+    timing: Literal["advance", "arrears"]
+    deferred: Years = 0
+    starts_at_age: Years | None = None
+    guaranteed: Years = 0
+    escalation: Interest = 0.0
+    spouse: float = setting(number(FRACTION), 0.0)
+    husband_older_by: Annotated[int, Field(ge=-50, le=50, strict=True)] | None = None
+
+    @model_validator(mode="after")
+    def _is_sound(self) -> Self:
+        if self.deferred and self.starts_at_age is not None:
+            raise ValueError(Message("annuities.basis.not_both", key="deferred", other="starts_at_age"))
+        if self.husband_older_by is not None and not self.spouse:
+            raise ValueError(Message("annuities.basis.needs", key="husband_older_by", other="spouse"))
+        return self
+
+
+_NOT_BESIDE = {
+    "annuity": ("survival_benefit", "certain_benefit", "death_benefit", "at_end", "event", "renews"),
+    "certain_benefit": ("event", "renews"),
+}
 
 
 class Plan(PlanColumns):
     always_stored = "survival_benefit loan_interest"
 
     term_unit: TermUnit | None = None
-    survival_benefit: dict[Annotated[int, Field(ge=1, le=200)], Benefit] = Field(default_factory=dict)
+    survival_benefit: Stages = Field(default_factory=dict)
+    certain_benefit: Stages = Field(default_factory=dict)
     death_benefit: Annotated[list[Benefit], NotEmpty] | Literal["decreasing"] | None = None
     loan_interest: Interest = 0.0
     loan_repayments: Literal["yearly", "monthly"] = "yearly"
     premium_refund: PremiumRefund = Field(default_factory=PremiumRefund)
+    annuity: Annuity | None = None
+    event: Literal["accident", "illness", "illness_or_death"] | None = None
     renews: Annotated[bool, Field(strict=True)] = False
     exclude: Name | None = None
 
@@ -72,6 +123,21 @@ class Plan(PlanColumns):
             raise ValueError(Message("basis.plan.not_a_loan", key=key))
         return self
 
+    @model_validator(mode="after")
+    def _benefits_go_together(self) -> Self:
+        if self.premium_refund.less_payments and not self.annuity:
+            raise ValueError(Message("annuities.basis.needs", key="less_payments", other="annuity"))
+        given = {name for name, value in self if value} | ({"at_end"} if self.premium_refund.at_end else set())
+        for key, others in _NOT_BESIDE.items():
+            if key in given and (clashes := [other for other in others if other in given]):
+                raise ValueError(Message("annuities.basis.not_both", key=key, other=clashes[0]))
+        return self
+
+    @property
+    def outlives_a_death(self) -> bool:
+        """Whether its records can go on, with another `alive`."""
+        return bool(self.annuity or self.certain_benefit)
+
     @property
     def is_loan(self) -> bool:
         return self.death_benefit == "decreasing"
@@ -83,7 +149,7 @@ class Plan(PlanColumns):
     @property
     def is_shaped(self) -> bool:
         """Whether its benefits are other than its product's."""
-        return bool(self.survival_benefit or self.death_benefit or self.refunds)
+        return bool(self.survival_benefit or self.death_benefit or self.refunds or self.outlives_a_death or self.event)
 
 
 def fold_plan(code: str) -> str:

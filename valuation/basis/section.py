@@ -183,7 +183,7 @@ class BasisSection(BaseModel):
     def stored(self) -> dict[str, Any]:
         """As a manifest holds it. A setting at its default is left out, so a new one changes no fingerprint."""
         return {
-            name: _stored(value)
+            field.alias or name: _stored(value)
             for name, field in type(self).model_fields.items()
             for value in [getattr(self, name)]
             if name in self.always_stored.split() or value != field.get_default(call_default_factory=True)
@@ -192,9 +192,10 @@ class BasisSection(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, given: Any) -> Any:
+        known = [field.alias or name for name, field in cls.model_fields.items()]
         for key in given if isinstance(given, dict) else ():
-            if key not in cls.model_fields:
-                raise ValueError(Message("basis.unknown_key", key=key, advice=suggest(key, cls.model_fields)))
+            if key not in known:
+                raise ValueError(Message("basis.unknown_key", key=key, advice=suggest(key, known)))
         return given
 
 

@@ -8,6 +8,7 @@ from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_
 from valuation.basis.checks import Checks
 from valuation.basis.gpv import GPV, Gpv
 from valuation.basis.input import InputSettings
+from valuation.basis.mortality import Improvement, Incidence, incidence
 from valuation.basis.plans import Plan, fold_plan, one_spelling_each
 from valuation.basis.section import (
     AsList,
@@ -28,6 +29,7 @@ from valuation.basis.shorthand import Written
 from valuation.errors import message_of, suggest
 from valuation.messages import Message, at, verbatim
 from valuation.spec.assumptions import MULTIPLIER
+from valuation.spec.fields import FIELDS
 
 Title = Annotated[str, Field(min_length=1, max_length=200)]
 # Each is worth thousands of rupiah, so a small rate is 16.200 written for 16,200, or a rate upside down.
@@ -98,12 +100,19 @@ class Basis(BasisSection):
     interest: Interest
     where: Where = Field(default_factory=Where)
     mortality_scale: Annotated[Positive, Field(le=MULTIPLIER.highest)] = 1.0
+    improvement: Improvement | None = None
+    incidence: Incidence = incidence()
     claims: Literal["end_of_year", "mid_year", "immediate"] = "end_of_year"
     age_basis: Literal["last", "nearest", "next"] = "last"
     close_table: bool = False
     new_jersey_fallback: bool = False
     zillmer: Zillmer | None = None
     premium_sufficiency: PremiumSufficiency | None = None
+
+    @property
+    def stored_scale(self) -> float:
+        """The scale that the dataset `mortality` has. Improvement comes before the cap of 1, so the scale waits."""
+        return 1.0 if self.improvement else self.mortality_scale
 
 
 class Settings(BasisSection):
@@ -143,6 +152,21 @@ class Settings(BasisSection):
     def gross(self) -> Gpv | None:
         """`[gpv]`, if it is among the methods."""
         return self.gpv if GPV in self.methods else None
+
+    @property
+    def has_incidence(self) -> bool:
+        return any(basis.incidence is not None for basis in (*self.basis, *(self.gross.basis if self.gross else ())))
+
+    def has_use_for(self, column: str) -> bool:
+        """Whether this portfolio column is to be read."""
+        match FIELDS[column].read_for:
+            case "gpv":
+                return self.gross is not None
+            case "annuities":
+                return any(plan.annuity for plan in self.plans.values())
+            case "survivors":
+                return any(plan.outlives_a_death for plan in self.plans.values())
+        return True
 
     @property
     def plan_codes(self) -> list[str]:

@@ -1,6 +1,6 @@
 """Sets out the plans' benefits by policy year, for the formulas of maths/contract/benefits.py."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,8 +9,10 @@ from polars import col
 
 from valuation.basis.plans import Plan, folded_plans
 from valuation.engine.vectors import distinct, spread
-from valuation.maths.contract.benefits import OWED
+from valuation.maths.contract import annuities
+from valuation.maths.contract.benefits import OWED, full_refund_on_death
 from valuation.maths.contract.lives import Reals
+from valuation.maths.contract.parts import payment, payment_due
 from valuation.spec.fields import REAL, TEXT, WHOLE
 from valuation.spec.products import PAYS_AT_END, PAYS_ON_DEATH
 
@@ -20,13 +22,30 @@ _PLANS = {
     "shape_years": WHOLE,  # its last row of years, which goes on
     "shapes_death": _FLAG,
     "level_years": WHOLE,  # how long its death benefit stays level; null is for ever
-    "last_stage": WHOLE,  # the year of its last survival benefit
+    "last_stage": WHOLE,  # the year of its last survival or certain benefit
     "loan_repayments": TEXT,
     "plan_loan_interest": REAL,
     "refunds": _FLAG,
     "refund_at_end": REAL,
+    "less_payments": _FLAG,
+    "last_certain": WHOLE,  # the year of its last certain benefit
+    "event": TEXT,
+    "payments_a_year": WHOLE,  # this and the rest are an annuity's
+    "in_arrears": _FLAG,
+    "deferred": WHOLE,
+    "starts_at_age": WHOLE,
+    "guaranteed": WHOLE,
+    "escalation": REAL,
+    "spouse_share": REAL,
+    "husband_older_by": WHOLE,
 }
-_YEARS = {"shape": TEXT, "shape_year": WHOLE, "graded": REAL, "staged": REAL, "refund_on_death": REAL}
+_YEARS = {"shape": TEXT, "shape_year": WHOLE, "graded": REAL, "staged": REAL, "certain": REAL, "refund_on_death": REAL}
+_PAYMENTS: dict[str, Callable[[], pl.Expr]] = {
+    "payment": payment,
+    "payment_due": payment_due,
+    "full_payment": annuities.full_payment,
+    "payments_made": annuities.payments_made,
+}
 
 
 def _grades(plan: Plan) -> list[float]:
@@ -34,18 +53,44 @@ def _grades(plan: Plan) -> list[float]:
 
 
 def _last_row(plan: Plan) -> int:
-    return max(len(_grades(plan)), len(plan.premium_refund.on_death), *(year + 1 for year in plan.survival_benefit))
+    return max(
+        len(_grades(plan)),
+        len(plan.premium_refund.on_death),
+        *(year + 1 for year in plan.survival_benefit | plan.certain_benefit),
+    )
 
 
 def _level_years(plan: Plan) -> int | None:
     grades = _grades(plan)
     changes = [year for year, grade in enumerate(grades) if grade != grades[0]]
     changes += [max(year, 1) for year, share in enumerate(plan.premium_refund.on_death) if share]
-    return 1 if plan.is_loan else min(changes, default=None)
+    return 1 if plan.is_loan or plan.certain_benefit else min(changes, default=None)
 
 
 def _in_year(amounts: Sequence[float], t: int) -> float | None:
     return amounts[min(t, len(amounts) - 1)] if amounts else None
+
+
+def _facts(code: str, plan: Plan) -> dict[str, object]:
+    """Its row of `Shapes.plans`."""
+    facts: dict[str, object] = {
+        "shape": code,
+        "shape_years": _last_row(plan),
+        "shapes_death": bool(plan.death_benefit),
+        "level_years": _level_years(plan),
+        "last_stage": max(plan.survival_benefit | plan.certain_benefit, default=None),
+        "loan_repayments": plan.loan_repayments if plan.is_loan else None,
+        "plan_loan_interest": plan.loan_interest,
+        "refunds": plan.refunds,
+        "refund_at_end": plan.premium_refund.at_end,
+        "less_payments": plan.premium_refund.less_payments or None,
+        "last_certain": max(plan.certain_benefit, default=None),
+        "event": plan.event,
+    }
+    if not (annuity := plan.annuity):
+        return facts
+    renamed = {"payments_a_year": annuity.frequency, "spouse_share": annuity.spouse}
+    return facts | dict(annuity) | renamed | {"in_arrears": annuity.timing == "arrears"}
 
 
 @dataclass(frozen=True)
@@ -61,32 +106,21 @@ class Shapes:
     @classmethod
     def of(cls, plans: Mapping[str, Plan]) -> "Shapes":
         shaped = {code: plan for code, plan in plans.items() if plan.is_shaped}
-        facts = [
-            (
-                code,
-                _last_row(plan),
-                bool(plan.death_benefit),
-                _level_years(plan),
-                max(plan.survival_benefit, default=None),
-                plan.loan_repayments if plan.is_loan else None,
-                plan.loan_interest,
-                plan.refunds,
-                plan.premium_refund.at_end,
-            )
-            for code, plan in shaped.items()
-        ]
         years = [
             (
                 code,
                 t,
                 _in_year(_grades(plan), t),
                 plan.survival_benefit.get(t),
+                plan.certain_benefit.get(t),
                 _in_year(plan.premium_refund.on_death, t),
             )
             for code, plan in shaped.items()
             for t in range(_last_row(plan) + 1)
         ]
-        return cls(pl.DataFrame(facts, _PLANS, orient="row"), pl.DataFrame(years, _YEARS, orient="row"))
+        return cls(
+            pl.from_dicts([_facts(*each) for each in shaped.items()], _PLANS), pl.DataFrame(years, _YEARS, orient="row")
+        )
 
     def with_plan(self, rows: pl.DataFrame, code: str = "plan") -> pl.DataFrame:
         """Add the facts of the plan in the column `code`. They are null for a plan that shapes nothing."""
@@ -103,9 +137,13 @@ class Shapes:
 
 
 def _joined(rows: pl.DataFrame, table: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
-    if rows[keys[0]].count():
-        return rows.join(table, on=keys, how="left", maintain_order="left", validate="m:1")
-    return rows.with_columns(pl.lit(None, kind).alias(name) for name, kind in table.schema.items() if name not in keys)
+    """A column that can only be null, as most are, stays out of the join."""
+    filled = [each.name for each in table if each.count()] if rows[keys[0]].count() else []
+    if filled:
+        rows = rows.join(table.select(filled), on=keys, how="left", maintain_order="left", validate="m:1")
+    return rows.with_columns(
+        pl.lit(None, kind).alias(name) for name, kind in table.schema.items() if name not in (*keys, *filled)
+    )
 
 
 def _owed(years: pl.DataFrame) -> pl.Series:
@@ -119,16 +157,29 @@ def _owed(years: pl.DataFrame) -> pl.Series:
     return owed
 
 
-def benefit_years(years: pl.DataFrame, cells: pl.DataFrame, shapes: Shapes) -> pl.DataFrame:
-    """The columns that the benefits' formulas read. Each of `years` has `t`, and its row of `cells` as `vector`."""
-    facts = shapes.with_plan(cells, "shape").select(
-        *(name for name in cells.columns if name not in _PLANS),
-        *("shape", "shape_years", "loan_repayments", "refund_at_end"),
+def _with_payments(years: pl.DataFrame) -> pl.DataFrame:
+    """An annuity's payments, and its refund less those. A book with no annuities is spared their formulas."""
+    none = pl.lit(None, REAL)
+    if not years["deferral"].count():
+        return years.with_columns(**dict.fromkeys(_PAYMENTS, 0.0), reduced_refund=none)
+    years = years.with_columns(**{name: formula().fill_null(0.0) for name, formula in _PAYMENTS.items()})
+    reduced = pl.when("less_payments").then(annuities.mean_less_payments(full_refund_on_death()))
+    return years.with_columns(reduced_refund=reduced if years["less_payments"].count() else none)
+
+
+def benefit_years(years: pl.DataFrame, parts: pl.DataFrame, shapes: Shapes) -> pl.DataFrame:
+    """The columns that the benefits' formulas read. Each of `years` has `t`, and its row of `parts` as `vector`."""
+    facts = shapes.with_plan(parts, "shape").select(
+        *(name for name in parts.columns if name not in _PLANS),
+        *("shape", "shape_years", "loan_repayments", "refund_at_end", "less_payments"),
+        *("payments_a_year", "in_arrears", "guaranteed", "escalation", "spouse_share"),
         on_death=PAYS_ON_DEATH.cast(REAL),
         at_end=PAYS_AT_END.cast(REAL),
     )
     rows = shapes.with_years(spread(facts.drop("product"), years["vector"]).with_columns(years["t"]))
-    return rows.with_columns(owed=_owed(rows) if facts["loan_repayments"].count() else pl.lit(None, REAL))
+    return _with_payments(rows).with_columns(
+        owed=_owed(rows) if facts["loan_repayments"].count() else pl.lit(None, REAL)
+    )
 
 
 def by_year_and_cell(
@@ -136,7 +187,7 @@ def by_year_and_cell(
 ) -> dict[str, Reals]:
     """Each formula's values, with a row for every t below `years` and a column for every cell.
 
-    `cells` has the columns of `BENEFITS`, and any others that the formulas read. Equal rows are worked out once.
+    `cells` has `part`, the columns of `BENEFITS`, and any others that are read. Equal rows are worked out once.
     """
     firsts, kind = distinct(cells)
     t, vector = np.divmod(np.arange(years * len(firsts), dtype=np.int32), len(firsts))

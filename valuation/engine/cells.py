@@ -11,16 +11,14 @@ import numpy.typing as npt
 import polars as pl
 from polars import col
 
-from valuation.engine.benefits import by_year_and_cell
 from valuation.engine.model import Model
-from valuation.engine.vectors import each_year, run_bounds, spread, varying
-from valuation.maths.contract.benefits import BENEFITS, benefit_keys, death_benefit, survival_benefit
-from valuation.maths.contract.lives import STATUS, survival
-from valuation.maths.contract.years import ContractYears, claims_factor, discount, year_interest, year_length
+from valuation.engine.net.years import CONTRACT, CellYears
+from valuation.engine.vectors import distinct, run_bounds, spread, varying
+from valuation.maths.contract.benefits import benefit_keys
+from valuation.maths.contract.parts import IS_PAID_UP
 from valuation.maths.net.methods import premium_is_thin
-from valuation.maths.net.reserves import first_year_cost
 
-CELL = [*STATUS, *BENEFITS, "paid_up", "thin_premium"]
+CELL = [*CONTRACT, "alive", "paid_up", "thin_premium"]
 CELL_YEARS_AT_A_TIME = 600_000  # each batch has a fixed cost, and its memory goes by this
 
 
@@ -35,46 +33,23 @@ class Batch:
         return Batch(self.policies.filter(condition), self.cells)
 
 
-def with_basis(cells: pl.DataFrame, model: Model) -> pl.DataFrame:
-    """Add the parameters of each row's basis, and the numbers of its lives in the basis's table."""
-    cells = cells.join(model.parameters, on="basis", maintain_order="left", validate="m:1")
-    return model.life_tables.with_lives(cells)
-
-
-def cell_years(cells: pl.DataFrame, model: Model, last: int) -> pl.DataFrame:
-    """Mortality, interest and benefits of cells `with_basis`: all of them for t = 0, then for t = 1, up to `last`."""
-    i = year_interest()
-    formulas = {
-        "length": year_length(),
-        "interest": i,
-        "v": discount(i),
-        "death_benefit": death_benefit() * claims_factor(i),
-        "survival_benefit": survival_benefit(),
-    }
-    values = by_year_and_cell(cells.select(*BENEFITS, "interest", "claims"), model.shapes, last + 1, formulas)
-    q = model.life_tables.status_q(cells, last + 1) * values.pop("length")
-    values |= {"q": q, "p": 1 - q, "survival": survival(q)}
-    return pl.DataFrame({name: each.ravel() for name, each in values.items()})
-
-
-def contract_years(years: pl.DataFrame, cells: int) -> ContractYears:
-    """The rows of `cell_years`, as the recursions take them."""
-    return ContractYears(*(each_year(years[name], cells) for name in ContractYears._fields))
-
-
 def _falls_back_to_fpt(policies: pl.DataFrame, model: Model) -> pl.Expr | pl.Series:
     """New Jersey's fallback turns on each policy's gross premium, so it can split a cell in two."""
     if not any(basis.new_jersey_fallback for basis in model.settings.basis):
         return pl.lit(False)
-    rows = with_basis(policies.select(*STATUS, *BENEFITS, "gross_premium", "sum_assured"), model)
-    first_year = contract_years(cell_years(rows, model, last=0), rows.height)
-    rows = rows.with_columns(first_year_cost=first_year_cost(first_year))
+    cells = policies.select(*CONTRACT, "alive")
+    firsts, kind = distinct(cells)
+    years = CellYears(cells[firsts], model, last=int(policies["last_certain"].fill_null(0).to_numpy().max()))
+    rows = years.cells.select("new_jersey_fallback", first_year_cost=years.first_year_cost())[kind]
+    rows = rows.hstack(policies.select("gross_premium", "sum_assured"))
     return rows.select((col("new_jersey_fallback") & premium_is_thin()).fill_null(False)).to_series()
 
 
 def with_cell_keys(policies: pl.DataFrame, model: Model) -> pl.DataFrame:
     """Add the parts of `CELL` that are not portfolio columns, and the columns of each policy's plan."""
-    policies = model.shapes.with_plan(policies).with_columns(**benefit_keys(), paid_up=col("status") == "paid_up")
+    policies = model.shapes.with_plan(policies).with_columns(
+        **benefit_keys(), cohort=model.cohort(), paid_up=IS_PAID_UP
+    )
     return policies.with_columns(thin_premium=_falls_back_to_fpt(policies, model))
 
 

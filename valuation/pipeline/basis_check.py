@@ -3,6 +3,8 @@
 import tomllib
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from datetime import date
+from decimal import Decimal
 
 import numpy as np
 import polars as pl
@@ -18,16 +20,18 @@ from valuation.findings.rejects import RejectRule, reject_findings, screen, sift
 from valuation.findings.rules import DoubtRule, Finding, WarningRule, observe
 from valuation.ingest.portfolio.by_file import in_file_order, is_among, spans
 from valuation.ingest.portfolio.header import APART
+from valuation.maths.contract.annuities import escalation_to
 from valuation.maths.contract.benefits import is_single_premium
-from valuation.maths.contract.cover import cover_checks
+from valuation.maths.contract.cover import cover_checks, none_before_start
 from valuation.maths.contract.dates import age_at_issue
 from valuation.maths.contract.renewals import with_current_term
 from valuation.maths.net.methods import method_checks
 from valuation.messages import Message
+from valuation.money import sums_assured
 from valuation.pipeline.doubts import age_rules, cover_rules, date_rules, gpv_rules
 from valuation.pipeline.job import Job
-from valuation.spec.datasets import DATASETS
-from valuation.spec.fields import RECORD, SOURCE
+from valuation.spec.datasets import DATASETS, FLAG
+from valuation.spec.fields import RECORD, SOURCE, TEXT
 
 
 def _repeated(policy_ids: Callable[[], Iterable[pl.Series]]) -> pl.Series:
@@ -162,6 +166,15 @@ def _of_accepted(rows: pl.DataFrame, job: Job, model: Model) -> list[Finding]:
     return observe(rows, rules)
 
 
+def _with_first_annuities(rows: pl.DataFrame, on: date | None) -> tuple[pl.DataFrame, dict[str, Decimal]]:
+    """Take each current annuity back to its first year's. That needs its deferral, and so its age on its basis."""
+    if on is None or rows.is_empty() or not rows["annuity_is_current"].any():
+        return rows, {}
+    first = rows.with_columns(col("sum_assured") / pl.when("annuity_is_current").then(escalation_to(on)).otherwise(1))
+    before = sums_assured(rows)
+    return first, {currency: amount - before[currency] for currency, amount in sums_assured(first).items()}
+
+
 @dataclass(frozen=True)
 class Sifted:
     """A chunk's accepted records, with their basis and cover; and every problem of its other records."""
@@ -169,6 +182,7 @@ class Sifted:
     policies: pl.DataFrame
     problems: pl.DataFrame
     findings: list[Finding]
+    restated: dict[str, Decimal]  # by currency: what taking annuities back to their first year added to the amounts
 
 
 def check_against_basis(
@@ -194,7 +208,12 @@ def check_against_basis(
         problems.append(found)
     if rows.height:
         rows = _with_yearly_premiums(with_cover(rows, model))
-        rows, found = sift(rows, cover_checks(method_checks(model.settings)))
+        rows, found = sift(
+            rows,
+            cover_checks(
+                [*method_checks(model.settings), *([none_before_start(job.on)] if rows["deferral"].count() else ())]
+            ),
+        )
         problems.append(found)
         findings += observe(rows, [*cover_rules()])
     if rows.height and model.gross:
@@ -202,13 +221,14 @@ def check_against_basis(
         problems.append(found)
     if rows.height:
         findings += _of_accepted(rows, job, model)
+    rows, restated = _with_first_annuities(rows, job.on)
     every = in_file_order(pl.concat(problems), [file for file, _ in spans(records)])
     if rows.height + every.n_unique(list(SOURCE)) != records.height:
         raise ValuationError(Message("control.joins"))
     kept = [name for name in records.columns if name.startswith("kept.")]
-    fitted = {"is_single_premium": pl.Boolean(), "pays_for_term": pl.Boolean(), "gpv_basis": pl.String()}
+    fitted = dict.fromkeys(("is_single_premium", "is_life_annuity", "pays_for_term"), FLAG) | {"gpv_basis": TEXT}
     policies = rows.select(
         *(*RECORD, *SOURCE, "contract_id", "first_issue_date", "premium_per", *kept),
         *(name if name in rows else pl.lit(None, kind).alias(name) for name, kind in fitted.items()),
     )
-    return Sifted(policies, every, [*findings, *reject_findings(every)])
+    return Sifted(policies, every, [*findings, *reject_findings(every)], restated)

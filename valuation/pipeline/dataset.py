@@ -50,6 +50,7 @@ class Scope:
             "ledger": self.ledger,
             "gpv": self.model.gross,
             "previous_gpv": self.before,
+            "riders": self.settings.has_incidence,
         }
         return [feature for feature, given in has.items() if given]
 

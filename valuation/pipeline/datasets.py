@@ -6,8 +6,8 @@ import polars as pl
 from polars import col
 
 from valuation.basis.gpv import GPV
-from valuation.engine.net.dated import runoff_rows
 from valuation.engine.net.ledger import Indexed, ledger_rows, ledger_year, premium_rows
+from valuation.engine.net.runoff import runoff_rows
 from valuation.engine.vectors import starts
 from valuation.errors import ValuationError
 from valuation.ingest.portfolio.source import kept

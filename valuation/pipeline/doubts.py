@@ -14,15 +14,17 @@ from valuation.engine.gpv.assumptions import GpvAssumptions
 from valuation.engine.gpv.fit import lacks_surrender_value
 from valuation.findings.rules import DoubtRule, Extent, Finding, WarningRule, observe
 from valuation.ingest.vocabulary.spellings import key
+from valuation.maths.contract.annuities import GUARANTEE_ENDS, HAS_SPOUSES_PENSION, D
 from valuation.maths.contract.benefits import IS_LOAN, is_single_premium
-from valuation.maths.contract.dates import end_of_cover, standing
+from valuation.maths.contract.dates import anniversary, end_of_cover, has_left, standing
 from valuation.maths.contract.renewals import RENEWS
 from valuation.maths.gpv.reserves import own_ceded_share
+from valuation.maths.gpv.timing import open_months
 from valuation.messages import Message
 from valuation.money import from_cents, total_cents
 from valuation.months import months_after
 from valuation.spec.fields import EXITS
-from valuation.spec.products import IS_PURE_COVER, PRODUCTS, RUNS_TO_TABLE_END
+from valuation.spec.products import IS_PURE_COVER, PAYS_ANNUITY, PRODUCTS, RUNS_TO_TABLE_END
 
 Rules = Iterator[DoubtRule | WarningRule]
 
@@ -52,6 +54,8 @@ def date_rules(rows: pl.DataFrame, on: date) -> Rules:
         is_late = (is_at_end & ~(RENEWS & (left > end))) | (left > years_from_now(1))  # it may leave a later term
         has_left_early = col("status").is_in(["death", "lapse", "surrender"])
         yield DoubtRule("late_exit", has_left_early & is_late, Message("book.doubt.late_exit"))
+    if rows["alive"].count():
+        yield from _continuing_benefit_rules(on)
     if rows["says_in_force"].any():
         has_run_out = col("says_in_force") & (end < years_from_now(-1))
         may_renew = (col("term_months") <= LONGEST_RENEWING_TERM) & ~IS_LOAN
@@ -64,6 +68,19 @@ def date_rules(rows: pl.DataFrame, on: date) -> Rules:
         )
     is_likely = col("issue_date").is_between(years_from_now(-65), years_from_now(3))
     yield DoubtRule("issue_date", ~is_likely, Message("book.doubt.issue_date"))
+
+
+def _continuing_benefit_rules(on: date) -> Rules:
+    """A death's status releases the whole reserve, which is wrong if the plan still has something to pay."""
+    has_spouse = HAS_SPOUSES_PENSION & col("sex_2").is_not_null() & col("alive").is_in(["both", "second"])
+    had_started = col("exit_date").fill_null(on) >= anniversary(D)
+    is_guaranteed = had_started & (col("guaranteed") > 0) & (anniversary(GUARANTEE_ENDS) > on)
+    goes_on = has_spouse | is_guaranteed | (anniversary(col("last_certain")) > on)
+    yield DoubtRule(
+        "benefit_continues",
+        (col("status") == "death") & has_left(on) & (end_of_cover() > on) & goes_on,
+        lambda plan: Message("annuities.doubt.benefit_continues", plan=plan),
+    )
 
 
 def gpv_rules(gpv: GpvAssumptions, on: date | None) -> Rules:
@@ -99,7 +116,9 @@ def _cash_value_rules(gpv: GpvAssumptions, on: date | None) -> Rules:
     seen = Message("book.doubt.no_cash_values")
     yield DoubtRule("no_cash_values", lacks_value, seen, among=in_force, share=1, whole_book=True)
     if in_force is not None:
-        yield WarningRule(in_force & lacks_value & ~IS_PURE_COVER, Message("book.records.no_cash_value"))
+        yield WarningRule(
+            in_force & lacks_value & ~IS_PURE_COVER & (open_months() > 0), Message("book.records.no_cash_value")
+        )
 
 
 # Gross premiums beside net premiums, which shows mistakes of unit, instalment and premium term
@@ -112,7 +131,16 @@ def _with_ratios(policies: pl.DataFrame) -> pl.DataFrame:
     """The policies that have a premium to judge, with its `ratio` to the net and the limits of their product."""
     limits = pl.DataFrame([product.premium_ratios for product in PRODUCTS.values()])
     net = col("net_single_premium") / col("annuity_due")
-    wanted = ("plan", "currency", "sum_assured", "policy_count", "source_file", "source_row", "gross_premium")
+    wanted = (
+        "plan",
+        "product",
+        "currency",
+        "sum_assured",
+        "policy_count",
+        "source_file",
+        "source_row",
+        "gross_premium",
+    )
     product = policies["product"].cast(pl.Enum(list(PRODUCTS))).to_physical()
     return policies.select(
         *wanted,
@@ -140,7 +168,10 @@ def _premium_rules(scaled: set[str]) -> list[DoubtRule]:
     premiums_scaled = low & _is_plausible(_RATIO * 1000) & ("gross_premium" not in scaled)
     sums_scaled = high & _is_plausible(_RATIO / 1000) & ("sum_assured" not in scaled)
 
-    unexplained = (low | high) & ~(one_instalment | single | premiums_scaled | sums_scaled)
+    like_monthly = PAYS_ANNUITY & high & _is_plausible(_RATIO / 12) & ~single
+    like_yearly = PAYS_ANNUITY & low & _is_plausible(_RATIO * 12) & ~one_instalment
+
+    unexplained = (low | high) & ~(one_instalment | single | premiums_scaled | sums_scaled | like_monthly | like_yearly)
     in_most_policies = partial(DoubtRule, "premium_level", among=priced, share=0.5)
     return [
         in_most_policies(
@@ -163,6 +194,16 @@ def _premium_rules(scaled: set[str]) -> list[DoubtRule]:
             sums_scaled,
             lambda plan: Message("book.doubt.sums_in_thousands", plan=plan),
             {"input": {"scale": {"sum_assured": 1000}}},
+        ),
+        in_most_policies(
+            like_monthly,
+            lambda plan: Message("annuities.doubt.like_monthly", plan=plan),
+            {"input": {"annuity_per": "month"}},
+        ),
+        in_most_policies(
+            like_yearly,
+            lambda plan: Message("annuities.doubt.like_yearly", plan=plan),
+            {"input": {"annuity_per": "year"}},
         ),
         in_most_policies(unexplained, lambda plan: Message("book.doubt.premiums_far_from_net", plan=plan)),
     ]

@@ -25,7 +25,7 @@ from valuation.pipeline.ingest import Ingested
 from valuation.pipeline.job import Job
 from valuation.pipeline.scratch import Saved, Scratch
 from valuation.spec.datasets import DATASETS
-from valuation.spec.fields import SOURCE
+from valuation.spec.fields import RECORD, SOURCE
 from valuation.storage.manifest import ControlTotals
 from valuation.storage.parquet import Output
 from valuation.threads import in_parallel
@@ -33,6 +33,7 @@ from valuation.threads import in_parallel
 ROWS_PER_SHARD = 400_000  # policies times methods, which is what a shard's memory goes by
 BUCKETS_AT_A_TIME = 16  # a chunk leaves a file in each of its buckets, so their number must not grow with the book
 MOST_PLANS_NAMED = 8
+_ALIKE = [*(name for name in STATUS if name in RECORD), "product", "term", "premium_term"]
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,7 @@ class _JoinedChunk:
     findings: list[Finding]
     sum_assured_accepted: dict[str, Decimal]
     sum_assured_rejected: dict[str, Decimal]
+    sum_assured_restated: dict[str, Decimal]
     counts: dict[str, int]
     standings: pl.DataFrame  # with a date: the `rows` and `policies` that are in force, and the others by reason
     policies: float  # that the accepted rows stand for
@@ -94,7 +96,7 @@ def bucket_of(policies: pl.DataFrame, first_row: int, rows: int, size: int) -> p
     row_ranges = math.ceil(buckets / BUCKETS_AT_A_TIME)
     width = math.ceil(buckets / row_ranges)
     row_range = pl.int_range(first_row, first_row + policies.height, dtype=pl.UInt64, eager=True) * row_ranges // rows
-    return row_range * width + policies.select(*STATUS, "product", "term", "premium_term").hash_rows() % width
+    return row_range * width + policies.select(_ALIKE).hash_rows() % width
 
 
 def _partition(policies: pl.DataFrame, first_row: int, rows: int, size: int, scratch: Scratch) -> dict[int, Saved]:
@@ -156,7 +158,7 @@ def _control_totals(book: Ingested, chunks: list[_JoinedChunk], exclusions: list
         accepted=sum(piece.policies.rows for chunk in chunks for piece in chunk.pieces),
         rejected=total("rejected"),
         rejected_without_amount=total("rejected_without_amount"),
-        sum_assured_read=book.sum_assured,
+        sum_assured_read=add_up([book.sum_assured, *(chunk.sum_assured_restated for chunk in chunks)]),
         sum_assured_accepted=add_up([chunk.sum_assured_accepted for chunk in chunks]),
         sum_assured_rejected=add_up([chunk.sum_assured_rejected for chunk in chunks]),
         ledger_rows=total("ledger_rows"),
@@ -197,6 +199,7 @@ def join_book(job: Job, book: Ingested, model: Model, scratch: Scratch, output: 
             sifted.findings,
             sums_assured(policies),
             sums_assured(rejected),
+            sifted.restated,
             {
                 "rejected": rejected.height,
                 "rejected_without_amount": rejected["sum_assured"].null_count(),

@@ -77,6 +77,7 @@ AMOUNT = Limits("amount", highest=LARGEST_GIVEN, largest_bare=LARGEST_GIVEN)
 INTEREST = Limits("rate", lowest=-0.1, highest=1, largest_bare=0.3)
 RELATIVE = Limits("share", lowest=-1, highest=10, largest_bare=1)  # a change: 0.1 multiplies by 1.1
 SHIFT = Limits("rate", lowest=-0.1, highest=0.1, largest_bare=0.3)  # added to a rate of interest
+IMPROVEMENT = Limits("rate", lowest=-0.1, highest=0.2, largest_bare=0.2)  # of mortality, a year
 LOADING = Limits("rate", highest=1, largest_bare=0.3)  # of a net method, such as Zillmer's rate
 REFUND = Limits("share", highest=10, largest_bare=inf)  # of the premiums paid
 

@@ -21,8 +21,9 @@ from valuation.spec.fields import (
     Columns,
 )
 
-# What a run may have: a date, a previous run, the ledger, the method gpv, and a previous run with that method.
-Feature = Literal["date", "previous", "ledger", "gpv", "previous_gpv"]
+# What a run may have: a date, a previous run, the ledger, the method gpv, a previous run with that method,
+# and a basis with an `incidence`.
+Feature = Literal["date", "previous", "ledger", "gpv", "previous_gpv", "riders"]
 
 
 @dataclass(frozen=True)
@@ -109,12 +110,18 @@ _DECLARED = (
             **FIRST_POLICY_COLUMNS,
             **ADDED_RECORD,
             "is_single_premium": FLAG,
+            "is_life_annuity": FLAG,
             "first_issue_date": DATE,
             "net_single_premium": MONEY,
             "annuity_due": FACTOR,
         },
         added=_blank([*ADDED_RECORD, "first_issue_date"])
-        | {"term_months": "term * 12", "policy_count": "1", "is_single_premium": SINGLE_PREMIUM_RULE},
+        | {
+            "term_months": "term * 12",
+            "policy_count": "1",
+            "is_single_premium": SINGLE_PREMIUM_RULE,
+            "is_life_annuity": "FALSE",
+        },
     ),
     DatasetSpec(
         "premiums",
@@ -220,6 +227,7 @@ _DECLARED = (
         },
     ),
     DatasetSpec("mortality", "rate as used, scaled", _MORTALITY),
+    DatasetSpec("incidence", "rate of accident or illness", {"gpv_basis": TEXT, **_MORTALITY}, needs=("riders",)),
     DatasetSpec(
         "bases",
         "basis",

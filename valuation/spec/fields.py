@@ -41,6 +41,7 @@ Kind = Literal[
     "portion",  # a share that cannot be a multiple
     "interest",
 ]
+Use = Literal["gpv", "annuities", "survivors"]  # the last are plans that a death need not end
 Giver = Literal["plan", "defaults"]
 
 
@@ -71,7 +72,7 @@ class Field:
     given_by: tuple[Giver, ...] = ()  # what in the basis file may fill its blanks: a plan, or `[input] defaults`
     given_limits: Range | None = None  # of a value in the basis file, where they are not the `limits`
     given_choices: tuple[str, ...] = ()  # likewise
-    only_for_gpv: bool = False  # under the net methods alone, it is left unread
+    read_for: Use | None = None  # it is left unread under a basis file that has no such thing
     scaled_like: str = ""  # the amount whose `[input] scale` it takes, if it has none of its own
     alters_policy: bool = False  # a change in it between two runs is a change of policy in the movement
 
@@ -261,13 +262,23 @@ _LATER_FIELDS = (
         "amount",
         limits=Range(0),
         tolerated=True,
-        only_for_gpv=True,
+        read_for="gpv",
         scaled_like="sum_assured",
     ),
-    Field("ceded_share", REAL, "portion", tolerated=True, only_for_gpv=True),
+    Field("ceded_share", REAL, "portion", tolerated=True, read_for="gpv"),
+    Field("alive", TEXT, "choice", choices=("both", "first", "second", "none"), read_for="survivors"),
+    Field("death_date", DATE, "date", tolerated=True),
+    Field(  # it becomes the `sum_assured` of an annuity
+        "annuity",
+        REAL,
+        "amount",
+        unit="a year",
+        limits=Range(0, LARGEST_GIVEN, above_lowest=True),
+        stored=False,
+        read_for="annuities",
+    ),
     Field("end_date", DATE, "date", stored=False, tolerated=True),
     Field("status_date", DATE, "date", stored=False, tolerated=True),
-    Field("death_date", DATE, "date", stored=False, tolerated=True),
     Field("issue_month", WHOLE, "month", limits=Range(1, 12), stored=False, tolerated=True),
     Field("duration_months", WHOLE, "duration", unit="months", limits=Range(-1500, 1500), stored=False, tolerated=True),
     Field("single_premium", REAL, "amount", stored=False, tolerated=True, scaled_like="gross_premium"),
@@ -301,4 +312,8 @@ SOURCE: Columns = {"source_file": TEXT, "source_row": COUNT}
 # the one year's premium may instead come in instalments. It is applied once, when a record's terms are fitted to its
 # basis. It is SQL so that Polars and DuckDB can both apply it to older runs, which did not store the column.
 SINGLE_PREMIUM_RULE = "premium_term = 1 AND (term > 1 OR premium_frequency = 1)"
-PREMIUM_KIND = "CASE WHEN status = 'paid_up' THEN 'paid_up' WHEN is_single_premium THEN 'single' ELSE 'regular' END"
+FIRST_IS_DEAD_RULE = "coalesce(alive IN ('second', 'none'), FALSE)"
+PREMIUM_KIND = (
+    f"CASE WHEN status = 'paid_up' OR {FIRST_IS_DEAD_RULE} THEN 'paid_up' "
+    "WHEN is_single_premium THEN 'single' ELSE 'regular' END"
+)

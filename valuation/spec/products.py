@@ -23,6 +23,7 @@ class Product:
     pays_on_death: bool  # the sum assured, on death within the term
     pays_at_end: bool  # the sum assured, on survival to the end of the term
     runs_to_table_end: bool  # it has no term of its own, and ends where its mortality table does
+    pays_annuity: bool  # its plan's `annuity`. It runs to the table's end unless it has a term
     premium_ratios: PremiumRatios
 
     @property
@@ -44,6 +45,7 @@ PRODUCTS = {
             pays_on_death=True,
             pays_at_end=True,
             runs_to_table_end=False,
+            pays_annuity=False,
             premium_ratios=PremiumRatios(0.55, 0.75, 3.0),
         ),
         Product(
@@ -51,6 +53,7 @@ PRODUCTS = {
             pays_on_death=True,
             pays_at_end=False,
             runs_to_table_end=False,
+            pays_annuity=False,
             # The widest range: the net premium is small beside costs, and insurers price on lighter tables.
             premium_ratios=PremiumRatios(0.3, 0.5, 8.0),
         ),
@@ -59,6 +62,7 @@ PRODUCTS = {
             pays_on_death=True,
             pays_at_end=True,
             runs_to_table_end=True,
+            pays_annuity=False,
             premium_ratios=PremiumRatios(0.4, 0.65, 3.5),
         ),
         Product(
@@ -66,6 +70,15 @@ PRODUCTS = {
             pays_on_death=False,
             pays_at_end=True,
             runs_to_table_end=False,
+            pays_annuity=False,
+            premium_ratios=PremiumRatios(0.55, 0.75, 3.0),
+        ),
+        Product(
+            name="annuity",
+            pays_on_death=False,
+            pays_at_end=False,
+            runs_to_table_end=False,
+            pays_annuity=True,
             premium_ratios=PremiumRatios(0.55, 0.75, 3.0),
         ),
     )
@@ -80,4 +93,5 @@ def _product_that(fact: Callable[[Product], bool]) -> pl.Expr:
 PAYS_ON_DEATH = _product_that(lambda product: product.pays_on_death)
 PAYS_AT_END = _product_that(lambda product: product.pays_at_end)
 RUNS_TO_TABLE_END = _product_that(lambda product: product.runs_to_table_end)
+PAYS_ANNUITY = _product_that(lambda product: product.pays_annuity)
 IS_PURE_COVER = _product_that(lambda product: product.is_pure_cover)

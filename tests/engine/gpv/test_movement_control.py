@@ -32,9 +32,9 @@ def close(opening, out):
 
 
 def wrong_value(on):
-    right = Projection.value
+    right = Projection.part_values
     return mock.patch.object(
-        Projection, "value", lambda self, *given: right(self, *given) * (ERROR if self.on == on else 1)
+        Projection, "part_values", lambda self, *given: right(self, *given) * (ERROR if self.on == on else 1)
     )
 
 

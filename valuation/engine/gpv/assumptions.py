@@ -26,9 +26,14 @@ _CODES = pl.concat_list(
 )
 
 
-def _table(own: pl.Expr) -> pl.Expr:
-    """A gross premium basis has its own mortality table, or else uses that of each policy's [[basis]]."""
+def table_name(own: pl.Expr) -> pl.Expr:
+    """A gross premium basis has its `own` table, or else uses that of each policy's [[basis]]."""
     return pl.when(own).then("gpv " + col("gpv_basis")).otherwise("basis " + col("basis"))
+
+
+def tables_of(rates: pl.DataFrame) -> LifeTables:
+    """From rows that each have a `gpv_basis` or a `basis`."""
+    return LifeTables.of(rates.with_columns(basis=table_name(col("gpv_basis").is_not_null())).drop("gpv_basis"))
 
 
 def listed_rates(basis: str, assumption: str, values: list[float]) -> pl.DataFrame:
@@ -170,12 +175,11 @@ class GpvAssumptions:
 
     @cached_property
     def life_tables(self) -> LifeTables:
-        tables = self.mortality.with_columns(basis=_table(col("gpv_basis").is_not_null())).drop("gpv_basis")
-        return LifeTables.of(tables)
+        return tables_of(self.mortality)
 
     def with_lives(self, rows: pl.DataFrame) -> pl.DataFrame:
         """Add `life_1` and `life_2`, the numbers of each row's lives in `life_tables`."""
         own = pl.Series([name for name, basis in self.bases.items() if basis.mortality is not None], dtype=TEXT)
         bases = rows.select("gpv_basis", "basis").unique()
-        tables = bases.with_columns(table=_table(col("gpv_basis").is_in(own.implode())))
+        tables = bases.with_columns(table=table_name(col("gpv_basis").is_in(own.implode())))
         return self.life_tables.with_lives(with_matches(rows, tables, ["gpv_basis", "basis"]), "table").drop("table")

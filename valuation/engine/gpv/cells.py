@@ -11,54 +11,64 @@ from polars import col
 
 from valuation.basis.gpv import GpvBasis, Shock
 from valuation.engine.benefits import benefit_years
+from valuation.engine.cells import CELL
 from valuation.engine.gpv.records import CellRates, Records, Wholes, records
 from valuation.engine.model import Model
 from valuation.engine.net.values import terminal_reserves
-from valuation.engine.rates import LifeTables
+from valuation.engine.parts import CellParts
+from valuation.engine.rates import PartRates
 from valuation.engine.vectors import by_year, distinct, starts
-from valuation.maths.contract.benefits import BENEFITS, cover, is_single_premium, stage
+from valuation.maths.contract.annuities import GUARANTEE_ENDS
+from valuation.maths.contract.benefits import BENEFITS, cover, is_single_premium, refund_on_death, stage
 from valuation.maths.contract.lives import Reals
+from valuation.maths.contract.parts import FIRST_IS_DEAD, IS_FIRST, PART, mortal_years, part_columns, share_of_lives
 from valuation.maths.gpv.discount import Discount
 from valuation.maths.gpv.step import Cell, Year
-from valuation.maths.gpv.timing import instalments, steps_per_instalment
+from valuation.maths.gpv.timing import instalments, open_months, steps_per_instalment
 from valuation.maths.gpv.years import (
+    assumptions_of_part,
     lapse_in_step,
-    mortality_multiplier,
     surrender_between_year_ends,
     surrender_from_reserve,
 )
 from valuation.spec.assumptions import BY_YEAR
+
+_OUTLIVES = (PART == "certain") & col("last_certain").is_not_null() & ~FIRST_IS_DEAD
 
 
 @dataclass(frozen=True)
 class _Mortality:
     """What the q of each row of `GpvCells.years` is made from."""
 
-    tables: LifeTables
-    statuses: pl.DataFrame
+    rates: PartRates
     scale: Reals  # a row for each t and a column for each status
     places: Wholes  # where each row of `years` is in such an array
 
     @classmethod
-    def of(cls, tables: LifeTables, statuses: pl.DataFrame, years: pl.DataFrame) -> "_Mortality":
-        t = years["t"].to_numpy().astype(np.int64)
-        places, scale = t * statuses.height + years["vector"].to_numpy(), np.ones((t.max() + 1, statuses.height))
+    def of(cls, rates: PartRates, years: pl.DataFrame) -> "_Mortality":
+        t, width = years["t"].to_numpy().astype(np.int64), rates.parts.height
+        places, scale = t * width + years["vector"].to_numpy(), np.ones((t.max() + 1, width))
         scale.put(places, years["mortality_scale"].to_numpy())
-        return cls(tables, statuses, scale, places)
+        return cls(rates, scale, places)
 
-    def q(self, shock: Shock) -> Reals:
-        multiplier = mortality_multiplier(self.scale, shock)
-        return self.tables.status_q(self.statuses, len(multiplier), multiplier).take(self.places)
+    def under(self, shock: Shock) -> tuple[Reals, Reals]:
+        """q, and the share of those endings that pay the death benefit."""
+        q, share_paid = self.rates.decrements(len(self.scale), self.scale, 1 + shock.mortality)
+        return q.take(self.places), np.ones(len(self.places)) if share_paid is None else share_paid.take(self.places)
 
 
 @dataclass(frozen=True)
 class GpvCells:
-    """Each policy's `gpv_cell` is its row of `cell_records`. A cell has rows of `years` for t = 0 to its term."""
+    """Each policy's `gpv_cell` is its main part's row of `cell_records`, which has rows of `years` up to its term.
+
+    `further` has the `gpv_cell` of each other part, for each `kind` of policy that has any.
+    """
 
     basis: GpvBasis
     margin: Shock  # the basis's, with the signs that these policies take
     discount: Discount
     policies: pl.DataFrame
+    further: pl.DataFrame
     cell_records: Records
     first_year: Wholes  # each cell's row for t = 0
     years: pl.DataFrame  # on best estimates
@@ -88,76 +98,101 @@ class GpvCells:
 
     def rates(self, shock: Shock) -> CellRates:
         w = np.array(self.years.select(lapse_in_step(shock, self.basis.steps_a_year)).to_series())
-        return CellRates(self.cell_records, self.first_year, self.year_records, self.mortality.q(shock), w)
+        q, share_paid = self.mortality.under(shock)
+        return CellRates(self.cell_records, self.first_year, self.year_records, q, w, share_paid)
 
 
-def _surrender_values(years: pl.DataFrame, cells: pl.DataFrame, basis: GpvBasis, model: Model) -> pl.DataFrame:
+def _surrender_values(years: pl.DataFrame, parts: pl.DataFrame, basis: GpvBasis, model: Model) -> pl.DataFrame:
     """One that is a share of a net reserve gets that reserve from the net methods' engine."""
     if basis.interpolates_surrender:
         return years.select(**surrender_between_year_ends())
     if basis.surrender_method is None:
         return years.select(surrender_start="surrender_value", surrender_end="surrender_value")
-    net = terminal_reserves(cells, model, basis.surrender_method).with_columns(
+    net = terminal_reserves(parts, model, basis.surrender_method).with_columns(
         *years.select("surrender_value", "is_single"), next_reserve=col("reserve").shift(-1, fill_value=0.0)
     )
     return net.select(**surrender_from_reserve())
 
 
-def _years(cells: pl.DataFrame, basis: GpvBasis, model: Model) -> pl.DataFrame:
+def _years(parts: pl.DataFrame, basis: GpvBasis, model: Model) -> pl.DataFrame:
     """A row for each of these and each t from 0 to its term, with its assumptions and its benefits."""
     assert model.gross
-    years = by_year(cells.select("term", "is_single"), "term")
-    assumptions, cell, t = model.gross.look_up(cells), years["vector"].to_numpy(), years["t"].to_numpy()
-    years = years.with_columns(assumptions.in_year(name, cell, t) for name in BY_YEAR)
-    benefits = benefit_years(years, cells.select(BENEFITS), model.shapes).select(
-        col("refund_on_death").fill_null(0.0), death_benefit=cover(), survival_benefit=stage()
+    years = by_year(parts.select("term", "is_single", "part", "open_months"), "term")
+    assumptions, part, t = model.gross.look_up(parts), years["vector"].to_numpy(), years["t"].to_numpy()
+    years = years.with_columns(assumptions.in_year(name, part, t) for name in BY_YEAR)
+    if parts["alive"].count():
+        years = years.with_columns(**assumptions_of_part())
+    benefits = benefit_years(years, parts.select(*BENEFITS, "part"), model.shapes).select(
+        *("payment", "full_payment", "payments_made", "certain"),
+        col("refund_on_death").fill_null(0.0),
+        death_benefit=cover(),
+        survival_benefit=stage(),
+        whole_death_benefit=cover() + refund_on_death(),
     )
     years = years.with_columns(benefits)
-    return years.with_columns(_surrender_values(years, cells, basis, model))
+    return years.with_columns(_surrender_values(years, parts, basis, model))
 
 
 def _cell_terms(basis: GpvBasis) -> dict[str, pl.Expr]:
     """The fields of `Cell`, but for the maturity benefit and `steps_per_instalment`."""
     steps_a_year = basis.steps_a_year
+    # A guarantee's steps after its end would add nothing. A main part keeps them, to fill the policy's ledger.
+    months = pl.when((PART == "certain") & (col("alive") != "none")).then(12 * GUARANTEE_ENDS)
+    instalment = col("refunded_premium") * col("steps_per_instalment") / steps_a_year  # per unit
     return {
         "steps_a_year": pl.lit(steps_a_year),
-        "steps": col("term_months") * steps_a_year // 12,
-        "instalments": instalments(steps_a_year),
+        "steps": months.fill_null(col("term_months")) * steps_a_year // 12,
+        "open_steps": col("open_months") * steps_a_year // 12,
+        "outlives": _OUTLIVES,
+        "share_of_lives": share_of_lives(),
+        "instalments": instalments(steps_a_year) * IS_FIRST,
         "has_uniform_deaths": pl.lit(basis.fractional_ages == "udd"),
-        "follows_loan": col("loan_repayments").eq_missing("monthly") & (basis.step == "month"),
+        "follows_loan": col("loan_repayments").eq_missing("monthly") & (basis.step == "month") & IS_FIRST,
         "monthly_loan_rate": col("loan_rate").fill_null(0.0) / 12,
+        "steps_per_payment": steps_a_year // col("payments_a_year").fill_null(1),
+        "refund_offset": pl.when(IS_FIRST & col("less_payments")).then(1 / instalment).fill_null(0.0),
         "refund_at_end": col("refund_at_end").fill_null(0.0),
-        "unexpired_share": pl.lit(basis.unexpired_share or 0.0),
+        "unexpired_share": IS_FIRST * (basis.unexpired_share or 0.0),
     }
 
 
+def _rates(schedules: pl.DataFrame, model: Model) -> PartRates:
+    """Certain benefits follow the first life's deaths here, since only the living can lapse and so forfeit them."""
+    assert model.gross
+    statuses = schedules.with_columns(**part_columns()) if schedules["alive"].count() else schedules
+    statuses = model.with_gpv_lives(statuses).with_columns(mortal_years=pl.when(~_OUTLIVES).then(mortal_years()))
+    return PartRates(model.gross.life_tables, model.incidence_tables, model.with_incidence(statuses, for_gpv=True))
+
+
 def _set_out(policies: pl.DataFrame, basis: GpvBasis, model: Model) -> GpvCells:
-    """A cell of the batch is split by the tables' keys, and by how often premiums are paid."""
-    gpv = model.gross
+    """A cell of the batch is split by the tables' keys, by how often premiums are paid, and into its parts."""
+    gpv, steps_a_year = model.gross, basis.steps_a_year
     assert gpv
     policies = policies.with_columns(
-        is_single=is_single_premium(), steps_per_instalment=steps_per_instalment(basis.steps_a_year)
+        is_single=is_single_premium(), steps_per_instalment=steps_per_instalment(steps_a_year)
     )
-    year_keys = list(dict.fromkeys(["cell", *gpv.keys, "is_single"]))
-    firsts, gpv_cell = distinct(policies.select(*year_keys, "steps_per_instalment"))
-    cells = policies[firsts]
-    firsts, schedule = distinct(cells.select(year_keys))  # cells that differ only in instalments share their years
+    year_keys = list(dict.fromkeys([*gpv.keys, "is_single"]))
+    firsts, kind = distinct(policies.select("cell", *year_keys, "steps_per_instalment"))
+    kinds = policies[firsts].with_columns(open_months=open_months())
+    split = CellParts.of(kinds, CELL, also=kinds.select(*year_keys, "steps_per_instalment"))
+    cells = split.rows
+    firsts, schedule = distinct(cells.select("cell", "part", *year_keys))  # instalments do not alter the years
     schedules = cells[firsts]
     years = _years(schedules, basis, model)
     first_year = schedules.select(starts(col("term") + 1)).to_series().gather(schedule)
-    cells = cells.with_columns(
-        **_cell_terms(basis), maturity_benefit=years["survival_benefit"].gather(first_year + cells["term"])
-    )
+    cells = cells.with_columns(**_cell_terms(basis))
+    last_year = (cells["steps"] + steps_a_year - 1) // steps_a_year
     return GpvCells(
         basis,
         basis.margin.choices[0],
         gpv.discounts[basis.name],
-        policies.with_columns(gpv_cell=gpv_cell),
-        records(cells, Cell),
+        policies.with_columns(kind=kind, gpv_cell=kind if split.are_whole_cells else split.main.gather(kind)),
+        split.others.rename({"cell": "kind", "row": "gpv_cell"}),
+        records(cells.with_columns(maturity_benefit=years["survival_benefit"].gather(first_year + last_year)), Cell),
         first_year.to_numpy().astype(np.int64),
         years,
         records(years, Year),
-        _Mortality.of(gpv.life_tables, gpv.with_lives(schedules), years),
+        _Mortality.of(_rates(schedules, model), years),
     )
 
 

@@ -16,6 +16,7 @@ from valuation.engine.gpv.valuation import GpvValues
 from valuation.engine.model import Model
 from valuation.engine.vectors import by_year
 from valuation.maths.contract.dates import end_of_cover, standing
+from valuation.maths.contract.parts import FIRST_IS_DEAD
 from valuation.maths.contract.period import OPENING_RECORD, Period, remaining_basis
 from valuation.maths.contract.renewals import RENEWS, left_by, start_of_term, term_number, years_to_term
 from valuation.maths.gpv.exposure import measures, share_of_year, with_time_on_risk, years_on_risk
@@ -30,8 +31,6 @@ _OF_POLICY = (
     "issue_date",
     "policy_count",
     "sum_assured",
-    "premium_term",
-    "refunded_premium",
     "gpv_cell",
 )
 
@@ -48,9 +47,11 @@ def _added_up(cells: GpvCells, terms: pl.DataFrame) -> pl.DataFrame:
     years = by_year(terms.with_columns(later_years=col("last_t") - col("first_t")), "later_years")
     years = years.with_columns(t=col("first_t") + col("t"))
     places = cells.first_year.take(years["gpv_cell"].to_numpy()) + years["t"].to_numpy()
+    q, share_paid = cells.mortality.under(Shock())
     years = years.with_columns(
-        *cells.years.select("lapse", "death_benefit", "refund_on_death")[places],
-        q=cells.mortality.q(Shock()).take(places),
+        *cells.years.select("lapse", "whole_death_benefit")[places],
+        q=q.take(places),
+        share_paid=share_paid.take(places),
         share=share_of_year(),
     )
     rows = years.select("currency", "plan", policy_year=col("t") + 1, **measures())
@@ -107,10 +108,26 @@ def _with_past(policies: pl.DataFrame, opening: pl.DataFrame, period: Period) ->
     until = pl.when("renewed").then(end_of_cover()).otherwise(period.opening)
     known = opening.select("row_now", until=until).drop_nulls()
     day = pl.lit(pl.repeat(None, policies.height, dtype=DATE, eager=True).scatter(*known))
+    bereaved = pl.row_index().is_in(opening.filter(FIRST_IS_DEAD)["row_now"].drop_nulls().implode())
     return policies.with_columns(
         row=pl.row_index(),
-        had_left=day.is_null() & left_by(period.opening),
+        was_in_force=day.is_not_null(),
+        had_left=(day.is_null() & left_by(period.opening)) | bereaved,
         recorded_until=day.fill_null(period.opening),
+    )
+
+
+def _first_lives_that_died(policies: pl.DataFrame, period: Period) -> pl.DataFrame:
+    """Of the records that have outlived their first life, those that lost it in the period, as deaths."""
+    died = policies.filter(
+        FIRST_IS_DEAD & ~col("had_left") & (col("was_in_force") | (col("issue_date") > period.opening))
+    )
+    return died.with_columns(
+        alive=pl.lit("first"),
+        status=pl.lit("death"),
+        exit_date=col("death_date").fill_null(pl.when(col("status") == "death").then("exit_date")),
+        observed_from=period.opening,
+        follows_on=False,
     )
 
 
@@ -136,12 +153,17 @@ def exposure(batch: Batch, closing: GpvValues, opening: pl.DataFrame, model: Mod
         ]
 
     leavers = policies.with_columns(observed_from=period.opening, follows_on=follows_on).filter(
-        standing(period.closing) != "in_force", ~col("had_left")
+        standing(period.closing) != "in_force", ~col("had_left"), ~FIRST_IS_DEAD
     )
     found += [_added_up(cells, cells.policies) for cells in set_out(with_time_on_risk(leavers, period.closing), model)]
 
+    for each in batches(with_time_on_risk(_first_lives_that_died(policies, period), period.closing), model):
+        found += [_added_up(cells, cells.policies) for cells in set_out(each.policies, model)]
+
     for cells in closing.cells:  # the valuation has already set out the policies in force
-        in_force = cells.policies.select(*_OF_POLICY, "term_months", "status", "exit_date")
+        in_force = cells.policies.select(*_OF_POLICY, "term_months", "status", "exit_date", "alive").filter(
+            ~FIRST_IS_DEAD
+        )
         in_force = in_force.with_columns(observed_from=period.opening, follows_on=False)
         found.append(_added_up(cells, with_time_on_risk(in_force, period.closing)))
     return Exposure(pl.concat(found), without_rates)

@@ -15,20 +15,21 @@ from valuation.engine.gpv.projection import Projection
 from valuation.engine.model import Model
 from valuation.engine.vectors import distinct, spread
 from valuation.findings.rejects import RejectRule, RowMessage, sift
-from valuation.maths.contract.benefits import is_single_premium, months_between_instalments
+from valuation.maths.contract.benefits import IS_RIDER, is_single_premium, months_between_instalments
 from valuation.maths.contract.dates import standing
 from valuation.maths.contract.lives import IS_LAST_SURVIVOR
+from valuation.maths.contract.parts import FIRST_IS_DEAD, IS_PAID_UP
 from valuation.maths.gpv.reserves import IS_SHORT
-from valuation.maths.gpv.timing import paying_months
+from valuation.maths.gpv.timing import open_months, paying_months
 from valuation.maths.net.methods import method_checks
 from valuation.messages.message import Message
 from valuation.months import whole_months
 from valuation.spec.assumptions import BY_YEAR
 from valuation.spec.fields import TEXT
-from valuation.spec.products import PAYS_AT_END, RUNS_TO_TABLE_END
+from valuation.spec.products import PAYS_ANNUITY, PAYS_AT_END, RUNS_TO_TABLE_END
 
-_MAY_LAPSE = (col("first_lapse_year") <= col("term")).fill_null(False)
-_PAYS = col("status") != "paid_up"
+_MAY_LAPSE = (12 * (col("first_lapse_year") - 1) < open_months()).fill_null(False)
+_PAYS = ~IS_PAID_UP
 
 
 def _basis_has(gpv: GpvAssumptions, has: Callable[[GpvBasis], object]) -> pl.Expr:
@@ -63,7 +64,7 @@ def _table_rules(gpv: GpvAssumptions) -> list[RejectRule]:
     ]
     for life, age in (("life_1", "issue_age"), ("life_2", "issue_age_2")):
         years, is_closed = (pl.lit(gpv.life_tables.lives[fact]).gather(col(life)) for fact in ("years", "closed"))
-        may_outlast = is_closed & (RUNS_TO_TABLE_END | IS_LAST_SURVIVOR)
+        may_outlast = is_closed & (RUNS_TO_TABLE_END | PAYS_ANNUITY | IS_LAST_SURVIVOR)
         outside = RowMessage("gpv.age_outside_table", basis="gpv_basis")
         too_long = RowMessage("gpv.term_past_table", basis="gpv_basis", years=years)
         rules += [
@@ -76,12 +77,18 @@ def _table_rules(gpv: GpvAssumptions) -> list[RejectRule]:
 def lacks_surrender_value(gpv: GpvAssumptions) -> pl.Expr:
     """The policy pays on survival, and its basis does not say what a lapse takes."""
     pays_on_survival = PAYS_AT_END | col("last_stage").is_not_null() | (col("refund_at_end") > 0).fill_null(False)
-    return pays_on_survival & _basis_has(gpv, lambda basis: basis.surrender_value is None)
+    return (
+        (pays_on_survival | PAYS_ANNUITY)
+        & (open_months() > 0)
+        & _basis_has(gpv, lambda basis: basis.surrender_value is None)
+    )
 
 
 def _surrender_rules(model: Model, gpv: GpvAssumptions) -> list[RejectRule]:
     is_unstated = _MAY_LAPSE & lacks_surrender_value(gpv)
-    is_regular = ~is_single_premium() & _basis_has(gpv, lambda basis: basis.unexpired_share is not None)
+    is_regular = (
+        ~is_single_premium() & ~FIRST_IS_DEAD & _basis_has(gpv, lambda basis: basis.unexpired_share is not None)
+    )
     rules = [
         RejectRule("no_assumption", "plan", is_unstated, RowMessage("gpv.no_surrender_value", basis="gpv_basis")),
         RejectRule(
@@ -97,7 +104,16 @@ def _surrender_rules(model: Model, gpv: GpvAssumptions) -> list[RejectRule]:
 def _projection_rules(gpv: GpvAssumptions) -> list[RejectRule]:
     is_broken = _basis_has(gpv, lambda basis: basis.step == "year") & (col("term_months") % 12 > 0)
     lacks_premium = col("needs_premium") & col("gross_premium").is_null()
+    pays_within_step = _basis_has(gpv, lambda basis: basis.step == "year") & (col("payments_a_year") > 1)
+    lacks_date = _basis_has(gpv, lambda basis: basis.improvement) & col("issue_date").is_null()
+    years = col("incidence_years").fill_null(0)
+    too_long = RowMessage("annuities.reject.term_past_incidence", basis="gpv_basis", years=years)
     return [
+        RejectRule(
+            "unsound_method", "plan", pays_within_step, RowMessage("annuities.reject.yearly_steps", basis="gpv_basis")
+        ),
+        RejectRule("missing", "issue_date", lacks_date, Message("annuities.improvement_needs_date")),
+        RejectRule("term_past_table", "term", IS_RIDER & (col("term") > years), too_long),
         RejectRule("unsound_method", "term_months", is_broken, RowMessage("gpv.needs_whole_years", basis="gpv_basis")),
         RejectRule("missing", "gross_premium", lacks_premium, Message("gpv.needs_gross_premium")),
     ]
@@ -109,7 +125,7 @@ def _needs_premium(gpv: GpvAssumptions, on: date) -> pl.Expr:
         pl.when(_basis_has(gpv, lambda basis: basis.step == "year")).then(12).otherwise(months_between_instalments())
     )
     has_instalment_to_come = (paying_months() - 1) // months * months > whole_months(col("issue_date"), pl.lit(on))
-    is_floored = col("cash_value").is_null() & gpv.settings.floors_at_surrender_value
+    is_floored = col("cash_value").is_null() & (open_months() > 0) & gpv.settings.floors_at_surrender_value
     refunds = (_MAY_LAPSE | is_floored) & _basis_has(gpv, lambda basis: basis.unexpired_share)
     return (standing(on) == "in_force") & ((_PAYS & (has_instalment_to_come | IS_SHORT)) | refunds)
 
@@ -155,7 +171,7 @@ def fit_gpv(rows: pl.DataFrame, model: Model, on: date | None) -> tuple[pl.DataF
     if rows.is_empty():
         return rows.with_columns(needs_premium=False), unmatched
 
-    checked = rows.with_columns(_looked_up(rows, gpv))
+    checked = model.with_incidence(rows.with_columns(_looked_up(rows, gpv)), for_gpv=True)
     checked = checked.with_columns(needs_premium=_needs_premium(gpv, on) if on else False)
     checked, unfit = sift(checked, [*_table_rules(gpv), *_surrender_rules(model, gpv), *_projection_rules(gpv)])
     rows = checked.select(*rows.columns, "needs_premium")

@@ -28,6 +28,7 @@ from valuation.maths.gpv.step import (
     Year,
     after_start,
     amounts,
+    chance_of_outliving,
     chance_of_staying,
     discounted,
     interest_earned,
@@ -97,7 +98,7 @@ def _at(index: int) -> np.uint64:
 def _year(rates: CellRates, number: int, t: int) -> tuple[Year, Decrements]:
     """Policy year t + 1 of the cell of this number."""
     row = _at(rates.first_year[number] + t)
-    return unpacked(Year, rates.years[row]), Decrements(rates.q[row], rates.w[row])
+    return unpacked(Year, rates.years[row]), Decrements(rates.q[row], rates.w[row], rates.share_paid[row])
 
 
 @inlined
@@ -154,11 +155,13 @@ def _project_cell(rates: CellRates, number: int, first_needed: int, work: WorkAr
 
 
 @inlined
-def _restart(step: int, steps: int, work: WorkArea) -> None:
-    """Let the chances run from this step, for a policy that was not expected to get so far."""
-    work.in_force[step] = 1.0
-    for later in range(step, steps):
-        work.in_force[later + 1] = work.in_force[later] * chance_of_staying(_kept_flows(work, later))
+def _own_chances(cell: Cell, first_flows: Flows, second: int, work: WorkArea) -> None:
+    """Let the chances run from a policy's own first step, and take in the dead where they are still paid for."""
+    living, dead = chance_of_staying(first_flows), chance_of_outliving(cell, first_flows)
+    for step in range(second, cell.steps):
+        flows = _kept_flows(work, step)
+        work.in_force[step] = living + dead
+        living, dead = living * chance_of_staying(flows), dead + living * chance_of_outliving(cell, flows)
 
 
 @inlined
@@ -286,9 +289,9 @@ def _add_first_step(parts: Parts, row: int, policy: Start, flows: Flows) -> None
 @inlined
 def _count_policies(counts: Reals, months: Months, policy: Start, cell: Cell, scale: float, work: WorkArea) -> None:
     """Those in force at a step's start are counted in every month of it."""
-    length, count = 12 // cell.steps_a_year, scale * policy.policy_count
+    length, count = 12 // cell.steps_a_year, scale * policy.policy_count * cell.share_of_lives
     for month in range(max(months.next_step - length, months.first_month), months.next_step):
-        counts[month] += policy.policy_count
+        counts[month] += policy.policy_count * cell.share_of_lives
     chances, later = work.in_force[policy.step + 1 : cell.steps], counts[months.next_step :]
     if length == 1:
         for now in range(len(chances)):
@@ -296,6 +299,12 @@ def _count_policies(counts: Reals, months: Months, policy: Start, cell: Cell, sc
     else:
         for month in range(len(chances) * length):
             later[month] += count * chances[month // length]
+
+
+@inlined
+def _add_to_ledger(values: Reals, t: int, value: float) -> None:
+    """An entry is NaN until one of the policy's parts has been added to it."""
+    values[t] = value if np.isnan(values[t]) else values[t] + value
 
 
 @inlined
@@ -308,15 +317,17 @@ def _fill_ledger(
     """
     cell: Cell = unpacked(Cell, rates.cells[policy.gpv_cell])
     t, k = divmod(cell.steps - 1, cell.steps_a_year)
-    surviving = step_flows(cell, _year(rates, policy.gpv_cell, t)[0], Decrements(0.0, 0.0), t, k, 0.0, 1.0)
-    values[t + 1] = amounts(surviving, _size(policy), _NO_FACTORS).maturity_benefit
-    later = 0.0
+    surviving = step_flows(cell, _year(rates, policy.gpv_cell, t)[0], Decrements(0.0, 0.0, 1.0), t, k, 0.0, 1.0)
+    _add_to_ledger(values, t + 1, amounts(surviving, _size(policy), _NO_FACTORS).maturity_benefit)
+    later = if_dead = 0.0
     for step in range(cell.steps - 1, policy.step + policy.is_dated - 1, -1):
         flows, factors = _kept_flows(work, step), _factors(clock, step - policy.step)
         worth = discounted(amounts(flows, _size(policy), factors), factors, 1.0)
-        later = outgo(worth, expense_factor) - worth.premium + chance_of_staying(flows) * later
+        now = outgo(worth, expense_factor) - worth.premium
+        later = now + chance_of_staying(flows) * later + chance_of_outliving(cell, flows) * if_dead
+        if_dead += now
         if step == t * cell.steps_a_year:
-            values[t] = later / factors.at_start
+            _add_to_ledger(values, t, later / factors.at_start)
             t -= 1
 
 
@@ -337,25 +348,28 @@ def project(
 
     Any `parts` are added to. `order` lists the policies by cell, and within a cell by their first step.
     """
-    projected = -1
+    projected, has_cells_chances = -1, False
     for row in order:
         policy: Start = policies[row]
-        cell: Cell = rates.cells[policy.gpv_cell]
+        cell: Cell = unpacked(Cell, rates.cells[policy.gpv_cell])
         second, is_afresh = policy.step + 1, policy.gpv_cell != projected
         if is_afresh:
-            projected = policy.gpv_cell
+            projected, has_cells_chances = policy.gpv_cell, not cell.outlives
             _project_cell(rates, projected, policy.step, work)
-        if work.in_force[second] < _LEAST_CHANCE:
-            projected, is_afresh = -1, True  # the next policy must not get these chances
-            _restart(second, cell.steps, work)
+        first_flows = _flows(rates, policy.gpv_cell, policy.step, policy.elapsed_fraction, 1.0)
+        # If a policy was not expected to get so far, neither were the cell's later ones.
+        has_cells_chances = has_cells_chances and work.in_force[second] >= _LEAST_CHANCE
+        if has_cells_chances:
+            scale = chance_of_staying(first_flows) / work.in_force[second]  # from the cell's chances to its own
+        else:
+            scale, is_afresh = 1.0, True
+            _own_chances(cell, first_flows, second, work)
         if is_afresh:
             for number in range(len(nets)):
                 _net_cell(second, cell.steps, work, nets[number])
         if is_afresh and parts.present_values.size:
             _expect_cell(second, cell.steps, work)
 
-        first_flows = _flows(rates, policy.gpv_cell, policy.step, policy.elapsed_fraction, 1.0)
-        scale = chance_of_staying(first_flows) / work.in_force[second]  # from the cell's chances to its own
         for number in range(len(clocks)):
             clock, net = clocks[number, policy.clock], nets[net_numbers[number]]
             first = discounted(_first_amounts(policy, first_flows, _factors(clock, 0)), _factors(clock, 0), 1.0)
@@ -374,17 +388,18 @@ def project(
 @inlined
 def _expected(policy: Start, stop: Stop, rates: CellRates, clock: Reals, expense_factor: float) -> Expected:
     """It uses neither the cell's kept flows nor their sums, so the movement's control is a check on those."""
-    cell: Cell = rates.cells[policy.gpv_cell]
+    cell: Cell = unpacked(Cell, rates.cells[policy.gpv_cell])
     total = interest = _NOTHING
-    chance_in_force, deaths, lapses = 1.0, 0.0, 0.0
+    chance_in_force, outliving, deaths, lapses = 1.0, 0.0, 0.0, 0.0
     for step in range(policy.step, min(stop.step + 1, cell.steps)):
         since = policy.elapsed_fraction if step == policy.step else 0.0
         until = stop.elapsed_fraction if step == stop.step else 1.0
         flows, factors = _flows(rates, policy.gpv_cell, step, since, until), _factors(clock, step - policy.step)
-        paid = times(amounts(flows, _size(policy), factors), chance_in_force)
+        paid = times(amounts(flows, _size(policy), factors), chance_in_force + outliving)
         paid = after_start(paid) if step == policy.step else paid
         total, interest = _plus(total, paid), _plus(interest, interest_earned(paid, factors, stop.accumulation))
         deaths += chance_in_force * flows.q
+        outliving += chance_in_force * chance_of_outliving(cell, flows)
         lapses += chance_in_force * (1 - flows.q) * flows.w
         chance_in_force *= chance_of_staying(flows)
 
@@ -419,6 +434,8 @@ def surrender_values(policies: Records, rates: CellRates, results: Reals) -> Non
     for row in range(len(policies)):
         policy: Start = policies[row]
         cell: Cell = unpacked(Cell, rates.cells[policy.gpv_cell])
+        if policy.step >= cell.open_steps:
+            continue
         t, k = divmod(policy.step, cell.steps_a_year)
         benefit = surrender_benefit(cell, _year(rates, policy.gpv_cell, t)[0], t, k + policy.elapsed_fraction)
         refund = unexpired_premium(cell, policy.step + policy.elapsed_fraction)

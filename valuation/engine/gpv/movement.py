@@ -16,6 +16,7 @@ from valuation.engine.gpv.records import Expected
 from valuation.engine.gpv.valuation import GpvValues
 from valuation.engine.model import Model
 from valuation.maths.contract.dates import has_left, standing
+from valuation.maths.contract.parts import FIRST_IS_DEAD, regained_a_life
 from valuation.maths.contract.period import OPENING_RECORD, POLICY_KEY, Period, is_altered
 from valuation.maths.gpv.movement import exits, experience, lines, period_factors
 from valuation.spec.datasets import GPV_MOVEMENT_LINES, MARGINS_TAKEN
@@ -25,9 +26,10 @@ from valuation.spec.fields import DATE, REAL, TEXT
 OPENING = {"opening.basis": TEXT, "opening.gpv_basis": TEXT, "opening.gpv": REAL, "opening.gpv.calculated": REAL}
 OPENING |= dict.fromkeys(MARGINS_TAKEN, REAL)
 _ROW = pl.get_index_type()
+_FLOWS = [name for name in Expected._fields if name not in ("deaths", "lapses")]
 _ROLLED_FORWARD = (
     *("opening_revalued", "closing_on_old_basis", "best_deaths", "best_lapses"),
-    *("accumulation", "benefit_retiming", "expense_retiming", *Expected._fields),
+    *("accumulation", "benefit_retiming", "expense_retiming", "released_by_deaths", "lapses", *_FLOWS),
 )
 _NEW_VALUES = pl.Schema(
     {"old_row": _ROW, "policy_id": TEXT, "currency": TEXT, "issued": DATE, "is_altered": pl.Boolean()}
@@ -63,12 +65,20 @@ def _rolled_forward(cells: GpvCells, period: Period) -> pl.DataFrame:
         opening.clock(margin), timings["curve_years"].to_numpy(), timings["elapsed_fraction"].to_numpy()
     )
     stops = closing.policies.select("old_row", "step", "elapsed_fraction").hstack(factors[closing.policies["clock"]])
-    best = opening.expected_until(stops, Shock())
-    return stops.hstack(opening.expected_until(stops, margin)).with_columns(
+    best, expected = opening.expected_until(stops, Shock()), opening.expected_until(stops, margin)
+    at_closing = closing.part_values(margin)
+    released = at_closing
+    if (outlives := cells.cell_records["outlives"][closing.starts["gpv_cell"]]).any():  # the dead can no longer lapse
+        released = at_closing - outlives * closing.part_values(margin.model_copy(update={"lapse": -1.0}))
+    flows = {name: opening.added_up(expected[name].to_numpy()) for name in _FLOWS}
+    return stops.with_columns(  # the first rows by part are the main parts
+        **flows,
+        released_by_deaths=closing.added_up(expected["deaths"].to_numpy() * released),
+        lapses=expected["lapses"][: stops.height],
         opening_revalued=opening.value(),
-        closing_on_old_basis=closing.value(),
-        best_deaths=best["deaths"],
-        best_lapses=best["lapses"],
+        closing_on_old_basis=closing.added_up(at_closing),
+        best_deaths=best["deaths"][: stops.height],
+        best_lapses=best["lapses"][: stops.height],
     )
 
 
@@ -97,9 +107,30 @@ def _with_rows(opening: pl.DataFrame, policies: pl.DataFrame) -> pl.DataFrame:
 def _with_exits(opening: pl.DataFrame, policies: pl.DataFrame, period: Period) -> pl.DataFrame:
     """An exit from a renewal is no exit from the old cover."""
     now = policies.select(
-        now=standing(period.closing), has_left=has_left(period.closing), is_dead=col("status") == "death"
+        now=standing(period.closing),
+        has_left=has_left(period.closing),
+        is_dead=col("status") == "death",
+        alive_now="alive",
+        first_died=FIRST_IS_DEAD,
     )
     return opening.hstack(now[opening["row"]]).with_columns(**exits(period))
+
+
+def _at_closing(records: pl.DataFrame, old_rows: int, old: Model, period: Period) -> pl.Series:
+    """By `old_row`: the value of these records on the old basis, rolled forward."""
+    values = [
+        cells.policies.select("old_row", value=Projection.of(cells, period.closing, period.opening).value())
+        for cells in _as_opened(records, old)
+    ]
+    return _by_old_row(values, old_rows, "value").to_series()
+
+
+def _with_deaths_outlived(before: pl.DataFrame, old: Model, period: Period) -> pl.DataFrame:
+    records = before.filter("outlived").with_columns(alive="alive_now")
+    records = records.select(
+        "old_row", *OPENING_RECORD, *MARGINS_TAKEN, basis="opening.basis", gpv_basis="opening.gpv_basis"
+    )
+    return before.with_columns(after_death=_at_closing(records, before.height, old, period))
 
 
 def _altered(changed: pl.DataFrame, old_rows: int, old: Model, period: Period) -> pl.Series:
@@ -109,11 +140,7 @@ def _altered(changed: pl.DataFrame, old_rows: int, old: Model, period: Period) -
     )
     records = refitted(records, old, []) if records.height else records
     records = fit_gpv(records, old, period.closing)[0] if records.height else records
-    values = [
-        cells.policies.select("old_row", altered=Projection.of(cells, period.closing, period.opening).value())
-        for cells in _as_opened(records, old)
-    ]
-    return _by_old_row(values, old_rows, "altered").to_series()
+    return _at_closing(records, old_rows, old, period)
 
 
 def _on_old_discount(cells: GpvCells, old_basis: str, old: Model, period: Period) -> pl.Series:
@@ -131,7 +158,9 @@ def _new_values(closing: GpvValues, rows: int, opening: pl.DataFrame, old: Model
     records = opening.select(
         "old_row", "opening.basis", "opening.gpv_basis", *MARGINS_TAKEN, col(_COMPARED).name.suffix("_old")
     )
-    is_changed = col("opening.gpv_basis").is_not_null() & is_altered("_old", "premium_frequency", "policy_count")
+    is_changed = col("opening.gpv_basis").is_not_null() & (
+        is_altered("_old", "premium_frequency", "policy_count") | regained_a_life(col("alive_old"))
+    )
     found = []
     for cells in closing.cells:
         both = cells.policies.hstack(records[old_row.gather(cells.policies["row"])])
@@ -152,6 +181,7 @@ def move_gpv(batch: Batch, closing: GpvValues, opening: pl.DataFrame, old: Model
     """`opening` has the previous run's records, and `old` is its model."""
     opening = _with_rows(opening, batch.policies)
     before = _with_exits(_with_old_values(opening, old, period), batch.policies, period)
+    before = _with_deaths_outlived(before, old, period)
     now = _new_values(closing, batch.policies.height, opening, old, period)
     carried_on = before.hstack(now.drop("old_row", *POLICY_KEY)[_places(now["old_row"], opening.height)])
     covers = carried_on, pl.concat([before.clear(), now.filter(col("old_row").is_null())], how="diagonal")

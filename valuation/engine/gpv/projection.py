@@ -33,7 +33,7 @@ from valuation.spec.datasets import PRESENT_VALUES
 from valuation.threads import once
 
 # All that a projection reads of the policies that `set_out` gives.
-PROJECTED = ("gpv_cell", "issue_date", "sum_assured", "gross_premium", "steps_per_instalment", "policy_count")
+PROJECTED = ("kind", "gpv_cell", "issue_date", "sum_assured", "gross_premium", "steps_per_instalment", "policy_count")
 _CLOCK_STEPS = 300  # a clock's factors are kept for later batches, so their lengths are rounded up to this
 _kept_factors = lru_cache(maxsize=1024)(Clock.factors)
 _NO_NEW_FLOWS = {"discount": 0.0, "expenses": 0.0}
@@ -91,10 +91,32 @@ class Projection:
         return Clock(discount, basis.inflation, basis.steps_a_year, CLAIMS_AT[basis.claims], prices)
 
     @once
+    def _further(self) -> pl.DataFrame:
+        """The `gpv_cell` of each part that is not a main one, and its `owner` among the policies."""
+        kinds = self.policies.select("kind", owner=pl.row_index())
+        return (kinds if self.cells.further.height else kinds.clear()).join(
+            self.cells.further, on="kind", maintain_order="left"
+        )
+
+    def for_parts(self, values: Records) -> Records:
+        """From a value for each policy, to one for each part. The main parts come first, in the policies' order."""
+        return np.concatenate([values, values[self._further["owner"].to_numpy()]]) if self._further.height else values
+
+    def added_up(self, values: Reals) -> pl.Series:
+        """From a value for each part, to each policy's total."""
+        main, further = np.split(values, [self.policies.height])
+        owner = self._further["owner"].to_numpy()
+        return pl.Series(main + np.bincount(owner, further, len(main)) if len(further) else main)
+
+    @once
     def starts(self) -> Records:
         premiums = self.policies["gross_premium"].fill_null(0.0) * self.policies["steps_per_instalment"]
         instalments = premiums.to_numpy() / self.basis.steps_a_year  # NumPy divides exactly, and Polars does not
-        return records(self.policies.with_columns(instalment=instalments, is_dated=self.on is not None), Start)
+        starts = self.for_parts(
+            records(self.policies.with_columns(instalment=instalments, is_dated=self.on is not None), Start)
+        )
+        starts["gpv_cell"][self.policies.height :] = self._further["gpv_cell"].to_numpy()
+        return starts
 
     @once
     def _steps_left(self) -> Wholes:
@@ -117,12 +139,12 @@ class Projection:
         factors = [_kept_factors(clock, *timing, steps) for clock in clocks for timing in timings]
         return np.reshape(factors, (len(clocks), len(timings), 4, steps + 1))
 
-    def _project(self, shock: Shock, variants: Sequence[_Variant], ledger: Ledger, parts: Parts) -> list[pl.Series]:
-        """The value of each variant, under the shock's mortality and lapses."""
+    def _project(self, shock: Shock, variants: Sequence[_Variant], ledger: Ledger, parts: Parts) -> Reals:
+        """Each part's value in each variant, under the shock's mortality and lapses."""
         from valuation.engine.gpv.kernel import net_areas, project, work_area
 
         found, clocks = (
-            np.zeros((len(variants), self.policies.height)),
+            np.zeros((len(variants), len(self.starts))),
             self._factors([each.clock for each in variants]),
         )
         expense_factors, net_numbers = np.unique([each.expense_factor for each in variants], return_inverse=True)
@@ -130,7 +152,7 @@ class Projection:
         work = work_area(self.clock(shock).prices(np.arange(steps + 1) / self.basis.steps_a_year))
         nets = net_areas(expense_factors, steps + 1)
         project(self.starts, self._order, rates, clocks, net_numbers, work, nets, found, ledger, parts)
-        return [pl.Series(each) for each in found]
+        return found
 
     def values(
         self, shocks: Sequence[Shock], ledger: Ledger, calendar: Calendar
@@ -140,7 +162,7 @@ class Projection:
         Shocks that agree on mortality and lapses share their flows.
         """
         best = Shock()
-        present_values = np.zeros((len(PRESENT_VALUES), self.policies.height))
+        present_values = np.zeros((len(PRESENT_VALUES), len(self.starts)))
         parts = Parts(self._factors([self.clock(best)])[0], present_values, calendar)
         keys = [
             (shock.model_copy(update=_NO_NEW_FLOWS), _Variant(self.clock(shock), expense_factor(shock)))
@@ -150,19 +172,23 @@ class Projection:
         for flows in dict.fromkeys([*(flows for flows, _ in keys), best]):
             alike = [key for key in dict.fromkeys(keys) if key[0] == flows]
             values = self._project(flows, [each for _, each in alike], ledger, parts if flows == best else NO_PARTS)
-            found |= zip(alike, values, strict=True)
+            found |= zip(alike, map(self.added_up, values), strict=True)
             ledger = NO_LEDGER
-        return pl.DataFrame(dict(zip(PRESENT_VALUES, present_values, strict=True))), [found[key] for key in keys]
+        totals = dict(zip(PRESENT_VALUES, map(self.added_up, present_values), strict=True))
+        return pl.DataFrame(totals), [found[key] for key in keys]
 
     def value(self, discount: Discount | None = None) -> pl.Series:
         """With margins. A `discount` replaces the basis's and its margin, and inflation then starts afresh."""
-        margin = self.cells.margin
+        return self.added_up(self.part_values(self.cells.margin, discount))
+
+    def part_values(self, margin: Shock, discount: Discount | None = None) -> Reals:
         clock = self.clock(margin)
         if discount:
             clock = replace(
                 clock, discount=discount, price_level=price_level(self.basis, self.on), restarts_inflation=True
             )
-        return self._project(margin, [_Variant(clock, expense_factor(margin))], NO_LEDGER, NO_PARTS)[0]
+        values: Reals = self._project(margin, [_Variant(clock, expense_factor(margin))], NO_LEDGER, NO_PARTS)[0]
+        return values
 
     def under_each_margin(self) -> list["Projection"]:
         return [replace(self, cells=replace(self.cells, margin=each)) for each in self.basis.margin.choices]
@@ -177,15 +203,15 @@ class Projection:
         """What each policy would take by lapsing at the projection's start."""
         from valuation.engine.gpv.kernel import surrender_values
 
-        found = np.empty(self.policies.height)
-        surrender_values(self.starts, self.cells.rates(Shock()), found)
+        found = np.zeros(self.policies.height)
+        surrender_values(self.starts[: len(found)], self.cells.rates(Shock()), found)
         return pl.Series(found)
 
     def expected_until(self, stops: pl.DataFrame, shock: Shock) -> pl.DataFrame:
-        """`Expected` for each policy, from the projection's date to its `Stop`."""
+        """`Expected` for each part, from the projection's date to its `Stop`."""
         from valuation.engine.gpv.kernel import project_period
 
-        found = np.empty((len(Expected._fields), self.policies.height))
+        found = np.empty((len(Expected._fields), len(self.starts)))
         factors, rates = self._factors([self.clock(shock)])[0], self.cells.rates(shock)
-        project_period(self.starts, records(stops, Stop), rates, factors, expense_factor(shock), found)
+        project_period(self.starts, self.for_parts(records(stops, Stop)), rates, factors, expense_factor(shock), found)
         return pl.DataFrame(dict(zip(Expected._fields, found, strict=True)))

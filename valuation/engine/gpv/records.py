@@ -24,14 +24,15 @@ class CellRates(NamedTuple):
     """A basis's cells, under one shock to mortality and lapses."""
 
     cells: Records  # of `Cell`
-    first_year: Wholes  # each cell's row for t = 0 in the next three
+    first_year: Wholes  # each cell's row for t = 0 in the other arrays
     years: Records  # of `Year`
     q: Reals
     w: Reals
+    share_paid: Reals
 
 
 class Start(NamedTuple):
-    """A policy at the start of its projection."""
+    """A policy, or one part of it, at the start of its projection."""
 
     gpv_cell: int
     clock: int  # its row of the discount factors

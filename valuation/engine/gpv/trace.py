@@ -21,6 +21,7 @@ from valuation.maths.gpv.step import (
     Year,
     after_start,
     amounts,
+    chance_of_outliving,
     chance_of_staying,
     discounted,
     outgo,
@@ -35,7 +36,8 @@ from valuation.spec.datasets import MARGINS_TAKEN
 class Traced:
     """`years` has the best estimates by policy year, and `steps` the projection with margins.
 
-    A step's `Amounts` are for a policy that is in force at its start.
+    A step's `Amounts` are for a policy that is in force at its start. Both frames have rows for each `part` of the
+    policy, with the main part first.
     """
 
     basis: GpvBasis
@@ -52,32 +54,38 @@ class Traced:
         return float(self.steps["present_value"].sum())
 
 
-def _steps(projection: Projection) -> Iterator[dict[str, float]]:
+def _steps(projection: Projection, policy: Start) -> Iterator[dict[str, float]]:
     margin = projection.cells.margin
-    rates, policy = projection.cells.rates(margin), Start(*projection.starts.item())
-    cell, size = Cell(*rates.cells.item()), Size(policy.sum_assured, policy.instalment, policy.policy_count)
-    clock = projection.clock(margin).factors(0.0, policy.elapsed_fraction, cell.steps - policy.step)
+    rates = projection.cells.rates(margin)
+    cell, size = (
+        Cell(*rates.cells.item(policy.gpv_cell)),
+        Size(policy.sum_assured, policy.instalment, policy.policy_count),
+    )
+    clock = projection.clock(margin).factors(0.0, policy.elapsed_fraction, max(cell.steps - policy.step, 0))
     at_start, at_claims, prices_at_start, prices_at_claims = clock.tolist()
-    chance_in_force, loading = 1.0, expense_factor(margin)
+    chance_in_force, outliving, loading = 1.0, 0.0, expense_factor(margin)
     for now, step in enumerate(range(policy.step, cell.steps)):
         t, k = divmod(step, cell.steps_a_year)
-        year, decrements = Year(*rates.years.item(t)), Decrements(rates.q.item(t), rates.w.item(t))
+        row = int(rates.first_year[policy.gpv_cell]) + t
+        year = Year(*rates.years.item(row))
+        decrements = Decrements(rates.q.item(row), rates.w.item(row), rates.share_paid.item(row))
         flows = step_flows(cell, year, decrements, t, k, policy.elapsed_fraction if now == 0 else 0.0, 1.0)
         factors = StepFactors(
             at_start[now], at_claims[now], at_start[now + 1], prices_at_start[now], prices_at_claims[now]
         )
         paid = amounts(flows, size, factors)
         paid = after_start(paid) if now == 0 and policy.is_dated else paid
-        worth = discounted(paid, factors, chance_in_force)
+        worth = discounted(paid, factors, chance_in_force + outliving)
         yield {
             "step": step,
-            "chance_in_force": chance_in_force,
+            "chance_in_force": chance_in_force + outliving,
             "q": flows.q,
             "w": flows.w,
             **paid._replace(expense=loading * paid.expense, claim_expense=loading * paid.claim_expense)._asdict(),
             **factors._asdict(),
             "present_value": outgo(worth, loading) - worth.premium,
         }
+        outliving += chance_in_force * chance_of_outliving(cell, flows)
         chance_in_force *= chance_of_staying(flows)
 
 
@@ -87,11 +95,17 @@ def trace(batch: Batch, model: Model, on: date | None, stored: pl.DataFrame, pre
     (cells,) = set_out(policy, model)[0].as_taken()
     projection = Projection.of(cells, on).with_premiums(policy["gross_premium"].fill_null(premium or 0.0))
     begins = months_after(pl.lit(policy["issue_date"].item(), pl.Date), col("step") * 12 // cells.basis.steps_a_year)
-    steps = pl.DataFrame(_steps(projection)).with_columns(begins=begins)
-    tables, lives = cells.mortality.tables, cells.mortality.statuses
+    tables = cells.mortality.rates.tables
+    names = cells.years["part"].gather(cells.first_year)
+    starts = [Start(*each) for each in projection.starts.tolist()]
+    rows = [step | {"part": names[start.gpv_cell]} for start in starts for step in _steps(projection, start)]
+    steps, lives = pl.DataFrame(rows).with_columns(begins=begins), model.with_gpv_lives(policy)
+    t, times = cells.years["t"].to_numpy(), int(policy["term"].item()) + 1
     years = cells.years.with_columns(
-        pl.lit(pl.Series(tables.life_q(life, cells.years.height).ravel()) if life.count() else 0.0).alias(f"q_{number}")
-        for number, life in enumerate(lives.select("life_1", "life_2"), 1)
+        pl.lit(
+            pl.Series(tables.own_q(lives, number, times).ravel()[t]) if lives[f"life_{number}"].count() else 0.0
+        ).alias(f"q_{number}")
+        for number in "12"
     )
     return Traced(
         cells.basis, cells.margin, on, lives, premium, projection.policies["elapsed_fraction"].item(), years, steps

@@ -17,6 +17,7 @@ from valuation.engine.vectors import by_year, starts
 from valuation.errors import ValuationError
 from valuation.maths.contract.dates import standing
 from valuation.maths.contract.lives import Reals
+from valuation.maths.contract.parts import IS_PAID_UP
 from valuation.maths.gpv import reserves
 from valuation.maths.gpv.timing import CLAIMS_AT
 from valuation.messages.message import Message
@@ -24,7 +25,7 @@ from valuation.months import months_after
 from valuation.spec.datasets import CASH_FLOWS, DATASETS, PRESENT_VALUES
 from valuation.spec.fields import REAL, TEXT
 
-_PAYS = col("status") != "paid_up"
+_PAYS = ~IS_PAID_UP
 _PREMIUM = pl.when(_PAYS).then("gross_premium").otherwise(0.0)
 _COLUMNS = {
     "gpv": DATASETS["gpv"] | {"currency": TEXT, "plan": TEXT},
@@ -70,7 +71,7 @@ def _calendar(projection: Projection, on: date) -> tuple[pl.DataFrame, Calendar]
     )
     month_end = months_after(pl.lit(_A_31ST), now + col("t") - _month(pl.lit(_A_31ST)))
     keys = by_year(groups, "last").select(*_FLOW_KEYS, month=month_end)
-    return keys, Calendar(np.zeros((len(_FLOW_COLUMNS), keys.height)), records(months, Months))
+    return keys, Calendar(np.zeros((len(_FLOW_COLUMNS), keys.height)), projection.for_parts(records(months, Months)))
 
 
 def _cash_flows(keys: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
@@ -80,7 +81,7 @@ def _cash_flows(keys: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
 
 def _ledger(projection: Projection, values: Reals) -> Ledger:
     first_row = projection.policies["ledger_row"].to_numpy().astype(np.int64)
-    return Ledger(values, first_row)
+    return Ledger(values, projection.for_parts(first_row))
 
 
 def _with_break_even(projection: Projection) -> Projection:

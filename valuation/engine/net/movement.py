@@ -10,14 +10,20 @@ from valuation.engine.cells import batches
 from valuation.engine.fit import refitted
 from valuation.engine.model import Model
 from valuation.engine.net.values import MethodValues, NetValues
+from valuation.engine.vectors import spread
 from valuation.maths.contract.benefits import premium_kind
 from valuation.maths.contract.dates import end_of_cover, position
+from valuation.maths.contract.parts import IS_PAID_UP, lost_a_life
 from valuation.maths.contract.period import OPENING_RECORD, POLICY_KEY, Period, is_altered, remaining_basis
 from valuation.maths.contract.renewals import RENEWS, left_by
 from valuation.maths.net import movement
+from valuation.maths.net.interim import accrued
 from valuation.maths.net.methods import method_checks
+from valuation.maths.net.payments import inside_year
 from valuation.spec.datasets import DATASETS, MOVEMENT_LINES
 from valuation.spec.fields import ALTERS_POLICY
+
+_ROW_KEYS = ("policy_id", "method", "currency", "is_renewal")
 
 
 def held_columns(reserves: pl.DataFrame, method: str, prefix: str) -> pl.DataFrame:
@@ -38,10 +44,10 @@ def empty_opening(methods: list[str]) -> pl.DataFrame:
     return pl.concat([opening, *(held_columns(reserves, name, "opening") for name in methods)], how="diagonal")
 
 
-def _account_inputs(method: MethodValues) -> pl.DataFrame:
+def _account_inputs(method: MethodValues, has_annuities: bool) -> pl.DataFrame:
     """What `movement.account` reads, for every cell and year. Each flow is totalled from issue to the anniversary t."""
     years = method.whole_years.with_columns(
-        year_interest=movement.tabular_interest(), year_cost=movement.tabular_cost()
+        year_interest=movement.tabular_interest(), year_cost=movement.tabular_cost(), inside_year=inside_year()
     )
 
     def including_t(flow: str) -> pl.Series:
@@ -52,6 +58,8 @@ def _account_inputs(method: MethodValues) -> pl.DataFrame:
 
     return years.select(
         *("unfloored", "unfloored_initial", "unfloored_final", "year_interest", "year_cost"),
+        *("inside_year", "payment", "payments_a_year"),
+        inside_to_t=including_t("inside_year") - years["inside_year"] if has_annuities else 0.0,
         premiums_to_t=including_t("net_premium"),
         stages_to_t=including_t("stage_paid"),
         interest_to_t=including_t("year_interest") - years["year_interest"],
@@ -65,9 +73,9 @@ def _accounts(policies: pl.DataFrame, values: NetValues, *dates: pl.Expr) -> Ite
     positions = [position(policies, on, interim).with_columns(policies["sum_assured"]) for on in dates]
     rows = [values.rows(policies["cell"], at["duration"].clip(0)) for at in positions]
     for name, method in values.methods.items():
-        inputs = _account_inputs(method)
-        at_dates = (at.hstack(inputs[row]) for at, row in zip(positions, rows, strict=True))
-        yield name, [each.select(**movement.account()) for each in at_dates]
+        inputs = _account_inputs(method, values.has_annuities)
+        at_dates = (at.hstack(spread(inputs, row)) for at, row in zip(positions, rows, strict=True))
+        yield name, [each.with_columns(accrued=accrued(interim)).select(**movement.account()) for each in at_dates]
 
 
 def _valued(policies: pl.DataFrame, model: Model) -> Iterator[tuple[pl.DataFrame, NetValues]]:
@@ -77,9 +85,9 @@ def _valued(policies: pl.DataFrame, model: Model) -> Iterator[tuple[pl.DataFrame
 
 def _rebased(paths: pl.DataFrame, opening: pl.DataFrame, model: Model, period: Period) -> pl.DataFrame:
     """Flag altered records, and value their old data on the new basis at the opening date, where it can be."""
-    now = paths.select(col(*ALTERS_POLICY, "status").name.suffix("_new"), "basis", "opening_row")
+    now = paths.select(col(*ALTERS_POLICY, "status", "alive").name.suffix("_new"), "basis", "opening_row")
     both = now.hstack(opening.select(OPENING_RECORD)[paths["opening_row"]])
-    altered = both.filter(col("opening_row").is_not_null() & is_altered("_new"))
+    altered = both.filter(col("opening_row").is_not_null() & (is_altered("_new") | (col("alive") != col("alive_new"))))
     old = altered.select(*OPENING_RECORD, "basis")
     names = [f"rebased.{method}" for method in model.settings.net_methods]
     frames = [pl.DataFrame(schema={"policy_id": pl.String, **dict.fromkeys(names, pl.Float64)})]
@@ -110,6 +118,8 @@ def _expiring(ended: pl.DataFrame, model: Model, period: Period) -> pl.DataFrame
         *(pl.lit(None, pl.Float64).alias(name) for name in blank),
         until=end_of_cover().clip(period.opening, period.closing),
         altered=False,
+        since=period.opening,
+        follows_death=False,
     )
 
 
@@ -119,10 +129,47 @@ def _rows(policies: pl.DataFrame, method: str, lines: dict[str, pl.Expr]) -> pl.
     return rows.with_columns(unexplained=movement.unexplained())
 
 
-def _rolled(policies: pl.DataFrame, values: NetValues, period: Period) -> Iterator[pl.DataFrame]:
-    for method, (start, end) in _accounts(policies, values, pl.lit(period.opening), col("until")):
+def _rolled(policies: pl.DataFrame, values: NetValues) -> Iterator[pl.DataFrame]:
+    for method, (start, end) in _accounts(policies, values, col("since"), col("until")):
         both = policies.hstack(start).hstack(end.select(pl.all().name.suffix("_end")))
         yield _rows(both, method, movement.rolled_lines(method))
+
+
+def _before_death(paths: pl.DataFrame, opening: pl.DataFrame, model: Model, period: Period) -> pl.DataFrame:
+    """Of paths that outlived a death, the record as it was until then, where today's basis can value it."""
+    paths = paths.with_columns(
+        *(pl.lit(None, pl.Float64).alias(name) for name in paths.columns if name.startswith("closing.")),
+        until=movement.day_of_death(period),
+        alive_after="alive",
+        alive=movement.earlier_alive(),
+        went_to=pl.lit("death"),
+        altered=False,
+    )
+    new = paths.filter(col("opening_row").is_null()).with_columns(status=pl.lit("in_force"))
+    old = paths.filter(col("opening_row").is_not_null())
+    if old.height:
+        old = refitted(old.with_columns(opening.select(OPENING_RECORD)[old["opening_row"]]), model, [])
+    return pl.concat([new, old.select(new.columns)], how="vertical_relaxed")
+
+
+def _after_death(paths: pl.DataFrame, before: pl.DataFrame, model: Model) -> pl.DataFrame:
+    """The rest of those paths. Each opens on the day of the death, with its old record's value in its new state."""
+    found = []
+    for records, values in _valued(before.with_columns(alive="alive_after"), model):
+        held = {
+            name: account["held"]
+            for method, (account,) in _accounts(records, values, col("until"))
+            for name in (f"opening.{method}", f"opening.{method}.unfloored", f"rebased.{method}")
+        }
+        found.append(records.select("policy_id", since="until", opening_sum_assured="sum_assured", **held))
+    opened = pl.concat(found)
+    rest = paths.drop(opened.columns[1:]).join(opened, on="policy_id", maintain_order="left")
+    return rest.with_columns(came_from=pl.lit("opening"), altered=True, follows_death=True)
+
+
+def _rolled_apart(paths: pl.DataFrame, model: Model) -> Iterator[pl.DataFrame]:
+    for each, values in _valued(paths, model):
+        yield from _rolled(each, values)
 
 
 def _lines(
@@ -138,11 +185,18 @@ def _lines(
     paths = paths.join(_rebased(paths, opening, model, period), on="opening_row", how="left", maintain_order="left")
     paths = paths.join(_closing(reserves, methods), on="policy_id", how="left", maintain_order="left")
     expiring = _expiring(ended, model, period)
-    is_in_its_cell = col("paid_up") == (col("status") == "paid_up")  # not so for one that was paid up, and has left
-    yield from _rolled(paths.filter(is_in_its_cell), values, period)
+    if paths["alive"].count():
+        before = _before_death(paths.filter(lost_a_life(movement.earlier_alive())), opening, model, period)
+        if before.height:
+            stretches = (before, _after_death(paths, before, model))
+            rows = pl.concat(rows for each in stretches for rows in _rolled_apart(each, model))
+            yield rows.group_by(_ROW_KEYS, maintain_order=True).sum().select(rows.columns)
+            paths = paths.join(before, on="policy_id", how="anti", maintain_order="left")
+    # A record that has left may have taken its status or its `alive` from the opening one.
+    is_in_its_cell = (col("paid_up") == IS_PAID_UP) & col("alive").eq_missing(col("cell_alive"))
+    yield from _rolled(paths.filter(is_in_its_cell), values)
     for others in (paths.filter(~is_in_its_cell), expiring):
-        for each, own_values in _valued(others, model):
-            yield from _rolled(each, own_values, period)
+        yield from _rolled_apart(others, model)
     gone = ended.join(expiring, on=POLICY_KEY, how="anti", maintain_order="left")
     yield from (_rows(gone, method, movement.released_lines(method)) for method in methods)
 
@@ -163,11 +217,13 @@ def movement_rows(
     before = opening.select(
         col("^opening\\..*$"),
         opening_status="status",
+        opening_alive="alive",
         opening_sum_assured="sum_assured",
         opening_policy_count="policy_count",
     )
     now = policies.select(
-        *(*OPENING_RECORD, "basis", "exit_date", "first_issue_date", "paid_up", "cell"),
+        *(*OPENING_RECORD, "basis", "exit_date", "death_date", "first_issue_date", "paid_up", "cell"),
+        cell_alive="alive",
         opening_row=opening_row,
         is_renewal=col("policy_id").is_in(renewed.implode()),
     ).hstack(before[opening_row])

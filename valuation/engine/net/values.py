@@ -6,12 +6,15 @@ import numpy as np
 import polars as pl
 from polars import col
 
-from valuation.engine.cells import CELL, cell_years, contract_years, with_basis
+from valuation.engine.cells import CELL
 from valuation.engine.model import Model
+from valuation.engine.net.years import CellYears
 from valuation.engine.vectors import distinct, end_to_end, unroll
+from valuation.maths.contract.benefits import IS_RIDER
 from valuation.maths.contract.lives import STATUS
 from valuation.maths.net import interim, reserves
 from valuation.maths.net.methods import METHODS, Method
+from valuation.spec.products import PAYS_ANNUITY
 from valuation.threads import once
 
 STATUSES_AT_A_TIME = 16_384  # a life premium needs every year to the table's end, however short the policy is
@@ -19,19 +22,24 @@ _UNFLOORED = col("unfloored")
 
 
 def _life_premiums(cells: pl.DataFrame, model: Model) -> pl.DataFrame:
-    """Each cell's `LifePremiums`, worked out once for each status. They are null on an open table."""
+    """Each cell's `LifePremiums`, worked out once for each status.
+
+    They are null on an open table, and for annuities and riders.
+    """
     firsts, status = distinct(cells.select(STATUS))
     tables = model.life_tables
-    statuses = tables.with_spans(cells.select(*STATUS, "life_1", "life_2", "v", "claims_factor")[firsts])
+    statuses = tables.with_spans(cells[firsts])
     parts = []
     for part in statuses.iter_slices(STATUSES_AT_A_TIME):
         q = tables.status_q(part, int(part["span"].to_numpy().max()) + 1)
         premiums = reserves.life_premiums(q, part["v"].to_numpy(), part["claims_factor"].to_numpy())
         parts.append(pl.DataFrame(premiums._asdict()))
-    return statuses.hstack(pl.concat(parts)).select(
+    found = statuses.hstack(pl.concat(parts)).select(
         pl.when("closed").then(col("whole_life_premium", "twenty_pay_premium")),
         pl.when(col("closed") & (col("span") > 1)).then("nineteen_pay_premium"),
     )[status]
+    is_life_cover = cells.select(~(PAYS_ANNUITY | IS_RIDER)).to_series()
+    return found if is_life_cover.all() else found.select(pl.when(is_life_cover).then(pl.all()).name.keep())
 
 
 class NetValues:
@@ -43,18 +51,21 @@ class NetValues:
 
     def __init__(self, cells: pl.DataFrame, model: Model) -> None:
         self.model, self.width = model, cells.height
-        self._cells = with_basis(cells.select(CELL), model)
         last = int(cells["term"].to_numpy().max())
-        years = cell_years(self._cells, model, last)
-        self.contract = contract_years(years, self.width)
-        self._benefit_value = reserves.benefit_values(self.contract)
+        self.by_part = CellYears(cells.select(CELL), model, last)
+        self._cells, self.contract, years = self.by_part.cells, self.by_part.contract, self.by_part.years
+        self._benefit_value = self.by_part.benefit_value
         self._annuity = reserves.annuities(self.contract, cells["premium_term"])
         self.years = years.with_columns(
             t=np.repeat(np.arange(last + 1, dtype=np.int32), self.width),
             term=np.tile(cells["term"].to_numpy(), last + 1),
-            benefit_value=end_to_end(self._benefit_value),
+            payments_a_year=np.tile(self._cells["payments_a_year"], last + 1) if self.has_annuities else 1,
             annuity=end_to_end(self._annuity),
         )
+
+    @property
+    def has_annuities(self) -> bool:
+        return bool(self._cells["deferral"].count())
 
     @once
     def cells(self) -> pl.DataFrame:
@@ -63,7 +74,7 @@ class NetValues:
             net_single_premium=self._benefit_value[0],
             annuity_due=self._annuity[0],
             level=reserves.level_premium(self._benefit_value, self._annuity),
-            first_year_cost=reserves.first_year_cost(self.contract),
+            first_year_cost=self.by_part.first_year_cost(),
             later_benefits=reserves.later_benefits(self.contract, self._benefit_value),
         )
 
@@ -116,7 +127,8 @@ class MethodValues:
             formula += reserves.upkeep_reserve()
         years = years.with_columns(unfloored=_by_year(premiums, years, formula))
         years = years.with_columns(unfloored=_by_year(premiums, years, reserves.with_exact_zeros(_UNFLOORED)))
-        reserve = reserves.floored(_UNFLOORED) if method.floored else _UNFLOORED
+        floored = pl.when("is_floored").then(reserves.floored(_UNFLOORED)).otherwise(_UNFLOORED)
+        reserve = _by_year(premiums, years, floored) if method.floored else _UNFLOORED
         return cls(premiums, years.with_columns(reserve=reserve), method.floored)
 
     @once

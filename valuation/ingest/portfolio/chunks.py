@@ -23,7 +23,7 @@ from valuation.threads import ahead
 Read = tuple[pl.DataFrame, Values]
 # What the join needs of a record, besides its kept columns.
 STAGED = [*RECORD, *SOURCE, "contract_id", "birth_date", "birth_date_2", "term_to_age", "premium_to_age"]
-STAGED += ["first_issue_date", "says_in_force", "premium_per", "has_instalments", "rejected"]
+STAGED += ["first_issue_date", "says_in_force", "premium_per", "has_instalments", "annuity_is_current", "rejected"]
 # A negative or absurd amount must not count in the sum assured of the rows that are left out.
 _COUNTABLE = pl.when(col("sum_assured").is_between(0, LARGEST_AMOUNT) & col("currency").is_not_null()).then(
     "sum_assured"

@@ -147,6 +147,12 @@ def premium_per(column: SourceColumn | None, settings: Reading) -> str | None:
     return settings.premium_per
 
 
+def annuity_per(column: SourceColumn | None, settings: Reading) -> str | None:
+    if column and (column.units.months or column.units.years):
+        return "month" if column.units.months else "year"
+    return settings.annuity_per
+
+
 def is_attained(column: SourceColumn, settings: Reading) -> bool:
     return settings.age_is == "attained" if settings.age_is else has_sense(column.heading, "attained_age")
 

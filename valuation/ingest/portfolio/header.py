@@ -98,6 +98,7 @@ def claims(cells: list[str], settings: Reading) -> dict[str, list[SourceColumn]]
 def lacking(claimed: Collection[str], settings: Reading) -> list[tuple[str, ...]]:
     """The required columns that neither the header nor `[input] defaults` gives, each with its stand-ins."""
     given = {*claimed, *settings.defaults.model_dump(exclude_none=True)}
+    given |= {"sum_assured"} if "annuity" in given else set()  # a file of annuities has those in its place
     return [names for names in _REQUIRED if not given & set(names)]
 
 

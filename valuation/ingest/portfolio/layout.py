@@ -34,7 +34,7 @@ def _marks(columns: dict[str, SourceColumn]) -> tuple[SourceColumn, SourceColumn
     """The two columns that tell a policy from other rows: its sex and amount, or what stands in for those."""
     life, amount = (
         ("sex", "issue_age", "birth_date", "policy_id"),
-        ("sum_assured", "issue_age", "birth_date", "policy_id"),
+        ("sum_assured", "annuity", "issue_age", "birth_date", "policy_id"),
     )
     one, two = (next(columns[name] for name in names if name in columns) for names in (life, amount))
     return one, two

@@ -15,7 +15,7 @@ from polars import col
 from valuation.basis.input import Reading
 from valuation.basis.write import Setting
 from valuation.findings.questions import OpenQuestion
-from valuation.ingest.portfolio.column_meaning import amounts_per, is_attained, premium_per, term_unit
+from valuation.ingest.portfolio.column_meaning import amounts_per, annuity_per, is_attained, premium_per, term_unit
 from valuation.ingest.portfolio.header import SourceColumn
 from valuation.ingest.values import numbers, words
 from valuation.ingest.values.amounts import read_amounts
@@ -194,6 +194,8 @@ def _amount(field: Field, column: SourceColumn, settings: Reading) -> ColumnRead
     units, what = column.units, Message("read_as.amount")
     if field.name == "gross_premium" and premium_per(column, settings) == "instalment":
         what = Message("read_as.amount_per_instalment")
+    elif field.name == "annuity" and annuity_per(column, settings) == "month":
+        units = dataclasses.replace(units, months=True)
     elif field.unit == "a year":
         what = Message("read_as.amount_per_year")
     scaled = Message("read_as.scaled", factor=10**units.power) if units.power else None

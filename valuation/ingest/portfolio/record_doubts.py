@@ -12,10 +12,12 @@ from polars import col
 
 from valuation.basis.write import Setting
 from valuation.findings.rules import DoubtRule, Finding, observe
+from valuation.ingest.portfolio.annuities import annuity_doubts
 from valuation.ingest.portfolio.by_file import is_among, within_file
 from valuation.ingest.portfolio.column_meaning import amounts_per, is_attained
+from valuation.ingest.portfolio.context import RecordContext
 from valuation.ingest.portfolio.readers import reader_for
-from valuation.ingest.portfolio.records import LIVES, RecordContext, completed_years, fits_end_date
+from valuation.ingest.portfolio.records import LIVES, completed_years, fits_end_date
 from valuation.ingest.portfolio.rejects import is_needed
 from valuation.ingest.portfolio.typed_cells import currency_sign, unread
 from valuation.ingest.values.words import MEANINGS
@@ -207,7 +209,8 @@ def loans_without_a_plan(rows: pl.DataFrame, context: RecordContext) -> Iterator
 def deaths_beside_other_statuses(rows: pl.DataFrame, context: RecordContext) -> Iterator[DoubtRule]:
     if context.has("death_date"):
         seen = Message("extract_doubt.date.death_beside_status")
-        yield DoubtRule("death_date", col("death_date").is_not_null() & (col("status") != "death"), seen)
+        is_explained = (col("status") == "death") | (col("shows_death") if context.has("alive") else False)
+        yield DoubtRule("death_date", col("death_date").is_not_null() & ~is_explained, seen)
 
 
 def both_premiums(rows: pl.DataFrame, context: RecordContext) -> Iterator[DoubtRule]:
@@ -251,6 +254,7 @@ _DOUBTS = (
     unknown_plans,
     loans_without_a_plan,
     deaths_beside_other_statuses,
+    annuity_doubts,
     both_premiums,
     low_ratings,
     rounded_amounts,

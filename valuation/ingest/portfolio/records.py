@@ -1,18 +1,23 @@
 """From typed cells to whole records. `resolved`, at the end, lists the steps in their order."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
 from datetime import date
+from operator import attrgetter
 
 import polars as pl
 from polars import col
 
-from valuation.basis.input import Reading
 from valuation.basis.plans import fold_plan, folded_plans, respelled
-from valuation.basis.settings import Settings
+from valuation.ingest.portfolio.annuities import (
+    IS_ANNUITY,
+    shows_a_death,
+    with_alive,
+    with_annuities,
+    with_claims,
+    with_spouses,
+)
 from valuation.ingest.portfolio.by_file import within_file
-from valuation.ingest.portfolio.column_meaning import amounts_per, is_attained, premium_per, term_unit
-from valuation.ingest.portfolio.header import SourceColumn
+from valuation.ingest.portfolio.column_meaning import is_attained, premium_per, term_unit
+from valuation.ingest.portfolio.context import SECOND_LIFE, RecordContext
 from valuation.ingest.portfolio.typed_cells import currency_sign, is_absent, unit, unread
 from valuation.ingest.values.words import MEANINGS
 from valuation.ingest.vocabulary.headings import is_bare_age
@@ -25,40 +30,9 @@ from valuation.spec.fields import AMOUNTS, EXITS, FIELDS, TEXT, WHOLE
 from valuation.spec.products import IS_PURE_COVER, RUNS_TO_TABLE_END
 
 LIVES = ("", "_2")  # the endings of each life's columns
-SECOND_LIFE = pl.any_horizontal(col("sex_2", "issue_age_2", "birth_date_2").is_not_null())
 NO_POLICIES = Message("record.no_policies")  # why a row with a policy count of 0 is excluded
 _TERM, _MONTHS, _ISSUED, _STATUS = col("term"), col("term_months"), col("issue_date"), col("status")
 _WHOLE_LIFE = RUNS_TO_TABLE_END.fill_null(False)
-
-
-@dataclass(frozen=True)
-class RecordContext:
-    """What the rules for a record know besides the record."""
-
-    settings: Settings
-    input: Reading  # this file's own
-    columns: dict[str, SourceColumn]
-    on: date | None
-    plans: Sequence[str]  # the spellings that are settled so far
-
-    def has(self, *names: str) -> bool:
-        """Whether the file has any of these columns. A rule for columns that it lacks costs nothing."""
-        return any(name in self.columns for name in names)
-
-    @property
-    def amounts_are_per_policy(self) -> bool:
-        return amounts_per(self.columns.get("policy_count"), self.input) == "policy"
-
-    def with_defaults(self, rows: pl.DataFrame, *names: str, where: pl.Expr | None = None) -> pl.DataFrame:
-        """Fill these columns' blanks from `[input] defaults`."""
-        given = {name: value for name in names if (value := getattr(self.input.defaults, name)) is not None}
-        if not given:
-            return rows
-        applies = pl.lit(True) if where is None else where
-        return rows.with_columns(
-            col(name).fill_null(pl.when(applies).then(pl.lit(value).cast(rows[name].dtype)))
-            for name, value in given.items()
-        )
 
 
 def unless_usable(rows: pl.DataFrame, name: str, usable: pl.Expr) -> pl.DataFrame:
@@ -121,13 +95,6 @@ def _with_codes(rows: pl.DataFrame, codes: list[str]) -> pl.DataFrame:
     )
 
 
-def _from_plan(settings: Settings, key: str, kind: pl.DataType) -> pl.Expr:
-    """One setting of each record's plan, whose folded code is in the column `code`."""
-    values = {fold_plan(code): getattr(plan, key) for code, plan in settings.plans.items()}
-    given = {code: value for code, value in values.items() if value not in (None, "")}
-    return col("code").replace_strict(given, default=None).cast(kind) if given else pl.lit(None, kind)
-
-
 def with_plans(rows: pl.DataFrame, context: RecordContext) -> pl.DataFrame:
     """Settle each record's plan, and fill its blanks from the plan and then from `[input] defaults`.
 
@@ -140,7 +107,7 @@ def with_plans(rows: pl.DataFrame, context: RecordContext) -> pl.DataFrame:
     takes_premium_term = col("premium_frequency").ne_missing("single") & unit("premium_term").is_null()
     if settings.plans:
         code = folded_plans(pl.coalesce("plan", "product", pl.lit(context.input.defaults.product, TEXT)))
-        given = {name: _from_plan(settings, name, rows[name].dtype) for name in _FROM_PLAN}
+        given = {name: context.of_plan(attrgetter(name), rows[name].dtype) for name in _FROM_PLAN}
         given["premium_term"] = pl.when(takes_premium_term).then(given["premium_term"])
         rows = rows.with_columns(code=code).with_columns(col(name).fill_null(each) for name, each in given.items())
     if rows["product"].has_nulls():  # a product's name may stand in the plan column
@@ -150,10 +117,10 @@ def with_plans(rows: pl.DataFrame, context: RecordContext) -> pl.DataFrame:
     rows = context.with_defaults(rows, "premium_term", where=takes_premium_term)
     return context.with_defaults(rows, *_FROM_DEFAULTS).with_columns(
         plan=respelled(col("plan").fill_null(col("product")), context.plans),
-        plan_months=_from_plan(settings, "months", WHOLE),
-        plan_term_unit=_from_plan(settings, "term_unit", TEXT),
-        renews=_from_plan(settings, "renews", pl.Boolean()).fill_null(False),
-        excluded=_from_plan(settings, "exclude", TEXT),
+        plan_months=context.of_plan(attrgetter("months"), WHOLE),
+        plan_term_unit=context.of_plan(attrgetter("term_unit"), TEXT),
+        renews=context.of_plan(attrgetter("renews"), pl.Boolean()).fill_null(False),
+        excluded=context.of_plan(attrgetter("exclude"), TEXT),
     )
 
 
@@ -241,10 +208,11 @@ def with_terms(rows: pl.DataFrame, context: RecordContext) -> pl.DataFrame:
     """`term_months` and `term`. One that runs to an age stays in `term_to_age` until the issue age is known."""
     rows = _with_given_months(_with_unit(_with_end_dates(rows, context), context), context)
     is_blank = _TERM.is_null() & _MONTHS.is_null()
-    default = pl.when(~_WHOLE_LIFE).then(pl.lit(context.input.defaults.months, WHOLE))
+    may_be_for_life = _WHOLE_LIFE | IS_ANNUITY
+    default = pl.when(~may_be_for_life).then(pl.lit(context.input.defaults.months, WHOLE))
     months = pl.when(is_blank).then(pl.coalesce("plan_months", "months_to_end", default)).otherwise("given_months")
     return rows.with_columns(
-        term_months=pl.when(~(_WHOLE_LIFE & (months == 0))).then(months),
+        term_months=pl.when(~(may_be_for_life & (months == 0))).then(months),
         term_to_age=pl.coalesce(pl.when(unit(name) == "age").then(name) for name in ("term", "term_months")),
         premium_to_age=pl.when(unit("premium_term") == "age").then("premium_term"),
         premium_term=pl.when(unit("premium_term").is_null()).then("premium_term"),
@@ -258,7 +226,9 @@ def with_status(rows: pl.DataFrame, context: RecordContext) -> pl.DataFrame:
     """`says_in_force` is set where the record itself does, and not merely for want of a status."""
     if context.has("death_date"):
         rows = unless_usable(rows, "death_date", col("death_date") >= col("issue_date"))
-        died = col("death_date").is_not_null() & (is_absent("status") | _STATUS.eq_missing("death"))
+        died = col("death_date").is_not_null() & (
+            (is_absent("status") & ~shows_a_death(context)) | _STATUS.eq_missing("death")
+        )
         rows = rows.with_columns(
             status=pl.when(died).then(pl.lit("death")).otherwise(_STATUS),
             exit_date=pl.when(died).then("death_date").otherwise("exit_date"),
@@ -411,10 +381,14 @@ _STEPS = (
     with_plans,
     with_issue_date,
     with_terms,
+    with_spouses,
+    with_claims,
     with_status,
+    with_alive,
     with_ages,
     with_ratings,
     with_premiums,
+    with_annuities,
     with_counts,
     with_currency,
 )

@@ -11,10 +11,12 @@ from polars import col
 from valuation.basis.plans import LONGEST_RENEWING_TERM
 from valuation.findings.rejects import RejectRule, RowMessage
 from valuation.ingest.files.grid import TYPED
+from valuation.ingest.portfolio.annuities import IS_ANNUITY, annuity_rejects
 from valuation.ingest.portfolio.by_file import is_among
 from valuation.ingest.portfolio.column_meaning import is_attained
+from valuation.ingest.portfolio.context import SECOND_LIFE, RecordContext
 from valuation.ingest.portfolio.readers import ColumnReader
-from valuation.ingest.portfolio.records import LIVES, SECOND_LIFE, RecordContext, is_within
+from valuation.ingest.portfolio.records import LIVES, is_within
 from valuation.ingest.portfolio.typed_cells import currency_sign, is_absent, unread
 from valuation.ingest.vocabulary.spellings import DOLLARS
 from valuation.ingest.vocabulary.titles import is_vocabulary
@@ -62,8 +64,8 @@ def _missing(is_dated: bool, ages_are_attained: bool) -> list[RejectRule]:
         ("issue_age", is_absent("issue_age", "birth_date"), no_age),
         ("sex_2", two_lives & is_absent("sex_2"), Message("record.missing.sex_2")),
         ("issue_age_2", two_lives & is_absent("issue_age_2", "birth_date_2"), Message("record.missing.issue_age_2")),
-        ("term", ~RUNS_TO_TABLE_END & no_term, Message("record.missing.term")),
-        ("sum_assured", is_absent("sum_assured"), Message("record.missing.sum_assured")),
+        ("term", ~RUNS_TO_TABLE_END & ~IS_ANNUITY & no_term, Message("record.missing.term")),
+        ("sum_assured", is_absent("sum_assured") & ~IS_ANNUITY, Message("record.missing.sum_assured")),
         ("issue_date", no_date, why_date),
     )
     return [RejectRule("missing", *rule) for rule in rules]
@@ -108,7 +110,7 @@ def _out_of_range() -> list[RejectRule]:
 def _conflicts() -> list[RejectRule]:
     issued = col("issue_date")
     rules = (
-        ("lives", SECOND_LIFE & (col("lives") == "single"), Message("record.conflict.second_life")),
+        ("lives", SECOND_LIFE & (col("lives") == "single") & ~IS_ANNUITY, Message("record.conflict.second_life")),
         ("rating_2", ~SECOND_LIFE & col("rating_2").is_not_null(), Message("record.conflict.second_rating")),
         ("premium_term", col("paid_at_once") & (col("premium_term") > 1), Message("record.conflict.single_premium")),
         ("exit_date", col("exit_date") < issued, Message("record.conflict.exit_before_issue")),
@@ -156,6 +158,7 @@ def _rules(rows: pl.DataFrame, readers: dict[str, ColumnReader], context: Record
     yield from (_in_another_currency(name) for name in AMOUNTS if f"sign.{name}" in filled)
     if context.on and "exit_date" in filled:
         yield _left_while_in_force(context.on)
+    yield from annuity_rejects(context)
     if rows["renews"].any():
         yield _too_long_to_renew()
 

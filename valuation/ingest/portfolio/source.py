@@ -13,6 +13,7 @@ from valuation.findings.rules import Extent
 from valuation.ingest.files.grid import Block, Grid, Row
 from valuation.ingest.portfolio.cell_formats import CellFormats
 from valuation.ingest.portfolio.column_meaning import settled_columns
+from valuation.ingest.portfolio.context import RecordContext
 from valuation.ingest.portfolio.header import claims, find_header, key_positions, longer_keys, positions_of
 from valuation.ingest.portfolio.layout import (
     RowLayout,
@@ -21,11 +22,10 @@ from valuation.ingest.portfolio.layout import (
     refuse_uncalculated_header,
     without_idle_formulas,
 )
-from valuation.ingest.portfolio.records import RecordContext
 from valuation.ingest.portfolio.typed_cells import TypedCells
 from valuation.ingest.portfolio.unread_columns import refuse_missing_columns, unread_columns
 from valuation.ingest.values.dates import may_be_bare_utc
-from valuation.spec.fields import COUNT, DATES, FIELDS, LARGEST_AMOUNT, TEXT
+from valuation.spec.fields import COUNT, DATES, LARGEST_AMOUNT, TEXT
 
 ROWS_AT_A_TIME = 150_000
 
@@ -54,14 +54,15 @@ class Source:
         if header is None:
             refuse_uncalculated_header(grid.head, self.place)
         claimed = claims(header.cells, own) if header else {}
-        claimed = {name: each for name, each in claimed.items() if settings.gross or not FIELDS[name].only_for_gpv}
+        needed = [] if "sum_assured" in claimed else ["annuity"]
+        claimed = {name: each for name, each in claimed.items() if settings.has_use_for(name) or name in needed}
         refuse_missing_columns(header, grid.head, claimed, own, settings, self.place)
         assert header
         columns = settled_columns(claimed, header, grid.head, own, self.place)
         self.formats = CellFormats(self.place, grid, header, columns)
         self.columns = self.formats.columns
         self.header = header
-        self.context = RecordContext(settings, own, self.columns, on, plans)
+        self.context = RecordContext(self.place, settings, own, self.columns, on, plans)
         self.key = key_positions(header.cells, self.columns, own)
         self.typed = TypedCells(self.place, self.columns, self.key, own)
         self.keep = {name: found[0] for name in own.keep if (found := positions_of(name, header.cells))}
@@ -76,7 +77,7 @@ class Source:
         self.rows = self.last_line = 0
         self.extent = Extent(self.name)  # all of its policies, for a doubt that touches them all
         own = self.context.input
-        spare = [heading for name, heading in own.headings.items() if FIELDS[name].only_for_gpv]
+        spare = [heading for name, heading in own.headings.items() if not self.settings.has_use_for(name)]
         self.unread = unread_columns(self.header.cells, self.used, [*own.ignore, *spare])
         self.has_unmarked_amounts = False  # whether any sum assured has no currency in its cell or heading
         self.beyond_ascii: set[str] = set()  # the columns whose letters depend on an encoding that was assumed

@@ -16,9 +16,9 @@ from valuation.errors import InputError
 from valuation.findings.questions import OpenQuestion
 from valuation.findings.rules import Extent, Finding
 from valuation.ingest.files.grid import TYPED, Row
+from valuation.ingest.portfolio.context import RecordContext
 from valuation.ingest.portfolio.header import SourceColumn, is_ruled, lacking, positions_of
 from valuation.ingest.portfolio.readers import reader_for
-from valuation.ingest.portfolio.records import RecordContext
 from valuation.ingest.values.cells import is_blank
 from valuation.ingest.values.words import MEANINGS
 from valuation.ingest.vocabulary.headings import harmless_kind, has_sense, read_units, resembles

@@ -41,6 +41,7 @@ from valuation.messages import Message, at
 from valuation.spec.assumptions import BY_YEAR, Assumption
 from valuation.spec.datasets import DATASETS
 
+OLDEST = 200  # the last age that one rate of incidence is written out for
 BySex = dict[str, LifeTable]
 
 
@@ -154,6 +155,17 @@ class _Loader:
             self.doubts += mortality_doubts(tables, basis, col(column) == basis)
         return tables
 
+    def incidence(self, given: object, basis: str, column: str, places: BasisPlace) -> pl.DataFrame:
+        """A basis's rows of `incidence`. It is no table of mortality, so it raises none of that table's doubts."""
+        if isinstance(given, float):
+            rates = [(basis, sex, None, age, given) for sex in SEX_KEYS for age in range(OLDEST + 1)]
+            return pl.DataFrame(rates, DATASETS["mortality"], orient="row").rename({"basis": column})
+        tables = self._life_table(given, "incidence", places.of("incidence"))
+        for sex, table in tables.items():
+            if table.source:
+                self._add_reading(basis, f"incidence_{SEX_KEYS[sex]}", table.source, table.origin)
+        return mortality_rows(basis, tables).rename({"basis": column})
+
     # Curves and tables by policy year
 
     def _source(self, declared: PartOfFile, setting: str, place: Message) -> TableSource:
@@ -227,8 +239,13 @@ def _dataset(name: str, frames: list[pl.DataFrame]) -> pl.DataFrame:
     return pl.concat([columns.to_frame(), *frames], how="diagonal_relaxed").cast(columns)
 
 
-def _load_gpv(loader: _Loader, net_tables: dict[str, BySex], origin: str) -> GpvAssumptions:
-    """`net_tables` has the mortality of each [[basis]], which serves a [[gpv.basis]] that names none."""
+def _load_gpv(
+    loader: _Loader, net_tables: dict[str, BySex], incidence: list[pl.DataFrame], origin: str
+) -> GpvAssumptions:
+    """`net_tables` has the mortality of each [[basis]], which serves a [[gpv.basis]] that names none.
+
+    Any `incidence` of its own is added to that list.
+    """
     settings = loader.settings
     assert settings.gross
     mortality, rates, curves = [], list[pl.DataFrame](), []
@@ -247,6 +264,8 @@ def _load_gpv(loader: _Loader, net_tables: dict[str, BySex], origin: str) -> Gpv
         if basis.mortality is not None:
             tables = loader.mortality(basis.mortality, basis.name, "gpv_basis", places)
             mortality.append(mortality_rows(basis.name, tables).rename({"basis": "gpv_basis"}))
+        if basis.incidence is not None:
+            incidence.append(loader.incidence(basis.incidence, basis.name, "gpv_basis", places))
         rates += _rates_by_year(loader, basis, places)
         curves.append(_discount(loader, basis, places))
     frames = {"gpv_mortality": mortality, "gpv_rates": rates, "gpv_curves": curves}
@@ -273,16 +292,19 @@ def load_assumptions(settings: Settings, folder: Path, origin: str, on: date | N
     """`folder` is where the paths of tables start from, and `origin` names the settings in errors."""
     _check_methods(settings, origin)
     loader, tables, mortality, bases = _Loader(settings, folder, on), {}, [], []
+    incidence: list[pl.DataFrame] = []
     for number, basis in enumerate(settings.basis):
         place = Message("tables.basis", origin=origin, name=basis.name)
         places = BasisPlace(place, origin, ("basis", number), settings.written)
         tables[basis.name] = loader.mortality(basis.mortality, basis.name, "basis", places)
-        mortality.append(mortality_rows(basis.name, tables[basis.name], basis.mortality_scale, basis.close_table))
+        mortality.append(mortality_rows(basis.name, tables[basis.name], basis.stored_scale, basis.close_table))
+        if basis.incidence is not None:
+            incidence.append(loader.incidence(basis.incidence, basis.name, "basis", places))
         described = str(describe_mortality(basis.mortality))
         bases.append((basis.name, described, basis.mortality_scale, basis.interest, basis.claims, basis.age_basis))
-    gpv = _load_gpv(loader, tables, origin) if settings.gross else None
+    gpv = _load_gpv(loader, tables, incidence, origin) if settings.gross else None
     return Assumptions(
-        Model(settings, pl.concat(mortality), gpv),
+        Model(settings, pl.concat(mortality), gpv, _dataset("incidence", incidence) if incidence else None),
         pl.DataFrame(bases, DATASETS["bases"], orient="row"),
         loader.hashes,
         loader.files,

@@ -8,7 +8,7 @@ from polars import col
 
 from valuation.ingest.files.grid import TYPED
 from valuation.ingest.values.cells import Reader, by_distinct, each, is_blank, tidy
-from valuation.ingest.vocabulary.spellings import CURRENCIES, SEXES, SPELLINGS, key, lookup
+from valuation.ingest.vocabulary.spellings import BLANK, CURRENCIES, SEXES, SPELLINGS, key, lookup
 from valuation.spec.fields import CHOICES, TEXT
 
 RUINED = r"^\d+(?:[.,]\d+)?[eE]\+\d+$|^\d+[.,]\d+[eE]\d+$"
@@ -51,7 +51,16 @@ def text_reader(spellings: Spellings) -> Reader:
 
 def choice_reader(column: str, spellings: Spellings) -> Reader:
     meanings = MEANINGS[column] | _own(spellings)
-    return each(lambda text: meanings.get(key(text) or text), TEXT)
+    read = each(lambda text: meanings.get(key(text) or text), TEXT)
+    if not (like_blanks := [text for text in BLANK if key(text) in MEANINGS[column]]):
+        return read
+
+    def read_all(cells: pl.Series) -> pl.DataFrame:
+        """Under `alive`, "none" is an answer. A mark, which its key leaves out, keeps it from passing for a blank."""
+        is_answer = tidy(pl.lit(cells)).str.to_lowercase().is_in(like_blanks)
+        return read(pl.select(pl.when(is_answer).then(cells + "!").otherwise(cells)).to_series())
+
+    return read_all
 
 
 def currency_reader(spellings: Spellings) -> Reader:

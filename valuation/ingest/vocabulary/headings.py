@@ -99,6 +99,8 @@ class Meaning(NamedTuple):
 def _meaning(name: str, units: Units) -> Meaning:
     """A spelling can itself say that it is in years, as "annual premium" does."""
     yearly = any(UNITS.get(word) == "years" or word in SPELLINGS["senses"]["yearly"] for word in words(name))
+    is_monthly = HEADINGS[key(name)] == "annuity" and any(UNITS.get(word) == "months" for word in words(name))
+    units = replace(units, months=units.months or is_monthly)
     units = replace(units, years=not units.months and (units.years or yearly))
     units = replace(units, instalment=units.instalment or any(UNITS.get(word) == "instalment" for word in words(name)))
     return Meaning(HEADINGS[key(name)], units, key(name) not in _CHIEF or units.instalment)

@@ -1,15 +1,19 @@
 """What a policy pays on death in year t + 1, and on survival to time t: "Benefits" in docs/methods.md.
 
-A row is a policy year `t` of a policy, with the columns of `BENEFITS` and those of its plan (engine/benefits.py).
+A row is a policy year `t` of one part of a policy (parts.py), with the columns of `BENEFITS` and
+those of its plan (engine/benefits.py).
 """
 
 import polars as pl
 from polars import col
 
+from valuation.maths.contract.annuities import deferral
+from valuation.maths.contract.parts import FIRST_IS_DEAD, IS_FIRST
 from valuation.spec.fields import PREMIUM_KIND
 
 # What fixes a policy's benefits per unit of sum assured.
-BENEFITS = ["product", "shape", "term", "term_months", "premium_term", "loan_rate", "refunded_premium"]
+BENEFITS = ["product", "shape", "term", "term_months", "premium_term", "loan_rate", "refunded_premium", "deferral"]
+IS_RIDER = col("event").is_not_null()
 IS_LOAN = col("loan_repayments").is_not_null()
 _T, _N, _MONTHS, _M = col("t"), col("term"), col("term_months"), col("premium_term")
 
@@ -18,7 +22,8 @@ def benefit_keys() -> dict[str, pl.Expr]:
     """The parts of `BENEFITS` that come from both the record and its plan. Each is null where it does not matter."""
     return {
         "loan_rate": pl.when(IS_LOAN).then(pl.coalesce("loan_interest", "plan_loan_interest")),
-        "refunded_premium": pl.when("refunds").then(col("gross_premium") / col("sum_assured")),  # G, per unit
+        "refunded_premium": pl.when(col("refunds") & ~FIRST_IS_DEAD).then(col("gross_premium") / col("sum_assured")),
+        "deferral": deferral(),
     }
 
 
@@ -45,12 +50,15 @@ OWED = {"yearly": opening_balance, "monthly": mean_monthly_balance}  # the colum
 
 def cover() -> pl.Expr:
     """What is paid on death, apart from any refund: a loan's balance, the plan's grade, or else the product's."""
-    return pl.coalesce("owed", "graded", "on_death")
+    return pl.when(IS_FIRST).then(pl.coalesce("owed", "graded", "on_death")).otherwise(0.0)
 
 
 def stage() -> pl.Expr:
-    """What is paid on survival, apart from any refund: the plan's stage, or else the product's at the end."""
-    return col("staged").fill_null(col("at_end") * (_T == _N))
+    """What is paid on survival, apart from any refund: the plan's stage or else the product's at the end, any certain
+    benefit, and any annuity payment that is then due.
+    """
+    ordinary = col("staged").fill_null(col("at_end") * (_T == _N))
+    return pl.when(IS_FIRST).then(ordinary).otherwise(col("certain").fill_null(0.0)) + col("payment_due")
 
 
 def refund(share: str, years_paid: pl.Expr) -> pl.Expr:
@@ -58,9 +66,14 @@ def refund(share: str, years_paid: pl.Expr) -> pl.Expr:
     return (col(share) * col("refunded_premium") * years_paid).fill_null(0.0)
 
 
-def refund_on_death() -> pl.Expr:
-    """on_death G min(t + 1, m)."""
+def full_refund_on_death() -> pl.Expr:
+    """on_death G min(t + 1, m), where G is the gross premium per unit."""
     return refund("refund_on_death", pl.min_horizontal(_T + 1, _M))
+
+
+def refund_on_death() -> pl.Expr:
+    """The same, or what an annuity's payments leave of it."""
+    return col("reduced_refund").fill_null(full_refund_on_death())
 
 
 def death_benefit() -> pl.Expr:

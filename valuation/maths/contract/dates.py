@@ -48,16 +48,20 @@ def policy_date(t: pl.Expr) -> pl.Expr:
 
 
 def position(policies: pl.DataFrame, on: pl.Expr, interim: str) -> pl.DataFrame:
-    """`duration` t and `fraction` h. Before issue they are -1 and 0; once the term is complete, n and 0."""
+    """`duration` t and `fraction` h. Before issue they are -1 and 0; once the term is complete, n and 0.
+
+    `months_gone` are the whole months since the anniversary, and likewise 0 outside the term.
+    """
     t, months = col("duration"), col("months")
     days = (col("on") - col("last")).dt.total_days() / (col("next") - col("last")).dt.total_days()
     fraction = pl.lit(0.5) if interim == "mean" else days
+    is_running = (t >= 0) & (t < col("term"))
     return (
         policies.select("issue_date", "term", _MONTHS, on=on)
         .with_columns(months=whole_months(_ISSUED, col("on")))
         .with_columns(duration=pl.when(months >= _MONTHS).then("term").otherwise((months // 12).clip(-1)))
         .with_columns(last=policy_date(t), next=policy_date(t + 1))
-        .select(t, fraction=pl.when((t >= 0) & (t < col("term"))).then(fraction).otherwise(0.0))
+        .select(t, fraction=pl.when(is_running).then(fraction).otherwise(0.0), months_gone=months % 12 * is_running)
     )
 
 

@@ -13,7 +13,7 @@ Reals = npt.NDArray[np.float64]
 
 FIRST = ["basis", "sex", "issue_age", "rating"]
 SECOND = ["basis", "sex_2", "issue_age_2", "rating_2"]
-STATUS = ["lives", *FIRST, *SECOND[1:]]
+STATUS = ["lives", *FIRST, *SECOND[1:], "cohort"]  # the last is the year of issue, where mortality improves
 IS_LAST_SURVIVOR = col("lives") == "last_survivor"
 
 
@@ -22,6 +22,20 @@ def rated(q: Reals, multiplier: Reals | float) -> Reals:
     rates: Reals = q * np.maximum(multiplier, 0)
     rates[(rates > 1) | (q == 1)] = 1
     return rates
+
+
+def improved(rate: Reals, years_at_issue: Reals, times: int) -> Reals:
+    """(1 - rate)^max(0, year of issue + t - from), for each t below `times`. It multiplies q."""
+    factors: Reals = (1 - rate) ** np.maximum(years_at_issue + np.arange(times)[:, None], 0)
+    return factors
+
+
+def rider_rates(event: str, q: Reals, i: Reals) -> tuple[Reals, Reals]:
+    """From the rates of death and of the event: the chance that the cover ends, and the chance that it pays."""
+    if event == "accident":
+        return q, np.minimum(i, q)
+    either = joint_life(q, i)
+    return either, either if event == "illness_or_death" else i * (1 - q / 2)
 
 
 def survival(q: Reals) -> Reals:

@@ -10,7 +10,7 @@ from valuation.maths.contract.dates import is_renewed
 from valuation.spec.fields import ALTERS_POLICY
 
 OPENING_RECORD = ["policy_id", "currency", "status", "policy_count", "premium_frequency", "is_single_premium"]
-OPENING_RECORD += ALTERS_POLICY
+OPENING_RECORD += ["alive", "is_life_annuity", *ALTERS_POLICY]
 POLICY_KEY = ["policy_id", "currency"]  # a change of currency ends one policy and brings in another
 
 
@@ -21,7 +21,10 @@ class Period:
 
 
 def is_altered(suffix: str, *also: str) -> pl.Expr:
-    """Two records of a policy differ in `ALTERS_POLICY`, in `also`, or in being paid up. One has the suffix."""
+    """Two records of a policy differ in `ALTERS_POLICY`, in `also`, or in being paid up. One has the suffix.
+
+    A change of `alive` is not looked at here, since a death is no alteration.
+    """
     differs = [col(name).ne_missing(col(f"{name}{suffix}")) for name in (*ALTERS_POLICY, *also)]
     return pl.any_horizontal(*differs, (col("status") == "paid_up") != (col(f"status{suffix}") == "paid_up"))
 

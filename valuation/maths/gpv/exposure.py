@@ -9,7 +9,6 @@ from datetime import date
 import polars as pl
 from polars import col
 
-from valuation.maths.contract.benefits import refund_on_death
 from valuation.maths.contract.dates import HAS_EXPIRED, anniversary, end_of_cover
 from valuation.months import whole_months
 from valuation.spec.fields import DATE, EXITS, REAL, WHOLE
@@ -73,7 +72,7 @@ def measures() -> dict[str, pl.Expr]:
     count, in_last_year = col("policy_count"), col("last_t") == _T
     died, lapsed = col("died") & in_last_year, col("lapsed") & in_last_year
     dying, lapsing = (col("share") * central_rate(rate) for rate in (col("q"), col("lapse").clip(0, 1)))
-    claim = col("sum_assured") * (col("death_benefit") + refund_on_death())  # of all the row's policies
+    claim = col("sum_assured") * col("whole_death_benefit") * col("share_paid")  # of all the row's policies
     return {
         "years": col("share") * count,
         "actual_deaths": died * count,

@@ -4,6 +4,7 @@ The links of the chain are these columns, all with margins:
 
     opening_revalued         the old record on the old basis, at the opening date
     closing_on_old_basis     the same at the closing date, with the curve and inflation rolled forward. This is V
+    after_death              the same in its new state, if it has outlived a death
     altered                  the new record on the old basis, if the record has changed
     new_basis_old_discount   the new record on the new basis, with the old discount
     calculated               the new record on the new basis
@@ -15,11 +16,12 @@ from polars import col
 
 from valuation.maths.contract.dates import end_of_cover
 from valuation.maths.contract.lives import Reals
+from valuation.maths.contract.parts import FIRST_IS_DEAD, lost_a_life
 from valuation.maths.contract.period import Period
 from valuation.maths.gpv.timing import Clock
 from valuation.money import total_cents
 from valuation.spec.datasets import EXPERIENCE
-from valuation.spec.fields import CENTS
+from valuation.spec.fields import CENTS, REAL
 
 
 def period_factors(clock: Clock, years: Reals, elapsed_fraction: Reals) -> pl.DataFrame:
@@ -51,7 +53,11 @@ def interest() -> pl.Expr:
 def exits(period: Period) -> dict[str, pl.Expr]:
     """Any exit but death before the end of cover counts as a lapse. `now` is the new record's standing."""
     left = (col("now") == "exited") | (col("has_left") & (end_of_cover() > period.closing))
-    return {"died": (left & col("is_dead")).fill_null(False), "lapsed": (left & ~col("is_dead")).fill_null(False)}
+    return {
+        "died": (left & col("is_dead")).fill_null(False),
+        "lapsed": (left & ~col("is_dead")).fill_null(False),
+        "outlived": (~left & lost_a_life(col("alive"), col("alive_now"))).fill_null(False),
+    }
 
 
 def lines(period: Period) -> dict[str, pl.Expr]:
@@ -63,13 +69,14 @@ def lines(period: Period) -> dict[str, pl.Expr]:
     )
     is_gone = was_in_force & col("now").is_null()  # so is renewed cover, whose V is 0 once it has expired
     is_new = col("issued") > period.opening
+    after_death = col("after_death").fill_null(v)
     # If the old basis cannot value the new record, the whole change counts as one of the policy.
     altered = (
         pl.when(~is_in_force)
         .then(0.0)
         .when("is_altered")
         .then(pl.coalesce("altered", "new_basis_old_discount"))
-        .otherwise(v)
+        .otherwise(after_death)
     )
     return {
         "opening": col("opening.gpv"),
@@ -77,11 +84,11 @@ def lines(period: Period) -> dict[str, pl.Expr]:
         "expected_premiums": col("premiums"),
         "expected_outgo": 0.0 - col("outgo"),
         "interest": interest(),
-        "death_experience": (col("deaths") - col("died")) * v,
+        "death_experience": col("released_by_deaths") - col("died") * v + (after_death - v),
         "lapse_experience": (col("lapses") - col("lapsed")) * v,
         "missing": pl.when(is_gone & ~col("rejected")).then(0.0 - v),
         "rejected": pl.when(is_gone & col("rejected")).then(0.0 - v),
-        "policy_change": pl.when(~(is_gone | col("died") | col("lapsed"))).then(altered - v),
+        "policy_change": pl.when(~(is_gone | col("died") | col("lapsed"))).then(altered - after_death),
         "assumption_change": col("new_basis_old_discount") - altered,
         "discount_change": col("calculated") - col("new_basis_old_discount"),
         "new_business": pl.when(~was_in_force & is_new).then("calculated"),
@@ -93,8 +100,13 @@ def lines(period: Period) -> dict[str, pl.Expr]:
 
 
 def experience(rows: pl.DataFrame) -> pl.DataFrame:
-    """Actual and expected exits among the policies in force at the opening date, by the plan that they then had."""
-    chances = dict(zip(EXPERIENCE, map(col, ("died", "best_deaths", "lapsed", "best_lapses")), strict=True))
+    """Actual and expected exits among the policies in force at the opening date, by the plan that they then had.
+
+    They are those of the first life.
+    """
+    died = col("died") | (col("outlived") & col("first_died"))
+    exits = died, col("best_deaths"), col("lapsed"), col("best_lapses")
+    chances = {name: chance * (~FIRST_IS_DEAD).cast(REAL) for name, chance in zip(EXPERIENCE, exits, strict=True)}
     return rows.group_by("currency", "plan", maintain_order=True).agg(
         *((chance * col("policy_count")).sum().alias(name) for name, chance in chances.items()),
         *(

@@ -9,11 +9,13 @@ from polars import col
 
 from valuation.basis.gpv import Gpv, GpvBasis
 from valuation.maths.contract.benefits import months_between_instalments
+from valuation.maths.contract.parts import FIRST_IS_DEAD
 from valuation.money import total_cents
 from valuation.months import months_after, whole_months
 from valuation.spec.fields import CENTS
+from valuation.spec.products import PAYS_ANNUITY
 
-IS_SHORT = col("term_months") <= 12
+IS_SHORT = (col("term_months") <= 12) & ~PAYS_ANNUITY & ~FIRST_IS_DEAD
 _ISSUED, _SUM_ASSURED = col("issue_date"), col("sum_assured")
 
 
@@ -62,13 +64,14 @@ def own_ceded_share() -> pl.Expr:
 
 
 def reinsurance_asset(basis: GpvBasis) -> pl.Expr:
-    """The ceded share of `pv_death`, less what the reinsurer will still charge for it."""
+    """The ceded share of `pv_death`, less what the reinsurer will still charge for it. An annuity has none."""
     if (treaty := basis.reinsurance) is None:
         return pl.lit(0.0)
     kept = (1 - treaty.quota_share) * _SUM_ASSURED
     if treaty.retention is not None:
         kept = pl.min_horizontal(kept, treaty.retention * col("policy_count"))
-    return own_ceded_share().fill_null(1 - kept / _SUM_ASSURED) * col("pv_death") * (1 - treaty.premium)
+    ceded = pl.when(PAYS_ANNUITY).then(0.0).otherwise(own_ceded_share().fill_null(1 - kept / _SUM_ASSURED))
+    return ceded * col("pv_death") * (1 - treaty.premium)
 
 
 def plan_totals(rows: pl.DataFrame, scenario: str | None) -> pl.DataFrame:

@@ -1,6 +1,7 @@
 """One step of the projection, as docs/gpv.md lists it, for a policy that is in force at the step's start.
 
 `step_flows` gives what the policies of a cell share. `amounts` scales that to one policy, and `discounted` values it.
+A policy of several parts (maths/contract/parts.py) is projected once for each, and their values are added.
 These are plain functions of numbers: `explain` calls them as they are, and the engine compiles them.
 
 The year's q and the step's w come from years.py. engine/gpv/kernel.py chains the steps: it multiplies the chance of
@@ -16,12 +17,17 @@ class Cell(NamedTuple):
 
     steps_a_year: int  # N
     steps: int  # from issue to the end of cover
+    open_steps: int  # those in which it can be given up: all of them, but for an annuity once it has started
+    outlives: bool  # it goes on paying for those who died in force. So do certain benefits
+    share_of_lives: float  # its weight in a count of policies
     instalments: int  # in all; 0 if paid up
     steps_per_instalment: int
     has_uniform_deaths: bool  # within a year of age; otherwise the force of mortality is constant
     follows_loan: bool  # the death benefit is each month's balance
     monthly_loan_rate: float
+    steps_per_payment: int  # of an annuity
     maturity_benefit: float  # per unit of sum assured
+    refund_offset: float  # the instalments that each unit of annuity paid takes off a refund on death
     refund_at_end: float  # a share of the premiums paid
     unexpired_share: float  # of a single premium, which a surrender refunds for the steps still to run
 
@@ -35,6 +41,9 @@ class Year(NamedTuple):
     death_benefit: float
     refund_on_death: float  # a share of the premiums paid
     survival_benefit: float  # due at the year's start
+    payment: float  # each of an annuity's later payments in the year
+    full_payment: float  # the same for the whole policy, of which the cell may be one part
+    payments_made: float  # likewise, all those due by the year's start
     surrender_start: float  # the surrender value runs in a straight line from this
     surrender_end: float  # to this
     commission: float
@@ -52,6 +61,7 @@ class Decrements(NamedTuple):
 
     q: float  # of death, in the whole year
     w: float  # of lapse, in one step
+    share_paid: float  # of the deaths, those that are claims. Only a rider's is below 1
 
 
 class Flows(NamedTuple):
@@ -80,7 +90,7 @@ def step_flows(cell: Cell, year: Year, rates: Decrements, t: int, k: int, since:
     is_last, is_finished = step == cell.steps - 1, until == 1
 
     # 1. At the start: any survival benefit, the instalment and its costs, the upkeep, and at issue the acquisition.
-    survival_benefit = year.survival_benefit if k == 0 else 0.0
+    survival_benefit = year.survival_benefit if k == 0 else payment_in_year(cell, year, k)
     earlier_instalments, steps_since_instalment = divmod(step, cell.steps_per_instalment)
     premium = 1.0 if steps_since_instalment == 0 and earlier_instalments < cell.instalments else 0.0
     commission = year.commission * premium
@@ -97,14 +107,15 @@ def step_flows(cell: Cell, year: Year, rates: Decrements, t: int, k: int, since:
     q = chance_of_death(cell, rates.q, k + since, until - since)
     cover = loan_balance(step, cell.steps, cell.monthly_loan_rate) if cell.follows_loan else year.death_benefit
     instalments_paid = min(earlier_instalments + 1, cell.instalments)
-    death_benefit = q * cover
-    death_refund = q * year.refund_on_death * instalments_paid
-    claim_expense = q * year.claim_expense
+    claims = q * rates.share_paid
+    death_benefit = claims * cover
+    death_refund = claims * less_payments(cell, year, k, year.refund_on_death * instalments_paid)
+    claim_expense = claims * year.claim_expense
 
     # 3. At the end: lapses among the survivors. In the last step nobody lapses, and the survivors mature.
-    w = rates.w if is_finished and not is_last else 0.0
+    w = rates.w if is_finished and step + 1 < cell.open_steps else 0.0
     lapsing = (1 - q) * w
-    maturing = 1 - q if is_finished and is_last else 0.0
+    maturing = (1.0 if cell.outlives else 1 - q) if is_finished and is_last else 0.0
     surrender_value = lapsing * surrender_benefit(cell, year, t, k + 1)
     surrender_refund = lapsing * unexpired_premium(cell, step + 1)
     maturity_benefit = maturing * cell.maturity_benefit
@@ -136,6 +147,20 @@ def chance_of_death(cell: Cell, q: float, steps_gone: float, steps: float) -> fl
     return 1 - float((1 - q) ** (steps / cell.steps_a_year))
 
 
+def payment_in_year(cell: Cell, year: Year, k: int) -> float:
+    """An annuity's payment at the start of step k of the year, if one is then due."""
+    return year.payment if year.payment != 0 and k % cell.steps_per_payment == 0 else 0.0
+
+
+def less_payments(cell: Cell, year: Year, k: int, refund: float) -> float:
+    """A refund, in instalments, less the annuity paid by the start of step k, where the plan says so."""
+    if cell.refund_offset == 0:
+        return refund
+    return max(
+        refund - cell.refund_offset * (year.payments_made + year.full_payment * (k // cell.steps_per_payment)), 0.0
+    )
+
+
 def surrender_benefit(cell: Cell, year: Year, t: int, steps_gone: float) -> float:
     """Per unit of sum assured, once so many steps of policy year t + 1 have gone. g is their share of the year."""
     g = steps_gone / min(cell.steps_a_year, cell.steps - t * cell.steps_a_year)
@@ -158,6 +183,11 @@ def loan_balance(paid: int, payments: int, rate: float) -> float:
 def chance_of_staying(flows: Flows) -> float:
     """Of neither dying nor lapsing in the step."""
     return (1 - flows.q) * (1 - flows.w)
+
+
+def chance_of_outliving(cell: Cell, flows: Flows) -> float:
+    """Of dying in the step, and being paid for all the same. Those who do are added to those in force from then on."""
+    return flows.q if cell.outlives else 0.0
 
 
 class Size(NamedTuple):

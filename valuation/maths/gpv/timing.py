@@ -10,6 +10,7 @@ from polars import col
 from valuation.basis.gpv import GpvBasis
 from valuation.maths.contract.benefits import months_between_instalments
 from valuation.maths.contract.lives import Reals
+from valuation.maths.contract.parts import FIRST_IS_DEAD, IS_PAID_UP
 from valuation.maths.gpv.discount import Discount
 from valuation.months import months_after, whole_months
 
@@ -33,7 +34,12 @@ def place_in_steps(policies: pl.DataFrame, on: date, steps_a_year: int) -> pl.Da
 def paying_months() -> pl.Expr:
     """Instalments fall due within both the premium term and the cover."""
     within_both = pl.min_horizontal(12 * col("premium_term"), "term_months")
-    return pl.when(col("status") == "paid_up").then(0).otherwise(within_both)
+    return pl.when(IS_PAID_UP).then(0).otherwise(within_both)
+
+
+def open_months() -> pl.Expr:
+    """Those in which a policy can be given up. Nobody lapses once an annuity has started, or the first life is dead."""
+    return pl.when(FIRST_IS_DEAD).then(0).otherwise((12 * col("deferral")).fill_null(col("term_months")))
 
 
 def steps_per_instalment(steps_a_year: int) -> pl.Expr:

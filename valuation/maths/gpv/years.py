@@ -4,12 +4,19 @@ import polars as pl
 from polars import col
 
 from valuation.basis.gpv import Shock
-from valuation.maths.contract.lives import Reals
+from valuation.maths.contract.parts import IS_FIRST, share_of_lives
+from valuation.spec.assumptions import BY_YEAR
 
 
-def mortality_multiplier(mortality_scale: Reals, shock: Shock) -> Reals:
-    """What each life's q is multiplied by, besides its rating."""
-    return mortality_scale * (1 + shock.mortality)
+def assumptions_of_part() -> dict[str, pl.Expr]:
+    """The first part has the costs and the surrender value, but upkeep goes on while any life is alive."""
+    upkeep = ("upkeep_per_policy", "upkeep_of_sum_assured")
+    of_first = (name for name in BY_YEAR if name not in (*upkeep, "mortality_scale", "lapse"))
+    return {
+        **{name: col(name) * IS_FIRST for name in of_first},
+        **{name: col(name) * share_of_lives() for name in upkeep},
+        "lapse": col("lapse") * (12 * col("t") < col("open_months")),
+    }
 
 
 def lapse_in_step(shock: Shock, steps_a_year: int) -> pl.Expr:
@@ -25,7 +32,10 @@ def surrender_between_year_ends() -> dict[str, pl.Expr]:
     """From S(t), less the survival benefit then paid, to S(t+1). S(0) is 0, or S(1) under a single premium."""
     closing = col("surrender_value")
     opening = pl.when(col("t") > 0).then(closing.shift()).when("is_single").then(closing).otherwise(0.0)
-    return {"surrender_start": (opening - col("survival_benefit")).clip(0), "surrender_end": closing}
+    return {
+        "surrender_start": (opening - col("survival_benefit") - col("certain").fill_null(0.0)).clip(0),
+        "surrender_end": closing,
+    }
 
 
 def surrender_from_reserve() -> dict[str, pl.Expr]:

@@ -11,6 +11,7 @@ from polars import col
 
 from valuation.maths.contract.benefits import months_between_instalments
 from valuation.maths.contract.lives import Reals
+from valuation.maths.net.payments import accrued_payments
 from valuation.months import whole_months
 
 T = TypeVar("T", pl.Expr, Reals)
@@ -18,8 +19,11 @@ _H, _SUM_ASSURED = col("fraction"), col("sum_assured")
 
 
 def stage_paid() -> pl.Expr:
-    """s within the term. The benefit at its end is left out, since it is the reserve that maturity releases."""
-    return pl.when(col("t") < col("term")).then("survival_benefit").otherwise(0.0)
+    """s within the term. The benefit at its end is left out, since it is the reserve that maturity releases.
+
+    An annuity's last payment is no such benefit.
+    """
+    return pl.when(col("t") < col("term")).then("survival_benefit").otherwise("payment_due")
 
 
 def initial_reserve(terminal: pl.Expr) -> pl.Expr:
@@ -33,8 +37,17 @@ def interpolate(initial: T, final: T, h: T) -> T:
 
 
 def calculated(initial: str = "initial", final: str = "final") -> pl.Expr:
-    """(1 - h) (V(t) - s + pi) + h V(t+1), for the policy's sum assured."""
-    return interpolate(col(initial), col(final), _H) * _SUM_ASSURED
+    """(1 - h) (V(t) - s + pi) + h V(t+1) + h Y - paid, for the policy's sum assured."""
+    return (interpolate(col(initial), col(final), _H) + col("accrued")) * _SUM_ASSURED
+
+
+def accrued(interim: str) -> pl.Expr:
+    """h Y - paid: what has built up towards an annuity's next payment, per unit. The mean reserve has none."""
+    return (
+        pl.lit(0.0)
+        if interim == "mean"
+        else col("payment") * accrued_payments(_H, col("months_gone"), col("payments_a_year"))
+    )
 
 
 def reserve() -> pl.Expr:

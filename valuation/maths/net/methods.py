@@ -12,8 +12,10 @@ from polars import col
 
 from valuation.basis.settings import Settings
 from valuation.findings.rejects import RejectRule
-from valuation.maths.contract.benefits import death_benefit_varies
+from valuation.maths.contract.benefits import IS_RIDER, death_benefit_varies
+from valuation.maths.contract.parts import FIRST_IS_DEAD, IS_PAID_UP
 from valuation.messages.message import Message
+from valuation.spec.products import PAYS_ANNUITY
 
 P = col("level")  # the net level premium
 C = col("first_year_cost")  # v q b, the first year's cost of cover
@@ -80,10 +82,11 @@ def illinois() -> pl.Expr:
 
 def new_jersey() -> pl.Expr:
     """alpha = c, made good within 20 years. With the fallback, an ineligible policy gets Illinois or FPT."""
+    falls_back = col("new_jersey_fallback") & ~IS_RIDER
     return (
-        pl.when(col("new_jersey_fallback") & ~exceeds(TWENTY_PAY, P))
+        pl.when(falls_back & ~exceeds(TWENTY_PAY, P))
         .then(illinois())
-        .when(col("new_jersey_fallback") & col("thin_premium"))
+        .when(falls_back & col("thin_premium"))
         .then(fpt())
         .otherwise(with_first_year("new_jersey", TWENTY))
     )
@@ -118,7 +121,8 @@ class Method:
 
     rule: Callable[[], pl.Expr]
     setting: str | None = None  # the key that every basis must then have
-    needs_life_premiums: bool = False
+    needs_cover: bool = False  # its rule is written in c, which an annuity lacks. So that is net level
+    needs_life_premiums: bool = False  # which are no yardstick for a rider. So that is FPT
     needs_level_benefit: bool = False
     floored: bool = False  # terminal reserves are never below 0
     modifies_single_premium: bool = False
@@ -131,25 +135,28 @@ class Method:
         applied = (
             pl.when(~pays)
             .then(rule("paid_up", pl.lit(0), nothing, nothing))
-            .when((M == 1) & (not self.modifies_single_premium))
+            .when(((M == 1) & (not self.modifies_single_premium)) | (PAYS_ANNUITY & self.needs_cover))
             .then(net_level())
-            .otherwise(self.rule())
+            .otherwise(
+                pl.when(IS_RIDER).then(fpt()).otherwise(self.rule()) if self.needs_life_premiums else self.rule()
+            )
         )
         return {
             "rule": applied,
             "level": pl.when(pays).then(P).otherwise(nothing),
-            "upkeep": nothing if self.upkeep is None else self.upkeep,
+            "upkeep": nothing if self.upkeep is None else self.upkeep * ~FIRST_IS_DEAD,
+            "is_floored": ~IS_RIDER & self.floored,
             "paying_years": M * pays,
         }
 
 
 METHODS = {
     "net_level": Method(net_level),
-    "fpt": Method(fpt),
-    "new_jersey": Method(new_jersey),
-    "illinois": Method(illinois, needs_life_premiums=True),
-    "canadian": Method(canadian, needs_life_premiums=True),
-    "crvm": Method(crvm, needs_life_premiums=True, needs_level_benefit=True, floored=True),
+    "fpt": Method(fpt, needs_cover=True),
+    "new_jersey": Method(new_jersey, needs_cover=True),
+    "illinois": Method(illinois, needs_cover=True, needs_life_premiums=True),
+    "canadian": Method(canadian, needs_cover=True, needs_life_premiums=True),
+    "crvm": Method(crvm, needs_cover=True, needs_life_premiums=True, needs_level_benefit=True, floored=True),
     "zillmer": Method(zillmer, setting="zillmer"),
     "premium_sufficiency": Method(
         premium_sufficiency, setting="premium_sufficiency", modifies_single_premium=True, upkeep=UPKEEP
@@ -170,7 +177,7 @@ def new_jersey_eligible() -> pl.Expr:
 def method_checks(settings: Settings, methods: list[str] | None = None) -> list[RejectRule]:
     """Policies on which one of these methods, or else of the chosen ones, has no sound meaning."""
     methods = settings.net_methods if methods is None else methods
-    modified = (M > 1) & (col("status") != "paid_up")
+    modified = (M > 1) & ~(IS_PAID_UP | PAYS_ANNUITY | IS_RIDER)
     on_open_table = modified & ~col("closed")
     checks = []
     for name in methods:

@@ -8,6 +8,7 @@ import polars as pl
 from polars import col
 
 from valuation.maths.contract.dates import HAS_EXPIRED, end_of_cover, has_left, standing
+from valuation.maths.contract.parts import FIRST_IS_DEAD, regained_a_life
 from valuation.maths.contract.period import Period
 from valuation.maths.net.interim import interpolate
 from valuation.spec.datasets import MOVEMENT_LINES
@@ -17,19 +18,19 @@ _WAS_IN_FORCE = col("opening_sum_assured").is_not_null()
 
 
 def tabular_interest() -> pl.Expr:
-    """i (V(t) - s + pi), for a whole policy year and before any floor."""
-    return col("interest") * col("unfloored_initial")
+    """i (V(t) - s + pi), for a whole policy year and before any floor, less what payments in the year forgo."""
+    return col("interest") * col("unfloored_initial") - col("interest_forgone")
 
 
 def tabular_cost() -> pl.Expr:
-    """q (b - V(t+1)), likewise."""
-    return col("q") * (col("death_benefit") - col("unfloored_final"))
+    """q (b - V(t+1)), likewise, with the `other_cost` of reserves.py."""
+    return col("q") * (col("death_benefit") - col("unfloored_final")) + col("other_cost")
 
 
 def account() -> dict[str, pl.Expr]:
     """At time t + h: the reserve `held` before any floor, and each of `FLOWS` since issue, with its sign.
 
-    Premiums and survival benefits count from the anniversary on which they fall due. Interest and cost accrue in
+    Premiums and survival benefits count from the day on which they fall due. Interest and cost accrue in
     proportion to h. Before issue nothing has flowed, and the reserve is V(0).
     """
     is_issued, h = col("duration") >= 0, col("fraction")
@@ -37,9 +38,9 @@ def account() -> dict[str, pl.Expr]:
         "net_premiums": col("premiums_to_t"),
         "tabular_interest": col("interest_to_t") + h * col("year_interest"),
         "tabular_cost": 0.0 - col("cost_to_t") - h * col("year_cost"),
-        "survival_benefits": 0.0 - col("stages_to_t"),
+        "survival_benefits": 0.0 - col("stages_to_t") - col("inside_to_t") - (h * col("inside_year") - col("accrued")),
     }
-    held = interpolate(col("unfloored_initial"), col("unfloored_final"), h)
+    held = interpolate(col("unfloored_initial"), col("unfloored_final"), h) + col("accrued")
     per_unit = {
         "held": pl.when(is_issued).then(held).otherwise("unfloored"),
         **{name: pl.when(is_issued).then(flow).otherwise(0.0) for name, flow in flows.items()},
@@ -75,8 +76,26 @@ def paths(policies: pl.DataFrame, period: Period) -> pl.DataFrame:
             status=pl.when(has_left(period.closing) & (col("opening_status") == "paid_up"))
             .then("opening_status")
             .otherwise("status"),
+            # Likewise it may hide a death that the policy had outlived.
+            alive=pl.when(has_left(period.closing) & regained_a_life(col("opening_alive").fill_null(col("alive"))))
+            .then("opening_alive")
+            .otherwise("alive"),
+            since=pl.lit(period.opening),
+            follows_death=False,
         )
     )
+
+
+def earlier_alive() -> pl.Expr:
+    """Of a path: who was alive at its start. New business began with its first life alive, and any spouse."""
+    at_issue = pl.when(col("sex_2").is_null()).then(pl.lit("first")).otherwise(pl.lit("both"))
+    began = pl.when((col("came_from") == "new_business") & FIRST_IS_DEAD).then(at_issue).otherwise("alive")
+    return pl.when(_WAS_IN_FORCE).then(col("opening_alive").fill_null("first")).otherwise(began)
+
+
+def day_of_death(period: Period) -> pl.Expr:
+    """Of a path whose policy outlived a death: its `death_date`, kept within the path, or else the path's end."""
+    return col("death_date").fill_null(col("until")).clip(col("issue_date").clip(period.opening), col("until"))
 
 
 def ended_records(opening: pl.DataFrame, period: Period) -> pl.DataFrame:
@@ -95,15 +114,23 @@ def ended_records(opening: pl.DataFrame, period: Period) -> pl.DataFrame:
 def rolled_lines(method: str) -> dict[str, pl.Expr]:
     """The lines of a policy that is rolled forward.
 
-    It has its `account` at the opening date, and with the suffix `_end` at the date `until`. If it is `altered`,
+    It has its `account` at the date `since`, and with the suffix `_end` at the date `until`. If it is `altered`,
     `rebased` is its old record's reserve at the opening date on today's basis, where that basis can value it.
+
+    A policy that outlived a death has two rows. The first releases its value at the death. The second `follows_death`:
+    it opens there with the value in its new state, which is set against that release.
     """
     opening, opening_unfloored = col(f"opening.{method}"), col(f"opening.{method}.unfloored")
     closing, closing_unfloored = col(f"closing.{method}"), col(f"closing.{method}.unfloored")
     held = pl.when(col("went_to") == "not_yet_issued").then(0.0).otherwise("held")
     rebased = pl.when("altered").then(pl.coalesce(f"rebased.{method}", opening_unfloored)).otherwise(held)
+    released = {
+        f"released_{exit}": pl.when(col("went_to") == exit).then(0.0 - col("held_end")).otherwise(0.0)
+        for exit in ("death", "surrender", "lapse", "maturity")
+    }
+    released["released_death"] += pl.when("follows_death").then(opening).otherwise(0.0)
     return {
-        "opening": opening,
+        "opening": pl.when(~col("follows_death")).then(opening),
         "basis_change": rebased - opening_unfloored,
         # New business holds nothing before issue, unless it is already paid up.
         "policy_change": pl.when(_WAS_IN_FORCE)
@@ -112,10 +139,7 @@ def rolled_lines(method: str) -> dict[str, pl.Expr]:
         .then(held),
         "reinstated": pl.when(col("came_from") == "reinstated").then(held),
         **{flow: col(f"{flow}_end") - col(flow) for flow in FLOWS},
-        **{
-            f"released_{exit}": pl.when(col("went_to") == exit).then(0.0 - col("held_end"))
-            for exit in ("death", "surrender", "lapse", "maturity")
-        },
+        **released,
         "floor_change": (closing - closing_unfloored).fill_null(0.0) - (opening - opening_unfloored).fill_null(0.0),
         "closing": closing,
     }

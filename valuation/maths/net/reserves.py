@@ -11,7 +11,7 @@ expressions, in which a row is one cell at one time t.
 """
 
 from itertools import accumulate
-from operator import mul
+from operator import add, mul
 from typing import NamedTuple
 
 import numpy as np
@@ -30,13 +30,26 @@ ALPHA, BETA, P, UPKEEP = col("first_year"), col("renewal"), col("level"), col("u
 K, M = col("modified_years"), col("paying_years")
 
 
-def benefit_values(years: ContractYears) -> ByYear:
-    """B(t) = s(t) + v (q b + p B(t+1)): the value of future benefits, with any survival benefit due at t."""
+def benefit_values(years: ContractYears, inside: ByYear | None = None) -> ByYear:
+    """B(t) = s(t) + v (q b + p B(t+1)): the value of future benefits, with any survival benefit due at t.
+
+    An annuity's payments `inside` each year add their value at its start (payments.py).
+    """
     q, p, v, b, s = years.q, years.p, years.v, years.death_benefit, years.survival_benefit
+    s = s if inside is None else list(map(add, s, inside))
     B = list(s)  # at the last time, only s is left to pay
     for t in reversed(range(len(s) - 1)):
         B[t] = s[t] + v[t] * (q[t] * b[t] + p[t] * B[t + 1])
     return B
+
+
+def other_cost(q: Reals, others: Reals, released: Reals, saved: Reals) -> Reals:
+    """What a year's deaths cost at its end besides q (b - V(t+1)), in a policy of several parts or an annuity.
+
+    The death of the main part does not release the `others`, whose own deaths have `released` some of their value.
+    Deaths have also `saved` some of the payments inside the year.
+    """
+    return q * others - released - saved
 
 
 def annuities(years: ContractYears, k: pl.Series) -> ByYear:
@@ -54,9 +67,9 @@ def level_premium(B: ByYear, annuity_to_m: ByYear) -> pl.Series:
     return B[0] / annuity_to_m[0]
 
 
-def first_year_cost(years: ContractYears) -> pl.Series:
-    """c = v q b, the first year's cost of cover."""
-    return years.v[0] * years.q[0] * years.death_benefit[0]
+def first_year_cost(years: ContractYears, other_cost: pl.Series) -> pl.Series:
+    """c = v q b, the first year's cost of cover, with that of any certain benefits which go on after a death."""
+    return years.v[0] * years.q[0] * years.death_benefit[0] + years.v[0] * other_cost
 
 
 def terminal_reserve() -> pl.Expr:
