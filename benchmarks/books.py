@@ -43,6 +43,29 @@ def loans(book: pl.DataFrame, number: int) -> pl.DataFrame:
     )
 
 
+def whole_life(book: pl.DataFrame, number: int) -> pl.DataFrame:
+    """The same lives, all with whole life cover and premiums for life."""
+    kept = book.select("policy_id", "sex", "issue_age", "sum_assured", "issue_date", "premium_frequency")
+    return kept.with_columns(product=pl.lit("whole_life"), gross_premium=col("sum_assured") // 100)
+
+
+def annuitants(book: pl.DataFrame, number: int) -> pl.DataFrame:
+    """Pensioners who retired at 50 to 65, each with a spouse who is up to ten years older or younger."""
+    random = np.random.default_rng([SEED, number])
+    age = random.integers(50, 66, book.height)
+    return book.select(
+        "policy_id",
+        "sex",
+        "issue_date",
+        (col("sum_assured") // 100).alias("monthly pension"),
+        plan=pl.lit("SYN-PENSION"),
+        issue_age=age,
+        sex_2=col("sex").replace_strict({"M": "F", "F": "M"}),
+        issue_age_2=age + random.integers(-10, 11, book.height),
+        single_premium=2 * col("sum_assured"),
+    )
+
+
 def indonesian(book: pl.DataFrame, number: int) -> pl.DataFrame:
     """As Excel saves the same book in Indonesia, with a row number and a quoted, made-up name."""
 
@@ -76,6 +99,8 @@ KINDS: dict[str, Callable[[pl.DataFrame, int], pl.DataFrame]] = {
     "closing": lambda book, number: year_ends(book, number)[1],
     "rated": rated,
     "loans": loans,
+    "whole_life": whole_life,
+    "annuitants": annuitants,
     "indonesian": indonesian,
 }
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from benchmarks.baseline import FIRST_RELEASE, SECOND_RELEASE
 from benchmarks.measure import Job, race, show
 from benchmarks.ratios import Row, cpu, duration, speed
-from benchmarks.workshop import CLOSING, GPV_BASIS, LOANS_BASIS, NET, Workshop, call
+from benchmarks.workshop import ANNUITIES_BASIS, BARE, CLOSING, GPV_BASIS, LOANS_BASIS, NET, NO_LEDGER, Workshop, call
 
 WARM_UP_POLICIES, PREFECT_POLICIES, FOLDER_POLICIES = 300, 20_000, 30_000
 Jobs = Callable[[Workshop], list[Job]]
@@ -79,6 +79,24 @@ def loans(shop: Workshop) -> list[Row]:
         "Loans", shop, lambda each: [version.gpv(LOANS_BASIS, "loans") for version in (each, each.at(SECOND_RELEASE))]
     )
     return [duration("`gpv` on loans, each at its own rate", ours, old, "1 or less")]
+
+
+def annuities(shop: Workshop) -> list[Row]:
+    """Under `gpv` and a net method at once, so that the run-off and both ledgers count."""
+    rows = []
+    for title, options in {"with the ledger": (), "`--no-ledger`": NO_LEDGER}.items():
+
+        def jobs(each: Workshop, options: tuple[str, ...] = options) -> list[Job]:
+            dated = ("--basis", ANNUITIES_BASIS, "--date", CLOSING, *BARE)
+            return [
+                each.job(kind, *dated, *options, name=kind.replace("_", " ")) for kind in ("annuitants", "whole_life")
+            ]
+
+        ours, other = _measured(f"Annuities, {title}", shop, jobs)
+        rows.append(
+            duration(f"monthly annuitants with spouses and a guarantee, {title}", ours, other, "3 or less, in 2 GiB")
+        )
+    return rows
 
 
 def yearend(shop: Workshop) -> list[Row]:

@@ -14,7 +14,17 @@ from benchmarks import parts
 from benchmarks.ratios import table
 from benchmarks.workshop import Workshop
 
-RATIOS = (parts.peer, parts.rated, parts.gpv, parts.close, parts.loans, parts.yearend, parts.prefect, parts.files)
+RATIOS = (
+    parts.peer,
+    parts.rated,
+    parts.gpv,
+    parts.close,
+    parts.loans,
+    parts.annuities,
+    parts.yearend,
+    parts.prefect,
+    parts.files,
+)
 EVERYTHING = (*RATIOS, parts.ingest, parts.commands, parts.lifelib, parts.scale)
 CHOICES = {"ratios": RATIOS} | {part.__name__: (part,) for part in EVERYTHING}
 

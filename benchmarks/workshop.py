@@ -13,7 +13,9 @@ OPENING, CLOSING = "2024-12-31", "2025-12-31"
 NET = ("--table", "tmi_2019", "--interest", "5.75%")
 BARE = ("--direct", "--no-report")
 NO_LEDGER = ("--no-ledger",)
-GPV_BASIS, SCENARIOS, LOANS_BASIS = (Path(__file__).with_name(f"{name}.toml") for name in ("gpv", "scenarios", "loans"))
+GPV_BASIS, SCENARIOS, LOANS_BASIS, ANNUITIES_BASIS = (
+    Path(__file__).with_name(f"{name}.toml") for name in ("gpv", "scenarios", "loans", "annuities")
+)
 
 _installed = cache(baseline.install)
 
