@@ -7,6 +7,8 @@ import polars as pl
 from polars import col
 
 from valuation.basis.gpv import GPV
+from valuation.basis.plans import Plan
+from valuation.basis.settings import Basis
 from valuation.database import query
 from valuation.engine.cells import batches
 from valuation.engine.gpv.trace import Traced, trace
@@ -16,7 +18,7 @@ from valuation.engine.net.values import NetValues
 from valuation.errors import InputError
 from valuation.findings.rejects import reject_message
 from valuation.maths.contract.dates import policy_date, position, standing
-from valuation.maths.contract.lives import FIRST, SECOND, rated
+from valuation.maths.contract.lives import FIRST, SECOND, rated, rider_rates
 from valuation.messages import Message
 from valuation.storage.run_folder import Run, scan
 
@@ -29,10 +31,14 @@ class MethodFactors:
 
 @dataclass(frozen=True)
 class PolicyFactors:
-    """A policy's net values per unit of sum assured. `years` has a row for every t, and the other frames one row."""
+    """A policy's net values per unit of sum assured. `years` and each of `parts` have a row for every t.
+
+    The main part comes first.
+    """
 
     cells: pl.DataFrame
     years: pl.DataFrame
+    parts: dict[str, pl.DataFrame]
     methods: dict[str, MethodFactors]
 
     @classmethod
@@ -42,7 +48,9 @@ class PolicyFactors:
             name: MethodFactors(method.premiums, method.whole_years.select(own))
             for name, method in values.methods.items()
         }
-        return cls(values.cells, values.years, methods)
+        names, years = values.by_part.parts.rows["part"], values.by_part.part_years
+        parts = {name: years.gather_every(len(names), row).with_row_index("t") for row, name in enumerate(names)}
+        return cls(values.cells, values.years, parts, methods)
 
 
 @dataclass(frozen=True)
@@ -57,6 +65,16 @@ class Explanation:
     timing: dict[str, Any]
     gross: Traced | None
     reserves: pl.DataFrame | None  # at the date, worked out again
+
+    @property
+    def basis(self) -> Basis:
+        return next(each for each in self.model.settings.basis if each.name == self.record["basis"])
+
+    @property
+    def plan(self) -> Plan:
+        """One that shapes no benefits is blank."""
+        shape = self.factors.cells["shape"].item()
+        return self.model.settings.plans[shape] if shape else Plan()
 
     @property
     def agrees_with_ledger(self) -> bool:
@@ -116,20 +134,27 @@ def _locate(run: Run, policy_id: str) -> tuple[int, pl.DataFrame]:
     raise InputError(_why_not_found(run, policy_id))
 
 
+def _with_event(life: pl.DataFrame, values: NetValues) -> pl.DataFrame:
+    """A rider's rated `incidence`, and the chances that its cover `ends` and that it `pays`."""
+    model, (event, rating) = values.model, values.cells.select("event", "rating").row(0)
+    assert model.incidence_tables
+    given = model.incidence_tables.life_q(model.with_incidence(values.cells)["incidence_life"], life.height)
+    incidence = rated(given.ravel(), rating)
+    ends, pays = rider_rates(event, life["q"].to_numpy(), incidence)
+    return life.with_columns(incidence=incidence, ends=ends, pays=pays).head(values.cells["term"].item())
+
+
 def _lives(values: NetValues) -> list[pl.DataFrame]:
-    """Each life's rated q within the term, beside the commutation columns of its table."""
+    """Each life's rated q within the term, beside its table's own q and commutation columns."""
     cell, tables, frames = values.cells.row(0, named=True), values.model.life_tables, []
-    for number, (*_, rating) in (("life_1", FIRST), ("life_2", SECOND)):
-        if cell[number] is not None:
-            q = rated(
-                tables.own_q(
-                    values.cells, number[-1], min(cell["term"] + 1, tables.lives["years"][cell[number]])
-                ).ravel(),
-                cell[rating],
-            )
-            rates = tables.lives[cell[number]].join(pl.DataFrame({"t": range(len(q)), "q": q}), how="cross")
-            frames.append(query("joins/life_commutation", rates=rates, commutation=values.model.commutation))
-    return frames
+    for number, (*_, rating) in (("1", FIRST), ("2", SECOND)):
+        if (life := cell[f"life_{number}"]) is not None:
+            table_q = tables.whole_table(life)[: cell["term"] + 1]
+            q = rated(tables.own_q(values.cells, number, len(table_q)).ravel(), cell[rating])
+            rates = tables.lives[life].join(pl.DataFrame({"t": range(len(q)), "q": q}), how="cross")
+            rows = query("joins/life_commutation", rates=rates, commutation=values.model.commutation)
+            frames.append(rows.with_columns(table_q=table_q))
+    return [_with_event(frames[0], values)] if cell["event"] else frames
 
 
 def explain(run: Run, policy_id: str) -> Explanation:
@@ -147,10 +172,10 @@ def explain(run: Run, policy_id: str) -> Explanation:
     timing, reserves = {}, None
     if on := run.manifest.valuation_date:
         reserves = reserve_rows(reserved_policies(batch.policies, values, on), values, on)
-        t = pl.lit(position(policy, pl.lit(on), "interpolated")["duration"].clip(0).item())
-        timing = policy.select(on=on, standing=standing(on), last=policy_date(t), next=policy_date(t + 1)).row(
-            0, named=True
-        )
+        now = position(policy, pl.lit(on), "interpolated")
+        t = pl.lit(now["duration"].clip(0).item())
+        dates = policy.select(on=on, standing=standing(on), last=policy_date(t), next=policy_date(t + 1))
+        timing = dates.with_columns(now["months_gone"]).row(0, named=True)
     gross = None
     if stored.get("gpv", policy.clear()).height:
         premium = stored["premiums"].filter(method=GPV)["level"].item()

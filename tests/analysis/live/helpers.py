@@ -27,7 +27,8 @@ def named(book, name):
 
 
 def under(sheet, heading):
-    return next(cells[3:] for cells in sheet.columns if cells[2].value == heading)
+    """A column's cells, or none if the sheet has no such heading."""
+    return next((cells[3:] for cells in sheet.columns if cells[2].value == heading), ())
 
 
 def recalculated(book):
@@ -64,5 +65,6 @@ def assert_gives(book, value, run, policy_id):
     ledger = dataset(run, "ledger").filter(policy_id=policy_id)
     for method in (name.removesuffix("_renewal") for name in expected if name.endswith("_renewal")):
         cells = under(book[SHEETS.get(method, method.replace("_", " ").capitalize())], "Terminal reserve, V(t)")
+        assert cells
         reserves = [*ledger[method], *[0] * (len(cells) - ledger.height)]
         assert list(map(value, cells)) == approx(reserves, abs=tolerance), method

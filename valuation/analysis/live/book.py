@@ -7,7 +7,7 @@ from tempfile import TemporaryDirectory
 import ironcalc
 
 from valuation.analysis.explain import Explanation
-from valuation.analysis.live import contract, gpv, net
+from valuation.analysis.live import contract, gpv, net, parts
 from valuation.analysis.live.contract import LivePolicy
 from valuation.analysis.live.layout import VERDICT, Drawing, FormSection, FormSheet, TableSheet, line
 from valuation.errors import InputError, ValuationError
@@ -67,7 +67,11 @@ def _calculated(policy: LivePolicy) -> Iterator[TableSheet]:
         yield contract.life(policy)
     if policy.plan.is_loan:
         yield contract.loan(policy)
+    if policy.plan.annuity:
+        yield parts.payments(policy)
     if policy.methods:
+        if policy.plan.outlives_a_death:
+            yield net.by_part(policy)
         yield net.benefits(policy)
         yield from (net.reserves(policy, name) for name in policy.methods)
     if traced := policy.found.gross:

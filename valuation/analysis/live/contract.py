@@ -1,7 +1,7 @@
 """The policy itself, whatever values it: its record, its dates, its lives and its benefits."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
 from typing import Any
@@ -21,13 +21,22 @@ from valuation.analysis.live.layout import (
     counter,
     line,
 )
+from valuation.basis.mortality import BySex, Improvement, Incidence
 from valuation.basis.plans import Plan
 from valuation.basis.settings import Basis
+from valuation.ingest.tables.life_table import SEX_KEYS
 from valuation.maths.contract.benefits import is_single_premium
 from valuation.maths.net.methods import METHODS
 from valuation.spec.products import PRODUCTS, Product
 
-RATINGS = {1: "rating", 2: "rating_2"}
+RATINGS, SEXES = {1: "rating", 2: "rating_2"}, {1: "sex", 2: "sex_2"}
+# For each event of a rider: the chance that the cover ends, and the chance that it pays.
+_EITHER = "[@q_1]+(1-[@q_1])*[@event_q]"
+_EVENTS = {
+    "accident": ("[@q_1]", "MIN([@event_q],[@q_1])"),
+    "illness": (_EITHER, "[@event_q]*(1-[@q_1]/2)"),
+    "illness_or_death": (_EITHER, "[@q]"),
+}
 
 
 @dataclass(frozen=True)
@@ -43,11 +52,40 @@ class LivePolicy:
 
     @cached_property
     def basis(self) -> Basis:
-        return next(each for each in self.found.model.settings.basis if each.name == self["basis"])
+        return self.found.basis
 
     @cached_property
     def plan(self) -> Plan:
-        return self.found.model.settings.plans[self.cell["shape"]] if self.cell["shape"] else Plan()
+        return self.found.plan
+
+    @property
+    def parts(self) -> list[str]:
+        return [*self.found.factors.parts]
+
+    @property
+    def first_is_alive(self) -> bool:
+        return "first" in self.parts
+
+    @property
+    def has_spouse(self) -> bool:
+        return bool(self.plan.annuity and self["sex_2"])
+
+    @property
+    def refunds(self) -> bool:
+        return self.plan.refunds and self.first_is_alive
+
+    @property
+    def can_lapse(self) -> bool:
+        """At any time from issue. An annuity that starts then cannot."""
+        return self.first_is_alive and self.cell["deferral"] != 0
+
+    @property
+    def is_for_life(self) -> bool:
+        return self.product.runs_to_table_end or bool(self["is_life_annuity"])
+
+    @property
+    def is_short(self) -> bool:
+        return self.stored("gpv").get("unearned_premium") is not None
 
     @property
     def on(self) -> date | None:
@@ -61,7 +99,7 @@ class LivePolicy:
 
     @property
     def is_paid_up(self) -> bool:
-        return bool(self["status"] == "paid_up")
+        return bool(self.cell["paid_up"])
 
     @cached_property
     def is_single_premium(self) -> bool:
@@ -79,7 +117,7 @@ class LivePolicy:
     @cached_property
     def methods(self) -> list[str]:
         """The run's net methods, and any that a surrender value is a share of."""
-        shared = self.found.gross and self.found.gross.basis.surrender_method
+        shared = self.can_lapse and self.found.gross and self.found.gross.basis.surrender_method
         return list(dict.fromkeys([*self.found.factors.methods, *([shared] if shared else [])]))
 
     @cached_property
@@ -90,16 +128,16 @@ class LivePolicy:
 
     @property
     def table_years(self) -> int:
-        return (max if self["lives"] == "last_survivor" else min)(map(len, self.mortality))
+        return (max if self["lives"] == "last_survivor" or self.has_spouse else min)(map(len, self.mortality))
 
     @property
     def most_years(self) -> int:
-        """Whole life ends where q reaches 1, which a lower rating can put off until the end of the table."""
-        return self.table_years if self.product.runs_to_table_end else int(self["term"])
+        """Cover for life ends where q reaches 1, which a lower rating can put off until the end of the table."""
+        return max(self.table_years * self.is_for_life, int(self["term"]))
 
     @property
     def needs_net_table(self) -> bool:
-        return bool(self.methods) or self.product.runs_to_table_end
+        return bool(self.methods) or self.is_for_life
 
     def has_ledger(self, method: str) -> bool:
         return "ledger" in self.found.stored and method in self.found.factors.methods
@@ -112,27 +150,39 @@ class LivePolicy:
 
 
 def facts(policy: LivePolicy) -> Iterator[FormLine]:
-    for name in ("policy_id", "plan", "product", "lives", "status", "sex", "sex_2", "risk_class", "currency"):
+    for name in ("policy_id", "plan", "product", "lives", "status", "alive", "sex", "sex_2", "risk_class", "currency"):
         if policy[name] is not None:
             yield FormLine(name, FixedCell(policy[name]), "text")
-    wholes = ["issue_age", "issue_age_2", "premium_frequency"]
-    for name in wholes if policy.product.runs_to_table_end else [*wholes, "term_months", "premium_term"]:
+    wholes = ["issue_age", "issue_age_2", "premium_frequency", *["term_months"] * (not policy.is_for_life)]
+    for name in wholes if policy.product.runs_to_table_end else [*wholes, "premium_term"]:
         if policy[name] is not None:
             yield FormLine(name, FixedCell(policy[name]), "whole")
     for name, day in {"issue_date": policy["issue_date"], "valuation_date": policy.found.timing.get("on")}.items():
         if day:
             yield FormLine(name, FixedCell(day), "date")
+    if policy.plan.event:
+        yield FormLine("event", FixedCell(policy.plan.event), "text")
+    if annuity := policy.plan.annuity:
+        yield FormLine("annuity_timing", FixedCell(annuity.timing), "text")
+        yield FormLine("payments_a_year", FixedCell(annuity.frequency), "whole")
+        yield FormLine("deferral", FixedCell(policy.cell["deferral"]), "whole")
+        yield FormLine("guaranteed", FixedCell(annuity.guaranteed), "whole")
 
 
 def inputs(policy: LivePolicy) -> Iterator[FormLine]:
-    for name in ("sum_assured", "gross_premium", "cash_value"):
-        yield FormLine(name, InputCell(policy[name]))
+    plan = policy.plan
+    yield FormLine("sum_assured", InputCell(policy["sum_assured"]), label="first_annuity" * bool(plan.annuity))
+    for name in ("gross_premium", "cash_value"):
+        yield FormLine(name, (InputCell if policy.first_is_alive else FixedCell)(policy[name]))
     for life in policy.lives:
         yield FormLine(RATINGS[life], InputCell(policy[RATINGS[life]]), "rate")
-    plan = policy.plan
-    yield FormLine(
-        "maturity", InputCell(plan.survival_benefit.get(policy["term"], float(policy.product.pays_at_end))), "rate"
-    )
+    if plan.annuity:
+        yield FormLine("escalation", InputCell(plan.annuity.escalation), "rate")
+        if "second" in policy.parts:
+            yield FormLine("spouse_share", InputCell(plan.annuity.spouse), "rate")
+        return
+    at_end = plan.survival_benefit.get(policy["term"], float(policy.product.pays_at_end))
+    yield FormLine("maturity", InputCell(at_end), "rate")
     if plan.refunds:
         yield FormLine("refund_at_end", InputCell(plan.premium_refund.at_end), "rate")
     if plan.is_loan:
@@ -145,6 +195,9 @@ def timing(policy: LivePolicy) -> Iterator[FormLine]:
         yield line("term", "SUM([life.possible:])", "whole")
         yield line("term_months", "12*term", "whole")
         yield line("premium_term", limit, "whole")
+    elif policy.is_for_life:
+        yield line("term", "MAX(SUM([life.possible:]),deferral+guaranteed)", "whole")
+        yield line("term_months", "12*term", "whole")
     else:
         yield line("term", "ROUNDUP(term_months/12,0)", "whole")
     if policy.on:
@@ -154,8 +207,34 @@ def timing(policy: LivePolicy) -> Iterator[FormLine]:
 
 
 def mortality(name: str, life: int, table: list[float]) -> SheetColumn:
-    """A life's q as inputs. The rows beyond the end of the table repeat its last rate."""
-    return SheetColumn(f"{name}_{life}", [*map(InputCell, table), Formula(f"[{name}_{life}-1]")], "chance")
+    """A life's q as inputs. Beyond the end of the table it is 1."""
+    return SheetColumn(f"{name}_{life}", [*map(InputCell, table), Formula("1")], "chance")
+
+
+def _improvement_name(policy: LivePolicy, improvement: Improvement, life: int) -> str:
+    return f"improvement_{SEX_KEYS[policy[SEXES[life]]]}" if isinstance(improvement.rate, BySex) else "improvement"
+
+
+def improvement_inputs(policy: LivePolicy, improvement: Improvement, prefix: str = "") -> Iterator[FormLine]:
+    names = {_improvement_name(policy, improvement, life): policy[SEXES[life]] for life in policy.lives}
+    for name, sex in names.items():
+        yield FormLine(prefix + name, InputCell(improvement.rate_of(sex)), "rate", name)
+    yield FormLine(f"{prefix}improved_from", InputCell(improvement.base_year), "whole", "improved_from")
+
+
+def improved(policy: LivePolicy, improvement: Improvement, life: int, q: str, scale: str, prefix: str) -> SheetColumn:
+    """`scale` is as for `status`, and `prefix` is that of the `improvement_inputs`."""
+    rate = prefix + _improvement_name(policy, improvement, life)
+    factor = f"(1-{rate})^MAX(YEAR(issue_date)+[t]-{prefix}improved_from,0)"
+    return column(f"improved_q_{life}", f"IF({q}=1,1,MIN({q}{scale}*{factor},1))", "chance")
+
+
+def incidence(policy: LivePolicy, given: Incidence, life: int) -> SheetColumn:
+    """`life` is the policy's in the tables of incidence."""
+    if isinstance(given, float):
+        return by_year("incidence", [given], "chance")
+    assert policy.found.model.incidence_tables
+    return by_year("incidence", policy.found.model.incidence_tables.whole_table(life).tolist(), "chance")
 
 
 def rates(policy: LivePolicy) -> TableSheet:
@@ -165,13 +244,23 @@ def rates(policy: LivePolicy) -> TableSheet:
         columns.append(column(f"age_{life}", f"issue_age{'_2' * (life == 2)}+[t]", "whole"))
         if policy.needs_net_table:
             columns.append(mortality("table_q", life, table))
-    if not plan.is_loan:
+            if policy.basis.improvement:
+                columns.append(
+                    improved(policy, policy.basis.improvement, life, f"[table_q_{life}]", "*table_scale", "")
+                )
+    if plan.event and policy.needs_net_table:
+        number = policy.found.model.with_incidence(policy.found.factors.cells)["incidence_life"].item()
+        columns.append(incidence(policy, policy.basis.incidence, number))
+    if not (plan.is_loan or plan.annuity):
         level = [float(policy.product.pays_on_death)]
         columns.append(by_year("cover", plan.death_benefit if isinstance(plan.death_benefit, list) else level, "rate"))
     if plan.survival_benefit:
         stages = [plan.survival_benefit.get(t, 0.0) for t in range(1, policy["term"])]
         columns.append(SheetColumn("staged", [FixedCell(0), *map(InputCell, stages), FixedCell(0)], "rate"))
-    if plan.refunds:
+    if plan.certain_benefit:
+        stages = [plan.certain_benefit.get(t, 0.0) for t in range(1, policy["term"] + 1)]
+        columns.append(SheetColumn("certain_benefit", [FixedCell(0), *map(InputCell, stages), FixedCell(0)], "rate"))
+    if policy.refunds:
         columns.append(by_year("refund_on_death", plan.premium_refund.on_death, "rate"))
     return TableSheet("rates", _rows(policy), columns)
 
@@ -187,33 +276,47 @@ def has_yardsticks(policy: LivePolicy) -> bool:
     return compares and policy.cell["whole_life_premium"] is not None
 
 
-def status(policy: LivePolicy, table: str, multiplier: str = "", prefix: str = "") -> Iterator[SheetColumn]:
-    """Each life's rated q, and from them the q and survival of the status. `table` takes the life's number."""
+def status(policy: LivePolicy, table: str, scale: str = "", shock: str = "", prefix: str = "") -> Iterator[SheetColumn]:
+    """Each life's rated q, and from them the q and survival of the status. `table` takes the life's number.
 
-    def own(name: str, formula: str, first: str | None = None) -> SheetColumn:
-        return column(prefix + name, formula.replace("[@", f"[{prefix}"), "chance", first=first)
+    The `scale` multiplies the rates of death, and the `shock` those of a rider's event too. Both begin with a *.
+    """
 
-    def rated(life: int) -> str:
-        given = table.format(life)
-        return f"IF({given}=1,1,MIN({given}*{RATINGS[life]}{multiplier},1))"
+    def own(name: str, formula: str, first: str | None = None, label: str = "") -> SheetColumn:
+        made = column(prefix + name, formula.replace("[@", f"[{prefix}"), "chance", label or name, first)
+        return replace(made, qualifier="with_margin" * bool(shock))
 
-    if len(policy.lives) == 2:
-        yield from (own(f"q_{life}", rated(life)) for life in policy.lives)
+    def rated(given: str, multiplier: str) -> str:
+        return f"IF({given}=1,1,MIN({given}*{multiplier}{shock},1))"
+
+    q = {life: rated(table.format(life), RATINGS[life] + scale) for life in policy.lives}
+    if len(q) == 2 or policy.plan.event:
+        yield from (own(f"q_{life}", q[life], label="death_q" * (len(q) == 1)) for life in q)
+    if policy["lives"] == "last_survivor" or (policy.has_spouse and not prefix):
+        yield from (own(f"p_{life}", f"[@p_{life}-1]*(1-[@q_{life}-1])", "1") for life in q)
     if policy["lives"] == "last_survivor":
-        yield from (own(f"p_{life}", f"[@p_{life}-1]*(1-[@q_{life}-1])", "1") for life in policy.lives)
         yield own("p", "[@p_1]+[@p_2]-[@p_1]*[@p_2]")
         ends = "[@p_1]*[@q_1]*(1-[@p_2])+[@p_2]*[@q_2]*(1-[@p_1])+[@p_1]*[@q_1]*[@p_2]*[@q_2]"
         yield own("q", f"IF(SIGN([@p])=1,MIN(({ends})/[@p],1),1)")
+        return
+    if policy.plan.event:
+        ends, pays = _EVENTS[policy.plan.event]
+        yield own("event_q", rated(f"[{'gpv_' * bool(prefix)}rates.incidence]", "rating"))
+        yield own("q", ends, label="ending_q")
+        yield own("share_paid", f"IF([@q]>0,{pays}/[@q],0)")
     else:
-        yield own("q", rated(1) if len(policy.lives) == 1 else "[@q_1]+(1-[@q_1])*[@q_2]")
-        if not prefix:
-            yield own("p", "[p-1]*(1-[q-1])", "1")
+        yield own("q", q[1] if len(q) == 1 else "[@q_1]+(1-[@q_1])*[@q_2]", label="joint_q" * policy.has_spouse)
+    if not (prefix or policy.has_spouse):
+        yield own("p", "[p-1]*(1-[q-1])", "1")
 
 
 def life(policy: LivePolicy) -> TableSheet:
-    columns = [counter("t"), *status(policy, "[rates.table_q_{}]")]
-    if policy.product.runs_to_table_end:
-        columns.append(column("possible", "SIGN([p])", "whole"))
+    columns = [
+        counter("t"),
+        *status(policy, "[rates.improved_q_{}]" if policy.basis.improvement else "[rates.table_q_{}]"),
+    ]
+    if policy.is_for_life:
+        columns.append(column("possible", "SIGN([p_1]+[p_2])" if policy.has_spouse else "SIGN([p])", "whole"))
     if has_yardsticks(policy):
         columns.append(column("comm_d", "[p]/(1+interest)^[t]", "chance"))
         columns.append(column("comm_c", "[comm_d]*[q]/(1+interest)", "chance"))

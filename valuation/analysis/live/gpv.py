@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import polars as pl
 
-from valuation.analysis.live import contract
+from valuation.analysis.live import contract, parts
 from valuation.analysis.live.contract import LivePolicy
 from valuation.analysis.live.layout import (
     FixedCell,
@@ -17,6 +17,7 @@ from valuation.analysis.live.layout import (
     by_year,
     column,
     counter,
+    first_of,
     line,
 )
 from valuation.basis.gpv import GPV, CurveFile, GpvBasis
@@ -105,12 +106,23 @@ def _kind(assumption: Assumption) -> Kind:
     return "amount" if assumption.limits.kind == "amount" else "rate"
 
 
+def _is_reinsured(policy: LivePolicy, basis: GpvBasis) -> bool:
+    return basis.reinsurance is not None and not policy.plan.annuity
+
+
+def _improvement_prefix(policy: LivePolicy, basis: GpvBasis) -> str:
+    """It shares the inputs of the net basis's improvement, where it takes that and the workbook has them."""
+    return "gpv_" if basis.improvement or not policy.needs_net_table else ""
+
+
 def _is_one_cell(assumption: Assumption, policy: LivePolicy, basis: GpvBasis) -> bool:
     """Whether it is a single number that bears on this policy. The discount is laid out apart."""
     if assumption.setting.startswith("reinsurance."):
-        return basis.reinsurance is not None
+        return _is_reinsured(policy, basis)
     if assumption.name == "unearned_deduction":
-        return bool(policy["term_months"] <= 12)
+        return policy.is_short
+    if assumption.name == "margin_lapse":
+        return policy.can_lapse
     return assumption.is_paid_at_issue or not (assumption.by_year or assumption.name == "discount")
 
 
@@ -125,8 +137,10 @@ def inputs(policy: LivePolicy, gross: Traced) -> Iterator[FormLine]:
     yield from (FormLine(name, FixedCell(text), "text") for name, text in texts.items())
     yield FormLine("steps_a_year", FixedCell(basis.steps_a_year), "whole")
     yield from _discount_inputs(basis)
+    if (improvement := basis.improvement or policy.basis.improvement) and _improvement_prefix(policy, basis):
+        yield from contract.improvement_inputs(policy, improvement, "gpv_")
     yield FormLine("policy_count", InputCell(policy["policy_count"]))
-    if basis.unexpired_share is not None:
+    if basis.unexpired_share is not None and policy.can_lapse:
         yield FormLine("unexpired_share", InputCell(basis.unexpired_share), "rate")
     for name, each in ASSUMPTIONS.items():
         if _is_one_cell(each, policy, basis):
@@ -134,7 +148,7 @@ def inputs(policy: LivePolicy, gross: Traced) -> Iterator[FormLine]:
             yield FormLine(_CELL_NAMES.get(name, name), InputCell(value), _kind(each))
     if basis.prices_at:
         yield FormLine("prices_at", FixedCell(basis.prices_at), "date")
-    if basis.reinsurance:
+    if _is_reinsured(policy, basis):
         yield FormLine("ceded_sum_assured", InputCell(policy["ceded_sum_assured"]))
         yield FormLine("ceded_share", InputCell(policy["ceded_share"]), "rate")
 
@@ -149,9 +163,17 @@ def _given(policy: LivePolicy, gross: Traced) -> Iterator[SheetColumn]:
             yield column(f"gpv_q_{life}", f"[rates.table_q_{life}]", "chance")
         else:
             yield contract.mortality("gpv_q", life, own)
+        if improvement := gross.basis.improvement or policy.basis.improvement:
+            prefix = _improvement_prefix(policy, gross.basis)
+            yield contract.improved(policy, improvement, life, f"[gpv_q_{life}]", "", prefix)
+    if policy.plan.event and policy.needs_net_table and gross.basis.incidence is None:
+        yield column("incidence", "[rates.incidence]", "chance")
+    elif policy.plan.event:
+        given = policy.basis.incidence if gross.basis.incidence is None else gross.basis.incidence
+        yield contract.incidence(policy, given, gross.policy["incidence_life"].item())
     for name in gross.basis.by_year:
         kind = _kind(ASSUMPTIONS[name])
-        if ASSUMPTIONS[name].is_paid_at_issue:
+        if ASSUMPTIONS[name].is_paid_at_issue or (name in ("lapse", "surrender_value") and not policy.can_lapse):
             continue
         if name != "surrender_value" or gross.basis.unexpired_share is None:
             label = "surrender_share" if name == "surrender_value" and gross.basis.surrender_method else ""
@@ -162,28 +184,37 @@ def rates(policy: LivePolicy, gross: Traced) -> TableSheet:
     return TableSheet("gpv_rates", policy.most_years, [counter("t"), *_given(policy, gross)])
 
 
-def _decrements(policy: LivePolicy, shock: str) -> Iterator[SheetColumn]:
+def _decrements(policy: LivePolicy, basis: GpvBasis, shock: str) -> Iterator[SheetColumn]:
     """The year's q for the status, and a step's rate of lapse: 1 - (1 - w)^(1/N)."""
-    scale, lapse = "*[gpv_rates.mortality_scale]", "[gpv_rates.lapse]"
+    table = "[gpv_rates.improved_q_{}]" if basis.improvement or policy.basis.improvement else "[gpv_rates.gpv_q_{}]"
+    margin, lapse = "", "[gpv_rates.lapse]"
     if shock == "margin":
-        scale, lapse = f"{scale}*MAX(1+margin_mortality,0)", f"MIN({lapse}*MAX(1+margin_lapse,0),1)"
-    yield from contract.status(policy, "[gpv_rates.gpv_q_{}]", scale, f"{shock}_")
-    yield column(f"{shock}_w", f"1-(1-{lapse})^(1/steps_a_year)", "chance")
+        margin, lapse = "*MAX(1+margin_mortality,0)", f"MIN({lapse}*MAX(1+margin_lapse,0),1)"
+    yield from contract.status(policy, table, "*[gpv_rates.mortality_scale]", margin, f"{shock}_")
+    if policy.can_lapse:
+        yield column(f"{shock}_w", f"1-(1-{lapse})^(1/steps_a_year)", "chance")
 
 
-def years(policy: LivePolicy, gross: Traced) -> TableSheet:
-    columns = [counter("t"), *_decrements(policy, "best"), *_decrements(policy, "margin")]
-    columns.append(column("cover", contract.cover(policy), "rate"))
+def _surrender_by_year(policy: LivePolicy, gross: Traced) -> Iterator[SheetColumn]:
     if method := gross.basis.surrender_method:
         share, opening = "[gpv_rates.surrender_value]", f"[{method}.terminal]"
         at_issue = f"{share}*{'[benefits.benefit_value]' if policy.is_single_premium else opening}"
-        columns.append(column("surrender_start", f"{share}*({opening}-[benefits.survival_benefit])", first=at_issue))
-        columns.append(column("surrender_end", f"{share}*[{method}.terminal+1]"))
+        yield column("surrender_start", f"{share}*({opening}-[benefits.survival_benefit])", first=at_issue)
+        yield column("surrender_end", f"{share}*[{method}.terminal+1]")
     elif gross.basis.interpolates_surrender:
-        paid = "-[rates.staged]" if policy.plan.survival_benefit else ""
+        paid = "-[rates.staged]" * bool(policy.plan.survival_benefit)
+        paid += "-[rates.certain_benefit]" * bool(policy.plan.certain_benefit)
         opening, at_issue = f"sum_assured*MAX([gpv_rates.surrender_value-1]{paid},0)", "[surrender_end]"
-        columns.append(column("surrender_start", opening, first=at_issue if policy.is_single_premium else "0"))
-        columns.append(column("surrender_end", "sum_assured*[gpv_rates.surrender_value]"))
+        yield column("surrender_start", opening, first=at_issue if policy.is_single_premium else "0")
+        yield column("surrender_end", "sum_assured*[gpv_rates.surrender_value]")
+
+
+def years(policy: LivePolicy, gross: Traced) -> TableSheet:
+    columns = [counter("t"), *(each for shock in SHOCKS for each in _decrements(policy, gross.basis, shock))]
+    if not policy.plan.annuity:
+        columns.append(column("cover", contract.cover(policy), "rate"))
+    if policy.can_lapse:
+        columns += _surrender_by_year(policy, gross)
     return TableSheet("gpv_years", policy.most_years, columns)
 
 
@@ -192,17 +223,21 @@ def _of_year(name: str) -> str:
 
 
 def _rows(policy: LivePolicy, gross: Traced) -> int:
-    months = 12 * policy.most_years if policy.product.runs_to_table_end else policy["term_months"]
-    return int(months * gross.basis.steps_a_year // 12 - gross.steps["step"][0])
+    months = 12 * policy.most_years if policy.is_for_life else policy["term_months"]
+    return int(months * gross.basis.steps_a_year // 12 - gross.first_step)
 
 
 def _breaks_even(policy: LivePolicy) -> bool:
-    return policy.on is None and policy["gross_premium"] is None
+    return policy.on is None and policy["gross_premium"] is None and policy.first_is_alive
 
 
 def clock(policy: LivePolicy, basis: GpvBasis) -> Iterator[FormLine]:
     yield line("step_months", "12/steps_a_year", "whole")
     yield line("step_count", "term_months/step_months", "whole")
+    if policy.plan.annuity:
+        yield line("steps_per_payment", "steps_a_year/payments_a_year", "whole")
+    if policy.can_lapse:
+        yield line("open_steps", "deferral*steps_a_year" if policy.plan.annuity else "step_count", "whole")
     paying = "0" if policy.is_paid_up else "MIN(12*premium_term,term_months)/step_months"
     yield line("paying_steps", paying, "whole")
     yield line("months_apart", f"12/{policy.instalments_a_year}", "whole")
@@ -258,77 +293,138 @@ def _surrender_value(basis: GpvBasis) -> Iterator[SheetColumn]:
         yield column("surrender", f"sum_assured*{_of_year('gpv_rates.surrender_value')}")
 
 
+def _death(policy: LivePolicy, basis: GpvBasis) -> str:
+    plan, terms = policy.plan, []
+    if not plan.annuity:
+        follows_loan = plan.loan_repayments == "monthly" and basis.step == "month"
+        cover = "INDEX([loan.balance:],[step]+1)" if follows_loan else _of_year("gpv_years.cover")
+        terms.append(f"sum_assured*{cover}")
+    refund = f"{_of_year('rates.refund_on_death')}*instalment*[steps.paid]"
+    if plan.premium_refund.less_payments:
+        this_year = f"{_of_year('payments.full_payment')}*INT([steps.within]/steps_per_payment)"
+        refund = f"MAX({refund}-{_of_year('payments.payments_made')}-{this_year},0)"
+    return "+".join([*terms, *[refund] * plan.refunds]) or "0"
+
+
+def _on_survival(policy: LivePolicy, part: str) -> Iterator[SheetColumn]:
+    """What one part pays at the start of a step, and at the end of the last."""
+    on_anniversary = between = "0"
+    if policy.plan.annuity:
+        on_anniversary, at_end = _of_year("payments.due_at_t_@"), "INDEX([payments.due_at_t_@:],term+1)"
+        between = f"IF(MOD([steps.within],steps_per_payment)=0,{_of_year('payments.payment_@')},0)"
+    elif part == "certain":
+        on_anniversary = f"sum_assured*{_of_year('rates.certain_benefit')}"
+        at_end = "sum_assured*INDEX([rates.certain_benefit:],term+1)"
+    else:
+        at_end = "sum_assured*maturity" + "+refund_at_end*instalment*[steps.paid]" * policy.refunds
+        if policy.plan.survival_benefit:
+            on_anniversary = f"sum_assured*{_of_year('rates.staged')}"
+    due = first_of([("[steps.within]=0", on_anniversary), ("", between)])
+    yield parts.of_part(policy, part, "survival", f"[steps.opens]*{due}")
+    yield parts.of_part(policy, part, "at_maturity", f"IF([step]=step_count-1,{at_end},0)")
+
+
 def amounts(policy: LivePolicy, gross: Traced) -> TableSheet:
     """What is paid in each step if it happens, on best estimates."""
-    plan = policy.plan
-    follows_loan = plan.loan_repayments == "monthly" and gross.basis.step == "month"
-    death = "sum_assured*" + ("INDEX([loan.balance:],[step]+1)" if follows_loan else _of_year("gpv_years.cover"))
-    maturity = "sum_assured*maturity"
-    if plan.refunds:
-        death += f"+{_of_year('rates.refund_on_death')}*instalment*[steps.paid]"
-        maturity += "+refund_at_end*instalment*[steps.paid]"
-    staged = f"IF([steps.within]=0,[steps.opens]*sum_assured*{_of_year('rates.staged')},0)"
-    acquisition = "IF([step]=0,acquisition_per_policy*policy_count+acquisition_of_sum_assured*sum_assured,0)"
+    acquisition = "IF([step]=0,acquisition_per_policy*policy_count+acquisition_of_sum_assured*sum_assured,0)+"
     upkeep = f"{_of_year('gpv_rates.upkeep_of_sum_assured')}*sum_assured"
     upkeep += f"+{_of_year('gpv_rates.upkeep_per_policy')}*policy_count*price_level*(1+inflation)^[steps.time_start]"
-    columns = [
-        column("step", "[steps.step]", "whole"),
+    claim_cost = f"{_of_year('gpv_rates.claim_expense')}*policy_count*price_level*(1+inflation)^[steps.time_claims]"
+    of_first = [
         column("premium", "[steps.due]*instalment"),
         column("commission_paid", f"[premium]*{_of_year('gpv_rates.commission')}"),
         column("premium_expense", f"[premium]*{_of_year('gpv_rates.upkeep_of_premium')}+instalment*{_AT_ISSUE}"),
-        column("other_expense", f"[steps.opens]*({acquisition}+({upkeep})/steps_a_year)"),
-        column("survival", staged if plan.survival_benefit else "0"),
-        column("death", death),
-        column(
-            "claim_cost",
-            f"{_of_year('gpv_rates.claim_expense')}*policy_count*price_level*(1+inflation)^[steps.time_claims]",
-        ),
-        *_surrender_value(gross.basis),
-        column("at_maturity", f"IF([step]=step_count-1,{maturity},0)"),
+        column("death", _death(policy, gross.basis)),
+        column("claim_cost", claim_cost),
+    ]
+    other = column("other_expense", f"[steps.opens]*({acquisition * policy.first_is_alive}({upkeep})/steps_a_year)")
+    columns = [
+        column("step", "[steps.step]", "whole"),
+        *of_first * policy.first_is_alive,
+        *[other] * (policy["alive"] != "none"),
+        *(_surrender_value(gross.basis) if policy.can_lapse else ()),
+        *(each for part in policy.parts for each in _on_survival(policy, part)),
     ]
     return TableSheet("amounts", _rows(policy, gross), columns)
 
 
-def _dying(basis: GpvBasis, shock: str) -> str:
+def _dying(basis: GpvBasis, q: str) -> str:
     """(b - a) q / (1 - a q), or 1 - (1 - q)^(b - a)."""
-    q, left = _of_year(f"gpv_years.{shock}_q"), "(1-[steps.gone])/steps_a_year"
+    left = "(1-[steps.gone])/steps_a_year"
     if basis.fractional_ages == "udd":
         return f"{left}*{q}/(1-([steps.within]+[steps.gone])/steps_a_year*{q})"
     return f"1-(1-{q})^({left})"
 
 
-def _break_even(basis: GpvBasis) -> Iterator[SheetColumn]:
+def _chances(policy: LivePolicy, basis: GpvBasis, shock: str) -> Iterator[SheetColumn]:
+    """Each part's l and q. Only the first life can lapse, and it then gives up what is certain too."""
+    for part in policy.parts:
+        q = _dying(basis, _of_year(f"gpv_years.{shock}_{parts.q_column(policy, part)}"))
+        stays = "[in_force_@-1]*(1-[step_q_@-1])"
+        if part == "certain":
+            q = parts.q_of_certain(policy, "[steps.t]", "[step_q_first]")
+            stays += "-[in_force_first-1]*(1-[step_q_first-1])*[w-1]" * policy.can_lapse
+        else:
+            stays += "*(1-[w-1])" * policy.can_lapse
+        yield parts.of_part(policy, part, "in_force", f"IF([step]<step_count,{stays},0)", "chance", first="1")
+        yield parts.of_part(policy, part, "step_q", q, "chance")
+    if policy.can_lapse:
+        yield column("w", f"IF([step]<open_steps-1,{_of_year(f'gpv_years.{shock}_w')},0)", "chance")
+
+
+def _claims(policy: LivePolicy, shock: str) -> str:
+    """The chance of a claim in the step."""
+    return "[in_force_first]*[step_q_first]" + f"*{_of_year(f'gpv_years.{shock}_share_paid')}" * bool(policy.plan.event)
+
+
+def _costs(policy: LivePolicy, shock: str) -> str:
+    """The value of the expenses that do not go by the premium. Upkeep is borne for a spouse who has a pension."""
+    spouse = "SIGN(spouse_share)*([in_force_second]" + "-[in_force_joint]" * ("joint" in policy.parts) + ")"
+    lives = [term for part, term in (("first", "[in_force_first]"), ("second", spouse)) if part in policy.parts]
+    upkeep = f"({'+'.join(lives)})*[amounts.other_expense]*[at_start]" if lives else "0"
+    return upkeep + f"+{_claims(policy, shock)}*[amounts.claim_cost]*[at_claims]" * policy.first_is_alive
+
+
+def _break_even(policy: LivePolicy, basis: GpvBasis) -> Iterator[SheetColumn]:
     """The value is linear in the premium. A plan that refunds premiums must be given one, so it needs no term here."""
-    is_refund = basis.unexpired_share is not None
-    costs = "margin_on_expenses*([amounts.other_expense]*[at_start]+[q]*[amounts.claim_cost]*[at_claims])"
-    yield column("without_premium", f"[pv_death]+[pv_survival]{'+[pv_surrender]' * (not is_refund)}+[in_force]*{costs}")
+    is_refund = basis.unexpired_share is not None and policy.can_lapse
+    costs = f"margin_on_expenses*({_costs(policy, 'margin')})"
+    yield column("without_premium", f"[pv_death]+[pv_survival]{'+[pv_surrender]' * (not is_refund)}+{costs}")
     kept = f"1-{_of_year('gpv_rates.commission')}-margin_on_expenses*{_of_year('gpv_rates.upkeep_of_premium')}"
     worth = (
         f"([steps.due]*({kept})-margin_on_expenses*{_AT_ISSUE})*[at_start]"
-        + "-(1-[q])*[w]*[amounts.unexpired]*[at_end]" * is_refund
+        + "-(1-[step_q_first])*[w]*[amounts.unexpired]*[at_end]" * is_refund
     )
-    yield column("premium_worth", f"[in_force]*({worth})*steps_apart/steps_a_year", "factor")
+    yield column("premium_worth", f"[in_force_first]*({worth})*steps_apart/steps_a_year", "factor")
 
 
 def projection(policy: LivePolicy, gross: Traced, shock: str) -> TableSheet:
     basis, loading = gross.basis, "margin_on_expenses*" * (shock == "margin")
-    costs = "([amounts.premium_expense]+[amounts.other_expense])*[at_start]+[q]*[amounts.claim_cost]*[at_claims]"
+
+    def of_first(formula: str) -> str:
+        return formula if policy.first_is_alive else "0"
+
+    def at_start(amount: str) -> str:
+        return of_first(f"[in_force_first]*[amounts.{amount}]*[at_start]")
+
+    survival = "[in_force_@]*([amounts.survival_@]*[at_start]+(1-[step_q_@])*[amounts.at_maturity_@]*[at_end])"
+    surrender = "[in_force_first]*(1-[step_q_first])*[w]*[amounts.surrender]*[at_end]"
     columns = [
         column("step", "[steps.step]", "whole"),
-        column("in_force", "IF([step]<step_count,[in_force-1]*(1-[q-1])*(1-[w-1]),0)", "chance", first="1"),
-        column("q", _dying(basis, shock), "chance", "step_q"),
-        column("w", f"IF([step]<step_count-1,{_of_year(f'gpv_years.{shock}_w')},0)", "chance"),
+        *_chances(policy, basis, shock),
         column("at_start", "[at_end-1]", "factor", first="1"),
         *(column(f"at_{when}", _discount_factor(basis, when, shock), "factor") for when in ("claims", "end")),
-        column("pv_premiums", "[in_force]*[amounts.premium]*[at_start]"),
-        column("pv_death", "[in_force]*[q]*[amounts.death]*[at_claims]"),
-        column("pv_survival", "[in_force]*([amounts.survival]*[at_start]+(1-[q])*[amounts.at_maturity]*[at_end])"),
-        column("pv_surrender", "[in_force]*(1-[q])*[w]*[amounts.surrender]*[at_end]"),
-        column("pv_commission", "[in_force]*[amounts.commission_paid]*[at_start]"),
-        column("pv_expenses", f"[in_force]*{loading}({costs})"),
-        *(_break_even(basis) if shock == "margin" and _breaks_even(policy) else ()),
+        column("pv_premiums", at_start("premium")),
+        column("pv_death", of_first(f"{_claims(policy, shock)}*[amounts.death]*[at_claims]")),
+        column("pv_survival", parts.total(policy, survival)),
+        column("pv_surrender", surrender if policy.can_lapse else "0"),
+        column("pv_commission", at_start("commission_paid")),
+        column("pv_expenses", f"{loading}({at_start('premium_expense')}+{_costs(policy, shock)})"),
+        *(_break_even(policy, basis) if shock == "margin" and _breaks_even(policy) else ()),
     ]
-    return TableSheet(shock, _rows(policy, gross), columns, "projection")
+    return TableSheet(
+        shock, _rows(policy, gross), columns, "by_parts" if policy.plan.outlives_a_death else "projection"
+    )
 
 
 def _unearned(policy: LivePolicy) -> str:
@@ -368,16 +464,17 @@ def results(policy: LivePolicy, gross: Traced) -> Iterator[FormLine]:
     yield own("calculated", f"SUM({','.join(f'[margin.{name}:]' for name in outgo)})-SUM([margin.{income}:])")
     yield own("margin", "gpv_calculated-gpv_best_estimate")
     held = "MAX(gpv_calculated,0)" if settings.floor == "policy" else "gpv_calculated"
-    if policy["term_months"] <= 12:
+    if policy.is_short:
         yield own("unearned_premium", _unearned(policy))
         held = "gpv_unearned_premium"
     otherwise = held
     if settings.floors_at_surrender_value:
-        yield own("surrender_value", _surrender_today(gross.basis))
+        today = f"IF(first_step<open_steps,{_surrender_today(gross.basis)},0)" if policy.can_lapse else "0"
+        yield own("surrender_value", today)
         otherwise = f"MAX({held},gpv_surrender_value)"
     floored = f"IF(ISNUMBER(cash_value),MAX({held},cash_value),{otherwise})"
     yield own("reserve", floored if settings.cash_value_floor else held)
-    if gross.basis.reinsurance:
+    if _is_reinsured(policy, gross.basis):
         by_treaty = "1-MIN(1-quota_share,IF(ISNUMBER(retention),retention*policy_count/sum_assured,1))"
         by_share = f"IF(ISNUMBER(ceded_share),ceded_share,{by_treaty})"
         ceded = f"IF(ISNUMBER(ceded_sum_assured),ceded_sum_assured/sum_assured,{by_share})"

@@ -106,12 +106,13 @@ class FormSheet:
 
 @dataclass(frozen=True)
 class SheetColumn:
-    """The last of its cells is repeated to the end of the table."""
+    """The last of its cells is repeated to the end of the table. A `qualifier` is a second key, for its heading."""
 
     name: str
     cells: Sequence[Cell]
     kind: Kind = "amount"
     label: str = ""
+    qualifier: str = ""
 
     def cell(self, row: int) -> Cell:
         return self.cells[min(row, len(self.cells) - 1)]
@@ -261,7 +262,8 @@ class Drawing:
 
     def _table(self, table: TableSheet) -> None:
         widths = [max(_KINDS[each.kind][1], 70 // len(table.columns)) for each in table.columns]
-        headings = [self.say(each.label or each.name) for each in table.columns]
+        keys = (filter(None, (each.label or each.name, each.qualifier)) for each in table.columns)
+        headings = [", ".join(map(self.say, each)) for each in keys]
         self._page(widths, self.say(f"{table.note or table.key}_note"))
         self.sheet.set_row(TOP - 1, max(map(_height, headings, (width - 3 for width in widths))))
         self.sheet.freeze_panes(TOP, 1)

@@ -14,6 +14,7 @@ from valuation.engine.gpv.projection import Projection
 from valuation.engine.gpv.records import Start
 from valuation.engine.model import Model
 from valuation.maths.gpv.step import (
+    Amounts,
     Cell,
     Decrements,
     Size,
@@ -30,6 +31,10 @@ from valuation.maths.gpv.step import (
 from valuation.maths.gpv.years import expense_factor
 from valuation.months import months_after
 from valuation.spec.datasets import MARGINS_TAKEN
+from valuation.spec.fields import REAL, TEXT, WHOLE
+
+_FIGURES = ("chance_in_force", "q", "w", "share_paid", *Amounts._fields, *StepFactors._fields, "present_value")
+_STEPS = pl.Schema({"part": TEXT, "step": WHOLE} | dict.fromkeys(_FIGURES, REAL))
 
 
 @dataclass(frozen=True)
@@ -37,7 +42,7 @@ class Traced:
     """`years` has the best estimates by policy year, and `steps` the projection with margins.
 
     A step's `Amounts` are for a policy that is in force at its start. Both frames have rows for each `part` of the
-    policy, with the main part first.
+    policy, with the main part first. A part whose payments are over has no steps.
     """
 
     basis: GpvBasis
@@ -45,6 +50,7 @@ class Traced:
     on: date | None
     policy: pl.DataFrame
     premium: float | None
+    first_step: int
     elapsed_fraction: float
     years: pl.DataFrame
     steps: pl.DataFrame
@@ -81,6 +87,7 @@ def _steps(projection: Projection, policy: Start) -> Iterator[dict[str, float]]:
             "chance_in_force": chance_in_force + outliving,
             "q": flows.q,
             "w": flows.w,
+            "share_paid": decrements.share_paid,
             **paid._replace(expense=loading * paid.expense, claim_expense=loading * paid.claim_expense)._asdict(),
             **factors._asdict(),
             "present_value": outgo(worth, loading) - worth.premium,
@@ -99,7 +106,8 @@ def trace(batch: Batch, model: Model, on: date | None, stored: pl.DataFrame, pre
     names = cells.years["part"].gather(cells.first_year)
     starts = [Start(*each) for each in projection.starts.tolist()]
     rows = [step | {"part": names[start.gpv_cell]} for start in starts for step in _steps(projection, start)]
-    steps, lives = pl.DataFrame(rows).with_columns(begins=begins), model.with_gpv_lives(policy)
+    steps = pl.DataFrame(rows, _STEPS).with_columns(begins=begins)
+    lives = model.with_incidence(model.with_gpv_lives(policy), for_gpv=True)
     t, times = cells.years["t"].to_numpy(), int(policy["term"].item()) + 1
     years = cells.years.with_columns(
         pl.lit(
@@ -107,6 +115,7 @@ def trace(batch: Batch, model: Model, on: date | None, stored: pl.DataFrame, pre
         ).alias(f"q_{number}")
         for number in "12"
     )
-    return Traced(
-        cells.basis, cells.margin, on, lives, premium, projection.policies["elapsed_fraction"].item(), years, steps
-    )
+    if model.incidence_tables and lives["incidence_life"].count():
+        years = years.with_columns(incidence=model.incidence_tables.life_q(lives["incidence_life"], times).ravel()[t])
+    main = starts[0]
+    return Traced(cells.basis, cells.margin, on, lives, premium, main.step, main.elapsed_fraction, years, steps)
