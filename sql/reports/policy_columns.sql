@@ -1,10 +1,13 @@
 -- What the workbook of every policy says of each, besides its reserves. One row is an accepted record.
 CREATE MACRO described() AS TABLE
     SELECT policy_id, coalesce(plans.word, plan) AS plan, products.word AS product, currency, issue_date, policy_count,
-           sum_assured, source_file, source_row
+           if(product IN getvariable('annuity_products'), NULL, sum_assured) AS cover,
+           if(product IN getvariable('annuity_products'), sum_assured, NULL) AS annuity,
+           states.word AS alive, source_file, source_row
     FROM records()
     LEFT JOIN (FROM words WHERE kind = 'plan') AS plans ON plans.text = plan
-    LEFT JOIN (FROM words WHERE kind = 'product') AS products ON products.text = product;
+    LEFT JOIN (FROM words WHERE kind = 'product') AS products ON products.text = product
+    LEFT JOIN (FROM words WHERE kind = 'alive') AS states ON states.text = alive;
 
 -- One amount as `total` rounds it, so that a column of them adds up to the report's total.
 CREATE MACRO to_the_cent(amount) AS

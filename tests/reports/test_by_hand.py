@@ -108,7 +108,7 @@ def test_amounts_for_whole_plans_are_in_every_total(tmp_path):
         ["Plan floors and unexpired risk", 400, 500, -100],
         ["Total", 2, 2000, 600, 500, 100],
     ]
-    assert book_table(out, "The reserve and its parts")[-1] == ["Total", 200, 0, 400, 0, 0, 600, 0]
+    assert book_table(out, "The reserve and its parts")[-1] == ["Total", 200, 0, 400, 0, 0, 600]
     assert footed_on_the_page(out) == 9
     assert cli("report", out, "--policies").code == 0
     book = sheets(out, "policies.xlsx")

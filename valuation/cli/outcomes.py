@@ -15,8 +15,8 @@ from valuation.messages.translator import Translator
 from valuation.pipeline.check import Checked
 from valuation.pipeline.driver import Counted, Progress
 from valuation.pipeline.run import Outcome, disk_faults
-from valuation.reports.summary import count_lines, other_reserves_table, reserve_table, touched
-from valuation.storage.manifest import REPORTS
+from valuation.reports.summary import count_lines, may_add_annuities, other_reserves_table, reserve_table, touched
+from valuation.storage.manifest import REPORTS, ControlTotals, Manifest
 from valuation.storage.run_folder import Run
 from valuation.storage.verify import verify
 
@@ -106,6 +106,13 @@ def _warn(say: Translator, warnings: Sequence[Message], doubts: Sequence[Doubt])
         console.warn([Message("command.unsettled", doubts=unsettled)], say)
 
 
+def _counts(say: Translator, book: Manifest | Checked, controls: ControlTotals) -> list[tuple[str, str]]:
+    lines = count_lines(controls, book.exclusions, say)
+    if may_add_annuities(book.reading, controls, book.doubts or ()):
+        lines.append((say("summary.annuities"), say("summary.annuities_added")))
+    return lines
+
+
 def _show_ledger(say: Translator, run: Run) -> None:
     methods = run.manifest.methods
     ledger = run.scan("ledger").join(
@@ -131,7 +138,7 @@ def show_run(outcome: Outcome, out: Path, lang: str = "en") -> None:
     files = [(say("not_read"), ", ".join(manifest.ignored_columns))] if manifest.ignored_columns else []
     files += [(say("run_folder"), str(out))]
     files += [(say("report"), str(out / name)) for name in REPORTS if (outcome.run.folder / name).exists()]
-    console.facts([*count_lines(manifest.control_totals, manifest.exclusions, say), *files])
+    console.facts([*_counts(say, manifest, manifest.control_totals), *files])
     if manifest.control_totals.ledger_rows <= SHORT_LEDGER and not manifest.valuation_date:
         _show_ledger(say, outcome.run)
     elif (table := reserve_table(manifest, say))[1]:
@@ -165,7 +172,7 @@ def show_check(checked: Checked, lang: str = "en") -> None:
     say = console.translator(lang)
     for source in checked.reading:
         _show_reading(say, source)
-    console.facts(count_lines(checked.controls, checked.exclusions, say))
+    console.facts(_counts(say, checked, checked.controls))
     _show_rejects(say, checked.rejects, examples=3)
     _show_doubts(say, checked.doubts)
     _warn(say, checked.warnings, checked.doubts)
@@ -189,6 +196,6 @@ def verify_run(folder: Path, lang: str) -> None:
     if faults:
         raise ValuationError(Message("command.not_as_published", run=folder))
     console.line(say("intact", run=folder, files=len(run.manifest.outputs)))
-    console.facts(count_lines(run.manifest.control_totals, run.manifest.exclusions, say))
+    console.facts(_counts(say, run.manifest, run.manifest.control_totals))
     _show_doubts(say, run.manifest.doubts or [], MOST_DOUBTS)
     console.warn([NOT_CHECKED] if run.manifest.doubts is None else [], say)

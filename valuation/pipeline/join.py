@@ -18,6 +18,7 @@ from valuation.findings.rules import Finding
 from valuation.ingest.portfolio.records import NO_POLICIES
 from valuation.maths.contract.dates import standing
 from valuation.maths.contract.lives import STATUS
+from valuation.maths.contract.parts import FIRST_IS_DEAD
 from valuation.messages import Message, sentences, verbatim
 from valuation.money import add_up, sums_assured
 from valuation.pipeline.basis_check import Duplicates, check_against_basis
@@ -26,6 +27,7 @@ from valuation.pipeline.job import Job
 from valuation.pipeline.scratch import Saved, Scratch
 from valuation.spec.datasets import DATASETS
 from valuation.spec.fields import RECORD, SOURCE
+from valuation.spec.products import PAYS_ANNUITY
 from valuation.storage.manifest import ControlTotals
 from valuation.storage.parquet import Output
 from valuation.threads import in_parallel
@@ -77,6 +79,8 @@ class _JoinedChunk:
     counts: dict[str, int]
     standings: pl.DataFrame  # with a date: the `rows` and `policies` that are in force, and the others by reason
     policies: float  # that the accepted rows stand for
+    annuities_accepted: dict[str, Decimal]
+    outlived: pl.DataFrame
 
 
 def id_checksum(policies: pl.DataFrame) -> int:
@@ -127,6 +131,14 @@ def _standings(policies: pl.DataFrame, on: datetime.date | None) -> pl.DataFrame
     return standings.group_by("standing").agg(rows=pl.len(), policies=col("policy_count").sum())
 
 
+def _outlived(policies: pl.DataFrame, on: datetime.date | None) -> pl.DataFrame:
+    """The `policies` in force whose first life has died, by what each still `pays`."""
+    for_nobody = pl.when(PAYS_ANNUITY).then(pl.lit("guarantee")).otherwise(pl.lit("certain"))
+    pays = pl.when(alive="second").then(pl.lit("spouse")).otherwise(for_nobody)
+    in_force = policies.filter(FIRST_IS_DEAD).filter(standing(on) == "in_force" if on else True)
+    return in_force.group_by(pays=pays).agg(policies=col("policy_count").sum())
+
+
 def _exclusions(excluded: pl.DataFrame) -> list[Exclusion]:
     """Rows that were left out on purpose, counted by reason. All reasons but one are in the user's own words."""
 
@@ -153,6 +165,7 @@ def _control_totals(book: Ingested, chunks: list[_JoinedChunk], exclusions: list
 
     standings = pl.concat(chunk.standings for chunk in chunks).group_by("standing").sum().sort("standing")
     policies = {"accepted": sum(chunk.policies for chunk in chunks), **dict(standings["standing", "policies"].rows())}
+    outlived = pl.concat(chunk.outlived for chunk in chunks).group_by("pays").sum().sort("pays", descending=True)
     controls = ControlTotals(
         rows_read=book.rows_read,
         accepted=sum(piece.policies.rows for chunk in chunks for piece in chunk.pieces),
@@ -166,6 +179,8 @@ def _control_totals(book: Ingested, chunks: list[_JoinedChunk], exclusions: list
         excluded=sum(each.rows for each in exclusions),
         sum_assured_excluded=add_up([each.sum_assured for each in exclusions]),
         policies={which: round(count) for which, count in sorted(policies.items()) if total("with_policy_count")},
+        annuities_accepted=add_up([chunk.annuities_accepted for chunk in chunks]),
+        outlived={pays: round(count) for pays, count in outlived.rows()},
     )
     rows = controls.accepted + controls.rejected + controls.excluded
     amounts = add_up([controls.sum_assured_accepted, controls.sum_assured_rejected, controls.sum_assured_excluded])
@@ -209,6 +224,8 @@ def join_book(job: Job, book: Ingested, model: Model, scratch: Scratch, output: 
             },
             _standings(policies, job.on),
             float(policies["policy_count"].sum()),
+            sums_assured(policies.filter(PAYS_ANNUITY)),
+            _outlived(policies, job.on),
         )
 
     chunks = list(in_parallel(join_chunk, range(len(book.chunks))))

@@ -16,9 +16,9 @@ from valuation.database import script
 from valuation.errors import ValuationError
 from valuation.messages import Message
 from valuation.messages.translator import Translator
-from valuation.reports.document import ADDITIVE, ZERO, Cell, Column, Table
+from valuation.reports.document import ADDITIVE, ZERO, Cell, Column, Kind, Table
 from valuation.reports.home_currency import Rates
-from valuation.spec.products import PRODUCTS
+from valuation.spec.products import PAYS_ANNUITY, PRODUCTS
 from valuation.storage.manifest import Manifest
 
 FEW_POLICIES = 4  # without a date, a book this small is shown policy by policy
@@ -33,6 +33,7 @@ def _queries(manifest: Manifest) -> dict[str, str]:
     scripts += ["fallbacks", "plan_products"]
     if manifest.previous:
         views += ["movement_totals", "movement_counts"]
+        scripts += ["movement_annuities"]
         views += ["gpv_movement_totals", "previous_gpv_plans"] if moved_gross else []
         views += ["exposure"] if manifest.parts("exposure") else ["experience"] if moved_gross else []
         scripts += ["late_exits"] if manifest.parts("exposure") else []
@@ -70,6 +71,8 @@ def query(connection: DuckDBPyConnection, manifest: Manifest) -> dict[str, pl.Da
     connection.execute("SET VARIABLE headline = $method", {"method": headline})
     connection.execute("SET VARIABLE first_net = $method::VARCHAR", {"method": next(iter(manifest.net_methods), None)})
     connection.execute("SET VARIABLE valued_on = $day::DATE", {"day": on})
+    annuities = [name for name, product in PRODUCTS.items() if product.pays_annuity]
+    connection.execute("SET VARIABLE annuity_products = $names", {"names": annuities})
     if manifest.previous:
         connection.execute("SET VARIABLE previous_date = $day::DATE", {"day": manifest.previous.valuation_date})
     if GPV in manifest.methods:
@@ -87,6 +90,10 @@ def per_currency(rows: pl.DataFrame) -> Iterator[tuple[str, pl.DataFrame]]:
 
 def added(amounts: pl.Series) -> Decimal:
     return sum(amounts.drop_nulls(), ZERO)
+
+
+def added_if_any(amounts: pl.Series) -> Decimal | None:
+    return added(amounts) if amounts.count() else None
 
 
 def ratio(part: Decimal | float, whole: Decimal | float) -> float | None:
@@ -146,6 +153,24 @@ class Facts:
     def is_combined(self) -> bool:
         """Whether there are other currencies than the basis file's, and each has its rate."""
         return bool(set(self.currencies) - {self.settings.currency}) and not self.without_rate
+
+    @cached_property
+    def annuity_plans(self) -> list[str]:
+        """A plan's records are all annuities, or none is."""
+        return self.views["plan_products"].filter(PAYS_ANNUITY)["plan"].to_list()
+
+    def apart(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """Rows by plan, with an annuity's amount moved from `sum_assured` to `annuity`."""
+        is_annuity = col("plan").is_in(self.annuity_plans)
+        return rows.with_columns(
+            pl.when(~is_annuity).then("sum_assured"), annuity=pl.when(is_annuity).then("sum_assured")
+        )
+
+    def amounts(self, currency: str) -> dict[str, Kind]:
+        """Which of those two columns a currency's tables have."""
+        rows = self.apart(self.summary.filter(currency=currency))
+        names = [name for name in ("sum_assured", "annuity") if rows[name].count()]
+        return dict.fromkeys(names or ["sum_assured"], "money")
 
     def plan_name(self, plan: str) -> str:
         """A policy with no plan is grouped under its product, which is shown by its label."""

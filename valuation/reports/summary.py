@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from decimal import Decimal
 
 from valuation.findings.doubts import Doubt
-from valuation.findings.reading import Exclusion
+from valuation.findings.reading import Exclusion, SourceReading
 from valuation.messages.message import TOML_LINE
 from valuation.messages.translator import Translator
 from valuation.reports.home_currency import Rates, WithOthers
@@ -20,7 +20,12 @@ def _amounts(sums: Mapping[str, Decimal], say: Translator) -> list[str]:
 def _accepted(controls: ControlTotals, say: Translator) -> str:
     key = "summary.policies_in_rows" if controls.policies else "summary.rows_of"
     count = say(key, policies=controls.counted("accepted"), rows=controls.accepted, read=controls.rows_read)
-    amounts = "; ".join(_amounts(controls.sum_assured_accepted, say))
+    annuities = controls.annuities_accepted
+    cover = {each: whole - annuities.get(each, 0) for each, whole in controls.sum_assured_accepted.items()}
+    amounts = "; ".join(_amounts({each: left for each, left in cover.items() if left or each not in annuities}, say))
+    if annuities:
+        key = "summary.with_amounts_and_annuities" if amounts else "summary.with_annuities"
+        return say(key, count=count, amounts=amounts, annuities="; ".join(_amounts(annuities, say)))
     return say("summary.with_amounts", count=count, amounts=amounts) if amounts else count
 
 
@@ -50,6 +55,20 @@ def _in_force(controls: ControlTotals, say: Translator) -> str:
     return say("summary.besides", policies=policies, others=others) if others else say.number(policies)
 
 
+def outlived(controls: ControlTotals, say: Translator) -> str:
+    return "; ".join(say(f"summary.outlived_{pays}", policies=count) for pays, count in controls.outlived.items())
+
+
+def reads_annuities(reading: Sequence[SourceReading]) -> bool:
+    return any(each.column == "annuity" for source in reading for each in source.columns)
+
+
+def may_add_annuities(reading: Sequence[SourceReading], controls: ControlTotals, doubts: Sequence[Doubt]) -> bool:
+    """Whether an amount that is rejected, excluded or doubted may hold annuities. Those rows' products are not kept."""
+    amounts = controls.sum_assured_rejected, controls.sum_assured_excluded, *(each.sum_assured for each in doubts)
+    return reads_annuities(reading) and any(amounts)
+
+
 def count_lines(controls: ControlTotals, exclusions: Sequence[Exclusion], say: Translator) -> list[tuple[str, str]]:
     """What became of the rows, as labels and their texts."""
     return [
@@ -57,6 +76,7 @@ def count_lines(controls: ControlTotals, exclusions: Sequence[Exclusion], say: T
         (say("spec.movement.rejected"), _rejected(controls, say)),
         *((say("label.excluded"), _excluded(each, say)) for each in exclusions),
         *([(say("code.in_force"), _in_force(controls, say))] if controls.standing else []),
+        *([(say("summary.outlived"), outlived(controls, say))] if controls.outlived else []),
     ]
 
 
@@ -135,6 +155,8 @@ def as_markdown(run: Run, warnings: Sequence[str]) -> str:
     for each in manifest.rejects:
         where = f"{say('row_count', rows=each.rows)}, {each.column or say('whole_row')}"
         facts.append((say("reject_reason"), f"{where}: {each.message}"))
+    if may_add_annuities(manifest.reading, manifest.control_totals, manifest.doubts or ()):
+        facts.append((say("annuities"), say("annuities_added")))
     facts += [(say("warning"), warning) for warning in warnings]
     title = say("title_at", date=manifest.valuation_date) if manifest.valuation_date else say("title")
     tables = _markdown_table(*reserve_table(manifest, say))

@@ -17,8 +17,10 @@ from valuation.reports.facts import Facts, query
 from valuation.reports.page import page
 from valuation.reports.sections import basis, evidence, experience, movement, overview, schedules
 from valuation.reports.sheets import MOST_ROWS, write_tables
+from valuation.reports.summary import reads_annuities
 from valuation.reports.wording import report_translator
 from valuation.reports.workbook import workbook
+from valuation.spec.fields import FIELDS
 from valuation.spec.products import PRODUCTS
 from valuation.storage.disk import write_whole
 from valuation.storage.manifest import POLICY_REPORT, REPORTS, Manifest
@@ -95,6 +97,7 @@ def _translations(connection: DuckDBPyConnection, facts: Facts) -> pl.DataFrame:
     rows = [("message", str(reason), say.message(reason)) for reason in dict.fromkeys(reasons)]
     rows += [("product", name, say(product.label)) for name, product in PRODUCTS.items()]
     rows += [("plan", name, facts.plan_name(name)) for name in PRODUCTS]
+    rows += [("alive", state, say(f"alive_{state}")) for state in FIELDS["alive"].choices]
     return pl.DataFrame(rows, ["kind", "text", "word"], orient="row")
 
 
@@ -102,7 +105,9 @@ def _policy_reserves(facts: Facts) -> str:
     """With a date, a row is a policy in force. Without one, it is a policy and policy year."""
     methods = facts.manifest.methods
     amounts = ", ".join(f'to_the_cent("{method}") AS "{method}"' for method in methods)
-    described = "described.* EXCLUDE (source_file, source_row)"
+    unused = ["source_file", "source_row", *([] if facts.annuity_plans else ["annuity"])]
+    unused += [] if facts.settings.has_use_for("alive") else ["alive"]
+    described = f"described.* EXCLUDE ({', '.join(unused)})"
     if not facts.manifest.valuation_date:
         return (
             f"SELECT {described}, policy_year, {amounts} FROM described() AS described JOIN ledger USING (policy_id) "
@@ -126,7 +131,9 @@ def _write_policies(path: Path, connection: DuckDBPyConnection, facts: Facts) ->
         queries["sheet_whole_plans"] = script("reports/listed_whole_plans")
     queries |= {"sheet_rejects": script("reports/listed_rejects"), "excluded": script("reports/listed_excluded")}
     tables: dict[str, DuckDBPyRelation] = {say(name): connection.sql(query) for name, query in queries.items()}
-    headings = {column: say(column) for table in tables.values() for column in table.columns}
+    labels = {"cover": "sum_assured"}
+    labels |= {"sum_assured": "sum_assured_or_annuity"} if reads_annuities(manifest.reading) else {}
+    headings = {column: say(labels.get(column, column)) for table in tables.values() for column in table.columns}
     write_tables(path, tables, headings)
 
 

@@ -70,6 +70,8 @@ class ControlTotals(Record):
     excluded: int = 0
     sum_assured_excluded: dict[str, Decimal] = {}
     policies: dict[str, int] = {}  # where rows have policy counts: the policies `accepted`, and those of each standing
+    annuities_accepted: dict[str, Decimal] = {}  # the part of `sum_assured_accepted` that is annuities
+    outlived: dict[str, int] = {}  # the policies in force whose first life has died, by what they still pay
 
     def counted(self, which: str) -> int:
         """The policies that were `accepted`, or that have a standing."""

@@ -1,6 +1,6 @@
 """What the reserves rest on: each plan's benefits, each [[basis]], and each [[gpv.basis]] with its curves."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from itertools import groupby
 from pathlib import PurePath
@@ -10,13 +10,15 @@ from polars import col
 
 from valuation.basis import gpv
 from valuation.basis.gpv import GPV, CurveFile, GpvBasis, OfReserve, OfUnexpiredPremium, Shock
-from valuation.basis.plans import Plan, fold_plan
+from valuation.basis.mortality import BySex, Improvement, Incidence
+from valuation.basis.plans import Annuity, Plan, fold_plan
 from valuation.basis.section import Where
+from valuation.basis.settings import Basis
 from valuation.basis.tables import PartOfFile, TableFile
 from valuation.ingest.tables.life_table import describe_mortality
 from valuation.messages.translator import Translator
 from valuation.reports.document import Cell, Chart, Column, Section, Table
-from valuation.reports.facts import Facts, cells, per_currency
+from valuation.reports.facts import Facts, cells, per_currency, sum_of
 from valuation.reports.wording import labelled, table_title
 from valuation.spec.assumptions import ASSUMPTION_KEYS, ASSUMPTIONS, BAND_ENDS, CONVENTIONS, TABLE_KEYS, Assumption
 from valuation.spec.products import PRODUCTS, Product
@@ -54,16 +56,51 @@ def _on_death(plan: Plan, product: Product, say: Translator) -> str:
     else:
         parts = [say.rate(1)] if product.pays_on_death else []
     if any(plan.premium_refund.on_death):
-        parts.append(say("refund", share=by_year(plan.premium_refund.on_death, say.rate, say)))
-    return " + ".join(parts) or say("nil")
+        refund = "refund_less_payments" if plan.premium_refund.less_payments else "refund"
+        parts.append(say(refund, share=by_year(plan.premium_refund.on_death, say.rate, say)))
+    if plan.annuity:
+        parts += _after_the_annuitant(plan.annuity, say)
+    if plan.certain_benefit:
+        parts.append(say("certain_goes_on"))
+    benefit = " + ".join(parts) or say("nil")
+    return say(f"event_{plan.event}", benefit=benefit) if plan.event else benefit
+
+
+def _after_the_annuitant(annuity: Annuity, say: Translator) -> list[str]:
+    parts = [say("guarantee", years=annuity.guaranteed)] if annuity.guaranteed else []
+    if annuity.spouse:
+        pension = say("spouse_after_guarantee" if parts else "spouse_pension", share=say.rate(annuity.spouse))
+        if (older := annuity.husband_older_by) is not None:
+            pension += f" ({say('husband_older' if older >= 0 else 'husband_younger', years=abs(older))})"
+        parts.append(pension)
+    return parts
+
+
+def _annuity(annuity: Annuity, term: int | None, say: Translator) -> str:
+    parts = [say(f"annuity_in_{annuity.timing}", often=say(f"paid_{annuity.frequency}"))]
+    if annuity.starts_at_age is not None:
+        parts.append(say("from_age", age=annuity.starts_at_age))
+    else:
+        parts.append(say("from_year", years=annuity.deferred) if annuity.deferred else say("from_issue"))
+    parts.append(say("until_year", years=term) if term else say("for_life_or_term"))
+    parts += [say("escalating", rate=say.rate(annuity.escalation, "+"))] if annuity.escalation else []
+    return ", ".join(parts)
+
+
+def _stages(shares: Mapping[int, float], say: Translator) -> str:
+    return "; ".join(f"{year}: {say.rate(share)}" for year, share in sorted(shares.items()))
 
 
 def _on_survival(plan: Plan, product: Product, say: Translator) -> str:
-    stages = "; ".join(f"{year}: {say.rate(share)}" for year, share in sorted(plan.survival_benefit.items()))
+    if plan.annuity:
+        return _annuity(plan.annuity, plan.months and plan.months // 12, say)
+    stages = _stages(plan.survival_benefit, say)
     parts = [say("at_year_ends", values=stages)] if stages else []
     if product.pays_at_end and plan.term not in plan.survival_benefit:
         at_end = say("at_table_end" if product.runs_to_table_end else "at_maturity")
         parts.append(say("unless_listed", benefit=at_end) if stages and not plan.term else at_end)
+    if plan.certain_benefit:
+        parts.append(say("certain_at_year_ends", values=_stages(plan.certain_benefit, say)))
     if plan.premium_refund.at_end:
         parts.append(say("refund_at_end", share=say.rate(plan.premium_refund.at_end)))
     return " + ".join(parts) or say("nil")
@@ -84,6 +121,40 @@ def _benefits(facts: Facts) -> Table:
     return Table(say("benefits"), columns, rows, note=note)
 
 
+def improving(table: str, improvement: Improvement | None, say: Translator) -> str:
+    return say("with_improvement", table=table) if improvement else table
+
+
+def _improvement(given: Improvement, say: Translator) -> str:
+    if isinstance(given.rate, BySex):
+        rate = "; ".join(f"{say(sex)}: {say.rate(given.rate_of(sex))}" for sex in "MF")
+    else:
+        rate = say.rate(given.rate)
+    return say("improvement_from", rate=rate, year=given.base_year)
+
+
+def _incidence(given: Incidence, say: Translator) -> str:
+    if isinstance(given, float):
+        return say("a_year", rate=say.rate(given))
+    return table_title(describe_mortality(given), say)
+
+
+def _besides_the_table(facts: Facts, basis: Basis | GpvBasis) -> dict[str, str]:
+    """Its `improvement` and its `incidence`, each only if some basis of its kind has one or could take one over."""
+    say, settings = facts.say, facts.settings
+    is_gross = isinstance(basis, GpvBasis)
+    bases: list[Basis | GpvBasis] = [*settings.basis, *(settings.gross.basis if is_gross and settings.gross else ())]
+    found = {}
+    for name, described in (("improvement", _improvement), ("incidence", _incidence)):
+        if (given := getattr(basis, name)) is not None:
+            found[name] = described(given, say)
+        elif is_gross and any(getattr(each, name) is not None for each in settings.basis):
+            found[name] = say("as_net_basis")
+        elif any(getattr(each, name) is not None for each in bases):
+            found[name] = say("nil")
+    return found
+
+
 def _net_assumptions(facts: Facts) -> Table:
     say, settings = facts.say, {each.name: each for each in facts.settings.basis}
     rows: list[list[Cell]] = []
@@ -93,6 +164,7 @@ def _net_assumptions(facts: Facts) -> Table:
         rows.append(
             [title, applies_to(own.where, facts), table_title(table, say), scale, interest, say(claims), say(ages)]
         )
+        rows[-1] += _besides_the_table(facts, own).values()
         if (zillmer := own.zillmer) and "zillmer" in facts.manifest.methods:
             years = say("over_years", years=zillmer.years) if zillmer.years else say("over_premium_term")
             notes.append(say("zillmer_note", name=title, rate=say.rate(zillmer.rate), years=years))
@@ -105,6 +177,7 @@ def _net_assumptions(facts: Facts) -> Table:
         notes.append(say(facts.settings.interim))
     columns = labelled(say, basis="text", applies_to="text", mortality="text", mortality_scale="rate", interest="rate")
     columns += labelled(say, claims="text", age_basis="text")
+    columns += [(say(name), "text") for name in _besides_the_table(facts, facts.settings.basis[0])]
     return Table(say("assumptions"), columns, rows, note=" ".join(notes))
 
 
@@ -125,17 +198,21 @@ def _table_sources(facts: Facts) -> list[Table]:
 
 def _reserve_by_basis(facts: Facts) -> list[Table]:
     say, tables = facts.say, []
-    columns = labelled(say, basis="text", mortality="text", interest="rate", issue_years="text", policies="count")
-    columns += labelled(say, sum_assured="money", reserve="money")
-    for currency, part in per_currency(facts.views["book"]):
+    improvements = {each.name: each.improvement for each in facts.settings.basis}
+    for currency, part in per_currency(facts.apart(facts.views["book"])):
+        amounts = facts.amounts(currency)
+        columns = labelled(say, basis="text", mortality="text", interest="rate", issue_years="text", policies="count")
+        columns += labelled(say, **amounts, reserve="money")
         totals = part.group_by("basis").agg(
-            col("policies", "sum_assured", "reserve").sum(),
+            *map(sum_of, ["policies", *amounts, "reserve"]),
             years=pl.format("{}\u2013{}", col("first_issue_year").min(), col("last_issue_year").max()),
         )
         rows: list[list[Cell]] = [
             [
-                *(table_title(row["basis"], say), table_title(row["mortality"], say), row["interest"], row["years"]),
-                *(round(row["policies"]), row["sum_assured"], row["reserve"]),
+                table_title(row["basis"], say),
+                improving(table_title(row["mortality"], say), improvements[row["basis"]], say),
+                *(row["interest"], row["years"], round(row["policies"])),
+                *(row[name] for name in (*amounts, "reserve")),
             ]
             for row in totals.join(facts.views["bases"], on="basis").sort("years", "basis").rows(named=True)
         ]
@@ -231,7 +308,7 @@ def _gpv_assumptions(facts: Facts, basis: GpvBasis) -> dict[str, str]:
     mortality = table_name(basis, say) or say("table_of_net_basis")
     treaty = {"reinsurance": _treaty(basis, currency, say)}
     worded = {
-        "discount": {"discount": _discount(facts, basis), "mortality": mortality},
+        "discount": {"discount": _discount(facts, basis), "mortality": mortality, **_besides_the_table(facts, basis)},
         "surrender_value": {"surrender_value": _surrender_value(facts, basis)},
         **{
             f"margin_{name}": {"margin": shocks(basis.margin, say, basis.margin.adverse)} for name in Shock.model_fields
@@ -330,4 +407,5 @@ def gpv_basis(facts: Facts) -> Section:
         f"{say(f'floor_{settings.floor}')} {_cash_floor(facts) if settings.cash_value_floor else say('no_cash_floor')}"
     )
     adverse = [say("adverse_note")] if any(basis.margin.adverse for basis in bases) else []
-    return Section(say("gpv_basis"), "basis", [floors, say("shock_note"), *adverse], items)
+    riders = [say("incidence_note")] if facts.settings.has_incidence else []
+    return Section(say("gpv_basis"), "basis", [floors, say("shock_note"), *riders, *adverse], items)

@@ -6,6 +6,7 @@ from decimal import Decimal
 from valuation.messages.message import TOML_LINE
 from valuation.messages.translator import Translator
 from valuation.reports.document import Cell, Section, Table
+from valuation.reports.summary import reads_annuities
 from valuation.reports.wording import labelled, table_title
 from valuation.storage.manifest import Manifest
 
@@ -49,7 +50,9 @@ def _doubts(manifest: Manifest, say: Translator) -> Table:
         ]
         for each in (manifest.doubts or [])[:MOST_LISTED]
     ]
-    columns = labelled(say, doubt="text", policies="count", sum_assured="text", seen="text", setting="text")
+    amount = "sum_assured_or_annuity" if reads_annuities(manifest.reading) else "sum_assured"
+    columns = labelled(say, doubt="text", policies="count")
+    columns += [(say(name), "text") for name in (amount, "seen", "setting")]
     return Table(say("doubts"), columns, rows)
 
 
@@ -137,6 +140,7 @@ def controls(manifest: Manifest, say: Translator) -> Section:
                 say("control_totals"),
                 [(say("currency"), "text"), *((say(key), "exact") for key in parts)],
                 amounts,
+                note=say("controls_add_annuities") if reads_annuities(manifest.reading) else "",
             ),
             Table(say("hashes"), [(say("input"), "text"), (say("checksum"), "code")], list(map(list, hashes))),
         ],

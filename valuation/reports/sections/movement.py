@@ -104,13 +104,22 @@ def _net_tables(facts: Facts) -> list[Table]:
 
 def _policies(facts: Facts) -> list[Table]:
     say, tables = facts.say, []
-    columns = labelled(say, line="text", policies="count", sum_assured="money")
     for currency, part in per_currency(facts.views["movement_counts"]):
-        found = {line: amounts for _, line, *amounts in part.rows()}
-        lines = {"opening": [0, ZERO], **found, "closing": found.get("closing", [0, ZERO])}
+        policies, both = (dict(part.select("line", name).rows()) for name in ("policies", "sum_assured"))
+        annuities = dict(facts.views["movement_annuities"].filter(currency=currency).select("line", "annuity").rows())
+        lines = [*dict.fromkeys(line for line in ("opening", *both, *annuities) if line != "closing"), "closing"]
+        cover = {line: both.get(line, ZERO) - annuities.get(line, ZERO) for line in lines}
+        amounts = {"sum_assured": cover} if any(cover.values()) or not annuities else {}
+        amounts |= {"annuity": annuities} if annuities else {}
+        columns = labelled(say, line="text", policies="count")
+        columns += [(say(name), "money") for name in amounts]
         rows: list[list[Cell]] = [
-            [say(f"{line}_policies" if line in ("opening", "closing") else line), *amounts]
-            for line, amounts in lines.items()
+            [
+                say(f"{line}_policies" if line in ("opening", "closing") else line),
+                policies.get(line, 0),
+                *(each.get(line, ZERO) for each in amounts.values()),
+            ]
+            for line in lines
         ]
         tables.append(Table(say("movement_of_policies"), columns, rows, currency, foots=True, strong=(0,)))
     return tables

@@ -7,9 +7,10 @@ from polars import col
 
 from valuation.basis.gpv import GPV
 from valuation.reports.document import ZERO, Cell, Chart, Column, Headline, Section, Table
-from valuation.reports.facts import Facts, added, cells, each_method, per_currency
+from valuation.reports.facts import Facts, added, added_if_any, cells, each_method, per_currency
 from valuation.reports.home_currency import Amounts, WithOthers, converted, in_home_currency
 from valuation.reports.sections.movement import combined_steps, line_translator, steps
+from valuation.reports.summary import may_add_annuities, outlived
 from valuation.reports.wording import labelled
 
 MOST_CAUSES = 3
@@ -20,16 +21,25 @@ def _own_currencies(facts: Facts) -> list[Headline]:
     say, now, before = facts.say, facts.reserves(facts.headline), facts.reserves_before(facts.headline)
     found = []
     for currency in facts.currencies:
-        rows = facts.summary.filter(currency=currency)
-        policies, assured = say.number(rows["policies"].sum()), added(rows["sum_assured"])
+        rows = facts.apart(facts.summary.filter(currency=currency))
+        policies = say.number(rows["policies"].sum())
+        amounts = {name: added(rows[name]) for name in facts.amounts(currency)}
+        details = [say(f"{name}_detail", amount=say.roughly(amount, currency)) for name, amount in amounts.items()]
         if facts.manifest.valuation_date:
             label = say("headline_gpv") if facts.headline == GPV else say("headline", method=say(facts.headline))
-            detail = say("in_force_detail", policies=policies, amount=say.roughly(assured, currency))
+            detail = " ".join([say("in_force_detail", policies=policies), *details])
             opening = None if before is None else before.get(currency, ZERO)
             found.append(Headline(label, currency, now.get(currency, ZERO), detail, opening))
         else:
-            found.append(Headline(say("sum_assured"), currency, assured, say("accepted_detail", policies=policies)))
+            name, amount = next(iter(amounts.items()))
+            detail = " ".join([say("accepted_detail", policies=policies), *details[1:]])
+            found.append(Headline(say(name), currency, amount, detail))
     return found
+
+
+def _can_be_added(facts: Facts) -> bool:
+    """Without a date, one currency's headline may be its sum assured, and another's its annuities."""
+    return facts.is_combined and len({each.label for each in _own_currencies(facts)}) == 1
 
 
 def _rate(facts: Facts, rate: Decimal) -> str:
@@ -64,7 +74,7 @@ def _all_currencies(facts: Facts, own: list[Headline]) -> Headline:
 def headlines(facts: Facts) -> list[Headline]:
     """One for each currency, after their total if each has an exchange rate, and after that with the other reserves."""
     own, say, home = _own_currencies(facts), facts.say, facts.settings.currency
-    found = [_all_currencies(facts, own), *own] if facts.is_combined else own
+    found = [_all_currencies(facts, own), *own] if _can_be_added(facts) else own
     if not (whole := WithOthers.of(facts.manifest, say)):
         return found
     total, others = whole.total, whole.all_given
@@ -85,6 +95,11 @@ def remarks(facts: Facts) -> list[str]:
         found.append(say("no_previous_gpv"))
     if previous and others and not previous.other_reserves:
         found.append(say("no_previous_others"))
+    manifest = facts.manifest
+    if manifest.control_totals.outlived:
+        found.append(f"{say('summary.outlived')}: {outlived(manifest.control_totals, say)}.")
+    if may_add_annuities(manifest.reading, manifest.control_totals, manifest.doubts or ()):
+        found.append(say("summary.annuities_added"))
     return found + ([say("nothing_in_force")] if facts.summary.is_empty() else [])
 
 
@@ -99,7 +114,7 @@ def _other_reserves(facts: Facts) -> list[Table]:
 
 
 def conversion(facts: Facts) -> list[Table]:
-    if not facts.is_combined:
+    if not _can_be_added(facts):
         return []
     say, rates, home = facts.say, facts.rates.now, facts.settings.currency
     rows: list[list[Cell]] = [
@@ -148,7 +163,7 @@ def _methods(facts: Facts) -> list[Table]:
             reserve = added(own["reserve"])
             opening = None if before is None else before.get(currency, ZERO)
             difference = None if method == facts.headline else reserve - facts.reserves(facts.headline)[currency]
-            others = [added(own[name]) if own[name].count() else None for name in ("deferred_premium", "deficiency")]
+            others = [added_if_any(own[name]) for name in ("deferred_premium", "deficiency")]
             rows.append([say(method), reserve, opening, difference, *others])
         kept = [at for at in range(len(columns)) if any(row[at] is not None for row in rows)]
         shown = [[row[at] for at in kept] for row in rows]

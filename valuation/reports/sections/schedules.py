@@ -11,7 +11,7 @@ from polars import col
 from valuation.basis.gpv import GPV
 from valuation.reports.document import ZERO, Cell, Chart, Column, Kind, Section, Table
 from valuation.reports.facts import Facts, added, cells, each_method, must_agree, per_currency, ratio, sum_of
-from valuation.reports.sections.basis import discount_name, shocks, table_name
+from valuation.reports.sections.basis import discount_name, improving, shocks, table_name
 from valuation.reports.wording import labelled, table_title
 from valuation.spec.datasets import CASH_FLOWS
 from valuation.spec.products import PRODUCTS
@@ -32,7 +32,7 @@ def _for_whole_plans(plans: pl.DataFrame, currency: str) -> Decimal:
 
 def _by_product(facts: Facts, currency: str) -> Table:
     say, views, before = facts.say, facts.views, facts.reserves_before(facts.headline)
-    now = views["book"].filter(currency=currency)
+    now, amounts = facts.apart(views["book"].filter(currency=currency)), facts.amounts(currency)
     opened = views.get("opening_gross" if facts.headline == GPV else "opening_net")
     then = None if opened is None else opened.filter(currency=currency)
     if then is not None and then["premium_kind"].has_nulls():
@@ -45,13 +45,17 @@ def _by_product(facts: Facts, currency: str) -> Table:
             if own.height or (earlier is not None and earlier.height):
                 names = say(PRODUCTS[product].label), say(f"premium_{kind}")
                 opening = None if earlier is None else added(earlier["reserve"])
-                counts = round(added(own["policies"])), added(own["sum_assured"])
-                lines.append(([*names, *counts], added(own["reserve"]), opening))
+                own_amount = "annuity" if PRODUCTS[product].pays_annuity else "sum_assured"
+                sums = [added(own[name]) if name == own_amount else None for name in amounts]
+                lines.append(([*names, round(added(own["policies"])), *sums], added(own["reserve"]), opening))
     if facts.headline == GPV:
         held = _for_whole_plans(views["gpv_plans"].filter(col("scenario").is_null()), currency)
         opening = None if then is None else _for_whole_plans(views["previous_gpv_plans"], currency)
-        lines += [([say("plan_change"), None, None, None], held, opening)] if held or opening else []
-    columns = labelled(say, product="text", premium_kind="text", policies="count", sum_assured="money", reserve="money")
+        lines += (
+            [([say("plan_change"), None, None, *(None for _ in amounts)], held, opening)] if held or opening else []
+        )
+    columns = labelled(say, product="text", premium_kind="text", policies="count", **amounts, reserve="money")
+    at = len(columns) - 1  # the reserve's
     rows: list[list[Cell]] = [[*start, reserve] for start, reserve, _ in lines]
     if before is not None:
         columns += labelled(say, last_period="money", change="money")
@@ -59,13 +63,13 @@ def _by_product(facts: Facts, currency: str) -> Table:
             row += [opening, None if opening is None else reserve - opening]
     table = facts.footed(f"{say('by_product')}, {say(facts.headline)}", columns, rows, currency)
     total, closing = table.rows[-1], facts.reserves(facts.headline).get(currency, ZERO)
-    must_agree("by_product", total[4], closing)
+    must_agree("by_product", total[at], closing)
     if before is None:
         return table
     opening = before.get(currency, ZERO)
     if then is not None:
-        must_agree("last_by_product", total[5], opening)
-    total[4:] = [closing, opening, closing - opening]
+        must_agree("last_by_product", total[at + 1], opening)
+    total[at:] = [closing, opening, closing - opening]
     return replace(table, note=say("total_alone") if then is None else "")
 
 
@@ -79,6 +83,7 @@ def _valued_on(facts: Facts, groups: list[dict[str, str]]) -> list[Cell]:
     """The tables, interest and methods of a plan's policies. Each rate is in the same place as its table."""
     say, gross = facts.say, facts.settings.gross
     net = {row["basis"]: row for row in facts.views["bases"].rows(named=True)}
+    improvements = {each.name: each.improvement for each in facts.settings.basis}
     tables, rates = [], []
     for group in groups:
         own = net[group["basis"]]
@@ -87,11 +92,12 @@ def _valued_on(facts: Facts, groups: list[dict[str, str]]) -> list[Cell]:
             scale = "" if basis.mortality_scale == [1] else f" ({say('scaled')})"
             if isinstance(basis.mortality_scale, list) and scale and len(basis.mortality_scale) == 1:
                 scale = f" \u00d7 {say.rate(basis.mortality_scale[0])}"
-            tables.append((table_name(basis, say) or table_title(own["mortality"], say)) + scale)
+            table = (table_name(basis, say) or table_title(own["mortality"], say)) + scale
+            tables.append(improving(table, basis.improvement or improvements[group["basis"]], say))
             rates.append(discount_name(basis, say))
         else:
             scale = "" if own["mortality_scale"] == 1 else f" \u00d7 {say.rate(own['mortality_scale'])}"
-            tables.append(table_title(own["mortality"], say) + scale)
+            tables.append(improving(table_title(own["mortality"], say) + scale, improvements[group["basis"]], say))
             rates.append(say.rate(own["interest"]))
     pairs = sorted(set(zip(tables, rates, strict=True)))
     methods = sorted({group["method"] for group in groups}, key=lambda method: (method != facts.headline, method))
@@ -101,14 +107,15 @@ def _valued_on(facts: Facts, groups: list[dict[str, str]]) -> list[Cell]:
 def _by_plan(facts: Facts, currency: str, summary: pl.DataFrame) -> Table:
     say, book = facts.say, facts.views["book"].filter(currency=currency)
     premiums = ["gross_premium", *([] if facts.headline == GPV else ["net_premium"])]
-    amounts = facts.by_plan(summary, currency, *map(sum_of, ["policies", "sum_assured", *premiums, "reserve"]))
+    sums = facts.amounts(currency)
+    amounts = facts.by_plan(facts.apart(summary), currency, *map(sum_of, ["policies", *sums, *premiums, "reserve"]))
     means = [col(name).sum() / col("policies").cast(pl.Float64).sum() for name in _MEANS]
     details = facts.by_plan(book, currency, *means, pl.struct("basis", "gpv_basis", "method").unique())
     rows: list[list[Cell]] = [
         [*first, *second[1:-1], *_valued_on(facts, second[-1]), reserve]
         for (*first, reserve), second in zip(amounts.rows(), details.rows(), strict=True)
     ]
-    columns = labelled(say, plan="text", policies="count", sum_assured="money")
+    columns = labelled(say, plan="text", policies="count", **sums)
     columns += [(say(name), "money") for name in premiums]
     columns += [(say(name), "mean") for name in _MEANS]
     columns += labelled(say, table="text", interest="text", method="text", reserve="money")
@@ -127,29 +134,35 @@ def _by_method(facts: Facts) -> list[Table]:
     ]
 
 
-def _lacking(facts: Facts) -> list[str]:
-    lacking = facts.summary["without_gross_premium"].sum()
-    return [facts.say("no_gross_premium", rows=facts.say.number(lacking))] if lacking else []
+def _notes(facts: Facts) -> list[str]:
+    say, lacking = facts.say, facts.summary["without_gross_premium"].sum()
+    notes = [say("annuity_note")] if facts.annuity_plans else []
+    return notes + ([say("no_gross_premium", rows=say.number(lacking))] if lacking else [])
 
 
 def schedules(facts: Facts) -> Section:
     items: list[Table | Chart] = [_by_product(facts, currency) for currency in facts.currencies]
     items += [_by_plan(facts, currency, part) for currency, part in per_currency(facts.summary)]
     items += _by_method(facts)
-    return Section(facts.say("schedules"), "schedules", [facts.say("schedules_note"), *_lacking(facts)], items)
+    return Section(facts.say("schedules"), "schedules", [facts.say("schedules_note"), *_notes(facts)], items)
 
 
 def plans_without_a_date(facts: Facts) -> Section:
     say = facts.say
-    kinds: dict[str, Kind] = {"policies": "count", "sum_assured": "money", "gross_premium": "money", "level": "money"}
-    columns = labelled(say, plan="text", **kinds)
-    if facts.headline == GPV:
-        columns[-1] = (say("premium_used"), "money")
-    items: list[Table | Chart] = [
-        facts.footed(say("book_by_plan"), columns, cells(facts.by_plan(part, currency, *map(sum_of, kinds))), currency)
-        for currency, part in per_currency(facts.summary)
-    ]
-    return Section(say("plans"), "summary", _lacking(facts), items)
+    items: list[Table | Chart] = []
+    for currency, part in per_currency(facts.apart(facts.summary)):
+        kinds: dict[str, Kind] = {
+            "policies": "count",
+            **facts.amounts(currency),
+            "gross_premium": "money",
+            "level": "money",
+        }
+        columns = labelled(say, plan="text", **kinds)
+        if facts.headline == GPV:
+            columns[-1] = (say("premium_used"), "money")
+        rows = cells(facts.by_plan(part, currency, *map(sum_of, kinds)))
+        items.append(facts.footed(say("book_by_plan"), columns, rows, currency))
+    return Section(say("plans"), "summary", _notes(facts), items)
 
 
 def _gpv_by_plan(facts: Facts, currency: str, parts: pl.DataFrame) -> Table:
