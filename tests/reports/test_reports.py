@@ -29,7 +29,7 @@ def test_workbook_page_and_sql_agree_with_the_rows_to_the_cent(year_end):
 
 def test_every_table_on_the_page_foots(year_end, gross_year_end):
     assert footed_on_the_page(year_end) == 2 * 7 + 1  # three of the movement, three schedules and the bases; the rows
-    assert footed_on_the_page(gross_year_end) == 11
+    assert footed_on_the_page(gross_year_end) == 12
 
 
 def test_each_rate_of_interest_is_listed_in_the_place_of_its_table(year_end):
