@@ -65,6 +65,8 @@ def _facts(manifest: Manifest) -> dict[Message, str]:
 
 def _policies(connection: DuckDBPyConnection) -> tuple[dict[Message, int], dict[str, int]]:
     differs = {name: f"one.{name} IS DISTINCT FROM two.{name}" for name in list(RECORD)[1:]}
+    # To the cent, since a first year's annuity may be worked back from each date's current one.
+    differs["sum_assured"] = "abs(one.sum_assured - two.sum_assured) >= 0.005"
     both = "one.policy_id = two.policy_id"
     kinds = {
         Message("compare.same"): f"{both} AND NOT ({' OR '.join(differs.values())})",

@@ -309,7 +309,7 @@ def _assumptions(say: Translator, found: Traced, improves: bool) -> None:
         col("q_1") * ("first" in parts),
         col("q_2") * (found.policy["alive"].item() not in ("first", "none")),
         col("surrender_start", "surrender_end") * (12 * col("t") < col("open_months")),
-        col("full_payment") * found.policy["sum_assured"].item(),
+        full_payment=col("payment" if parts == ["certain"] else "full_payment") * found.policy["sum_assured"].item(),
     )
     given = {key: getattr(basis, key) for key in CONVENTIONS} | basis.stored()
     console.heading(say("gpv_basis", name=basis.name))
@@ -345,6 +345,7 @@ def _steps(say: Translator, found: Traced, plan: Plan) -> None:
     notes = [start, say("in_force_note"), say("amounts_note"), say("value_note")]
     notes += [say("rider_steps")] * bool(plan.event) + [say("steps_by_part")] * plan.outlives_a_death
     notes += [say("outliving_note")] * bool(plan.certain_benefit and found.policy["alive"].item() == "first")
+    notes += [say("annuity_steps")] * bool(plan.annuity)
     steps = found.steps
     if plan.outlives_a_death:
         steps = steps.filter((col("present_value") != 0).cum_sum(reverse=True).over("part") > 0)

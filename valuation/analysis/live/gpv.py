@@ -115,14 +115,19 @@ def _improvement_prefix(policy: LivePolicy, basis: GpvBasis) -> str:
     return "gpv_" if basis.improvement or not policy.needs_net_table else ""
 
 
-def _is_one_cell(assumption: Assumption, policy: LivePolicy, basis: GpvBasis) -> bool:
-    """Whether it is a single number that bears on this policy. The discount is laid out apart."""
+def _bears_on(assumption: Assumption, policy: LivePolicy, basis: GpvBasis) -> bool:
     if assumption.setting.startswith("reinsurance."):
         return _is_reinsured(policy, basis)
     if assumption.name == "unearned_deduction":
         return policy.is_short
-    if assumption.name == "margin_lapse":
+    if assumption.name in ("lapse", "margin_lapse", "surrender_value"):
         return policy.can_lapse
+    is_first_lifes = assumption.is_paid_at_issue or assumption.base == "premium" or assumption.name == "claim_expense"
+    return policy.first_is_alive or not is_first_lifes
+
+
+def _is_one_cell(assumption: Assumption) -> bool:
+    """The discount is laid out apart."""
     return assumption.is_paid_at_issue or not (assumption.by_year or assumption.name == "discount")
 
 
@@ -143,7 +148,7 @@ def inputs(policy: LivePolicy, gross: Traced) -> Iterator[FormLine]:
     if basis.unexpired_share is not None and policy.can_lapse:
         yield FormLine("unexpired_share", InputCell(basis.unexpired_share), "rate")
     for name, each in ASSUMPTIONS.items():
-        if _is_one_cell(each, policy, basis):
+        if _is_one_cell(each) and _bears_on(each, policy, basis):
             value = gross.years[name][0] if each.by_year else as_taken.given(each)
             yield FormLine(_CELL_NAMES.get(name, name), InputCell(value), _kind(each))
     if basis.prices_at:
@@ -173,7 +178,7 @@ def _given(policy: LivePolicy, gross: Traced) -> Iterator[SheetColumn]:
         yield contract.incidence(policy, given, gross.policy["incidence_life"].item())
     for name in gross.basis.by_year:
         kind = _kind(ASSUMPTIONS[name])
-        if ASSUMPTIONS[name].is_paid_at_issue or (name in ("lapse", "surrender_value") and not policy.can_lapse):
+        if _is_one_cell(ASSUMPTIONS[name]) or not _bears_on(ASSUMPTIONS[name], policy, gross.basis):
             continue
         if name != "surrender_value" or gross.basis.unexpired_share is None:
             label = "surrender_share" if name == "surrender_value" and gross.basis.surrender_method else ""
