@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import polars as pl
@@ -124,7 +125,9 @@ class Shapes:
 
     def with_plan(self, rows: pl.DataFrame, code: str = "plan") -> pl.DataFrame:
         """Add the facts of the plan in the column `code`. They are null for a plan that shapes nothing."""
-        rows = rows.with_columns(folded=folded_plans(col(code)) if self.plans.height else None)
+        if self.plans.is_empty():
+            return rows.with_columns(_nulls(tuple(_PLANS.items())))
+        rows = rows.with_columns(folded=folded_plans(col(code)))
         plans = self.plans.with_columns(folded=folded_plans(col("shape")))
         return _joined(rows.drop(_PLANS, strict=False), plans, ["folded"]).drop("folded")
 
@@ -136,14 +139,17 @@ class Shapes:
         return _joined(years, self.years, ["shape", "shape_year"])
 
 
+@cache
+def _nulls(columns: tuple[tuple[str, pl.DataType], ...]) -> list[pl.Expr]:
+    return [pl.lit(None, kind).alias(name) for name, kind in columns]
+
+
 def _joined(rows: pl.DataFrame, table: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
     """A column that can only be null, as most are, stays out of the join."""
     filled = [each.name for each in table if each.count()] if rows[keys[0]].count() else []
     if filled:
         rows = rows.join(table.select(filled), on=keys, how="left", maintain_order="left", validate="m:1")
-    return rows.with_columns(
-        pl.lit(None, kind).alias(name) for name, kind in table.schema.items() if name not in (*keys, *filled)
-    )
+    return rows.with_columns(_nulls(tuple(each for each in table.schema.items() if each[0] not in (*keys, *filled))))
 
 
 def _owed(years: pl.DataFrame) -> pl.Series:

@@ -9,6 +9,7 @@ from valuation.maths.contract.years import ByYear
 
 Indices = npt.NDArray[np.int32]
 _SAMPLE = 1_000  # rows
+_FEW_ROWS = 10_000  # so few are copied in less time than it takes to see which columns need not be
 
 
 def varying(frame: pl.DataFrame) -> list[str]:
@@ -44,6 +45,8 @@ def unroll(counts: npt.NDArray[np.integer]) -> tuple[Indices, Indices]:
 
 def spread(frame: pl.DataFrame, owner: pl.Series) -> pl.DataFrame:
     """The frame's rows at `owner`. A column with one value throughout stays that one value, which costs nothing."""
+    if len(owner) < _FEW_ROWS:
+        return frame[owner]
     differ = varying(frame)
     same = {
         name: pl.lit(frame[name][0], frame[name].dtype) for name in frame.columns if name not in differ and frame.height

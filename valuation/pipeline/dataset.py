@@ -95,7 +95,11 @@ class Part:
     @once
     def gross(self) -> GpvValues | None:
         scope = self.scope
-        return value_gpv(self.batch, scope.model, scope.on, scope.ledger) if scope.model.gross else None
+        return (
+            value_gpv(self.batch, scope.model, scope.on, scope.ledger, follows=bool(scope.since))
+            if scope.model.gross
+            else None
+        )
 
     @property
     def period(self) -> Period:

@@ -57,10 +57,11 @@ class YearlyAssumptions:
 
     def in_year(self, assumption: str, policy: Indices, t: Indices) -> pl.Series:
         """The value for each of these rows in its policy year t + 1. A series' last year goes on."""
-        start, years = (self._fact(assumption, fact).to_numpy() for fact in ("start", "years"))
-        return pl.Series(
-            assumption, self.values.to_numpy().take(start.take(policy) + np.minimum(t, years.take(policy) - 1))
-        )
+        series, values = self.matches[assumption].to_numpy(), self.values.to_numpy()
+        start, years = (self.series[fact].to_numpy().take(series) for fact in ("start", "years"))
+        if years.max() > 1:
+            return pl.Series(assumption, values.take(start.take(policy) + np.minimum(t, years.take(policy) - 1)))
+        return pl.Series(assumption, values.take(start).take(policy))
 
     def as_given(self, assumption: str, policy: int) -> list[float]:
         start, years = (self._fact(assumption, fact)[policy] for fact in ("start", "years"))

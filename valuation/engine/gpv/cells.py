@@ -3,7 +3,7 @@
 None of it depends on a date or a shock, so it is done once for all the projections of those policies.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import polars as pl
@@ -43,6 +43,9 @@ class _Mortality:
     rates: PartRates
     scale: Reals  # a row for each t and a column for each status
     places: Wholes  # where each row of `years` is in such an array
+    found: dict[float, tuple[Reals, Reals]] = field(
+        default_factory=dict
+    )  # by shock, since several projections share one
 
     @classmethod
     def of(cls, rates: PartRates, years: pl.DataFrame) -> "_Mortality":
@@ -53,8 +56,11 @@ class _Mortality:
 
     def under(self, shock: Shock) -> tuple[Reals, Reals]:
         """q, and the share of those endings that pay the death benefit."""
-        q, share_paid = self.rates.decrements(len(self.scale), self.scale, 1 + shock.mortality)
-        return q.take(self.places), np.ones(len(self.places)) if share_paid is None else share_paid.take(self.places)
+        if shock.mortality not in self.found:
+            q, paid = self.rates.decrements(len(self.scale), self.scale, 1 + shock.mortality)
+            share_paid = np.ones(len(self.places)) if paid is None else paid.take(self.places)
+            self.found[shock.mortality] = q.take(self.places), share_paid
+        return self.found[shock.mortality]
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from valuation.engine.gpv.fit import fit_gpv
 from valuation.engine.gpv.valuation import GpvValues
 from valuation.engine.model import Model
 from valuation.engine.vectors import by_year
-from valuation.maths.contract.dates import end_of_cover, standing
+from valuation.maths.contract.dates import end_of_cover, has_left
 from valuation.maths.contract.parts import FIRST_IS_DEAD
 from valuation.maths.contract.period import OPENING_RECORD, Period, remaining_basis
 from valuation.maths.contract.renewals import RENEWS, left_by, start_of_term, term_number, years_to_term
@@ -152,18 +152,14 @@ def exposure(batch: Batch, closing: GpvValues, opening: pl.DataFrame, model: Mod
             for cells in set_out(each.policies, model)
         ]
 
-    leavers = policies.with_columns(observed_from=period.opening, follows_on=follows_on).filter(
-        standing(period.closing) != "in_force", ~col("had_left"), ~FIRST_IS_DEAD
-    )
-    found += [_added_up(cells, cells.policies) for cells in set_out(with_time_on_risk(leavers, period.closing), model)]
+    past = policies.select("had_left").with_columns(follows_on=follows_on)
+    for cells in closing.set_out:
+        terms = cells.policies.select(*_OF_POLICY, "term_months", "status", "exit_date", "alive")
+        terms = terms.hstack(past[cells.policies["row"]]).with_columns(observed_from=period.opening)
+        terms = terms.filter(~FIRST_IS_DEAD, ~(col("had_left") & has_left(period.closing)))
+        found.append(_added_up(cells, with_time_on_risk(terms, period.closing)))
 
-    for each in batches(with_time_on_risk(_first_lives_that_died(policies, period), period.closing), model):
-        found += [_added_up(cells, cells.policies) for cells in set_out(each.policies, model)]
-
-    for cells in closing.cells:  # the valuation has already set out the policies in force
-        in_force = cells.policies.select(*_OF_POLICY, "term_months", "status", "exit_date", "alive").filter(
-            ~FIRST_IS_DEAD
-        )
-        in_force = in_force.with_columns(observed_from=period.opening, follows_on=False)
-        found.append(_added_up(cells, with_time_on_risk(in_force, period.closing)))
+    if policies["alive"].count():
+        for each in batches(with_time_on_risk(_first_lives_that_died(policies, period), period.closing), model):
+            found += [_added_up(cells, cells.policies) for cells in set_out(each.policies, model)]
     return Exposure(pl.concat(found), without_rates)

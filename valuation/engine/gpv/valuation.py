@@ -44,6 +44,7 @@ class GpvValues:
     premiums: pl.DataFrame
     ledger: pl.Series
     cells: list[GpvCells]  # the policies in force, with `calculated` and `reserve`, for the movement
+    set_out: list[GpvCells]  # those, and in a run that follows another all the rest, for the exposure
 
 
 def _month(day: pl.Expr) -> pl.Expr:
@@ -160,11 +161,15 @@ def _stacked(parts: list[dict[str, pl.DataFrame]], name: str) -> pl.DataFrame:
     return pl.concat([schema.to_frame(), *(part[name].select(*schema).cast(schema) for part in parts if name in part)])
 
 
-def value_gpv(batch: Batch, model: Model, on: date | None, with_ledger: bool = True) -> GpvValues:
+def value_gpv(
+    batch: Batch, model: Model, on: date | None, with_ledger: bool = True, follows: bool = False
+) -> GpvValues:
     assert model.gross
     policies = batch.policies.with_columns(row=pl.row_index(), ledger_row=starts(col("term").cast(pl.Int64) + 1))
-    in_force = policies.filter(standing(on) == "in_force") if on else policies
-    priced = (_with_break_even(Projection.of(cells, on)) for cells in set_out(in_force, model))
+    is_in_force = standing(on) == "in_force" if on else pl.lit(True)
+    every = set_out(policies if follows else policies.filter(is_in_force), model)
+    in_force = (cells.holding(cells.policies.filter(is_in_force)) for cells in every) if follows else every
+    priced = (_with_break_even(Projection.of(cells, on)) for cells in in_force if cells.policies.height)
     projections = [part for each in priced for part in _by_adverse_margin(each)]
 
     ledger = np.full(int(policies["term"].sum()) + policies.height if with_ledger else 0, np.nan)
@@ -180,4 +185,4 @@ def value_gpv(batch: Batch, model: Model, on: date | None, with_ledger: bool = T
         each.cells.holding(each.cells.policies.hstack(part["gpv"].select("calculated", "reserve")))
         for each, part in zip(projections, parts, strict=True)
     ]
-    return GpvValues(rows, _premiums(policies, projections, on), pl.Series(ledger, nan_to_null=True), cells)
+    return GpvValues(rows, _premiums(policies, projections, on), pl.Series(ledger, nan_to_null=True), cells, every)

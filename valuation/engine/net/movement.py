@@ -10,7 +10,6 @@ from valuation.engine.cells import batches
 from valuation.engine.fit import refitted
 from valuation.engine.model import Model
 from valuation.engine.net.values import MethodValues, NetValues
-from valuation.engine.vectors import spread
 from valuation.maths.contract.benefits import premium_kind
 from valuation.maths.contract.dates import end_of_cover, position
 from valuation.maths.contract.parts import IS_PAID_UP, lost_a_life
@@ -47,7 +46,7 @@ def empty_opening(methods: list[str]) -> pl.DataFrame:
 def _account_inputs(method: MethodValues, has_annuities: bool) -> pl.DataFrame:
     """What `movement.account` reads, for every cell and year. Each flow is totalled from issue to the anniversary t."""
     years = method.whole_years.with_columns(
-        year_interest=movement.tabular_interest(), year_cost=movement.tabular_cost(), inside_year=inside_year()
+        year_interest=movement.tabular_interest(), year_cost=movement.tabular_cost()
     )
 
     def including_t(flow: str) -> pl.Series:
@@ -56,15 +55,18 @@ def _account_inputs(method: MethodValues, has_annuities: bool) -> pl.DataFrame:
             now += before
         return pl.Series(totals.ravel())
 
-    return years.select(
+    totals = years.select(
         *("unfloored", "unfloored_initial", "unfloored_final", "year_interest", "year_cost"),
-        *("inside_year", "payment", "payments_a_year"),
-        inside_to_t=including_t("inside_year") - years["inside_year"] if has_annuities else 0.0,
         premiums_to_t=including_t("net_premium"),
         stages_to_t=including_t("stage_paid"),
         interest_to_t=including_t("year_interest") - years["year_interest"],
         cost_to_t=including_t("year_cost") - years["year_cost"],
     )
+    if not has_annuities:
+        return totals
+    years = years.with_columns(inside_year=inside_year())
+    inside_to_t = including_t("inside_year") - years["inside_year"]
+    return totals.with_columns(*years.select("inside_year", "payment", "payments_a_year"), inside_to_t=inside_to_t)
 
 
 def _accounts(policies: pl.DataFrame, values: NetValues, *dates: pl.Expr) -> Iterator[tuple[str, list[pl.DataFrame]]]:
@@ -72,10 +74,12 @@ def _accounts(policies: pl.DataFrame, values: NetValues, *dates: pl.Expr) -> Ite
     interim = values.model.settings.interim
     positions = [position(policies, on, interim).with_columns(policies["sum_assured"]) for on in dates]
     rows = [values.rows(policies["cell"], at["duration"].clip(0)) for at in positions]
+    nothing = dict.fromkeys(("accrued", "inside_year", "inside_to_t"), pl.lit(0.0))
+    of_payments = {"accrued": accrued(interim)} if values.has_annuities else nothing
     for name, method in values.methods.items():
         inputs = _account_inputs(method, values.has_annuities)
-        at_dates = (at.hstack(spread(inputs, row)) for at, row in zip(positions, rows, strict=True))
-        yield name, [each.with_columns(accrued=accrued(interim)).select(**movement.account()) for each in at_dates]
+        at_dates = (at.hstack(inputs[row]) for at, row in zip(positions, rows, strict=True))
+        yield name, [each.with_columns(**of_payments).select(**movement.account()) for each in at_dates]
 
 
 def _valued(policies: pl.DataFrame, model: Model) -> Iterator[tuple[pl.DataFrame, NetValues]]:

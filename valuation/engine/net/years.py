@@ -17,7 +17,7 @@ from valuation.maths.net import payments, reserves
 
 CONTRACT = [*STATUS, *BENEFITS]  # with `alive`, all that fixes the value of a policy's benefits per unit
 # These are 0 for a policy of one part that is no annuity.
-_SELDOM = ("payment", "payment_due", "interest_forgone", "other_cost")
+_SELDOM = ("payment", "payment_due", "interest_forgone", "saved_by_deaths", "other_cost")
 
 
 def with_basis(cells: pl.DataFrame, model: Model) -> pl.DataFrame:
@@ -52,7 +52,7 @@ def _part_years(parts: pl.DataFrame, model: Model, times: int) -> pl.DataFrame:
     values |= {"q": q, "p": 1 - q, "survival": survival(q)}
     years = pl.DataFrame({name: each.ravel() for name, each in values.items()})
     if not has_annuities:
-        return years.with_columns(payments_value=0.0, saved_by_deaths=0.0, **dict.fromkeys(_SELDOM, 0.0))
+        return years.with_columns(**dict.fromkeys(_SELDOM, 0.0))
     timing = parts.select("payments_a_year", **payments.timing())
     return years.hstack(pl.concat([timing] * times, rechunk=True)).select(
         *years.columns,
@@ -74,10 +74,11 @@ class CellYears:
         statuses = self.cells if self.parts.are_whole_cells else model.with_lives(self.parts.statuses())
         years = _part_years(statuses.with_columns(self.parts.rows["part"]), model, self.times)
         inside = each_year(years["payments_value"], statuses.height) if statuses["deferral"].count() else None
-        benefit_value = reserves.benefit_values(_contract(years, statuses.height), inside)
+        contract = _contract(years, statuses.height)
+        benefit_value = reserves.benefit_values(contract, inside)
         self.part_years = years.with_columns(benefit_value=end_to_end(benefit_value))
         self.years = self.part_years if self.parts.are_whole_cells else self._added_up()
-        self.contract = _contract(self.years, cells.height)
+        self.contract = contract if self.parts.are_whole_cells else _contract(self.years, cells.height)
         self.benefit_value = each_year(self.years["benefit_value"], cells.height)
 
     def _by_part(self, formula: str | pl.Expr) -> Reals:
