@@ -170,7 +170,9 @@ def _with_first_annuities(rows: pl.DataFrame, on: date | None) -> tuple[pl.DataF
     """Take each current annuity back to its first year's. That needs its deferral, and so its age on its basis."""
     if on is None or rows.is_empty() or not rows["annuity_is_current"].any():
         return rows, {}
-    first = rows.with_columns(col("sum_assured") / pl.when("annuity_is_current").then(escalation_to(on)).otherwise(1))
+    # The last digits are dropped, or a pension that has only escalated would differ from last year's, as if altered.
+    earlier = (col("sum_assured") / escalation_to(on)).round_sig_figs(13)
+    first = rows.with_columns(sum_assured=pl.when("annuity_is_current").then(earlier).otherwise("sum_assured"))
     before = sums_assured(rows)
     return first, {currency: amount - before[currency] for currency, amount in sums_assured(first).items()}
 

@@ -73,7 +73,7 @@ def test_a_current_amount_goes_back_to_the_first_years_and_the_control_totals_fo
     settings = {"basis": [MOIVRE | {"name": "b"}], "plans": {"A": plan}}
     basis = toml(tmp_path / "b.toml", settings | {"input": {"annuity_per": "year", "annuity_is": "current"}})
     out = run(book, tmp_path / "run", basis, date="2025-12-31")
-    assert sql(out, "SELECT sum_assured FROM policies").item() == approx(1000)
+    assert sql(out, "SELECT sum_assured FROM policies").item() == 1000
 
 
 @pytest.mark.parametrize(
