@@ -5,7 +5,7 @@ from contextlib import chdir
 import openpyxl
 import pytest
 
-from tests.helpers import DATA, QUICK, SAMPLES, cli, frame, write
+from tests.helpers import DATA, QUICK, SAMPLES, basis_file, cli, frame, write
 from tests.messages.helpers import english_in
 from valuation import connect
 
@@ -153,6 +153,96 @@ def test_it_knows_an_offices_headings_and_reads_on_into_a_sheet_of_riders(tmp_pa
     assert re.findall(r'# name = "(.*)"\n# where', text) == ["A1 USD", "R1"]
     assert '# values.status."Pelunasan Dipercepat" = "surrender"' in text
     assert "1 row(s) have a status that is not known" in text and "Budi" not in text
+
+
+# Annuities
+
+PENSIONS = (
+    "No Polis;Kode Produk;JK;Usia Masuk;Tgl Mulai;Manfaat Pensiun;Premi Sekaligus;JK Pasangan;Usia Masuk 2;Penerima\n"
+    "A1;PEN;L;58;2020-03-15;1000000;170000000;W;55;Keduanya\nA2;PEN;L;60;2021-03-15;2000000;330000000;W;57;Janda\n"
+)
+
+
+def filled(text, values):
+    for key, value in values.items():
+        assert f'\n# {key} = "?"' in text, key
+        text = text.replace(f'\n# {key} = "?"', f"\n{key} = {value}", 1)
+    return text
+
+
+def test_it_leads_from_a_file_of_annuities_to_a_valued_book(tmp_path):
+    book = write(tmp_path / "book.csv", PENSIONS)
+    text = drafted(book, tmp_path, *QUICK, *ON)
+    assert tomllib.loads(text)["plans"] == {"PEN": {}} and not tomllib.loads(text)["input"] and "# ignore" not in text
+    assert all(f'\n# {key} = "?"' in text for key in ("event", "incidence", "certain_benefit", "improvement"))
+    assert "The extract has 'JK Pasangan', 'Usia Masuk 2'" in text.replace("\n## ", " ")
+    text = answered(
+        text,
+        *('product = "annuity"', 'annuity_per = "month"', 'annuity_is = "first"', 'columns.alive = "Penerima"'),
+        *('methods = ["gpv", "net_level"]', "[gpv.defaults]", "[[gpv.basis]]", 'name = "PEN"'),
+        'margin.adverse = ["mortality", "lapse"]',
+    )
+    terms = {"frequency": 12, "timing": '"arrears"', "spouse": '"60%"', "escalation": '"1%"'}
+    values = {f"annuity.{key}": each for key, each in terms.items()} | {"discount": 0.06, "margin.mortality": 0.1}
+    basis = write(tmp_path / "basis.toml", filled(text, values))
+    result = cli("run", book, "--basis", basis, *ON, "--out", tmp_path / "run", "--direct")
+    assert result.code == 0, result.err
+    query = (
+        "SELECT sum_assured, alive, mortality_margin, margin > 0 FROM gpv JOIN policies USING (policy_id) ORDER BY 1"
+    )
+    assert connect(tmp_path / "run").sql(query).fetchall() == [(12e6, "both", -0.1, True), (24e6, "second", -0.1, True)]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "offers"),
+    [
+        (";PEN;", ";Anuitas;", ['annuity.timing = "?"', 'annuity_per = "year"']),
+        ("Kode Produk", "Cabang", ['defaults.product = "annuity"', 'annuity.timing = "?"', 'annuity_per = "year"']),
+        ("Manfaat Pensiun", "Pensiun Pokok", ['columns.annuity = "Pensiun Pokok"', 'annuity.timing = "?"']),
+    ],
+)
+def test_it_finds_annuities_by_their_product_or_their_column(tmp_path, old, new, offers):
+    text = drafted(write(tmp_path / "book.csv", PENSIONS.replace(old, new)), tmp_path, *QUICK, *ON)
+    assert "annuity" not in str(list(tomllib.loads(text)["plans"].values()))
+    answered(text, *offers, 'columns.alive = "Penerima"')
+
+
+def test_it_finds_annuities_in_a_file_of_cover(tmp_path):
+    cover = {"plan": "T1", "product": None, "Manfaat Bulanan": None}
+    pension = {"plan": "PEN", "product": None, "term": None, "sum_assured": None, "Manfaat Bulanan": 500}
+    text = drafted(write(tmp_path / "book.csv", frame(cover, pension)), tmp_path, *QUICK)
+    assert '# annuity.frequency = "?"' in text.partition("[plans.PEN]")[2].partition("[plans.T1]")[0]
+    assert "# ignore" not in text and "# annuity_per" not in text
+
+
+def test_advice_on_a_column_of_annuities_that_is_missing_or_unread(tmp_path):
+    basis = write(tmp_path / "basis.toml", '[plans.PEN]\nproduct = "annuity"')
+    book = write(tmp_path / "book.csv", PENSIONS.replace("Manfaat Pensiun", "MP"))
+    refusal = cli("check", book, "--basis", basis, *QUICK, *ON).err
+    assert 'columns.annuity = "MP"' in refusal and "sum_assured" not in refusal
+    book = write(tmp_path / "cover.csv", frame({"Manfaat Bulanan": 500, "Status Penerima": "Janda"}))
+    said = " ".join(cli("check", book, *QUICK).out.split())
+    assert "no plan has an `annuity`. Give" in said and "no plan has an `annuity` or a `certain_benefit`" in said
+
+
+@pytest.mark.parametrize(("plan", "warns"), [('exclude = "elsewhere"', False), ("", True)])
+def test_a_file_of_excluded_rows_is_not_said_to_lack_a_column(tmp_path, plan, warns):
+    write(tmp_path / "book" / "a.csv", frame({"currency": "IDR"}))
+    write(tmp_path / "book" / "b.csv", frame({"policy_id": "B", "plan": "B"}))
+    result = cli("check", tmp_path / "book", "--basis", write(tmp_path / "basis.toml", f"[plans.B]\n{plan}"), *QUICK)
+    assert (result.code, "currency" in result.err) == (0, warns)
+
+
+def test_a_file_of_cover_is_not_said_to_lack_the_spouses_of_annuitants():
+    result = cli("check", SAMPLES / "annuities_2025", "--basis", SAMPLES / "annuities.toml", *ON, "--fail-on-doubt")
+    assert (result.code, result.err) == (0, "")
+
+
+def test_the_path_of_a_table_of_incidence_is_carried_over(tmp_path):
+    write(tmp_path / "i.csv", "age,male,female\n30,0.001,0.001\n31,0.001,0.001\n")
+    basis = basis_file(tmp_path / "basis.toml", 'incidence = "i.csv"')
+    text = drafted(write(tmp_path / "book.csv", frame({})), tmp_path / "below", "--basis", basis)
+    assert tomllib.loads(text)["basis"][0]["incidence"] == "../i.csv"
 
 
 # The gross premium basis

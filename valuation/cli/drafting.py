@@ -16,7 +16,7 @@ from valuation.messages import Message
 from valuation.pipeline.check import Checked, check_book
 from valuation.pipeline.job import assumptions_of, given_settings
 
-_NAME_FILES = ("table", "curve", "file", "mortality", "male", "female")
+_NAME_FILES = ("table", "curve", "file", "mortality", "incidence", "male", "female")
 
 
 def _path_from(folder: Path, file: Path) -> str:

@@ -173,6 +173,8 @@ def gross_parts(survey: Survey, sheets: Sequence[TriedSheet], given: Setting) ->
     yield from ("", Message("draft.bases", lines=TOML_LINE + _SURRENDER_FORMS))
     for plan, currency in bases:
         yield from _basis(plan, currency, currency != own_currency(given), offers)
+        if plan and fold_plan(plan) in survey.annuities:
+            yield from (Message("draft.annuity.margin"), 'margin.adverse = ["mortality", "lapse"]')
 
 
 def method_parts(given: Setting) -> Iterator[Part]:

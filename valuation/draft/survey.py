@@ -3,12 +3,13 @@
 import tomllib
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import reduce
 from typing import Any
 
 from valuation.basis.plans import fold_plan
 from valuation.basis.write import Setting, combined, for_files, to_paste
+from valuation.draft.annuities import ANY_ANNUITY, may_be_annuities, plan_given, terms_to_fill
 from valuation.errors import InputError, message_of
 from valuation.findings.questions import OpenQuestion
 from valuation.messages import Message
@@ -40,6 +41,8 @@ class Survey:
     checked: Checked | None = None
     plans: dict[str, list[Message]] = field(default_factory=dict)  # each plan's code, and what was seen of it
     currencies: dict[str, set[str]] = field(default_factory=dict)  # of each plan, by its folded code
+    annuities: set[str] = field(default_factory=set)  # the folded codes of the plans that may be annuities
+    products: dict[str, str | None] = field(default_factory=dict)  # of each plan, by its folded code
 
 
 def _which_product(code: str) -> DraftQuestion:
@@ -63,8 +66,9 @@ def _about_plans(checked: Checked, survey: Survey) -> Iterator[DraftQuestion]:
     product_was_tried = any("product" in each.get("defaults", {}) for each in (tried, *tried.get("files", ())))
     for row in checked.plans.iter_rows(named=True):
         code, product = row["plan"], row["product"]
-        if code == product and product_was_tried:
+        if code == product and product_was_tried and not PRODUCTS[product].pays_annuity:
             continue
+        survey.products[fold_plan(code)] = product
         survey.plans.setdefault(code, []).append(_seen_of_plan(row["rows"], product, row["shortest"], row["longest"]))
         if product is None:
             yield _which_product(code)
@@ -136,8 +140,40 @@ def _with_products(check: Check, given: dict[str, Any], survey: Survey, asked: l
     """A row with no product shows no other fault. Any product will show those, though not what is doubtful."""
     answers = [each.answers[0] for each in asked if each.evidence.key == "draft.which_product"]
     with suppress(InputError):
-        return check(reduce(combined, [survey.tried, *answers], _ANY_BASIS | given)) if answers else None
+        return (
+            check(reduce(combined, [*answers, survey.tried], _ANY_BASIS | given))
+            if answers or survey.annuities
+            else None
+        )
     return None
+
+
+def _as_annuities(check: Check, given: dict[str, Any], survey: Survey, codes: list[str]) -> list[DraftQuestion]:
+    """Read again as if these plans had their terms, since only then are the columns of annuities read."""
+    assert survey.checked
+    tried = combined(survey.tried, {"plans": dict.fromkeys(codes, ANY_ANNUITY)})
+    again = _read_on(check, given, Survey(tried=tried))
+    if again.checked:
+        doubts = [each for each in survey.checked.doubts if each.code != "unread_column"]
+        doubts += [each for each in again.checked.doubts if each.code == "unread_column"]
+        survey.checked, survey.tried = (
+            replace(survey.checked, reading=again.checked.reading, doubts=doubts),
+            again.tried,
+        )
+    return again.questions
+
+
+def _about_annuities(check: Check, given: dict[str, Any], survey: Survey) -> Iterator[DraftQuestion]:
+    assert survey.checked
+    plans = may_be_annuities(survey.checked)
+    survey.annuities = set(map(fold_plan, plans))
+    if codes := [code for code in plans if "annuity" not in plan_given(code, given)]:
+        for code in codes:
+            yield from (DraftQuestion(asked, [{"plans": {code: keys}}]) for asked, keys in terms_to_fill(plans[code]))
+        yield from _as_annuities(check, given, survey, codes)
+        if "annuity_is" not in given.get("input", {}) | survey.tried.get("input", {}):
+            answers: list[Setting] = [{"input": {"annuity_is": each}} for each in ("current", "first")]
+            yield DraftQuestion(Message("draft.annuity.which_amount"), answers)
 
 
 def survey_book(check: Check, given: dict[str, Any]) -> Survey:
@@ -149,9 +185,10 @@ def survey_book(check: Check, given: dict[str, Any]) -> Survey:
         survey = wider if wider.checked else survey
     if checked := survey.checked:
         about_plans = list(_about_plans(checked, survey))
+        about_plans += _about_annuities(check, given, survey)
         further = _with_products(check, given, survey, about_plans) or checked
         for code, currencies in further.plans.select("plan", "currencies").rows() if further.plans.height else ():
             survey.currencies.setdefault(fold_plan(code), set()).update(currencies)
         survey.questions += [*about_plans, *_about_rejects(further)]
-        survey.questions += _about_doubts(checked, given)
+        survey.questions += _about_doubts(survey.checked, given)
     return survey

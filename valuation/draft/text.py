@@ -7,13 +7,19 @@ from typing import Any
 
 from valuation.basis.plans import fold_plan
 from valuation.basis.write import Setting, as_key, as_lines, as_value, combined, sections
+from valuation.draft.annuities import plan_given
 from valuation.draft.gross import Part, gross_parts, method_parts, report_parts
 from valuation.draft.survey import DraftQuestion, Survey
 from valuation.draft.workbook import TriedSheet
 from valuation.messages import Message, sentences
 from valuation.messages.message import TOML_LINE
+from valuation.spec.products import PRODUCTS
 
 _CHECKS = {"strict": True, "fail_on_doubt": True}
+_BESIDE_THE_TABLE = {
+    "improvement": 'improvement = "?"  # { rate = "1%", from = 2019 }',
+    "incidence": 'incidence = "?"  # "0.05%", "illness.csv"',
+}
 _NET_BASIS: list[Part] = [
     *("", Message("draft.no_basis"), "[[basis]]", 'name = "main"', 'mortality = "tmi_2019"', 'interest = "5.75%"'),
     *(Message("draft.which_age"), 'age_basis = "?"  # "last", "nearest", "next"'),
@@ -52,6 +58,22 @@ def _gross_lines(keys: Setting, group: str = "") -> Iterable[str]:
             yield from _gross_lines(value, f"{name}.")
         else:
             yield f"{group}{as_key(name)} = {as_value(value)}"
+
+
+def _beside_the_table(given: Setting) -> Iterable[Part]:
+    """They follow the last `[[basis]]`, and so would be its own."""
+    for key, line in _BESIDE_THE_TABLE.items():
+        if key not in (given.get("basis") or [{}])[-1]:
+            yield from (Message(f"draft.choice.{key}"), line)
+
+
+def _other_benefits(code: str, survey: Survey, given: Setting) -> Iterable[Part]:
+    product = survey.products.get(fold_plan(code))
+    is_taken = plan_given(code, given).keys() & {"exclude", "annuity", "event", "certain_benefit"}
+    if not is_taken and not (product and PRODUCTS[product].pays_annuity):
+        if product is None or PRODUCTS[product].is_pure_cover:
+            yield 'event = "?"  # "accident", "illness", "illness_or_death"'
+        yield 'certain_benefit = "?"  # { 6 = 0.1, 12 = 0.2 }'
 
 
 def _not_read(survey: Survey, lang: str) -> list[str]:
@@ -100,13 +122,17 @@ def draft_text(survey: Survey, sheets: Sequence[TriedSheet], given: dict[str, An
     lines += _comment(Message("draft.tried"), lang) if survey.tried else []
     lines += [*section("", [])[2:], *_commented(method_parts(given), lang)]
     lines += section("[[basis]]", []) or _commented(_NET_BASIS, lang)
+    lines += _commented(_beside_the_table(given), lang)
     lines += [*section("[input]", _not_read(survey, lang)), *section("[[input.files]]", [])]
     lines += ["", *_comment(Message("draft.benefits"), lang)] if survey.plans else []
     spelled = {fold_plan(code): code for code in (*reversed(survey.plans), *given.get("plans", {}))}
     for folded, code in sorted(spelled.items()):
         variants = [each for each in survey.plans if fold_plan(each) == folded]
         seen = [message for each in variants for message in survey.plans[each]]
-        lines += section(f"[plans.{as_key(code)}]", _comment(sentences(*seen), lang))
+        lines += section(
+            f"[plans.{as_key(code)}]",
+            [*_comment(sentences(*seen), lang), *_commented(_other_benefits(code, survey, given), lang)],
+        )
         lines += [line for each in variants for line in asked.pop(f"[plans.{as_key(each)}]", [])]
     lines += [line for heading in list(asked) if heading.startswith("[plans.") for line in section(heading, [])]
     lines += [line for heading in ("[gpv]", "[gpv.defaults]") if heading in own for line in section(heading, [])]

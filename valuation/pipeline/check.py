@@ -42,7 +42,7 @@ class Checked:
 
 
 def _plans(book: Ingested) -> pl.DataFrame:
-    months, columns = col("term_months"), ["plan", "product", "term_months", "premium_term", "currency", "rejected"]
+    months, columns = col("term_months"), ["plan", "product", "term_months", "premium_term", "currency", "source_file"]
     lacks_premium_term = (months % 12 > 0) & (months > 12) & col("premium_term").is_null()
     records = (chunk.records.load(columns).group_by(columns).len() for chunk in book.chunks)
     return (
@@ -54,6 +54,7 @@ def _plans(book: Ingested) -> pl.DataFrame:
             shortest=months.min(),
             longest=months.max(),
             currencies=col("currency").drop_nulls().unique(),
+            files=col("source_file").unique(),
             needs_premium_term=lacks_premium_term.any(),
         )
         .sort("plan", "product")

@@ -64,7 +64,8 @@ def ingest(job: Job, scratch: Scratch) -> Ingested:
     book = read_book(partial(_sources, job), job.settings, save)
     if job.frame is not None and not book.chunks:
         raise InputError(Message("run.empty_frame"))
-    warnings = [*(warning for source in book.reading for warning in source.warnings), *uneven_columns(book.reading)]
+    warnings = [warning for source in book.reading for warning in source.warnings]
+    warnings += uneven_columns(book.reading, (each for extents in book.extents.values() for each in extents))
     findings = [*book.findings, *absent_files(book.unmatched if job.frame is None else [])]
     plans = one_spelling_each(job.settings.plan_codes, book.plans)
     return Ingested(book.chunks, book.reading, warnings, findings, book.extents, plans)

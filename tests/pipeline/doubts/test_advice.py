@@ -194,8 +194,8 @@ def test_a_doubt_is_printed_once(flags, tmp_path):
 
 
 ANNUITIES = (
-    "NO_POLIS,KD_PRODUK,JNS KELAMIN,TGL LAHIR,TGL MULAI,MANFAAT BULANAN,PREMI SEKALIGUS\n"
-    "AN1,ANU01,W,1959-12-24,2023-05-26,8000000,1200000000\nAN2,anu01,L,1960-01-11,2021-03-19,5000000,750000000\n"
+    "NO_POLIS,KD_PRODUK,JNS KELAMIN,TGL LAHIR,TGL MULAI,PREMI SEKALIGUS\n"
+    "AN1,ANU01,W,1959-12-24,2023-05-26,1200000000\nAN2,anu01,L,1960-01-11,2021-03-19,750000000\n"
 )
 EXCLUDED = '[plans.ANU01]\nexclude = "valued in another system"'
 
@@ -212,10 +212,10 @@ def test_an_excluded_file_needs_no_sum_assured_and_may_stay_the_same(tmp_path):
 
 
 def test_a_file_that_is_not_all_excluded_needs_one(tmp_path):
-    basis, other = basis_file(tmp_path / "basis.toml", EXCLUDED), "T1,term,L,1980-01-11,2021-03-19,,750000\n"
+    basis, other = basis_file(tmp_path / "basis.toml", EXCLUDED), "T1,term,L,1980-01-11,2021-03-19,750000\n"
     early = cli("check", write(tmp_path / "early.csv", ANNUITIES + other), "--basis", basis, *ON)
     assert "no column for sum_assured" in early.err
-    many = ANNUITIES + "".join(f"N{number},ANU01,L,1960-01-11,2021-03-19,5,7\n" for number in range(250))
+    many = ANNUITIES + "".join(f"N{number},ANU01,L,1960-01-11,2021-03-19,7\n" for number in range(250))
     late = cli("check", write(tmp_path / "late.csv", many + other), "--basis", basis, *ON)
     assert late.code == 2 and "sum_assured (missing)" in late.out
 

@@ -196,7 +196,7 @@ def _amount(field: Field, column: SourceColumn, settings: Reading) -> ColumnRead
         what = Message("read_as.amount_per_instalment")
     elif field.name == "annuity" and annuity_per(column, settings) == "month":
         units = dataclasses.replace(units, months=True)
-    elif field.unit == "a year":
+    elif field.unit == "a year" and (field.name != "annuity" or annuity_per(column, settings)):
         what = Message("read_as.amount_per_year")
     scaled = Message("read_as.scaled", factor=10**units.power) if units.power else None
     made_yearly = Message("read_as.made_yearly") if units.months else None

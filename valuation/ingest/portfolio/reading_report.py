@@ -1,7 +1,7 @@
 """What is reported of a source once it is read: how each column was taken, and the doubts about it as a whole."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import PurePosixPath
 
 from valuation.findings.reading import ColumnReading, SourceReading
@@ -66,12 +66,17 @@ def reading_report(source: Source) -> SourceReading:
     )
 
 
-def uneven_columns(readings: list[SourceReading]) -> Iterator[Message]:
-    """Warnings for a file that lacks a column which another file of the book has."""
+def uneven_columns(readings: list[SourceReading], extents: Iterable[Extent]) -> Iterator[Message]:
+    """Warnings for a file that lacks a column which another file of the book has, unless none of it is valued."""
+    valued = {each.file for each in extents if each.rows}
     found = [{each.column for each in reading.columns} for reading in readings]
-    expected = [field for name, field in FIELDS.items() if field.expected and any(name in each for each in found)]
+    # Beside annuities, a second life is a spouse, whom a file of cover has no need of.
+    of_cover = [{name for name in each if not ("annuity" in each and name.endswith("_2"))} for each in found]
     for reading, columns in zip(readings, found, strict=True):
-        if lacking := sorted(field.name for field in expected if columns.isdisjoint((field.name, *field.stand_ins))):
+        others = set[str]().union(*(found if "annuity" in columns else of_cover))
+        expected = [field for name, field in FIELDS.items() if field.expected and name in others]
+        lacking = sorted(field.name for field in expected if columns.isdisjoint((field.name, *field.stand_ins)))
+        if lacking and reading.source_file in valued:
             yield Message("read_as.warning.lacks_columns", file=reading.source_file, columns=lacking)
 
 

@@ -57,6 +57,7 @@ def _missing(is_dated: bool, ages_are_attained: bool) -> list[RejectRule]:
         by_birth = (is_absent(f"issue_age{life}") & col(f"birth_date{life}").is_not_null() for life in LIVES)
         no_date, why_date = no_date & pl.any_horizontal(by_birth), Message("record.missing.issue_date_for_age")
     no_age = Message("record.missing.issue_age_from_attained" if ages_are_attained else "record.missing.issue_age")
+    may_be_annuity = IS_ANNUITY | (is_absent("product") & col("plan").is_not_null())
     rules = (
         ("policy_id", is_absent("policy_id"), Message("record.missing.policy_id")),
         ("product", is_absent("product"), Message("record.missing.product")),
@@ -65,7 +66,7 @@ def _missing(is_dated: bool, ages_are_attained: bool) -> list[RejectRule]:
         ("sex_2", two_lives & is_absent("sex_2"), Message("record.missing.sex_2")),
         ("issue_age_2", two_lives & is_absent("issue_age_2", "birth_date_2"), Message("record.missing.issue_age_2")),
         ("term", ~RUNS_TO_TABLE_END & ~IS_ANNUITY & no_term, Message("record.missing.term")),
-        ("sum_assured", is_absent("sum_assured") & ~IS_ANNUITY, Message("record.missing.sum_assured")),
+        ("sum_assured", is_absent("sum_assured") & ~may_be_annuity, Message("record.missing.sum_assured")),
         ("issue_date", no_date, why_date),
     )
     return [RejectRule("missing", *rule) for rule in rules]

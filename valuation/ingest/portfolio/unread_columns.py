@@ -21,11 +21,12 @@ from valuation.ingest.portfolio.header import SourceColumn, is_ruled, lacking, p
 from valuation.ingest.portfolio.readers import reader_for
 from valuation.ingest.values.cells import is_blank
 from valuation.ingest.values.words import MEANINGS
-from valuation.ingest.vocabulary.headings import harmless_kind, has_sense, read_units, resembles
+from valuation.ingest.vocabulary.headings import harmless_kind, has_sense, read_heading, read_units, resembles
 from valuation.ingest.vocabulary.spellings import CURRENCIES, SPELLINGS, key
 from valuation.ingest.vocabulary.titles import status_in
 from valuation.messages import Message, at, sentences, verbatim
 from valuation.spec.fields import AMOUNTS, EXITS, FIELDS
+from valuation.spec.products import PRODUCTS
 
 MOST_VALUES = 200
 
@@ -190,9 +191,24 @@ def _loan_rates(column: UnreadColumn, context: RecordContext) -> Guess | None:
     return _as("loan_interest", column) if has_loans and column.read_as("loan_interest", context) is not None else None
 
 
+def _survivors(column: UnreadColumn, context: RecordContext) -> Guess | None:
+    """Left unread, it would have a widow valued as a couple."""
+    if context.has("alive") or not context.settings.has_use_for("alive"):
+        return None
+    says_so = any(MEANINGS["alive"].get(key(text)) in ("second", "none") for text in column.values)
+    return _as("alive", column, Message("extract_doubt.unread.who_is_alive")) if says_so else None
+
+
+def _annuities(column: UnreadColumn, context: RecordContext) -> Guess | None:
+    guess = _by_heading("annuity", lambda values: values.max() > 100, unless="gross_premium")
+    return guess(column, context) if context.settings.has_use_for("annuity") else None
+
+
 _GUESSERS: tuple[Guesser, ...] = (
     _flags,
+    _survivors,
     _statuses,
+    _annuities,
     _currencies,
     _frequencies,
     _exit_dates,
@@ -226,6 +242,9 @@ def column_doubts(columns: dict[int, UnreadColumn], context: RecordContext) -> I
         extent, heading = sum(column.filled[1:], column.filled[0]), column.heading
         if not heading:
             yield Finding("unread_column", Message("extract_doubt.unread.no_heading", number=position + 1), extent)
+        elif (name := read_heading(heading).column) in ("annuity", "alive") and not context.settings.has_use_for(name):
+            seen = Message(f"extract_doubt.unread.idle_{name}", heading=heading)
+            yield Finding("unread_column", seen, extent, {"input": {"ignore": [heading]}}, listed_first=True)
         elif guess := next(filter(None, (guesser(column, context) for guesser in _GUESSERS)), None):
             seen = Message("extract_doubt.unread.guessed", heading=heading, meaning=guess.meaning)
             setting = {"input": _displacing(guess.setting, context)}
@@ -247,7 +266,11 @@ def column_doubts(columns: dict[int, UnreadColumn], context: RecordContext) -> I
 
 LEAST_READABLE = 0.9  # the share of its cells, for a column to be offered
 MOST_PLANS = 3  # of a file, for the advice to exclude them
-_NOT_FOR = {"sum_assured": {*AMOUNTS, "loan_interest"}, "issue_age": {"term", "premium_term", "policy_count"}}
+_NOT_FOR = {
+    "sum_assured": {*AMOUNTS, "loan_interest"},
+    "annuity": {*AMOUNTS, "loan_interest"},
+    "issue_age": {"term", "premium_term", "policy_count"},
+}
 
 
 def _records(header: Row, rows: list[Row]) -> list[list[str]]:
@@ -278,9 +301,14 @@ def _fit(name: str, heading: str, cells: list[str], own: Reading) -> float:
     if name in ("plan", "birth_date"):  # any text, and any date, could be read as these
         if not (hints & {"plan", "product"} if name == "plan" else has_sense(heading, "personal")):
             return 0
-    elif harmless_kind(heading) or units.percent or units.months or hints & _NOT_FOR.get(name, set()) - {name}:
+    elif (
+        harmless_kind(heading)
+        or units.percent
+        or hints & _NOT_FOR.get(name, set()) - {name}
+        or (units.months and name != "annuity")
+    ):
         return 0
-    if name != "issue_age" and (units.years or has_sense(heading, "period")):
+    if name not in ("issue_age", "annuity") and (units.years or has_sense(heading, "period")):
         return 0
     read = reader_for(name, SourceColumn(0, heading, units), own).read(pl.Series(cells))
     values = read.select(pl.coalesce(each for each in ("first", "second") if each in read).alias("value")).drop_nulls()
@@ -288,6 +316,8 @@ def _fit(name: str, heading: str, cells: list[str], own: Reading) -> float:
         return 0
     if name == "sum_assured":
         return float(values.select(col("value").median()).item())
+    if name == "annuity":
+        return float(values.select(col("value").median() > 100).item()) * (2 if name in hints else 1)
     return float(name != "issue_age" or values.select(col("value").max() <= 120).item())
 
 
@@ -302,6 +332,12 @@ def _candidates(
             found += [(fit, {"columns": {name: heading}}) for fit, name in fits if fit > 0][:1]
     found.sort(key=lambda each: -each[0])
     return [setting for fit, setting in found if 1000 * fit > found[0][0]]
+
+
+def _are_annuities(plans: set[str], settings: Settings, own: Reading) -> bool:
+    given = {fold_plan(code): plan.product for code, plan in settings.plans.items()}
+    names = [given.get(fold_plan(code)) or MEANINGS["product"].get(key(code)) or own.defaults.product for code in plans]
+    return all(name and PRODUCTS[name].pays_annuity for name in names or [own.defaults.product])
 
 
 def refuse_missing_columns(
@@ -325,10 +361,20 @@ def refuse_missing_columns(
         raise InputError(at(place, Message("extract.no_header", columns=listed)))
     message = at(place, Message("extract.no_column", row=header.line, columns=listed))
     names, taken = missing[0], {column.position for columns in claimed.values() for column in columns}
-    if columns := _candidates(names, header, records, taken, own):
+    columns = _candidates(names, header, records, taken, own)
+    if names == ("sum_assured",):
+        annuities = _candidates(("annuity",), header, records, taken, own)
+        if _are_annuities(_plans(records, claimed, own), settings, own):
+            message, columns = at(place, Message("extract.no_annuity", row=header.line)), annuities
+        else:
+            is_named_so = "annuity" in resembles(place)
+            hinted = [each for each in annuities if is_named_so or "annuity" in resembles(each["columns"]["annuity"])]
+            message, columns = sentences(message, Message("extract.or_annuity")), [*hinted, *columns]
+    if columns:
         raise OpenQuestion(message, columns)
     if choices := FIELDS[names[0]].choices:
-        answers = [{"defaults": {names[0]: choice}} for choice in choices]
+        likeliest_first = sorted(choices, key=lambda choice: not (choice == "annuity" and "annuity" in claimed))
+        answers = [{"defaults": {names[0]: choice}} for choice in likeliest_first]
         raise OpenQuestion(sentences(message, Message("extract.default_must_fit_all")), answers)
     if 0 < len(plans) <= MOST_PLANS:
         reason = str(Message("draft.valued_elsewhere"))  # a setting to paste is the same in every language
