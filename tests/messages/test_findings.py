@@ -74,6 +74,7 @@ def test_every_doubt(tmp_path):
         value(book({"plan": "STEP-1"}, {"plan": "S.T.E.P"}), ON, plans=PLANS),
         value(book(*({"status": each} for each in (*["in_force"] * 8, "paid_up", None))), ON),
         value(book(single), ON, methods=["gpv"], gpv={"basis": [GPV], "cash_value_floor": True}),
+        value(book({}), methods=["gpv"], gpv={"basis": [GPV | {"mortality_scale": 0.1}, GPV | {"name": "later"}]}),
         value(book(widowed), ON, plans={"A": {"annuity": annuity}}, input={"annuity_per": "year"}),
         value(book(single), ON, methods=["gpv"], gpv={"basis": [GPV | {"reinsurance": {"premium": 0}}]}),
         *(

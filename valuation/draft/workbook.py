@@ -23,7 +23,7 @@ from valuation.errors import InputError, message_of
 from valuation.ingest.files.find import open_grids
 from valuation.ingest.tables.by_year import read_by_year
 from valuation.ingest.tables.curve import read_curve
-from valuation.ingest.tables.doubts import unit_doubt
+from valuation.ingest.tables.doubts import is_slight, is_vast, unit_doubt
 from valuation.ingest.tables.life_table import SEX_KEYS
 from valuation.ingest.tables.meaning import TablePurpose, kinds_of_table
 from valuation.ingest.tables.mortality import read_mortality
@@ -47,6 +47,7 @@ class Offer:
     currency: str | None = None  # if it cannot be read in the basis file's own
     plans: frozenset[str] | None = None  # those that it has values for, folded, if it is by plan
     note: Message | None = None
+    is_likely: bool = True  # false if a run would doubt its values
 
 
 @dataclass(frozen=True)
@@ -66,18 +67,18 @@ Reader = Callable[[Declared], list[Offer]]
 
 
 def _following_advice(read: Reader, setting: str, declared: Declared, pasted: int = 0) -> list[Offer]:
-    """If no advice leads to a table, the last refusal is raised."""
+    """If no advice leads to a table, the refusal of the likeliest advice is raised."""
     try:
         return read(declared)
     except InputError as refusal:
-        found, last = [], refusal
+        found, refusals = [], []
         for advised in _advised(message_of(refusal), setting) if pasted < MOST_PASTED else ():
             try:
                 found += _following_advice(read, setting, advised, pasted + 1)
             except InputError as later:
-                last = later
+                refusals.append(later)
         if not found:
-            raise last from None
+            raise (*refusals, refusal)[0] from None
         return found
 
 
@@ -94,17 +95,23 @@ class _Sheet:
     def _declared(self, file_key: str, **more: str) -> Declared:
         return {file_key: self.written} | ({"sheet": self.sheet} if self.sheet else {}) | more
 
-    def _in_each_currency(self, read: Callable[[str], list[Offer]], has_currency: bool) -> list[Offer]:
-        """What can be read in the basis file's currency is not offered again for another."""
+    def _in_each_currency(self, read: Callable[[str], list[Offer]]) -> list[Offer]:
+        """What can be read in the basis file's currency is not offered again for another, but may gain plans there."""
         found: list[Offer] = []
         refusals = []
-        for currency in self.currencies if has_currency else self.currencies[:1]:
+        for currency in self.currencies:
             try:
-                new = [each for each in read(currency) if each.declared not in [known.declared for known in found]]
-                found += [replace(each, currency=None if currency == self.currencies[0] else currency) for each in new]
+                offers = read(currency)
             except InputError as refusal:
                 refusals.append(refusal)
-        if not found:
+                continue
+            for offer in offers:
+                at = next((at for at, known in enumerate(found) if known.declared == offer.declared), None)
+                if at is None:
+                    found.append(replace(offer, currency=None if currency == self.currencies[0] else currency))
+                elif offer.plans:
+                    found[at] = replace(found[at], plans=offer.plans.union(found[at].plans or ()))
+        if not found and refusals:
             raise refusals[0]
         return found
 
@@ -114,26 +121,27 @@ class _Sheet:
         return TableSource(self.path, TableFile(**declared), assumption.setting)
 
     def _read_table(self, assumption: Assumption, currency: str, declared: Declared) -> list[Offer]:
-        """One whose unit would be doubted is offered with each unit that it can be read in."""
+        """One whose unit would be doubted is offered with each unit that it can be read in. A qx table is no scale."""
         source = self._source(assumption, declared)
         table = read_by_year(source, assumption.limits, TablePurpose.of(assumption, currency, self.plans))
         codes = table.rows["plan"].drop_nulls()
         offer = Offer(assumption.setting, declared, plans=frozenset(map(fold_plan, codes)) if len(codes) else None)
         if not (doubt := unit_doubt(table, source, assumption, currency)):
-            return [offer]
+            return [] if is_slight(table, assumption) else [replace(offer, is_likely=not is_vast(table, assumption))]
         highest, found = table.rows.select(pl.max("value")).item() / 10.0**table.stated_power, []
         note = Message("draft.which_unit", name=assumption.setting, highest=highest)
         for advised in _advised(doubt, assumption.setting):
             with suppress(InputError):
                 found += [replace(each, note=note) for each in self._read_table(assumption, currency, advised)]
-        return found or [offer]
+        return found or ([] if is_slight(table, assumption) else [offer])
 
     def _tables(self, assumption: Assumption) -> list[Offer]:
         def read(currency: str) -> list[Offer]:
             reader = partial(self._read_table, assumption, currency)
             return _following_advice(reader, assumption.setting, self._declared("table"))
 
-        return self._in_each_currency(read, assumption.limits.kind == "amount")
+        offers = self._in_each_currency(read)
+        return [each for each in offers if each.is_likely] or offers
 
     def _unread_columns(self, offers: list[Offer]) -> list[str]:
         """Of a sheet whose columns are several assumptions."""
@@ -155,7 +163,7 @@ class _Sheet:
     def _curves(self, kind: str) -> list[Offer]:
         declared = self._declared("curve", kind=kind)
         return self._in_each_currency(
-            lambda currency: _following_advice(partial(self._read_curve, currency), "discount", declared), True
+            lambda currency: _following_advice(partial(self._read_curve, currency), "discount", declared)
         )
 
     def _for_every_year(self, curves: list[Offer]) -> Iterator[Offer]:

@@ -14,6 +14,7 @@ from valuation.spec.datasets import DATASETS
 from valuation.spec.fields import PERSONAL, REAL, TEXT
 
 MOST_EXAMPLES = 3
+MOST_REASONS = 10  # of one code and column
 
 
 class RowMessage:
@@ -111,10 +112,9 @@ def reject_findings(problems: pl.DataFrame) -> list[Finding]:
     """Some rows of `rejects`, counted by reason."""
     if problems.is_empty():
         return []
-    advice = pl.when(pl.col("code") == "duplicate").then("message")  # each file may need its own key
-    reasons = problems.group_by("code", "column", advice=advice, maintain_order=True).agg(
+    reasons = problems.group_by("code", "column", "message", maintain_order=True).agg(
         pl.len(),
-        pl.col("message", "message_parts").first(),
+        pl.col("message_parts").first(),
         pl.struct("source_file", "source_row", "value").head(MOST_EXAMPLES),
     )
     return [
@@ -126,16 +126,22 @@ def reject_findings(problems: pl.DataFrame) -> list[Finding]:
             column=column,
             examples=tuple(_example(**each) for each in examples),
         )
-        for code, column, _, rows, english, parts, examples in reasons.iter_rows()
+        for code, column, english, rows, parts, examples in reasons.iter_rows()
     ]
 
 
 def count_rejects(findings: Iterable[Finding]) -> list[RejectCount]:
-    """The commonest reason comes first."""
-    reasons = grouped(findings, "reject", lambda each: (each.code, each.column, each.code == "duplicate" and each.seen))
+    """The commonest reason comes first. The rarest of one code and column are counted together, if there are many."""
+    reasons: list[Finding] = []
+    for kind in grouped(findings, "reject", lambda each: (each.code, each.column)):
+        own = sorted(map(added, grouped(kind, "reject", lambda each: each.seen)), key=lambda each: -each.extent.rows)
+        if own[MOST_REASONS:]:
+            rest = own[MOST_REASONS - 1 :]
+            own[MOST_REASONS - 1 :] = [replace(added(rest), seen=Message("finding.more_reasons", reasons=len(rest)))]
+        reasons += own
     counts = (
         RejectCount(each.code, each.column, each.extent.rows, each.seen, list(each.examples[:MOST_EXAMPLES]))
-        for each in map(added, reasons)
+        for each in reasons
     )
     return sorted(counts, key=lambda count: -count.rows)
 

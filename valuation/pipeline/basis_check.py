@@ -28,8 +28,9 @@ from valuation.maths.contract.renewals import with_current_term
 from valuation.maths.net.methods import method_checks
 from valuation.messages import Message
 from valuation.money import sums_assured
-from valuation.pipeline.doubts import age_rules, cover_rules, date_rules, gpv_rules
+from valuation.pipeline.doubts import age_rules, cover_rules, date_rules, gpv_rules, scale_rules
 from valuation.pipeline.job import Job
+from valuation.pipeline.unused_bases import unused_bases
 from valuation.spec.datasets import DATASETS, FLAG
 from valuation.spec.fields import RECORD, SOURCE, TEXT
 
@@ -112,7 +113,7 @@ def _with_basis(rows: pl.DataFrame, model: Model) -> tuple[pl.DataFrame, pl.Data
         RejectRule("missing", "issue_date", ~unmatched & ~col("certain"), Message("book.reject.basis_needs_date")),
     ]
     rows, problems = sift(with_rank(rows, conditions, named=col("basis")), checks)
-    return rows.with_columns(basis=basis_names(rows, conditions)), problems
+    return rows.with_columns(basis=basis_names(rows, conditions), names_basis=is_named), problems
 
 
 def _with_terms_to_ages(rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
@@ -159,11 +160,12 @@ def _of_accepted(rows: pl.DataFrame, job: Job, model: Model) -> list[Finding]:
     """What the tables, the gross premium basis and the valuation date show of the records that will be valued."""
     table_rules = job.assumptions.doubts
     rules: list[DoubtRule | WarningRule] = [*table_rules, *(date_rules(rows, job.on) if job.on else ())]
+    rules += scale_rules(model.settings)
     if model.gross:
         rules += gpv_rules(model.gross, job.on)
         if any(rule.code == "table_blanks" for rule in table_rules):
             rows = rows.with_columns(blank_after=model.gross.look_up(rows).blank_after())
-    return observe(rows, rules)
+    return [*observe(rows, rules), *unused_bases(rows, model.settings)]
 
 
 def _with_first_annuities(rows: pl.DataFrame, on: date | None) -> tuple[pl.DataFrame, dict[str, Decimal]]:
@@ -219,7 +221,7 @@ def check_against_basis(
         problems.append(found)
         findings += observe(rows, [*cover_rules()])
     if rows.height and model.gross:
-        rows, found = fit_gpv(rows, model, job.on)
+        rows, found = fit_gpv(rows, model, job.on, job.assumptions.by_currency)
         problems.append(found)
     if rows.height:
         findings += _of_accepted(rows, job, model)

@@ -4,12 +4,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 from functools import partial
 from pathlib import Path
+from statistics import median
 
 import polars as pl
 from polars import col
 
 from valuation.basis.input import InputSettings
 from valuation.basis.plans import LONGEST_RENEWING_TERM
+from valuation.basis.settings import Settings
 from valuation.engine.gpv.assumptions import GpvAssumptions
 from valuation.engine.gpv.fit import lacks_surrender_value
 from valuation.findings.rules import DoubtRule, Extent, Finding, WarningRule, observe
@@ -23,6 +25,7 @@ from valuation.maths.gpv.timing import open_months
 from valuation.messages import Message
 from valuation.money import from_cents, total_cents
 from valuation.months import months_after
+from valuation.spec.assumptions import BY_YEAR
 from valuation.spec.fields import EXITS
 from valuation.spec.products import IS_PURE_COVER, PAYS_ANNUITY, PRODUCTS, RUNS_TO_TABLE_END
 
@@ -81,6 +84,20 @@ def _continuing_benefit_rules(on: date) -> Rules:
         (col("status") == "death") & has_left(on) & (end_of_cover() > on) & goes_on,
         lambda plan: Message("annuities.doubt.benefit_continues", plan=plan),
     )
+
+
+def scale_rules(settings: Settings) -> Rules:
+    """A scale that is typed may be a margin. One from a table is judged with its table."""
+    gross = settings.gross.basis if settings.gross else []
+    scales = [("[[basis]]", "basis", each.name, each.mortality_scale) for each in settings.basis]
+    for heading, column, name, given in (
+        *scales,
+        *(("[[gpv.basis]]", "gpv_basis", each.name, each.by_year["mortality_scale"]) for each in gross),
+    ):
+        value = median(given) if isinstance(given, list) else given
+        if isinstance(value, float) and value < BY_YEAR["mortality_scale"].usual.mostly_from:
+            seen = Message("book.doubt.low_scale", heading=heading, basis=name, value=value)
+            yield DoubtRule("low_scale", col(column) == name, seen, whole_book=True)
 
 
 def gpv_rules(gpv: GpvAssumptions, on: date | None) -> Rules:

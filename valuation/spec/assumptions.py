@@ -87,12 +87,14 @@ class Usual:
     """A wide band for a table whose unit was inferred. Outside it, the table is doubted.
 
     Too high is `in_first_years` in any of the first three, or `in_every_year` throughout. Too low is a table whose
-    values all stay under `reaches`, because a heading or a title scaled them.
+    values all stay under `reaches`, because a heading or a title scaled them. A table or a typed value that is
+    mostly under `mostly_from` is doubted whatever its unit.
     """
 
     reaches: float = 0.0
     in_first_years: float = inf
     in_every_year: float = inf
+    mostly_from: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -133,7 +135,7 @@ ASSUMPTIONS = {
             "mortality_scale",
             MULTIPLIER,
             "mortality_scale",
-            usual=Usual(0.1, in_every_year=10),
+            usual=Usual(0.1, in_every_year=10, mostly_from=0.2),
             by_year=True,
             default=1.0,
         ),

@@ -1,6 +1,6 @@
 """Fitting each policy to its gross premium basis, and the policies that cannot be projected."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Container, Iterator
 from datetime import date
 
 import polars as pl
@@ -24,7 +24,7 @@ from valuation.maths.gpv.timing import open_months, paying_months
 from valuation.maths.net.methods import method_checks
 from valuation.messages.message import Message
 from valuation.months import whole_months
-from valuation.spec.assumptions import BY_YEAR
+from valuation.spec.assumptions import BY_YEAR, TABLE_KEYS
 from valuation.spec.fields import TEXT
 from valuation.spec.products import PAYS_ANNUITY, PAYS_AT_END, RUNS_TO_TABLE_END
 
@@ -52,15 +52,30 @@ def _with_basis(rows: pl.DataFrame, gpv: GpvAssumptions) -> tuple[pl.DataFrame, 
     return rows.with_columns(gpv_basis=basis_names(rows, conditions)), problems
 
 
-def _table_rules(gpv: GpvAssumptions) -> list[RejectRule]:
+def _no_row_rules(gpv: GpvAssumptions, basis: str, name: str, is_by_currency: bool) -> Iterator[RejectRule]:
+    """Each quotes the policy's values of the table's keys."""
+    table = gpv.rates.filter(gpv_basis=basis, assumption=name)
+    keys = [key for key in TABLE_KEYS if table[key].count()]
+    values = (pl.format(f"{key} '{{}}'", col(key).cast(TEXT).fill_null("")) for key in keys)
+    quoted = {"basis": pl.lit(basis), "assumption": pl.lit(name), "keys": pl.concat_str(values, separator=", ")}
+    blank = pl.coalesce(pl.when(col(key).is_null()).then(pl.lit(key)) for key in keys)
+    lacks = col(f"lacks_row.{name}") & (col("gpv_basis") == basis)
+    if is_by_currency:
+        message = RowMessage("gpv.no_row_in_currency", currency="currency", **quoted)
+    else:
+        message = RowMessage("gpv.no_row_for_keys", **quoted)
+    yield RejectRule("no_assumption", "plan", lacks & blank.is_null(), message)
+    message = RowMessage("gpv.no_row_for_blank", column=blank, **quoted)
+    yield RejectRule("no_assumption", "plan", lacks & blank.is_not_null(), message)
+
+
+def _table_rules(rows: pl.DataFrame, gpv: GpvAssumptions, by_currency: Container[tuple[str, str]]) -> list[RejectRule]:
     rules = [
-        RejectRule(
-            "no_assumption",
-            "plan",
-            col(f"lacks_row.{name}"),
-            RowMessage("gpv.no_row_in_table", basis="gpv_basis", assumption=pl.lit(name)),
-        )
+        rule
         for name in BY_YEAR
+        if (lacks_row := rows[f"lacks_row.{name}"]).any()
+        for basis in rows["gpv_basis"].filter(lacks_row).unique(maintain_order=True)
+        for rule in _no_row_rules(gpv, basis, name, (basis, name) in by_currency)
     ]
     for life, age in (("life_1", "issue_age"), ("life_2", "issue_age_2")):
         years, is_closed = (pl.lit(gpv.life_tables.lives[fact]).gather(col(life)) for fact in ("years", "closed"))
@@ -160,10 +175,13 @@ def _looked_up(rows: pl.DataFrame, gpv: GpvAssumptions) -> pl.DataFrame:
     return spread(found.hstack(lacking), kind)
 
 
-def fit_gpv(rows: pl.DataFrame, model: Model, on: date | None) -> tuple[pl.DataFrame, pl.DataFrame]:
+def fit_gpv(
+    rows: pl.DataFrame, model: Model, on: date | None, by_currency: Container[tuple[str, str]] = ()
+) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Of rows fitted to their cover: those that can be projected, with `gpv_basis`; and the others' problems.
 
-    `needs_premium` is set on those whose value depends on their gross premium.
+    `needs_premium` is set on those whose value depends on their gross premium. `by_currency` has each basis and
+    assumption whose table was read for the basis's currency alone.
     """
     gpv = model.gross
     assert gpv
@@ -173,7 +191,9 @@ def fit_gpv(rows: pl.DataFrame, model: Model, on: date | None) -> tuple[pl.DataF
 
     checked = model.with_incidence(rows.with_columns(_looked_up(rows, gpv)), for_gpv=True)
     checked = checked.with_columns(needs_premium=_needs_premium(gpv, on) if on else False)
-    checked, unfit = sift(checked, [*_table_rules(gpv), *_surrender_rules(model, gpv), *_projection_rules(gpv)])
+    checked, unfit = sift(
+        checked, [*_table_rules(checked, gpv, by_currency), *_surrender_rules(model, gpv), *_projection_rules(gpv)]
+    )
     rows = checked.select(*rows.columns, "needs_premium")
     if on:
         return rows, pl.concat([unmatched, unfit])

@@ -54,6 +54,7 @@ class YearTable:
     origin: TableOrigin
     stated_power: int  # of ten, by which `unit`, a heading or a title scaled the values
     lone_plan: str | None  # the plan's code that heads its only column of values, which serves every plan
+    is_by_currency: bool  # whether it has a column of currencies, so that only the basis's own rows were read
 
 
 def _locate(layout: TableLayout, entry: TableEntry, what: Message) -> Message:
@@ -140,7 +141,10 @@ def _checked(cells: ValueCells, source: TableSource, limits: Limits, numbers: li
             raise InputError(Message("year_table.amount_too_large", cell=cells.name(entry), limit=limit))
         if not is_money and value > limits.largest_bare and not (entry.is_declared or entry.power):
             fault = Message("year_table.would_be", cell=cells.name(entry), value=value)
-            raise InputError(sentences(fault, source.advice_on_unit(may_be_shares=False)))
+            advice = source.advice_on_unit(
+                may_be_shares=False, is_likely=lambda by: max(numbers) * by <= limits.largest_bare
+            )
+            raise InputError(sentences(fault, advice))
         if limits.kind == "multiplier" and not value:
             raise InputError(Message("year_table.zero_multiplier", cell=cells.name(entry)))
         if value > limit:
@@ -331,4 +335,6 @@ def read_by_year(source: TableSource, limits: Limits, purpose: TablePurpose) -> 
     frame = pl.from_dicts(rows, schema).sort(*names, "policy_year")
     heading = shown(filled[0].headings[0])
     is_lone_plan = "plan" not in names and not source.column and purpose.are_plans([heading])
-    return YearTable(frame, layout.place, origin, filled[0].stated_power, heading if is_lone_plan else None)
+    return YearTable(
+        frame, layout.place, origin, filled[0].stated_power, heading if is_lone_plan else None, layout.is_by_currency
+    )

@@ -1,6 +1,6 @@
 """Signs that a table was read, but not as its author meant. Each becomes a rule that finds the policies it touches."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import date
 from statistics import median
 
@@ -16,10 +16,26 @@ from valuation.ingest.tables.source import TableSource
 from valuation.ingest.vocabulary.spellings import MONTHS, words
 from valuation.messages import Message, at, figures, sentences
 from valuation.spec.assumptions import TABLE_KEYS, Assumption
+from valuation.spec.products import PAYS_ANNUITY
 
 
 def _percent(rate: float) -> Message:
     return figures(f"{rate * 100:.4g}%")
+
+
+LONE_JUMP = 3  # a slip of one digit is out by about 10
+
+
+def _lone_point(points: Iterable[tuple[float, float]], least_gap: float = 0) -> Message | None:
+    """The first value that is far above both its neighbours, or far below both. Each stands after its step."""
+    listed = list(points)
+    for (_, before), (step, value), (_, after) in zip(listed, listed[1:], listed[2:], strict=False):
+        low, high = sorted((before, after))
+        is_far = value > max(high * LONE_JUMP, high + least_gap) or value < min(low / LONE_JUMP, low - least_gap)
+        if is_far and low > 0:
+            values = {"value": _percent(value), "before": _percent(before), "after": _percent(after)}
+            return Message("table_doubts.lone_point", step=step, **values)
+    return None
 
 
 # Mortality
@@ -52,6 +68,12 @@ def _select_jump(table: LifeTable, source: TableSource) -> Message | None:
     return Message("table_doubts.select_jump", table=_described(source), year=year, jump=jump)
 
 
+def _lone_q(table: LifeTable, source: TableSource) -> Message | None:
+    """Few children die, so an observed table may well jump at their ages."""
+    lone = _lone_point((age, q) for age, q in table.ultimate.items() if age >= ADULT_AGES[0] - 1)
+    return Message("table_doubts.lone_q", table=_described(source), lone=lone) if lone else None
+
+
 def _far_from_built_in(table: LifeTable, source: TableSource) -> Message | None:
     ages, origin = [age for age in ADULT_AGES if age in table.ultimate], table.origin
     if not origin.unit_is_inferred or len(ages) < FEWEST_AGES:
@@ -77,7 +99,7 @@ def mortality_doubts(tables: dict[str, LifeTable], basis: str, on_basis: pl.Expr
         seen = {sex: sign(table, table.source) for sex, table in tables.items() if table.source}
         return {message: [sex for sex in seen if seen[sex] == message] for message in seen.values() if message}
 
-    for sign in (_one_sex, _zero_tail, _select_jump):
+    for sign in (_one_sex, _zero_tail, _select_jump, _lone_q):
         only_if = [has_life(["M"]), has_life(["F"])] if sign is _one_sex else []  # a book of one sex needs one table
         for seen, sexes in found(sign).items():
             named = Message("table_doubts.on_basis", basis=basis, seen=seen)
@@ -93,17 +115,20 @@ LAST_AGE = 99  # where whole life's tables usually stop. Too few lives pass it f
 MOST_RUPIAH, MOST_DOLLARS = 1e7, 1e4  # of upkeep for one policy a year. The second serves for every other currency
 
 
+def _up_to(table: YearTable, assumption: Assumption) -> Message:
+    return Message("table_doubts.up_to", name=assumption.setting, value=_percent(max(table.rows["value"])))
+
+
 def _unusual_values(table: YearTable, assumption: Assumption, currency: str) -> Message | None:
     usual, limits, name, value = assumption.usual, assumption.limits, assumption.setting, col("value")
     highest, power = table.rows.select(value.max()).item(), table.stated_power
     if power < 0 and 0 < highest < usual.reaches and highest / 10.0**power <= limits.largest_bare:
         return Message("table_doubts.at_most", name=name, value=_percent(highest))
     if limits.kind == "amount":
-        is_vast = power > 0 and highest >= (MOST_RUPIAH if currency == "IDR" else MOST_DOLLARS)
-        return Message("table_doubts.up_to", name=name, value=figures(f"{highest:,.0f}")) if is_vast else None
+        is_costly = power > 0 and highest >= (MOST_RUPIAH if currency == "IDR" else MOST_DOLLARS)
+        return Message("table_doubts.up_to", name=name, value=figures(f"{highest:,.0f}")) if is_costly else None
     if power:  # a heading such as "%" has already made them smaller
-        is_vast = highest >= 2 * limits.largest_bare
-        return Message("table_doubts.up_to", name=name, value=_percent(highest)) if is_vast else None
+        return _up_to(table, assumption) if is_vast(table, assumption) else None
     lowest_of_keys = table.rows.group_by(*TABLE_KEYS, maintain_order=True).agg(value.min())
     if (always := lowest_of_keys.filter(value >= usual.in_every_year)).height:
         return Message("table_doubts.in_every_year", name=name, value=_percent(always["value"][0]))
@@ -124,11 +149,38 @@ def _reaches_blanks(assumption: Assumption) -> pl.Expr:
     return (last_year < needed) & (col("issue_age") + last_year < LAST_AGE)
 
 
+def _advice_on_unit(table: YearTable, source: TableSource, assumption: Assumption) -> Message:
+    limits, highest = assumption.limits, table.rows.select(col("value").max()).item() / 10.0**table.stated_power
+    return source.advice_on_unit(
+        is_money=limits.kind == "amount",
+        is_likely=lambda by: assumption.usual.reaches <= highest * by <= limits.largest_bare,
+    )
+
+
+def is_vast(table: YearTable, assumption: Assumption) -> bool:
+    """Whether a share is far beyond what is usual, though within its limits."""
+    return bool((table.rows["value"] >= 2 * assumption.limits.largest_bare).any())
+
+
+def is_slight(table: YearTable, assumption: Assumption) -> bool:
+    """As rates of death are, if they are read as a scale."""
+    return float(median(table.rows["value"])) < assumption.usual.mostly_from
+
+
+def _lone_value(table: YearTable) -> Message | None:
+    for series in table.rows.partition_by(*TABLE_KEYS):
+        if lone := _lone_point(series.select("policy_year", "value").rows(), least_gap=0.01):
+            keys = [f"{name} {value}" for name in TABLE_KEYS if (value := series[name][0]) is not None]
+            place = Message("year_table.at_keys", place=table.place, keys=keys) if keys else table.place
+            return Message("table_doubts.lone_surrender_value", place=place, lone=lone)
+    return None
+
+
 def unit_doubt(table: YearTable, source: TableSource, assumption: Assumption, currency: str) -> Message | None:
     if not table.origin.unit_is_inferred or not (values := _unusual_values(table, assumption, currency)):
         return None
     seen = Message("table_doubts.unlikely_values", place=table.place, unit=table.origin.unit, values=values)
-    return sentences(seen, source.advice_on_unit(is_money=assumption.limits.kind == "amount"))
+    return sentences(seen, _advice_on_unit(table, source, assumption))
 
 
 def year_table_doubts(
@@ -136,6 +188,19 @@ def year_table_doubts(
 ) -> Iterator[DoubtRule]:
     if seen := unit_doubt(table, source, assumption, currency):
         yield DoubtRule("table_unit", on_basis, seen, whole_book=True)
+    elif is_vast(table, assumption):
+        values = _up_to(table, assumption)
+        seen = Message("table_doubts.unlikely_values", place=table.place, unit=table.origin.unit, values=values)
+        seen = sentences(seen, _advice_on_unit(table, source, assumption) if table.stated_power else None)
+        # An annuity's surrender value is a multiple of one year's payments.
+        touched = on_basis & ~PAYS_ANNUITY if assumption.name == "surrender_value" else on_basis
+        yield DoubtRule("table_unit", touched, seen, whole_book=True)
+    elif is_slight(table, assumption):
+        seen = Message("table_doubts.low_scale", place=table.place, value=_percent(median(table.rows["value"])))
+        yield DoubtRule("low_scale", on_basis, seen, whole_book=True)
+    if assumption.name == "surrender_value" and (seen := _lone_value(table)):
+        is_smooth = col("last_stage").is_null() & col("last_certain").is_null()  # a value drops once a stage is paid
+        yield DoubtRule("table", on_basis & is_smooth, seen, whole_book=True)
     if plan := table.lone_plan:
         advice = source.offer({"across": "plan"}, {"column": plan})
         seen = sentences(Message("table_doubts.lone_plan", place=table.place, plan=plan), advice)
@@ -189,6 +254,10 @@ def curve_doubts(
             "table_doubts.nil_rate", place=curve.place, rate=_percent(rate), tenor=tenor, usual=_percent(usual)
         )
         yield DoubtRule("table", on_basis, seen, whole_book=True)
+    elif lone := _lone_point(curve.points, least_gap=0.01):
+        yield DoubtRule(
+            "table", on_basis, Message("table_doubts.lone_rate", place=curve.place, lone=lone), whole_book=True
+        )
     if on and (found := _better_curve(curve, on)):
         key, name, better = found
         seen = at(curve.place, Message("table_doubts.old_curve", name=name, better=better))

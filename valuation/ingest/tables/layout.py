@@ -149,6 +149,8 @@ class TableLayout:
     rows: list[Row]
     footnotes: list[Row]
     ignored: frozenset[int] = frozenset()  # these columns keep their headings, and are blank in `rows`
+    written: Sequence[Row] = ()  # the rows under the header, with no column made blank
+    is_by_currency: bool = False  # whether `rows` has only those of one currency
 
     def at_row(self, line: int | None = None) -> Message:
         """The place of a row, or else of the header."""
@@ -348,6 +350,7 @@ def find_layout(source: TableSource, grid: Grid, axis: Axis) -> TableLayout | No
         body = [row for row in body if row.cells != found.row.cells]
     place = source.place(grid.sheet)
     layout = TableLayout(place, grid.sheet, down, axis.has_steps, above, header, headings, labels, body, [])
+    layout = replace(layout, written=body)
     layout = _without_ignored(layout, [heading for heading in source.declared.ignore if plain(heading)])
     end = next((end for end in range(len(layout.rows), 0, -1) if not _is_note(layout.rows[end - 1], axis)), 0)
     return replace(layout, rows=layout.rows[:end], footnotes=layout.rows[end:])

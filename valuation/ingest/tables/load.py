@@ -54,6 +54,7 @@ class Assumptions:
     doubts: list[DoubtRule]
     reading: list[TableReading]
     warnings: list[Message]
+    by_currency: set[tuple[str, str]]  # each basis and assumption whose table has a column of currencies
 
 
 def _within(place: str, key: str) -> Message:
@@ -83,6 +84,7 @@ class _Loader:
         self.doubts: list[DoubtRule] = []
         self.reading: list[TableReading] = []
         self.warnings: list[Message] = []
+        self.by_currency: set[tuple[str, str]] = set()
         self._life_tables: dict[str, BySex] = {}  # by their declaration
 
     def _add_file(self, name: str) -> None:
@@ -191,6 +193,8 @@ class _Loader:
             table = read_by_year(source, assumption.limits, purpose)
         self._add_reading(basis.name, assumption.name, source, table.origin)
         self.doubts += year_table_doubts(table, source, assumption, currency, col("gpv_basis") == basis.name)
+        if table.is_by_currency:
+            self.by_currency.add((basis.name, assumption.name))
         return table.rows
 
     def curve(
@@ -311,4 +315,5 @@ def load_assumptions(settings: Settings, folder: Path, origin: str, on: date | N
         loader.doubts,
         loader.reading,
         list(dict.fromkeys(loader.warnings)),
+        loader.by_currency,
     )

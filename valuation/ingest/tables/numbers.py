@@ -33,6 +33,8 @@ _IN = r"\b(?:in|dalam|dlm|as|as a|are|satuan|unit) ?:? ?"
 _PER_CENT = r"(?:%|\b(?:per ?cent(?:age)?s?|persen(?:tase)?|pct)\b)"
 # "25 per 1,000" and "5%" are figures. After a year or a label, as in "Table 3 per 1,000", the unit stands.
 _LABELLED = r"(?:(?:19|20)\d\d|\b(?:tab(?:le|el)|year|tahun|thn|ke|tmi|appendix|lampiran|term|usia|age)[ -]?\d+\+?)"
+# So it does after a plan's code, as in "SHP02 per 1.000 UP".
+_CODE = rf"(?<![\w.,])(?!{_CURRENCY}|per[\d_-])(?:[a-z]{{2,}}[_-]?\d{{1,3}}|0[1-9]\d?)(?= (?:per|%|\u2030))"
 _FIGURE = rf"(?<![\d.,])\d[\d.,]* ?(?:{_PER_CENT}|\u2030|per ?(?:mille|mil|seribu|1[.,]?0{{2,}})\b|permil\w*|promil)"
 
 _PER_SO_MANY = [
@@ -68,7 +70,7 @@ def _power_in(found: re.Match[str]) -> int:
 def without_figures(text: str, is_heading: bool = False) -> str:
     """Without figures such as "5%", whose sign is not the table's unit."""
     label = rf"{_LABELLED}(?= ?(?:per|\u2030|%$))" if is_heading else rf"{_LABELLED}(?= per(?! ?cent|sen))"
-    return re.sub(_FIGURE, " ", re.sub(label, " ", _tidy(text))).strip()
+    return re.sub(_FIGURE, " ", re.sub(f"{label}|{_CODE}", " ", _tidy(text))).strip()
 
 
 def rate_power(text: str, is_heading: bool = False) -> int:

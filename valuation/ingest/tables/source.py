@@ -1,6 +1,6 @@
 """A table as the basis file names it, and the advice on what more to declare about it."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,7 @@ from valuation.basis.write import as_value
 from valuation.errors import InputError
 from valuation.messages import Message, sentences, verbatim
 from valuation.messages.message import TOML_LINE
-from valuation.spec.assumptions import POWERS
+from valuation.spec.assumptions import POWERS, Unit
 
 MOST_LISTED = 12  # names in one message
 
@@ -100,8 +100,12 @@ class TableSource:
         """The change that passes over some more columns."""
         return {"ignore": [*self.declared.ignore, *_distinct(headings)]}
 
-    def advice_on_unit(self, is_money: bool = False, may_be_shares: bool = True) -> Message:
+    def advice_on_unit(
+        self, is_money: bool = False, may_be_shares: bool = True, is_likely: Callable[[float], bool] = bool
+    ) -> Message:
+        """A unit comes first if `is_likely` is true of what it multiplies the numbers by."""
         if is_money:
             return sentences(Message("tables.declare_amount"), self.advice("unit", ["amount"]))
-        units = ["share", "%", "per_1000"] if may_be_shares else ["%", "per_1000"]
+        units: list[Unit] = ["share", "%", "per_1000"] if may_be_shares else ["%", "per_1000"]
+        units.sort(key=lambda unit: not is_likely(10.0 ** POWERS[unit]))
         return sentences(Message("tables.declare_unit"), self.advice("unit", units))

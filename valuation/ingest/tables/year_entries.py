@@ -9,6 +9,7 @@ from valuation.basis.tables import PartOfFile
 from valuation.errors import InputError
 from valuation.ingest.files.grid import Row
 from valuation.ingest.tables.choice import choose, only_layout, several_sets
+from valuation.ingest.tables.currency_rows import heads_currencies, in_own_currency
 from valuation.ingest.tables.layout import Axis, TableEntry, TableLayout
 from valuation.ingest.tables.meaning import TablePurpose, names_assumption
 from valuation.ingest.tables.sheets import count_filled, is_named, is_number, same_name, shown
@@ -26,8 +27,8 @@ from valuation.ingest.tables.year_keys import (
     without_unit,
 )
 from valuation.ingest.values.words import MEANINGS
-from valuation.ingest.vocabulary.headings import is_bare_age
-from valuation.ingest.vocabulary.spellings import UNITS, key, plain, words
+from valuation.ingest.vocabulary.headings import HEADINGS, is_bare_age
+from valuation.ingest.vocabulary.spellings import CURRENCIES, UNITS, key, phrases, plain, words
 from valuation.messages import Message, at, sentences
 from valuation.spec.assumptions import BAND_ENDS, TABLE_KEYS
 
@@ -101,7 +102,10 @@ class _NoYears(Axis):
         heads_numbers = [cell for cell, low in zip(cells, under, strict=False) if plain(cell) and is_number(low)]
         is_across = len(heads_numbers) > 1 and (self.declared.across or self.purpose.are_plans(heads_numbers))
         is_chosen = self.declared.column and is_named(self.declared.column, heads_numbers)
-        return keys[:1] or ([0] if is_across or (is_chosen and not any(map(is_number, cells))) else [])
+        is_by_currency = heads_numbers and heads_currencies(cells[0]) and key(under[0]) in CURRENCIES
+        return keys[:1] or (
+            [0] if is_across or is_by_currency or (is_chosen and not any(map(is_number, cells))) else []
+        )
 
     def heads_steps(self, cells: list[str], below: list[Row], position: int) -> bool:
         """A title such as "Produk: | DWG01" has the header just under it."""
@@ -117,7 +121,7 @@ def year_layout(source: TableSource, purpose: TablePurpose) -> TableLayout:
     axes: list[Axis] = [_PolicyYears(declared)]
     if "policy_year" not in (*declared.keys, declared.across):
         axes.append(_NoYears(declared, purpose))
-    return only_layout(source, axes, Message("year_table.wanted"))[0]
+    return in_own_currency(only_layout(source, axes, Message("year_table.wanted"))[0], source, purpose)
 
 
 # Its keys and its sets of values
@@ -236,6 +240,8 @@ class YearSheet:
             if _says_months(full[0]):
                 return self._fault(Message("year_table.by_month", text=full[0]))
             likely, question = [name for name in BAND_ENDS if name not in self.keys], Message("year_table.say_across")
+            in_titles = {HEADINGS.get(run) for text in self.layout.around for run in phrases(text)}
+            likely.sort(key=lambda name: name not in in_titles)
             likely += ["policy_year"] if not self.layout.has_steps and _begin_years(*own[:2]) else []
         elif not any(map(names_assumption, own)):
             likely = [name for name, each in TABLE_KEYS.items() if each.is_code and name not in self.keys]
