@@ -118,7 +118,7 @@ def _cession_rules(gpv: GpvAssumptions) -> Rules:
     if any(treaties.values()):
         yield DoubtRule("cession", ceded <= 0.01, Message("gpv.tiny_cessions"), among=has_treaty & (ceded > 0), share=1)
     for name in (name for name, treaty in treaties.items() if treaty and not treaty.has_terms):
-        seen, on_it = Message("gpv.nothing_ceded", basis=name), col("gpv_basis") == name
+        seen, on_it = Message("gpv.nothing_ceded", basis=name), (col("gpv_basis") == name) & ~PAYS_ANNUITY
         yield DoubtRule("cession", ceded.is_null(), seen, among=on_it, share=1, whole_book=True)
 
 
