@@ -89,8 +89,12 @@ LOANS = (
 def test_it_offers_only_what_fits_a_columns_cells_and_heading(tmp_path):
     book = write(tmp_path / "book.csv", LOANS)
     text = drafted(book, tmp_path, *QUICK, *ON)
-    assert re.findall(r"(?m)^# columns\.(.*)", text) == ['sum_assured = "PLAFON"', 'term = "MASA ASR (THN)"']
-    assert re.findall(r"# ignore = (.*)", text) == ['["Cek"]', '["BANK", "SHARE REAS (%)", "MASA TUNGGU (BLN)"]']
+    assert re.findall(r"(?m)^# columns\.(.*)", text) == [
+        'sum_assured = "PLAFON"',
+        'term = "MASA ASR (THN)"',
+        'ceded_share = "SHARE REAS (%)"',
+    ]
+    assert re.findall(r"# ignore = (.*)", text) == ['["Cek"]', '["BANK", "MASA TUNGGU (BLN)"]']
 
 
 def test_its_answers_can_all_be_taken_together(tmp_path):
@@ -378,3 +382,18 @@ def test_assumptions_need_a_draft_and_a_file(tmp_path, options, says):
     with chdir(tmp_path):
         result = cli("check", write(tmp_path / "book.csv", BOOK), *QUICK, "--assumptions", "none.xlsx", *options)
     assert result.code == 2 and says in result.err and not (tmp_path / "d.toml").exists()
+
+
+def test_it_asks_about_instalments_and_renewals_and_never_ignores_a_cession(tmp_path):
+    book = write(
+        tmp_path / "book.csv",
+        "No Polis;Kode Produk;JK;Usia Masuk;Masa Asuransi;UP;Premi;Tgl Mulai;Cara Bayar;Porsi Reas (%)\n"
+        "A;GTL;L;30;1;100000000;20000;2021-03-20;Bulanan;40\nB;JKW;L;30;10;100000000;400000;2021-03-20;Tahunan;\n",
+    )
+    text = drafted(book, tmp_path, *QUICK, *ON)
+    assert "# ignore" not in text and "ceded to a reinsurer" in text and text.count("# renews") == 1
+    text = answered(text, 'premium_per = "instalment"', "renews = true", 'columns.ceded_share = "Porsi Reas (%)"')
+    text = answered(text, 'product = "term"', 'product = "term"')
+    assert tomllib.loads(text)["plans"]["GTL"] == {"product": "term", "renews": True}
+    result = cli("check", book, "--basis", write(tmp_path / "basis.toml", text), *ON)
+    assert (result.code, result.err) == (0, "")

@@ -106,6 +106,21 @@ def _about_doubts(checked: Checked, given: Setting) -> Iterator[DraftQuestion]:
         yield DraftQuestion(doubt.finding, [for_files(setting["input"], ["*"]) if is_apart else setting])
 
 
+def _about_habits(checked: Checked, survey: Survey, given: Setting) -> Iterator[DraftQuestion]:
+    """What doubts would ask only once each plan has its product, unless they have asked it already."""
+    offered = reduce(combined, (answer for each in survey.questions for answer in each.answers[:1]), dict(given))
+    plans = [row for row in checked.plans.iter_rows(named=True) if "exclude" not in plan_given(row["plan"], given)]
+    reading = offered.get("input", {})
+    is_asked = any("premium_per" in each for each in (reading, *reading.get("files", ())))
+    if not is_asked and (rows := sum(row["unclear_premiums"] for row in plans)):
+        answers: list[Setting] = [{"input": {"premium_per": each}} for each in ("instalment", "year")]
+        yield DraftQuestion(Message("draft.premium_per", rows=rows), answers)
+    for row in plans:
+        is_short = row["shortest"] and row["shortest"] == row["longest"] <= 12 and row["product"] in (None, "term")
+        if is_short and row["plan"] in survey.plans and "renews" not in plan_given(row["plan"], offered):
+            yield DraftQuestion(Message("draft.renews"), [{"plans": {row["plan"]: {"renews": True}}}])
+
+
 def _read_on(check: Check, given: dict[str, Any], survey: Survey) -> Survey:
     """Where a question stops the reading, its first answer is tried, so that the questions behind it are found too."""
     while survey.checked is None and len(survey.questions) < MOST_QUESTIONS:
@@ -191,4 +206,5 @@ def survey_book(check: Check, given: dict[str, Any]) -> Survey:
             survey.currencies.setdefault(fold_plan(code), set()).update(currencies)
         survey.questions += [*about_plans, *_about_rejects(further)]
         survey.questions += _about_doubts(survey.checked, given)
+        survey.questions += list(_about_habits(checked, survey, given))
     return survey

@@ -44,7 +44,12 @@ class Checked:
 def _plans(book: Ingested) -> pl.DataFrame:
     months, columns = col("term_months"), ["plan", "product", "term_months", "premium_term", "currency", "source_file"]
     lacks_premium_term = (months % 12 > 0) & (months > 12) & col("premium_term").is_null()
-    records = (chunk.records.load(columns).group_by(columns).len() for chunk in book.chunks)
+    premiums = ["gross_premium", "premium_frequency", "premium_per"]
+    is_unclear = (col("gross_premium") > 0) & (col("premium_frequency") > 1) & col("premium_per").is_null()
+    records = (
+        chunk.records.load([*columns, *premiums]).group_by(columns).agg(pl.len(), unclear_premiums=is_unclear.sum())
+        for chunk in book.chunks
+    )
     return (
         pl.concat(records)
         .drop_nulls("plan")
@@ -55,6 +60,7 @@ def _plans(book: Ingested) -> pl.DataFrame:
             longest=months.max(),
             currencies=col("currency").drop_nulls().unique(),
             files=col("source_file").unique(),
+            unclear_premiums=col("unclear_premiums").sum(),
             needs_premium_term=lacks_premium_term.any(),
         )
         .sort("plan", "product")

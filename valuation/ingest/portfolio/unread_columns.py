@@ -245,6 +245,9 @@ def column_doubts(columns: dict[int, UnreadColumn], context: RecordContext) -> I
         elif (name := read_heading(heading).column) in ("annuity", "alive") and not context.settings.has_use_for(name):
             seen = Message(f"extract_doubt.unread.idle_{name}", heading=heading)
             yield Finding("unread_column", seen, extent, {"input": {"ignore": [heading]}}, listed_first=True)
+        elif name and FIELDS[name].read_for == "gpv" and not context.settings.has_use_for(name):
+            seen = Message("extract_doubt.unread.idle_cession", heading=heading)  # `ignore` would hide it from gpv too
+            yield Finding("unread_column", seen, extent, {"input": {"columns": {name: heading}}}, listed_first=True)
         elif guess := next(filter(None, (guesser(column, context) for guesser in _GUESSERS)), None):
             seen = Message("extract_doubt.unread.guessed", heading=heading, meaning=guess.meaning)
             setting = {"input": _displacing(guess.setting, context)}
