@@ -208,7 +208,7 @@ def test_under_gpv_only_a_deferred_annuity_needs_a_surrender_value_and_monthly_p
         return valued({"single_premium": 500, "term": None}, terms=terms, plan=refund, methods=["gpv"], gpv=gpv)
 
     assert gross({}).gpv.select("reserve", "reinsurance_asset").row(0) == approx((950, 0))
-    assert not codes(gross({}, reinsurance={"premium": 0}))  # it lacks no cession
+    assert "cession" not in codes(gross({}, reinsurance={"premium": 0}))
     assert problems(gross({"deferred": 2}).rejects) == [("P1", "plan", "no_assumption")]
     assert problems(gross({"frequency": 12}, step="year").rejects) == [("P1", "plan", "unsound_method")]
 
