@@ -6,6 +6,7 @@ One policy anywhere in the book can clear a basis. A chunk that has one says so,
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
+from difflib import SequenceMatcher
 from functools import cache
 from itertools import product
 
@@ -81,6 +82,10 @@ def _declared(settings: Settings, column: str) -> set[str]:
     return {fold_plan(str(value)) for value in given if value}
 
 
+def _are_alike(one: str, other: str) -> bool:
+    return SequenceMatcher(None, fold_plan(one), fold_plan(other)).ratio() >= 0.6
+
+
 def unused_bases(rows: pl.DataFrame, settings: Settings) -> Iterator[Finding]:
     """Of a chunk's accepted records."""
 
@@ -117,7 +122,9 @@ def unused_bases(rows: pl.DataFrame, settings: Settings) -> Iterator[Finding]:
                 yield _cleared(seen)
             else:
                 fell = bases.is_matched & col(bases.column).is_in(catching) & matches(where, but_for=column)
-                yield from observe(rows, [_rule(seen, col(column).is_not_null(), fell & col(column).is_not_null())])
+                # An extract may well lack a plan, so only one that is spelt much like it suggests a slip.
+                meant = [each for each in held(column) if column != "plan" or _are_alike(each, code)]
+                yield from observe(rows, [_rule(seen, col(column).is_not_null(), fell & col(column).is_in(meant))])
 
     for bases in _kinds(settings):
         listed = list(bases.wheres.items())
