@@ -112,6 +112,7 @@ GPV_COLUMNS = {
     "previous_gpv_plans": "currency plan plan_floor unexpired_risk reserve reinsurance_asset",
 }
 LATER_COLUMNS = {
+    "gpv_runoff": "currency plan date best_estimate",
     "incidence": "gpv_basis basis sex issue_age age qx",
     "exposure": """
         currency plan policy_year years actual_deaths expected_deaths actual_lapses expected_lapses actual_claims
@@ -163,7 +164,8 @@ def test_python_names_and_arguments():
     ]
     assert fields == [
         "path accepted rejected up_to_date warnings excluded doubts",
-        "policies premiums ledger rejects commutation warnings reserves excluded doubts gpv cash_flows gpv_plans",
+        "policies premiums ledger rejects commutation warnings reserves excluded doubts gpv cash_flows gpv_plans "
+        "gpv_runoff",
         "code seen setting policies sum_assured accepted",
     ]
 

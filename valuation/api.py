@@ -55,6 +55,7 @@ class Valuation:
     gpv: pl.DataFrame | None = None
     cash_flows: pl.DataFrame | None = None
     gpv_plans: pl.DataFrame | None = None
+    gpv_runoff: pl.DataFrame | None = None
 
 
 def _warn_of_rejects(rows: int) -> None:

@@ -97,6 +97,7 @@ _NOT_BESIDE = {
 class Plan(PlanColumns):
     always_stored = "survival_benefit loan_interest"
 
+    title: Name | None = None  # for the reports alone
     term_unit: TermUnit | None = None
     survival_benefit: Stages = Field(default_factory=dict)
     certain_benefit: Stages = Field(default_factory=dict)

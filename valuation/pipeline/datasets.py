@@ -153,6 +153,9 @@ CASH_FLOWS = Dataset(
     rows=lambda part: _gpv_rows(part, "cash_flows"),
     summed_by=("currency", "plan", "issue_year", "month"),
 )
+GPV_RUNOFF = Dataset(
+    "gpv_runoff", rows=lambda part: _gpv_rows(part, "gpv_runoff"), summed_by=("currency", "plan", "date")
+)
 
 
 # A run that follows a previous one
@@ -214,6 +217,7 @@ VALUED = (
     GPV_VALUES,
     GPV_PLANS,
     CASH_FLOWS,
+    GPV_RUNOFF,
     MOVEMENT,
     POLICY_MOVEMENT,
     GPV_MOVEMENT,

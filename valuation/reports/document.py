@@ -48,6 +48,7 @@ class Section:
     sheet: str  # of the workbook, which several sections share
     notes: list[str] = field(default_factory=list)
     items: list[Table | Chart] = field(default_factory=list)
+    on_page: bool = True  # if false, only the workbook has it. Its tables may be a hundred columns wide
 
 
 @dataclass(frozen=True)

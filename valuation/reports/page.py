@@ -58,7 +58,7 @@ def _printed_parts(table: Table, document: Document, say: Translator) -> Iterato
 
 def page(document: Document, say: Translator) -> bytes:
     sections = []
-    for section in document.sections:
+    for section in (each for each in document.sections if each.on_page):
         blocks: list[dict[str, object]] = []
         for item in section.items:
             if isinstance(item, Chart):

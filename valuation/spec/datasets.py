@@ -266,6 +266,12 @@ _DECLARED = (
         labelled=CASH_FLOWS,
     ),
     DatasetSpec(
+        "gpv_runoff",
+        "plan and later 31 December",
+        {**_each(TEXT, "currency", "plan"), "date": DATE, "best_estimate": MONEY},
+        needs=("gpv", "date"),
+    ),
+    DatasetSpec(
         "gpv_plans",
         "scenario and plan",
         {

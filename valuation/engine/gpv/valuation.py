@@ -12,6 +12,7 @@ from valuation.engine.cells import Batch
 from valuation.engine.gpv.cells import GpvCells, set_out
 from valuation.engine.gpv.projection import Projection
 from valuation.engine.gpv.records import NO_CALENDAR, NO_LEDGER, Calendar, Ledger, Months, records
+from valuation.engine.gpv.runoff import runoff_rows
 from valuation.engine.model import Model
 from valuation.engine.vectors import by_year, starts
 from valuation.errors import ValuationError
@@ -29,7 +30,7 @@ _PAYS = ~IS_PAID_UP
 _PREMIUM = pl.when(_PAYS).then("gross_premium").otherwise(0.0)
 _COLUMNS = {
     "gpv": DATASETS["gpv"] | {"currency": TEXT, "plan": TEXT},
-    **{name: DATASETS[name] for name in ("cash_flows", "gpv_plans")},
+    **{name: DATASETS[name] for name in ("cash_flows", "gpv_runoff", "gpv_plans")},
 }
 _A_31ST = date(2000, 1, 31)  # whole months on from it is always a month's last day
 _FLOW_KEYS = ["currency", "plan", "issue_year"]
@@ -136,7 +137,10 @@ def _datasets(projection: Projection, ledger: Ledger, settings: Gpv) -> dict[str
     held = [_with_reserve(rows, each, settings) for each in shocked]
     scenarios = [None, *(scenario.name for scenario in settings.scenario)]
     found = {"gpv": held[0], "gpv_plans": pl.concat(map(reserves.plan_totals, held, scenarios))}
-    return found if flow_keys is None else found | {"cash_flows": _cash_flows(flow_keys, calendar)}
+    if flow_keys is None or on is None:
+        return found
+    flows = _cash_flows(flow_keys, calendar)
+    return found | {"cash_flows": flows, "gpv_runoff": runoff_rows(flows, projection.cells.discount, on)}
 
 
 def _premiums(policies: pl.DataFrame, projections: list[Projection], on: date | None) -> pl.DataFrame:
