@@ -22,7 +22,7 @@ def _accrued(policies: pl.DataFrame, values: NetValues, rows: pl.Series) -> pl.S
     if not values.has_annuities:
         return pl.zeros(policies.height, eager=True).alias("accrued")
     years = policies.select("fraction", "months_gone").hstack(values.years.select("payment", "payments_a_year")[rows])
-    return years.select(accrued=interim.accrued(values.model.settings.interim)).to_series()
+    return years.with_columns(accrued=interim.accrued(values.model.settings.interim))["accrued"]
 
 
 def reserve_rows(policies: pl.DataFrame, values: NetValues, on: date) -> pl.DataFrame:
