@@ -36,8 +36,9 @@ def assumed_spouse() -> dict[str, pl.Expr]:
 
 
 def escalation_to(on: date) -> pl.Expr:
-    """The annuity of the policy year in which the date falls, as a multiple of the first year's."""
-    return _GROWTH.pow((whole_months(col("issue_date"), pl.lit(on)) // 12 - D).clip(0))
+    """The annuity of the policy year in which the date falls, or of the last, as a multiple of the first year's."""
+    t = pl.min_horizontal(whole_months(col("issue_date"), pl.lit(on)) // 12, col("term") - 1)
+    return _GROWTH.pow((t - D).clip(0))
 
 
 def full_payment(t: pl.Expr = _T) -> pl.Expr:
