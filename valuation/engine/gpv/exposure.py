@@ -119,13 +119,13 @@ def _with_past(policies: pl.DataFrame, opening: pl.DataFrame, period: Period) ->
 
 def _first_lives_that_died(policies: pl.DataFrame, period: Period) -> pl.DataFrame:
     """Of the records that have outlived their first life, those that lost it in the period, as deaths."""
-    died = policies.filter(
-        FIRST_IS_DEAD & ~col("had_left") & (col("was_in_force") | (col("issue_date") > period.opening))
-    )
+    day = col("death_date").fill_null(pl.when(col("status") == "death").then("exit_date"))
+    was_alive = col("was_in_force") | (day.fill_null(col("issue_date")) > period.opening)
+    died = policies.filter(FIRST_IS_DEAD & ~col("had_left") & was_alive)
     return died.with_columns(
         alive=pl.lit("first"),
         status=pl.lit("death"),
-        exit_date=col("death_date").fill_null(pl.when(col("status") == "death").then("exit_date")),
+        exit_date=day,
         observed_from=period.opening,
         follows_on=False,
     )

@@ -95,7 +95,8 @@ def earlier_alive() -> pl.Expr:
 
 def day_of_death(period: Period) -> pl.Expr:
     """Of a path whose policy outlived a death: its `death_date`, kept within the path, or else the path's end."""
-    return col("death_date").fill_null(col("until")).clip(col("issue_date").clip(period.opening), col("until"))
+    day = pl.max_horizontal(col("death_date").fill_null(col("until")), "issue_date", period.opening)
+    return pl.min_horizontal(day, "until")  # new business with an undated exit ends before its issue
 
 
 def ended_records(opening: pl.DataFrame, period: Period) -> pl.DataFrame:
