@@ -8,7 +8,7 @@ import polars as pl
 
 from tests.books import BASES, METHODS, PLANS, random_policy
 from tests.gross_books import for_product, for_scalar, random_gpv, with_close_settings
-from tests.scalar import add_months, life_rates, rider_rates, table
+from tests.scalar import add_months, blank_state, life_rates, rider_rates, table
 from tests.scalar_annuity import projected, valued, with_spouse
 
 FAMILIES = ("annuity", "certain", "rider", "improved")
@@ -64,12 +64,13 @@ def deferral(record):
 
 def states_of(record, on):
     """What its `alive` may be on a date."""
-    plan = plan_of(record)
+    plan, starts = plan_of(record), add_months(record["issue_date"], 12 * deferral(record))
+    if (on < starts) if on else deferral(record):
+        return ["first"]
     if "spouse" in plan.get("annuity", {}):
         has_spouse = with_spouse(record, plan["annuity"]).get("sex_2")
         return ["both", "first", "second", "none"] if has_spouse else ["first", "none"]
-    has_started = not deferral(record) or (on and add_months(record["issue_date"], 12 * deferral(record)) <= on)
-    return ["first", "none"] if has_started and ("annuity" in plan or "certain_benefit" in plan) else ["first"]
+    return ["first", "none"] if "annuity" in plan or "certain_benefit" in plan else ["first"]
 
 
 class Book:
@@ -162,7 +163,7 @@ class Book:
 
     def _in_some_state(self, record):
         states = states_of(record, self.on)
-        may_be_blank = "both" in states or "spouse" not in plan_of(record).get("annuity", {})
+        may_be_blank = "both" in states or blank_state(plan_of(record)) == "first"
         return record | {"alive": self.rng.choice(states + [None] * may_be_blank)}
 
     def _cover(self):

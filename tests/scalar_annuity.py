@@ -22,7 +22,7 @@ def with_spouse(policy, terms):
 
 def three_statuses(one, two):
     """Each year's q of the first life, the second, and the two together."""
-    return one, two, [a + b - a * b for a, b in zip(one, two, strict=True)]
+    return one, two, [1 - (1 - a) * (1 - b) for a, b in zip(one, two, strict=True)]
 
 
 def living(state):

@@ -94,7 +94,7 @@ def of_first_lives(before, after):
             return record
         return record | {"status": "death", "exit_date": record.get("death_date")}
 
-    gone = {record["policy_id"] for record in before if is_dead(record)}
+    gone = {record["policy_id"] for record in before if is_dead(record) and record["status"] not in EXITS}
     later = [each for each in after if not (each["policy_id"] in gone and (is_dead(each) or each["status"] in EXITS))]
     return list(map(seen, before)), list(map(seen, later))
 

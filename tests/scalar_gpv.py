@@ -240,7 +240,7 @@ class Projection:
         upkeep = {key: in_year(given, t) for key, given in self.gpv.get("upkeep", {}).items()}
         expenses = premium * upkeep.get("of_premium", 0) + self.amount * upkeep.get("of_sum_assured", 0) / self.N
         expenses += self._inflated(upkeep.get("per_policy", 0), self._time(step)) / self.N
-        if step == 0:
+        if step == 0 and not self.net.is_dead:
             costs = self.gpv.get("acquisition", {})
             expenses += self.count * costs.get("per_policy", 0) + self.amount * costs.get("of_sum_assured", 0)
             expenses += costs.get("of_premium", 0) * sum(map(self._instalment, range(min(self.N, self.steps))))
@@ -297,7 +297,7 @@ class Projection:
         return sum(-value if kind == "premiums" else value for kind, value in values.items())
 
     def _unearned_premium(self):
-        if self.net.months > 12:
+        if self.net.months > 12 or self.net.is_dead:
             return None
         if self.net.paid_up:
             return 0.0

@@ -7,7 +7,7 @@ two runs' bases.
 from collections import Counter
 from datetime import date
 
-from tests.scalar import add_months, blank_state
+from tests.scalar import add_months
 from tests.scalar_annuity import LIVES, Annuity
 
 RELEASES = {"death": "released_death", "surrender": "released_surrender", "lapse": "released_lapse"}
@@ -25,8 +25,8 @@ def has_left(record, on):
 
 
 def survivors(before, after):
-    """The state of those who were alive in one state and still are in another."""
-    return next(state for state, lives in LIVES.items() if lives == LIVES[before] & LIVES[after])
+    """The state that deaths have led to. If anyone has come back to life, the record was altered instead."""
+    return after if LIVES[after] <= LIVES[before] else before
 
 
 class NetMovement:
@@ -84,7 +84,10 @@ class NetMovement:
             if leaves:
                 after = new(now | {"status": was["status"], "alive": survivors(before.state, after.state)})
         elif now["issue_date"] > since:
-            before, since = after.in_state(blank_state(after.plan)) if after.is_dead else after, None
+            if leaves and not now["exit_date"]:
+                return {}  # it is released at the opening date, when it held nothing
+            # After a death, a status of paid up is taken as that death's effect.
+            before, since = new(now | {"alive": None, "status": "in_force"}) if after.is_dead else after, None
             lines.update(policy_change=self._held(before, since))  # 0, unless it is paid up
         elif self._row(after, since) and not has_left(now, since):
             before = after

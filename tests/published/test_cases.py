@@ -50,6 +50,16 @@ SOURCES = {
     "permatasari_gross_premium": (55, "Permatasari, Widana and Sari (2016), table 4.1, as a gross premium valuation"),
     "soa_gross_premium": (4, "Society of Actuaries, FAM-L sample questions 6.43, 6.49, 7.9 and 7.20"),
     "kanada_1941_cso": (6, "Asuransi Kanada, an anonymous course note"),
+    # The book follows Makeham's law within the year, where we spread deaths evenly: hence the quarterly tolerance.
+    "dickson_annuities": (
+        16,
+        "Dickson, Hardy and Waters, Actuarial Mathematics for Life Contingent Risks, tables 5.1 and 5.2, as "
+        "LifeContingencies.jl's tests quote them; and a transcription of the Society of Actuaries' FAM-L 5.8 and 5.10",
+    ),
+    "lifecontingencies_annuities": (
+        8,
+        "Spedicato, The lifecontingencies Package, and that package's tests, on Bowers' Illustrative Life Table",
+    ),
 }
 
 
