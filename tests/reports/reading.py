@@ -27,9 +27,9 @@ def page_table(out, title):
     return rows_of(re.search(rf"<caption>{re.escape(title)}.*?</table>", page(out), re.DOTALL)[0])[1:]
 
 
-def sheets(out, name="reserves.xlsx"):
+def sheets(out, name="reserves.xlsx", formulas=False):
     path = (out / "reports" if (out / "manifest.json").exists() else out) / name
-    return {sheet.title: sheet for sheet in openpyxl.load_workbook(path)}
+    return {sheet.title: sheet for sheet in openpyxl.load_workbook(path, data_only=not formulas)}
 
 
 def book_rows(out):

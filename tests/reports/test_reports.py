@@ -45,7 +45,7 @@ def test_the_page_is_one_offline_file_with_its_charts(year_end):
 
 def test_the_workbook_is_set_up_for_reading_and_printing(gross_year_end):
     shown = {name: sheet for name, sheet in sheets(gross_year_end).items() if sheet.sheet_state == "visible"}
-    assert list(shown) == ["Summary", "Schedules", "Experience", "Basis and controls"]
+    assert list(shown) == ["Summary", "Schedules", "Experience", "Basis and controls", "Signatures"]
     assert all(sheet.freeze_panes and sheet.sheet_properties.pageSetUpPr.fitToPage for sheet in shown.values())
     assert {cell.number_format for cell in shown["Schedules"]["K"] if isinstance(cell.value, float)} == {"#,##0.00"}
     names = zipfile.ZipFile(gross_year_end / "reports" / "reserves.xlsx").namelist()
@@ -125,9 +125,9 @@ def test_users_text_stays_text(tmp_path):
     out = run(write(tmp_path / "<b>&.csv", policies), tmp_path / "it's [a] run=1*", date="2020-12-31", report=True)
     assert "<script" not in page(out) and "<b>&" not in page(out)
     assert set(AWKWARD) <= {row[0] for row in rows_of(page(out))}
-    cells = [cell for sheet in sheets(out).values() for row in sheet for cell in row]
+    cells = [cell for sheet in sheets(out, formulas=True).values() for row in sheet for cell in row]
     assert set(AWKWARD[:4]) <= {cell.value for cell in cells}
-    assert not any(cell.data_type == "f" or cell.hyperlink for cell in cells)
+    assert not any(cell.hyperlink or (cell.data_type == "f" and cell.value in AWKWARD) for cell in cells)
     assert set(sql(out, "SELECT plan FROM summary")["plan"]) == set(AWKWARD)
     table = cli("sql", out, "SELECT policy_id FROM policies").out
     assert all(text in table for text in AWKWARD[:4]) and "\x1b" not in table

@@ -5,7 +5,10 @@ from decimal import Decimal
 from typing import Literal
 
 # The page shows `money` in its currency's unit, and `exact` to the cent. A `rate` keeps more digits than a `percent`.
-Kind = Literal["text", "code", "count", "money", "exact", "percent", "rate", "number", "mean", "year"]
+# A `foreign` amount is in its own row's currency, so it is never added. A `factor` is an exchange rate.
+Kind = Literal[
+    "text", "code", "count", "money", "exact", "foreign", "factor", "percent", "rate", "number", "mean", "year"
+]
 Cell = str | int | float | Decimal | None
 Column = tuple[str, Kind]
 ADDITIVE = ("count", "money", "exact", "number")
@@ -19,6 +22,7 @@ class Table:
     rows: list[list[Cell]]
     currency: str = ""
     foots: bool = False  # its last row is the sum of the others
+    adds_across: str = ""  # the heading of a column that is the sum of the amounts just before it
     strong: tuple[int, ...] = ()  # other rows that stand out
     printed: tuple[int, ...] | None = None  # of a long table, the rows that are printed
     note: str = ""

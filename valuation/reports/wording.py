@@ -12,6 +12,7 @@ _PAGES = (
     *("spec.movement", "spec.gpv_movement", "spec.experience", "spec.assumption", "spec.convention"),
 )
 _FORMS = {"money": ",.2f", "exact": ",.2f", "count": ",", "year": "d", "number": ",.2f", "mean": ",.1f"}
+_FORMS |= {"foreign": ",.2f"}
 
 
 def report_translator(lang: str) -> Translator:
@@ -53,12 +54,14 @@ def figure(cell: Cell, kind: Kind, say: Translator) -> str:
     """A cell in full, as the workbook shows it."""
     if cell is None or isinstance(cell, str):
         return cell or ""
+    if kind == "factor":
+        return say.number(float(cell), ",.12g")
     if kind == "rate":
         return say.rate(round(float(cell), 5))
     return say.number(cell, "z,.1%" if kind == "percent" else _FORMS[kind])
 
 
-def _left_over(table: Table, rows: list[list[Cell]]) -> list[Cell]:
+def left_over(table: Table, rows: list[list[Cell]]) -> list[Cell]:
     """For each column, its total less the sum of the rows above it."""
     found: list[Cell] = []
     for (_, kind), (*parts, total) in zip(table.columns, zip(*rows, strict=True), strict=True):
@@ -81,8 +84,8 @@ def in_units(table: Table, unit: DisplayUnit, say: Translator) -> list[list[str]
     if table.foots:
         if len(rows) > 1 and rows[-2][0] == say("rounding") and table.columns[0][0] == say("line"):
             del rows[-2]
-        if any(left_over := _left_over(table, rows)):
-            rows.insert(-1, [say("rounding"), *left_over[1:]])
+        if any(rest := left_over(table, rows)):
+            rows.insert(-1, [say("rounding"), *rest[1:]])
 
     def text(cell: Cell, kind: Kind) -> str:
         if kind == "money" and not isinstance(cell, str):

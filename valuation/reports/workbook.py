@@ -1,4 +1,4 @@
-"""The workbook: a few sheets that print on full pages, with real numbers. Text is only ever written as text.
+"""The workbook: a few sheets that print on full pages. Amounts are numbers, totals formulas, and text only text.
 
 Tables and charts are laid down a sheet, and a page breaks inside one only if it is longer than the page.
 """
@@ -8,6 +8,7 @@ import math
 import textwrap
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from datetime import datetime
 from decimal import Decimal
 from functools import cache
@@ -15,13 +16,14 @@ from itertools import accumulate
 from typing import Any
 
 from xlsxwriter import Workbook
-from xlsxwriter.utility import xl_rowcol_to_cell
+from xlsxwriter.utility import quote_sheetname, xl_range, xl_rowcol_to_cell
 
 from valuation.messages.translator import Translator
-from valuation.reports.charts import NAVY, caption, changes_only, workbook_chart
-from valuation.reports.document import Cell, Chart, Document, Kind, Section, Table
+from valuation.reports.charts import NAVY, caption
+from valuation.reports.document import ADDITIVE, ZERO, Cell, Chart, Document, Kind, Section, Table
 from valuation.reports.sheets import MOST_DIGITS, write_text
-from valuation.reports.wording import figure, labelled
+from valuation.reports.wording import figure, labelled, left_over
+from valuation.reports.workbook_charts import Rows, Waterfall, workbook_chart
 
 FONT = {"font_name": "Arial", "font_size": 10}  # every system has it or its like, so pages break alike
 # Lengths are in pixels.
@@ -33,7 +35,8 @@ STRETCHES = (1, 1.05, 1.1, 1.15, 1.2)
 MOST_UPRIGHT_COLUMNS = 9
 CHART_ROW = 21  # not the default, which a spreadsheet would feel free to change under the chart
 _NUMBER_FORMATS = {
-    **dict.fromkeys(("money", "exact", "number"), "#,##0.00"),
+    **dict.fromkeys(("money", "exact", "foreign", "number"), "#,##0.00"),
+    "factor": "#,##0.00##########",
     **{"count": "#,##0", "percent": "0.0%", "rate": "0.00#%", "mean": "0.0", "year": "0"},
 }
 _STYLES: dict[str, dict[str, Any]] = {
@@ -61,6 +64,46 @@ def _is_text(kind: Kind) -> bool:
     return kind in ("text", "code")
 
 
+def _rounded(table: Table, say: Translator) -> Table:
+    """A total that was rounded by itself needs a row of rounding, to be the sum of the rows above it."""
+    if not table.foots or not any(rest := left_over(table, table.rows)):
+        return table
+    return replace(table, rows=[*table.rows[:-1], [say("rounding"), *rest[1:]], table.rows[-1]])
+
+
+@dataclass(frozen=True)
+class Placed:
+    """A table on a sheet, with its first row of figures, and the sheet's column in which each of its own starts."""
+
+    table: Table
+    top: int
+    columns: list[int]
+
+    def cell(self, row: int, column: int) -> str:
+        return str(xl_rowcol_to_cell(self.top + row, self.columns[column]))
+
+    def _sum(self, rows: range, columns: range, total: Cell) -> str:
+        """Nothing unless the cells do add up to it: a run of an earlier release may give last period's total alone."""
+        cells = [self.table.rows[row][column] for row in rows for column in columns]
+        parts = [cell for cell in cells if isinstance(cell, int | Decimal)]
+        if not parts or sum(parts) != total:
+            return ""
+        area = xl_range(self.top + rows[0], self.columns[columns[0]], self.top + rows[-1], self.columns[columns[-1]])
+        return f"=SUM({area})" if isinstance(total, int) else f"=ROUND(SUM({area}),2)"
+
+    def formula(self, row: int, column: int) -> str:
+        """That of a total, down its column or else across its row. Other cells have none."""
+        table, (heading, kind), total = self.table, self.table.columns[column], self.table.rows[row][column]
+        if kind not in ADDITIVE:
+            return ""
+        if table.foots and row == len(table.rows) - 1:
+            return self._sum(range(row), range(column, column + 1), total)
+        if heading == table.adds_across:
+            first = 1 + max((at for at in range(column) if table.columns[at][1] != kind), default=-1)
+            return self._sum(range(row, row + 1), range(first, column), total)
+        return ""
+
+
 class ReportWorkbook:
     def __init__(self, output: io.BytesIO, document: Document, say: Translator, created: datetime) -> None:
         self.file = Workbook(output, {"in_memory": True, "default_format_properties": FONT})
@@ -68,7 +111,8 @@ class ReportWorkbook:
         self.document, self.say = document, say
         self.format = cache(self._format)
         self.inexact: list[list[Cell]] = []
-        self.chart_rows: list[list[str | float]] = []
+        self.chart_rows: Rows = []
+        self.totals: dict[tuple[str, Decimal], str] = {}  # the first cell to hold each total of each currency
 
     def _format(self, style: str, kind: Kind) -> Any:
         align = "left" if _is_text(kind) or kind == "year" else "right"
@@ -130,7 +174,7 @@ class ReportSheet:
         self.line("title", book.document.company or book.document.title)
         self.line("note", book.document.subtitle)
 
-    def _write(self, span: range, cell: Cell, style: str, kind: Kind) -> int:
+    def _write(self, span: range, cell: Cell, style: str, kind: Kind, formula: str = "") -> int:
         """Write into the next row, and return the height that it needs."""
         row, look = len(self.heights), self.book.format(style, kind)
         if len(span) > 1:
@@ -144,7 +188,10 @@ class ReportSheet:
                 sum(len(textwrap.wrap(line, int(room / LETTER))) for line in cell.splitlines()) - 1, 0
             )
         else:
-            self.sheet.write_number(row, span[0], float(cell), look)
+            if formula:  # with its value, for a reader that does not calculate
+                self.sheet.write_formula(row, span[0], formula, look, float(cell))
+            else:
+                self.sheet.write_number(row, span[0], float(cell), look)
             if isinstance(cell, Decimal) and not fits(cell):
                 place = xl_rowcol_to_cell(row, span[0])
                 self.book.inexact.append([self.sheet.name, place, self.say.number(cell, ",.2f")])
@@ -169,34 +216,52 @@ class ReportSheet:
         for style, text in (*lead, *([("caption", title)] if title else [])):
             self.line(style, text)
 
-    def table(self, table: Table, lead: Lead = ()) -> None:
+    def table(self, table: Table, lead: Lead = ()) -> Placed:
         self._begin(lead, f"{table.title} ({table.currency})" if table.currency else table.title)
-        spans, kinds = _spans(table, len(self.widths)), [kind for _, kind in table.columns]
-
-        def row(cells: Sequence[Cell], style: str) -> int:
-            return max(
-                self._write(span, cell, style, kind) for span, cell, kind in zip(spans, cells, kinds, strict=True)
-            )
-
-        self._end_row(row([label for label, _ in table.columns], "heading"))
-        for at, cells in enumerate(table.rows):
-            is_folded = table.printed is not None and at not in table.printed
-            self._end_row(row(cells, "strong" if table.is_strong(at) else "row"), is_folded)
+        table, spans = _rounded(table, self.say), _spans(table, len(self.widths))
+        columns = list(zip(spans, table.columns, strict=True))
+        self._end_row(max(self._write(span, heading, "heading", kind) for span, (heading, kind) in columns))
+        placed = Placed(table, len(self.heights), [span[0] for span in spans])
+        for row, cells in enumerate(table.rows):
+            style, heights = "strong" if table.is_strong(row) else "row", []
+            for at, (cell, (span, (_, kind))) in enumerate(zip(cells, columns, strict=True)):
+                heights.append(self._write(span, cell, style, kind, formula := placed.formula(row, at)))
+                if formula and cell and isinstance(cell, Decimal):
+                    place = f"{quote_sheetname(self.sheet.name)}!{placed.cell(row, at)}"
+                    self.book.totals.setdefault((table.currency, cell), place)
+            self._end_row(max(heights), folded=table.printed is not None and row not in table.printed)
         if note := f"{table.note} {self.say('folded') if table.printed else ''}".strip():
             self.line("note", note)
+        return placed
+
+    def link(self, placed: Placed) -> None:
+        """Make formulas of the headlines, once the tables that they are the totals of have their places."""
+        for row, (headline, cells) in enumerate(zip(self.book.document.headlines, placed.table.rows, strict=True)):
+            totals = (
+                self.book.totals.get((headline.currency, each or ZERO)) for each in (headline.amount, headline.before)
+            )
+            formulas = [total and f"={total}" for total in totals]
+            if headline.before is not None:
+                now, before, change = (placed.cell(row, column) for column in (1, 2, 3))
+                formulas += [f"=ROUND({now}-{before},2)", f"={change}/{before}"]
+            for at, (formula, cell) in enumerate(zip(formulas, cells[1:], strict=False), start=1):
+                if formula and cell is not None:
+                    look = self.book.format("strong", placed.table.columns[at][1])
+                    self.sheet.write_formula(placed.cell(row, at), formula, look, float(cell))
 
     def chart(self, chart: Chart, lead: Lead = ()) -> None:
-        chart = changes_only(chart)
         self._begin(lead, caption(chart, self.say) if chart.labels else "")
         if not chart.labels:
             return
-        drawn, rows = workbook_chart(self.book.file, chart, self.say("chart_figures"), len(self.book.chart_rows))
+        drawn, rows = workbook_chart(self.book.file, chart, self.say, len(self.book.chart_rows))
         self.book.chart_rows += rows
-        lines = len(chart.labels) + 2 if chart.kind == "bars" else 12
+        lines = len(chart.labels) + 2 if chart.kind in ("bars", "waterfall") else 12
         drawn.set_size({"width": min(sum(self.widths) - 8, 1000), "height": lines * CHART_ROW - 2})
         self.sheet.insert_chart(len(self.heights), 0, drawn, {"description": chart.title})
         for _ in range(lines):
             self._end_row(CHART_ROW)
+        if chart.kind == "waterfall" and Waterfall.of(chart.series[""]).is_cut:
+            self.line("note", self.say("scale_is_cut"))
 
     def signatures(self, lead: Lead) -> None:
         self._begin(lead)
@@ -261,13 +326,11 @@ def _headlines(document: Document, say: Translator) -> Table:
         [f"{each.label} ({each.currency})", each.amount, each.before, each.change, each.growth]
         for each in document.headlines
     ]
-    note = " ".join(each.detail for each in document.headlines)
+    note = "\n".join(f"{row[0]}: {each.detail}" for row, each in zip(rows, document.headlines, strict=True))
     return Table("", columns, [row[: len(columns)] for row in rows], strong=tuple(range(len(rows))), note=note)
 
 
 def _open(sheet: ReportSheet, document: Document, headlines: Table, say: Translator) -> None:
-    if headlines.rows:
-        sheet.table(headlines)
     for remark in document.remarks:
         sheet.line("plain", remark)
     for alert in document.alerts:
@@ -293,21 +356,30 @@ def workbook(document: Document, say: Translator, created: datetime) -> bytes:
     shared: dict[str, list[Section]] = defaultdict(list, summary=[])
     for section in document.sections:
         shared[section.sheet].append(section)
-    headlines = _headlines(document, say)
+    headlines, to_link = _headlines(document, say), []
     for name, sections in shared.items():
         is_first = name == "summary"
         sheet = ReportSheet(book, say(f"sheet_{name}"), [*([headlines] if is_first else []), *_tables(sections)])
         if is_first:
+            to_link += [(sheet, sheet.table(headlines))] if headlines.rows else []
             _open(sheet, document, headlines, say)
         for section in sections:
             _fill(sheet, section)
-        if is_first:
-            sheet.signatures([("section", say("sign_off")), ("note", document.scope)])
         sheet.finish()
     if book.inexact:
         exact = Table(say("exact"), labelled(say, sheet="text", cell="text", amount="text"), list(book.inexact))
         sheet = ReportSheet(book, say("exact"), [exact])
         sheet.table(exact)
         sheet.finish()
+    sheet = ReportSheet(book, say("sheet_sign_off"), [headlines])
+    lead = [("section", say("sign_off")), ("plain", document.scope)]
+    if headlines.rows:
+        to_link.append((sheet, sheet.table(replace(headlines, note=""), lead)))
+    for alert in document.alerts:
+        sheet.line("alert", alert)
+    sheet.signatures([] if headlines.rows else lead)
+    sheet.finish()
+    for sheet, placed in to_link:
+        sheet.link(placed)
     book.close()
     return output.getvalue()

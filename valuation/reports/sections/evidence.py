@@ -14,10 +14,8 @@ MOST_ALERTS = 5
 MOST_LISTED = 100
 
 
-def _amounts(sums: Mapping[str, Decimal], say: Translator, in_full: bool = False) -> str:
-    return "; ".join(
-        (say.money if in_full else say.roughly)(amount, currency) for currency, amount in sums.items()
-    ) or say("unknown")
+def _amounts(sums: Mapping[str, Decimal], say: Translator) -> str:
+    return "; ".join(say.roughly(amount, currency) for currency, amount in sums.items()) or say("unknown")
 
 
 def _doubt_alerts(manifest: Manifest, say: Translator) -> list[str]:
@@ -40,19 +38,17 @@ def _doubt_alerts(manifest: Manifest, say: Translator) -> list[str]:
 
 
 def _doubts(manifest: Manifest, say: Translator) -> Table:
-    rows: list[list[Cell]] = [
-        [
-            each.code,
-            each.policies,
-            _amounts(each.sum_assured, say, in_full=True) if each.policies else None,
-            say.message(each.seen),
-            say("doubt_accepted") if each.accepted else each.setting,
-        ]
-        for each in (manifest.doubts or [])[:MOST_LISTED]
-    ]
+    """A doubt has a further row for each further currency."""
+    rows: list[list[Cell]] = []
+    for each in (manifest.doubts or [])[:MOST_LISTED]:
+        amounts: list[tuple[Cell, Cell]] = [*each.sum_assured.items()]
+        first, *others = amounts or [(None, None)]
+        setting = say("doubt_accepted") if each.accepted else each.setting
+        rows.append([each.code, each.policies, *first, say.message(each.seen), setting])
+        rows += [[None, None, *amount, None, None] for amount in others]
     amount = "sum_assured_or_annuity" if reads_annuities(manifest.reading) else "sum_assured"
-    columns = labelled(say, doubt="text", policies="count")
-    columns += [(say(name), "text") for name in (amount, "seen", "setting")]
+    columns = labelled(say, doubt="text", policies="count", currency="text")
+    columns += [(say(amount), "foreign"), *labelled(say, seen="text", setting="text")]
     return Table(say("doubts"), columns, rows)
 
 
@@ -140,6 +136,7 @@ def controls(manifest: Manifest, say: Translator) -> Section:
                 say("control_totals"),
                 [(say("currency"), "text"), *((say(key), "exact") for key in parts)],
                 amounts,
+                adds_across=say("read"),
                 note=say("controls_add_annuities") if reads_annuities(manifest.reading) else "",
             ),
             Table(say("hashes"), [(say("input"), "text"), (say("checksum"), "code")], list(map(list, hashes))),

@@ -77,7 +77,8 @@ def _table(say: Translator, title: str, currency: str, parts: dict[str, Lines]) 
         if line in ("opening", "closing") or any(lines[line] for lines in parts.values())
     ]
     columns: list[Column] = [(say("line"), "text"), *((say(name), "money") for name in parts)]
-    return Table(f"{say('movement_of_reserve')}, {title}", columns, rows, currency, foots=True, strong=(0,))
+    title = f"{say('movement_of_reserve')}, {title}"
+    return Table(title, columns, rows, currency, foots=True, adds_across=say("total"), strong=(0,))
 
 
 def _combined(facts: Facts) -> list[Table]:

@@ -120,13 +120,13 @@ def conversion(facts: Facts) -> list[Table]:
     rows: list[list[Cell]] = [
         [
             each.currency,
-            say.money(each.amount, each.currency),
-            _rate(facts, rates[each.currency]),
+            each.amount,
+            rates[each.currency],
             converted(each.amount, rates[each.currency]),
         ]
         for each in _own_currencies(facts)
     ]
-    columns = labelled(say, currency="text", own_amount="text", exchange_rate="text", converted="exact")
+    columns = labelled(say, currency="text", own_amount="foreign", exchange_rate="factor", converted="exact")
     return [facts.footed(say("conversion"), columns, rows, home)]
 
 

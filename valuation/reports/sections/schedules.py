@@ -177,7 +177,7 @@ def _gpv_by_plan(facts: Facts, currency: str, parts: pl.DataFrame) -> Table:
     table = facts.footed(say("gpv_by_plan"), columns, found, currency, say("gpv_by_plan_note"))
     if facts.manifest.valuation_date:
         must_agree("gpv", table.rows[-1][-1], facts.reserves(GPV).get(currency, ZERO))
-    return table
+    return replace(table, adds_across=say("reserve"))
 
 
 def _reinsurance(facts: Facts, currency: str) -> list[Table]:
@@ -214,7 +214,7 @@ def _bands(facts: Facts, currency: str, years: pl.DataFrame, parts: pl.DataFrame
     columns: list[Column] = [(say("line"), "text"), *((say(name), "money") for name in names)]
     table = facts.footed(say("cash_flow_bands"), columns, rows, currency, say("cash_flow_note"))
     table.rows[-1][0] = say("net_outgo")
-    return table
+    return replace(table, adds_across=say("total"))
 
 
 def _flows_chart(facts: Facts, currency: str, years: pl.DataFrame) -> Chart:
