@@ -26,8 +26,8 @@ def runoff_rows(flows: pl.DataFrame, discount: Discount, on: date) -> pl.DataFra
     )
     years = int(ahead.to_numpy().max(initial=0)) + 1
     gone = on.month - 1 + on.day / monthrange(on.year, on.month)[1]  # months, since the year began
-    at_middles = discount.factors(np.maximum(np.arange(12 * years) + 0.5 - gone, 0) / 12)
-    at_year_ends = discount.factors(np.arange(1, years) - gone / 12)
+    at_middles = discount.factors(np.maximum(np.arange(0.5, 12 * years, dtype=np.float64) - gone, 0) / 12)
+    at_year_ends = discount.factors(np.arange(1, years, dtype=np.float64) - gone / 12)
 
     firsts, plan = distinct(flows.select("currency", "plan"))
     worth = net_outgo.to_numpy() * at_middles[month.to_numpy()]
