@@ -38,6 +38,23 @@ def test_the_commands_run_in_one_folder_in_the_manuals_order(tmp_path, monkeypat
             subprocess.run([sys.executable, "-P", "-X", "utf8", "-c", program], check=True, capture_output=True)
 
 
+@pytest.mark.parametrize("page", ["year-end.md", "panduan.md"])
+def test_the_guides_quote_the_samples_basis_file(page):
+    quoted = set("".join(blocks(ROOT / "docs" / page, "toml")).splitlines())
+    assert len(quoted) > 5 and quoted <= set((SAMPLES / "close" / "basis.toml").read_text().splitlines())
+
+
+def test_every_sample_is_in_the_wheel():
+    patterns = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["package-data"]["*"]
+    samples = {path for path in SAMPLES.rglob("*.*") if path.suffix not in (".py", ".pyc")}
+    assert samples == {path for pattern in patterns for path in SAMPLES.glob(pattern)}
+
+
+def test_the_terms_of_tmi_iv_are_stated_wherever_it_is_credited():
+    for shown in (cli("tables").out, text("tables.md"), PAGES[0].read_text(encoding="utf-8")):
+        assert "forbids reproducing its contents without written permission" in " ".join(shown.split())
+
+
 def test_the_sensitivities_change_one_thing_in_the_basis_that_is_reported():
     base, interest, mortality = (
         parse_settings(tomllib.loads((SAMPLES / f"synthetic{name}.toml").read_text()), name).stored()
@@ -103,9 +120,9 @@ def test_a_method_can_be_added_as_shown(monkeypatch):
 
 
 def test_every_method_is_documented_in_its_order():
-    assert re.findall(
-        r"^\| `(\w+)` \|.*\| (?:a |one )?(?:published|identities|weak)", text("methods.md"), re.MULTILINE
-    ) == list(METHODS)
+    assert re.findall(r"^\| `(\w+)` \|.*\| (?:a |one )?(?:published|weak)", text("methods.md"), re.MULTILINE) == list(
+        METHODS
+    )
 
 
 def test_every_reject_code_is_documented():

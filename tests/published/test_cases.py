@@ -3,9 +3,12 @@
 docs/methods.md lists the papers' errata, which explain the few wider tolerances.
 """
 
+import tomllib
+
 import polars as pl
 import pytest
 
+import valuation
 from tests.helpers import DATA, dataset, run, write
 
 SOURCES = {
@@ -86,6 +89,24 @@ def test_printed_figures(case, tmp_path):
     assert len(checked) == count
     for row, found in checked:
         assert found == pytest.approx(row["value"], abs=row["tolerance"]), f"{citation}: {row}"
+
+
+@pytest.mark.parametrize(
+    ("case", "twin", "count"), [("chandra_illinois_joint", "illinois", 2), ("sult_fpt_whole_life", "fpt", 6)]
+)
+def test_crvm_gives_the_figures_of_the_method_that_it_equals(case, twin, count):
+    """Its cap binds on Chandra's endowment of 10 premiums, and not on the whole life policy."""
+    source = DATA / "cases" / case
+    settings = tomllib.loads((source / "basis.toml").read_text()) | {"methods": ["crvm", "fpt"]}
+    result = valuation.value(pl.read_csv(source / "portfolio.csv"), settings)
+    ledger, premiums = result.ledger.sort("policy_year"), result.premiums.filter(method="crvm")
+    printed = pl.read_csv(source / "expected.csv", infer_schema_length=None).filter(method=twin)
+    assert printed.height == count and premiums["method_applied"].item() == "crvm"
+    for row in printed.iter_rows(named=True):
+        found = ledger["crvm"][row["policy_year"]] if row["quantity"] == "reserve" else premiums[row["quantity"]].item()
+        assert found == pytest.approx(row["value"], abs=row["tolerance"]), row
+    is_capped = ledger["crvm"][1] - ledger["fpt"][1] > 1e-6
+    assert is_capped == (twin == "illinois")
 
 
 def test_novalinda_figures_without_the_papers_slip(tmp_path):

@@ -24,6 +24,8 @@ def _credit(name: str, say: Translator) -> None:
     source = SOURCES[name]
     console.line(f"{name}: {source['title']}", "bold")
     facts = {"publisher": source["publisher"], "taken_from": source["source"], "checked": source["checked"]}
+    if "terms" in source:
+        facts["terms_of_reuse"] = source["terms"]
     console.facts([(f"  {say(key)}", text) for key, text in facts.items()])
     console.line()
 

@@ -158,13 +158,14 @@ def test_the_edges(interest):
         assert per_unit(rows_of(result.ledger, scalar)[method], scalar) == close(scalar.reserves(method))
 
 
-def test_prospective_reserves_equal_facklers_accumulation():
-    result = value(frame({"term": 30, "premium_term": 25}))
-    scalar = Policy(
-        frame({"term": 30, "premium_term": 25}).row(0, named=True), {"mortality": "tmi_2019", "interest": 0.05}
-    )
-    for method in METHODS[:3]:
+@pytest.mark.parametrize("kind", ["endowment", "term", "pure_endowment"])
+def test_retrospective_reserves_equal_the_prospective_ones(kind):
+    """Premiums less claims, accumulated from issue and shared among the survivors."""
+    policy, basis = frame({"product": kind, "term": 30, "premium_term": 25}), BASES[0]
+    result, scalar = value(policy, basis=basis, methods=METHODS), Policy(policy.row(0, named=True), basis)
+    for method in METHODS:
         accumulated = [0.0]
         for premium, q in zip(charged(result, scalar, method), scalar.q, strict=False):
-            accumulated.append((accumulated[-1] + premium) * 1.05 / (1 - q) - q / (1 - q))
-        assert per_unit(result.ledger[method], scalar) == close(accumulated)
+            claims = q * (kind != "pure_endowment")
+            accumulated.append(((accumulated[-1] + premium) * (1 + basis["interest"]) - claims) / (1 - q))
+        assert per_unit(result.ledger[method], scalar) == close(accumulated), method
