@@ -11,7 +11,7 @@ import polars as pl
 import pytest
 
 import valuation
-from tests.helpers import POLICY, ROOT, SAMPLES, TMI_2019, blocks, cli, frame, value
+from tests.helpers import POLICY, ROOT, SAMPLES, TMI_2019, blocks, cli, dataset, frame, run, toml, value, write
 from valuation.basis.load import parse_settings
 from valuation.ingest.vocabulary.headings import read_heading
 from valuation.maths.net.methods import METHODS
@@ -63,6 +63,16 @@ def test_the_sensitivities_change_one_thing_in_the_basis_that_is_reported():
     lower = [each | {"interest": pytest.approx(each["interest"] - 0.01)} for each in base["basis"]]
     assert interest == base | {"basis": lower}
     assert mortality == base | {"basis": [each | {"mortality_scale": 1.1} for each in base["basis"]]}
+
+
+def test_the_example_of_an_extract_is_read_without_settings(tmp_path):
+    extract = write(tmp_path / "extract.csv", blocks(ROOT / "docs" / "inputs.md", "csv")[0])
+    basis = toml(tmp_path / "basis.toml", {"basis": [TMI_2019], "plans": {"PROTEKSI": {"product": "term"}}})
+    out = run(extract, tmp_path / "run", basis, date="2025-12-31", strict=True, fail_on_doubt=True)
+    assert dataset(out, "policies").select("sex", "sum_assured", "status").rows() == [
+        ("F", 500e6, "in_force"),
+        ("M", 150e6, "lapse"),
+    ]
 
 
 def test_the_indonesian_headings_are_read_as_the_manual_says():
