@@ -4,6 +4,7 @@ CREATE MACRO gpv_amounts() AS TABLE
     SELECT policy_id, duration, gpv_basis, if(gpv.unearned_premium IS NULL, 'gpv', 'unearned_premium') AS method,
            COLUMNS('^pv_'),
            if(gpv.unearned_premium IS NULL, best_estimate, 0) AS best_estimate,
+           if(gpv.unearned_premium IS NULL, 0, gpv.best_estimate) AS short_estimate,
            if(gpv.unearned_premium IS NULL, margin, 0) AS margin,
            coalesce(gpv.unearned_premium, 0) AS unearned_premium,
            reserve, reinsurance_asset

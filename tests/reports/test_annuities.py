@@ -89,7 +89,7 @@ def test_benefits_and_assumptions_are_described(close):
         ],
         "EDU": [
             "100% + The certain benefits, still paid when due",
-            "Certain benefits at the end of year 8: 20%; 10: 50%",
+            "Certain benefits of 20% at the end of year 8 and 50% at the end of year 10",
         ],
         "PEN": [
             "Refund of the premiums paid (100%), less the annuity already paid + The rest of the first 5 year(s) of "
@@ -100,7 +100,7 @@ def test_benefits_and_assumptions_are_described(close):
     }
     improvement, incidence = book_table(close, "Tables and interest")[0][-2:]
     assert "1%" in improvement and improvement.endswith("0.8% a year after 2019") and incidence == "ci.csv"
-    assert [row[1] for row in book_table(close, "Where each table")] == ["Incidence, men", "Incidence, women"]
+    assert [row[0] for row in book_table(close, "Where each table")] == ["Incidence, men", "Incidence, women"]
 
 
 def test_without_a_date_and_on_a_gross_premium_basis(close, tmp_path):

@@ -108,8 +108,8 @@ def test_amounts_for_whole_plans_are_in_every_total(tmp_path):
         ["Plan floors and unexpired risk", 400, 500, -100],
         ["Total", 2, 2000, 600, 500, 100],
     ]
-    assert book_table(out, "The reserve and its parts")[-1] == ["Total", 200, 0, 400, 0, 0, 600]
-    assert footed_on_the_page(out) == 9
+    assert book_table(out, "The reserve and its parts")[-1] == ["Total", 200, 0, 400, 600]
+    assert footed_on_the_page(out) == 10
     assert cli("report", out, "--policies").code == 0
     book = sheets(out, "policies.xlsx")
     assert [row[-1] for row in book["Policies"].values] == ["Gross premium valuation", 600, -400]
@@ -131,7 +131,7 @@ def test_the_first_gross_valuation_has_nothing_to_compare_with(tmp_path):
 def test_each_plan_shows_its_benefits(tmp_path):
     plans = {"A": {"term": 10, "survival_benefit": {5: 0.2}, "death_benefit": [0.5, 0.5, 1.0]}}
     assert page_table(valued(tmp_path, [REGULAR], plans=plans), "Each plan") == [
-        ["A", "Endowment", "year 1\u20132: 50%; 3+: 100%", "At the end of year 5: 20% + 100% at maturity"]
+        ["A", "Endowment", "year 1\u20132: 50%; 3+: 100%", "Stages of 20% at the end of year 5 + 100% at maturity"]
     ]
 
 

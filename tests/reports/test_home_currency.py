@@ -43,7 +43,7 @@ def test_last_period_is_as_it_was_filed_and_exchange_has_its_line(tmp_path):
     ]
     label = "Reserve, Net level, all currencies (IDR)"
     assert [label, 24_243_500] in filed and [label, 26_851_800, 24_243_500] in [row[:3] for row in book_rows(out)]
-    assert "own run's rates: 1 USD = 16,162 IDR" in header(out) and "exchange rates +Rp930,000.00" in page(out)
+    assert "rates of its own date: 1 USD = 16,162 IDR" in header(out) and "exchange rates +Rp930,000.00" in page(out)
     assert footed_on_the_page(out)
 
 

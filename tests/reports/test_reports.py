@@ -29,7 +29,7 @@ def test_workbook_page_and_sql_agree_with_the_rows_to_the_cent(year_end):
 
 def test_every_table_on_the_page_foots(year_end, gross_year_end):
     assert footed_on_the_page(year_end) == 2 * 7 + 1  # three of the movement, three schedules and the bases; the rows
-    assert footed_on_the_page(gross_year_end) == 12
+    assert footed_on_the_page(gross_year_end) == 13
 
 
 def test_each_rate_of_interest_is_listed_in_the_place_of_its_table(year_end):
@@ -75,7 +75,7 @@ def test_reports_are_not_written_elsewhere_in_the_run_folder(year_end):
 
 def test_rejected_rows_are_announced_beside_the_headline(tmp_path):
     out = run(DATA / "inputs" / "bad_rows.csv", tmp_path / "run", report=True)
-    warning = "Rows rejected and left out of every total: 15, with a sum assured of Rp12.00 million"
+    warning = "The total is incomplete. Records that could not be valued: 15, with a sum assured of Rp12.00 million"
     assert warning in header(out) and warning in str(book_rows(out)[:10])
 
 

@@ -4,7 +4,8 @@ from datetime import date
 
 import pytest
 
-from tests.helpers import dataset
+from tests.helpers import DATA, cli, dataset
+from tests.reports.reading import page, page_table
 from tests.reports.test_by_hand import REGULAR, SINGLE, gross, valued
 
 pytestmark = pytest.mark.slow
@@ -33,3 +34,15 @@ def test_it_is_near_the_next_year_s_best_estimate_if_all_goes_as_expected(tmp_pa
     assert dataset(valued(tmp_path, [policy], **settings), "gpv")["best_estimate"][0] == pytest.approx(
         expected, rel=1e-4
     )
+
+
+def test_a_gross_premium_report_shows_it(tmp_path):
+    out = valued(tmp_path, [REGULAR], **gross() | {"methods": ["gpv", "net_level"]})
+    rows = page_table(out, "Best estimate before margins and floors")
+    assert rows == [["2026", "700.00"], ["2027", "800.00"], ["2028", "900.00"], ["2029", "1,000.00"]]
+    assert "Expected net premium reserve" not in page(out)
+
+
+def test_an_older_run_says_that_its_run_off_is_net(tmp_path):
+    assert cli("report", DATA / "released_1.1.0" / "run_2025", "--out", tmp_path).code == 0
+    assert "Expected net premium reserve" in page(tmp_path) and "no run-off of its gross premium" in page(tmp_path)

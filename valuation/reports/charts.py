@@ -9,9 +9,10 @@ from valuation.messages.translator import Translator
 from valuation.reports.document import Chart
 
 NAVY, TEAL, RUST, GREY = "#1f3a5f", "#2a8c82", "#c0562f", "#8a97a8"
+RISE, FALL = "#4a7fb5", "#aab4c0"  # neither is good or bad news, and they differ in black and white
 COLOURS = [NAVY, RUST, "#d9b04c", TEAL, "#7a5195", "#4a90c2", "#6b8e23", GREY]
 _DASHES = ["none", "8 4", "2 3", "9 3 2 3"]  # so that lines differ in black and white, and where they coincide
-WIDTH, BAR_ROW, PLOT_HEIGHT = 860, 23, 190
+WIDTH, BAR_ROW, PLOT_HEIGHT = 860, 21, 140
 LETTER = 6.8  # about the width of one letter, in pixels
 Scale = Callable[[float], float]
 
@@ -54,7 +55,7 @@ def _bars(chart: Chart, show: Callable[[float, bool], str]) -> Iterator[str]:
         yield _text(0, y, label)
         if is_waterfall and place < len(values) - 1:
             yield _line(x(end), y, x(end), y + BAR_ROW, "axis")
-        yield _box(x(start), y - 8, x(end), y + 8, NAVY if is_level else TEAL if value > 0 else RUST)
+        yield _box(x(start), y - 8, x(end), y + 8, NAVY if is_level else RISE if value > 0 else FALL)
         yield _text(max(x(start), x(end)) + 6, y, show(value, not is_level))
     yield _line(x(0), 0, x(0), len(values) * BAR_ROW, "axis")
 

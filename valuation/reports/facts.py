@@ -11,6 +11,7 @@ from polars import col
 
 from valuation.basis.gpv import GPV
 from valuation.basis.load import stored_settings
+from valuation.basis.plans import Plan, fold_plan
 from valuation.basis.settings import Settings
 from valuation.database import script
 from valuation.errors import ValuationError
@@ -33,7 +34,7 @@ def _queries(manifest: Manifest) -> dict[str, str]:
     scripts += ["fallbacks", "plan_products"]
     if manifest.previous:
         views += ["movement_totals", "movement_counts"]
-        scripts += ["movement_annuities"]
+        scripts += ["movement_annuities", *(["new_business_gross"] if moved_gross else [])]
         views += ["gpv_movement_totals", "previous_gpv_plans"] if moved_gross else []
         views += ["exposure"] if manifest.parts("exposure") else ["experience"] if moved_gross else []
         scripts += ["late_exits"] if manifest.parts("exposure") else []
@@ -41,6 +42,7 @@ def _queries(manifest: Manifest) -> dict[str, str]:
     if has_gpv:
         views += ["gpv_plans", "gpv_bands", "gpv_curves", "sensitivities"]
         scripts += ["cash_flow_years"] if on else []
+        scripts += ["gross_runoff"] if headline == GPV and manifest.parts("gpv_runoff") else []
         scripts += [] if on and headline == GPV else ["gpv_parts"]  # or else `book` has them
         scripts += ["cash_values"] if manifest.basis["gpv"].get("cash_value_floor") else []
     return {name: script(f"reports/{name}") for name in scripts} | {name: f"FROM {name}" for name in views}
@@ -176,6 +178,17 @@ class Facts:
         """A policy with no plan is grouped under its product, which is shown by its label."""
         return self.say(PRODUCTS[plan].label) if plan in PRODUCTS and plan not in self.settings.plans else plan
 
+    @cached_property
+    def _plans(self) -> dict[str, Plan]:
+        return {fold_plan(code): plan for code, plan in self.settings.plans.items()}
+
+    def plan(self, code: str) -> Plan:
+        return self._plans.get(fold_plan(code)) or Plan()
+
+    def titled(self, code: str) -> str:
+        title = self.plan(code).title
+        return f"{code} \u00b7 {title}" if title else self.plan_name(code)
+
     def by_plan(self, rows: pl.DataFrame, currency: str, *totals: pl.Expr) -> pl.DataFrame:
         """These totals for each of the largest plans by sum assured, and for the rest as one."""
         plans = self.summary.filter(currency=currency).sort("sum_assured", "plan", descending=[True, False])["plan"]
@@ -183,7 +196,7 @@ class Facts:
         named = pl.when(~col("plan").is_in(rest.implode())).then("plan")
         found = rows.group_by(named.alias("plan")).agg(*totals).sort("plan", nulls_last=True)
         others = self.say("other_plans", rows=self.say.number(len(rest)))
-        names = [others if plan is None else self.plan_name(plan) for plan in found["plan"]]
+        names = [others if plan is None else self.titled(plan) for plan in found["plan"]]
         return found.with_columns(plan=pl.Series(names, dtype=pl.String))
 
     def footed(self, title: str, columns: list[Column], rows: list[list[Cell]], currency: str, note: str = "") -> Table:

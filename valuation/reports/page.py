@@ -8,11 +8,14 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from valuation.messages.translator import Translator
 from valuation.reports.charts import caption, svg
 from valuation.reports.document import ZERO, Chart, Column, Document, Table
-from valuation.reports.wording import DisplayUnit, in_units
+from valuation.reports.wording import DisplayUnit, in_units, is_grid
 
 PRINTED_WIDTH = 130  # characters that fit across A4
 DENSE_COLUMNS = 10  # a table of this many is set smaller, and fits more
 DENSE_WIDTH = 165
+HALF_WIDTH = 54
+LONGEST_WHOLE = 14  # rows. A shorter table is never split between pages
+LONGEST_HALF = 30  # rows of a narrow table that can stand beside another
 
 
 @dataclass(frozen=True)
@@ -21,11 +24,22 @@ class _PrintedTable:
     columns: list[Column]
     rows: list[tuple[str, list[str]]]  # each row's style, and its cells
     note: str
-    dense: bool
+    layout: str  # its classes in page.css
+
+
+def _layout(table: Table, rows: list[list[str]]) -> str:
+    width = sum(2 + max(map(len, column)) for column in zip(*rows, strict=True))
+    is_narrow = len(table.columns) < 4 and table.columns[-1][1] not in ("text", "code") and width <= HALF_WIDTH
+    looks = {
+        "half": is_narrow and len(rows) <= LONGEST_HALF,
+        "whole": len(rows) <= LONGEST_WHOLE,
+        "grid": is_grid(table),
+    }
+    return " ".join(name for name, applies in looks.items() if applies)
 
 
 def _printed_parts(table: Table, document: Document, say: Translator) -> Iterator[_PrintedTable]:
-    """The table as text, cut into as many parts as it takes to print. Each part repeats the first column."""
+    """The table as text, cut into as many parts as it takes to print. Each part repeats the leading names."""
     unit = DisplayUnit.suiting(document.sizes.get(table.currency, ZERO))
     rows, title, note = in_units(table, unit, say), table.title, table.note
     styles = ["strong" if at in table.strong else "" for at in range(len(rows))]
@@ -41,10 +55,11 @@ def _printed_parts(table: Table, document: Document, say: Translator) -> Iterato
         2 + min(max([7, *(len(row[at]) for row in rows)]), 14 if kind in ("text", "code") else 99)
         for at, (_, kind) in enumerate(table.columns)
     ]
-    dense, parts = len(widths) >= DENSE_COLUMNS, [[0]]
-    for at in range(1, len(widths)):
+    names = next((at for at, (_, kind) in enumerate(table.columns) if kind not in ("text", "year")), 1) or 1
+    dense, parts = len(widths) >= DENSE_COLUMNS, [list(range(names))]
+    for at in range(names, len(widths)):
         if sum(widths[each] for each in parts[-1]) + widths[at] > (DENSE_WIDTH if dense else PRINTED_WIDTH):
-            parts.append([0])
+            parts.append(list(range(names)))
         parts[-1].append(at)
     for part in parts:
         yield _PrintedTable(
@@ -52,7 +67,7 @@ def _printed_parts(table: Table, document: Document, say: Translator) -> Iterato
             [table.columns[at] for at in part],
             [(style, [row[at] for at in part]) for style, row in zip(styles, rows, strict=False)],
             note if part is parts[-1] else "",
-            dense,
+            f"{_layout(table, rows)} dense" if dense else _layout(table, rows),
         )
 
 

@@ -24,6 +24,10 @@ def labelled(say: Translator, **kinds: Kind) -> list[Column]:
     return [(say(key), kind) for key, kind in kinds.items()]
 
 
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
 def table_title(described: str, say: Translator) -> str:
     """A mortality table by its title. One for each sex is described as `M: name; F: name`."""
     if described.startswith(("M: ", "F: ")):
@@ -71,6 +75,17 @@ def left_over(table: Table, rows: list[list[Cell]]) -> list[Cell]:
     return found
 
 
+def is_grid(table: Table) -> bool:
+    """Whether it is mostly rates, which then share a width and a number of decimals."""
+    return sum(kind == "rate" for _, kind in table.columns) > 2
+
+
+def _rate_decimals(column: list[Cell]) -> int:
+    """As many as its longest percentage needs, up to four, so that the points stand in line."""
+    percentages = (f"{cell * 100:.4f}".rstrip("0") for cell in column if isinstance(cell, float))
+    return max((len(each.partition(".")[2]) for each in percentages), default=0)
+
+
 def in_units(table: Table, unit: DisplayUnit, say: Translator) -> list[list[str]]:
     """Each amount is rounded by itself, and a row of rounding takes up what that leaves over."""
     kinds = [kind for _, kind in table.columns]
@@ -87,11 +102,19 @@ def in_units(table: Table, unit: DisplayUnit, say: Translator) -> list[list[str]
         if any(rest := left_over(table, rows)):
             rows.insert(-1, [say("rounding"), *rest[1:]])
 
-    def text(cell: Cell, kind: Kind) -> str:
+    rates = {at: [row[at] for row in rows] for at, kind in enumerate(kinds) if kind == "rate"}
+    decimals = [_rate_decimals(rates.get(at, [])) for at in range(len(kinds))]
+    decimals = [max(decimals)] * len(kinds) if is_grid(table) else decimals
+
+    def text(cell: Cell, kind: Kind, rate_decimals: int) -> str:
+        if kind == "rate" and isinstance(cell, float):
+            return say.number(cell, f"z,.{rate_decimals}%")
+        if kind == "percent" and cell is None:
+            return "\u2013"
         if kind == "money" and not isinstance(cell, str):
             return "\u2013" if cell is None else say.number(cell, f"z,.{unit.decimals}f")
         if kind == "exact" and table.currency and isinstance(cell, Decimal):
             return say.money(cell, table.currency)
         return figure(cell, kind, say)
 
-    return [[text(cell, kind) for cell, kind in zip(row, kinds, strict=True)] for row in rows]
+    return [[text(*each) for each in zip(row, kinds, decimals, strict=True)] for row in rows]

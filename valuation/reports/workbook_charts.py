@@ -6,11 +6,10 @@ from itertools import accumulate
 from typing import Any
 
 from valuation.messages.translator import Translator
-from valuation.reports.charts import COLOURS, GREY, NAVY, power_of
+from valuation.reports.charts import COLOURS, FALL, GREY, NAVY, RISE, power_of
 from valuation.reports.document import Chart
 
 Rows = list[list[str | float]]
-RISE, FALL = "#4a7fb5", "#aab4c0"  # neither is good or bad news, and they differ in black and white
 _TYPES = {
     "bars": {"type": "bar"},
     "waterfall": {"type": "bar", "subtype": "stacked"},

@@ -12,10 +12,10 @@ from valuation.database import bounded_database, script
 from valuation.errors import InputError
 from valuation.findings.rejects import reject_message
 from valuation.messages import Message
-from valuation.reports.document import Document, Section
+from valuation.reports.document import Chart, Document, Section, Table
 from valuation.reports.facts import Facts, query
 from valuation.reports.page import page
-from valuation.reports.sections import basis, evidence, experience, movement, overview, schedules
+from valuation.reports.sections import basis, evidence, experience, movement, overview, rates, schedules
 from valuation.reports.sheets import MOST_ROWS, write_tables
 from valuation.reports.summary import reads_annuities
 from valuation.reports.wording import report_translator
@@ -29,6 +29,18 @@ from valuation.storage.views import attach
 
 PLANS_ON_THE_PAGE = 60
 PLANS_IN_THE_WORKBOOK = 1000
+
+
+def _each_note_once(section: Section) -> Section:
+    """A table of a further currency does not repeat the note of the first."""
+    said, items = set(), list[Table | Chart]()
+    for item in section.items:
+        if isinstance(item, Table) and item.currency:
+            items.append(replace(item, note="") if item.note in said else item)
+            said.add(item.note)
+        else:
+            items.append(item)
+    return replace(section, items=items)
 
 
 def _sections(facts: Facts) -> list[Section]:
@@ -47,7 +59,9 @@ def _sections(facts: Facts) -> list[Section]:
     ]
     sections = [section(facts) for section, is_wanted in wanted if is_wanted]
     sections += [evidence.quality(manifest, facts.say), evidence.controls(manifest, facts.say)]
-    return [each if dated else replace(each, sheet="summary") for each in sections if each.items]
+    sections = [each if dated else replace(each, sheet="summary") for each in sections]
+    sections += [rates.large_grids(facts)] if has_gpv else []
+    return [_each_note_once(each) for each in sections if each.items]
 
 
 def _sizes(facts: Facts) -> dict[str, Decimal]:
@@ -64,16 +78,14 @@ def _sizes(facts: Facts) -> dict[str, Decimal]:
 def document(facts: Facts) -> Document:
     manifest, say, on = facts.manifest, facts.say, facts.manifest.valuation_date
     valued = "net" if GPV not in manifest.methods else "both" if manifest.net_methods else "gross"
-    missing = -int(facts.views["movement_counts"].filter(line="missing")["policies"].sum()) if manifest.previous else 0
-    alerts = evidence.alerts(manifest, missing, say)
     return Document(
         company=facts.settings.report.company or "",
         title=say("title"),
         subtitle=say("at_date" if on else "undated", what=say(f"valued_{valued}"), date=on and say.date(on)),
         before=say.date(manifest.previous.valuation_date) if manifest.previous else "",
         headlines=overview.headlines(facts),
-        remarks=[*overview.remarks(facts), *([] if alerts else [say("all_clear")])],
-        alerts=alerts,
+        remarks=[*evidence.remarks(facts), *overview.remarks(facts)],
+        alerts=evidence.alerts(facts),
         sections=_sections(facts),
         scope=f"{say(f'scope_{valued}')} {say('scope')}",
         sizes=_sizes(facts),

@@ -30,10 +30,8 @@ def test_a_doubt_is_shown_everywhere_and_changes_no_exit_code(tmp_path):
     assert sql(out, "SELECT code, accepted, policies, currency, sum_assured FROM doubts").rows() == [
         ("term_unit", False, 4, "IDR", 400_000_000)
     ]
-    assert "may be wrong (term_unit)" in (out / "reports" / "reserves.html").read_text().split("</header>")[0]
-    assert b"may be wrong (term_unit)" in zipfile.ZipFile(out / "reports" / "reserves.xlsx").read(
-        "xl/sharedStrings.xml"
-    )
+    assert "The total may be wrong" in (out / "reports" / "reserves.html").read_text().split("</header>")[0]
+    assert b"The total may be wrong" in zipfile.ZipFile(out / "reports" / "reserves.xlsx").read("xl/sharedStrings.xml")
     assert "has doubts (term_unit)" in cli("sql", out, "FROM summary").err
 
 

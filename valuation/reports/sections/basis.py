@@ -3,29 +3,25 @@
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from itertools import groupby
-from pathlib import PurePath
 
 import polars as pl
 from polars import col
 
-from valuation.basis import gpv
 from valuation.basis.gpv import GPV, CurveFile, GpvBasis, OfReserve, OfUnexpiredPremium, Shock
 from valuation.basis.mortality import BySex, Improvement, Incidence
-from valuation.basis.plans import Annuity, Plan, fold_plan
+from valuation.basis.plans import Annuity, Plan
 from valuation.basis.section import Where
 from valuation.basis.settings import Basis
-from valuation.basis.tables import PartOfFile, TableFile
+from valuation.basis.tables import TableFile
 from valuation.ingest.tables.life_table import describe_mortality
 from valuation.messages.translator import Translator
-from valuation.reports.document import Cell, Chart, Column, Section, Table
-from valuation.reports.facts import Facts, cells, per_currency, sum_of
+from valuation.reports.document import Cell, Chart, Section, Table
+from valuation.reports.facts import Facts, per_currency, sum_of
+from valuation.reports.sections import rates
+from valuation.reports.sections.rates import Grid, source_name
 from valuation.reports.wording import labelled, table_title
-from valuation.spec.assumptions import ASSUMPTION_KEYS, ASSUMPTIONS, BAND_ENDS, CONVENTIONS, TABLE_KEYS, Assumption
+from valuation.spec.assumptions import ASSUMPTIONS, CONVENTIONS, Assumption
 from valuation.spec.products import PRODUCTS, Product
-
-SIDE_BY_SIDE = 3
-PRINTED_ROWS = 30
-MOST_RATE_ROWS = 2000
 
 
 def by_year(values: Sequence[float], show: Callable[[float], str], say: Translator) -> str:
@@ -39,13 +35,13 @@ def by_year(values: Sequence[float], show: Callable[[float], str], say: Translat
     return say("in_years", values="; ".join([*parts, f"{runs[-1][0]}+: {runs[-1][2]}"])) if parts else runs[0][2]
 
 
-def applies_to(where: Where, facts: Facts) -> str:
+def applies_to(where: Where, facts: Facts, is_one_of_several: bool) -> str:
     say = facts.say
     parts = [", ".join(map(facts.plan_name, where.plan or ())), ", ".join(where.currency or ())]
     parts += [f"{say('fields.risk_class')} {', '.join(where.risk_class)}"] if where.risk_class else []
     parts += [", ".join(say(PRODUCTS[product].label) for product in where.product or ())]
     parts += [say(key, date=say.date(day)) for key in ("issued_from", "issued_to") if (day := getattr(where, key))]
-    return "; ".join(filter(None, parts)) or say("any_other")
+    return "; ".join(filter(None, parts)) or say("any_other" if is_one_of_several else "all_policies")
 
 
 def _on_death(plan: Plan, product: Product, say: Translator) -> str:
@@ -87,33 +83,44 @@ def _annuity(annuity: Annuity, term: int | None, say: Translator) -> str:
     return ", ".join(parts)
 
 
-def _stages(shares: Mapping[int, float], say: Translator) -> str:
-    return "; ".join(f"{year}: {say.rate(share)}" for year, share in sorted(shares.items()))
+def _stages(shares: Mapping[int, float], say: Translator) -> list[str]:
+    return [say("stage", share=say.rate(share), year=year) for year, share in sorted(shares.items())]
 
 
-def _on_survival(plan: Plan, product: Product, say: Translator) -> str:
+def _staged(plan: Plan, at_end: str, terms: Sequence[int], say: Translator) -> str:
+    """A stage in a policy's last year is paid instead of `at_end`, which is empty if the product pays nothing then."""
+    stages = {year: share for year, share in plan.survival_benefit.items() if year <= max(terms)}
+    if not stages:
+        return at_end
+    listed, replaced = say("at_year_ends", values=_stages(stages, say)), sorted(stages.keys() & terms)
+    if not at_end:
+        return listed
+    if not replaced:
+        return f"{listed} + {at_end}"
+    if len(replaced) == len(terms):
+        return say("stage_replaces", stages=listed)
+    return say("stage_replaces_some", stages=listed, terms=list(map(str, replaced)), benefit=at_end)
+
+
+def _on_survival(plan: Plan, product: Product, terms: Sequence[int], say: Translator) -> str:
     if plan.annuity:
         return _annuity(plan.annuity, plan.months and plan.months // 12, say)
-    stages = _stages(plan.survival_benefit, say)
-    parts = [say("at_year_ends", values=stages)] if stages else []
-    if product.pays_at_end and plan.term not in plan.survival_benefit:
-        at_end = say("at_table_end" if product.runs_to_table_end else "at_maturity")
-        parts.append(say("unless_listed", benefit=at_end) if stages and not plan.term else at_end)
+    at_end = say("at_table_end" if product.runs_to_table_end else "at_maturity") if product.pays_at_end else ""
+    parts = [_staged(plan, at_end, terms, say)]
     if plan.certain_benefit:
         parts.append(say("certain_at_year_ends", values=_stages(plan.certain_benefit, say)))
     if plan.premium_refund.at_end:
         parts.append(say("refund_at_end", share=say.rate(plan.premium_refund.at_end)))
-    return " + ".join(parts) or say("nil")
+    return " + ".join(filter(None, parts)) or say("nil")
 
 
 def _benefits(facts: Facts) -> Table:
-    say, plans = facts.say, {fold_plan(code): plan for code, plan in facts.settings.plans.items()}
-    found = facts.views["plan_products"]
+    say, found = facts.say, facts.views["plan_products"]
     rows: list[list[Cell]] = []
-    for code, name in found.head(facts.most_plans).sort("plan", "product").rows():
-        plan, product = plans.get(fold_plan(code)) or Plan(), PRODUCTS[name]
-        benefits = _on_death(plan, product, say), _on_survival(plan, product, say)
-        rows.append([facts.plan_name(code), say(product.label), *benefits])
+    for code, name, terms in found.head(facts.most_plans).sort("plan", "product").rows():
+        plan, product = facts.plan(code), PRODUCTS[name]
+        benefits = _on_death(plan, product, say), _on_survival(plan, product, terms, say)
+        rows.append([facts.titled(code), say(product.label), *benefits])
     note = say("benefits_note") + (f" {say('largest_plans')}" if found.height > len(rows) else "")
     if renewing := [facts.plan_name(code) for code, plan in facts.settings.plans.items() if plan.renews]:
         note += f" {say('renewing_plans', plans=', '.join(renewing))}"
@@ -162,7 +169,15 @@ def _net_assumptions(facts: Facts) -> Table:
     for name, table, scale, interest, claims, ages in facts.views["bases"].rows():
         own, title = settings[name], table_title(name, say)
         rows.append(
-            [title, applies_to(own.where, facts), table_title(table, say), scale, interest, say(claims), say(ages)]
+            [
+                title,
+                applies_to(own.where, facts, len(settings) > 1),
+                table_title(table, say),
+                scale,
+                interest,
+                say(claims),
+                say(ages),
+            ]
         )
         rows[-1] += _besides_the_table(facts, own).values()
         if (zillmer := own.zillmer) and "zillmer" in facts.manifest.methods:
@@ -179,21 +194,6 @@ def _net_assumptions(facts: Facts) -> Table:
     columns += labelled(say, claims="text", age_basis="text")
     columns += [(say(name), "text") for name in _besides_the_table(facts, facts.settings.basis[0])]
     return Table(say("assumptions"), columns, rows, note=" ".join(notes))
-
-
-def _table_sources(facts: Facts) -> list[Table]:
-    """Where each of the user's tables was found, and the unit that it was read in."""
-    say = facts.say.within("spec.assumption")
-    rows: list[list[Cell]] = []
-    for each in facts.manifest.table_reading:
-        names = list(filter(None, each.columns))
-        columns = ", ".join(names) if len(names) <= 4 else f"{names[0]} \u2026 {names[-1]}"
-        unit = say(f"unit_{each.unit}") if each.unit in ("share", "amount") else say.figures(each.unit)
-        rows.append([each.basis, say(each.assumption), each.file, each.sheet, columns, unit])
-    headings = labelled(
-        say, basis="text", assumption="text", table_file="text", sheet="text", column="text", unit="text"
-    )
-    return [Table(say("table_sources"), headings, rows)] if rows else []
 
 
 def _reserve_by_basis(facts: Facts) -> list[Table]:
@@ -222,7 +222,7 @@ def _reserve_by_basis(facts: Facts) -> list[Table]:
 
 def net_basis(facts: Facts) -> Section:
     say = facts.say
-    items: list[Table | Chart] = [_benefits(facts), _net_assumptions(facts), *_table_sources(facts)]
+    items: list[Table | Chart] = [_benefits(facts), _net_assumptions(facts)]
     if facts.manifest.valuation_date and facts.headline != GPV:
         items += _reserve_by_basis(facts)
     if fallbacks := facts.views["fallbacks"].rows():
@@ -252,45 +252,45 @@ def discount_name(basis: GpvBasis, say: Translator) -> str:
     return say.rate(basis.discount[0]) if len(set(basis.discount)) == 1 else say("forward_rates")
 
 
-def _file(facts: Facts, name: str, part: PartOfFile) -> str:
-    on = facts.manifest.valuation_date
-    file = PurePath(name.replace("{date}", str(on)).replace("{year}", str(on.year)) if on else name).name
-    within = ", ".join(filter(None, (part.sheet, part.column, part.range)))
-    return f"{file} ({within})" if within else file
-
-
 def _shown_as(facts: Facts, basis: GpvBasis, assumption: Assumption) -> Callable[[float], str]:
     is_amount = assumption.limits.kind == "amount"
     return partial(facts.say.money, currency=basis.currency or facts.settings.currency) if is_amount else facts.say.rate
 
 
-def _described(facts: Facts, given: float | gpv.ByYear | None, show: Callable[[float], str]) -> str:
-    """One value, a list by policy year, or the name of a table."""
+def _described(facts: Facts, basis: GpvBasis, assumption: Assumption, grids: Sequence[Grid]) -> str:
+    """One value, or the number of the table that has them all."""
+    say = facts.say
+    for grid in grids:
+        if grid.assumption == assumption and basis.name in grid.bases:
+            table = say("table_number", number=grid.number)
+            return say("from_table", table=table, name=source_name(facts, grid.source)) if grid.source else table
+    given = basis.by_year["surrender_value"] if assumption.name == "surrender_value" else basis.given(assumption)
     if isinstance(given, TableFile):
-        return facts.say("from_table", name=_file(facts, given.table, given))
-    if isinstance(given, list):
-        return by_year(given, show, facts.say)
-    return facts.say("nil") if given is None else show(given)
+        return source_name(facts, given)
+    show = _shown_as(facts, basis, assumption)
+    return say("nil") if given is None else show(given[0] if isinstance(given, list) else given)
 
 
-def _discount(facts: Facts, basis: GpvBasis) -> str:
+def _discount(facts: Facts, basis: GpvBasis, curves: Sequence[list[str]]) -> str:
     say = facts.say
-    if isinstance(curve := basis.discount, CurveFile):
-        return say(f"curve_{curve.kind}", name=_file(facts, curve.curve, curve), spread=say.rate(curve.spread, "+"))
-    return by_year(curve, say.rate, say)
+    if not isinstance(curve := basis.discount, CurveFile):
+        return by_year(curve, say.rate, say)
+    number = next(at for at, users in enumerate(curves, 1) if basis.name in users)
+    text = say(f"curve_{curve.kind}", curve=say("curve_number", number=number), name=source_name(facts, curve))
+    return say("with_spread", curve=text, spread=say.rate(curve.spread, "+")) if curve.spread else text
 
 
-def _surrender_value(facts: Facts, basis: GpvBasis) -> str:
-    say = facts.say
+def _surrender_value(facts: Facts, basis: GpvBasis, grids: Sequence[Grid]) -> str:
+    say, share = facts.say, _described(facts, basis, ASSUMPTIONS["surrender_value"], grids)
     match basis.surrender_value:
-        case None:
+        case None | [0]:
             return say("nil")
-        case OfReserve(reserve=method, share=share):
-            return say("of_reserve", method=say(method), share=_described(facts, share, say.rate))
+        case OfReserve(reserve=method):
+            return say("of_reserve", method=say(method), share=share)
         case OfUnexpiredPremium(unexpired_premium=part):
             return say("of_unexpired_premium", share=say.rate(part))
-        case given:
-            return say("of_sum_assured", share=_described(facts, given, say.rate))
+        case _:
+            return say("of_sum_assured", share=share)
 
 
 def _treaty(basis: GpvBasis, currency: str, say: Translator) -> str:
@@ -302,14 +302,20 @@ def _treaty(basis: GpvBasis, currency: str, say: Translator) -> str:
     return say("treaty", share=say.rate(treaty.quota_share), retention=retention, premium=say.rate(treaty.premium))
 
 
-def _gpv_assumptions(facts: Facts, basis: GpvBasis) -> dict[str, str]:
+def _gpv_assumptions(
+    facts: Facts, basis: GpvBasis, grids: Sequence[Grid], curves: Sequence[list[str]]
+) -> dict[str, str]:
     """Each row's text, by the key of its label. An assumption has a row of its own, unless it is in `worded`."""
     say, currency = facts.say, basis.currency or facts.settings.currency
     mortality = table_name(basis, say) or say("table_of_net_basis")
     treaty = {"reinsurance": _treaty(basis, currency, say)}
     worded = {
-        "discount": {"discount": _discount(facts, basis), "mortality": mortality, **_besides_the_table(facts, basis)},
-        "surrender_value": {"surrender_value": _surrender_value(facts, basis)},
+        "discount": {
+            "discount": _discount(facts, basis, curves),
+            "mortality": mortality,
+            **_besides_the_table(facts, basis),
+        },
+        "surrender_value": {"surrender_value": _surrender_value(facts, basis, grids)},
         **{
             f"margin_{name}": {"margin": shocks(basis.margin, say, basis.margin.adverse)} for name in Shock.model_fields
         },
@@ -318,9 +324,9 @@ def _gpv_assumptions(facts: Facts, basis: GpvBasis) -> dict[str, str]:
     if basis.prices_at:
         inflation = say("inflation_from", rate=say.rate(basis.inflation), date=say.date(basis.prices_at))
         worded["inflation"] = {ASSUMPTIONS["inflation"].label: inflation}
-    rows = {"applies_to": applies_to(basis.where, facts), "currency": currency}
+    rows: dict[str, str] = {}
     for name, each in ASSUMPTIONS.items():
-        rows |= worded.get(name) or {each.label: _described(facts, basis.given(each), _shown_as(facts, basis, each))}
+        rows |= worded.get(name) or {each.label: _described(facts, basis, each, grids)}
     rows |= {each.label: say(each.label_of(getattr(basis, name))) for name, each in CONVENTIONS.items()}
     if basis.surrender_method or basis.unexpired_share:  # these move through the year whatever the setting
         between = CONVENTIONS["surrender_between_years"]
@@ -328,61 +334,29 @@ def _gpv_assumptions(facts: Facts, basis: GpvBasis) -> dict[str, str]:
     return rows
 
 
-def _side_by_side(facts: Facts, bases: Sequence[GpvBasis]) -> Table:
-    each = [_gpv_assumptions(facts, basis) for basis in bases]
-    rows: list[list[Cell]] = [[facts.say(key), *(found[key] for found in each)] for key in each[0]]
-    columns: list[Column] = [(facts.say("assumption"), "text"), *((basis.name, "text") for basis in bases)]
-    return Table(facts.say("gpv_assumptions"), columns, rows)
+def _gpv_bases(facts: Facts, bases: Sequence[GpvBasis]) -> Table:
+    rows: list[list[Cell]] = [
+        [each.name, applies_to(each.where, facts, len(bases) > 1), each.currency or facts.settings.currency]
+        for each in bases
+    ]
+    return Table(facts.say("gpv_bases"), labelled(facts.say, basis="text", applies_to="text", currency="text"), rows)
 
 
-def _rate_tables(facts: Facts, bases: Sequence[GpvBasis]) -> list[Table]:
-    """The rates that were read from the user's tables."""
-    say = facts.say
+def _each_value_once(facts: Facts, bases: Sequence[GpvBasis], grids: Sequence[Grid]) -> Table:
+    """A row is a value of an assumption, and the bases that have it. A value that most have comes last."""
+    say, curves = facts.say, list(rates.curves(facts).values())
+    described = {basis.name: _gpv_assumptions(facts, basis, grids, curves) for basis in bases}
     rows: list[list[Cell]] = []
-
-    def key(name: str, value: object) -> str:
-        shown = say(PRODUCTS[str(value)].label) if name == "product" else say(str(value)) if name == "sex" else value
-        return f"{say(TABLE_KEYS[name].label)} {shown}"
-
-    for basis in bases:
-        for name in (name for name, given in basis.by_year.items() if isinstance(given, TableFile)):
-            rates = facts.views["gpv_bands"].filter(gpv_basis=basis.name, assumption=name)
-            bands = [
-                pl.concat_str(first, last, separator="\u2013", ignore_nulls=True).replace("", None)
-                for first, last in BAND_ENDS.items()
-            ]
-            rates = rates.sort(*ASSUMPTION_KEYS, "policy_year").with_columns(bands)
-            ordered = rates.select(*ASSUMPTION_KEYS, "value").rows()
-            for keys, years in groupby(ordered, lambda row: row[:-1]):
-                named = ", ".join(key(*pair) for pair in zip(ASSUMPTION_KEYS, keys, strict=True) if pair[1] is not None)
-                values = by_year([row[-1] for row in years], _shown_as(facts, basis, ASSUMPTIONS[name]), say)
-                rows.append([basis.name, say(ASSUMPTIONS[name].label), named or say("all_policies"), values])
-    columns = labelled(say, basis="text", assumption="text", applies_to="text", rates="text")
-    printed = tuple(range(PRINTED_ROWS)) if len(rows) > PRINTED_ROWS else None
-    note = say("more_rates") if len(rows) > MOST_RATE_ROWS else ""
-    return [Table(say("rate_tables"), columns, rows[:MOST_RATE_ROWS], printed=printed, note=note)] if rows else []
-
-
-def _curves(facts: Facts, bases: Sequence[GpvBasis]) -> list[Table | Chart]:
-    """Each curve once, however many bases share it."""
-    say = facts.say
-    users: dict[tuple[tuple[float, ...], ...], list[str]] = {}
-    curves = facts.views["gpv_curves"].sort("tenor")
-    for basis in (each for each in bases if isinstance(each.discount, CurveFile)):
-        points = curves.filter(gpv_basis=basis.name).select("tenor", "given", "rate").rows()
-        users.setdefault(tuple(points), []).append(basis.name)
-    items: list[Table | Chart] = []
-    for curve, names in users.items():
-        title = say("curve_of", names=", ".join(names))
-        rows = cells(curves.filter(gpv_basis=names[0]).select("tenor", "given", "rate"))
-        given = tuple(at for at, point in enumerate(curve) if point[1] is not None)
-        series = {say("spot_used"): [point[2] for point in curve]}
-        columns = labelled(say, tenor="number", given_rate="rate", spot_used="rate")
-        items += [
-            Chart("lines", title, "", [str(point[0]) for point in curve], series, say("tenor")),
-            Table(title, columns, rows, printed=given if 0 < len(given) < len(rows) else None),
-        ]
-    return items
+    for key in described[bases[0].name]:
+        users: dict[str, list[str]] = {}
+        for name, texts in described.items():
+            users.setdefault(texts[key], []).append(name)
+        for text, names in sorted(users.items(), key=lambda each: 2 * len(each[1]) > len(bases)):
+            is_most = 2 * len(names) > max(len(bases), 4)
+            which = say("all_bases") if len(users) == 1 else say("other_bases") if is_most else "; ".join(names)
+            rows.append([say(key), text, which])
+    columns = labelled(say, assumption="text", assumed="text", for_bases="text")[: 3 if bases[1:] else 2]
+    return Table(say("gpv_assumptions"), columns, [row[: len(columns)] for row in rows])
 
 
 def _cash_floor(facts: Facts) -> str:
@@ -398,14 +372,12 @@ def _cash_floor(facts: Facts) -> str:
 def gpv_basis(facts: Facts) -> Section:
     say, settings = facts.say, facts.settings.gross
     assert settings
-    bases = settings.basis
-    items: list[Table | Chart] = [
-        _side_by_side(facts, bases[at : at + SIDE_BY_SIDE]) for at in range(0, len(bases), SIDE_BY_SIDE)
-    ]
-    items += [*_rate_tables(facts, bases), *_curves(facts, bases)]
+    bases, grids = settings.basis, rates.grids(facts)
+    items: list[Table | Chart] = [_gpv_bases(facts, bases), _each_value_once(facts, bases, grids)]
+    items += [*rates.printed_grids(facts, grids), *rates.curve_items(facts)]
     floors = (
         f"{say(f'floor_{settings.floor}')} {_cash_floor(facts) if settings.cash_value_floor else say('no_cash_floor')}"
     )
     adverse = [say("adverse_note")] if any(basis.margin.adverse for basis in bases) else []
     riders = [say("incidence_note")] if facts.settings.has_incidence else []
-    return Section(say("gpv_basis"), "basis", [floors, say("shock_note"), *riders, *adverse], items)
+    return Section(say("gpv_basis"), "basis", [floors, " ".join([say("shock_note"), *adverse, *riders])], items)

@@ -66,10 +66,11 @@ def _from_exposure(facts: Facts) -> tuple[list[str], list[Table | Chart]]:
         "late": views["late_exits"].item(),
     }
     start = say.date(manifest.previous.valuation_date)
-    notes = [
-        say("exposure_note", start=start, end=say.date(manifest.valuation_date)),
-        say("exposure_left_out", start=start, **{name: say.number(count) for name, count in left_out.items()}),
-    ]
+    notes = [say("exposure_note", start=start, end=say.date(manifest.valuation_date))]
+    if any(left_out.values()):
+        notes.append(
+            say("exposure_left_out", start=start, **{name: say.number(count) for name, count in left_out.items()})
+        )
     return notes, tables
 
 

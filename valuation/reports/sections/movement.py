@@ -28,13 +28,26 @@ def _balanced(row: Mapping[str, Decimal], names: tuple[str, ...]) -> Lines:
 
 
 def _gross(facts: Facts) -> dict[str, Lines]:
+    """New business is what those policies hold. The view has their floors in `floor_change` instead."""
     if "gpv_movement_totals" not in facts.views:
         return {}
     names = (*GPV_MOVEMENT_LINES[:-1], "plan_change", "rounding", "closing")
-    return {
-        row["currency"]: {name: row[name] for name in names}
-        for row in facts.views["gpv_movement_totals"].rows(named=True)
-    }
+    held, found = dict(facts.views["new_business_gross"].rows()), {}
+    for row in facts.views["gpv_movement_totals"].rows(named=True):
+        lines, new = {name: row[name] for name in names}, held.get(row["currency"], ZERO)
+        lifted = new - lines["new_business"]
+        found[row["currency"]] = lines | {"new_business": new, "floor_change": lines["floor_change"] - lifted}
+    return found
+
+
+def _new_business_note(facts: Facts) -> list[str]:
+    if not (shown := _gross(facts)):
+        return []
+    before = facts.views["gpv_movement_totals"].select("currency", "new_business").rows()
+    if all(amount == shown[currency]["new_business"] for currency, amount in before):
+        return []
+    amounts = [facts.say.roughly(amount, currency) for currency, amount in before if amount]
+    return [facts.say("new_business_note", amounts=amounts or ["0"])]
 
 
 def _net(facts: Facts, method: str) -> dict[str, Lines]:
@@ -133,6 +146,6 @@ def movement(facts: Facts) -> Section:
         _table(line_translator(facts, GPV), say(GPV), currency, {"amount": lines})
         for currency, lines in _gross(facts).items()
     ]
-    items: list[Table | Chart] = [*_combined(facts), *gross, *_net_tables(facts), *_policies(facts)]
+    items: list[Table | Chart] = [*_combined(facts), *gross, *_policies(facts), *_net_tables(facts)]
     note = say("movement_note", start=say.date(previous.valuation_date), end=say.date(on))
-    return Section(say("movement"), "summary", [note], items)
+    return Section(say("movement"), "summary", [note, *_new_business_note(facts)], items)

@@ -98,7 +98,8 @@ def remarks(facts: Facts) -> list[str]:
     manifest = facts.manifest
     if manifest.control_totals.outlived:
         found.append(f"{say('summary.outlived')}: {outlived(manifest.control_totals, say)}.")
-    if may_add_annuities(manifest.reading, manifest.control_totals, manifest.doubts or ()):
+    standing = [each for each in manifest.doubts or () if not each.accepted]
+    if may_add_annuities(manifest.reading, manifest.control_totals, standing):
         found.append(say("summary.annuities_added"))
     return found + ([say("nothing_in_force")] if facts.summary.is_empty() else [])
 
@@ -183,7 +184,8 @@ def overview(facts: Facts) -> Section:
     items += _methods(facts) if facts.manifest.net_methods else []
     is_named = len(facts.currencies) > 1 and not combined
     notes = [(f"{each}: " if is_named else "") + _causes(facts, each, lines) for each, lines in moved.items()]
-    notes += [say("others_not_in_movement")] if moved and facts.manifest.other_reserves else []
+    if moved and facts.manifest.other_reserves:
+        notes[-1] += f" {say('others_not_in_movement')}"
     return Section(say("summary"), "summary", notes, items)
 
 
@@ -195,16 +197,14 @@ def _printed(years: pl.Series) -> tuple[int, ...] | None:
 
 
 def _over_time(facts: Facts, rows: pl.DataFrame, methods: list[str], title: str, axis: str) -> list[Table | Chart]:
-    items: list[Table | Chart] = []
+    charts, tables = [], []
     columns: list[Column] = [(axis, "year"), *((facts.say(method), "money") for method in methods)]
     for currency, part in per_currency(rows):
         years = part.group_by("year").agg(each_method(methods)).sort("year")
         series = {facts.say(method): years[method].cast(pl.Float64).to_list() for method in methods}
-        items += [
-            Chart("lines", title, currency, list(map(str, years["year"])), series, axis),
-            Table(title, columns, cells(years), currency, printed=_printed(years["year"])),
-        ]
-    return items
+        charts.append(Chart("lines", title, currency, list(map(str, years["year"])), series, axis))
+        tables.append(Table(title, columns, cells(years), currency, printed=_printed(years["year"])))
+    return [*charts, *tables]
 
 
 def _each_policy(facts: Facts) -> list[Table]:
@@ -225,6 +225,12 @@ def by_policy_year(facts: Facts) -> Section:
 
 
 def runoff(facts: Facts) -> Section:
-    say, rows = facts.say, facts.views["runoff"].with_columns(year=col("date").dt.year())
-    items = _over_time(facts, rows, facts.manifest.net_methods, say("expected_reserve"), say("year_end"))
-    return Section(say("runoff"), "summary", [say("runoff_note")], items)
+    """A gross premium run of 1.1 has only the run-off of its net reserves."""
+    say, is_gross = facts.say, "gross_runoff" in facts.views
+    rows = facts.views["gross_runoff" if is_gross else "runoff"].with_columns(year=col("date").dt.year())
+    if is_gross:
+        methods, title, notes = ["best_estimate"], say("expected_estimate"), [say("gross_runoff_note")]
+    else:
+        methods, title = facts.manifest.net_methods, say("expected_reserve")
+        notes = [*([say("no_gross_runoff")] if facts.headline == GPV else []), say("runoff_note")]
+    return Section(say("runoff"), "summary", notes, _over_time(facts, rows, methods, title, say("year_end")))

@@ -22,6 +22,8 @@ _MEANS = ("mean_term", "mean_age", "mean_duration")
 BANDS = (0, 1, 3, 5, 10, 1000)  # years from the valuation date
 LONGEST_LABEL = 36
 _PARTS = ("best_estimate", "margin", "floors", "unearned_premium", "unexpired_risk", "reserve")
+_SHORT_COVER = ("unearned_premium", "unexpired_risk")
+_BRIEFLY = {GPV: "gpv_briefly", "unearned_premium": "unearned_briefly"}
 _OUTGO = CASH_FLOWS[1:]
 
 
@@ -101,7 +103,8 @@ def _valued_on(facts: Facts, groups: list[dict[str, str]]) -> list[Cell]:
             rates.append(say.rate(own["interest"]))
     pairs = sorted(set(zip(tables, rates, strict=True)))
     methods = sorted({group["method"] for group in groups}, key=lambda method: (method != facts.headline, method))
-    return [_listed(facts, each) for each in (*zip(*pairs, strict=True), list(map(say, methods)))]
+    names = [say(_BRIEFLY.get(method, method)) for method in methods]
+    return [_listed(facts, each) for each in (*zip(*pairs, strict=True), names)]
 
 
 def _by_plan(facts: Facts, currency: str, summary: pl.DataFrame) -> Table:
@@ -172,9 +175,12 @@ def _gpv_by_plan(facts: Facts, currency: str, parts: pl.DataFrame) -> Table:
         floors=col("reserve") + col("plan_floor") - col("best_estimate") - col("margin") - col("unearned_premium"),
         reserve=col("reserve") + col("plan_floor") + col("unexpired_risk"),
     )
-    columns: list[Column] = [(say("plan"), "text"), *((say(name), "money") for name in _PARTS)]
-    found = cells(facts.by_plan(rows, currency, col(_PARTS).sum()))
-    table = facts.footed(say("gpv_by_plan"), columns, found, currency, say("gpv_by_plan_note"))
+    has_short = any(added(rows[name]) for name in _SHORT_COVER)
+    names = [name for name in _PARTS if has_short or name not in _SHORT_COVER]
+    labels = {name: f"{name}_held" for name in _SHORT_COVER}
+    columns: list[Column] = [(say("plan"), "text"), *((say(labels.get(name, name)), "money") for name in names)]
+    found = cells(facts.by_plan(rows, currency, col(names).sum()))
+    table = facts.footed(say("gpv_by_plan"), columns, found, currency, say("gpv_by_plan_note") if has_short else "")
     if facts.manifest.valuation_date:
         must_agree("gpv", table.rows[-1][-1], facts.reserves(GPV).get(currency, ZERO))
     return replace(table, adds_across=say("reserve"))
@@ -195,7 +201,7 @@ def _reinsurance(facts: Facts, currency: str) -> list[Table]:
     if not sum(map(len, sides)):
         return []
     both = pl.concat(sides, how="diagonal")
-    names = both.columns[1:]
+    names = [name for name in both.columns[1:] if both[name].count()]
     columns: list[Column] = [(say("plan"), "text"), *((say(f"reinsured_{name}"), "money") for name in names)]
     rows = cells(facts.by_plan(both, currency, *map(sum_of, names)))
     return [facts.footed(say("reinsurance_by_plan"), columns, rows, currency, say("reinsurance_note"))]
@@ -212,7 +218,12 @@ def _bands(facts: Facts, currency: str, years: pl.DataFrame, parts: pl.DataFrame
         )
     names = [*(f"band_{start}" for start in BANDS[:-1]), "total", "present_value"]
     columns: list[Column] = [(say("line"), "text"), *((say(name), "money") for name in names)]
-    table = facts.footed(say("cash_flow_bands"), columns, rows, currency, say("cash_flow_note"))
+    # The present values are rounded apart, so their sum can be some cents from the policies' own best estimates.
+    short = added(parts["short_estimate"])
+    if rounding := added(parts["best_estimate"]) + short - sum((Decimal(row[-1] or 0) for row in rows), ZERO):
+        rows.append([say("rounding"), *(None for _ in names[1:]), rounding])
+    note = say("cash_flow_note") + (f" {say('with_short_cover', amount=say.roughly(short, currency))}" if short else "")
+    table = facts.footed(say("cash_flow_bands"), columns, rows, currency, note)
     table.rows[-1][0] = say("net_outgo")
     return replace(table, adds_across=say("total"))
 
@@ -230,20 +241,33 @@ def _flows_chart(facts: Facts, currency: str, years: pl.DataFrame) -> Chart:
 
 
 def _sensitivities(facts: Facts, currency: str, rows: pl.DataFrame) -> list[Table | Chart]:
-    say = facts.say
+    """Plans that rise and plans that fall can cancel, so each side is shown, and then each plan."""
+    say, plans = facts.say, facts.views["gpv_plans"].filter(col("scenario").is_null(), currency=currency)
     assert facts.settings.gross
-    base = added(facts.views["gpv_plans"].filter(col("scenario").is_null(), currency=currency)["reserve"])
-    table: list[list[Cell]] = [[say("as_valued"), None, base, None, None]]
+    base, scenarios, is_split = added(plans["reserve"]), facts.settings.gross.scenario, plans.height > 1
+    sides = {"plans_rising": col("change") > 0, "plans_falling": col("change") < 0} if is_split else {}
+    table: list[list[Cell]] = [[say("as_valued"), None, base, None, None, *(None for _ in sides)]]
     labels, changes = [], []
-    for scenario in facts.settings.gross.scenario:
+    for scenario in scenarios:
         own, described = rows.filter(scenario=scenario.name), shocks(scenario, say)
-        change: Decimal = added(own["change"])
-        table.append([scenario.name, described, added(own["reserve"]), change, ratio(change, base)])
+        change, share = added(own["change"]), ratio(added(own["change"]), base)
+        apart = [added(own.filter(side)["change"]) for side in sides.values()]
+        table.append([scenario.name, described, added(own["reserve"]), change, share and round(share, 5), *apart])
         labels.append(described if len(described) <= LONGEST_LABEL else scenario.name)
         changes.append(float(change))
-    columns = labelled(say, scenario="text", shock="text", reserve="money", change="money", change_share="percent")
+    columns = labelled(say, scenario="text", shock="text", reserve="money", change="money", change_share="rate")
+    columns += [(say(name), "money") for name in sides]
     chart = Chart("bars", say("sensitivity_chart"), currency, labels, {"": changes})
-    return [*([chart] if any(changes) else []), Table(say("sensitivities"), columns, table, currency, strong=(0,))]
+    items: list[Table | Chart] = [chart] if any(changes) else []
+    items.append(Table(say("sensitivities"), columns, table, currency, strong=(0,)))
+    if is_split:
+        each = [
+            col("change").filter(col("scenario") == one.name).sum().alias(str(at)) for at, one in enumerate(scenarios)
+        ]
+        headings: list[Column] = [(say("plan"), "text"), *((one.name, "money") for one in scenarios)]
+        by_plan = cells(facts.by_plan(rows, currency, *each))
+        items.append(facts.footed(say("sensitivity_by_plan"), headings, by_plan, currency))
+    return items
 
 
 def gpv_results(facts: Facts) -> Section:
