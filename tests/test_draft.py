@@ -397,3 +397,18 @@ def test_it_asks_about_instalments_and_renewals_and_never_ignores_a_cession(tmp_
     assert tomllib.loads(text)["plans"]["GTL"] == {"product": "term", "renews": True}
     result = cli("check", book, "--basis", write(tmp_path / "basis.toml", text), *ON)
     assert (result.code, result.err) == (0, "")
+
+
+def test_a_curve_that_is_headed_by_the_valuation_date_is_offered_for_every_date(tmp_path):
+    office, draft = SAMPLES / "close", tmp_path / "draft.toml"
+    cli(
+        "check",
+        office / "2025-12-31",
+        "--date",
+        "2025-12-31",
+        "--assumptions",
+        office / "Asumsi.xlsx",
+        "--draft",
+        draft,
+    )
+    assert 'column = "IDR {date}"' in draft.read_text(encoding="utf-8")

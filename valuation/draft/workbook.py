@@ -167,11 +167,14 @@ class _Sheet:
         )
 
     def _for_every_year(self, curves: list[Offer]) -> Iterator[Offer]:
-        """The same with {year}, where a curve's name holds the valuation date's year, or with no date any year."""
-        year = str(self.on.year) if self.on else r"20\d\d"
+        """The same with {date} or {year}, where a curve's name holds the valuation date or its year, or else any."""
+        day, year = (str(self.on), str(self.on.year)) if self.on else (r"20\d\d-\d\d-\d\d", r"20\d\d")
         for offer in curves:
             names = {key: offer.declared[key] for key in ("sheet", "column") if key in offer.declared}
-            dated = {key: re.sub(rf"(?<!\d){year}(?!\d)", "{year}", name) for key, name in names.items()}
+            dated = {
+                key: re.sub(rf"(?<!\d){year}(?!\d)", "{year}", re.sub(day, "{date}", name))
+                for key, name in names.items()
+            }
             if dated != names:
                 yield replace(offer, declared=offer.declared | dated, note=Message("draft.every_year"))
 
