@@ -247,3 +247,16 @@ def test_improvement_needs_an_issue_date():
     gpv = {"methods": ["gpv"], "gpv": {"basis": [{"name": "g", "discount": 0} | improvement]}}
     for result in (value(frame({}), basis=improvement), value(frame({}), **gpv)):
         assert problems(result.rejects) == [("P1", "issue_date", "missing")]
+
+
+def test_a_plan_that_is_named_for_annuities_means_what_it_did_before_they_were_a_product():
+    book = frame({"product": "Anuitas", "plan": "AN01"}, {"product": "Anuitas"}, {})
+    assert value(book, plans={"ANUITAS": {"exclude": "elsewhere"}}).excluded.height == 2
+    assert value(book, plans={"ANUITAS": {"product": "term"}}).policies["product"].sort().to_list() == [
+        "endowment",
+        "term",
+        "term",
+    ]
+    assert reserves(valued({"plan": None, "product": "Anuitas"}, plans={"Anuitas": {"annuity": YEARLY}})) == approx(
+        [450]
+    )

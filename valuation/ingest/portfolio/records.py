@@ -88,10 +88,12 @@ def _with_codes(rows: pl.DataFrame, codes: list[str]) -> pl.DataFrame:
     is_plan = folded_plans(col("product_cell")).is_in(codes).fill_null(False)
     has_own = folded_plans(col("plan")).is_in(codes).fill_null(False)
     # A product's name is a plan code only for a record that has no other.
-    stands_in = is_plan & ~has_own & (col("plan").is_null() | col("product").is_null())
+    # Annuities were no product until 1.2.0, so an older basis file may have that name for a plan that it excludes.
+    stands_in = is_plan & ~has_own & (col("plan").is_null() | col("product").is_null() | IS_ANNUITY)
     return rows.with_columns(
         pl.when(stands_in).then("product_cell").otherwise("plan").alias("plan"),
         pl.when(~is_plan).then("unread.product"),
+        pl.when(~(stands_in & IS_ANNUITY)).then("product"),
     )
 
 
