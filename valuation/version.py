@@ -1,3 +1,3 @@
 """The release, on its own so that any layer can import it."""
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
