@@ -18,7 +18,9 @@ def red_box(out):
 
 def test_an_exclusion_and_an_accepted_doubt_are_said_beside_the_total_and_are_no_alarm(tmp_path):
     policies = [REGULAR | {"gross_premium": 1}, NEW]
-    out = valued(tmp_path, policies, plans={"B": {"exclude": "sold"}}, checks={"accept": ["premium_level", "table"]})
+    out = valued(
+        tmp_path, policies, plans={"B": {"exclude": "sold"}}, checks={"accept": ["premium_level", "table_unit"]}
+    )
     assert not red_box(out)
     assert "on purpose (sold). Policies: 1, with a sum assured of Rp1,000.00." in header(out)
     assert "have been accepted: 2." in header(out) and "premium_level" not in header(out)
@@ -26,7 +28,7 @@ def test_an_exclusion_and_an_accepted_doubt_are_said_beside_the_total_and_are_no
 
 def test_the_red_box_has_amounts_and_no_codes(tmp_path):
     first = valued(tmp_path, [REGULAR, SINGLE], 2024)
-    out = valued(tmp_path, [REGULAR | {"gross_premium": 1}], previous=first, checks={"accept": ["table"]})
+    out = valued(tmp_path, [REGULAR | {"gross_premium": 1}], previous=first, checks={"accept": ["table_unit"]})
     assert red_box(out) == [
         "The total may be incomplete. Policies that were in force last period, and are now missing from the data: 1, "
         "with a sum assured of Rp1,000.00.",

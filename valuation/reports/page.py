@@ -1,7 +1,7 @@
 """The page: one file that needs no network and runs no script."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
@@ -27,12 +27,19 @@ class _PrintedTable:
     layout: str  # its classes in page.css
 
 
+def _without_empty_columns(table: Table) -> Table:
+    kept = [at for at in range(len(table.columns)) if not at or any(row[at] is not None for row in table.rows)]
+    rows = [[row[at] for at in kept] for row in table.rows]
+    return replace(table, columns=[table.columns[at] for at in kept], rows=rows) if rows else table
+
+
 def _layout(table: Table, rows: list[list[str]]) -> str:
     width = sum(2 + max(map(len, column)) for column in zip(*rows, strict=True))
-    is_narrow = len(table.columns) < 4 and table.columns[-1][1] not in ("text", "code") and width <= HALF_WIDTH
+    is_narrow = len(table.columns) == 2 or (len(table.columns) == 3 and width <= HALF_WIDTH)
+    is_narrow = is_narrow and table.columns[-1][1] not in ("text", "code")
     looks = {
         "half": is_narrow and len(rows) <= LONGEST_HALF,
-        "whole": len(rows) <= LONGEST_WHOLE,
+        "whole": len(rows) * (1 + (len(table.columns) >= DENSE_COLUMNS)) <= LONGEST_WHOLE,
         "grid": is_grid(table),
     }
     return " ".join(name for name, applies in looks.items() if applies)
@@ -40,6 +47,7 @@ def _layout(table: Table, rows: list[list[str]]) -> str:
 
 def _printed_parts(table: Table, document: Document, say: Translator) -> Iterator[_PrintedTable]:
     """The table as text, cut into as many parts as it takes to print. Each part repeats the leading names."""
+    table = _without_empty_columns(table)
     unit = DisplayUnit.suiting(document.sizes.get(table.currency, ZERO))
     rows, title, note = in_units(table, unit, say), table.title, table.note
     styles = ["strong" if at in table.strong else "" for at in range(len(rows))]
