@@ -84,7 +84,7 @@ def _row(policy: Policy, on: date) -> dict[str, Any]:
         row |= {"Masa Asuransi": policy["term"], "UP": _rupiah(policy["sum_assured"])}
         return row | ({"Yang Masih Hidup": "Yatim" if died else "Tertanggung"} if goes_on else {})
     is_married = "sex_2" in policy
-    alive = ("Janda/Duda" if is_married else "Ahli Waris") if died else "Keduanya" if is_married else "Peserta"
+    alive = ("Janda/Duda" if is_married else "Tidak Ada") if died else "Keduanya" if is_married else "Peserta"
     return {name.replace(" Tahunan", ""): cell for name, cell in row.items()} | {
         "Manfaat Bulanan": _rupiah(policy["monthly"]),
         "Jenis Kelamin Pasangan": SEXES.get(policy.get("sex_2", "")),

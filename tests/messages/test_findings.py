@@ -75,7 +75,9 @@ def test_every_doubt(tmp_path):
         value(book(*({"status": each} for each in (*["in_force"] * 8, "paid_up", None))), ON),
         value(book(single), ON, methods=["gpv"], gpv={"basis": [GPV], "cash_value_floor": True}),
         value(book({}), methods=["gpv"], gpv={"basis": [GPV | {"mortality_scale": 0.1}, GPV | {"name": "later"}]}),
-        value(book(widowed), ON, plans={"A": {"annuity": annuity}}, input={"annuity_per": "year"}),
+        value(
+            book(widowed), ON, {"incidence": 0.001}, plans={"A": {"annuity": annuity}}, input={"annuity_per": "year"}
+        ),
         value(book(single), ON, methods=["gpv"], gpv={"basis": [GPV | {"reinsurance": {"premium": 0}}]}),
         *(
             value(book({"sex": "M"}, {"sex": "F"}), basis={"mortality": str(DATA / "tables" / name)})

@@ -74,7 +74,7 @@ class Reading(BasisSection):
     term_unit: TermUnit | None = None
     premium_per: Literal["year", "instalment"] | None = None
     amounts_per: Literal["row", "policy"] | None = None
-    annuity_per: Literal["month", "year"] | None = None
+    annuity_per: Literal["month", "year", "payment"] | None = None
     annuity_is: Literal["first", "current"] | None = None
     age_is: Literal["issue", "attained"] | None = None
 

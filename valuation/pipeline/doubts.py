@@ -18,7 +18,7 @@ from valuation.findings.rules import DoubtRule, Extent, Finding, WarningRule, ob
 from valuation.ingest.vocabulary.spellings import key
 from valuation.maths.contract.annuities import GUARANTEE_ENDS, HAS_SPOUSES_PENSION, D
 from valuation.maths.contract.benefits import IS_LOAN, is_single_premium
-from valuation.maths.contract.dates import anniversary, end_of_cover, has_left, standing
+from valuation.maths.contract.dates import HAS_EXPIRED, anniversary, end_of_cover, has_left, standing
 from valuation.maths.contract.renewals import RENEWS
 from valuation.maths.gpv.reserves import own_ceded_share
 from valuation.maths.gpv.timing import open_months
@@ -84,6 +84,11 @@ def _continuing_benefit_rules(on: date) -> Rules:
         (col("status") == "death") & has_left(on) & (end_of_cover() > on) & goes_on,
         lambda plan: Message("annuities.doubt.benefit_continues", plan=plan),
     )
+    yield DoubtRule(
+        "benefit_continues",
+        col("is_life_annuity") & HAS_EXPIRED & has_left(on) & (col("alive") != "none") & (end_of_cover() > on),
+        lambda plan: Message("annuities.doubt.life_annuity_ended", plan=plan),
+    )
 
 
 def scale_rules(settings: Settings) -> Rules:
@@ -105,6 +110,7 @@ def gpv_rules(gpv: GpvAssumptions, on: date | None) -> Rules:
     yield DoubtRule("premium_level", is_nil, Message("book.doubt.nil_premiums"))
     # A record that pays to an age contradicts nothing, even where that age is only a year away.
     by_instalments = is_single_premium() & col("has_instalments") & ~col("pays_to_age")
+    by_instalments &= D.ne_missing(0)  # beside an immediate annuity, a frequency is that of its payments
     yield DoubtRule("single_premium", by_instalments, Message("book.doubt.single_by_instalments"))
     yield from _cession_rules(gpv)
     if gpv.settings.cash_value_floor:
@@ -313,6 +319,19 @@ def movement_warnings(
     ):
         if rows.height:
             yield Finding("", seen, Extent(rows=rows.height), kind="warning")
+
+
+def bereavement_findings(policies: pl.DataFrame, opening: pl.DataFrame) -> list[Finding]:
+    """A widow's row must still describe the annuitant. With her own pension or age, she would be valued wrongly."""
+    if not opening["alive"].count():
+        return []
+    married = opening.filter(alive="both").select("policy_id", "sex", "issue_age", "sum_assured")
+    widows = policies.filter(alive="second").join(married, on="policy_id", suffix="_before")
+    is_another_life = (col("sex") != col("sex_before")) | (col("issue_age") != col("issue_age_before"))
+    is_her_own = is_another_life | (col("sum_assured") < 0.99 * col("sum_assured_before"))
+    return observe(
+        widows, [DoubtRule("spouse", is_her_own, lambda plan: Message("annuities.doubt.widows_own", plan=plan))]
+    )
 
 
 def exposure_warnings(terms_without_rates: int) -> Iterator[Finding]:

@@ -21,7 +21,7 @@ from valuation.maths.contract.period import with_renewals
 from valuation.money import sums_assured
 from valuation.pipeline.dataset import Dataset, Part, Scope
 from valuation.pipeline.datasets import written
-from valuation.pipeline.doubts import exposure_warnings, movement_warnings, premium_findings
+from valuation.pipeline.doubts import bereavement_findings, exposure_warnings, movement_warnings, premium_findings
 from valuation.pipeline.join import Shard, id_checksum
 from valuation.pipeline.previous import kept_model
 from valuation.storage.disk import sha256
@@ -88,6 +88,7 @@ def value_shard(shard: Shard, scope: Scope, datasets: Sequence[Dataset], output:
             valued.append(part.policies)
             if part.opening is not None:
                 findings += movement_warnings(part.policies, part.opening, part.moved["policy_movement"], part.on)
+                findings += bereavement_findings(part.policies, part.opening)
                 findings += exposure_warnings(part.exposed.terms_without_rates) if part.gross else ()
     policies = pl.concat(valued)
     return Receipt(

@@ -266,7 +266,7 @@ _LATER_FIELDS = (
         scaled_like="sum_assured",
     ),
     Field("ceded_share", REAL, "portion", tolerated=True, read_for="gpv"),
-    Field("alive", TEXT, "choice", choices=("both", "first", "second", "none"), read_for="survivors"),
+    Field("alive", TEXT, "choice", choices=("both", "first", "second", "none", "member"), read_for="survivors"),
     Field("death_date", DATE, "date", tolerated=True),
     Field(  # it becomes the `sum_assured` of an annuity
         "annuity",

@@ -9,6 +9,7 @@ import pytest
 from pytest import approx
 
 from tests.helpers import frame, offered, problems, run, sql, toml, value, write
+from tests.maths.net.test_movement import two_runs
 from valuation import InputError
 
 ON = "2025-01-01"
@@ -113,6 +114,7 @@ def test_a_wifes_columns_make_no_joint_life():
     [
         ("Keduanya", 100 + 360 + 60 * (3.6 - 2.04)),
         ("first", 460),
+        ("Peserta", 100 + 360 + 60 * (3.6 - 2.04)),
         ("Janda", 100 + 216),
         ("none", 100),
         ("Tidak Ada", 100),
@@ -137,6 +139,8 @@ def test_a_spouse_is_assumed_only_where_the_plan_says_how():
     [
         (WIFE, {"spouse": 0.6}, True),
         (WIFE | {"alive": "second"}, {"spouse": 0.6}, True),
+        (WIFE | {"alive": "Peserta"}, {"spouse": 0.6}, True),
+        ({"alive": "Peserta"}, {"spouse": 0.6}, False),
         (WIFE | {"alive": "none"}, {"spouse": 0.6}, False),
         ({"alive": "first"}, {"spouse": 0.6}, False),
         ({}, {"guaranteed": 3}, True),
@@ -169,7 +173,7 @@ def test_a_date_of_death_beside_a_widow_is_no_exit_and_a_later_one_is_ignored():
         ({}, {"starts_at_age": 100}, {}, "issue_age", "term_past_table"),
         ({"alive": "none"}, {"deferred": 2, "guaranteed": 3}, {}, "alive", "conflict"),
         ({"alive": "second"}, {}, {}, "alive", "conflict"),
-        ({"alive": "perhaps"}, {}, {}, "alive", "unknown_value"),
+        ({"alive": "Ahli Waris"}, {}, {}, "alive", "unknown_value"),
         ({"plan": "annuity"}, {}, {}, "product", "unsound_benefit"),
         ({"product": "term", "term": 5, "annuity": None, "sum_assured": 9}, {}, {}, "product", "unsound_benefit"),
         ({"plan": "term", "term": 5, "sum_assured": 9, "alive": "none"}, {}, {}, "alive", "conflict"),
@@ -260,3 +264,52 @@ def test_a_plan_that_is_named_for_annuities_means_what_it_did_before_they_were_a
     assert reserves(valued({"plan": None, "product": "Anuitas"}, plans={"Anuitas": {"annuity": YEARLY}})) == approx(
         [450]
     )
+
+
+def test_a_quarters_amount_is_read_only_as_one_payment():
+    record, terms = {"annuity": None, "Per Triwulan": 100}, {"frequency": 4}
+    reading = {"columns": {"annuity": "Per Triwulan"}}
+    with pytest.raises(InputError, match='annuity_per = "payment"'):
+        valued(record, terms=terms, reading=reading | {"annuity_per": "month"})
+    assert (
+        valued(record, terms=terms, reading=reading | {"annuity_per": "payment"}).policies["sum_assured"].item() == 400
+    )
+
+
+def test_a_spouse_with_only_an_age_has_the_other_sex_if_the_plan_says_so():
+    assert valued({"issue_age_2": 80}, terms={"spouse": 0.6, "husband_older_by": 0}).policies["sex_2"].item() == "F"
+    assert "husband_older_by" in valued({"issue_age_2": 80}, terms={"spouse": 0.6}).rejects["message"].item()
+
+
+def test_terms_that_would_end_or_inflate_an_annuity_are_doubted():
+    assert codes(valued({"term": 5}, terms={"guaranteed": 5})) == ["annuity_terms"]
+    assert not codes(valued({"term": 5}, terms={"guaranteed": 5}, plan={"term": 5}))
+    assert codes(valued({"status": "Jatuh Tempo"})) == ["benefit_continues"]
+    reading = {"columns": {"annuity": "Pensiun Bulanan Saat Ini"}, "annuity_is": "first"}
+    current = valued({"annuity": None, "Pensiun Bulanan Saat Ini": 9}, terms={"escalation": 0.03}, reading=reading)
+    assert codes(current) == ["annuity_terms"]
+
+
+@pytest.mark.parametrize(
+    ("event", "incidence", "is_doubted"),
+    [
+        ("accident", 0.0005, False),
+        ("accident", 0.05, True),
+        ("illness", 0.01, False),
+        ("illness", 2e-6, True),
+        (None, 0.001, True),
+    ],
+)
+def test_an_incidence_in_the_wrong_unit_or_with_no_rider_is_doubted(event, incidence, is_doubted):
+    plans = {"R": {"product": "term"} | ({"event": event} if event else {})}
+    result = value(frame({"plan": "R", "product": None}), basis={"incidence": incidence}, plans=plans)
+    assert codes(result) == ["incidence"] * is_doubted
+
+
+@pytest.mark.parametrize(("changes", "doubts"), [({}, 0), ({"annuity": 60}, 1), ({"sex": "F"}, 1)])
+def test_a_widows_row_with_her_own_pension_or_sex_is_doubted(tmp_path, changes, doubts):
+    plans = {"A": {"product": "annuity", "annuity": YEARLY | {"spouse": 0.6}}}
+    settings = {"basis": [MOIVRE | {"name": "b"}], "plans": plans, "input": {"annuity_per": "year"}}
+    before, after = (pl.DataFrame([RECORD | WIFE | each]) for each in ({}, {"alive": "Janda"} | changes))
+    out = two_runs(tmp_path, before, after, settings, settings, dates=(ON, "2025-12-31"))
+    assert sql(out, "SELECT code FROM doubts")["code"].to_list() == ["spouse"] * doubts

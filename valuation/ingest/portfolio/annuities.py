@@ -15,10 +15,11 @@ from valuation.findings.rules import DoubtRule
 from valuation.ingest.portfolio.column_meaning import annuity_per
 from valuation.ingest.portfolio.context import SECOND_LIFE, RecordContext
 from valuation.ingest.portfolio.typed_cells import is_absent
+from valuation.ingest.vocabulary.headings import has_sense
 from valuation.ingest.vocabulary.spellings import SPELLINGS, key
 from valuation.maths.contract.parts import FIRST_IS_DEAD
 from valuation.messages import Message, at
-from valuation.spec.fields import EXITS
+from valuation.spec.fields import EXITS, WHOLE
 from valuation.spec.products import PAYS_ANNUITY
 
 IS_ANNUITY = PAYS_ANNUITY.fill_null(False)
@@ -35,6 +36,12 @@ def with_spouses(rows: pl.DataFrame, context: RecordContext) -> pl.DataFrame:
         plan_has_spouse=context.of_plan(lambda plan: bool(plan.annuity and plan.annuity.spouse) or None, _FLAG),
         plan_outlives=context.of_plan(lambda plan: plan.outlives_a_death or None, _FLAG),
     ).with_columns(col("plan_has_spouse", "plan_outlives").fill_null(False))
+    assumes = context.of_plan(lambda plan: plan.annuity and plan.annuity.husband_older_by, WHOLE).is_not_null()
+    other_sex = col("sex").replace_strict({"M": "F", "F": "M"}, default=None)
+    rows = rows.with_columns(
+        col("sex_2").fill_null(pl.when(assumes & SECOND_LIFE & is_absent("sex_2")).then(other_sex)),
+        is_married=_HAS_SPOUSE & (SECOND_LIFE | assumes),
+    )
     on_one_life = IS_ANNUITY & ~_HAS_SPOUSE
     return rows.with_columns(
         *(pl.when(~on_one_life).then(name).alias(name) for name in _OF_SPOUSE),
@@ -68,11 +75,16 @@ def with_alive(rows: pl.DataFrame, context: RecordContext) -> pl.DataFrame:
     """Who is alive on the valuation date. It is null under a plan that any death ends."""
     if not context.settings.has_use_for("alive"):
         return rows
+    as_married = pl.when("is_married").then(pl.lit("both")).otherwise(pl.lit("first"))
     died_on = col("death_date").fill_null(pl.when(col("status") == "death").then("exit_date"))
     is_later = (shows_a_death(context) & (died_on > pl.lit(context.on, pl.Date))).fill_null(False)
     is_known = ~is_later & (_HAS_SPOUSE | (_ALIVE != "both"))
     alive = (
-        pl.when(is_known).then(_ALIVE).fill_null(pl.when(_HAS_SPOUSE).then(pl.lit("both")).otherwise(pl.lit("first")))
+        pl.when(_ALIVE == "member")
+        .then(as_married)
+        .when(is_known)
+        .then(_ALIVE)
+        .fill_null(pl.when(_HAS_SPOUSE).then(pl.lit("both")).otherwise(pl.lit("first")))
     )
     rows = rows.with_columns(
         pl.when(_OUTLIVES).then("unread.alive"),
@@ -82,6 +94,10 @@ def with_alive(rows: pl.DataFrame, context: RecordContext) -> pl.DataFrame:
         dies_later=is_later,
     )
     return rows.with_columns(pl.when(~FIRST_IS_DEAD).then("cash_value"))  # it can no longer be surrendered
+
+
+def _escalates(context: RecordContext) -> pl.Expr:
+    return context.of_plan(lambda plan: bool(plan.annuity and plan.annuity.escalation) or None, _FLAG)
 
 
 def _ask(context: RecordContext, question: str, setting: str, *answers: str) -> OpenQuestion:
@@ -97,12 +113,13 @@ def with_annuities(rows: pl.DataFrame, context: RecordContext) -> pl.DataFrame:
     is_valued = IS_ANNUITY & col("excluded").is_null() & col("annuity").is_not_null()
     per = annuity_per(context.columns.get("annuity"), context.input)
     if not per and rows.select(is_valued.any()).item():
-        raise _ask(context, "per", "annuity_per", "month", "year")
-    escalates = context.of_plan(lambda plan: bool(plan.annuity and plan.annuity.escalation) or None, _FLAG)
-    if context.on and not context.input.annuity_is and rows.select((is_valued & escalates).any()).item():
+        raise _ask(context, "per", "annuity_per", "month", "year", "payment")
+    if context.on and not context.input.annuity_is and rows.select((is_valued & _escalates(context)).any()).item():
         raise _ask(context, "escalated", "annuity_is", "current", "first")
+    frequency = context.of_plan(lambda plan: plan.annuity and plan.annuity.frequency, WHOLE).fill_null(1)
+    times = frequency if per == "payment" else 12 if per == "month" else 1
     instead = {f"{note}.sum_assured": col(f"{note}.annuity") for note in ("sign", "rounded")}
-    instead |= {"sum_assured": col("annuity") * (12 if per == "month" else 1), "unread.sum_assured": pl.lit(None)}
+    instead |= {"sum_assured": col("annuity") * times, "unread.sum_assured": pl.lit(None)}
     return rows.with_columns(
         *(pl.when(IS_ANNUITY).then(value).otherwise(name).alias(name) for name, value in instead.items()),
         pl.when(IS_ANNUITY).then(col("annuity", "unread.annuity", "sign.annuity")).name.keep(),
@@ -119,6 +136,8 @@ def annuity_rejects(context: RecordContext) -> Iterator[RejectRule]:
         yield RejectRule(
             "unsound_benefit", "lives", col("is_on_two_lives"), Message("annuities.reject.joint"), pl.lit(None)
         )
+        no_sex = IS_ANNUITY & SECOND_LIFE & is_absent("sex_2")
+        yield RejectRule("missing", "sex_2", no_sex, Message("annuities.reject.no_spouse"))
     if context.has("alive"):
         given, is_in_force = col("alive_given"), ~col("status").is_in(EXITS)
         one_died = (given == "second") | ((given == "first") & (col("lives") == "joint_life"))
@@ -136,7 +155,17 @@ def annuity_doubts(rows: pl.DataFrame, context: RecordContext) -> Iterator[Doubt
     if context.has("alive"):
         was_unknown = col("dies_later") & _HAS_SPOUSE & (col("alive_given") == "none")
         yield DoubtRule("spouse", was_unknown, Message("annuities.doubt.none_later"))
+    if guaranteed := {code: plan.annuity.guaranteed for code, plan in context.settings.plans.items() if plan.annuity}:
+        ends_with_guarantee = (col("term") == col("plan").replace_strict(guaranteed, default=None)) & col(
+            "plan_months"
+        ).is_null()
+        yield DoubtRule(
+            "annuity_terms", ends_with_guarantee, lambda plan: Message("annuities.doubt.term_is_guarantee", plan=plan)
+        )
     if column := context.columns.get("annuity"):
+        if context.input.annuity_is == "first" and has_sense(column.heading, "attained_age"):
+            seen = Message("annuities.doubt.sounds_current", heading=column.heading)
+            yield DoubtRule("annuity_terms", _escalates(context), seen, {"input": {"annuity_is": "current"}})
         yield DoubtRule(
             "unread_column",
             col("has_idle_annuity"),

@@ -148,6 +148,9 @@ def premium_per(column: SourceColumn | None, settings: Reading) -> str | None:
 
 
 def annuity_per(column: SourceColumn | None, settings: Reading) -> str | None:
+    """Only `payment` can serve a heading that speaks of a quarter or a half year."""
+    if column and has_sense(column.heading, "several_months"):
+        return settings.annuity_per if settings.annuity_per == "payment" else None
     if column and (column.units.months or column.units.years):
         return "month" if column.units.months else "year"
     return settings.annuity_per

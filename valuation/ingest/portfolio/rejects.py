@@ -63,7 +63,7 @@ def _missing(is_dated: bool, ages_are_attained: bool) -> list[RejectRule]:
         ("product", is_absent("product"), Message("record.missing.product")),
         ("sex", is_absent("sex"), Message("record.missing.sex")),
         ("issue_age", is_absent("issue_age", "birth_date"), no_age),
-        ("sex_2", two_lives & is_absent("sex_2"), Message("record.missing.sex_2")),
+        ("sex_2", two_lives & is_absent("sex_2") & ~IS_ANNUITY, Message("record.missing.sex_2")),
         ("issue_age_2", two_lives & is_absent("issue_age_2", "birth_date_2"), Message("record.missing.issue_age_2")),
         ("term", ~RUNS_TO_TABLE_END & ~IS_ANNUITY & no_term, Message("record.missing.term")),
         ("sum_assured", is_absent("sum_assured") & ~may_be_annuity, Message("record.missing.sum_assured")),

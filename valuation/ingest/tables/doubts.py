@@ -108,6 +108,24 @@ def mortality_doubts(tables: dict[str, LifeTable], basis: str, on_basis: pl.Expr
         yield DoubtRule("table_unit", has_life(sexes), seen, whole_book=True)
 
 
+# A rider's incidence
+
+WORKING_AGES = (25, 45)
+LIKELY_INCIDENCE = {"accident": (2e-5, 0.005), "illness": (2e-5, 0.03), "illness_or_death": (2e-5, 0.03)}
+
+
+def incidence_doubts(rates: pl.DataFrame, basis: str, on_basis: pl.Expr, has_riders: bool) -> Iterator[DoubtRule]:
+    """Its median at working ages shows a wrong unit, which the cap on an accident's rate would otherwise hide."""
+    if not has_riders:
+        yield DoubtRule("incidence", on_basis, Message("annuities.doubt.no_riders", basis=basis), whole_book=True)
+    usual = rates.select(col("qx").filter(col("age").is_between(*WORKING_AGES)).median()).item()
+    if usual is not None:
+        events = [event for event, (lowest, highest) in LIKELY_INCIDENCE.items() if not lowest <= usual <= highest]
+        seen = Message("annuities.doubt.unlikely_incidence", basis=basis, rate=figures(f"{1000 * usual:.3g}"))
+        if events:
+            yield DoubtRule("incidence", on_basis & col("event").is_in(events), seen, whole_book=True)
+
+
 # Tables by policy year
 
 FIRST_YEARS = 3

@@ -158,15 +158,21 @@ class _Loader:
         return tables
 
     def incidence(self, given: object, basis: str, column: str, places: BasisPlace) -> pl.DataFrame:
-        """A basis's rows of `incidence`. It is no table of mortality, so it raises none of that table's doubts."""
+        """A basis's rows of `incidence`. It is no table of mortality, so it has doubts of its own."""
+        from valuation.ingest.tables.doubts import incidence_doubts
+
         if isinstance(given, float):
             rates = [(basis, sex, None, age, given) for sex in SEX_KEYS for age in range(OLDEST + 1)]
-            return pl.DataFrame(rates, DATASETS["mortality"], orient="row").rename({"basis": column})
-        tables = self._life_table(given, "incidence", places.of("incidence"))
-        for sex, table in tables.items():
-            if table.source:
-                self._add_reading(basis, f"incidence_{SEX_KEYS[sex]}", table.source, table.origin)
-        return mortality_rows(basis, tables).rename({"basis": column})
+            rows = pl.DataFrame(rates, DATASETS["mortality"], orient="row")
+        else:
+            tables = self._life_table(given, "incidence", places.of("incidence"))
+            for sex, table in tables.items():
+                if table.source:
+                    self._add_reading(basis, f"incidence_{SEX_KEYS[sex]}", table.source, table.origin)
+            rows = mortality_rows(basis, tables)
+        has_riders = any(plan.event for plan in self.settings.plans.values())
+        self.doubts += incidence_doubts(rows, basis, col(column) == basis, has_riders)
+        return rows.rename({"basis": column})
 
     # Curves and tables by policy year
 
