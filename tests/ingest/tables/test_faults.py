@@ -14,6 +14,7 @@ import pytest
 import valuation
 from tests.helpers import DATA, cli, frame, process, run, sql, value, write
 from tests.ingest.tables.helpers import offered
+from tests.reports.reading import book_rows
 from valuation import InputError, ValuationError
 from valuation.basis.load import parse_settings
 from valuation.engine.vectors import with_matches
@@ -332,7 +333,7 @@ def test_bands_stay_ranges(fault, tmp_path):
     assert sql(folder, "FROM gpv_bands WHERE assumption = 'lapse'").height == 60 * 6
     one = "FROM gpv_rates WHERE plan = 'A' AND issue_age = 31 AND term = 20 AND premium_term = 7"
     assert sql(folder, one).sort("policy_year")["value"].to_list() == [0.1] * 6
-    assert "term 11\u201399" in (folder / "reports" / "reserves.html").read_text(encoding="utf-8")
+    assert ["A", "0\u201335", "11\u201399", "1\u20135", *[0.1] * 6] in book_rows(folder)
 
 
 def test_each_policy_finds_its_own_band(tmp_path):

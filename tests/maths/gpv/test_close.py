@@ -164,7 +164,7 @@ def test_the_report_shows_assets_apart_from_liabilities_beside_last_periods(tmp_
         [float(cell.replace(",", "").strip("\u2013") or 0) for cell in row[1:]]
         for row in page_table(tmp_path / "b", "Reinsurance by")
     ]
-    expected = [[0, 0.2 * now, 0.5 * then, 0], [now, 0, then, 0], [now, 0.2 * now, 1.5 * then, 0]]
+    expected = [[0, 0.2 * now, 0.5 * then], [now, 0, then], [now, 0.2 * now, 1.5 * then]]
     assert [approx(row, abs=1) for row in expected] == shown
 
 

@@ -7,7 +7,7 @@ from valuation.findings.doubts import Doubt
 from valuation.messages.translator import Translator
 from valuation.reports.document import Cell, Section, Table
 from valuation.reports.facts import Facts
-from valuation.reports.summary import reads_annuities
+from valuation.reports.summary import may_add_annuities, reads_annuities
 from valuation.reports.wording import labelled, table_title
 from valuation.storage.manifest import Manifest
 
@@ -146,6 +146,8 @@ def quality(manifest: Manifest, say: Translator) -> Section:
         ),
     ]
     notes = [say("not_read", columns=", ".join(manifest.ignored_columns))] if manifest.ignored_columns else []
+    if may_add_annuities(manifest.reading, controls, manifest.doubts or ()):
+        notes.append(say("summary.annuities_added"))
     return Section(say("quality"), "basis", notes, [table for table in tables if table.rows])
 
 

@@ -10,7 +10,7 @@ from valuation.reports.document import ZERO, Cell, Chart, Column, Headline, Sect
 from valuation.reports.facts import Facts, added, added_if_any, cells, each_method, per_currency
 from valuation.reports.home_currency import Amounts, WithOthers, converted, in_home_currency
 from valuation.reports.sections.movement import combined_steps, line_translator, steps
-from valuation.reports.summary import may_add_annuities, outlived
+from valuation.reports.summary import outlived
 from valuation.reports.wording import labelled
 
 MOST_CAUSES = 3
@@ -98,9 +98,6 @@ def remarks(facts: Facts) -> list[str]:
     manifest = facts.manifest
     if manifest.control_totals.outlived:
         found.append(f"{say('summary.outlived')}: {outlived(manifest.control_totals, say)}.")
-    standing = [each for each in manifest.doubts or () if not each.accepted]
-    if may_add_annuities(manifest.reading, manifest.control_totals, standing):
-        found.append(say("summary.annuities_added"))
     return found + ([say("nothing_in_force")] if facts.summary.is_empty() else [])
 
 
