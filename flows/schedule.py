@@ -16,6 +16,7 @@ from valuation.messages import Message
 from valuation.pipeline.job import Request
 from valuation.storage.manifest import MANIFEST
 
+from .next_runs import release_alerts
 from .periods import Period, check_out_template, fill, period_end_before, period_name, valuation_date
 from .run import local_threads, run_unattended
 
@@ -62,6 +63,8 @@ def scheduled_valuation(
     ledger: bool = True,
 ) -> State[Any]:
     """Value the book at `date`, or at the last period end before the run's scheduled time."""
+    with get_client(sync_client=True) as client:  # first, so that any failure below is told at once
+        release_alerts(client, UUID(flow_run.id))
     check_out_template(out, period)
     on = date or valuation_date(flow_run.scheduled_start_time, timezone, period)
     if period_end_before(on + datetime.timedelta(days=1), period) != on:

@@ -320,6 +320,24 @@ def test_a_run_that_falls_due_while_registering_is_kept_and_its_alert_is_prompt(
         assert next_alert() == f"{first['name']} is Failed: A test."
 
 
+def test_a_run_that_the_server_made_by_itself_sends_the_event_that_its_alert_waits_for(served, server):
+    """As after a schedule is edited or resumed in Prefect. The run is brought forward, to wait on no clock."""
+    deployment, year = served[1]["id"], {"after_": "2080-06-01T00:00:00Z"}
+    server.send("POST", f"deployments/{deployment}/schedule", start_time=year["after_"], min_runs=1, max_runs=1)
+    (made,) = server.post("flow_runs/filter", flow_runs={"expected_start_time": year})
+
+    def announced():
+        return server.post("events/filter", filter={"id": {"id": [made["state"]["id"]]}})["events"]
+
+    with alerts(server) as next_alert:
+        assert not announced()
+        server.post(f"flow_runs/{made['id']}/set_state", state=due_at(datetime.now(UTC)), force=True)
+        assert [each["event"] for each in eventually(announced)] == ["prefect.flow-run.Scheduled"]
+        while "is Late" in (alert := next_alert()):
+            pass
+    assert "is Failed" in alert and "has not arrived" in alert
+
+
 def test_a_run_whose_worker_died_sends_the_manuals_alert(server, connected, tmp_path):
     server.post("work_pools/", name="mortal", type="process")
     cli("schedule", tmp_path / "in.csv", *QUICK, "--out", "/{date}", "--name", "mortal", "--work-pool", "mortal")
