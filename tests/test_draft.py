@@ -156,7 +156,7 @@ def test_it_knows_an_offices_headings_and_reads_on_into_a_sheet_of_riders(tmp_pa
     }
     assert re.findall(r'# name = "(.*)"\n# where', text) == ["A1 USD", "R1"]
     assert '# values.status."Pelunasan Dipercepat" = "surrender"' in text
-    assert "1 row(s) have a status that is not known" in text and "Budi" not in text
+    assert "1 row has a status that is not known" in text and "Budi" not in text
 
 
 # Annuities

@@ -141,7 +141,7 @@ def test_sample_is_seeded_and_valid(tmp_path):
 def test_sql_warns_of_rejects_and_never_overwrites_an_input(tmp_path):
     extract = shutil.copy(DATA / "inputs" / "bad_rows.csv", tmp_path / "book.csv")
     run(extract, tmp_path / "runs" / "one")
-    assert "one rejected 15 row(s)" in cli("sql", tmp_path / "runs", "SELECT 1").err
+    assert "one rejected 15 rows" in cli("sql", tmp_path / "runs", "SELECT 1").err
     assert cli("sql", tmp_path / "runs" / "one", "FROM rejects", "--output", extract).code == 2
     assert extract.read_bytes() == (DATA / "inputs" / "bad_rows.csv").read_bytes()
 

@@ -47,7 +47,7 @@ def test_a_run_with_no_ledger_is_checked_by_its_reserves(valued, tmp_path):
 def test_a_query_says_which_columns_became_text(valued, tmp_path):
     query = "SELECT policy_id, term, 1234567890123456 AS long FROM policies ORDER BY 1 LIMIT 1"
     result = cli("sql", valued, query, "--output", tmp_path / "out.XLSX", "--format", "csv")
-    assert "the column long is written as text" in result.err and "Wrote 1 row(s)" in result.err
+    assert "the column long is written as text" in result.err and "Wrote 1 row to" in result.err
     assert list(load_workbook(tmp_path / "out.XLSX").active.values)[1] == ("007", 10, "1234567890123456")
 
 

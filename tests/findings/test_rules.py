@@ -62,5 +62,5 @@ def test_what_a_doubt_rule_asks_for(options, expected, size):
 @pytest.mark.parametrize("size", [1, 6])
 def test_a_warning_counts_rows_and_names_the_first(size):
     found = findings(WarningRule(ODD | (col("sex") == "F"), verbatim("are odd.")), size)
-    assert warnings_of(found) == ["5 record(s) are odd. The first is a, row 3."]
+    assert warnings_of(found) == ["5 records are odd. The first is in a, row 3."]
     assert doubts_of(found, [], Checks(), None) == []

@@ -322,7 +322,7 @@ def test_a_run_that_falls_due_while_registering_is_kept_and_its_alert_is_prompt(
 
 def test_a_run_that_the_server_made_by_itself_sends_the_event_that_its_alert_waits_for(served, server):
     """As after a schedule is edited or resumed in Prefect. The run is brought forward, to wait on no clock."""
-    deployment, year = served[1]["id"], {"after_": "2080-06-01T00:00:00Z"}
+    deployment, year = served[1]["id"], {"after_": "2080-12-01T00:00:00Z"}
     server.send("POST", f"deployments/{deployment}/schedule", start_time=year["after_"], min_runs=1, max_runs=1)
     (made,) = server.post("flow_runs/filter", flow_runs={"expected_start_time": year})
 

@@ -31,7 +31,7 @@ def keys(table, prefix):
 
 
 def placeholders(key, lang="en"):
-    return {name: form for _, name, form, _ in Formatter().parse(template(key, lang)) if name}
+    return {name: form for _, name, form, _ in Formatter().parse(template(key, lang)) if name and "|" not in form}
 
 
 def test_only_our_words_and_figures_change_with_the_language():
@@ -44,6 +44,11 @@ def test_only_our_words_and_figures_change_with_the_language():
 )
 def test_lists(form, text):
     assert shown(list("abc"), form, "id") == text
+
+
+@pytest.mark.parametrize(("value", "text"), [(0, "are"), (1, "is"), (2, "are"), (["a"], "is"), (["a", "b"], "are")])
+def test_words_agree_with_their_number(value, text):
+    assert shown(value, "is|are", "en") == text
 
 
 def test_a_message_survives_storage():

@@ -159,7 +159,7 @@ def test_a_setting_that_was_probably_meant_otherwise_is_refused(line, said, tmp_
 
 def test_a_cash_value_floor_without_cash_values_is_warned_of(tmp_path):
     out = gross_run(tmp_path, "run", {}, {"cash_value": 5}, gpv={"cash_value_floor": True}, date=ON)
-    assert "1 record(s) have no cash value" in (out / "manifest.json").read_text()
+    assert "1 record gave no cash value" in (out / "manifest.json").read_text()
 
 
 def test_compare_does_not_take_a_year_that_has_passed_for_a_reserve_of_nothing(tmp_path):

@@ -73,9 +73,7 @@ def test_the_terminal_keeps_them_apart_and_counts_those_that_outlived_a_death(cl
     outlived = "1 with a widow's or widower's pension; 1 with only an annuity's guarantee; 1 with only certain benefits"
     for result in (cli("verify", close), cli("check", folder / "2025.csv", "--basis", folder / "basis.toml", *on)):
         said = " ".join(result.out.split())
-        assert (
-            "sum assured Rp3,000.00, and apart from it first year's annuities Rp2,040.00" in said and outlived in said
-        )
+        assert "(sum assured Rp3,000.00)" in said and "Rp2,040.00 in their first year" in said and outlived in said
     assert outlived in header(close)
 
 

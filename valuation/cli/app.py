@@ -319,12 +319,14 @@ def dispatch() -> None:
     try:
         arguments = list(map(shell.with_home, sys.argv[1:]))
         arguments = shell.expanded(arguments) if os.name == "nt" else arguments
-        # In English, Typer reports a mistake on the command line by itself.
-        sys.exit(app(arguments, prog_name="valuation", standalone_mode=lang == "en"))
+        # In English, Typer reports a mistake on the command line by itself, unless it must be wrapped.
+        is_standalone = lang == "en" and not (arguments and sys.stderr.isatty())
+        sys.exit(app(arguments, prog_name="valuation", standalone_mode=is_standalone))
     except (ValuationError, OSError, typer.TyperException) as error:
         from valuation.cli import console
 
-        console.tell(Message("command.error", error=shell.error_text(error, lang)).in_language(lang), "red")
+        message = Message("command.error", error=shell.error_message(error, lang))
+        console.tell(message.in_language(lang), "red", message)
         sys.exit(2 if isinstance(error, InputError | typer.TyperException) else 1)
 
 

@@ -51,7 +51,7 @@ def _warnings(found: Comparison, manifests: dict[str, Manifest]) -> Iterator[Mes
 def show(folder_a: Path, folder_b: Path, year: int | None, only: str | None, lang: str = "en") -> None:
     say, one, two = console.translator(lang, "compare"), Run.open(folder_a), Run.open(folder_b)
     found = compare(one, two, year, only)
-    console.facts([("A", str(folder_a)), ("B", str(folder_b))])
+    console.facts([("A", folder_a), ("B", folder_b)])
     console.heading(say("basis_and_inputs"), [] if found.settings else [say("no_difference")])
     if found.settings:
         console.table([say("setting"), "A", "B"], [(say.message(name), a, b) for name, a, b in found.settings])

@@ -10,12 +10,19 @@ from valuation.errors import ValuationError
 from valuation.findings.doubts import NOT_CHECKED, Doubt, without_doubts
 from valuation.findings.reading import RejectCount, SourceReading
 from valuation.messages import Message
-from valuation.messages.message import TOML_LINE
+from valuation.messages.message import NEW_LINE, TOML_LINE
 from valuation.messages.translator import Translator
 from valuation.pipeline.check import Checked
 from valuation.pipeline.driver import Counted, Progress
 from valuation.pipeline.run import Outcome, disk_faults
-from valuation.reports.summary import count_lines, may_add_annuities, other_reserves_table, reserve_table, touched
+from valuation.reports.summary import (
+    count_lines,
+    may_add_annuities,
+    method_titles,
+    other_reserves_table,
+    reserve_table,
+    touched,
+)
 from valuation.storage.manifest import REPORTS, ControlTotals, Manifest
 from valuation.storage.run_folder import Run
 from valuation.storage.verify import verify
@@ -75,10 +82,10 @@ def _show_rejects(say: Translator, rejects: list[RejectCount], examples: int) ->
     for each in rejects:
         column = each.column or say("summary.whole_row")
         reason, *setting = say.message(each.message).split(TOML_LINE)
-        console.line(f"{say.number(each.rows, '>7,')}  {column} ({each.code}): {reason}")
+        console.line(f"{say.number(each.rows, '>7,')}  {column} ({each.code}): {reason}", hang=9, about=each.message)
         for line in setting:
-            console.line(f"{'':11}{line}")
-        console.line(f"{'':9}{'; '.join(map(say.message, each.examples[:examples]))}", "dim")
+            console.whole_line(f"{'':11}{line}")
+        console.line(f"{'':9}{'; '.join(map(say.message, each.examples[:examples]))}", "dim", 9, each.examples)
 
 
 def _show_doubts(say: Translator, doubts: Sequence[Doubt], most: int | None = None) -> None:
@@ -87,13 +94,13 @@ def _show_doubts(say: Translator, doubts: Sequence[Doubt], most: int | None = No
         console.heading(say("doubts_open" if is_open else "doubts_accepted"))
     for each in sorted(doubts, key=lambda each: each.accepted)[:most]:
         notes = "; ".join(filter(None, [say("accepted") if each.accepted else "", touched(each, say)]))
-        console.line(f"  {each.code}{f' ({notes})' if notes else ''}", "" if each.accepted else "yellow")
+        console.line(f"  {each.code}{f' ({notes})' if notes else ''}", "" if each.accepted else "yellow", hang=4)
         seen, *to_paste = say.message(each.seen).split(TOML_LINE)
-        console.facts([("  ", seen)])
+        console.line(f"    {seen.replace(NEW_LINE, ' ')}", hang=4, about=each.seen)
         for line in to_paste:
-            console.line(f"      {line}")
+            console.whole_line(f"      {line}")
         if not each.accepted:
-            console.line("    " + say.message(each.advice).replace(TOML_LINE, f"{TOML_LINE}  "))
+            console.line("    " + say.message(each.advice).replace(TOML_LINE, f"{TOML_LINE}  "), hang=4)
     if most and doubts[most:]:
         console.line("  " + say("more_doubts", doubts=len(doubts) - most))
 
@@ -106,11 +113,10 @@ def _warn(say: Translator, warnings: Sequence[Message], doubts: Sequence[Doubt])
         console.warn([Message("command.unsettled", doubts=unsettled)], say)
 
 
-def _counts(say: Translator, book: Manifest | Checked, controls: ControlTotals) -> list[tuple[str, str]]:
-    lines = count_lines(controls, book.exclusions, say)
+def _note_annuities(say: Translator, book: Manifest | Checked, controls: ControlTotals) -> None:
     if may_add_annuities(book.reading, controls, book.doubts or ()):
-        lines.append((say("summary.annuities"), say("summary.annuities_added")))
-    return lines
+        console.line()
+        console.line(say("summary.annuities_added"))
 
 
 def _show_ledger(say: Translator, run: Run) -> None:
@@ -126,7 +132,7 @@ def _show_ledger(say: Translator, run: Run) -> None:
         ]
         for row in ledger.collect().iter_rows(named=True)
     ]
-    console.table([say("policy"), say("year"), *methods], rows, say("terminal_reserves"))
+    console.table([say("policy"), say("year"), *method_titles(methods, say)], rows, say("terminal_reserves"))
 
 
 def show_run(outcome: Outcome, out: Path, lang: str = "en") -> None:
@@ -135,10 +141,11 @@ def show_run(outcome: Outcome, out: Path, lang: str = "en") -> None:
     if outcome.up_to_date:
         console.line(say("up_to_date", run=out))
     console.line()
-    files = [(say("not_read"), ", ".join(manifest.ignored_columns))] if manifest.ignored_columns else []
-    files += [(say("run_folder"), str(out))]
-    files += [(say("report"), str(out / name)) for name in REPORTS if (outcome.run.folder / name).exists()]
-    console.facts([*_counts(say, manifest, manifest.control_totals), *files])
+    ignored = manifest.ignored_columns
+    files: list[tuple[str, str | Path]] = [(say("not_read"), say("columns", names=ignored))] if ignored else []
+    files += [(say("run_folder"), out)]
+    files += [(say("report"), out / name) for name in REPORTS if (outcome.run.folder / name).exists()]
+    console.facts([*count_lines(manifest.control_totals, manifest.exclusions, say), *files])
     if manifest.control_totals.ledger_rows <= SHORT_LEDGER and not manifest.valuation_date:
         _show_ledger(say, outcome.run)
     elif (table := reserve_table(manifest, say))[1]:
@@ -147,19 +154,20 @@ def show_run(outcome: Outcome, out: Path, lang: str = "en") -> None:
         console.table(*table, "")
     _show_doubts(say, outcome.doubts, MOST_DOUBTS)
     _show_rejects(say, manifest.rejects, examples=1)
+    _note_annuities(say, manifest, manifest.control_totals)
     if manifest.rejects:
         console.tell(say("incomplete", run=out), "yellow")
 
 
 def _show_reading(say: Translator, source: SourceReading) -> None:
-    console.line(source.source_file, "bold")
+    console.whole_line(source.source_file, "bold")
     skipped = ", ".join(f"{say.number(count)} {say.message(kind)}" for kind, count in source.skipped_rows.items())
     facts = {
         "format": say.message(source.format),
         "records": say.number(source.rows),
         "header": say("header_row", row=source.header_row) if source.header_row else "",
-        "ignored_rows": skipped or say("none"),
-        "ignored_columns": ", ".join(source.ignored_columns) or say("none"),
+        "ignored_rows": skipped,
+        "ignored_columns": ", ".join(source.ignored_columns),
         "other_sheets": ", ".join(source.other_sheets),
     }
     console.facts([(say(key), text) for key, text in facts.items() if text])
@@ -172,9 +180,10 @@ def show_check(checked: Checked, lang: str = "en") -> None:
     say = console.translator(lang)
     for source in checked.reading:
         _show_reading(say, source)
-    console.facts(_counts(say, checked, checked.controls))
+    console.facts(count_lines(checked.controls, checked.exclusions, say))
     _show_rejects(say, checked.rejects, examples=3)
     _show_doubts(say, checked.doubts)
+    _note_annuities(say, checked, checked.controls)
     _warn(say, checked.warnings, checked.doubts)
 
 
@@ -185,17 +194,18 @@ def report_again(folder: Path, lang: str, out: Path | None = None, policies: boo
     with disk_faults(place):
         names = write_reports(run, lang, out, policies)
     for name in names:
-        console.line(str(place / name))
+        console.whole_line(str(place / name))
 
 
 def verify_run(folder: Path, lang: str) -> None:
     run, say = Run.as_found(folder), console.translator(lang)
     faults = verify(run)
     for fault in faults:
-        console.line(say.message(fault))
+        console.line(say.message(fault), hang=2, about=fault)
     if faults:
         raise ValuationError(Message("command.not_as_published", run=folder))
     console.line(say("intact", run=folder, files=len(run.manifest.outputs)))
-    console.facts(_counts(say, run.manifest, run.manifest.control_totals))
+    console.facts(count_lines(run.manifest.control_totals, run.manifest.exclusions, say))
     _show_doubts(say, run.manifest.doubts or [], MOST_DOUBTS)
+    _note_annuities(say, run.manifest, run.manifest.control_totals)
     console.warn([NOT_CHECKED] if run.manifest.doubts is None else [], say)

@@ -55,16 +55,16 @@ def _usage_message(english: str) -> Message:
     return verbatim(english)
 
 
-def error_text(error: Exception, lang: str) -> str:
-    if lang == "en":
-        return str(error)
+def error_message(error: Exception, lang: str) -> Message:
     if isinstance(error, TyperException):
         context = getattr(error, "ctx", None)
         hint = context and Message("usage.see_help", command=context.command_path)
-        return sentences(_usage_message(error.format_message()), hint).in_language(lang)
+        return sentences(_usage_message(error.format_message()), hint)
+    if isinstance(error, OSError) and lang == "en":
+        return verbatim(str(error))
     if isinstance(error, OSError) and error.filename:
-        return at(error.filename, message_of(error)).in_language(lang)
-    return message_of(error).in_language(lang)
+        return at(error.filename, message_of(error))
+    return message_of(error)
 
 
 @contextmanager

@@ -27,6 +27,10 @@ class SourceReading:
     warnings: list[Message]
     other_sheets: list[str] = field(default_factory=list)
 
+    @property
+    def has_annuities(self) -> bool:
+        return any(each.column == "annuity" for each in self.columns)
+
 
 @dataclass(frozen=True)
 class TableReading:

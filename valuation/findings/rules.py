@@ -164,7 +164,7 @@ class DoubtRule:
 
 @dataclass(frozen=True)
 class WarningRule:
-    """Rows are counted in a warning where `touches` is true. `seen` follows the words "12 record(s)"."""
+    """Rows are counted in a warning where `touches` is true. `seen` follows the words "12 records"."""
 
     touches: pl.Expr
     seen: Message

@@ -7,6 +7,7 @@ Indonesian. A placeholder may say how its argument is shown:
     {amount:figures}  text of figures, such as Rp1,234.50, which does too
     {names}           a list, between commas. Also {names:and}, {names:or}, {names:semicolons} and {names:sentences}
     {names:quoted}    a list between commas, with each item in quotes
+    {rows:row|rows}   the first words if the number is 1 or the list has one item, and otherwise the second
 
 An argument may be another message. Any other text is the user's own, and is shown as it is.
 """
@@ -56,6 +57,9 @@ def _listed(items: list[str], form: str, lang: str) -> str:
 
 def shown(value: object, form: str, lang: str) -> str:
     """An argument, in the form that its placeholder asks for."""
+    if "|" in form:
+        is_one = len(value) == 1 if isinstance(value, list) else str(value) == "1"
+        return form.split("|")[not is_one]
     if isinstance(value, Message):
         return value.in_language(lang)
     if isinstance(value, list):

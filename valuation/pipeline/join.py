@@ -180,6 +180,7 @@ def _control_totals(book: Ingested, chunks: list[_JoinedChunk], exclusions: list
         sum_assured_excluded=add_up([each.sum_assured for each in exclusions]),
         policies={which: round(count) for which, count in sorted(policies.items()) if total("with_policy_count")},
         annuities_accepted=add_up([chunk.annuities_accepted for chunk in chunks]),
+        leaves_out_annuities=bool(total("annuities_left_out")),
         outlived={pays: round(count) for pays, count in outlived.rows()},
     )
     rows = controls.accepted + controls.rejected + controls.excluded
@@ -200,11 +201,15 @@ def join_book(job: Job, book: Ingested, model: Model, scratch: Scratch, output: 
         len(book.reading),
     )
 
+    of_annuities = [each.source_file for each in book.reading if each.has_annuities]
+    is_annuity = col("source_file").is_in(of_annuities) & col("sum_assured").is_not_null()
+
     def join_chunk(number: int) -> _JoinedChunk:
         chunk = book.chunks[number]
         sifted = check_against_basis(chunk.records.load(), chunk.problems.load(), duplicates, job, model)
         scratch.discard(chunk.records)
-        for dataset, rows in (("excluded", chunk.excluded.load()), ("rejects", sifted.problems)):
+        excluded = chunk.excluded.load()
+        for dataset, rows in (("excluded", excluded), ("rejects", sifted.problems)):
             if rows.height or number == 0:
                 output.write(dataset, rows, DATASETS[dataset], number)
         policies, rejected = sifted.policies, sifted.problems.unique(list(SOURCE))
@@ -218,6 +223,9 @@ def join_book(job: Job, book: Ingested, model: Model, scratch: Scratch, output: 
             {
                 "rejected": rejected.height,
                 "rejected_without_amount": rejected["sum_assured"].null_count(),
+                "annuities_left_out": sum(
+                    rows.filter(is_annuity).height for rows in (rejected, excluded) if rows.height
+                ),
                 "ledger_rows": int(policies["term"].cast(pl.Int64).sum()) + policies.height,
                 "id_checksum": id_checksum(policies),
                 "with_policy_count": int((policies["policy_count"] != 1).sum()),

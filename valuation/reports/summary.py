@@ -6,8 +6,8 @@ from decimal import Decimal
 
 from valuation.findings.doubts import Doubt
 from valuation.findings.reading import Exclusion, SourceReading
-from valuation.messages.message import TOML_LINE
-from valuation.messages.translator import Translator
+from valuation.messages.message import TOML_LINE, Message
+from valuation.messages.translator import Translator, entries
 from valuation.reports.home_currency import Rates, WithOthers
 from valuation.storage.manifest import SAMPLED_YEARS, ControlTotals, Manifest
 from valuation.storage.run_folder import Run
@@ -23,9 +23,6 @@ def _accepted(controls: ControlTotals, say: Translator) -> str:
     annuities = controls.annuities_accepted
     cover = {each: whole - annuities.get(each, 0) for each, whole in controls.sum_assured_accepted.items()}
     amounts = "; ".join(_amounts({each: left for each, left in cover.items() if left or each not in annuities}, say))
-    if annuities:
-        key = "summary.with_amounts_and_annuities" if amounts else "summary.with_annuities"
-        return say(key, count=count, amounts=amounts, annuities="; ".join(_amounts(annuities, say)))
     return say("summary.with_amounts", count=count, amounts=amounts) if amounts else count
 
 
@@ -60,19 +57,30 @@ def outlived(controls: ControlTotals, say: Translator) -> str:
 
 
 def reads_annuities(reading: Sequence[SourceReading]) -> bool:
-    return any(each.column == "annuity" for source in reading for each in source.columns)
+    return any(source.has_annuities for source in reading)
+
+
+def _file_of(seen: Message) -> str | None:
+    """The file that a doubt is about, if it is about just one."""
+    place = seen.values["place"] if seen.key == "common.at" else None
+    if isinstance(place, Message):
+        place = place.values["file"] if place.key == "finding.first_on_row" else None
+    return place if isinstance(place, str) else None
 
 
 def may_add_annuities(reading: Sequence[SourceReading], controls: ControlTotals, doubts: Sequence[Doubt]) -> bool:
-    """Whether an amount that is rejected, excluded or doubted may hold annuities. Those rows' products are not kept."""
-    amounts = controls.sum_assured_rejected, controls.sum_assured_excluded, *(each.sum_assured for each in doubts)
-    return reads_annuities(reading) and any(amounts)
+    """Whether an amount that is rejected, excluded or doubted comes from a file with annuities."""
+    of_cover = {source.source_file for source in reading if not source.has_annuities}
+    is_doubted = any(each.sum_assured and _file_of(each.seen) not in of_cover for each in doubts)
+    return controls.leaves_out_annuities or (is_doubted and reads_annuities(reading))
 
 
 def count_lines(controls: ControlTotals, exclusions: Sequence[Exclusion], say: Translator) -> list[tuple[str, str]]:
     """What became of the rows, as labels and their texts."""
+    annuities = "; ".join(_amounts(controls.annuities_accepted, say))
     return [
         (say("label.policies"), _accepted(controls, say)),
+        *([(say("summary.annuities"), say("summary.first_year", amounts=annuities))] if annuities else []),
         (say("spec.movement.rejected"), _rejected(controls, say)),
         *((say("label.excluded"), _excluded(each, say)) for each in exclusions),
         *([(say("code.in_force"), _in_force(controls, say))] if controls.standing else []),
@@ -87,6 +95,11 @@ def touched(doubt: Doubt, say: Translator) -> str:
     count = say("summary.one_policy") if doubt.policies == 1 else say("summary.policy_count", policies=doubt.policies)
     amounts = "; ".join(_amounts(doubt.sum_assured, say))
     return say("summary.and_amounts", count=count, amounts=amounts) if amounts else count
+
+
+def method_titles(methods: Sequence[str], say: Translator) -> list[str]:
+    """A method that a program has added may have no title."""
+    return [say(f"method.{each}") if each in entries("method") else each for each in methods]
 
 
 def reserve_table(manifest: Manifest, say: Translator) -> tuple[list[str], list[list[str]]]:
@@ -113,7 +126,7 @@ def reserve_table(manifest: Manifest, say: Translator) -> tuple[list[str], list[
         for label, amounts in totals.items()
         if any(key[0] == currency for key in amounts)
     ]
-    return [title, *manifest.methods], rows
+    return [title, *method_titles(manifest.methods, say)], rows
 
 
 def other_reserves_table(manifest: Manifest, say: Translator) -> tuple[list[str], list[list[str]]]:
@@ -129,7 +142,9 @@ def other_reserves_table(manifest: Manifest, say: Translator) -> tuple[list[str]
     ]
     if lacking := sorted(manifest.reserves_now(method).keys() - Rates.of(manifest).now.keys()):
         rows.append([say("summary.no_total", currencies=lacking), "", ""])
-    return [say("summary.other_reserves", method=method), *dates], [row[: 1 + len(dates)] for row in rows]
+    return [say("summary.other_reserves", method=method_titles([method], say)[0]), *dates], [
+        row[: 1 + len(dates)] for row in rows
+    ]
 
 
 def _markdown_table(headings: list[str], rows: list[list[str]]) -> list[str]:
@@ -156,7 +171,7 @@ def as_markdown(run: Run, warnings: Sequence[str]) -> str:
         where = f"{say('row_count', rows=each.rows)}, {each.column or say('whole_row')}"
         facts.append((say("reject_reason"), f"{where}: {each.message}"))
     if may_add_annuities(manifest.reading, manifest.control_totals, manifest.doubts or ()):
-        facts.append((say("annuities"), say("annuities_added")))
+        facts.append((say("note"), say("annuities_added")))
     facts += [(say("warning"), warning) for warning in warnings]
     title = say("title_at", date=manifest.valuation_date) if manifest.valuation_date else say("title")
     tables = _markdown_table(*reserve_table(manifest, say))

@@ -71,6 +71,7 @@ class ControlTotals(Record):
     sum_assured_excluded: dict[str, Decimal] = {}
     policies: dict[str, int] = {}  # where rows have policy counts: the policies `accepted`, and those of each standing
     annuities_accepted: dict[str, Decimal] = {}  # the part of `sum_assured_accepted` that is annuities
+    leaves_out_annuities: bool = False  # whether a rejected or excluded amount is from a file with annuities
     outlived: dict[str, int] = {}  # the policies in force whose first life has died, by what they still pay
 
     def counted(self, which: str) -> int:

@@ -209,7 +209,7 @@ def test_a_two_digit_year_of_birth_is_before_the_issue_date():
 def test_a_given_age_that_disagrees_is_used_with_a_warning_and_no_birth_date_gets_out():
     result = value(frame({"birth_date": "1980-01-17", "issue_date": "2020-08-15"}, {"birth_date": "1980-02-31"}))
     assert result.policies["issue_age"].to_list() == [30]
-    assert "1 record(s) have an age that disagrees" in result.warnings[0]
+    assert "1 record gave an age that disagrees" in result.warnings[0]
     assert "1980" not in result.policies.write_csv() + result.rejects.write_csv() + result.warnings[0]
 
 

@@ -1,6 +1,7 @@
 """What is reported of a source once it is read: how each column was taken, and the doubts about it as a whole."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import PurePosixPath
 
@@ -67,17 +68,21 @@ def reading_report(source: Source) -> SourceReading:
 
 
 def uneven_columns(readings: list[SourceReading], extents: Iterable[Extent]) -> Iterator[Message]:
-    """Warnings for a file that lacks a column which another file of the book has, unless none of it is valued."""
+    """Warnings for valued files that lack a column which another has. Columns that the same files lack share one."""
     valued = {each.file for each in extents if each.rows}
     found = [{each.column for each in reading.columns} for reading in readings]
     # Beside annuities, a second life is a spouse, whom a file of cover has no need of.
     of_cover = [{name for name in each if not ("annuity" in each and name.endswith("_2"))} for each in found]
+    lacking: dict[str, list[str]] = defaultdict(list)
     for reading, columns in zip(readings, found, strict=True):
         others = set[str]().union(*(found if "annuity" in columns else of_cover))
         expected = [field for name, field in FIELDS.items() if field.expected and name in others]
-        lacking = sorted(field.name for field in expected if columns.isdisjoint((field.name, *field.stand_ins)))
-        if lacking and reading.source_file in valued:
-            yield Message("read_as.warning.lacks_columns", file=reading.source_file, columns=lacking)
+        for field in expected:
+            if columns.isdisjoint((field.name, *field.stand_ins)) and reading.source_file in valued:
+                lacking[field.name].append(reading.source_file)
+    for files in dict.fromkeys(map(tuple, lacking.values())):
+        names = sorted(name for name, own in lacking.items() if tuple(own) == files)
+        yield Message("read_as.warning.lacks_columns", file=files, columns=names)
 
 
 # Doubts about a source as a whole: its titles, labels and total lines, and the sheets beside it.
