@@ -9,7 +9,7 @@ from contextlib import suppress
 
 import pytest
 
-from tests.helpers import COMMAND, QUICK, cli, frame, write
+from tests.helpers import COMMAND, QUICK, basis_file, cli, frame, write
 from valuation.cli.wrapping import fitted, places_in, wrapped
 from valuation.messages import Message, at
 
@@ -81,12 +81,20 @@ def test_totals_are_headed_by_the_methods_titles(lang, title, files, tmp_path):
 
 @pytest.mark.parametrize("faulty", ["cover", "annuities"])
 def test_the_note_on_annuities_needs_one_to_be_left_out(faulty, tmp_path):
-    pension = {"product": "annuity", "Anuitas Tahunan": 1200, "sum_assured": None, "term": None, "issue_age": 60}
+    pension = {
+        "plan": "P",
+        "product": None,
+        "Anuitas Tahunan": 1200,
+        "sum_assured": None,
+        "term": None,
+        "issue_age": 60,
+    }
     for name, record in {"cover": {}, "annuities": pension}.items():
         rows = frame(
             record | {"policy_id": name}, record | {"policy_id": f"{name}2", "sex": "?" if name == faulty else "M"}
         )
-        write(tmp_path / f"{name}.csv", rows.select(each for each in rows if each.count()))
-    out = cli("check", tmp_path, *QUICK).out
+        write(tmp_path / "in" / f"{name}.csv", rows.select(each for each in rows if each.count()))
+    plan = '[plans.P]\nproduct = "annuity"\nannuity = { frequency = 12, timing = "arrears" }'
+    out = cli("check", tmp_path / "in", "--basis", basis_file(tmp_path / "basis.toml", plan)).out
     assert "1, left out of every total" in out
     assert ("a year's annuity counts as sum assured" in out) == (faulty == "annuities")

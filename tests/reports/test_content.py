@@ -103,7 +103,7 @@ def test_a_large_table_is_named_on_the_page_and_whole_in_the_workbook(with_table
     assert page_table(with_tables, "Tables too large") == [
         ["Table 3. Surrender value", "values.csv", "40 \u00d7 10", checksum]
     ]
-    rows = list(sheets(with_tables)["Large tables"].values)
+    rows = list(sheets(with_tables)["Table 3"].values)
     found = [cell for row in rows if isinstance(row[0], int) for cell in row[1:] if cell is not None]
     assert found == pytest.approx([year / 20 + age / 10_000 for age in range(20, 60) for year in range(1, 11)])
 
@@ -111,7 +111,7 @@ def test_a_large_table_is_named_on_the_page_and_whole_in_the_workbook(with_table
 def test_a_table_too_large_for_the_workbook_is_owned_up_to(with_tables, tmp_path, monkeypatch):
     monkeypatch.setattr("valuation.reports.sections.rates.MOST_CELLS", 399)
     assert cli("report", with_tables, "--out", tmp_path).code == 0
-    assert "dataset gpv_rates: table 3." in page(tmp_path) and "Large tables" not in sheets(tmp_path)
+    assert "dataset gpv_rates: table 3." in page(tmp_path) and "Table 3" not in sheets(tmp_path)
 
 
 @pytest.mark.parametrize(

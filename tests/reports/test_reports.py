@@ -45,9 +45,9 @@ def test_the_page_is_one_offline_file_with_its_charts(year_end):
 
 def test_the_workbook_is_set_up_for_reading_and_printing(gross_year_end):
     shown = {name: sheet for name, sheet in sheets(gross_year_end).items() if sheet.sheet_state == "visible"}
-    assert list(shown) == ["Summary", "Schedules", "Experience", "Basis and controls", "Signatures"]
+    assert list(shown) == ["Summary", "Schedules", "By plan", "Experience", "Basis and controls", "Signatures"]
     assert all(sheet.freeze_panes and sheet.sheet_properties.pageSetUpPr.fitToPage for sheet in shown.values())
-    assert {cell.number_format for cell in shown["Schedules"]["K"] if isinstance(cell.value, float)} == {"#,##0.00"}
+    assert {cell.number_format for cell in shown["By plan"]["C"] if isinstance(cell.value, float)} == {"#,##0.00"}
     names = zipfile.ZipFile(gross_year_end / "reports" / "reserves.xlsx").namelist()
     assert sum(name.startswith("xl/charts/chart") for name in names) == page(gross_year_end).count("<svg") == 5
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from decimal import Decimal
-from typing import Literal
+from typing import Literal, Self
 
 # The page shows `money` in its currency's unit, and `exact` to the cent. A `rate` keeps more digits than a `percent`.
 # A `foreign` amount is in its own row's currency, so it is never added. A `factor` is an exchange rate.
@@ -13,6 +13,18 @@ Cell = str | int | float | Decimal | None
 Column = tuple[str, Kind]
 ADDITIVE = ("count", "money", "exact", "number")
 ZERO = Decimal("0.00")
+
+
+class Figure(str):
+    """An amount of `currency`, or a rate if there is none, in a column of text. The workbook keeps it as a number."""
+
+    value: float
+    currency: str
+
+    def __new__(cls, text: str, value: float, currency: str = "") -> Self:
+        figure = super().__new__(cls, text)
+        figure.value, figure.currency = value, currency
+        return figure
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ from xlsxwriter.utility import quote_sheetname, xl_range, xl_rowcol_to_cell
 
 from valuation.messages.translator import Translator
 from valuation.reports.charts import NAVY, caption
-from valuation.reports.document import ADDITIVE, ZERO, Cell, Chart, Document, Kind, Section, Table
+from valuation.reports.document import ADDITIVE, ZERO, Cell, Chart, Document, Figure, Kind, Section, Table
 from valuation.reports.sheets import MOST_DIGITS, write_text
 from valuation.reports.wording import figure, labelled, left_over
 from valuation.reports.workbook_charts import Rows, Waterfall, workbook_chart
@@ -28,11 +28,12 @@ from valuation.reports.workbook_charts import Rows, Waterfall, workbook_chart
 FONT = {"font_name": "Arial", "font_size": 10}  # every system has it or its like, so pages break alike
 # Lengths are in pixels.
 LETTER, LINE = 6.5, 19
-FIRST_COLUMN, TEXT_COLUMN, NARROWEST_COLUMN = 215, 180, 80
+FIRST_COLUMN, TEXT_COLUMN, NARROWEST_COLUMN, GRID_COLUMN = 250, 150, 80, 60
 PAPER = (700, 1010)  # A4 inside its margins
-NARROWEST_SHEET, WIDEST_UPRIGHT = 860, 1300
+NARROWEST_SHEET, WIDEST_UPRIGHT = 860, 1100
 STRETCHES = (1, 1.05, 1.1, 1.15, 1.2)
 MOST_UPRIGHT_COLUMNS = 9
+GRID_SCALE = 62  # percent, at which a large table is printed over as many pages as it needs
 CHART_ROW = 21  # not the default, which a spreadsheet would feel free to change under the chart
 _NUMBER_FORMATS = {
     **dict.fromkeys(("money", "exact", "foreign", "number"), "#,##0.00"),
@@ -114,9 +115,9 @@ class ReportWorkbook:
         self.chart_rows: Rows = []
         self.totals: dict[tuple[str, Decimal], str] = {}  # the first cell to hold each total of each currency
 
-    def _format(self, style: str, kind: Kind) -> Any:
+    def _format(self, style: str, kind: Kind, number_format: str = "") -> Any:
         align = "left" if _is_text(kind) or kind == "year" else "right"
-        look = {"num_format": _NUMBER_FORMATS.get(kind, "@"), "align": align, "valign": "top"}
+        look = {"num_format": number_format or _NUMBER_FORMATS.get(kind, "@"), "align": align, "valign": "top"}
         return self.file.add_format(
             look | {"text_wrap": _is_text(kind), "indent": int(align == "left")} | _STYLES[style]
         )
@@ -134,15 +135,17 @@ class ReportWorkbook:
         self.file.close()
 
 
-def _widths(tables: list[Table], say: Translator) -> list[int]:
+def _widths(tables: list[Table], say: Translator, is_grid: bool) -> list[int]:
     """Each column holds its longest figure, and text wraps."""
-    widths = [FIRST_COLUMN] + [NARROWEST_COLUMN] * max([3, *(len(table.columns) - 1 for table in tables)])
+    first, other = (NARROWEST_COLUMN, GRID_COLUMN) if is_grid else (FIRST_COLUMN, NARROWEST_COLUMN)
+    widths = [first] + [other] * max([3, *(len(table.columns) - 1 for table in tables)])
     for table in tables:
-        for at, ((_, kind), span) in enumerate(zip(table.columns, _spans(table, len(widths)), strict=True)):
+        for at, ((heading, kind), span) in enumerate(zip(table.columns, _spans(table, len(widths)), strict=True)):
             longest = max((len(figure(row[at], kind, say)) for row in table.rows), default=0)
             needed = math.ceil(longest * 7.3) + 14
             if _is_text(kind):
                 needed = min(needed, TEXT_COLUMN if len(table.columns) > MOST_UPRIGHT_COLUMNS else TEXT_COLUMN * 2 // 3)
+            needed = max(needed, min(8 * max(map(len, heading.split()), default=0) + 8, TEXT_COLUMN))
             for column in span:
                 widths[column] = max(widths[column], needed // len(span))
     stretch = max(1, NARROWEST_SHEET / sum(widths))
@@ -165,9 +168,12 @@ def _spans(table: Table, across: int) -> list[range]:
 
 
 class ReportSheet:
-    def __init__(self, book: ReportWorkbook, name: str, tables: list[Table]) -> None:
+    def __init__(self, book: ReportWorkbook, name: str, tables: list[Table], is_grid: bool = False) -> None:
         self.book, self.say, self.sheet = book, book.say, book.file.add_worksheet(name)
-        self.widths = _widths(tables, book.say)
+        self.widths = _widths(tables, book.say, is_grid)
+        self.line_span = range(len(self.widths))
+        if is_grid:  # its titles stay within a screen
+            self.line_span = range(sum(end <= PAPER[1] for end in accumulate(self.widths)))
         self.heights: list[int] = []
         self.blocks: list[range] = []
         self.rows_kept = 0
@@ -181,6 +187,10 @@ class ReportSheet:
             self.sheet.merge_range(row, span[0], row, span[-1], "", look)
         if cell is None:
             self.sheet.write_blank(row, span[0], None, look)
+        elif isinstance(cell, Figure):
+            prefix = self.say.unit(cell.currency, 0)
+            form = f'"{prefix} "{_NUMBER_FORMATS["money"]}' if prefix else _NUMBER_FORMATS["rate"]
+            self.sheet.write_number(row, span[0], cell.value, self.book.format(style, kind, form))
         elif isinstance(cell, str):
             write_text(self.sheet, row, span[0], cell, look)
             room = sum(self.widths[column] for column in span) - 14
@@ -207,7 +217,7 @@ class ReportSheet:
         self.rows_kept = len(self.heights)
 
     def line(self, style: str, text: str) -> None:
-        height = self._write(range(len(self.widths)), text, style, "text")
+        height = self._write(self.line_span, text, style, "text")
         self._end_row(max(height, _LINE_HEIGHTS.get(style, 0)))
 
     def _begin(self, lead: Lead, title: str = "") -> None:
@@ -253,10 +263,12 @@ class ReportSheet:
         self._begin(lead, caption(chart, self.say) if chart.labels else "")
         if not chart.labels:
             return
-        drawn, rows = workbook_chart(self.book.file, chart, self.say, len(self.book.chart_rows))
+        width = min(sum(self.widths) - 8, 1000)
+        drawn, rows = workbook_chart(self.book.file, chart, self.say, len(self.book.chart_rows), width)
         self.book.chart_rows += rows
-        lines = len(chart.labels) + 2 if chart.kind in ("bars", "waterfall") else 12
-        drawn.set_size({"width": min(sum(self.widths) - 8, 1000), "height": lines * CHART_ROW - 2})
+        # LibreOffice wraps a figure that is longer than a third of the chart's height.
+        lines = max(len(chart.labels) + 2, 10) if chart.kind in ("bars", "waterfall") else 12
+        drawn.set_size({"width": width, "height": lines * CHART_ROW - 2})
         self.sheet.insert_chart(len(self.heights), 0, drawn, {"description": chart.title})
         for _ in range(lines):
             self._end_row(CHART_ROW)
@@ -300,18 +312,36 @@ class ReportSheet:
         # Wider columns print smaller, which can save a last page that would be nearly empty.
         breaks = {each: self._breaks(down * width * each / across - sum(self.heights[:2])) for each in STRETCHES}
         stretch = min(
-            (each for each in STRETCHES if each == 1 or width * each < 1.8 * across), key=lambda each: len(breaks[each])
+            (each for each in STRETCHES if each == 1 or width * each < 1.5 * across), key=lambda each: len(breaks[each])
         )
+        self._set_up(stretch, rows_held=2)
+        sheet.fit_to_pages(1, 0)
+        sheet.set_h_pagebreaks(breaks[stretch])
+
+    def finish_grid(self, placed: Placed) -> None:
+        """Its headings and its keys are on every page, and stay in sight on the screen."""
+        keys = sum(kind in ("text", "year") for _, kind in placed.table.columns)
+        self._set_up(1, rows_held=placed.top, columns_held=placed.columns[keys])
+        table = placed.table  # the lines around it would be cut at the edge of the keys, so the page's header has them
+        self.sheet.print_area(placed.top - 1, 0, placed.top + len(table.rows) - 1, len(self.widths) - 1)
+        self.sheet.set_header(f"&L&B{table.title}&B\n{table.note}&R{self.book.document.subtitle}")
+        self.sheet.set_margins(left=0.4, right=0.4, top=0.75, bottom=0.65)
+        self.sheet.repeat_rows(placed.top - 1)
+        self.sheet.set_landscape()
+        self.sheet.set_print_scale(GRID_SCALE)
+
+    def _set_up(self, stretch: float, rows_held: int, columns_held: int = 0) -> None:
+        sheet = self.sheet
         for column, own in enumerate(self.widths):
             sheet.set_column_pixels(column, column, round(own * stretch))
         sheet.set_paper(9)  # A4
         sheet.set_margins(left=0.4, right=0.4, top=0.45, bottom=0.65)
-        sheet.fit_to_pages(1, 0)
-        sheet.set_h_pagebreaks(breaks[stretch])
-        sheet.freeze_panes(2, 0)
-        sheet.repeat_rows(0, 1)
+        sheet.freeze_panes(rows_held, columns_held)
+        sheet.repeat_rows(0, rows_held - 1)
+        if columns_held:
+            sheet.repeat_columns(0, columns_held - 1)
         sheet.hide_gridlines(2)
-        sheet.set_footer(f"&L{self.book.document.title}&R{self.say('page')}")
+        sheet.set_footer(f"&L{self.book.document.title}&C&A&R{self.say('page')}")
 
 
 def _tables(sections: list[Section]) -> list[Table]:
@@ -350,13 +380,24 @@ def _fill(sheet: ReportSheet, section: Section) -> None:
         lead = []
 
 
+def _by_sheet(sections: list[Section]) -> dict[str, list[Section]]:
+    """The wide schedules, which are by plan, have a sheet to themselves, or all the others would print as small."""
+    found: dict[str, list[Section]] = defaultdict(list, summary=[])
+    for section in sections:
+        wide = [each for each in _tables([section]) if len(each.columns) > MOST_UPRIGHT_COLUMNS]
+        wide = wide if section.sheet == "schedules" else []
+        found[section.sheet].append(replace(section, items=[each for each in section.items if each not in wide]))
+        if wide:
+            found["by_plan"].append(replace(section, notes=[], items=[*wide]))
+    return found
+
+
 def workbook(document: Document, say: Translator, created: datetime) -> bytes:
     output = io.BytesIO()
     book = ReportWorkbook(output, document, say, created)
-    shared: dict[str, list[Section]] = defaultdict(list, summary=[])
-    for section in document.sections:
-        shared[section.sheet].append(section)
     headlines, to_link = _headlines(document, say), []
+    shared = _by_sheet(document.sections)
+    grids = _tables(shared.pop("tables", []))
     for name, sections in shared.items():
         is_first = name == "summary"
         sheet = ReportSheet(book, say(f"sheet_{name}"), [*([headlines] if is_first else []), *_tables(sections)])
@@ -366,6 +407,9 @@ def workbook(document: Document, say: Translator, created: datetime) -> bytes:
         for section in sections:
             _fill(sheet, section)
         sheet.finish()
+    for grid in grids:
+        sheet = ReportSheet(book, grid.title.partition(".")[0], [grid], is_grid=True)  # named by its number
+        sheet.finish_grid(sheet.table(grid))
     if book.inexact:
         exact = Table(say("exact"), labelled(say, sheet="text", cell="text", amount="text"), list(book.inexact))
         sheet = ReportSheet(book, say("exact"), [exact])

@@ -6,7 +6,7 @@ from itertools import accumulate
 from typing import Any
 
 from valuation.messages.translator import Translator
-from valuation.reports.charts import COLOURS, FALL, GREY, NAVY, RISE, power_of
+from valuation.reports.charts import COLOURS, FALL, GREY, LETTER, NAVY, RISE, power_of
 from valuation.reports.document import Chart
 
 Rows = list[list[str | float]]
@@ -55,6 +55,10 @@ def _figure(value: float, is_change: bool, say: Translator) -> str:
     return say.number(value, f"{'+' if is_change else ''}z,.{decimals}f")
 
 
+def _labels(figures: list[str], position: str) -> dict[str, Any]:
+    return {"value": True, "position": position, "custom": [{"value": each, "font": _FONT} for each in figures]}
+
+
 def _waterfall(values: list[float], say: Translator) -> list[tuple[list[float], dict[str, Any]]]:
     """A bar floats on an unseen one, and a third holds its figure.
 
@@ -62,8 +66,7 @@ def _waterfall(values: list[float], say: Translator) -> list[tuple[list[float], 
     """
     shape, levels = Waterfall.of(values), (0, len(values) - 1)
     colours = [NAVY if at in levels else RISE if value > 0 else FALL for at, value in enumerate(values)]
-    figures = [{"value": _figure(value, at not in levels, say), "font": _FONT} for at, value in enumerate(values)]
-    labels = {"value": True, "position": "inside_base", "custom": figures, "font": _FONT}
+    labels = _labels([_figure(value, at not in levels, say) for at, value in enumerate(values)], "inside_base")
     return [
         ([low - shape.left for low, _ in shape.bars], _UNSEEN | {"gap": 25}),
         ([high - low for low, high in shape.bars], {"points": [{"fill": {"color": each}} for each in colours]}),
@@ -71,17 +74,16 @@ def _waterfall(values: list[float], say: Translator) -> list[tuple[list[float], 
     ]
 
 
-def _look(chart: Chart, place: int, values: list[float]) -> dict[str, Any]:
+def _look(chart: Chart, place: int, values: list[float], say: Translator) -> dict[str, Any]:
     colour = COLOURS[place % len(COLOURS)]
     if chart.kind == "lines":
         line = {"color": colour, "width": 1.75, "dash_type": _DASHES[place % len(_DASHES)]}
         return {"line": line, "marker": {"type": "circle" if len(values) == 1 else "none"}}
     if chart.kind == "columns":
         return {"fill": {"color": colour}, "gap": 25}
-    signed = "[>=0.005]+#,##0.00;[<=-0.005]-#,##0.00;0.0000"
     return {
         "points": [{"fill": {"color": RISE if value > 0 else FALL}} for value in values],
-        "data_labels": {"value": True, "position": "outside_end", "num_format": signed, "font": _FONT},
+        "data_labels": _labels([_figure(value, True, say) for value in values], "outside_end"),
         "gap": 45,
     }
 
@@ -92,12 +94,14 @@ def _set_axes(drawn: Any, chart: Chart, series: list[list[float]]) -> None:
     if chart.kind == "waterfall":
         shape = Waterfall.of(series[0])
         zero = {"line": {"none": True}} if shape.is_cut else {}
-        drawn.set_y_axis(across | zero | {"reverse": True})
+        drawn.set_y_axis(across | zero | {"reverse": True, "interval_unit": 1})
         span = {"min": 0, "max": shape.width * (1 + _ROOM_FOR_FIGURES)}
         drawn.set_x_axis(unmarked | span | ({} if shape.is_cut else {"crossing": -shape.left}))
     elif chart.kind == "bars":
-        drawn.set_y_axis(across | {"reverse": True})
-        drawn.set_x_axis(unmarked)
+        drawn.set_y_axis(across | {"reverse": True, "interval_unit": 1})
+        low, high = min(0, *series[0]), max(0, *series[0])
+        room = (high - low or 1) * _ROOM_FOR_FIGURES
+        drawn.set_x_axis(unmarked | {"min": low - room, "max": high + room})
     else:
         places = list(map(float, chart.labels))
         span = {"min": places[0] // 1, "max": places[-1]} if chart.kind == "lines" and len(places) > 1 else {}
@@ -107,14 +111,14 @@ def _set_axes(drawn: Any, chart: Chart, series: list[list[float]]) -> None:
         drawn.set_y_axis(measured | {"num_format": "General" if chart.currency else "0.0%"})
 
 
-def workbook_chart(book: Any, chart: Chart, say: Translator, top: int) -> tuple[Any, Rows]:
+def workbook_chart(book: Any, chart: Chart, say: Translator, top: int, width: int) -> tuple[Any, Rows]:
     """The chart, and the rows that it expects on the hidden sheet from row `top`."""
     unit, is_bars, source = 1000.0 ** power_of(chart), chart.kind in ("bars", "waterfall"), say("chart_figures")
     series = [[value / unit for value in values] for values in chart.series.values()]
     if chart.kind == "waterfall":
         layers = [("", *each) for each in _waterfall(series[0], say)]
     else:
-        layers = [(name, series[at], _look(chart, at, series[at])) for at, name in enumerate(chart.series)]
+        layers = [(name, series[at], _look(chart, at, series[at], say)) for at, name in enumerate(chart.series)]
     rows: Rows = [[chart.title, *(label if is_bars else float(label) for label in chart.labels)]]
     drawn, last = book.add_chart(_TYPES[chart.kind]), len(chart.labels)
     for row, (name, values, look) in enumerate(layers, start=top + 1):
@@ -122,8 +126,11 @@ def workbook_chart(book: Any, chart: Chart, say: Translator, top: int) -> tuple[
         cells = {"categories": [source, top, 1, top, last], "values": [source, row, 1, row, last]}
         drawn.add_series({"name": [source, row, 0], **cells, **look})
     _set_axes(drawn, chart, series)
+    if is_bars:  # a label that had to wrap would make a spreadsheet leave out every other one
+        left = min((LETTER * max(map(len, chart.labels)) + 20) / width, 0.6)
+        drawn.set_plotarea({"layout": {"x": left, "y": 0.02, "width": 0.99 - left, "height": 0.96}})
     drawn.set_title({"none": True})
-    drawn.set_legend({"none": True} if is_bars else {"position": "bottom", "font": _FONT})
+    drawn.set_legend({"none": True} if len(series) == 1 else {"position": "bottom", "font": _FONT})
     drawn.set_chartarea({"border": {"none": True}})
     drawn.show_hidden_data()
     return drawn, rows

@@ -1,7 +1,6 @@
 """What the reserves rest on: each plan's benefits, each [[basis]], and each [[gpv.basis]] with its curves."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
 from itertools import groupby
 
 import polars as pl
@@ -15,7 +14,7 @@ from valuation.basis.settings import Basis
 from valuation.basis.tables import TableFile
 from valuation.ingest.tables.life_table import describe_mortality
 from valuation.messages.translator import Translator
-from valuation.reports.document import Cell, Chart, Section, Table
+from valuation.reports.document import Cell, Chart, Figure, Section, Table
 from valuation.reports.facts import Facts, per_currency, sum_of
 from valuation.reports.sections import rates
 from valuation.reports.sections.rates import Grid, source_name
@@ -252,9 +251,11 @@ def discount_name(basis: GpvBasis, say: Translator) -> str:
     return say.rate(basis.discount[0]) if len(set(basis.discount)) == 1 else say("forward_rates")
 
 
-def _shown_as(facts: Facts, basis: GpvBasis, assumption: Assumption) -> Callable[[float], str]:
-    is_amount = assumption.limits.kind == "amount"
-    return partial(facts.say.money, currency=basis.currency or facts.settings.currency) if is_amount else facts.say.rate
+def _figure(facts: Facts, basis: GpvBasis, assumption: Assumption, value: float) -> Figure:
+    if assumption.limits.kind != "amount":
+        return Figure(facts.say.rate(value), value)
+    currency = basis.currency or facts.settings.currency
+    return Figure(facts.say.money(value, currency), value, currency)
 
 
 def _described(facts: Facts, basis: GpvBasis, assumption: Assumption, grids: Sequence[Grid]) -> str:
@@ -267,8 +268,9 @@ def _described(facts: Facts, basis: GpvBasis, assumption: Assumption, grids: Seq
     given = basis.by_year["surrender_value"] if assumption.name == "surrender_value" else basis.given(assumption)
     if isinstance(given, TableFile):
         return source_name(facts, given)
-    show = _shown_as(facts, basis, assumption)
-    return say("nil") if given is None else show(given[0] if isinstance(given, list) else given)
+    if given is None:
+        return say("nil")
+    return _figure(facts, basis, assumption, given[0] if isinstance(given, list) else given)
 
 
 def _discount(facts: Facts, basis: GpvBasis, curves: Sequence[list[str]]) -> str:

@@ -130,8 +130,8 @@ def conversion(facts: Facts) -> list[Table]:
 
 def _waterfall(facts: Facts, title: str, currency: str, lines: dict[str, Decimal]) -> Chart:
     """Lines too small to see are added into one bar, which is left out if it is too small as well."""
-    visible = max(map(abs, lines.values())) / 400
     changes = {line: amount for line, amount in lines.items() if line not in ("opening", "closing")}
+    visible = min(max(map(abs, lines.values())) / 400, max(map(abs, changes.values())) / 50)
     shown = {line: amount for line, amount in changes.items() if abs(amount) > visible}
     small = sum(changes.values(), ZERO) - sum(shown.values(), ZERO)
     shown |= {"small_lines": small} if abs(small) > visible / 5 else {}
