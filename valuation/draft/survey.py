@@ -116,7 +116,8 @@ def _about_habits(checked: Checked, survey: Survey, given: Setting) -> Iterator[
         answers: list[Setting] = [{"input": {"premium_per": each}} for each in ("instalment", "year")]
         yield DraftQuestion(Message("draft.premium_per", rows=rows), answers)
     for row in plans:
-        is_short = row["shortest"] and row["shortest"] == row["longest"] <= 12 and row["product"] in (None, "term")
+        may_be_cover = row["product"] is None or PRODUCTS[row["product"]].is_pure_cover
+        is_short = row["shortest"] and row["shortest"] == row["longest"] <= 12 and may_be_cover
         if is_short and row["plan"] in survey.plans and "renews" not in plan_given(row["plan"], offered):
             yield DraftQuestion(Message("draft.renews"), [{"plans": {row["plan"]: {"renews": True}}}])
 
