@@ -3,7 +3,7 @@
 It shares no code with the package. A record's `sum_assured` is here its first year's annuity.
 """
 
-from functools import cache
+from functools import cache, cached_property
 from itertools import product
 from statistics import fmean
 
@@ -66,10 +66,16 @@ class Annuity(Policy):
         self.paid_by = cache(lambda month: sum(full for when, (full, _) in self.due.items() if when <= month))
         self.refunds = [self._refund(t) for t in range(n)]
         self.b = [self._claims(self.i) * each for each in self.refunds]
-        self._weights = [self._weigh(u) for u in range(n)]
-        self.B = [self._benefits(t) for t in range(n + 1)]
-        self.P = self.B[0] / self.annuity(0, self.m)
         self.c = self.v * self.q[0] * self.b[0]
+        self._weights = cache(self._weigh)
+
+    @cached_property
+    def B(self):
+        return [self._benefits(t) for t in range(self.n + 1)]
+
+    @cached_property
+    def P(self):
+        return self.B[0] / self.annuity(0, self.m)
 
     def payment(self, month, state):
         full, is_guaranteed = self.due.get(month, (0, False))
@@ -118,7 +124,7 @@ class Annuity(Policy):
         return weights
 
     def _expected_inside(self, u, at_start, at_end):
-        weights = self._weights[u]
+        weights = self._weights(u)
         return sum(
             each * weights[state][side] for side, end in enumerate((at_start, at_end)) for state, each in end.items()
         )

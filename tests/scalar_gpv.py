@@ -325,7 +325,7 @@ class Projection:
         if not self.in_force:
             return None
         values = self._present_values(self.best, self.start)
-        best, calculated = self._value(self.best, self.start), self._value(self.loaded, self.start)
+        best, calculated = sum(values.values()) - 2 * values["premiums"], self.calculated()
         reserve = unearned = self._unearned_premium()
         if unearned is None:
             reserve = max(calculated, 0) if floor == "policy" else calculated
@@ -344,6 +344,9 @@ class Projection:
             "lapse_margin": self.taken["lapse"],
             "reinsurance_asset": self._reinsurance_asset(values["death"]),
         }
+
+    def calculated(self):
+        return self._value(self.loaded, self.start) if self.in_force else 0
 
     def ledger(self, years=None):
         """Each value takes a projection of its own."""

@@ -6,6 +6,7 @@ two runs' bases.
 
 from collections import Counter
 from datetime import date
+from functools import cache
 
 from tests.scalar import add_months
 from tests.scalar_annuity import LIVES, Annuity
@@ -127,19 +128,19 @@ def gpv_lines(was, now, dates, old, new):
             lines["new_business" if now["issue_date"] > opening else "reinstated"] = closed["calculated"]
         return lines
 
-    def value(record, **change):
-        row = old(record | change, closing, origin=opening, taken=start.taken).row()
-        return row["calculated"] if row else 0
+    def value(record):
+        return old(record, closing, origin=opening, taken=start.taken).calculated()
 
-    period, unchanged = start.until(closing, margins=True), value(was)
+    in_state = cache(lambda state: value(was | {"alive": state}))
+    period, unchanged = start.until(closing, margins=True), in_state(start.net.state)
     premiums = sum(amount for _, kind, amount in period["flows"] if kind == "premiums")
     outgo = sum(amount for _, kind, amount in period["flows"] if kind != "premiums")
-    expected = sum(chance * value(was, alive=state) for state, chance in period["states"].items())
+    expected = sum(chance * in_state(state) for state, chance in period["states"].items())
     lines.update(opening=opened["reserve"], floor_change=opened["calculated"] - opened["reserve"])
     lines.update(expected_premiums=premiums, expected_outgo=-outgo)
     lines.update(interest=expected - (opened["calculated"] + premiums - outgo))
 
-    actual = value(was, alive=survivors(start.net.state, end.net.state)) if end else 0 if now else unchanged
+    actual = in_state(survivors(start.net.state, end.net.state)) if end else 0 if now else unchanged
     has_lapsed = bool(now) and not end and now["status"] != "death"
     lines.update(lapse_experience=(period["lapses"] - has_lapsed) * unchanged, missing=0 if now else -unchanged)
     lines.update(death_experience=actual - expected - lines["lapse_experience"])
@@ -147,7 +148,7 @@ def gpv_lines(was, now, dates, old, new):
         altered = value(now)
         reassumed = new(now, closing, taken=end.taken)
         reassumed._discount = lambda time, shift: start._discount(period["elapsed"] + time, shift)
-        reassumed = reassumed.row()["calculated"]
+        reassumed = reassumed.calculated()
         lines.update(policy_change=altered - actual, assumption_change=reassumed - altered)
         lines.update(discount_change=closed["calculated"] - reassumed)
     return lines

@@ -50,7 +50,7 @@ def later(rng, record, opening, closing):
                 now["death_date"] = closing
     if rng.random() < 0.25:
         now["sum_assured"] *= 1.5
-    if rng.random() < 0.25 and not now.get("death_date"):
+    if rng.random() < 0.25 and not now.get("death_date") and record["issue_date"] <= closing:
         left = rng.choice([None, min(day(), closing), min(day(), closing)])
         now |= {"status": rng.choice(["death", "death", "surrender", "lapse"]), "exit_date": left}
         if record["issue_date"] > opening and now.get("alive") in ("second", "none") and not left:
