@@ -16,7 +16,7 @@ CHECKS = {"strict": True, "fail_on_doubt": True}
 
 def drafted(book, folder, *options):
     result = cli("check", book, "--draft", folder / "draft.toml", *options)
-    assert ("ditulis" if "id" in options else "Wrote") in result.out, result.err
+    assert ("dibuat" if "id" in options else "Wrote") in result.out, result.err
     return (folder / "draft.toml").read_text(encoding="utf-8")
 
 

@@ -168,4 +168,4 @@ def test_the_record_in_indonesian(explained):
     lines = [
         " ".join(line.split()) for each in ("widow", "rider") for line in explained(each, "--lang", "id").splitlines()
     ]
-    assert {"yang masih hidup janda/duda", "kelas risiko smoker", "bagian reasuransi 0,4"} <= set(lines)
+    assert {"tertanggung yang hidup janda/duda", "kelas risiko smoker", "bagian reasuransi 0,4"} <= set(lines)

@@ -1,7 +1,6 @@
 """Whatever is wrong with a basis file is said in Indonesian."""
 
 import random
-import re
 from datetime import date
 
 import pytest
@@ -16,7 +15,6 @@ from valuation.basis.write import as_value
 from valuation.errors import message_of
 from valuation.ingest.tables.load import load_assumptions
 from valuation.messages.message import page, template
-from valuation.spec.assumptions import POWERS
 
 # `mortality` is checked only as its tables are loaded. Its key `rows` is for a select grid alone.
 MORTALITY = {
@@ -55,13 +53,6 @@ def sections(section=BasisSection):
 SETTINGS = {key for each in sections() for key in each.model_fields}
 
 
-def english_beside_settings(text):
-    """Some settings and units are English words, such as `years` and `amount`."""
-    return english_in(
-        re.sub(r"(?<=[,:] )\w+(?=[,:.])", lambda word: "" if word[0] in {*SETTINGS, *POWERS, "from"} else word[0], text)
-    )
-
-
 def test_the_full_basis_has_every_key():
     assert {*keys_given(parse_settings(FULL, "b.toml", date(2025, 12, 31))), *MORTALITY["male"], "rows"} == SETTINGS
 
@@ -73,7 +64,7 @@ def test_each_key_spoiled_in_each_way(section):
         assert len(refusals) >= 5, path
         for message in refusals:
             indonesian = message.in_language("id")
-            assert indonesian != message and not english_beside_settings(indonesian), path
+            assert indonesian != message and not english_in(indonesian), path
             assert template("basis.wrong.other") not in message, path
 
 
@@ -89,7 +80,7 @@ def test_each_key_of_a_mortality_table_spoiled_in_each_way(tmp_path):
         refusals = list(filter(None, (refusal(load, basis) for basis in spoiled(path, whole))))
         assert len(refusals) >= 5, path
         for message in refusals:
-            assert not english_beside_settings(message.in_language("id")), path
+            assert not english_in(message.in_language("id")), path
 
 
 def test_the_command_says_so_in_indonesian(tmp_path):
@@ -98,7 +89,7 @@ def test_the_command_says_so_in_indonesian(tmp_path):
         basis = choose.choice([each for each in spoiled(path) if refusal(parse_settings, each, "b.toml")])
         file = write(tmp_path / "b.toml", "\n".join(f"{key} = {as_value(each)}" for key, each in basis.items()))
         result = cli("check", SAMPLES / "synthetic.csv", "--basis", file, "--lang", "id")
-        assert result.code == 2 and "b.toml" in result.err and not english_beside_settings(result.err), result.err
+        assert result.code == 2 and "b.toml" in result.err and not english_in(result.err), result.err
 
 
 def test_slips_in_the_toml_itself(tmp_path):
@@ -123,8 +114,8 @@ def test_a_toml_error_keeps_its_line_and_column(tmp_path):
     ("change", "english", "indonesian"),
     [
         ({"interim": "x"}, "interim: this must be 'interpolated' or 'mean'.", "harus 'interpolated' atau 'mean'."),
-        ({"plans": {"A": {"term": 201}}}, "plans, A, term: this must be at most 200.", "paling besar 200."),
-        ({"basis": [{"name": "a"}]}, "basis no. 1, mortality: this key is required.", "basis ke-1, mortality: peng"),
+        ({"plans": {"A": {"term": 201}}}, "plans, A, term: this must be at most 200.", "maksimal 200."),
+        ({"basis": [{"name": "a"}]}, "basis no. 1, mortality: this key is required.", "`mortality`: pengaturan"),
     ],
 )
 def test_pydantics_own_errors_name_the_key_and_the_limit(change, english, indonesian):

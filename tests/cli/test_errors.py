@@ -12,9 +12,9 @@ QUICK = "--table tmi_2019 --interest 5%"
 # Each command line, and a part of its error.
 USAGE = {
     "run": "Argumen 'PORTFOLIO' belum diberikan",
-    "run a.csv": "Opsi '--out' belum diberikan. Lihat 'valuation run --help'",
+    "run a.csv": "Opsi '--out' belum diberikan. Lihat `valuation run --help`",
     "run a.csv --out b --date 31/12/2025": "'31/12/2025' bukan tanggal",
-    "run a.csv --out b --jobs 0": "'--jobs' tidak sah: paling kecil 1",
+    "run a.csv --out b --jobs 0": "'--jobs' tidak valid: minimal 1",
     "run a.csv --out b --jobs x": "bilangan bulat",
     "run a.csv --out b --jobz 1": "Mungkin maksud Anda: --jobs",
     "run a.csv --zzz": "Opsi --zzz tidak dikenal",
@@ -38,9 +38,9 @@ INPUTS = {
     "sql lost": "lost",
     "sql run_2025 'SELECT 1' --output a.txt": "harus berakhiran",
     "sql run_2025 'SELECT 1' --output run_2025/a.csv": "di dalam folder valuasi",
-    "sql run_2025 'SELECT 1' --output book_2025.csv": "masukan valuasi ini",
+    "sql run_2025 'SELECT 1' --output book_2025.csv": "input valuasi ini",
     "sql run_2025 \"SELECT repeat('a', 40000) AS a\" --output a.xlsx": "32.767 karakter",
-    "explain run_2025 nobody": "tidak memuat polis 'nobody'",
+    "explain run_2025 nobody": "Polis 'nobody' tidak ada",
     "explain run_2025 A3 --output a.csv": "harus berakhiran .xlsx",
     "report taken": "manifest.json",
     "report run_2025 --out basis.toml": "adalah berkas",
@@ -76,8 +76,8 @@ def in_the_office(office, monkeypatch):
 def test_a_mistake(line, expected):
     english, indonesian = cli(*shlex.split(line)), cli(*shlex.split(line), "--lang", "id")
     assert english.code == indonesian.code != 0 and "Error: " in english.err
-    assert "Galat: " in indonesian.err and expected in indonesian.err
-    assert english_in(indonesian.out + indonesian.err) == []
+    assert "Kesalahan: " in indonesian.err and expected in indonesian.err
+    assert english_in(indonesian.out + indonesian.err, own=[*shlex.split(line)[1:], "run_2025", "indonesia_2025"]) == []
 
 
 def test_an_option_that_lacks_its_value():
@@ -87,7 +87,7 @@ def test_an_option_that_lacks_its_value():
 def test_duckdb_is_quoted_in_its_own_words():
     result = cli("sql", "run_2025", "FROM nowhere", "--lang", "id")
     ours, _, theirs = result.err.partition("Pesan dari DuckDB: ")
-    assert result.code == 2 and english_in(ours) == [] and "nowhere does not exist" in theirs
+    assert result.code == 2 and english_in(ours, ["run_2025"]) == [] and "nowhere does not exist" in theirs
 
 
 @pytest.mark.parametrize("release", ["1.0.0", "1.1.0"])

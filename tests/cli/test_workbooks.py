@@ -27,7 +27,7 @@ def valued(tmp_path_factory):
 def test_a_policys_number_stays_text_and_the_words_are_indonesian(valued, tmp_path):
     book = load_workbook(written(valued, NUMBER, tmp_path, "--lang", "id"))
     assert (named(book, "policy_id").value, named(book, "policy_id").data_type) == (NUMBER, "s")
-    assert book.sheetnames[:2] == ["Hasil", "Masukan"]
+    assert book.sheetnames[:2] == ["Hasil", "Input"]
     assert all(sheet.freeze_panes for sheet in book)
 
 

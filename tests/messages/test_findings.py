@@ -6,6 +6,7 @@ import valuation
 from tests.helpers import DATA, ROOT, frame, run, value, write
 from tests.messages.helpers import english_in
 from valuation.findings.rejects import reject_message
+from valuation.messages.translator import entries
 from valuation.spec.doubts import DOUBTS
 from valuation.storage.run_folder import Run
 
@@ -62,7 +63,7 @@ def book(*changes):
 
 
 def left_in_english(texts):
-    return english_in("\n".join(text.in_language("id") for text in texts))
+    return english_in("\n".join(text.in_language("id") for text in texts), own=["frame"])
 
 
 def test_every_doubt(tmp_path):
@@ -111,6 +112,7 @@ def test_every_reject(tmp_path):
     ]
     with valuation.connect(run(DATA / "inputs" / "bad_rows.csv", tmp_path / "run")) as connection:
         rejects += [connection.sql("FROM rejects").pl()]
+    assert {code for each in rejects for code in each["code"]} <= set(entries("finding_name.reject"))
     source = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "valuation").rglob("*.py"))
     assert {code for each in rejects for code in each["code"]} >= set(re.findall(r'RejectRule\(\s*"(\w+)"', source))
     assert (

@@ -14,15 +14,15 @@ from tests.helpers import ROOT
 from tests.messages.prose import prose_in
 from valuation.findings.rejects import RowMessage, reject_message
 from valuation.messages import Message, at, figures, sentences
-from valuation.messages.message import LANGUAGES, page, shown, template
+from valuation.messages.message import CODE_FORMS, LANGUAGES, page, shown, template
 
 PAGES = sorted(path.stem for path in (ROOT / "valuation/messages/catalogue").glob("*.toml"))
 SOURCES = [path for folder in ("valuation", "flows") for path in (ROOT / folder).rglob("*.py")]
 NESTED = at(
     Message("common.row", place="a {b}.csv", row=1200),
-    sentences(Message("common.choose_from", names=["1.5", Decimal("1.5")]), None, figures("Rp1,234.50")),
+    sentences(Message("read_as.parts", parts=["1.5", Decimal("1.5")]), None, figures("Rp1,234.50")),
 )
-IN_INDONESIAN = "a {b}.csv, baris 1200: Pilih dari: 1.5, 1,5. Rp1.234,50"
+IN_INDONESIAN = "a {b}.csv, baris 1200: 1.5, 1,5 Rp1.234,50"
 
 
 def keys(table, prefix):
@@ -31,11 +31,12 @@ def keys(table, prefix):
 
 
 def placeholders(key, lang="en"):
-    return {name: form for _, name, form, _ in Formatter().parse(template(key, lang)) if name and "|" not in form}
+    forms = {name: form for _, name, form, _ in Formatter().parse(template(key, lang)) if name and "|" not in form}
+    return {name: " ".join(word for word in form.split() if word not in CODE_FORMS) for name, form in forms.items()}
 
 
 def test_only_our_words_and_figures_change_with_the_language():
-    assert NESTED == "a {b}.csv, row 1200: Choose from: 1.5, 1.5. Rp1,234.50"
+    assert NESTED == "a {b}.csv, row 1200: 1.5, 1.5 Rp1,234.50"
     assert NESTED.in_language("id") == IN_INDONESIAN
 
 
@@ -49,6 +50,23 @@ def test_lists(form, text):
 @pytest.mark.parametrize(("value", "text"), [(0, "are"), (1, "is"), (2, "are"), (["a"], "is"), (["a", "b"], "are")])
 def test_words_agree_with_their_number(value, text):
     assert shown(value, "is|are", "en") == text
+
+
+@pytest.mark.parametrize(
+    ("value", "form", "text"),
+    [
+        ("currency", "column", "mata uang (`currency`)"),
+        (["status", "term", "odd"], "column or", "status, masa asuransi (`term`) atau `odd`"),
+        ("upkeep.of_premium", "setting", "biaya pemeliharaan atas premi (`upkeep.of_premium`)"),
+        ("new_jersey", "method", "New Jersey"),
+        (["term", "TERM"], "plan", "berjangka, TERM"),
+        ("whole_life", "product", "seumur hidup"),
+        ("plan 'term A', sex 'F'", "keys", "produk 'term A', jenis kelamin 'F'"),
+        (["in_force", "lapse"], "typed", "`in_force`, `lapse`"),
+    ],
+)
+def test_a_code_is_named_or_marked(value, form, text):
+    assert shown(value, form, "id") == text
 
 
 def test_a_message_survives_storage():

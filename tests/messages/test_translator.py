@@ -12,6 +12,7 @@ from valuation.maths.net.methods import METHODS
 from valuation.messages.message import page, template
 from valuation.messages.translator import Translator, entries
 from valuation.spec.datasets import GPV_MOVEMENT_LINES, MOVEMENT_LINES, PRESENT_VALUES
+from valuation.spec.doubts import DOUBTS
 from valuation.spec.fields import CHOICES, RECORD
 from valuation.spec.products import PRODUCTS
 
@@ -56,6 +57,7 @@ def test_every_label_has_both_languages():
         ("spec.gpv_movement", GPV_MOVEMENT_LINES),
         ("label", PRESENT_VALUES),
         ("method", METHODS),
+        ("finding_name.doubt", DOUBTS),
     ],
 )
 def test_every_code_has_a_label(path, codes):

@@ -48,7 +48,7 @@ def test_a_stored_run_reads_in_indonesian_from_its_keys(folder, monkeypatch):
     stored = Run.open(folder / "run")
     manifest, problems = stored.manifest, stored.scan("rejects").select("message", "message_parts").collect()
     doubt = (
-        "frame, pertama pada baris 2: premi bruto produk endowment jauh di bawah premi neto, seolah-olah ditulis "
+        "frame, pertama kali pada baris 2: premi bruto produk dwiguna jauh di bawah premi neto, seolah-olah ditulis "
         "dalam ribuan."
     )
     reasons = [
@@ -59,7 +59,7 @@ def test_a_stored_run_reads_in_indonesian_from_its_keys(folder, monkeypatch):
     assert [each.in_language("id") for each in manifest.warnings] == [
         "1 baris berstatus keluar tetapi tanpa tanggal keluar. Polisnya dianggap sudah keluar. Yang pertama ada di "
         "frame, baris 2.",
-        f"Catatan data premium_level: {doubt} Pengaturan:\n    [input]\n    scale.gross_premium = 1000",
+        f"Catatan data `premium_level`: {doubt} Pengaturan:\n    [input]\n    scale.gross_premium = 1000",
     ]
     assert [each.message.in_language("id") for each in manifest.rejects] == reasons
     assert [each.in_language("id") for each in manifest.rejects[0].examples] == [

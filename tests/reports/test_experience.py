@@ -46,7 +46,7 @@ def test_it_says_what_is_left_out_in_both_languages(out, tmp_path):
     assert "2 missing from the extract, 1 rejected row(s), and 1 whose exit was reported late" in page(out)
     assert cli("report", out, "--lang", "id", "--out", tmp_path).code == 0
     assert "2 polis yang tidak ada dalam data, 1 baris yang ditolak" in page(tmp_path)
-    assert page_table(tmp_path, "Aktual terhadap harapan, menurut tahun polis")[-1][:3] == ["Jumlah", "3,00", "7"]
+    assert page_table(tmp_path, "Aktual terhadap ekspektasi, menurut tahun polis")[-1][:3] == ["Jumlah", "3,00", "7"]
 
 
 def test_a_run_without_exposure_reports_its_experience(tmp_path):

@@ -87,7 +87,7 @@ def test_other_reserves_have_a_total_of_their_own(tmp_path):
     assert all(text in header(out) for text in ("Rp16,783,880.50", "Rp16,782,600.00", "Rp1,280.50 of other reserves"))
     assert "Total with other reserves Rp16,783,880.50 Rp16,163,630.00" in terminal(tmp_path)
     assert "| Total with other reserves | Rp16,783,880.50 | Rp16,163,630.00 |" in as_markdown(Run.open(out), [])
-    assert "IBNR (diberikan, tidak dihitung) Rp1.250,50 Rp1.100,00" in terminal(tmp_path, "--lang", "id")
+    assert "IBNR (dihitung di luar valuasi ini) Rp1.250,50 Rp1.100,00" in terminal(tmp_path, "--lang", "id")
     assert "Total termasuk cadangan lain" in header(out) and "Selisih kurs" in str(book_rows(out))
 
     assert sql(out, "FROM other_reserves").rows() == [("IBNR", Decimal("1250.50")), ("Unit link", 30)]

@@ -27,7 +27,7 @@ from valuation.basis.section import (
 )
 from valuation.basis.shorthand import Written
 from valuation.errors import message_of, suggest
-from valuation.messages import Message, at, verbatim
+from valuation.messages import Message, at
 from valuation.spec.assumptions import MULTIPLIER
 from valuation.spec.fields import FIELDS
 
@@ -190,8 +190,10 @@ class Settings(BasisSection):
             raise ValueError(Message("basis.gpv.missing"))
         refuse_repeats(list(self.plans), "plan", fold_plan)
         self.report.check_rates(self.currency)
-        named = [(Message("basis.place.plan", code=code), plan.basis) for code, plan in self.plans.items()]
-        named += [(verbatim("[input] defaults"), each.defaults.basis) for each in (self.input, *self.input.files)]
+        named: list[tuple[str, str | None]] = [
+            (Message("basis.place.plan", code=code), plan.basis) for code, plan in self.plans.items()
+        ]
+        named += [("[input] defaults", each.defaults.basis) for each in (self.input, *self.input.files)]
         for who, name in named:
             if name and name not in names:
                 raise ValueError(Message("basis.unknown_basis", who=who, name=name, advice=suggest(name, names)))

@@ -27,13 +27,18 @@ def _effect(say: Translator, found: Comparison) -> None:
     sides = ["A", "B", "B - A", say("change")]
     console.heading(say("effect_at_dates") if found.year is None else say("effect_in_year", year=found.year))
     rows = [
-        [currency, method, say("all_plans") if plan is None else plan, *_change(say, a, b)]
+        [
+            currency,
+            say.named(method, "method"),
+            say("all_plans") if plan is None else say.named(plan, "plan"),
+            *_change(say, a, b),
+        ]
         for currency, method, plan, a, b in found.effect
     ]
     console.table([say("currency"), say("method"), say("plan"), *sides], rows)
     console.heading(say("movers", method=found.methods[0]), [] if found.movers else [say("no_movers")])
     if found.movers:
-        rows = [[*row[:3], *_change(say, *row[3:])] for row in found.movers]
+        rows = [[*row[:2], say.named(row[2], "plan"), *_change(say, *row[3:])] for row in found.movers]
         console.table([say("currency"), say("policy"), say("plan"), *sides], rows)
 
 

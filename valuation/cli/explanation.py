@@ -19,19 +19,18 @@ from valuation.ingest.tables.life_table import describe_mortality
 from valuation.maths.gpv.step import Amounts
 from valuation.maths.gpv.timing import price_level
 from valuation.maths.net import payments
+from valuation.maths.net.methods import METHODS
 from valuation.messages import Message
 from valuation.messages.translator import Translator, entries
 from valuation.reports.summary import standing_name
 from valuation.spec.assumptions import BY_YEAR, CONVENTIONS
 from valuation.spec.datasets import DATASET_SPECS, GPV_MOVEMENT_LINES, MOVEMENT_LINES
-from valuation.spec.fields import RECORD
-from valuation.spec.products import PRODUCTS
+from valuation.spec.fields import RECORD, code_label
 from valuation.storage.run_folder import Run
 
 AMOUNT, RATE, FACTOR = "z,.2f", ".10f", ".9f"
 _BENEFIT_KEYS = {"death_benefit", "survival_benefit", "certain_benefit", "premium_refund", "annuity", "event"}
 _BENEFIT_KEYS |= {"loan_interest", "loan_repayments"}
-_CODED = ("sex", "sex_2", "lives", "status")
 
 
 def _cell(say: Translator, value: object, form: str) -> str:
@@ -70,11 +69,13 @@ def _shown(say: Translator, column: str, value: Any) -> str:
         return say.number(value, ",.2f" if abs(value) >= 100 else "g")
     if isinstance(value, bool):
         return say.code(str(value), "yes" if value else "no")
-    if column == "alive":
-        return say.code(value, f"alive_{value}")
-    if column == "product":
-        return say.code(value, PRODUCTS[value].label)
-    return say.code(value) if column in _CODED and value in entries("code") else str(value)
+    label = code_label(column, value) if isinstance(value, str) else ""
+    return say.code(value, label) if label else str(value)
+
+
+def _setting(say: Translator, key: str, text: str) -> tuple[str, str]:
+    """A setting and its value, as the basis file has them."""
+    return say.named(key, "setting"), say.named(text, "typed")
 
 
 def _terms(say: Translator, found: Explanation) -> Iterator[str]:
@@ -112,7 +113,7 @@ def _record(say: Translator, found: Explanation) -> None:
         console.line(sentence)
     cell = found.factors.cells.row(0, named=True)
     lines = [
-        ("mortality", describe_mortality(basis.mortality)),
+        ("mortality", say.message(describe_mortality(basis.mortality))),
         ("interest", say("interest_is", percent=basis.interest * 100, v=cell["v"])),
         ("claims", say("claims_are", timing=say.code(basis.claims), factor=cell["claims_factor"])),
     ]
@@ -121,7 +122,7 @@ def _record(say: Translator, found: Explanation) -> None:
     others |= found.plan.model_dump(include=_BENEFIT_KEYS, exclude_defaults=True)
     console.heading(say("named_basis", name=basis.name))
     lines = [(_heading(say, label), text) for label, text in lines]
-    console.facts([*lines, *((key, str(value)) for key, value in others.items())])
+    console.facts([*lines, *(_setting(say, key, str(value)) for key, value in others.items())])
 
 
 def _mortality(say: Translator, found: Explanation) -> None:
@@ -299,7 +300,10 @@ def _at_date(say: Translator, found: Explanation) -> None:
             *_interim_formula(say, found, t, h),
         ],
         reserves,
-        {"method": ("method", "s"), **{heading: (name, AMOUNT) for heading, name in amounts.items()}},
+        {
+            "method": (col("method").replace({each: say.named(each, "method") for each in METHODS}), "s"),
+            **{heading: (name, AMOUNT) for heading, name in amounts.items()},
+        },
     )
 
 
@@ -313,7 +317,7 @@ def _assumptions(say: Translator, found: Traced, improves: bool) -> None:
     )
     given = {key: getattr(basis, key) for key in CONVENTIONS} | basis.stored()
     console.heading(say("gpv_basis", name=basis.name))
-    console.facts([(key, as_value(value)) for key, value in given.items() if key not in ("name", "where")])
+    console.facts([_setting(say, key, as_value(value)) for key, value in given.items() if key not in ("name", "where")])
     # These come first, and any other assumption by year follows them.
     rates = ["q_1", "q_2", "mortality_scale", *["incidence"] * ("incidence" in years), "full_payment"]
     rates += ["lapse", "commission", "surrender_start", "surrender_end"]
@@ -397,14 +401,14 @@ def show(folder: Path, policy_id: str, lang: str = "en") -> None:
             if rows.height:
                 _lines_table(
                     say.within("spec.movement"),
-                    list(rows["method"]),
+                    [say.named(each, "method") for each in rows["method"]],
                     {line: rows[line] for line in MOVEMENT_LINES},
                     title,
                 )
     if "gpv_movement" in found.stored and (movement := found.stored["gpv_movement"]).height:
         _lines_table(
             say.within("spec.gpv_movement"),
-            [GPV],
+            [say.named(GPV, "method")],
             {line: movement[line] for line in GPV_MOVEMENT_LINES},
             say("movement"),
         )

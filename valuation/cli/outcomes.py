@@ -80,9 +80,10 @@ def _show_rejects(say: Translator, rejects: list[RejectCount], examples: int) ->
     if rejects:
         console.heading(say("reasons"))
     for each in rejects:
-        column = each.column or say("summary.whole_row")
+        column = say.named(each.column, "column") if each.column else say("summary.whole_row")
+        kind = say.named(each.code, "reject")
         reason, *setting = say.message(each.message).split(TOML_LINE)
-        console.line(f"{say.number(each.rows, '>7,')}  {column} ({each.code}): {reason}", hang=9, about=each.message)
+        console.line(f"{say.number(each.rows, '>7,')}  {column} ({kind}): {reason}", hang=9, about=each.message)
         for line in setting:
             console.whole_line(f"{'':11}{line}")
         console.line(f"{'':9}{'; '.join(map(say.message, each.examples[:examples]))}", "dim", 9, each.examples)
@@ -94,7 +95,8 @@ def _show_doubts(say: Translator, doubts: Sequence[Doubt], most: int | None = No
         console.heading(say("doubts_open" if is_open else "doubts_accepted"))
     for each in sorted(doubts, key=lambda each: each.accepted)[:most]:
         notes = "; ".join(filter(None, [say("accepted") if each.accepted else "", touched(each, say)]))
-        console.line(f"  {each.code}{f' ({notes})' if notes else ''}", "" if each.accepted else "yellow", hang=4)
+        name = say.named(each.code, "doubt")
+        console.line(f"  {name}{f' ({notes})' if notes else ''}", "" if each.accepted else "yellow", hang=4)
         seen, *to_paste = say.message(each.seen).split(TOML_LINE)
         console.line(f"    {seen.replace(NEW_LINE, ' ')}", hang=4, about=each.seen)
         for line in to_paste:
@@ -171,7 +173,7 @@ def _show_reading(say: Translator, source: SourceReading) -> None:
         "other_sheets": ", ".join(source.other_sheets),
     }
     console.facts([(say(key), text) for key, text in facts.items() if text])
-    columns = [[each.heading, each.column, say.message(each.how)] for each in source.columns]
+    columns = [[each.heading, say.named(each.column, "column"), say.message(each.how)] for each in source.columns]
     console.table([say("heading"), say("column"), say("read_as")], columns, "")
     console.line()
 

@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 
 from valuation.cli import console
 from valuation.errors import InputError
-from valuation.ingest.tables.life_table import SOURCES
+from valuation.ingest.tables.life_table import SOURCES, credit
 from valuation.ingest.vocabulary.spellings import SPELLINGS
 from valuation.maths.contract.laws import LAWS
 from valuation.messages import Message
@@ -21,8 +21,8 @@ from valuation.synthetic import synthetic_book
 
 
 def _credit(name: str, say: Translator) -> None:
-    source = SOURCES[name]
-    console.line(f"{name}: {source['title']}", "bold")
+    source = credit(name, say.lang)
+    console.line(f"{say.named(name, 'typed')}: {source['title']}", "bold")
     facts = {"publisher": source["publisher"], "taken_from": source["source"], "checked": source["checked"]}
     if "terms" in source:
         facts["terms_of_reuse"] = source["terms"]
@@ -44,14 +44,15 @@ def show_tables(name: str | None, interest: str | None, lang: str) -> None:
     columns = ["lx", "dx", *(["comm_d", "comm_n", "comm_c", "comm_m"] if interest else [])]
     rows = [
         [
-            row["sex"],
+            say.code(row["sex"]),
             str(row["age"]),
             say.number(row["qx"], ".8f"),
             *(say.number(row[column], ",.4f") for column in columns),
         ]
         for row in commutation.iter_rows(named=True)
     ]
-    console.table(["sex", "age", "qx", *columns], rows)
+    symbols = columns if lang == "en" else ["lx", "dx", "Dx", "Nx", "Cx", "Mx"][: len(columns)]
+    console.table([say.code("sex"), say.code("age", "explain.heading.age"), "qx", *symbols], rows)
     if not interest:
         console.tell(say("add_interest"))
 

@@ -9,12 +9,21 @@ Indonesian. A placeholder may say how its argument is shown:
     {names:quoted}    a list between commas, with each item in quotes
     {rows:row|rows}   the first words if the number is 1 or the list has one item, and otherwise the second
 
+Codes are English, so Indonesian says what kind each is, and never uses one as a word. `and` or `or` may follow these:
+
+    {name:column}      a column's label and then its code, as in mata uang (`currency`). So too `setting` and `doubt`
+    {name:method}      the label alone. So too `product` and `reject`
+    {name:plan}        the user's own code, or the label of the product that stands in for one
+    {name:typed}       the code alone, in backticks
+    {keys:keys}        text such as plan 'A', sex 'F', with a label for each key
+
 An argument may be another message. Any other text is the user's own, and is shown as it is.
 """
 
 import re
 import tomllib
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from decimal import Decimal
 from functools import cache
 from importlib.resources import files
@@ -26,6 +35,18 @@ LANGUAGES = ("en", "id")
 NEW_LINE, TOML_LINE = "\n  ", "\n    "
 _SWAP_MARKS = str.maketrans(",.", ".,")
 _SEPARATORS = {"semicolons": "; ", "sentences": " "}
+# Each kind of code, and where the catalogue has its labels.
+CODE_FORMS = {
+    "column": ("fields",),
+    "setting": ("spec.assumption", "spec.convention", "spec.setting", "fields"),
+    "doubt": ("finding_name.doubt",),
+    "reject": ("finding_name.reject",),
+    "method": ("method",),
+    "product": ("spec.product",),
+    "plan": ("spec.product",),
+    "keys": ("fields",),
+    "typed": (),
+}
 
 
 @cache
@@ -55,6 +76,24 @@ def _listed(items: list[str], form: str, lang: str) -> str:
     return _SEPARATORS.get(form, ", ").join(f"'{item}'" if form == "quoted" else item for item in items)
 
 
+def _label(code: str, kind: str, lang: str) -> str | None:
+    for path in CODE_FORMS[kind]:
+        with suppress(KeyError):
+            label = template(f"{path}.{code.replace('.', '_')}", lang)
+            return label if kind in ("method", "doubt") else label[0].lower() + label[1:]
+    return None
+
+
+def _named(code: str, kind: str, lang: str) -> str:
+    """A code with no label is shown as it is typed."""
+    if kind == "keys":
+        return re.sub(r"(?:^|(?<=, ))\w+(?= )", lambda key: _label(key[0], kind, lang) or key[0], code)
+    label = _label(code, kind, lang)
+    if not label:
+        return code if kind == "plan" else f"`{code}`"
+    return f"{label} (`{code}`)" if kind in ("column", "setting", "doubt") and label != code else label
+
+
 def shown(value: object, form: str, lang: str) -> str:
     """An argument, in the form that its placeholder asks for."""
     if "|" in form:
@@ -62,6 +101,11 @@ def shown(value: object, form: str, lang: str) -> str:
         return form.split("|")[not is_one]
     if isinstance(value, Message):
         return value.in_language(lang)
+    kind, _, between = form.partition(" ")
+    if kind in CODE_FORMS:
+        if isinstance(value, list):
+            return _listed([shown(item, kind, lang) for item in value], between, lang)
+        return _named(str(value), kind, lang)
     if isinstance(value, list):
         return _listed([shown(item, "", lang) for item in value], form, lang)
     if isinstance(value, int | float | Decimal):

@@ -1,6 +1,6 @@
 """The Indonesian of what runs of 1.0 and 1.1 hold. They stored finished English, which is matched against templates.
 
-This file and released.toml are frozen. In a template's English, a placeholder says what it holds:
+The English of released.toml is frozen. In a template's English, a placeholder says what it holds:
 
     {name}          the user's own text, a heading, a code or a setting, which is left as it is
     {name:word}     the same, without spaces
@@ -10,6 +10,8 @@ This file and released.toml are frozen. In a template's English, a placeholder s
     {name:amounts}  numbers with their currencies, which do too
     {name:message}  another template, or nothing
     {name:list}     several of those, between commas or semicolons
+
+In its Indonesian, a placeholder may say what kind of code it holds, as in the catalogue.
 """
 
 import re
@@ -21,7 +23,7 @@ from importlib.resources import files
 from string import Formatter
 from typing import NamedTuple
 
-from valuation.messages.message import number_marks
+from valuation.messages.message import number_marks, shown
 
 _NUMBER = r"[-+]?(?:\d(?:[\d,.]*\d)?(?:e[-+]?\d+)?|inf|nan)%?"
 _AMOUNT = rf"-?(?:Rp ?|[A-Z]{{3}} )?{_NUMBER}"
@@ -116,7 +118,11 @@ def _readings(text: str) -> Iterator[_Reading]:
 def _filled(template: Template, values: dict[str, str]) -> _Reading:
     parts = {name: _value(value, template.kinds[name]) for name, value in values.items()}
     known = sum(map(len, template.literals)) + sum(part.known for part in parts.values())
-    return _Reading(known, template.translated.format_map({name: part.text for name, part in parts.items()}))
+    pieces = (
+        literal + (shown(parts[name].text.split(", "), form or "", "id") if name else "")
+        for literal, name, form, _ in Formatter().parse(template.translated)
+    )
+    return _Reading(known, "".join(pieces))
 
 
 def _value(text: str, kind: str) -> _Reading:

@@ -7,7 +7,7 @@ from functools import reduce
 from operator import getitem
 from typing import Any, Self
 
-from valuation.messages.message import Message, number_marks, page
+from valuation.messages.message import Message, number_marks, page, shown
 from valuation.money import show
 
 
@@ -50,6 +50,10 @@ class Translator:
             return code
         label = self(key or code)
         return label[0].lower() + label[1:]
+
+    def named(self, code: str, kind: str) -> str:
+        """In English the code, and otherwise as a placeholder of this kind shows it, such as `column` or `method`."""
+        return code if self.lang == "en" else shown(code, kind, self.lang)
 
     def figures(self, text: str) -> str:
         return number_marks(text, self.lang)

@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 from decimal import ROUND_HALF_UP, Decimal
 
-from valuation.ingest.tables.life_table import SOURCES
-from valuation.messages.translator import Translator, entries
+from valuation.ingest.tables.life_table import SOURCES, credit
+from valuation.messages import Message
+from valuation.messages.translator import Translator
 from valuation.reports.document import ADDITIVE, Cell, Column, Kind, Table
 
 _PAGES = (
@@ -36,9 +37,9 @@ def table_title(described: str, say: Translator) -> str:
             f"{say(sex)}: {table_title(name, say)}" if sex in ("M", "F") else sex + colon + name
             for sex, colon, name in parts
         )
-    if described not in SOURCES:
-        return described
-    return say(described) if described in entries("report_basis") else SOURCES[described]["title"]
+    if described in SOURCES:
+        return credit(described, say.lang)["title"]
+    return say.message(described) if isinstance(described, Message) else described
 
 
 @dataclass(frozen=True)

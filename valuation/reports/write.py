@@ -12,6 +12,7 @@ from valuation.database import bounded_database, script
 from valuation.errors import InputError
 from valuation.findings.rejects import reject_message
 from valuation.messages import Message
+from valuation.messages.translator import entries
 from valuation.reports.document import Chart, Document, Section, Table
 from valuation.reports.facts import Facts, query
 from valuation.reports.page import page
@@ -110,6 +111,8 @@ def _translations(connection: DuckDBPyConnection, facts: Facts) -> pl.DataFrame:
     rows += [("product", name, say(product.label)) for name, product in PRODUCTS.items()]
     rows += [("plan", name, facts.plan_name(name)) for name in PRODUCTS]
     rows += [("alive", state, say(f"alive_{state}")) for state in FIELDS["alive"].choices]
+    rows += [("column", name, say.named(name, "column")) for name in FIELDS]
+    rows += [("reject", code, say.named(code, "reject")) for code in entries("finding_name.reject")]
     return pl.DataFrame(rows, ["kind", "text", "word"], orient="row")
 
 

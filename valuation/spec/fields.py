@@ -317,3 +317,12 @@ PREMIUM_KIND = (
     f"CASE WHEN status = 'paid_up' OR {FIRST_IS_DEAD_RULE} THEN 'paid_up' "
     "WHEN is_single_premium THEN 'single' ELSE 'regular' END"
 )
+
+
+def code_label(column: str, value: str) -> str:
+    """The key in the catalogue of a column's value, or "" if the value is the user's own text."""
+    if column in ("product", "plan") and value in PRODUCTS:  # a record with no plan has its product for one
+        return PRODUCTS[value].label
+    if value not in CHOICES.get(column.removesuffix("_2"), ()):
+        return ""
+    return f"code.alive_{value}" if column == "alive" else f"code.{value}"

@@ -27,6 +27,7 @@ from valuation.basis.settings import Basis
 from valuation.ingest.tables.life_table import SEX_KEYS
 from valuation.maths.contract.benefits import is_single_premium
 from valuation.maths.net.methods import METHODS
+from valuation.spec.fields import code_label
 from valuation.spec.products import PRODUCTS, Product
 
 RATINGS, SEXES = {1: "rating", 2: "rating_2"}, {1: "sex", 2: "sex_2"}
@@ -152,7 +153,7 @@ class LivePolicy:
 def facts(policy: LivePolicy) -> Iterator[FormLine]:
     for name in ("policy_id", "plan", "product", "lives", "status", "alive", "sex", "sex_2", "risk_class", "currency"):
         if policy[name] is not None:
-            yield FormLine(name, FixedCell(policy[name]), "text")
+            yield FormLine(name, FixedCell(policy[name], code_label(name, policy[name])), "text")
     wholes = ["issue_age", "issue_age_2", "premium_frequency", *["term_months"] * (not policy.is_for_life)]
     for name in wholes if policy.product.runs_to_table_end else [*wholes, "premium_term"]:
         if policy[name] is not None:
@@ -161,9 +162,9 @@ def facts(policy: LivePolicy) -> Iterator[FormLine]:
         if day:
             yield FormLine(name, FixedCell(day), "date")
     if policy.plan.event:
-        yield FormLine("event", FixedCell(policy.plan.event), "text")
+        yield FormLine("event", FixedCell(policy.plan.event, f"spec.event.{policy.plan.event}"), "text")
     if annuity := policy.plan.annuity:
-        yield FormLine("annuity_timing", FixedCell(annuity.timing), "text")
+        yield FormLine("annuity_timing", FixedCell(annuity.timing, f"spec.timing.{annuity.timing}"), "text")
         yield FormLine("payments_a_year", FixedCell(annuity.frequency), "whole")
         yield FormLine("deferral", FixedCell(policy.cell["deferral"]), "whole")
         yield FormLine("guaranteed", FixedCell(annuity.guaranteed), "whole")

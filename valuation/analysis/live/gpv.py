@@ -24,7 +24,7 @@ from valuation.basis.gpv import GPV, CurveFile, GpvBasis
 from valuation.engine.gpv.trace import Traced
 from valuation.ingest.tables.life_table import describe_mortality
 from valuation.maths.gpv.timing import CLAIMS_AT
-from valuation.spec.assumptions import ASSUMPTIONS, Assumption
+from valuation.spec.assumptions import ASSUMPTIONS, CONVENTIONS, Assumption
 from valuation.spec.datasets import PRESENT_VALUES
 
 SHOCKS = ("best", "margin")
@@ -136,10 +136,11 @@ def inputs(policy: LivePolicy, gross: Traced) -> Iterator[FormLine]:
     texts = {
         "gpv_basis": basis.name,
         "gpv_mortality": describe_mortality(basis.mortality or policy.basis.mortality),
-        "gpv_claims": basis.claims,
-        "fractional_ages": basis.fractional_ages,
     }
     yield from (FormLine(name, FixedCell(text), "text") for name, text in texts.items())
+    for name, setting in {"gpv_claims": "claims", "fractional_ages": "fractional_ages"}.items():
+        choice = getattr(basis, setting)
+        yield FormLine(name, FixedCell(choice, CONVENTIONS[setting].label_of(choice)), "text")
     yield FormLine("steps_a_year", FixedCell(basis.steps_a_year), "whole")
     yield from _discount_inputs(basis)
     if (improvement := basis.improvement or policy.basis.improvement) and _improvement_prefix(policy, basis):

@@ -2,7 +2,7 @@
 
 A line's cell has a name, which formulas use as it is. A table's cells are written in brackets: `[q]` is the column q in
 this row, `[q-1]` and `[q+1]` are the rows above and below, `[q:]` is the whole column, and `[life.q]` is on the sheet
-`life`. A row beyond either end of a table stands for 0.
+`life`. A row beyond either end of a table stands for 0. A word in quotes is the name of a method.
 """
 
 import io
@@ -17,6 +17,7 @@ from typing import Any, Literal
 from xlsxwriter import Workbook
 from xlsxwriter.utility import quote_sheetname, xl_col_to_name
 
+from valuation.messages import Message
 from valuation.messages.translator import Translator
 from valuation.reports.sheets import HEADING, write_text
 
@@ -24,6 +25,7 @@ Kind = Literal["amount", "rate", "chance", "factor", "tiny", "whole", "date", "t
 Value = float | str | date | None
 TOP = 3  # the first row under a sheet's title, note and headings, counting from 0
 _REFERENCE = re.compile(r"\[(?:(\w+)\.)?(\w+)([-+]1|:)?\]")
+_METHOD = re.compile(r'"(\w+)"')
 VERDICT = (1, 0)  # its row and column on the first sheet
 TOLERANCE = "0.000000001*sum_assured"
 _A4, _NAVY, _YELLOW, _PORTRAIT_WIDTH = 9, HEADING["bg_color"], "#FFF8DC", 120
@@ -66,9 +68,13 @@ class InputCell:
 
 @dataclass(frozen=True)
 class FixedCell:
-    """A value that the reader may not change: a result of the run, or a fact that the layout depends on."""
+    """A value that the reader may not change: a result of the run, or a fact that the layout depends on.
+
+    A code has the key of its `label` in the catalogue.
+    """
 
     value: Value
+    label: str = ""
 
 
 @dataclass(frozen=True)
@@ -220,14 +226,22 @@ class Drawing:
     def _cell(self, row: int, column: int, cell: Cell, kind: Kind, style: str = "") -> None:
         look, content = self.look(style or _style(cell), kind), cell if isinstance(cell, Formula) else cell.value
         if isinstance(content, Formula):
-            formula = self.addresses.resolve(content.text, self.key, row - TOP)
+            text = _METHOD.sub(lambda found: f'"{self.say.named(found[1], "method")}"', content.text)
+            formula = self.addresses.resolve(text, self.key, row - TOP)
             self.sheet.write_formula(row, column, formula, look, self.value(self.sheet.index, row, column))
         elif isinstance(content, str):
-            write_text(self.sheet, row, column, content, look)
+            write_text(self.sheet, row, column, self._worded(content, getattr(cell, "label", "")), look)
         elif isinstance(content, date):
             self.sheet.write_datetime(row, column, content, look)
         else:
             self.sheet.write(row, column, content, look)
+
+    def _worded(self, text: str, label: str) -> str:
+        if isinstance(text, Message):
+            return self.say.message(text)
+        if label.startswith("method."):
+            return self.say.named(text, "method")
+        return self.say.code(text, label) if label else text
 
     def _guard(self, first: int, last: int, column: int, cell: Cell, kind: Kind) -> None:
         """Excel then refuses text for an input, a rate that is out of range, and any change to a fixed cell."""
@@ -304,7 +318,7 @@ class Drawing:
         self.sheet.write_string(row, name_column, line.name, self.look("name"))
         self.book.define_name(line.name, f"={quote_sheetname(self.sheet.name)}!$B${row + 1}")
         if line.run is not None:
-            self._cell(row, 2, FixedCell(line.run), line.kind)
+            self._cell(row, 2, FixedCell(line.run, f"method.{line.run}" * (line.kind == "text")), line.kind)
             self._guard(row, row, 2, FixedCell(line.run), line.kind)
             if line.kind != "text":
                 self._cell(row, 3, Formula(f"ROUND(N(B{row + 1})-C{row + 1},2)"), line.kind)

@@ -158,7 +158,7 @@ def inputs(policy: LivePolicy) -> Iterator[FormLine]:
     else:
         yield FormLine("table_scale", FixedCell(basis.mortality_scale), "rate")
     if policy.methods:
-        yield FormLine("claims", FixedCell(basis.claims), "text")
+        yield FormLine("claims", FixedCell(basis.claims, f"code.{basis.claims}"), "text")
         yield FormLine("interest", InputCell(basis.interest), "rate")
     if "zillmer" in policy.methods and basis.zillmer:
         yield FormLine("zillmer_rate", InputCell(basis.zillmer.rate), "rate")

@@ -24,7 +24,7 @@ from valuation.ingest.values.words import MEANINGS
 from valuation.ingest.vocabulary.headings import harmless_kind, has_sense, read_heading, read_units, resembles
 from valuation.ingest.vocabulary.spellings import CURRENCIES, SPELLINGS, key
 from valuation.ingest.vocabulary.titles import status_in
-from valuation.messages import Message, at, sentences, verbatim
+from valuation.messages import Message, at, sentences
 from valuation.spec.fields import AMOUNTS, EXITS, FIELDS
 from valuation.spec.products import PRODUCTS
 
@@ -87,7 +87,7 @@ Guesser = Callable[[UnreadColumn, RecordContext], Guess | None]
 
 
 def _as(name: str, column: UnreadColumn, meaning: Message | None = None) -> Guess:
-    return Guess(meaning or verbatim(name), {"columns": {name: column.heading}})
+    return Guess(meaning or Message("common.column", name=name), {"columns": {name: column.heading}})
 
 
 def _displacing(setting: Setting, context: RecordContext) -> Setting:

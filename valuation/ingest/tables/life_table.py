@@ -119,7 +119,7 @@ def usual_jump(last_select: ByAge, first_ultimate: ByAge) -> float | None:
 # Built-in tables and laws
 
 _FOLDER = files("valuation.tables")
-SOURCES: dict[str, dict[str, str]] = tomllib.loads(_FOLDER.joinpath("sources.toml").read_text(encoding="utf-8"))
+SOURCES: dict[str, dict[str, Any]] = tomllib.loads(_FOLDER.joinpath("sources.toml").read_text(encoding="utf-8"))
 
 
 def builtin_bytes(name: str) -> bytes:
@@ -174,6 +174,11 @@ def from_law(given: dict[str, Any], place: Message) -> LifeTable:
 def names_file(given: dict[str, Any]) -> bool:
     """Whether a `mortality` setting names a file, rather than a law or a table for each sex."""
     return bool(given.keys() & MortalityFile.model_fields) and not given.keys() & {"law", *SEX_KEYS.values()}
+
+
+def credit(name: str, lang: str) -> dict[str, str]:
+    """A built-in table's entry in sources.toml."""
+    return {key: SOURCES[name].get(lang, {}).get(key, text) for key, text in SOURCES[name].items() if key != "id"}
 
 
 def describe_mortality(given: object) -> Message:

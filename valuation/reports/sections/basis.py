@@ -171,7 +171,7 @@ def _net_assumptions(facts: Facts) -> Table:
             [
                 title,
                 applies_to(own.where, facts, len(settings) > 1),
-                table_title(table, say),
+                mortality_title(facts, name, table),
                 scale,
                 interest,
                 say(claims),
@@ -195,6 +195,12 @@ def _net_assumptions(facts: Facts) -> Table:
     return Table(say("assumptions"), columns, rows, note=" ".join(notes))
 
 
+def mortality_title(facts: Facts, basis: str, stored: str) -> str:
+    """A run stores a net basis's table in English. Its settings give the same words in any language."""
+    described = describe_mortality(next(each.mortality for each in facts.settings.basis if each.name == basis))
+    return table_title(described if described == stored else stored, facts.say)
+
+
 def _reserve_by_basis(facts: Facts) -> list[Table]:
     say, tables = facts.say, []
     improvements = {each.name: each.improvement for each in facts.settings.basis}
@@ -209,7 +215,7 @@ def _reserve_by_basis(facts: Facts) -> list[Table]:
         rows: list[list[Cell]] = [
             [
                 table_title(row["basis"], say),
-                improving(table_title(row["mortality"], say), improvements[row["basis"]], say),
+                improving(mortality_title(facts, row["basis"], row["mortality"]), improvements[row["basis"]], say),
                 *(row["interest"], row["years"], round(row["policies"])),
                 *(row[name] for name in (*amounts, "reserve")),
             ]

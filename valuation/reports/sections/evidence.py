@@ -53,7 +53,7 @@ def _doubts(manifest: Manifest, say: Translator) -> Table:
         amounts: list[tuple[Cell, Cell]] = [*each.sum_assured.items()]
         first, *others = amounts or [(None, None)]
         setting = say("doubt_accepted") if each.accepted else each.setting
-        rows.append([each.code, each.policies, *first, say.message(each.seen), setting])
+        rows.append([say.named(each.code, "doubt"), each.policies, *first, say.message(each.seen), setting])
         rows += [[None, None, *amount, None, None] for amount in others]
     amount = "sum_assured_or_annuity" if reads_annuities(manifest.reading) else "sum_assured"
     columns = labelled(say, doubt="text", policies="count", currency="text")
@@ -133,7 +133,12 @@ def quality(manifest: Manifest, say: Translator) -> Section:
             say("reasons"),
             labelled(say, column="text", rows="count", reason="text", example="text"),
             [
-                [each.column, each.rows, say.message(each.message), say.message(each.examples[0])]
+                [
+                    each.column and say.named(each.column, "column"),
+                    each.rows,
+                    say.message(each.message),
+                    say.message(each.examples[0]),
+                ]
                 for each in manifest.rejects
             ],
         ),

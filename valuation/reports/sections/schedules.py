@@ -11,8 +11,8 @@ from polars import col
 from valuation.basis.gpv import GPV
 from valuation.reports.document import ZERO, Cell, Chart, Column, Kind, Section, Table
 from valuation.reports.facts import Facts, added, cells, each_method, must_agree, per_currency, ratio, sum_of
-from valuation.reports.sections.basis import discount_name, improving, shocks, table_name
-from valuation.reports.wording import labelled, table_title
+from valuation.reports.sections.basis import discount_name, improving, mortality_title, shocks, table_name
+from valuation.reports.wording import labelled
 from valuation.spec.datasets import CASH_FLOWS
 from valuation.spec.products import PRODUCTS
 
@@ -94,12 +94,16 @@ def _valued_on(facts: Facts, groups: list[dict[str, str]]) -> list[Cell]:
             scale = "" if basis.mortality_scale == [1] else f" ({say('scaled')})"
             if isinstance(basis.mortality_scale, list) and scale and len(basis.mortality_scale) == 1:
                 scale = f" \u00d7 {say.rate(basis.mortality_scale[0])}"
-            table = (table_name(basis, say) or table_title(own["mortality"], say)) + scale
+            table = (table_name(basis, say) or mortality_title(facts, group["basis"], own["mortality"])) + scale
             tables.append(improving(table, basis.improvement or improvements[group["basis"]], say))
             rates.append(discount_name(basis, say))
         else:
             scale = "" if own["mortality_scale"] == 1 else f" \u00d7 {say.rate(own['mortality_scale'])}"
-            tables.append(improving(table_title(own["mortality"], say) + scale, improvements[group["basis"]], say))
+            tables.append(
+                improving(
+                    mortality_title(facts, group["basis"], own["mortality"]) + scale, improvements[group["basis"]], say
+                )
+            )
             rates.append(say.rate(own["interest"]))
     pairs = sorted(set(zip(tables, rates, strict=True)))
     methods = sorted({group["method"] for group in groups}, key=lambda method: (method != facts.headline, method))
