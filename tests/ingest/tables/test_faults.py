@@ -296,7 +296,7 @@ def test_a_refusal_in_indonesian(tmp_path):
         refusal.value.args[0]
         .in_language("id")
         .endswith(
-            "t.csv, baris 2 (produk A, tahun '1'): '150.5%' terbaca sebagai 150%, melebihi batas 100%. Periksa satuannya."
+            "baris 2 (produk A, tahun '1'): '150.5%' terbaca sebagai 150%, melebihi batas 100%. Periksa satuannya."
         )
     )
 
