@@ -27,7 +27,7 @@ $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "valuation needs Python 3.11 or later")'
 	$(PYTHON) -m venv .venv
 
-.venv/has-%: pyproject.toml | $(BIN)/python
+.venv/has-%: pyproject.toml valuation/version.py | $(BIN)/python
 	@echo "Installing into .venv, which takes a minute or two the first time"
 	@$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".$(filter-out [base],[$*])" >$@.log 2>&1 || { cat $@.log; exit 1; }
 	@touch $@

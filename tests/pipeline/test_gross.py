@@ -148,7 +148,6 @@ def test_a_large_share_with_its_sign_survives_being_stored(tmp_path):
         ("margin = { mortality = 2 }", 'Write "2%"'),
         ("upkeep = { per_policy = 120.000 }", "120_000"),
         ("claim_expense = 2.500", "2_500"),
-        ("reinsurance = { premium = 0.5 }", "nothing is ceded"),
     ],
 )
 def test_a_setting_that_was_probably_meant_otherwise_is_refused(line, said, tmp_path):

@@ -93,7 +93,7 @@ def test_a_shard_that_swaps_one_policy_for_another_publishes_nothing(tmp_path, m
 
 
 def test_a_number_that_is_not_finite_publishes_nothing(tmp_path, monkeypatch):
-    monkeypatch.setattr("valuation.engine.cells.claims_factor", lambda interest: float("inf"))
+    monkeypatch.setattr("valuation.engine.net.years.claims_factor", lambda interest: float("inf"))
     with pytest.raises(ValuationError, match="not a finite number"):
         run(SAMPLES / "bhinneka.csv", tmp_path / "run")
     assert not (tmp_path / "run").exists()

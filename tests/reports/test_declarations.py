@@ -21,6 +21,6 @@ def test_a_new_assumption_appears_in_both(tmp_path, monkeypatch):
     rows = [
         [cell for cell in row if cell] for sheet in load_workbook(tmp_path / "reserves.xlsx") for row in sheet.values
     ]
-    assert ["Tax on premiums", "2.5%"] in rows
+    assert ["Tax on premiums", 0.025] in rows
     cell = named(load_workbook(written(out, "P1", tmp_path)), "premium_tax")
     assert (cell.offset(column=-1).value, cell.value) == ("Tax on premiums", 0.025)

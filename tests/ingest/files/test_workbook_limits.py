@@ -14,7 +14,7 @@ from tests.ingest.files.helpers import edited, ods, table, xls, xlsb, xlsb_recor
 from valuation.ingest.files.sheet import cell_name
 
 pytestmark = [
-    pytest.mark.skipif(sys.platform != "linux", reason="peak memory is counted in KiB on Linux"),
+    pytest.mark.skipif(sys.platform != "linux", reason="peak memory is read from /proc"),
     pytest.mark.slow,
 ]
 
@@ -25,7 +25,8 @@ ROWS = {
     "mortality": [["age", "qx"], *([age, 0.01] for age in range(60))],
     "lapse": [["policy year", "lapse"], [1, 0.1], [2, 0.05]],
 }
-# Values each book in turn, and prints its error and the peak memory so far. The cap protects the machine.
+# Values each book in turn, and prints its error and the peak memory so far in KiB. The cap protects the machine.
+# `getrusage` would not do: its peak starts from that of the parent, which other tests have grown.
 CHILD = """
 import json, resource, sys
 from pathlib import Path
@@ -44,7 +45,8 @@ for use, path in json.loads(sys.argv[1]):
             value(frame({"gross_premium": 9}), gpv={"basis": [gpv]}, methods=["gpv"])
     except InputError as refusal:
         error = str(refusal)
-    print(json.dumps([error, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss]), flush=True)
+    peak = Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]
+    print(json.dumps([error, int(peak)]), flush=True)
 """
 
 

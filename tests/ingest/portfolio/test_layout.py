@@ -100,7 +100,7 @@ def test_a_note_is_passed_over_with_a_warning_but_half_a_policy_is_rejected(read
         HEADER + line("A") + "B\n" + "C,,,,,,\n" + "(3 rows affected)\n" + "D;term;M;30;10;100;Budi Santoso\n"
     )
     assert sorted(set(result.rejects["source_row"])) == [3, 4, 6]
-    assert "first is row 5" in result.warnings
+    assert "it is row 5" in result.warnings
 
 
 def test_units_on_a_second_row_of_headings(read):

@@ -286,7 +286,8 @@ def test_lines_to_paste_stay_whole_on_the_terminal_and_in_a_draft(fault, tmp_pat
     draft = (tmp_path / "stale_curve" / "draft.toml").read_text()
     for line in ('commission = { table = "t.csv", unit = "share" }', 'discount.column = "IDR 31/12/2025"'):
         assert f"\n      {line}\n" in shown and f"\n##   {line}\n" in draft
-    assert len(parse_settings(tomllib.loads(draft.replace("\n# ", "\n")), "").gross.basis) == 1
+    offered = "\n".join(line.removeprefix("# ") for line in draft.splitlines() if '"?"' not in line)
+    assert len(parse_settings(tomllib.loads(offered), "").gross.basis) == 1
 
 
 def test_a_refusal_in_indonesian(tmp_path):
