@@ -112,7 +112,7 @@ def text_of(path):
 def english_in_reports(folder, out, own):
     assert cli("report", folder, "--policies", "--out", out, "--lang", "id").code == 0
     texts = [*map(text_of, out.iterdir())]
-    assert len(texts) == 3 and all("Uang pertanggungan" in text for text in texts)
+    assert len(texts) == 3 and all("Uang pertanggungan" in text and "(`" not in text for text in texts)
     return english_in("\n".join(texts), own)
 
 

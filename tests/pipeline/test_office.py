@@ -128,6 +128,6 @@ def test_the_whole_close_leaves_nothing_out(close):
     assert sql(out, "FROM gpv_summary WHERE plan = 'AJK01'")["reinsurance_asset"].item() > 0
     lifted = sql(out, "FROM gpv WHERE surrender_value > calculated AND unearned_premium IS NULL")
     assert lifted.height and lifted["reserve"].to_list() == pytest.approx(lifted["surrender_value"].to_list())
-    lighter = dict(sql(out, "SELECT plan, change FROM sensitivities WHERE scenario = 'lighter mortality'").rows())
+    lighter = dict(sql(out, "SELECT plan, change FROM sensitivities WHERE scenario = 'mortalita turun'").rows())
     assert lighter["ANU01"] > 0 > lighter["AJK01"]
     assert footed_on_the_page(out) and cli("verify", out).code == 0

@@ -1,6 +1,7 @@
 """Words, numbers and dates in the language that was asked for."""
 
 import datetime
+import re
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import reduce
@@ -22,15 +23,16 @@ class Translator:
     """Called with a key of the catalogue and its arguments, it gives the text.
 
     A key with no dot is looked for in each of `pages` in turn. One that none of them has is a portfolio column, whose
-    label is given with a capital.
+    label is given with a capital. An Indonesian label is followed by the code to type, unless `with_codes` is false.
     """
 
     lang: str = "en"
     pages: tuple[str, ...] = ()
+    with_codes: bool = True
 
     def __call__(self, key: str, /, **values: object) -> str:
         if "." in key:
-            return Message(key, **values).in_language(self.lang)
+            return self.message(Message(key, **values))
         for path in self.pages:
             if key in entries(path):
                 return self(f"{path}.{key}", **values)
@@ -41,8 +43,11 @@ class Translator:
         """A translator that looks in these pages first."""
         return replace(self, pages=(*pages, *self.pages))
 
+    def _glossed(self, text: str) -> str:
+        return text if self.with_codes or self.lang == "en" else re.sub(r" \(`[\w.]+`\)", "", text)
+
     def message(self, message: Message) -> str:
-        return message.in_language(self.lang)
+        return self._glossed(message.in_language(self.lang))
 
     def code(self, code: str, key: str | None = None) -> str:
         """In English a code is shown as the datasets have it. Another language shows its label, in lower case."""
@@ -53,7 +58,7 @@ class Translator:
 
     def named(self, code: str, kind: str) -> str:
         """In English the code, and otherwise as a placeholder of this kind shows it, such as `column` or `method`."""
-        return code if self.lang == "en" else shown(code, kind, self.lang)
+        return code if self.lang == "en" else self._glossed(shown(code, kind, self.lang))
 
     def figures(self, text: str) -> str:
         return number_marks(text, self.lang)

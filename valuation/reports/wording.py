@@ -17,7 +17,8 @@ _FORMS |= {"foreign": ",.2f"}
 
 
 def report_translator(lang: str) -> Translator:
-    return Translator(lang, _PAGES)
+    """A report is for signing, so its Indonesian has no English codes. The terminal gives them."""
+    return Translator(lang, _PAGES, with_codes=False)
 
 
 def labelled(say: Translator, **kinds: Kind) -> list[Column]:
