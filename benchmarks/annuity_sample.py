@@ -3,7 +3,6 @@
 python -m benchmarks.annuity_sample
 """
 
-import csv
 import random
 import tomllib
 from collections.abc import Iterator, Sequence
@@ -14,7 +13,7 @@ from typing import Any
 import polars as pl
 
 import valuation
-from benchmarks.indonesian_sample import FOLDER, YEAR_ENDS, Policy, months_later
+from benchmarks.indonesian_sample import FOLDER, YEAR_ENDS, Policy, months_later, write_extract
 
 SEXES = {"M": "Pria", "F": "Wanita"}
 LOADINGS = {"PENSIUN": 1.1, "HARI-TUA": 1.15, "CERDAS": 1.2, "ADB": 2.0, "CI": 1.5}
@@ -104,12 +103,7 @@ def main() -> None:
     for name, policies in files.items():
         for on in YEAR_ENDS:
             rows = [_row(policy, on) for policy in policies if policy["issue_date"] <= on]
-            path = FOLDER / f"annuities_{on.year}" / f"{name}.csv"
-            path.parent.mkdir(exist_ok=True)
-            with path.open("w", encoding="utf-8", newline="") as file:
-                writer = csv.DictWriter(file, list(rows[0]), delimiter=";", lineterminator="\n")
-                writer.writeheader()
-                writer.writerows(rows)
+            write_extract(FOLDER / f"annuities_{on.year}" / f"{name}.csv", rows)
 
 
 if __name__ == "__main__":

@@ -3,7 +3,6 @@
 python -m benchmarks.close_sample
 """
 
-import csv
 import random
 from collections.abc import Iterator
 from datetime import date, datetime, timedelta
@@ -13,7 +12,7 @@ import polars as pl
 import xlsxwriter
 
 import valuation
-from benchmarks.indonesian_sample import FOLDER, MODES, Policy, months_later
+from benchmarks.indonesian_sample import FOLDER, MODES, Policy, months_later, write_extract
 
 OFFICE = FOLDER / "close"
 DATES = (date(2024, 12, 31), date(2025, 12, 31), date(2026, 1, 31))
@@ -178,12 +177,7 @@ def main() -> None:
         policies = list(make(rng))
         for on in DATES:
             rows = [_row(policy, on) for policy in policies if policy["issue_date"] <= on]
-            path = OFFICE / str(on) / f"{name}.csv"
-            path.parent.mkdir(exist_ok=True)
-            with path.open("w", encoding="utf-8", newline="") as file:
-                writer = csv.DictWriter(file, list(rows[0]), delimiter=";", lineterminator="\n")
-                writer.writeheader()
-                writer.writerows(rows)
+            write_extract(OFFICE / str(on) / f"{name}.csv", rows)
     _write_workbook()
 
 

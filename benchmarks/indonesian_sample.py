@@ -166,6 +166,14 @@ def _group_row(policy: Policy, on: date) -> dict[str, object]:
     }
 
 
+def write_extract(path: Path, rows: list[dict[str, Any]]) -> None:
+    path.parent.mkdir(exist_ok=True)
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.DictWriter(file, list(rows[0]), delimiter=";", lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(rows)
+
+
 def main() -> None:
     rng = random.Random(1)
     files = {"individu": (_individual, _individual_row), "ajk": (_loans, _loan_row), "kumpulan": (_groups, _group_row)}
@@ -174,12 +182,7 @@ def main() -> None:
         _priced(policies)
         for on in YEAR_ENDS:
             rows = [as_row(policy, on) for policy in policies if policy["issue_date"] <= on]
-            path = FOLDER / f"indonesia_{on.year}" / f"{name}.csv"
-            path.parent.mkdir(exist_ok=True)
-            with path.open("w", encoding="utf-8", newline="") as file:
-                writer = csv.DictWriter(file, list(rows[0]), delimiter=";", lineterminator="\n")
-                writer.writeheader()
-                writer.writerows(rows)
+            write_extract(FOLDER / f"indonesia_{on.year}" / f"{name}.csv", rows)
 
 
 if __name__ == "__main__":
