@@ -6,6 +6,7 @@ import openpyxl
 import pytest
 
 from tests.reports.reading import sheets
+from valuation.reports.wording import figure, report_translator
 from valuation.reports.workbook_charts import Waterfall
 
 TOTALS = ("Total", "Closing reserve", "Policies at the end", "Outgo less premiums", "Read")
@@ -65,3 +66,10 @@ def test_the_signatures_end_the_workbook(gross_year_end):
 )
 def test_a_waterfalls_bars(values, bars, is_cut):
     assert Waterfall.of(values) == Waterfall(bars, is_cut)
+
+
+@pytest.mark.parametrize(
+    ("cell", "kind", "shown"), [(39.05, "mean", "39.1"), (2.675, "number", "2.68"), (-0.0125, "percent", "-1.3%")]
+)
+def test_the_page_rounds_a_half_as_a_spreadsheet_does(cell, kind, shown):
+    assert figure(cell, kind, report_translator("en")) == shown

@@ -1,7 +1,7 @@
 """Labels and figures as the reports show them. The page gives amounts in a unit that suits the reserve's size."""
 
 from dataclasses import dataclass
-from decimal import ROUND_HALF_UP, Decimal
+from decimal import ROUND_HALF_UP, Decimal, localcontext
 
 from valuation.ingest.tables.life_table import SOURCES, credit
 from valuation.messages import Message
@@ -64,7 +64,9 @@ def figure(cell: Cell, kind: Kind, say: Translator) -> str:
         return say.number(float(cell), ",.12g")
     if kind == "rate":
         return say.rate(round(float(cell), 5))
-    return say.number(cell, "z,.1%" if kind == "percent" else _FORMS[kind])
+    number = Decimal(f"{cell:.15g}") if isinstance(cell, float) else cell
+    with localcontext(rounding=ROUND_HALF_UP):  # as a spreadsheet rounds, so that 39.05 is 39.1 on the page too
+        return say.number(number, "z,.1%" if kind == "percent" else _FORMS[kind])
 
 
 def left_over(table: Table, rows: list[list[Cell]]) -> list[Cell]:

@@ -27,7 +27,7 @@ from valuation.reports.workbook_charts import Rows, Waterfall, workbook_chart
 
 FONT = {"font_name": "Arial", "font_size": 10}  # every system has it or its like, so pages break alike
 # Lengths are in pixels.
-LETTER, LINE = 6.5, 19
+LETTER, CAPITAL, LINE = 6.5, 9, 19
 FIRST_COLUMN, TEXT_COLUMN, NARROWEST_COLUMN, GRID_COLUMN = 250, 150, 80, 60
 PAPER = (700, 1010)  # A4 inside its margins
 NARROWEST_SHEET, WIDEST_UPRIGHT = 860, 1100
@@ -135,6 +135,14 @@ class ReportWorkbook:
         self.file.close()
 
 
+def _length(text: str) -> float:
+    return sum(CAPITAL if letter.isupper() else LETTER for letter in text)
+
+
+def _wrapped_lines(text: str, room: int) -> int:
+    return len(textwrap.wrap(text, int(room * len(text) / _length(text)))) if text else 0
+
+
 def _widths(tables: list[Table], say: Translator, is_grid: bool) -> list[int]:
     """Each column holds its longest figure, and text wraps."""
     first, other = (NARROWEST_COLUMN, GRID_COLUMN) if is_grid else (FIRST_COLUMN, NARROWEST_COLUMN)
@@ -194,9 +202,7 @@ class ReportSheet:
         elif isinstance(cell, str):
             write_text(self.sheet, row, span[0], cell, look)
             room = sum(self.widths[column] for column in span) - 14
-            return LINE + (LINE - 2) * max(
-                sum(len(textwrap.wrap(line, int(room / LETTER))) for line in cell.splitlines()) - 1, 0
-            )
+            return LINE + (LINE - 2) * max(sum(_wrapped_lines(line, room) for line in cell.splitlines()) - 1, 0)
         else:
             if formula:  # with its value, for a reader that does not calculate
                 self.sheet.write_formula(row, span[0], formula, look, float(cell))
