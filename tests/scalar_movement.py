@@ -84,6 +84,8 @@ class NetMovement:
             lines.update(basis_change=self._held(before, since) - held)
             if leaves:
                 after = new(now | {"status": was["status"], "alive": survivors(before.state, after.state)})
+            elif (now.get("death_date") or date.min) > after.dates()[-1]:  # the policy had run its course
+                after = new(now | {"alive": before.state})
         elif now["issue_date"] > since:
             if leaves and not now["exit_date"]:
                 return {}  # it is released at the opening date, when it held nothing

@@ -161,6 +161,40 @@ def test_a_date_of_death_beside_a_widow_is_no_exit_and_a_later_one_is_ignored():
 
 
 @pytest.mark.parametrize(
+    ("record", "reserve", "doubts"),
+    [
+        ({"alive": "second"}, 270, ["spouse"]),
+        ({"alive": "second", "death_date": ON}, 270, []),  # her husband's
+        ({"alive": "first"}, 450, []),
+    ],
+)
+def test_a_survivor_whose_own_death_is_later_is_still_alone(record, reserve, doubts):
+    result = valued(WIFE | {"status": "death", "exit_date": "2025-01-10"} | record, terms={"spouse": 0.6})
+    assert reserves(result) == approx([reserve]) and codes(result) == doubts
+
+
+@pytest.mark.parametrize("cover", ["", "UP"])
+@pytest.mark.parametrize(("stated", "doubts"), [(150, []), (250, ["total_line"])])
+def test_a_total_line_is_compared_with_the_annuities(cover, stated, doubts, tmp_path):
+    rows = f"A1,A,M,90,{ON},100,\nA2,A,F,90,{ON},50,\nTotal,,,,,{stated},\n"
+    book = write(tmp_path / "a.csv", f"policy_id,plan,sex,issue_age,issue_date,Manfaat Bulanan,{cover}\n{rows}")
+    settings = {"basis": [MOIVRE | {"name": "b"}], "plans": {"A": {"product": "annuity", "annuity": YEARLY}}}
+    out = run(book, tmp_path / "run", toml(tmp_path / "b.toml", settings), date=ON)
+    assert sql(out, "SELECT code FROM doubts")["code"].to_list() == doubts
+    assert "to compare" not in (out / "manifest.json").read_text()
+
+
+@pytest.mark.parametrize("scaled", ["sum_assured", "annuity"])
+def test_a_column_that_holds_both_has_one_scale(scaled):
+    book = frame(*({"policy_id": plan, "plan": plan, "issue_age": 90, "term": 5} for plan in "AT"))
+    reading = {"columns": {"annuity": "Nilai", "sum_assured": "Nilai"}, "scale": {scaled: 1000}, "annuity_per": "year"}
+    plans = {"A": {"product": "annuity", "annuity": YEARLY}, "T": {"product": "term"}}
+    book = book.select("policy_id", "plan", "sex", "issue_age", "term", Nilai=7)
+    result = value(book, None, MOIVRE, methods=["fpt"], plans=plans, input=reading)
+    assert result.policies["sum_assured"].to_list() == [7000, 7000] and not codes(result)
+
+
+@pytest.mark.parametrize(
     ("changes", "terms", "plan", "column", "code"),
     [
         (WIFE, {"spouse": 0.6, "deferred": 2}, {}, "plan", "unsound_benefit"),
@@ -313,3 +347,14 @@ def test_a_widows_row_with_her_own_pension_or_sex_is_doubted(tmp_path, changes, 
     before, after = (pl.DataFrame([RECORD | WIFE | each]) for each in ({}, {"alive": "Janda"} | changes))
     out = two_runs(tmp_path, before, after, settings, settings, dates=(ON, "2025-12-31"))
     assert sql(out, "SELECT code FROM doubts")["code"].to_list() == ["spouse"] * doubts
+
+
+def test_a_death_after_the_end_of_cover_leaves_a_maturity(tmp_path):
+    record = {"plan": "E", "issue_age": 90, "term": 5, "issue_date": "2020-05-20", "sum_assured": 1000}
+    record |= {"product": "endowment", "gross_premium": 300}
+    settings = {"methods": ["gpv", "net_level"], "basis": [MOIVRE | {"name": "b"}]}
+    settings |= {"plans": {"E": {"certain_benefit": {"2": 0.1}}}, "gpv": {"basis": [{"name": "g", "discount": 0}]}}
+    after = frame(record | {"alive": "none", "death_date": "2025-11-15"})
+    out = two_runs(tmp_path, frame(record), after, settings, settings, ("2024-12-31", "2025-12-31"))
+    assert sql(out, "SELECT released_death, released_maturity FROM movement").row(0) == approx((0, -1000))
+    assert sql(out, "SELECT actual_deaths FROM experience").item() == 0

@@ -15,7 +15,7 @@ from valuation.engine.gpv.projection import PROJECTED, Projection
 from valuation.engine.gpv.records import Expected
 from valuation.engine.gpv.valuation import GpvValues
 from valuation.engine.model import Model
-from valuation.maths.contract.dates import has_left, standing
+from valuation.maths.contract.dates import died_after_cover, has_left, standing
 from valuation.maths.contract.parts import FIRST_IS_DEAD, regained_a_life
 from valuation.maths.contract.period import OPENING_RECORD, POLICY_KEY, Period, is_altered
 from valuation.maths.gpv.movement import exits, experience, lines, period_factors
@@ -112,6 +112,7 @@ def _with_exits(opening: pl.DataFrame, policies: pl.DataFrame, period: Period) -
         is_dead=col("status") == "death",
         alive_now="alive",
         first_died=FIRST_IS_DEAD,
+        died_later=died_after_cover(),
     )
     return opening.hstack(now[opening["row"]]).with_columns(**exits(period))
 

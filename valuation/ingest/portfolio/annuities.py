@@ -78,7 +78,8 @@ def with_alive(rows: pl.DataFrame, context: RecordContext) -> pl.DataFrame:
     as_married = pl.when("is_married").then(pl.lit("both")).otherwise(pl.lit("first"))
     died_on = col("death_date").fill_null(pl.when(col("status") == "death").then("exit_date"))
     is_later = (shows_a_death(context) & (died_on > pl.lit(context.on, pl.Date))).fill_null(False)
-    is_known = ~is_later & (_HAS_SPOUSE | (_ALIVE != "both"))
+    is_the_survivors = (col("status") == "death") & (_ALIVE != "none")  # that status is of the last life to die
+    is_known = (~is_later | is_the_survivors) & (_HAS_SPOUSE | (_ALIVE != "both"))
     alive = (
         pl.when(_ALIVE == "member")
         .then(as_married)
@@ -155,6 +156,8 @@ def annuity_doubts(rows: pl.DataFrame, context: RecordContext) -> Iterator[Doubt
     if context.has("alive"):
         was_unknown = col("dies_later") & _HAS_SPOUSE & (col("alive_given") == "none")
         yield DoubtRule("spouse", was_unknown, Message("annuities.doubt.none_later"))
+        may_be_his = col("dies_later") & (col("status") == "death") & (col("alive_given") == "second")
+        yield DoubtRule("spouse", may_be_his, Message("annuities.doubt.survivor_later"))
     if guaranteed := {code: plan.annuity.guaranteed for code, plan in context.settings.plans.items() if plan.annuity}:
         ends_with_guarantee = (col("term") == col("plan").replace_strict(guaranteed, default=None)) & col(
             "plan_months"

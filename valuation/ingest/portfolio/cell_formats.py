@@ -140,16 +140,16 @@ class CellFormats:
         has_currency = chunk[str(currency.position)].str.contains(r"\w").fill_null(False) if currency else None
         return self._respelled(name, cells, chunk["line"], has_currency)
 
-    def totals(self, totals: list[tuple[int, str]]) -> list[tuple[int, str]]:
-        """The sums assured of total lines, each in the scale of its own format."""
-        if not (totals and self.codes.get("sum_assured")):
+    def totals(self, name: str, totals: list[tuple[int, str]]) -> list[tuple[int, str]]:
+        """A column's amounts on total lines, each in the scale of its own format."""
+        if not (totals and self.codes.get(name)):
             return totals
-        codes = dict(self.formatted["sum_assured"].filter(col("line").is_in([line for line, _ in totals])).iter_rows())
-        return [(line, self._scaled(text, codes[line]) if line in codes else text) for line, text in totals]
+        codes = dict(self.formatted[name].filter(col("line").is_in([line for line, _ in totals])).iter_rows())
+        return [(line, self._scaled(name, text, codes[line]) if line in codes else text) for line, text in totals]
 
-    def _scaled(self, text: str, code: str) -> str:
+    def _scaled(self, name: str, text: str, code: str) -> str:
         try:
-            power = self._power("sum_assured", code)
+            power = self._power(name, code)
         except formats.Unclear:
             return ""
         return str(Respelling(power=power)(pl.Series([text])).item()) if text else text

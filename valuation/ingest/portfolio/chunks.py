@@ -77,7 +77,7 @@ class ChunkReader:
         files = [(source.typed, span) for source, span in parts]
         rows = self.first.typed.typed(cells, values, files, with_product_cell=bool(self.first.settings.plan_codes))
         rows = rows.with_columns(cells["source_file"], cells["fields"], source_row=cells["line"])
-        amounts = rows.select("source_row", "sum_assured")
+        amounts = rows.select("source_row", *self.first.total_lines)
         for source, span in parts:
             source.add_to_totals(amounts[span])
         return rows

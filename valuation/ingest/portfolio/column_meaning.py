@@ -110,11 +110,19 @@ def _one_each(claimed: dict[str, list[SourceColumn]], place: str) -> dict[str, S
     return {name: column for name, (column,) in sorted(claimed.items(), key=lambda item: item[1][0].position)}
 
 
+def _with_shared_scales(own: Reading, columns: dict[str, SourceColumn]) -> Reading:
+    """A column that gives two amounts, such as annuities and sums assured, has one scale unless each has its own."""
+    given = {columns[name].position: scale for name, scale in own.scale.items() if name in columns}
+    shared = {name: given[column.position] for name, column in columns.items() if column.position in given}
+    return own.model_copy(update={"scale": shared | own.scale})
+
+
 def settled_columns(
     claimed: dict[str, list[SourceColumn]], header: Row, rows: list[Row], own: Reading, place: str
 ) -> dict[str, SourceColumn]:
     """Each column with the units that it will be read in. Refuses a header that leaves any in doubt."""
     columns, titles = _one_each(claimed, place), titles_of(rows, header)
+    own = _with_shared_scales(own, columns)
     # A header cell that holds nothing but a unit speaks for the whole table, as a title does.
     remarks = "; ".join([*titles, *(cell for cell in header.cells if not read_units(cell).unknown)])
     for name in {name for title in titles for name, is_sure in months_in(title) if is_sure} & columns.keys():

@@ -21,9 +21,10 @@ from valuation.ingest.vocabulary.spellings import BLANK, SEXES, SPELLINGS, key, 
 from valuation.ingest.vocabulary.titles import powers_in, speaks_of_scale
 from valuation.messages import Message, at
 from valuation.money import from_cents, total, total_cents
-from valuation.spec.fields import AMOUNTS
+from valuation.spec.fields import AMOUNTS, LARGEST_AMOUNT
 
 _TOTAL = re.compile(rf"\W*({'|'.join(SPELLINGS['total'])})\b|.*\btotal\W*$")
+Line = tuple[int, str]  # a total's row, and its cell in one column of amounts
 
 
 def _cell(cells: list[str], column: SourceColumn | None) -> str:
@@ -72,7 +73,6 @@ class RowLayout:
     columns: dict[str, SourceColumn]
     settings: Reading
     skipped: Counter[Message] = field(default_factory=Counter)  # the rows that are not policies, by kind
-    totals: list[tuple[int, str]] = field(default_factory=list)  # each total line, and its sum assured
     total_labels: list[tuple[int, str]] = field(default_factory=list)
     notes: list[tuple[int, str]] = field(default_factory=list)
 
@@ -86,6 +86,8 @@ class RowLayout:
         self._repeats = [_filled(row.cells) for row in self.head if row.line <= self.header.end]
         self._ruled = [row.line for row in self.head if is_ruled(row.cells)]
         self._keys = [key(cell) for cell in self.header.cells]
+        totalled = {self.columns[name].position: name for name in ("annuity", "sum_assured") if name in self.columns}
+        self.totals: dict[str, list[Line]] = {name: [] for name in totalled.values() or ["sum_assured"]}
 
     def _is_note(self, filled: list[str], cells: list[str]) -> bool:
         """A phrase alone on its row, such as a footnote or "Page 2 of 9"."""
@@ -129,8 +131,10 @@ class RowLayout:
         is_numbered = re.search(r"\d", policy_id) and " " not in policy_id and not _TOTAL.match(plain(filled[0]))
         if not describes_a_life and not is_numbered and any(_TOTAL.match(plain(cell)) for cell in filled):
             self._refuse_late_scale(line, " ".join(cell for cell in filled if _TOTAL.match(plain(cell))))
-            self.totals.append((line, _cell(cells, self.columns.get("sum_assured"))))
-            self.total_labels.append((line, " ".join(cell for cell in filled if cell != self.totals[-1][1])))
+            amounts = {name: _cell(cells, self.columns.get(name)) for name in self.totals}
+            for name, amount in amounts.items():
+                self.totals[name].append((line, amount))
+            self.total_labels.append((line, " ".join(cell for cell in filled if cell not in amounts.values())))
             return Message("read_as.skipped.total")
         may_be_policy = is_numbered and read_units(policy_id).unknown  # "Rp'000" is no policy's number
         if self._is_note(filled, cells) or (not may_be_policy and _is_note_on_scale(filled)):
@@ -165,21 +169,20 @@ class RowLayout:
         return Block(cells, [row for row in block.ragged if self._is_policy(row.line, row.cells)])
 
 
-Line = tuple[int, str]  # a total's row, and its cell in the sum assured column
-
-
 @dataclass
 class TotalLines:
-    """The sum assured between each total line and the one before. Like the file, it pays no heed to currencies."""
+    """A column's sum between each total line and the one before. Like the file, it pays no heed to currencies."""
 
+    column: str
     before: Counter[int] = field(default_factory=Counter)  # cents, by the number of total lines above the rows
 
     def add(self, rows: pl.DataFrame, lines: list[Line]) -> None:
+        rows = rows.select("source_row", self.column).filter(col(self.column).abs() <= LARGEST_AMOUNT)
         if not lines:
-            self.before[0] += int(100 * total(rows["sum_assured"].to_numpy()))
+            self.before[0] += int(100 * total(rows[self.column].to_numpy()))
             return
         section = pl.Series(sorted(line for line, _ in lines), dtype=pl.Int64).search_sorted(rows["source_row"])
-        sums = rows.group_by(section.alias("section")).agg(total_cents(col("sum_assured")))
+        sums = rows.group_by(section.alias("section")).agg(total_cents(col(self.column)))
         self.before.update(dict(sums.iter_rows()))
 
     def differences(self, lines: list[Line], read: Reader, answer: int | None) -> list[Message]:

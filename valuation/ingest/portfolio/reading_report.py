@@ -44,7 +44,8 @@ def _columns(source: Source, answers: dict[str, int | None]) -> Iterator[ColumnR
 
 def _warnings(source: Source) -> Iterator[Message]:
     yield from (Message("read_as.warning.beyond_ascii", column=name) for name in sorted(source.beyond_ascii))
-    if lines := [line for line, amount in source.layout.totals if not re.search(r"\d", amount)]:
+    with_amount = {line for lines in source.layout.totals.values() for line, cell in lines if re.search(r"\d", cell)}
+    if lines := [line for line, _ in source.layout.total_labels if line not in with_amount]:
         yield Message("read_as.warning.total_without_amount", row=min(lines))
     if notes := source.layout.notes:
         yield Message("read_as.warning.notes", rows=len(notes), row=min(notes)[0])
@@ -166,9 +167,9 @@ def months_by_title(source: Source) -> Iterator[Finding]:
 
 
 def total_lines(source: Source) -> Iterator[Finding]:
-    if "sum_assured" in source.columns:
-        read, decimal = source.typed.readers["sum_assured"].read, source.typed.settled()["sum_assured"]
-        if differences := source.total_lines.differences(source.layout.totals, read, decimal):
+    for name in filter(source.context.has, source.total_lines):
+        read, decimal = source.typed.readers[name].read, source.typed.settled()[name]
+        if differences := source.total_lines[name].differences(source.layout.totals[name], read, decimal):
             more = Message("extract_doubt.source.more_totals", totals=len(differences) - 1) if differences[1:] else None
             seen = sentences(differences[0], more, Message("extract_doubt.source.rows_may_be_lost"))
             yield Finding("total_line", seen, source.extent)

@@ -231,9 +231,11 @@ def with_status(rows: pl.DataFrame, context: RecordContext) -> pl.DataFrame:
         died = col("death_date").is_not_null() & (
             (is_absent("status") & ~shows_a_death(context)) | _STATUS.eq_missing("death")
         )
+        # On a widow's row, a death before the exit is her husband's.
+        was_outlived = shows_a_death(context) & (col("alive") == "second") & (col("exit_date") > col("death_date"))
         rows = rows.with_columns(
             status=pl.when(died).then(pl.lit("death")).otherwise(_STATUS),
-            exit_date=pl.when(died).then("death_date").otherwise("exit_date"),
+            exit_date=pl.when(died & ~was_outlived.fill_null(False)).then("death_date").otherwise("exit_date"),
         )
     if context.has("status_date"):
         is_wanted = _STATUS.is_in(EXITS) & col("exit_date").is_null()

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 from datetime import date
 
 import polars as pl
-from polars import col
 
 from valuation.basis.input import Reading
 from valuation.basis.settings import Settings
@@ -25,7 +24,7 @@ from valuation.ingest.portfolio.layout import (
 from valuation.ingest.portfolio.typed_cells import TypedCells
 from valuation.ingest.portfolio.unread_columns import refuse_missing_columns, unread_columns
 from valuation.ingest.values.dates import may_be_bare_utc
-from valuation.spec.fields import COUNT, DATES, LARGEST_AMOUNT, TEXT
+from valuation.spec.fields import COUNT, DATES, TEXT
 
 ROWS_AT_A_TIME = 150_000
 
@@ -73,7 +72,7 @@ class Source:
 
     def _start_pass(self) -> None:
         self.layout = RowLayout(self.place, self.grid.head, self.header, self.columns, self.context.input)
-        self.total_lines = TotalLines()
+        self.total_lines = {name: TotalLines(name) for name in self.layout.totals}
         self.rows = self.last_line = 0
         self.extent = Extent(self.name)  # all of its policies, for a doubt that touches them all
         own = self.context.input
@@ -98,9 +97,10 @@ class Source:
         )
 
     def _policies(self, raw: Block) -> Block:
-        known = len(self.layout.totals)
+        known = len(self.layout.total_labels)
         block = self.layout.policies(without_idle_formulas(raw, self.columns["policy_id"].position))
-        self.layout.totals[known:] = self.formats.totals(self.layout.totals[known:])
+        for name, lines in self.layout.totals.items():
+            lines[known:] = self.formats.totals(name, lines[known:])
         if raw.has_uncalculated:
             read = {column.position for column in self.columns.values()} | set(self.key)
             return Block(calculated(block.cells, read, self.keep.values(), self.place))
@@ -145,10 +145,11 @@ class Source:
         dates = (cells[str(column.position)] for name, column in self.columns.items() if name in DATES)
         return self.formats.adds_nothing and not any(map(may_be_bare_utc, dates))
 
-    def add_to_totals(self, amounts: pl.DataFrame) -> None:
-        """Add up sums assured to compare with the total lines. A large source may have one that is yet to be read."""
-        if self.layout.totals or not self.is_small:
-            self.total_lines.add(amounts.filter(col("sum_assured").abs() <= LARGEST_AMOUNT), list(self.layout.totals))
+    def add_to_totals(self, rows: pl.DataFrame) -> None:
+        """Add up the amounts to compare with the total lines. A large source may have one that is yet to be read."""
+        if self.layout.total_labels or not self.is_small:
+            for name, sums in self.total_lines.items():
+                sums.add(rows, list(self.layout.totals[name]))
 
     def note(self, rows: pl.DataFrame, cells: pl.DataFrame) -> None:
         """Keep what can be judged of these records only at the end of the source."""

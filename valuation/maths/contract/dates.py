@@ -37,6 +37,11 @@ def end_of_cover() -> pl.Expr:
     return months_after(_ISSUED, _MONTHS)
 
 
+def died_after_cover() -> pl.Expr:
+    """Then the policy ran its course, whatever `alive` says."""
+    return (col("death_date") > end_of_cover()).fill_null(False)
+
+
 def is_renewed(begins: pl.Expr) -> pl.Expr:
     """Of an earlier record: the cover that its policy has now `begins` on or after the end of its own."""
     return (begins >= end_of_cover()).fill_null(False)

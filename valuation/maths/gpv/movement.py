@@ -56,7 +56,7 @@ def exits(period: Period) -> dict[str, pl.Expr]:
     return {
         "died": (left & col("is_dead")).fill_null(False),
         "lapsed": (left & ~col("is_dead")).fill_null(False),
-        "outlived": (~left & lost_a_life(col("alive"), col("alive_now"))).fill_null(False),
+        "outlived": (~left & ~col("died_later") & lost_a_life(col("alive"), col("alive_now"))).fill_null(False),
     }
 
 

@@ -7,7 +7,7 @@ its record in the previous run. They are null for a policy that was not then in 
 import polars as pl
 from polars import col
 
-from valuation.maths.contract.dates import HAS_EXPIRED, end_of_cover, has_left, standing
+from valuation.maths.contract.dates import HAS_EXPIRED, died_after_cover, end_of_cover, has_left, standing
 from valuation.maths.contract.parts import FIRST_IS_DEAD, regained_a_life
 from valuation.maths.contract.period import Period
 from valuation.maths.net.interim import interpolate
@@ -78,6 +78,8 @@ def paths(policies: pl.DataFrame, period: Period) -> pl.DataFrame:
             .otherwise("status"),
             # Likewise it may hide a death that the policy had outlived.
             alive=pl.when(has_left(period.closing) & regained_a_life(col("opening_alive").fill_null(col("alive"))))
+            .then("opening_alive")
+            .when(_WAS_IN_FORCE & died_after_cover())
             .then("opening_alive")
             .otherwise("alive"),
             since=pl.lit(period.opening),
