@@ -262,3 +262,10 @@ def test_a_workbook_with_several_tables_offers_those_with_no_years_too(tmp_path)
     assert values(tmp_path, offered(refusal.value)[2]) == [("A1", 1, 7)]
     with pytest.raises(InputError, match=r"t.xlsx, sheet 'C', row 1: `keys.plan` names the heading 'Produk'"):
         values(tmp_path, {"claim_expense": {"table": "t.xlsx", "sheet": "C", "keys": {"plan": "Produk"}}})
+
+
+@pytest.mark.parametrize(("headings", "age"), [("Umr,L,P", 0), ("Umr,Pria,Wanita", 20)])
+def test_whole_numbers_beside_a_declared_age_are_rates_and_no_durations(headings, age, tmp_path):
+    text = f"{headings}\n{age},1,2\n{age + 1},3,4\n"
+    declared = {"keys": {"age": "Umr"}, "across": "sex", "unit": "per_1000"}
+    assert read(tmp_path, text, "mortality", **declared) == [(age, 0.001), (age + 1, 0.003)]

@@ -47,6 +47,9 @@ def test_expenses_start_at_the_prices_of_the_valuation_date():
     assert expenses(prices_at=date(2021, 6, 30)) == approx(expenses() * 1.1**4)  # 1,461 days
     with pytest.raises(InputError, match=r"prices_at.*Give --date"):
         gross([{}], None, prices_at=date(2021, 6, 30))
+    for year in (1, 1924, 2042, 2204):
+        with pytest.raises(InputError, match=rf"prices_at.*{year:04}-12-31 is over \d0 years from"):
+            gross([{}], prices_at=date(year, 12, 31))
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ from valuation.ingest.files.grid import UNCALCULATED, Row, never_calculated
 from valuation.ingest.tables.layout import Axis, TableEntry, TableLayout, find_header, spanning
 from valuation.ingest.tables.life_table import ByAge, checked_q, q_from_survivors
 from valuation.ingest.tables.numbers import ValueCells, in_units, origin_of, rate_power, stated_power, with_units
-from valuation.ingest.tables.sheets import WORDING, shown
+from valuation.ingest.tables.sheets import WORDING, is_named, shown
 from valuation.ingest.tables.source import TableOrigin, TableSource
 from valuation.ingest.vocabulary.headings import read_heading
 from valuation.ingest.vocabulary.spellings import BLANK, SEXES, SPELLINGS, key, lookup, plain, words
@@ -171,7 +171,11 @@ class Ages(Axis):
 
     def durations_under(self, upper: list[str], lower: list[str]) -> set[int]:
         """The columns that have a duration in the row under the header. A row with an age is data."""
-        has_age = any(_is_bare_number(low) and self.is_grid_heading(top) for top, low in zip(upper, lower, strict=True))
+        declared = [self.declared_heading] if self.declared_heading else []
+        ages = (
+            low for top, low in zip(upper, lower, strict=True) if self.is_grid_heading(top) or is_named(top, declared)
+        )
+        has_age = any(map(_is_bare_number, ages))
         return set() if has_age else {position for grid in _find_grids(lower) for position in grid}
 
     def is_second_heading(self, upper: list[str], lower: list[str], down: int) -> bool:

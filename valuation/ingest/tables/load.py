@@ -42,6 +42,7 @@ from valuation.spec.assumptions import BY_YEAR, Assumption
 from valuation.spec.datasets import DATASETS
 
 OLDEST = 200  # the last age that one rate of incidence is written out for
+OLDEST_PRICES, FURTHEST_PRICES = 30, 10  # years before and after the valuation date that `prices_at` may be
 BySex = dict[str, LifeTable]
 
 
@@ -249,6 +250,14 @@ def _dataset(name: str, frames: list[pl.DataFrame]) -> pl.DataFrame:
     return pl.concat([columns.to_frame(), *frames], how="diagonal_relaxed").cast(columns)
 
 
+def _check_date_of_prices(prices_at: date, on: date | None, place: Message) -> None:
+    if on is None:
+        raise NeedsDate(at(place, Message("gpv.prices_need_date")))
+    years = OLDEST_PRICES if prices_at < on else FURTHEST_PRICES
+    if abs(on - prices_at).days > years * 365.25:
+        raise InputError(at(place, Message("gpv.prices_too_far", prices_at=prices_at, date=on, years=years)))
+
+
 def _load_gpv(
     loader: _Loader, net_tables: dict[str, BySex], incidence: list[pl.DataFrame], origin: str
 ) -> GpvAssumptions:
@@ -269,8 +278,8 @@ def _load_gpv(
         currency = basis.currency or settings.currency
         if others := set(basis.where.currency or ()) - {currency}:
             raise InputError(at(place, Message("tables.where_other_currency", wanted=min(others), own=currency)))
-        if basis.prices_at and loader.on is None:
-            raise NeedsDate(at(places.of("prices_at"), Message("gpv.prices_need_date")))
+        if basis.prices_at:
+            _check_date_of_prices(basis.prices_at, loader.on, places.of("prices_at"))
         if basis.mortality is not None:
             tables = loader.mortality(basis.mortality, basis.name, "gpv_basis", places)
             mortality.append(mortality_rows(basis.name, tables).rename({"basis": "gpv_basis"}))

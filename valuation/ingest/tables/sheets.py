@@ -120,14 +120,14 @@ def _position(letters: str) -> int:
 Headings = Callable[[list[str]], list[str] | None]  # from a range's first row to the headings that it lacks, if any
 
 
-def _cropped(grid: Grid, cell_range: str, lacking: Headings) -> Grid:
+def _cropped(grid: Grid, cell_range: str, lacking: Headings, place: Message) -> Grid:
     """Rows keep their line numbers."""
     (left, top), (right, bottom) = re.findall(r"([A-Z]+)(\d+)", cell_range)
     columns = slice(_position(left), _position(right) + 1)
     rows = [(row.line, row.cells[columns]) for row in filled_rows(grid) if int(top) <= row.line <= int(bottom)]
     rows = [(line, cells) for line, cells in rows if any(map(plain, cells))]
     if not rows:
-        raise InputError(Message("tables.empty_range", file=grid.name, range=cell_range))
+        raise InputError(Message("tables.empty_range", file=place, range=cell_range))
     first_line, first = rows[0]
     if headings := lacking(first):
         rows = [(first_line - 1, headings), *((line, cells[:2]) for line, cells in rows)]
@@ -154,4 +154,4 @@ def open_sheets(source: TableSource, fit: Fit, lacking: Headings) -> tuple[list[
         raise InputError(
             sentences(Message("tables.range_needs_sheet", file=source.name), source.advice("sheet", names))
         )
-    return [_cropped(with_signs(grid), cell_range, lacking) for grid in chosen], names
+    return [_cropped(with_signs(grid), cell_range, lacking, source.place(grid.sheet)) for grid in chosen], names
