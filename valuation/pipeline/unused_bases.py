@@ -122,6 +122,9 @@ def unused_bases(rows: pl.DataFrame, settings: Settings) -> Iterator[Finding]:
                 yield _cleared(seen)
             else:
                 fell = bases.is_matched & col(bases.column).is_in(catching) & matches(where, but_for=column)
+                if not held(column):  # the extract's column may not have been read
+                    yield from observe(rows, [_rule(seen, pl.lit(True), fell)] if column == "risk_class" else [])
+                    continue
                 # An extract may well lack a plan, so only one that is spelt much like it suggests a slip.
                 meant = [each for each in held(column) if column != "plan" or _are_alike(each, code)]
                 yield from observe(rows, [_rule(seen, col(column).is_not_null(), fell & col(column).is_in(meant))])

@@ -151,6 +151,12 @@ def test_a_basis_that_is_shadowed_or_mistyped(office, kind, bases, policies):
     assert doubts(office, kind(*bases)) == [("unused_basis", policies)] * bool(policies)
 
 
+def test_a_basis_for_a_class_in_a_book_without_classes(office):
+    book = BOOK.replace("Smoker", "")
+    assert doubts(office, gross(where(risk_class="smoker"), {}), book) == [("unused_basis", 2)]
+    assert doubts(office, gross(where(plan="TRM", risk_class="smoker"), {}), book) == [("unused_basis", 1)]
+
+
 def test_bases_that_are_sound_though_unused(office):
     assert doubts(office, gross(where(plan="OLD"), {}) | {"plans": {"OLD": {}}}) == []
     assert doubts(office, gross({}, {"currency": "USD"}), BOOK + DOLLAR) == []
