@@ -67,6 +67,19 @@ def test_each_currency_falls_back_to_this_runs_rate_by_itself(tmp_path):
     assert "no recorded rate for SGD, so both dates" in header(out)
 
 
+def test_a_currency_that_has_run_off_needs_no_new_rate(tmp_path):
+    rates = {"exchange_rates": RATES | {"SGD": 12_000}}
+    before = valued(tmp_path, [DOLLARS, DOLLARS | {"policy_id": "G", "currency": "SGD"}], 2024, report=rates)
+    out = valued(tmp_path, [DOLLARS], previous=before, report={"exchange_rates": RATES})
+    assert [amount for _, amount in book_table(out, "Movement of the reserve, Net level, all")] == [
+        28_162_000,  # 1,000 x 16,162 + 1,000 x 12,000
+        620_000,
+        -12_000_000,
+        16_782_000,
+    ]
+    assert "no combined total" not in header(out)
+
+
 def test_amounts_in_another_home_currency_are_not_brought_forward(tmp_path):
     report = {"exchange_rates": {"USD": 1.3}, "other_reserves": {"IBNR": 7}}
     before = valued(tmp_path, [DOLLARS], 2024, currency="SGD", report=report)
@@ -78,7 +91,7 @@ def test_amounts_in_another_home_currency_are_not_brought_forward(tmp_path):
 def test_other_reserves_have_a_total_of_their_own(tmp_path):
     out = two_years(tmp_path, [REGULAR, DOLLARS], {"exchange_rates": RATES, "other_reserves": OTHERS})
     assert book_table(out, "Other reserves") == [
-        ["Calculated reserve", 16_782_600, 16_162_500],
+        ["Reserve of this valuation", 16_782_600, 16_162_500],
         ["IBNR (given, not calculated)", 1250.5, 1100],
         ["Unit link (given, not calculated)", 30, 30],
         ["Total with other reserves", 16_783_880.5, 16_163_630],

@@ -33,10 +33,11 @@ class Rates:
 
     @classmethod
     def of(cls, manifest: Manifest) -> Self:
-        home = {manifest.currency: Decimal(1)}
-        return cls(
-            manifest.exchange_rates | home, (manifest.previous.exchange_rates if manifest.previous else {}) | home
-        )
+        """A currency that has run off needs no new rate: its opening reserve is released at the one that was filed."""
+        home, filed = {manifest.currency: Decimal(1)}, manifest.previous.exchange_rates if manifest.previous else {}
+        held = manifest.reserves_now(manifest.methods[0])
+        run_off = {currency: rate for currency, rate in filed.items() if currency not in held}
+        return cls(run_off | manifest.exchange_rates | home, filed | home)
 
     @property
     def before(self) -> Amounts:
