@@ -105,7 +105,8 @@ def _record(say: Translator, found: Explanation) -> None:
     console.line(
         say("record", policy=record["policy_id"], file=record["source_file"], row=record["source_row"]), "bold"
     )
-    names = [*list(RECORD)[1:], "first_issue_date", "contract_id", "new_jersey_eligible"]
+    names = [*list(RECORD)[1:], "first_issue_date", "contract_id"]
+    names += ["new_jersey_eligible"] if "new_jersey" in found.model.settings.methods else []
     console.facts([(say.code(name), _shown(say, name, record[name])) for name in names if record.get(name) is not None])
     if record["first_issue_date"]:
         console.line(say("current_term"))
