@@ -172,7 +172,8 @@ def test_indonesian_has_the_same_settings_and_no_english(case, tmp_path):
     printed = [line.strip() for line in (indonesian.out + indonesian.err).splitlines()]
     settings = [line for setting in advice(english) for line in setting.splitlines()]
     assert set(settings) <= set(printed)
-    assert english_in("\n".join(line for line in printed if line not in settings and "No Sertifikat" not in line)) == []
+    own_heading = re.compile(rf"^({HEADER.replace(';', '|')})  |No Sertifikat")  # the first cell of a row of the table
+    assert english_in("\n".join(own_heading.sub("", line) for line in printed if line not in settings)) == []
 
 
 @pytest.mark.parametrize("lang", ["en", "id"])
