@@ -76,10 +76,11 @@ def paths(policies: pl.DataFrame, period: Period) -> pl.DataFrame:
             status=pl.when(has_left(period.closing) & (col("opening_status") == "paid_up"))
             .then("opening_status")
             .otherwise("status"),
-            # Likewise it may hide a death that the policy had outlived.
-            alive=pl.when(has_left(period.closing) & regained_a_life(col("opening_alive").fill_null(col("alive"))))
-            .then("opening_alive")
-            .when(_WAS_IN_FORCE & died_after_cover())
+            # Likewise it may hide a death that the policy had outlived. A death after the cover changes nothing.
+            alive=pl.when(
+                (has_left(period.closing) & regained_a_life(col("opening_alive").fill_null(col("alive"))))
+                | (_WAS_IN_FORCE & died_after_cover())
+            )
             .then("opening_alive")
             .otherwise("alive"),
             since=pl.lit(period.opening),
