@@ -120,14 +120,14 @@ def unused_bases(rows: pl.DataFrame, settings: Settings) -> Iterator[Finding]:
             seen = Message(f"book.doubt.no_such_{column}", heading=bases.heading, basis=name, code=code)
             if fold_plan(code) in map(fold_plan, held(column)):
                 yield _cleared(seen)
-            else:
-                fell = bases.is_matched & col(bases.column).is_in(catching) & matches(where, but_for=column)
-                if not held(column):  # the extract's column may not have been read
-                    yield from observe(rows, [_rule(seen, pl.lit(True), fell)] if column == "risk_class" else [])
-                    continue
+                continue
+            fell = bases.is_matched & col(bases.column).is_in(catching) & matches(where, but_for=column)
+            if held(column):
                 # An extract may well lack a plan, so only one that is spelt much like it suggests a slip.
                 meant = [each for each in held(column) if column != "plan" or _are_alike(each, code)]
                 yield from observe(rows, [_rule(seen, col(column).is_not_null(), fell & col(column).is_in(meant))])
+            elif column == "risk_class":  # the extract's column may not have been read
+                yield from observe(rows, [_rule(seen, pl.lit(True), fell)])
 
     for bases in _kinds(settings):
         listed = list(bases.wheres.items())
